@@ -1,0 +1,45 @@
+# Between raw buffers and NumPy arrays. A module that cimports these must call import_array().
+
+cimport numpy as cnp
+from libc.string cimport memcpy
+
+
+cdef inline double* data_of(object array) noexcept:
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef inline object new_vector(const double* source, cnp.npy_intp count):
+    vector = cnp.PyArray_SimpleNew(1, &count, cnp.NPY_DOUBLE)
+    memcpy(data_of(vector), source, count * sizeof(double))
+    return vector
+
+
+cdef inline object new_matrix(const double* source, Py_ssize_t stride, int rows, int columns):
+    cdef cnp.npy_intp[2] shape = [rows, columns]
+    cdef Py_ssize_t i
+    matrix = cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
+    for i in range(rows):
+        memcpy(data_of(matrix) + i * columns, source + i * stride, columns * sizeof(double))
+    return matrix
+
+
+cdef inline void copy_rows(
+    double* target, Py_ssize_t stride, const double* source, int rows, int columns
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(rows):
+        memcpy(target + i * stride, source + i * columns, columns * sizeof(double))
+
+
+cdef inline bint is_clean(object value, int dimensions) noexcept:
+    """Whether value is a plain, contiguous array of native float64."""
+    return (
+        cnp.PyArray_CheckExact(value)
+        and cnp.PyArray_TYPE(<cnp.ndarray>value) == cnp.NPY_DOUBLE
+        and cnp.PyArray_NDIM(<cnp.ndarray>value) == dimensions
+        and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>value)
+    )
+
+
+cdef inline bint is_clean_vector(object value, Py_ssize_t count) noexcept:
+    return is_clean(value, 1) and cnp.PyArray_DIM(<cnp.ndarray>value, 0) == count

@@ -1,0 +1,158 @@
+"""Apply new data as one change: everything is read and checked before anything is stored."""
+
+cimport numpy as cnp
+from libc.math cimport fabs, sqrt
+
+from qpfast.core.arrays cimport data_of, is_clean, is_clean_vector, new_matrix, new_vector
+from qpfast.core.engine cimport Engine
+from qpfast.core.kernels cimport BLOCK, kernel
+from qpfast.core.problem cimport Problem
+from qpfast.core.vectors cimport copy
+
+from qpfast.core import conversion, tolerances, validation
+
+cnp.import_array()
+
+cdef double INFINITE_SIDE = tolerances.INFINITE_SIDE
+cdef double ASYMMETRY = tolerances.ASYMMETRY
+
+
+cdef int apply_change(
+    Engine engine, object H, object g, object A, object lb, object ub, object lbA, object ubA, object soft_linear,
+    object soft_quadratic,
+) except -1:
+    cdef Problem problem = engine.problem
+    cdef int n = problem.n, m = problem.m
+    cdef bint definite = False, new_penalties = soft_linear is not None or soft_quadratic is not None
+    if H is not None:
+        H = read_hessian(H, n)
+    if g is not None:
+        g = read_finite_vector(g, "g", n)
+    if A is not None:
+        A = read_matrix(A, "A", m, n)
+    if lb is not None or ub is not None:
+        lb, ub = read_vector(lb, "lb", n, True), read_vector(ub, "ub", n, True)
+        check_sides(engine, lb, ub, 0, n, "lb", "ub")
+    if lbA is not None or ubA is not None:
+        lbA, ubA = read_vector(lbA, "lbA", m, True), read_vector(ubA, "ubA", m, True)
+        check_sides(engine, lbA, ubA, problem.width, m, "lbA", "ubA")
+    if new_penalties:
+        soft_linear = read_penalties(soft_linear, "soft_linear", m)
+        soft_quadratic = read_penalties(soft_quadratic, "soft_quadratic", m)
+    if H is not None:
+        definite = engine.preparation.factor(data_of(H), n)
+        if not definite:
+            validation.require_convex(H)
+
+    if new_penalties:
+        problem.set_penalties(data_or(soft_linear, NULL), data_or(soft_quadratic, NULL))
+    if H is not None:
+        problem.set_hessian(data_of(H))
+        engine.preparation.adopt_factor(definite)
+    if g is not None:
+        copy(problem.g, data_of(g), n)
+    if A is not None:
+        problem.set_rows(data_of(A))
+    engine.data_changed |= (
+        store_sides(problem.lower, lb, n) | store_sides(problem.lower + problem.width, lbA, m)
+        | store_sides(problem.upper, ub, n) | store_sides(problem.upper + problem.width, ubA, m)
+        | (g is not None)
+    )
+    if H is not None or A is not None or new_penalties:
+        engine.data_changed = True
+        engine.matrices_changed()
+    return 0
+
+
+cdef inline const double* data_or(object array, const double* default) noexcept:
+    return default if array is None else data_of(array)
+
+
+cdef inline bint store_sides(double* target, object sides, int count) noexcept:
+    if sides is not None:
+        kernel.copy_sides(target, data_of(sides), INFINITE_SIDE, count)
+    return sides is not None
+
+
+cdef object read_vector(object value, str name, int count, bint scalar_fills):
+    """Return a clean array, which may be the caller's own, or None for None."""
+    if value is None or is_clean_vector(value, count):
+        return value
+    return conversion.to_vector(value, name, count, scalar_fills)
+
+
+cdef object read_finite_vector(object value, str name, int count):
+    vector = read_vector(value, name, count, False)
+    if not kernel.all_finite(data_of(vector), count):
+        conversion.require_finite(vector, name)
+    return vector
+
+
+cdef object read_penalties(object value, str name, int count):
+    if value is not None:
+        value = read_vector(value, name, count, True)
+        validation.check_penalties(value, name)
+    return value
+
+
+cdef int check_sides(
+    Engine engine, object lower, object upper, int first, int count, str lower_name, str upper_name
+) except -1:
+    """Check new sides against each other, or against the stored ones where one of the two is None."""
+    cdef const double* low = data_or(lower, engine.problem.lower + first)
+    cdef const double* high = data_or(upper, engine.problem.upper + first)
+    if not kernel.sides_ordered(low, high, INFINITE_SIDE, count):
+        validation.check_sides(
+            new_vector(low, count), new_vector(high, count), lower_name, upper_name, engine.check.tol
+        )
+    return 0
+
+
+cdef object read_matrix(object value, str name, int rows, int columns):
+    if (
+        cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(<cnp.ndarray>value) == cnp.NPY_DOUBLE
+        and cnp.PyArray_NDIM(<cnp.ndarray>value) == 2 and cnp.PyArray_DIM(<cnp.ndarray>value, 0) == rows
+        and cnp.PyArray_DIM(<cnp.ndarray>value, 1) == columns
+    ):
+        matrix = value if is_clean(value, 2) else cnp.PyArray_FROMANY(value, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_IN_ARRAY)
+    elif name == "H":
+        matrix = conversion.to_hessian(value, rows)
+    else:
+        matrix = conversion.to_matrix(value, name, rows, columns)
+    if not kernel.all_finite(data_of(matrix), <Py_ssize_t>rows * columns):
+        conversion.require_finite(matrix, name)
+    return matrix
+
+
+cdef object read_hessian(object value, int n):
+    """Return an exactly symmetric array."""
+    H = read_matrix(value, "H", n, n)
+    if is_symmetric(data_of(H), n):
+        return H
+    averaged = new_matrix(data_of(H), n, n, n)
+    return averaged if average_halves(data_of(averaged), n) else conversion.symmetrized(H, "H")
+
+
+cdef bint is_symmetric(const double* H, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i, j, block = 0
+    cdef bint differs = False
+    while block < n:  # a strip of rows at a time, so that each cache line of the columns is read once
+        for j in range(block, n):
+            for i in range(block, min(block + BLOCK, n)):
+                differs |= H[i * n + j] != H[j * n + i]
+        block += BLOCK
+    return not differs
+
+
+cdef bint average_halves(double* H, Py_ssize_t n) noexcept nogil:
+    """Symmetrize in place. Return False if a difference is not plainly rounding."""
+    cdef Py_ssize_t i, j
+    cdef double upper, lower
+    for i in range(n):
+        for j in range(i + 1, n):
+            upper, lower = H[i * n + j], H[j * n + i]
+            if upper != lower:
+                if not fabs(upper - lower) <= ASYMMETRY * sqrt(fabs(H[i * n + i])) * sqrt(fabs(H[j * n + j])):
+                    return False
+                H[i * n + j] = H[j * n + i] = 0.5 * upper + 0.5 * lower
+    return True

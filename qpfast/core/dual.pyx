@@ -1,0 +1,320 @@
+"""The dual active-set method: multipliers keep their signs, and violated constraints enter until none is left.
+
+References: Goldfarb and Idnani, A numerically stable dual method for solving strictly convex quadratic programs
+(1983); Arnström, Bemporad and Axehill, A dual active-set solver for embedded quadratic programming (2022).
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+
+from qpfast.core.certificate cimport ENTRYWISE, NO_PROOF, Certificate
+from qpfast.core.check cimport Check
+from qpfast.core.dualset cimport DualSet
+from qpfast.core.kernels cimport kernel, padded
+from qpfast.core.monitor cimport (
+    ADD, DROP, DUAL, INACCURATE, INFEASIBLE, OPTIMAL, PROCEED, Action, Monitor, Outcome,
+)
+from qpfast.core.point cimport AT_SIDE, BEYOND_SIDE, INACTIVE
+from qpfast.core.vectors cimport clear, copy
+
+from qpfast.core import tolerances
+
+cdef double PRICE_FLOOR = tolerances.PRICE_FLOOR
+cdef double RAY_NOISE = tolerances.RAY_NOISE
+cdef double ROUNDING = tolerances.ROUNDING
+cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
+cdef double SUSPECT_PIVOT = tolerances.SUSPECT_PIVOT
+cdef double FLAT_CURVATURE = tolerances.FLAT_CURVATURE
+cdef double UNTRUSTED_RESIDUAL = tolerances.UNTRUSTED_RESIDUAL
+cdef double TOLERATED_SHARE = tolerances.TOLERATED_SHARE
+
+cdef enum:
+    REFINEMENTS = 2     # before the factor is rebuilt, and again before the method gives up
+    ITERATIONS_PER_CONSTRAINT = 20  # that fits the factor; more than that is cycling
+
+
+@cython.final
+cdef class DualMethod:
+    def __cinit__(self, DualSet working not None, Check check not None, Certificate certificate not None,
+                  Monitor monitor not None):
+        self.problem, self.point, self.working, self.gram = working.problem, working.point, working, working.gram
+        self.check, self.certificate, self.monitor = check, certificate, monitor
+        self._step = self.problem.arena.doubles(padded(self.gram.factor.capacity))
+        self._residual = self.problem.arena.doubles(self.problem.width)
+
+    cdef Outcome solve(self, bint polish) noexcept nogil:
+        """Solve from the point's working set. With `polish`, refine even a passing answer if tol fails absolutely."""
+        cdef int attempt
+        cdef Outcome outcome = self._load()
+        self.proof, self._price_floor = NO_PROOF, PRICE_FLOOR
+        self._give_up_at = self.monitor.iterations + ITERATIONS_PER_CONSTRAINT * (
+            <long long>self.problem.width + self.problem.soft_count
+        )
+        if outcome != PROCEED:
+            return outcome
+        self.working.reconcile()
+        self.working.recompute_x()
+        for attempt in range(2 * REFINEMENTS + 1):
+            outcome = self._iterate()
+            self.working.publish()
+            if outcome != OPTIMAL:
+                return outcome
+            self.check.evaluate(self.point, self.working.pricer.rows_current)
+            if self._accept(attempt, polish):
+                return INACCURATE if self._is_flat() else OPTIMAL
+            if not isfinite(self.check.absolute_error()):
+                break
+            if not self.check.feasible:
+                self._price_floor = 0
+            if attempt == REFINEMENTS:
+                self.working.invalidate()
+                outcome = self._load()
+                if outcome != PROCEED:
+                    return outcome
+                self.working.reconcile()
+                self.working.recompute_x()
+            else:
+                if polish or attempt:
+                    self.check.recompute_residual(self.point)
+                self.working.reconcile()
+                self.working.correct_x(self.check.residual)
+        return INACCURATE
+
+    cdef Outcome _load(self) noexcept nogil:
+        cdef Outcome outcome = PROCEED
+        while outcome == PROCEED and self.working.stale and self.working.load_next():
+            outcome = self.monitor.keep_going()
+        if outcome != PROCEED:
+            self.point.list_support()
+        return outcome
+
+    cdef bint _accept(self, int attempt, bint polish) noexcept nogil:
+        if attempt < REFINEMENTS:
+            return self.check.sharp and not (polish and self.check.absolute_error() > self.check.tol)
+        return self.check.passed and (
+            self.check.dual <= UNTRUSTED_RESIDUAL * self.check.gradient_size + ROUNDING * self.check.tol
+        )
+
+    cdef bint _is_flat(self) noexcept nogil:
+        """Whether x lies far along a direction in which H is singular, though rounding let its factor through."""
+        cdef int j
+        cdef double terms = 0
+        if self.working.inverse.least_pivot > SUSPECT_PIVOT:
+            return False
+        for j in range(self.problem.n):
+            terms += self.problem.diagonal(j) * self.point.value[j] * self.point.value[j]
+        return self.check.curvature < FLAT_CURVATURE * terms
+
+    cdef Outcome _iterate(self) noexcept nogil:
+        cdef int blocking, entering
+        cdef Outcome outcome = PROCEED
+        self.working.measure()
+        while outcome == PROCEED:
+            if self.monitor.iterations > self._give_up_at:
+                outcome = INACCURATE
+                break
+            copy(self._step, self.gram.forward, self.gram.factor.size)
+            self.gram.factor.solve(self._step)
+            blocking = self._ratio_test(1)
+            if blocking < 0:
+                self._settle()
+                entering = self._price()
+                if entering < 0:
+                    return OPTIMAL
+            outcome = self.monitor.begin_iteration()
+            if outcome == PROCEED and blocking >= 0:
+                self._advance()
+                kernel.add_scaled(
+                    self.gram.forward, self.gram.forward, -self._length, self.gram.forward,
+                    padded(self.gram.factor.size),
+                )
+                outcome = self._leave(blocking)
+            elif outcome == PROCEED:
+                outcome = self._admit(entering)
+        self.working.move_x()
+        return outcome
+
+    cdef int _ratio_test(self, double longest) noexcept nogil:
+        """Set the step length. Return the member whose multiplier reaches the end of its range first, or -1."""
+        cdef int i, blocking = -1
+        cdef double room, step
+        cdef const int* members = self.gram.members
+        for i in range(self.gram.factor.size):
+            step = self._step[i]
+            room = self.working.room(members[i], step)
+            if room < longest * fabs(step):
+                longest, blocking = room / fabs(step), i
+        self._length = longest
+        return blocking
+
+    cdef void _advance(self) noexcept nogil:
+        cdef int i
+        for i in range(self.gram.factor.size):
+            self.working.push(self.gram.members[i], self._length * self._step[i])
+
+    cdef void _settle(self) noexcept nogil:
+        """Take the full step, to the minimizer on the working set."""
+        cdef int i, j
+        self._advance()
+        self.working.move_x()
+        clear(self.gram.forward, self.gram.factor.size)
+        for i in range(self.gram.factor.size):
+            j = self.gram.members[i]
+            if j < self.problem.width:
+                self.point.value[j] = self.problem.side(j, self.point.state[j])
+
+    cdef int _price(self) noexcept nogil:
+        """Return the most violated constraint, or else a pinned row that is back inside its side, or -1."""
+        cdef const double* weight = self.working.inverse.weight
+        cdef double size = kernel.largest_product(self.point.value, weight, self.problem.width)
+        cdef double score, floor = self._price_floor * size + NEGLIGIBLE
+        cdef int i, j, best = self.working.pricer.most_violated(floor)
+        if best >= 0:
+            floor = self.working.pricer.score[best]
+        for i in range(self.working.pinned_count):
+            j = self.working.pinned[i]
+            score = (self.problem.side(j, self.point.state[j]) - self.point.value[j]) * weight[j]
+            score *= self.point.state[j] // BEYOND_SIDE
+            if score > floor:
+                best, floor = j, score
+        return best
+
+    cdef Outcome _admit(self, int j) noexcept nogil:
+        """Bring the priced constraint into the working set."""
+        cdef int sign = 1 if self.point.value[j] > self.problem.upper[j] else -1
+        if self.point.state[j] != INACTIVE:
+            self.working.unpin(j)
+            self.working.set_state(j, self.point.state[j] // BEYOND_SIDE)
+        elif self.problem.is_soft(j) and self.problem.linear[j] == 0:
+            self.working.set_state(j, sign * BEYOND_SIDE)
+        else:
+            self.working.set_state(j, sign * AT_SIDE)
+        self._record(ADD, j)
+        return self._enter(j)
+
+    cdef Outcome _enter(self, int j) noexcept nogil:
+        """Append j to the factor. While it depends on the members, follow the ray along which x does not move."""
+        cdef int i, blocking
+        cdef double direction, softness = self.working.softness(j)
+        cdef double error = self.working.error(j, self.problem.normal_dot(j, self.point.value))
+        cdef Outcome outcome
+        while not self.gram.append(j, softness, error):
+            if softness > 0:
+                return INACCURATE  # the factor is full
+            direction = self._ray_direction(j)
+            if direction == 0 or self.working.room(j, direction) == 0:
+                if self.point.multiplier[j] == 0:
+                    return self._tolerate(j)
+                direction = -1 if self.point.multiplier[j] > 0 else 1  # a level ray: let the members take over
+            for i in range(self.gram.factor.size):
+                self._step[i] = -direction * self.gram.dependence[i]
+            blocking = self._ratio_test(self.working.room(j, direction))
+            if self._length == INFINITY:
+                if self.point.multiplier[j] != 0 or fabs(error) > TOLERATED_SHARE * self.check.tol * (
+                    1 + fabs(self.problem.side(j, self.point.state[j]))
+                ):
+                    return self._prove_infeasible(j, direction)
+                return self._tolerate(j)
+            self._advance()
+            self.working.push(j, direction * self._length)
+            self.working.apply_pending(j)
+            self.working.move_x()
+            self.working.measure()
+            if blocking < 0:
+                return self._pass_breakpoint(j, direction)
+            outcome = self._leave(blocking)
+            if outcome != PROCEED:
+                return outcome
+            error = self.working.error(j, self.problem.normal_dot(j, self.point.value))
+        return PROCEED
+
+    cdef double _ray_direction(self, int j) noexcept nogil:
+        """Return the sign in which a dependent constraint's multiplier raises the dual objective, or 0 for noise.
+
+        The slope comes from the sides alone, as x carries rounding that would make duplicates swap for ever.
+        """
+        cdef int i, member
+        cdef double term, largest = self.gram.norm[j]
+        cdef double slope = -self.problem.side(j, self.point.state[j])
+        cdef double terms = fabs(slope)
+        cdef double* dependence = self.gram.dependence
+        for i in range(self.gram.factor.size):
+            largest = max(largest, fabs(dependence[i]) * self.gram.norm[self.gram.members[i]])
+        if self.working.inverse.eliminated_count:  # their sides count too, and x stands in for them
+            slope += self.problem.normal_dot(j, self.point.value)
+            self.gram.normals_times(self._step, self.point.value)
+        for i in range(self.gram.factor.size):
+            member = self.gram.members[i]
+            if fabs(dependence[i]) * self.gram.norm[member] <= RAY_NOISE * largest or self.working.softness(member):
+                dependence[i] = 0
+            term = dependence[i] * self.problem.side(member, self.point.state[member])
+            slope += term - (dependence[i] * self._step[i] if self.working.inverse.eliminated_count else 0)
+            terms += fabs(term)
+        if not fabs(slope) > ROUNDING * terms:
+            return 0
+        return 1 if slope > 0 else -1
+
+    cdef Outcome _tolerate(self, int j) noexcept nogil:
+        """Leave a violation that is only rounding, or within tol, to the check."""
+        self.working.set_state(j, INACTIVE)
+        self.working.pricer.weight[j] = 0
+        return PROCEED
+
+    cdef Outcome _leave(self, int position) noexcept nogil:
+        cdef int j = self.gram.members[position]
+        cdef double direction = self._step[position]
+        self.working.remove(position)
+        return self._pass_breakpoint(j, direction)
+
+    cdef Outcome _pass_breakpoint(self, int j, double direction) noexcept nogil:
+        """Move a constraint whose multiplier has reached the end of its range on to the next piece."""
+        cdef int state = self.point.state[j], sign = 1 if state > 0 else -1
+        self.point.multiplier[j] = (self.working.ceiling if direction > 0 else self.working.floor)[j]
+        if self.point.multiplier[j] == 0:
+            self._record(DROP, j)
+            self.working.set_state(j, INACTIVE)
+            return PROCEED
+        self.working.set_state(j, sign * (AT_SIDE + BEYOND_SIDE) - state)
+        if self.working.softness(j) == INFINITY:
+            self._record(DROP, j)
+            self.working.pin(j)
+            return PROCEED
+        self._record(ADD, j)
+        self.working.move_x()
+        return self._enter(j)
+
+    cdef Outcome _prove_infeasible(self, int j, double direction) noexcept nogil:
+        """Refine the ray in `_step` into a Farkas certificate."""
+        cdef int i, _, k = self.gram.factor.size, width = self.problem.width
+        cdef double* farkas = self.certificate.vector
+        cdef double* correction = self.gram.dependence
+        cdef double size = 0
+        clear(farkas, self.problem.size)
+        farkas[j] = direction
+        self.working.publish()
+        self.point.extend_support(j)
+        for i in range(k):
+            farkas[self.gram.members[i]] = self._step[i]
+        for _ in range(REFINEMENTS + 1):
+            clear(self._residual, width)
+            self.problem.add_normals(self._residual, farkas, self.point.support, self.point.support_count)
+            self.working.balance_eliminated(farkas, self._residual)
+            size = max(size, kernel.largest(self._residual, width))
+            kernel.dots(
+                correction, self.working.inverse.columns, self.problem.stride, self.gram.members, self._residual, k,
+                width,
+            )
+            self.gram.factor.solve_transposed(correction)
+            self.gram.factor.solve(correction)
+            for i in range(k):
+                if self._step[i] != 0:
+                    farkas[self.gram.members[i]] -= correction[i]
+        self.working.prune_eliminated(farkas, ROUNDING * size)
+        self.proof = self.certificate.judge_farkas(self.point.value, self.check.tol)
+        self.working.set_state(j, INACTIVE)
+        return INFEASIBLE if self.proof == ENTRYWISE else INACCURATE
+
+    cdef void _record(self, Action action, int j) noexcept nogil:
+        if self.monitor.tracing():
+            self.working.move_x()
+            self.monitor.record(DUAL, action, j, self.point.state[j], self._length, self.point)

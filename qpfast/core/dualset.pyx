@@ -1,0 +1,216 @@
+"""The dual method's working set: the constraints' states, and x kept stationary for their multipliers."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+
+from qpfast.core.gram cimport Gram
+from qpfast.core.inverse cimport Inverse
+from qpfast.core.kernels cimport kernel, padded
+from qpfast.core.point cimport AT_SIDE, BEYOND_SIDE, INACTIVE, Point
+from qpfast.core.pricing cimport Pricer
+from qpfast.core.vectors cimport clamp, clear, copy, delete_at, find
+
+
+@cython.final
+cdef class DualSet:
+    def __cinit__(self, Inverse inverse not None, Point point not None, int capacity):
+        problem, arena = point.problem, point.problem.arena
+        self.problem, self.inverse, self.point = problem, inverse, point
+        self.gram = Gram.__new__(Gram, inverse, capacity)
+        self.pricer = Pricer.__new__(Pricer, point)
+        self.floor, self.ceiling = arena.doubles(problem.size), arena.doubles(problem.size)
+        self.pending, self.pinned = arena.doubles(problem.size), arena.ints(problem.m)
+        self._gradient, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
+        self._coefficients, self._index = arena.doubles(padded(capacity)), arena.ints(problem.width)
+        self.invalidate()
+
+    cdef void invalidate(self) noexcept nogil:
+        """Have the factor rebuilt from the point's working set."""
+        self.gram.clear()
+        clear(self.gram.forward, padded(self.gram.factor.capacity))
+        clear(self.pending, self.problem.size)
+        self.stale, self._loaded, self.pinned_count = True, 0, 0
+
+    cdef bint load_next(self) noexcept nogil:
+        """Put one more of the point's working constraints into the factor. Return whether any may be left."""
+        cdef int i, j = self._loaded
+        for i in range(self.inverse.eliminated_count if j == 0 else 0):
+            self.point.state[self.inverse.eliminated[i]] = INACTIVE
+            self.point.multiplier[self.inverse.eliminated[i]] = 0
+        while j < self.problem.size and self.point.state[j] == INACTIVE:
+            j += 1
+        self._loaded, self.stale = j + 1, j < self.problem.size
+        if self.stale:
+            self.set_state(j, self._admissible_state(j))
+            if self.softness(j) == INFINITY:
+                self.pin(j)
+            elif self.point.state[j] != INACTIVE and not self.gram.append(j, self.softness(j), 0):
+                self.set_state(j, INACTIVE)
+        return self.stale
+
+    cdef void reconcile(self) noexcept nogil:
+        """Fit the working set to new sides, which may have turned infinite, equal or unequal."""
+        cdef int i, j
+        self.pricer.start(self.inverse.weight)
+        for i in range(self.inverse.eliminated_count):
+            self.set_state(self.inverse.eliminated[i], INACTIVE)
+            self.pricer.weight[self.inverse.eliminated[i]] = 0
+        for i in reversed(range(self.pinned_count)):
+            j = self.pinned[i]
+            self.set_state(j, self._admissible_state(j))
+            if self.point.state[j] == INACTIVE:
+                self.unpin(j)
+            else:
+                self.pricer.watch(j)
+        for i in reversed(range(self.gram.factor.size)):
+            j = self.gram.members[i]
+            self.set_state(j, self._admissible_state(j))
+            if self.point.state[j] == INACTIVE:
+                self.gram.remove(i)
+            else:
+                self.pricer.watch(j)
+
+    cdef int _admissible_state(self, int j) noexcept nogil:
+        cdef int state = self.point.state[j], sign = 1 if state > 0 else -1
+        if not isfinite(self.problem.side(j, sign)):
+            return INACTIVE
+        if not self.problem.is_soft(j):
+            return sign * AT_SIDE
+        return sign * BEYOND_SIDE if self.problem.linear[j] == 0 else state
+
+    cdef void set_state(self, int j, int state) noexcept nogil:
+        """Put a constraint on a piece, with its multiplier inside that piece's range."""
+        cdef double near = 0, far = INFINITY
+        if state == INACTIVE:
+            far = 0
+        elif not self.problem.is_soft(j):
+            near = -INFINITY if self.problem.is_equality(j) else 0
+        elif fabs(state) == AT_SIDE:
+            far = self.problem.linear[j]
+        else:
+            near = self.problem.linear[j]
+            far = INFINITY if self.problem.quadratic[j] > 0 else near
+        self.floor[j], self.ceiling[j] = (near, far) if state >= 0 else (-far, -near)
+        self.point.state[j] = state
+        self.point.multiplier[j] = clamp(self.point.multiplier[j], self.floor[j], self.ceiling[j])
+        self.pricer.weight[j] = self.inverse.weight[j] if state == INACTIVE else 0
+
+    cdef double softness(self, int j) noexcept nogil:
+        """Return how far a working constraint gives way per unit of multiplier."""
+        if -BEYOND_SIDE < self.point.state[j] < BEYOND_SIDE:
+            return 0
+        return 1 / self.problem.quadratic[j] if self.problem.quadratic[j] > 0 else INFINITY
+
+    cdef double error(self, int j, double value) noexcept nogil:
+        """Return how far a value is from the one that the constraint's piece and multiplier call for."""
+        cdef int state = self.point.state[j]
+        value -= self.problem.side(j, state)
+        if -BEYOND_SIDE < state < BEYOND_SIDE:
+            return value
+        return value - (self.point.multiplier[j] - state // BEYOND_SIDE * self.problem.linear[j]) * self.softness(j)
+
+    cdef void pin(self, int j) noexcept nogil:
+        self.pinned[self.pinned_count] = j
+        self.pinned_count += 1
+
+    cdef void unpin(self, int j) noexcept nogil:
+        delete_at(self.pinned, find(self.pinned, j), self.pinned_count)
+        self.pinned_count -= 1
+
+    cdef void remove(self, int position) noexcept nogil:
+        self.apply_pending(self.gram.members[position])
+        self.gram.remove(position)
+
+    cdef void apply_pending(self, int j) noexcept nogil:
+        cdef double* x = self.point.value
+        if self.pending[j] != 0:
+            kernel.add_scaled(x, x, -self.pending[j], self.inverse.column(j), self.problem.width)
+            self.pending[j] = 0
+
+    cdef void move_x(self) noexcept nogil:
+        """Apply the pending changes of the members' multipliers to x."""
+        cdef int i, j
+        for i in range(self.gram.factor.size):
+            j = self.gram.members[i]
+            self._coefficients[i], self.pending[j] = -self.pending[j], 0
+        kernel.combine(
+            self.point.value, self.inverse.columns, self.problem.stride, self.gram.members, self._coefficients,
+            self.gram.factor.size, self.problem.width,
+        )
+
+    cdef void measure(self) noexcept nogil:
+        """Take the members' errors afresh from x."""
+        cdef int i
+        cdef double* forward = self.gram.forward
+        self.gram.normals_times(forward, self.point.value)
+        for i in range(self.gram.factor.size):
+            forward[i] = self.error(self.gram.members[i], forward[i])
+        self.gram.factor.solve_transposed(forward)
+
+    cdef void recompute_x(self) noexcept nogil:
+        """Make x stationary for the present multipliers, with nothing carried over from an earlier x."""
+        self.list_support()
+        copy(self._gradient, self.problem.g, self.problem.width)
+        self.problem.add_normals(self._gradient, self.point.multiplier, self.point.support, self.point.support_count)
+        clear(self.point.value, self.problem.size if self.inverse.eliminated_count else self.problem.width)
+        self.correct_x(self._gradient)
+
+    cdef void correct_x(self, const double* residual) noexcept nogil:
+        """Remove a stationarity residual, and the errors that the point shows in the eliminated rows."""
+        cdef int i, j, count = 0, width = self.problem.width
+        cdef double* x = self.point.value
+        self.inverse.apply(self._work, residual)
+        kernel.add_scaled(x, x, -1, self._work, width)
+        for i in range(self.inverse.eliminated_count):
+            j = self.inverse.eliminated[i]
+            self._index[count], self._work[count] = i, self.problem.upper[j] - self.point.value[j]
+            count += self._work[count] != 0
+        if count:
+            kernel.combine(x, self.inverse.particular, self.problem.stride, self._index, self._work, count, width)
+
+    cdef void list_support(self) noexcept nogil:
+        cdef int i, k = self.gram.factor.size
+        for i in range(k):
+            self.point.support[i] = self.gram.members[i]
+        for i in range(self.pinned_count):
+            self.point.support[k + i] = self.pinned[i]
+        self.point.support_count = k + self.pinned_count
+
+    cdef void publish(self) noexcept nogil:
+        """Complete the point for the check: its support, the equalities' sides and the eliminated multipliers."""
+        cdef int i, j
+        cdef double* multiplier = self.point.multiplier
+        self.list_support()
+        for i in range(self.gram.factor.size):
+            j = self.gram.members[i]
+            if multiplier[j] * self.point.state[j] < 0:
+                self.point.state[j] = -self.point.state[j]
+        if self.inverse.eliminated_count == 0:
+            return
+        for i in range(self.inverse.eliminated_count):
+            multiplier[self.inverse.eliminated[i]] = 0
+        self.problem.hessian_product(self._gradient, self.point.value)
+        kernel.add_scaled(self._gradient, self._gradient, 1, self.problem.g, self.problem.width)
+        self.problem.add_normals(self._gradient, multiplier, self.point.support, self.point.support_count)
+        self.balance_eliminated(multiplier, self._gradient)
+        for i in range(self.inverse.eliminated_count):
+            j = self.inverse.eliminated[i]
+            self.point.state[j] = AT_SIDE if multiplier[j] >= 0 else -AT_SIDE
+            self.point.extend_support(j)
+
+    cdef void balance_eliminated(self, double* multiplier, const double* residual) noexcept nogil:
+        """Add to the eliminated rows' multipliers what cancels the residual."""
+        cdef int i, count = self.inverse.eliminated_count
+        kernel.dots(self._work, self.inverse.particular, self.problem.stride, NULL, residual, count, self.problem.width)
+        for i in range(count):
+            multiplier[self.inverse.eliminated[i]] -= self._work[i]
+
+    cdef void prune_eliminated(self, double* multiplier, double noise) noexcept nogil:
+        """Zero the eliminated rows' multipliers that a residual of size `noise` would account for."""
+        cdef int i, j
+        for i in range(self.inverse.eliminated_count):
+            j = self.inverse.eliminated[i]
+            if fabs(multiplier[j]) <= noise * kernel.largest(
+                self.inverse.particular + i * self.problem.stride, self.problem.width
+            ):
+                multiplier[j] = 0

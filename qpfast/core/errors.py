@@ -1,0 +1,13 @@
+"""The exceptions of qpfast."""
+
+
+class QPFastError(ValueError):
+    """The root of every error that qpfast raises. Raised as such for bad input and misuse."""
+
+    __module__ = "qpfast"
+
+
+class NoSolutionError(QPFastError):
+    """A solution was asked for where there is none."""
+
+    __module__ = "qpfast"

@@ -1,0 +1,55 @@
+cimport cython
+
+from qpfast.core.point cimport Point
+
+# How a step or a whole solve ended. The first six are the statuses, in the order of status.Status.
+cdef enum Outcome:
+    OPTIMAL
+    INFEASIBLE
+    UNBOUNDED
+    ITERATION_LIMIT
+    TIME_LIMIT
+    INACCURATE
+    INTERRUPTED     # a Python exception is waiting
+    PROCEED
+
+# For the trace, in the order of trace.PHASES and trace.ACTIONS.
+cdef enum Phase:
+    DUAL
+    REPAIR
+    FEASIBILITY
+    OPTIMALITY
+
+cdef enum Action:
+    ADD
+    DROP
+    STEP
+
+
+@cython.final
+cdef class Monitor:
+    cdef long long max_iter
+    cdef double time_limit      # infinite if there is none
+    cdef long long iterations
+    cdef long long work         # calls of keep_going() in this solve
+    cdef long long clock_period # calls between looks at the clock
+    cdef double deadline
+    cdef double next_signal_check
+    cdef object exception       # raised by a signal handler or while tracing
+    cdef list steps             # None unless tracing
+
+    cdef void start(self) noexcept nogil
+    cdef Outcome keep_going(self) noexcept nogil
+    cdef Outcome _check_signals(self) noexcept with gil
+    cdef void record(
+        self, Phase phase, Action action, int constraint, int sign, double length, Point point
+    ) noexcept with gil
+    cdef int raise_pending(self) except -1
+
+    cdef inline bint tracing(self) noexcept nogil:
+        return self.steps is not None
+
+    cdef inline Outcome begin_iteration(self) noexcept nogil:
+        cdef Outcome outcome = ITERATION_LIMIT if self.iterations >= self.max_iter else self.keep_going()
+        self.iterations += outcome == PROCEED
+        return outcome

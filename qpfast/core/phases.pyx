@@ -1,0 +1,198 @@
+"""The two phases of the primal method: reach a feasible point, then descend while staying feasible."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memset
+
+from qpfast.core.certificate cimport Certificate
+from qpfast.core.kernels cimport kernel
+from qpfast.core.monitor cimport (
+    ADD, DROP, FEASIBILITY, INACCURATE, INFEASIBLE, OPTIMAL, OPTIMALITY, PROCEED, STEP, UNBOUNDED, Outcome, Phase,
+)
+from qpfast.core.point cimport INACTIVE
+from qpfast.core.primalset cimport PrimalSet
+from qpfast.core.ratio cimport RatioTest
+from qpfast.core.vectors cimport clear, negate
+
+from qpfast.core import tolerances
+
+cdef double FLAT_CURVATURE = tolerances.FLAT_CURVATURE
+cdef double RATE_FLOOR = tolerances.RATE_FLOOR
+cdef double ROUNDING = tolerances.ROUNDING
+cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
+
+cdef enum:
+    STALLS_BEFORE_SHUFFLING = 30
+    FULL_STEPS = 3  # one is exact; the others refine it
+
+
+cdef inline double largest_of(const double* x, int first, int end) noexcept nogil:
+    cdef int i
+    cdef double largest = 0
+    for i in range(first, end):
+        largest = max(largest, fabs(x[i]))
+    return largest
+
+
+@cython.final
+cdef class Phases:
+    def __cinit__(self, PrimalSet working not None, Certificate certificate not None):
+        problem = working.problem
+        self.working, self.factor, self.certificate = working, working.factor, certificate
+        self.ratio = RatioTest.__new__(RatioTest, working)
+        self._reduced, self._product = problem.arena.doubles(problem.width), problem.arena.doubles(problem.width)
+        self._violated, self._barred = problem.arena.ints(problem.size), <char*>problem.arena.take(problem.size)
+
+    cdef void restart(self) noexcept nogil:
+        self.ratio.restart()
+        memset(self._barred, False, self.working.problem.size)
+        clear(self.ratio.violated, self.working.problem.size)
+        self._dropped = self._stalls = self._full_steps = 0
+
+    cdef Outcome find_feasible(self) noexcept nogil:
+        """Minimize the sum of the violations. On INFEASIBLE, its signs and the multipliers form a Farkas vector."""
+        cdef int count = self._mark_violated(self.ratio.expansion == 1)
+        cdef double floor
+        cdef double* gradient = self._product
+        cdef Outcome outcome = PROCEED
+        while outcome == PROCEED and count and not self.ratio.exhausted():
+            clear(gradient, self.working.problem.width)
+            self.working.problem.add_normals(gradient, self.ratio.violated, self._violated, count)
+            floor = self.slope_floor * max(kernel.largest(gradient, self.working.problem.width), 1.0)
+            self.factor.project(self._reduced, self.factor.Z, self.factor.nullity, gradient)
+            if largest_of(self._reduced, 0, self.factor.nullity) > floor and self._full_steps == 0:
+                outcome = self.working.monitor.begin_iteration()
+                if outcome != PROCEED:
+                    break
+                negate(self._reduced, self.factor.nullity)
+                self.factor.expand(self.ratio.rate, self.factor.Z, self.factor.nullity, self._reduced)
+                self.ratio.run(INFINITY)
+                self.ratio.stop_at_least_infeasibility()
+                if self.ratio.blocking < 0:  # the slope was rounding
+                    self._full_steps = 1
+                elif not self._step(FEASIBILITY):
+                    return INACCURATE
+                count = self._mark_violated(False)
+            else:
+                outcome = self._drop(FEASIBILITY, gradient, floor)
+        return INFEASIBLE if outcome == OPTIMAL else outcome
+
+    cdef int _mark_violated(self, bint first) noexcept nogil:
+        """List the violated constraints. After the first call the list only shrinks."""
+        cdef int j, count = 0
+        cdef double* violated = self.ratio.violated
+        for j in range(self.working.problem.size):
+            if first or violated[j] != 0:
+                if self.working.point.state[j] == INACTIVE and (
+                    self.working.violation(j) > self.working.allowance[j]
+                    and violated[j] != -self.working.violated_side(j)
+                ):
+                    violated[j], self._violated[count] = self.working.violated_side(j), j
+                    count += 1
+                else:
+                    violated[j] = 0
+        return count
+
+    cdef Outcome minimize(self) noexcept nogil:
+        cdef int width = self.working.problem.width
+        cdef double* gradient = self.working.gradient
+        cdef double floor, noise = NEGLIGIBLE
+        cdef Outcome outcome = PROCEED
+        while outcome == PROCEED and not self.ratio.exhausted():
+            floor = self.slope_floor * self.working.gradient_size() + noise
+            if not isfinite(floor):
+                return INACCURATE
+            if not self._choose_direction(floor):
+                outcome = self._drop(OPTIMALITY, gradient, floor)
+                continue
+            outcome = self.working.monitor.begin_iteration()
+            if outcome != PROCEED:
+                break
+            self.ratio.run(self._line_minimum())
+            if self.ratio.length == INFINITY:
+                if self._proves_unbounded():
+                    outcome = UNBOUNDED
+                noise = 2 * max(floor, largest_of(self._reduced, 0, self.factor.nullity))
+            else:
+                kernel.add_scaled(gradient, gradient, self.ratio.length, self._product, width)
+                noise = max(noise, ROUNDING * self.ratio.length * kernel.largest(self._product, width) * 0.01)
+                if not self._step(OPTIMALITY):
+                    outcome = INACCURATE
+            self.factor.discard_flat()
+        self.factor.discard_flat()
+        return outcome
+
+    cdef bint _choose_direction(self, double floor) noexcept nogil:
+        """Set a Newton direction or a flat one of descent. Return False at a minimizer on the working set."""
+        cdef int known = self.factor.R.size, width = self.working.problem.width
+        cdef double* direction = self.ratio.rate
+        self.factor.project(self._reduced, self.factor.Z, self.factor.nullity, self.working.gradient)
+        if self._full_steps >= FULL_STEPS or largest_of(self._reduced, 0, known) <= floor:
+            if largest_of(self._reduced, known, self.factor.nullity) <= floor or self._full_steps >= 4 * FULL_STEPS:
+                return False
+            self.factor.concentrate(self._reduced)
+            self.factor.extend(FLAT_CURVATURE)
+            self._full_steps *= self.factor.flat
+        if self.factor.flat:
+            self.factor.flat_direction(direction)
+            if kernel.dot(direction, self.working.gradient, width) > 0:
+                negate(direction, width)
+        else:
+            self.factor.newton_direction(direction, self._reduced)
+        return True
+
+    cdef double _line_minimum(self) noexcept nogil:
+        """Return the step to the minimum along the direction, from H itself: drift in R costs only time."""
+        cdef int width = self.working.problem.width
+        cdef double* direction = self.ratio.rate
+        cdef double curvature, slope = kernel.dot(direction, self.working.gradient, width)
+        self.factor.hessian_product(self._product, direction)
+        curvature = kernel.dot(direction, self._product, width)
+        if not slope < 0:
+            return 0
+        if curvature > self.factor.curvature_floor(direction, ROUNDING):
+            return -slope / curvature
+        return INFINITY if self.factor.flat else 1
+
+    cdef bint _proves_unbounded(self) noexcept nogil:
+        cdef int j
+        cdef const double* direction = self.ratio.rate
+        cdef double noise = RATE_FLOOR * kernel.largest(direction, self.working.problem.width)
+        for j in range(self.working.problem.width):
+            self.certificate.vector[j] = direction[j] * self.working.scale[j] if fabs(direction[j]) > noise else 0
+        return self.certificate.proves_unbounded()
+
+    cdef Outcome _drop(self, Phase phase, const double* gradient, double floor) noexcept nogil:
+        """Drop a constraint whose multiplier has the wrong sign. Return OPTIMAL if there is none."""
+        cdef int j, sign
+        cdef Outcome outcome
+        self.factor.multipliers(self.working.point.multiplier, gradient)
+        j = self.working.choose_leaving(floor, self._stalls >= STALLS_BEFORE_SHUFFLING, self._barred)
+        if j < 0:
+            return OPTIMAL
+        outcome = self.working.monitor.begin_iteration()
+        if outcome == PROCEED:
+            sign = self.working.point.state[j]
+            self.working.drop(j)
+            self._dropped, self._full_steps = sign * (j + 1), 0
+            self.working.record(phase, DROP, j, sign, 0)
+        return outcome
+
+    cdef bint _step(self, Phase phase) noexcept nogil:
+        """Take the step that the ratio test chose, and add its blocking constraint."""
+        cdef int j = self.ratio.blocking
+        self.ratio.take_step()
+        if j < 0:
+            self._full_steps += 1
+        elif self.working.add(j, self.ratio.sign, 0):
+            self._full_steps = 0
+        else:
+            return False
+        if j >= 0 and self._dropped == self.ratio.sign * (j + 1):
+            self._barred[j] = True
+        elif not self.ratio.degenerate and j >= 0:
+            memset(self._barred, False, self.working.problem.size)
+        self._stalls = self._stalls + 1 if self.ratio.degenerate else 0
+        self._dropped = 0
+        self.working.record(phase, ADD if j >= 0 else STEP, j, self.ratio.sign, self.ratio.length)
+        return True

@@ -1,0 +1,29 @@
+cimport cython
+
+from qpfast.core.problem cimport Problem
+
+# A constraint's state is one of these, negated on the lower side.
+cdef enum:
+    INACTIVE = 0
+    AT_SIDE = 1
+    BEYOND_SIDE = 2     # a soft row that pays its penalty
+
+
+# A primal-dual point and its working set, in the caller's units. Methods hand over to each other through it.
+@cython.final
+cdef class Point:
+    cdef Problem problem
+    cdef double* value          # per constraint: x, then A x
+    cdef double* multiplier     # per constraint: z, then y; zero where inactive
+    cdef signed char* state
+    cdef int* support           # the constraints that are not inactive
+    cdef int support_count
+
+    cdef void clear(self) noexcept nogil
+    cdef void copy_from(self, Point other) noexcept nogil
+    cdef void list_support(self) noexcept nogil
+    cdef void make_finite(self) noexcept nogil
+
+    cdef inline void extend_support(self, int j) noexcept nogil:
+        self.support[self.support_count] = j
+        self.support_count += 1

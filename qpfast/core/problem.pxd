@@ -1,0 +1,71 @@
+cimport cython
+from libc.math cimport INFINITY
+
+from qpfast.core.arena cimport Arena
+from qpfast.core.kernels cimport Panels, kernel
+
+
+# Constraints are numbered in one range: the bound on variable j is j, and row i is width + i.
+# Padding entries of that range are constraints with a zero normal and infinite sides.
+@cython.final
+cdef class Problem:
+    cdef Arena arena
+    cdef int n, m
+    cdef int width              # n, padded
+    cdef int size               # width + m, padded
+    cdef int panel_count
+    cdef Py_ssize_t stride      # between rows of H and of A
+
+    cdef double* H              # symmetric
+    cdef int* reach             # per block of rows of H, the padded end of its nonzeros
+    cdef double* A
+    cdef Panels panels          # A again, without its zeros
+    cdef double* g
+    cdef double* lower          # per constraint
+    cdef double* upper
+
+    # Penalties per constraint, or NULL if none was ever given. is_soft() says where they apply.
+    cdef double* linear
+    cdef double* quadratic
+    cdef int soft_count
+
+    cdef int* _rows             # scratch for add_normals
+    cdef double* _weights
+
+    cdef void set_hessian(self, const double* H) noexcept nogil
+    cdef void index_hessian(self) noexcept nogil
+    cdef void set_rows(self, const double* A) noexcept nogil
+    cdef void index_rows(self) noexcept nogil
+    cdef int set_penalties(self, const double* linear, const double* quadratic) except -1
+    cdef void add_normals(self, double* out, const double* multiplier, const int* support, int count) noexcept nogil
+    cdef void add_row_normals(
+        self, double* out, const double* multiplier, const int* support, int count
+    ) noexcept nogil
+    cdef void magnitudes(self, double* out, const double* x) noexcept nogil
+    cdef double hessian_magnitude(self, int i, const double* x) noexcept nogil
+    cdef dict as_dict(self)
+
+    cdef inline double* row(self, int j) noexcept nogil:
+        return self.A + (j - self.width) * self.stride
+
+    cdef inline double diagonal(self, int j) noexcept nogil:
+        return self.H[j * (self.stride + 1)]
+
+    cdef inline double side(self, int j, double sign) noexcept nogil:
+        return self.upper[j] if sign > 0 else self.lower[j]
+
+    cdef inline bint is_equality(self, int j) noexcept nogil:
+        return self.lower[j] >= self.upper[j]
+
+    cdef inline bint is_soft(self, int j) noexcept nogil:
+        return self.soft_count > 0 and 0 < self.linear[j] + self.quadratic[j] < INFINITY
+
+    cdef inline double normal_dot(self, int j, const double* x) noexcept nogil:
+        return x[j] if j < self.width else kernel.dot(self.row(j), x, self.width)
+
+    cdef inline void hessian_product(self, double* out, const double* x) noexcept nogil:
+        kernel.symmetric_product(out, self.H, self.stride, self.reach, x, self.width)
+
+    cdef inline void evaluate_rows(self, double* value) noexcept nogil:
+        """Complete a vector over all constraints, whose leading entries are x, with A x."""
+        kernel.panel_product(value + self.width, &self.panels, NULL, value, self.panel_count)

@@ -1,0 +1,150 @@
+"""The data of a QP, laid out for the kernels, and its products."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, fabs
+
+from qpfast.core.arena cimport Arena
+from qpfast.core.arrays cimport copy_rows, new_matrix, new_vector
+from qpfast.core.kernels cimport BLOCK, kernel, padded, stride_for
+from qpfast.core.vectors cimport copy, fill
+
+cnp.import_array()
+
+
+@cython.final
+cdef class Problem:
+    def __cinit__(self, int n, int m):
+        cdef Arena arena = Arena.__new__(Arena)
+        cdef Py_ssize_t height = padded(m)
+        self.arena, self.n, self.m = arena, n, m
+        self.width, self.stride = padded(n), stride_for(n)
+        self.size, self.panel_count = self.width + height, height // BLOCK
+        self.H = arena.doubles(self.width * self.stride)
+        self.reach = arena.ints(self.width // BLOCK)
+        self.A = arena.doubles(height * self.stride)
+        self.panels.start = <Py_ssize_t*>arena.take((self.panel_count + 1) * sizeof(Py_ssize_t))
+        self.panels.column = arena.ints(<Py_ssize_t>self.panel_count * n)
+        self.panels.values = arena.unset_doubles(height * n)
+        self.g = arena.doubles(self.width)
+        self.lower, self.upper = arena.doubles(self.size), arena.doubles(self.size)
+        fill(self.lower, -INFINITY, self.size)
+        fill(self.upper, INFINITY, self.size)
+        self._rows, self._weights = arena.ints(height), arena.doubles(height)
+
+    cdef void set_hessian(self, const double* H) noexcept nogil:
+        """Store an exactly symmetric matrix."""
+        copy_rows(self.H, self.stride, H, self.n, self.n)
+        self.index_hessian()
+
+    cdef void index_hessian(self) noexcept nogil:
+        cdef int block, end
+        for block in range(self.width // BLOCK):
+            end = self.width
+            while end > (block + 1) * BLOCK and is_zero_tile(
+                self.H + block * BLOCK * self.stride + end - BLOCK, self.stride
+            ):
+                end -= BLOCK
+            self.reach[block] = end
+
+    cdef void set_rows(self, const double* A) noexcept nogil:
+        copy_rows(self.A, self.stride, A, self.m, self.n)
+        self.index_rows()
+
+    cdef void index_rows(self) noexcept nogil:
+        cdef Py_ssize_t entry = 0, stride = self.stride
+        cdef int panel, column, r
+        cdef const double* source
+        cdef double* target
+        cdef double size
+        for panel in range(self.panel_count):
+            source = self.A + panel * BLOCK * stride
+            for column in range(self.n):
+                target, size = self.panels.values + entry * BLOCK, 0
+                for r in range(BLOCK):
+                    target[r] = source[r * stride + column]
+                    size += fabs(target[r])
+                self.panels.column[entry] = column
+                entry += size != 0
+            self.panels.start[panel + 1] = entry
+
+    cdef int set_penalties(self, const double* linear, const double* quadratic) except -1:
+        """Store the penalties of the rows. NULL keeps the present ones."""
+        cdef int j
+        if self.linear == NULL:
+            self.linear, self.quadratic = self.arena.doubles(self.size), self.arena.doubles(self.size)
+        if linear != NULL:
+            copy(self.linear + self.width, linear, self.m)
+        if quadratic != NULL:
+            copy(self.quadratic + self.width, quadratic, self.m)
+        self.soft_count = 0
+        for j in range(self.width, self.size):
+            self.soft_count += 0 < self.linear[j] + self.quadratic[j] < INFINITY
+        return 0
+
+    cdef void add_normals(self, double* out, const double* multiplier, const int* support, int count) noexcept nogil:
+        """out += A'y + z, where the multipliers are zero outside the listed constraints."""
+        kernel.add_scaled(out, out, 1, multiplier, self.width)
+        self.add_row_normals(out, multiplier, support, count)
+
+    cdef void add_row_normals(
+        self, double* out, const double* multiplier, const int* support, int count
+    ) noexcept nogil:
+        """out += A'y, from the rows themselves or from the panels, whichever reads less."""
+        cdef int i, rows = 0
+        for i in range(count):
+            if support[i] >= self.width:
+                self._rows[rows], self._weights[rows] = support[i] - self.width, multiplier[support[i]]
+                rows += 1
+        if <Py_ssize_t>rows * self.width > 2 * BLOCK * self.panels.start[self.panel_count]:
+            kernel.panel_transposed_product(out, &self.panels, multiplier + self.width, self.panel_count)
+        elif rows:
+            kernel.combine(out, self.A, self.stride, self._rows, self._weights, rows, self.width)
+
+    cdef void magnitudes(self, double* out, const double* x) noexcept nogil:
+        """out = (|x|, |A||x|): the size of the terms in each constraint's value."""
+        cdef int j, panel, r
+        cdef Py_ssize_t entry
+        cdef double size
+        cdef double[8] sums
+        for j in range(self.width):
+            out[j] = fabs(x[j])
+        for panel in range(self.panel_count):
+            for r in range(BLOCK):
+                sums[r] = 0
+            for entry in range(self.panels.start[panel], self.panels.start[panel + 1]):
+                size = out[self.panels.column[entry]]
+                for r in range(BLOCK):
+                    sums[r] += size * fabs(self.panels.values[entry * BLOCK + r])
+            copy(out + self.width + panel * BLOCK, sums, BLOCK)
+
+    cdef double hessian_magnitude(self, int i, const double* x) noexcept nogil:
+        """Return entry i of |H||x|."""
+        cdef double total = 0
+        cdef int j
+        for j in range(self.n):
+            total += fabs(self.H[i * self.stride + j] * x[j])
+        return total
+
+    cdef dict as_dict(self):
+        cdef dict data = {
+            "H": new_matrix(self.H, self.stride, self.n, self.n),
+            "g": new_vector(self.g, self.n),
+            "A": new_matrix(self.A, self.stride, self.m, self.n),
+            "lb": new_vector(self.lower, self.n),
+            "ub": new_vector(self.upper, self.n),
+            "lbA": new_vector(self.lower + self.width, self.m),
+            "ubA": new_vector(self.upper + self.width, self.m),
+        }
+        if self.linear != NULL:
+            data["soft_linear"] = new_vector(self.linear + self.width, self.m)
+            data["soft_quadratic"] = new_vector(self.quadratic + self.width, self.m)
+        return data
+
+
+cdef bint is_zero_tile(const double* corner, Py_ssize_t stride) noexcept nogil:
+    cdef int r
+    for r in range(BLOCK):
+        if kernel.largest(corner + r * stride, BLOCK) != 0:
+            return False
+    return True

@@ -1,0 +1,27 @@
+cimport cython
+
+from qpfast.core.check cimport Check
+from qpfast.core.monitor cimport Outcome
+from qpfast.core.point cimport Point
+
+
+# One allocation in the solver's padded layout. Arrays are made from it only when they are read.
+@cython.final
+@cython.no_gc
+cdef class Result:
+    cdef Outcome outcome
+    cdef int n, m, width
+    cdef long long count
+    cdef double cost, primal, dual, gap
+    cdef double* point          # x, or the ray; owns the allocation
+    cdef double* multiplier     # per constraint; or the Farkas vector
+    cdef double* excess         # per row, or NULL without soft rows
+    cdef signed char* state     # per constraint
+    cdef object steps
+
+    cdef void store(self, Outcome outcome, Point point, Check check, long long iterations) noexcept nogil
+    cdef void restore_into(self, Point point) noexcept nogil
+    cdef int require_point(self, str field) except -1
+
+
+cdef Result new_result(int n, int m, bint soft)

@@ -1,0 +1,82 @@
+/* Matrix-matrix work, in blocks of QP_BLOCK rows. A tick with a new Hessian runs these, so they use no threads. */
+
+INLINE void multiply_tile(double *C, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step, const double *B,
+                          ptrdiff_t stride, int depth, double sign, int vectors) {
+    vec sum[QP_BLOCK][TILE];
+    for (int r = 0; r < QP_BLOCK; r++)
+        for (int v = 0; v < vectors; v++) sum[r][v] = vzero();
+    for (int d = 0; d < depth; d++, A += depth_step, B += stride)
+        for (int r = 0; r < QP_BLOCK; r++)
+            for (int v = 0; v < vectors; v++) sum[r][v] = vfma(vset(A[r * row_step]), vload(B + v * LANES), sum[r][v]);
+    for (int r = 0; r < QP_BLOCK; r++)
+        for (int v = 0; v < vectors; v++) {
+            double *target = C + r * stride + v * LANES;
+            vstore(target, vfma(vset(sign), sum[r][v], vload(target)));
+        }
+}
+
+static inline void multiply_block(double *C, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step,
+                                  const double *B, ptrdiff_t stride, int depth, int length, double sign) {
+    int i = 0;
+    for (; i + TILE * LANES <= length; i += TILE * LANES)
+        multiply_tile(C + i, A, row_step, depth_step, B + i, stride, depth, sign, TILE);
+    for (; i < length; i += LANES) multiply_tile(C + i, A, row_step, depth_step, B + i, stride, depth, sign, 1);
+}
+
+/* rows = corner^-T rows, for one diagonal block of a factor. */
+static void divide_block(double *rows, const double *corner, ptrdiff_t stride, const double *reciprocal, int length) {
+    for (int i = 0; i < length; i += LANES) {
+        vec part[QP_BLOCK];
+        for (int r = 0; r < QP_BLOCK; r++) {
+            vec known = vzero();
+            for (int above = 0; above < r; above++) known = vfma(vset(corner[above * stride + r]), part[above], known);
+            part[r] = vmul(vsub(vload(rows + r * stride + i), known), vset(reciprocal[r]));
+            vstore(rows + r * stride + i, part[r]);
+        }
+    }
+}
+
+static double cholesky(double *U, ptrdiff_t stride, double *reciprocal, int length) {
+    double least = 1;
+    for (int block = 0; block < length; block += QP_BLOCK) {
+        double *corner = U + block * stride + block, diagonal[QP_BLOCK];
+        for (int r = 0; r < QP_BLOCK; r++) diagonal[r] = corner[r * stride + r];
+        multiply_block(corner, U + block, 1, stride, U + block, stride, block, length - block, -1);
+        for (int r = 0; r < QP_BLOCK; r++) {
+            double *row = corner + r * stride, pivot = row[r];
+            if (!(pivot > 0)) return 0;
+            if (pivot < least * diagonal[r]) least = pivot / diagonal[r];
+            for (int below = r + 1; below < QP_BLOCK; below++)
+                add_scaled(corner + below * stride, corner + below * stride, -row[below] / pivot, row, QP_BLOCK);
+            double scale = reciprocal[block + r] = 1 / sqrt(pivot);
+            for (int c = 0; c < QP_BLOCK; c++) row[c] = c < r ? 0 : row[c] * scale;
+        }
+        divide_block(corner + QP_BLOCK, corner, stride, reciprocal + block, length - block - QP_BLOCK);
+    }
+    return least;
+}
+
+static void invert(double *inverse, double *U, ptrdiff_t stride, const double *reciprocal, int length) {
+    enum { WIDTH = TILE * QP_BLOCK };
+    double *L = inverse; /* U^-T, which is lower triangular */
+    for (int block = 0; block < length; block += QP_BLOCK) {
+        double *rows = L + block * stride;
+        memset(rows, 0, QP_BLOCK * stride * sizeof(double));
+        for (int r = 0; r < QP_BLOCK; r++) rows[r * stride + block + r] = 1;
+        for (int c = 0; c < block; c += WIDTH)
+            multiply_block(rows + c, U + c * stride + block, 1, stride, L + c * stride + c, stride, block - c,
+                           block - c < WIDTH ? block - c : WIDTH, -1);
+        divide_block(rows, U + block * stride + block, stride, reciprocal + block, block + QP_BLOCK);
+    }
+    for (int block = 0; block < length; block += QP_BLOCK) { /* the lower half of L'L */
+        const double *rows = L + block * stride;
+        memset(U + block * stride, 0, QP_BLOCK * stride * sizeof(double));
+        multiply_block(U + block * stride, rows + block, 1, stride, rows, stride, length - block, block + QP_BLOCK, 1);
+    }
+    for (int block = 0; block < length; block += QP_BLOCK) {
+        for (int r = block; r < block + QP_BLOCK; r++)
+            memcpy(inverse + r * stride, U + r * stride, (block + QP_BLOCK) * sizeof(double));
+        for (int c = 0; c < block; c++)
+            for (int r = block; r < block + QP_BLOCK; r++) inverse[c * stride + r] = U[r * stride + c];
+    }
+}

@@ -1,0 +1,82 @@
+/* The whole-operation kernels, as one table per instruction set.
+ *
+ * Matrices are row-major. A `length` is a multiple of QP_BLOCK, and buffers are padded with zeros to match,
+ * so no kernel has a remainder loop. A `count` is any number. A NULL `index` means rows 0, 1, 2, ...
+ */
+#ifndef QPFAST_KERNELS_H
+#define QPFAST_KERNELS_H
+
+#include <stddef.h>
+
+#define QP_BLOCK 8
+
+#if defined(__x86_64__) || defined(_M_X64)
+#define QP_X86 1
+#endif
+
+/* A matrix in panels of QP_BLOCK rows, each holding only its nonzero columns. */
+typedef struct {
+    ptrdiff_t *start; /* first entry of each panel, and one past the last */
+    int *column;      /* per entry */
+    double *values;   /* QP_BLOCK per entry */
+} Panels;
+
+typedef struct {
+    const char *name;
+
+    double (*dot)(const double *a, const double *b, int length);
+    /* Largest magnitude; NaN if an entry is not finite. */
+    double (*largest)(const double *a, int length);
+    /* out = a + factor * b */
+    void (*add_scaled)(double *out, const double *a, double factor, const double *b, int length);
+    /* (a, b) = (c a + s b, c b - s a) */
+    void (*rotate)(double *a, double *b, double c, double s, int length);
+    /* Largest distance of a value from its interval; NaN if a value is not finite. */
+    double (*violation)(const double *value, const double *lower, const double *upper, int length);
+    /* Write each weighted violation to score. Return the index of the largest, or -1 if none exceeds floor. */
+    int (*price)(double *score, const double *value, const double *lower, const double *upper,
+                 const double *weight, double floor, int length);
+    /* Largest |a[i] b[i]|. */
+    double (*largest_product)(const double *a, const double *b, int length);
+
+    /* These three read callers' arrays, which have no padding. */
+    int (*all_finite)(const double *a, ptrdiff_t count);
+    /* Whether lower <= upper, lower < infinite and upper > -infinite everywhere. */
+    int (*sides_ordered)(const double *lower, const double *upper, double infinite, int count);
+    /* Copy, turning magnitudes of `infinite` or more into infinities. */
+    void (*copy_sides)(double *out, const double *sides, double infinite, int count);
+
+    /* out += sum of coefficient[i] * row index[i] */
+    void (*combine)(double *out, const double *matrix, ptrdiff_t stride, const int *index,
+                    const double *coefficient, int count, int length);
+    /* out[i] = row index[i] . x */
+    void (*dots)(double *out, const double *matrix, ptrdiff_t stride, const int *index, const double *x,
+                 int count, int length);
+    /* out = matrix x, from the upper half. Rows of block b are zero from column reach[b] on, if reach is given. */
+    void (*symmetric_product)(double *out, const double *matrix, ptrdiff_t stride, const int *reach,
+                              const double *x, int length);
+    /* out = matrix x, on the listed panels only. */
+    void (*panel_product)(double *out, const Panels *matrix, const int *index, const double *x, int count);
+    /* out += matrix' y */
+    void (*panel_transposed_product)(double *out, const Panels *matrix, const double *y, int count);
+
+    /* Upper triangles, zero elsewhere, with the reciprocals of the diagonal beside them. x is overwritten. */
+    void (*solve_upper)(const double *U, ptrdiff_t stride, const double *reciprocal, double *x, int count);
+    void (*solve_upper_transposed)(const double *U, ptrdiff_t stride, const double *reciprocal, double *x, int count);
+    /* Rotate rows (i, i + 1) for i = first..count - 1 to clear the subdiagonal of count + 1 rows. */
+    void (*clear_subdiagonal)(double *U, ptrdiff_t stride, double *reciprocal, double *cosine, double *sine,
+                              int first, int count);
+
+    /* C (QP_BLOCK rows) += sign * A B, where A[r, d] is at A[r * row_step + d * depth_step]. */
+    void (*multiply_block)(double *C, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step, const double *B,
+                           ptrdiff_t stride, int depth, int length, double sign);
+    /* Factor the upper half in place as U'U. Return the least squared pivot over its diagonal entry, 0 on failure. */
+    double (*cholesky)(double *U, ptrdiff_t stride, double *reciprocal, int length);
+    /* inverse = (U'U)^-1. U is destroyed. */
+    void (*invert)(double *inverse, double *U, ptrdiff_t stride, const double *reciprocal, int length);
+} Kernels;
+
+/* The tables that this processor can run, slowest first; NULL past the last. */
+const Kernels *qp_supported_kernels(int position);
+
+#endif

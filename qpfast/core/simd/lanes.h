@@ -1,0 +1,87 @@
+/* One vector type and its operations, for the instruction set that the including file names. */
+#include <math.h>
+#include <string.h>
+
+#if defined(_MSC_VER)
+#define INLINE static __forceinline
+#else
+#define INLINE static inline __attribute__((always_inline))
+#endif
+
+#if defined(QP_AVX512)
+
+#define LANES 8
+#define TILE 3 /* vectors per row of a register tile */
+typedef __m512d vec;
+#define vload _mm512_loadu_pd
+#define vstore _mm512_storeu_pd
+#define vset _mm512_set1_pd
+#define vadd _mm512_add_pd
+#define vsub _mm512_sub_pd
+#define vmul _mm512_mul_pd
+#define vfma _mm512_fmadd_pd
+#define vmax _mm512_max_pd
+#define vabs _mm512_abs_pd
+#define vsum _mm512_reduce_add_pd
+INLINE int vall_less_equal(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ) == 0xff; }
+INLINE int vall_less(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ) == 0xff; }
+INLINE double vlargest(vec a) { return _mm512_reduce_max_pd(a); }
+
+#elif defined(QP_AVX2)
+
+#define LANES 4
+#define TILE 1
+typedef __m256d vec;
+#define vload _mm256_loadu_pd
+#define vstore _mm256_storeu_pd
+#define vset _mm256_set1_pd
+#define vadd _mm256_add_pd
+#define vsub _mm256_sub_pd
+#define vmul _mm256_mul_pd
+#define vfma _mm256_fmadd_pd
+#define vmax _mm256_max_pd
+INLINE vec vabs(vec a) { return _mm256_andnot_pd(vset(-0.0), a); }
+INLINE double vsum(vec a) {
+    __m128d half = _mm_add_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
+    return _mm_cvtsd_f64(_mm_add_sd(half, _mm_unpackhi_pd(half, half)));
+}
+INLINE int vall_less_equal(vec a, vec b) { return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LE_OQ)) == 0xf; }
+INLINE int vall_less(vec a, vec b) { return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ)) == 0xf; }
+INLINE double vlargest(vec a) {
+    __m128d half = _mm_max_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
+    return _mm_cvtsd_f64(_mm_max_sd(half, _mm_unpackhi_pd(half, half)));
+}
+
+#else
+
+/* GCC and Clang map a pair of doubles onto SSE2 or NEON. Other compilers get plain doubles. */
+#if defined(__GNUC__)
+#define LANES 2
+typedef double vec __attribute__((vector_size(16)));
+#define LANE(a, i) (a)[i]
+#else
+#define LANES 1
+typedef double vec;
+#define LANE(a, i) (a)
+#endif
+#define TILE 1
+#define EACH_LANE for (int i = 0; i < LANES; i++)
+INLINE vec vload(const double *p) { vec a; memcpy(&a, p, sizeof a); return a; }
+INLINE void vstore(double *p, vec a) { memcpy(p, &a, sizeof a); }
+INLINE vec vset(double x) { vec a = {0}; EACH_LANE LANE(a, i) = x; return a; }
+INLINE vec vadd(vec a, vec b) { return a + b; }
+INLINE vec vsub(vec a, vec b) { return a - b; }
+INLINE vec vmul(vec a, vec b) { return a * b; }
+INLINE vec vfma(vec a, vec b, vec c) { return a * b + c; }
+INLINE vec vmax(vec a, vec b) { EACH_LANE LANE(a, i) = LANE(a, i) > LANE(b, i) ? LANE(a, i) : LANE(b, i); return a; }
+INLINE vec vabs(vec a) { EACH_LANE LANE(a, i) = fabs(LANE(a, i)); return a; }
+INLINE double vsum(vec a) { double s = LANE(a, 0); for (int i = 1; i < LANES; i++) s += LANE(a, i); return s; }
+INLINE int vall_less_equal(vec a, vec b) { int all = 1; EACH_LANE all &= LANE(a, i) <= LANE(b, i); return all; }
+INLINE int vall_less(vec a, vec b) { int all = 1; EACH_LANE all &= LANE(a, i) < LANE(b, i); return all; }
+INLINE double vlargest(vec a) { double s = LANE(a, 0); EACH_LANE s = LANE(a, i) > s ? LANE(a, i) : s; return s; }
+
+#endif
+
+#define vzero() vset(0.0)
+#define PER_BLOCK (QP_BLOCK / LANES)
+#define PADDED(count) (((count) + QP_BLOCK - 1) / QP_BLOCK * QP_BLOCK)

@@ -1,0 +1,31 @@
+/* Compile every kernel for the including file's instruction set, into the table QP_TABLE. */
+#include "lanes.h"
+#include "vectors.h"
+#include "products.h"
+#include "triangles.h"
+#include "blocks.h"
+
+const Kernels QP_TABLE = {
+    .name = QP_NAME,
+    .dot = dot,
+    .largest = largest,
+    .add_scaled = add_scaled,
+    .rotate = rotate,
+    .violation = violation,
+    .price = price,
+    .largest_product = largest_product,
+    .all_finite = all_finite,
+    .sides_ordered = sides_ordered,
+    .copy_sides = copy_sides,
+    .combine = combine,
+    .dots = dots,
+    .symmetric_product = symmetric_product,
+    .panel_product = panel_product,
+    .panel_transposed_product = panel_transposed_product,
+    .solve_upper = solve_upper,
+    .solve_upper_transposed = solve_upper_transposed,
+    .clear_subdiagonal = clear_subdiagonal,
+    .multiply_block = multiply_block,
+    .cholesky = cholesky,
+    .invert = invert,
+};

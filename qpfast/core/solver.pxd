@@ -1,0 +1,18 @@
+from qpfast.core.engine cimport Engine
+
+
+cdef class Solver:
+    cdef Engine engine
+    cdef object _max_iter       # as the caller gave them; None for no limit
+    cdef object _time_limit
+    cdef bint _busy
+    cdef unsigned _float_mode
+    cdef object __weakref__
+
+    cdef int _set_up(self, tuple data, object method, object tol, object max_iter, object time_limit,
+                     object max_memory, bint trace) except -1
+    cdef int _set_limits(self, object max_iter, object time_limit) except -1
+    cdef int _require_dual_applies(self) except -1
+    cdef Engine idle_engine(self)
+    cdef int acquire(self) except -1
+    cdef void release(self) noexcept

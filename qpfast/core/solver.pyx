@@ -1,0 +1,247 @@
+"""The entry points: `Solver` for a sequence of problems and `solve` for one."""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY
+
+from qpfast.core.arrays cimport data_of, new_vector
+from qpfast.core.change cimport apply_change
+from qpfast.core.engine cimport DUAL_ONLY, Engine, Method, require_memory
+from qpfast.core.host cimport flush_denormals, restore_denormals
+from qpfast.core.monitor cimport Monitor
+
+from qpfast.core import storage, tolerances, validation
+from qpfast.core.errors import QPFastError
+
+cnp.import_array()
+
+cdef tuple METHODS = ("auto", "dual", "primal", "interior")
+cdef object DEFAULT_TOL = tolerances.DEFAULT_TOL
+cdef object DEFAULT_MEMORY = 4 * 2 ** 30
+cdef long long ITERATIONS_PER_CONSTRAINT = 1000     # the limit when the caller sets none, so that no solve hangs
+
+
+cdef class Solver:
+    """A sequence of related QPs, each hot-started from the one before::
+
+        minimize  ½ x'Hx + g'x    subject to  lb ≤ x ≤ ub,  lbA ≤ A x ≤ ubA
+
+    H is symmetric and positive semidefinite, or None for an LP. A missing side is infinite, and equal sides make
+    an equality. A row with a positive ``soft_linear`` or ``soft_quadratic`` may be violated by s at the cost
+    ``soft_linear * s + ½ soft_quadratic * s²``.
+
+    ``method`` is "auto", "dual", "primal" or "interior". ``tol`` bounds the relative errors of an optimal result.
+    ``max_iter`` and ``time_limit`` (seconds) limit each call of `solve`. ``max_memory`` (bytes) limits the
+    workspace. With ``trace``, each result records its iterations.
+    """
+
+    def __init__(
+        self, H, g=None, A=None, *, lb=None, ub=None, lbA=None, ubA=None, soft_linear=None, soft_quadratic=None,
+        method="auto", tol=DEFAULT_TOL, max_iter=None, time_limit=None, max_memory=DEFAULT_MEMORY, trace=False,
+    ):
+        if self.engine is not None:
+            raise QPFastError("this Solver is already set up; make a new one")
+        data = (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
+        self._set_up(data, method, tol, max_iter, time_limit, max_memory, trace)
+        self.engine.prepare(True)
+        self._require_dual_applies()
+
+    cdef int _set_up(self, tuple data, object method, object tol, object max_iter, object time_limit,
+                     object max_memory, bint trace) except -1:
+        H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic = data
+        if not isinstance(method, str) or method not in METHODS:
+            raise QPFastError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
+        if max_memory is not DEFAULT_MEMORY:
+            max_memory = validation.checked_number(max_memory, "max_memory", 0)
+        n, m = dimensions(H, g, A, lb, ub)
+        require_memory(n, m, max_memory, "a problem")
+        cdef Monitor monitor = Monitor.__new__(Monitor, n * (n + m))
+        cdef Engine engine = Engine.__new__(Engine, n, m, monitor)
+        engine.method, engine.max_memory = <Method><int>METHODS.index(method), max_memory
+        engine.check.tol = checked_tol(tol)
+        monitor.steps = [] if trace else None
+        self.engine = engine
+        self._set_limits(max_iter, time_limit)
+        monitor.start()
+        return apply_change(engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
+
+    cdef int _set_limits(self, object max_iter, object time_limit) except -1:
+        cdef Engine engine = self.idle_engine()
+        if max_iter is not None:
+            max_iter = validation.checked_count(max_iter, "max_iter", 0)
+        if time_limit is not None:
+            time_limit = validation.checked_number(time_limit, "time_limit", 0)
+        self._max_iter, self._time_limit = max_iter, time_limit
+        engine.monitor.time_limit = INFINITY if time_limit is None else time_limit
+        engine.monitor.max_iter = (
+            ITERATIONS_PER_CONSTRAINT * engine.problem.size if max_iter is None else min(max_iter, 2 ** 62)
+        )
+        return 0
+
+    cdef int _require_dual_applies(self) except -1:
+        if self.engine.method == DUAL_ONLY:
+            self.engine.prepare(False)
+            if not self.engine.preparation.applies:
+                raise QPFastError(
+                    'method="dual" needs an H that is positive definite, at least on the null space of the equality '
+                    'rows, and this one is semidefinite or nearly so; use method="auto"'
+                )
+        return 0
+
+    cdef Engine idle_engine(self):
+        if self.engine is None:
+            raise QPFastError("this Solver was never set up")
+        if self._busy:
+            raise QPFastError("this Solver is already in use by another thread or call; give each thread its own")
+        return self.engine
+
+    cdef int acquire(self) except -1:
+        """Claim the solver and start the clock. release() must follow."""
+        self.idle_engine().monitor.start()
+        self._busy, self._float_mode = True, flush_denormals()
+        return 0
+
+    cdef void release(self) noexcept:
+        restore_denormals(self._float_mode)
+        self._busy = False
+
+    def solve(
+        self, *, g=None, lbA=None, ubA=None, lb=None, ub=None, H=None, A=None, soft_linear=None, soft_quadratic=None
+    ):
+        """Apply the given data as one change, keep the rest, and return the `Result`.
+
+        Bad data raises `QPFastError` and changes nothing.
+        """
+        self.acquire()
+        try:
+            if self.engine.method == DUAL_ONLY and (H is not None or not self.engine.preparation.definite):
+                change_if_dual_applies(self, (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic))
+            else:
+                apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
+            return self.engine.solve()
+        finally:
+            self.release()
+
+    def reset(self):
+        """Forget the working set, so that the next solve starts cold."""
+        self.idle_engine().forget()
+
+    def warm_start(self, x=None, working_set=None):
+        """Offer a point, a working set (as in `Result.working_set`) or both. A bad guess only costs time."""
+        if x is None and working_set is None:
+            return
+        x, states = validation.read_guess(self.problem, x, working_set, self.tol)
+        self.idle_engine().take_guess(data_of(x), data_of(states))
+
+    @property
+    def problem(self):
+        """A copy of the current data, as a dict that ``qpfast.solve(**d)`` and ``numpy.savez`` accept."""
+        return self.idle_engine().problem.as_dict()
+
+    @property
+    def method(self):
+        return METHODS[<int>self.idle_engine().method]
+
+    @property
+    def tol(self):
+        return self.idle_engine().check.tol
+
+    @tol.setter
+    def tol(self, value):
+        cdef double tol = checked_tol(value)
+        self.idle_engine().check.tol = tol
+
+    @property
+    def max_iter(self):
+        return self._max_iter
+
+    @max_iter.setter
+    def max_iter(self, value):
+        self._set_limits(value, self._time_limit)
+
+    @property
+    def time_limit(self):
+        return self._time_limit
+
+    @time_limit.setter
+    def time_limit(self, value):
+        self._set_limits(self._max_iter, value)
+
+    def __repr__(self):
+        cdef Engine engine = self.idle_engine()
+        return f"Solver({engine.problem.n} variables, {engine.problem.m} rows, method={self.method!r})"
+
+    def __reduce__(self):
+        cdef Engine engine = self.idle_engine()
+        last = engine.last_optimal
+        return storage.reduce("Solver", {
+            "problem": self.problem,
+            "options": {
+                "method": self.method, "tol": self.tol, "max_iter": self._max_iter, "time_limit": self._time_limit,
+                "max_memory": engine.max_memory, "trace": engine.monitor.tracing(),
+            },
+            "guess": {} if last is None else {"x": last.x, "working_set": last.working_set},
+        })
+
+
+cdef double checked_tol(object tol) except -1:
+    return tol if tol is DEFAULT_TOL else validation.checked_number(tol, "tol", 1e-16, 1)
+
+
+cdef tuple dimensions(object H, object g, object A, object lb, object ub):
+    if is_matrix(H) and (A is None or is_matrix(A)):
+        if 0 < cnp.PyArray_DIM(<cnp.ndarray>H, 0) == cnp.PyArray_DIM(<cnp.ndarray>H, 1):
+            return len(H), 0 if A is None else len(A)
+    return validation.dimensions(H, g, A, lb, ub)
+
+
+cdef inline bint is_matrix(object value) noexcept:
+    return cnp.PyArray_CheckExact(value) and cnp.PyArray_NDIM(<cnp.ndarray>value) == 2
+
+
+cdef int change_if_dual_applies(Solver solver, tuple data) except -1:
+    """Whether the dual method applies shows only once the data is stored, so keep what it replaces."""
+    cdef Engine engine = solver.engine
+    cdef int n = engine.problem.n, m = engine.problem.m, width = engine.problem.width
+    H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic = data
+    cdef bint only_vectors = H is None and A is None and soft_linear is None and soft_quadratic is None
+    cdef dict old = engine.problem.as_dict() if not only_vectors else {
+        "g": new_vector(engine.problem.g, n),
+        "lb": new_vector(engine.problem.lower, n), "lbA": new_vector(engine.problem.lower + width, m),
+        "ub": new_vector(engine.problem.upper, n), "ubA": new_vector(engine.problem.upper + width, m),
+    }
+    apply_change(engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
+    try:
+        return solver._require_dual_applies()
+    except QPFastError:
+        hard = None if soft_linear is None and soft_quadratic is None else 0
+        apply_change(
+            engine, old.get("H"), old["g"], old.get("A"), old["lb"], old["ub"], old["lbA"], old["ubA"],
+            old.get("soft_linear", hard), old.get("soft_quadratic", hard),
+        )
+        engine.matrices_changed()
+        raise
+
+
+def solve(
+    H, g=None, A=None, *, lb=None, ub=None, lbA=None, ubA=None, soft_linear=None, soft_quadratic=None,
+    method="auto", tol=DEFAULT_TOL, max_iter=None, time_limit=None, max_memory=DEFAULT_MEMORY, trace=False,
+):
+    """Solve one QP and return its `Result`. The arguments are those of `Solver`."""
+    cdef Solver solver = Solver.__new__(Solver)
+    cdef unsigned mode = flush_denormals()
+    data = (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
+    try:
+        solver._set_up(data, method, tol, max_iter, time_limit, max_memory, trace)
+        solver._require_dual_applies()
+        return solver.engine.solve()
+    finally:
+        restore_denormals(mode)
+
+
+def _from_stored(dict data):
+    solver = Solver(**data["problem"], **data["options"])
+    solver.warm_start(**data["guess"])
+    return solver
+
+
+storage.register("Solver", _from_stored)

@@ -1,0 +1,93 @@
+"""Every numerical threshold of the solver, with its reason. All are relative unless they say otherwise."""
+
+# ---- Input
+
+DEFAULT_TOL = 1e-9
+# The convention of other solvers: a side of this magnitude or more is no side at all. Absolute.
+INFINITE_SIDE = 1e20
+# Products such as G'QG are symmetric only to rounding; single precision has more of it.
+ASYMMETRY = 1e-9
+ASYMMETRY_FLOAT32 = 1e-5
+# Data rounded to a few digits leaves a semidefinite matrix with negative eigenvalues up to about this.
+NEGATIVE_EIGENVALUE = 1e-5
+# A diagonal entry that is lost in rounding cannot be scaled to one; it is scaled as if it had this size.
+ZERO_DIAGONAL = 1e-15
+ZERO_DIAGONAL_SCALE = 1e-9
+# A guess beyond this multiple of the data would let the relative measure hide real errors.
+GUESS_REACH = 1e4
+
+# ---- Shared
+
+# What a sum of a few dozen rounded terms may be off by.
+ROUNDING = 1e-14
+# Absolute. A settled loop decays through this range, where squares underflow and ratios mean nothing.
+NEGLIGIBLE = 1e-140
+# A caller who repeats the check rounds differently, so it must pass with a little to spare.
+CHECK_MARGIN = 0.98
+# The part of tol by which a method may leave a conflicting row violated.
+TOLERATED_SHARE = 0.9
+# A squared pivot below this has lost half its digits to cancellation, and gets a second look.
+SUSPECT_PIVOT = 1e-7
+# Curvature below this share of what the diagonal of H gives cannot be told from none.
+FLAT_CURVATURE = 1e-13
+# Rounding in a basis leaks into variables that it should not touch. Against FLAT_CURVATURE, this covers its square.
+FLAT_LEAKAGE = 1e-12
+
+# ---- Certificates
+
+# What may be left of A'y + z, or of a ray's row values, beside the terms that should cancel.
+CERTIFICATE_NORMWISE = 1e-9
+# The stricter test, entry by entry, which no scaling of the variables can fool.
+CERTIFICATE_ENTRYWISE = 1e-12
+# An inexact certificate must rule out all points up to this multiple of the nearest one found.
+CERTIFICATE_REACH = 10.0
+# Multipliers this far below the largest are rounding, and would name constraints that take no part.
+FARKAS_NOISE = 1e-14
+
+# ---- Dual method
+
+# With a smaller squared pivot H is too near singular for its inverse to be of use.
+DEFINITE_PIVOT = 1e-11
+# Equality rows nearer than this to the span of the others are not eliminated.
+EQUALITY_RANK = 1e-9
+# A normal this near the span of the eliminated rows is taken to lie in it.
+DETERMINED = 1e-13
+# Violations below this share of x, in the metric of H, are not worth an iteration unless the check fails.
+PRICE_FLOOR = 1e-12
+# A squared pivot this small beside the terms that it is the difference of is zero.
+DEPENDENT_PIVOT = 1e-13
+# Smaller entries of a dual ray are rounding; stepping to their breakpoints would blow up the multipliers.
+RAY_NOISE = 1e-9
+# A residual this large beside the gradient passed the check only because x is huge.
+UNTRUSTED_RESIDUAL = 1e-6
+
+# ---- Primal method
+
+# The part of tol that the ratio test may spend on choosing better pivots.
+ALLOWANCE_SHARE = 0.01
+# Orthogonal updates spread rounding from the largest entry of x to all the others.
+BASIS_NOISE = 2e-16
+# Slopes and multipliers below this are zero, until a failed check says otherwise.
+SLOPE_FLOOR = 1e-12
+# What a failed check multiplies the allowance and the slope floor by.
+TIGHTENING = 0.03
+# A constraint that changes more slowly than this along a direction depends on the working set.
+RATE_FLOOR = 1e-11
+# Entries that no rotation needs to clear. Skipping them keeps a sparse basis sparse.
+ROTATION_NOISE = 1e-17
+# A guessed or repairing constraint is optional, so it must be clearly independent.
+GUESS_PIVOT = 1e-8
+REPAIR_PIVOT = 1e-6
+# Likewise the curvature of a direction that joins the Cholesky factor before any step needs it.
+CLEAR_CURVATURE = 1e-9
+# How far an exchange may push multipliers to the wrong sign for the sake of a better pivot.
+EXCHANGE_SLACK = 1e-10
+
+# ---- Interior-point method
+
+# The error at which the working set is plain to see, and the one up to which a guess still beats none.
+INTERIOR_TARGET = 1e-9
+INTERIOR_USABLE = 1e-4
+# The proximal weight follows the error down between these. Less would leave the normal equations no digits.
+INTERIOR_PROXIMITY_START = 1e-6
+INTERIOR_PROXIMITY_END = 1e-10
