@@ -169,6 +169,9 @@ cdef class DualMethod:
         cdef double size = kernel.largest_product(self.point.value, weight, self.problem.width)
         cdef double score, floor = self._price_floor * size + NEGLIGIBLE
         cdef int i, j, best = self.working.pricer.most_violated(floor)
+        while best >= 0 and self.problem.is_rounding(best, self.point.violation(best), self.check.tol):
+            self._tolerate(best)
+            best = self.working.pricer.next_violated(floor)
         if best >= 0:
             floor = self.working.pricer.score[best]
         for i in range(self.working.pinned_count):
@@ -181,7 +184,7 @@ cdef class DualMethod:
 
     cdef Outcome _admit(self, int j) noexcept nogil:
         """Bring the priced constraint into the working set."""
-        cdef int sign = 1 if self.point.value[j] > self.problem.upper[j] else -1
+        cdef int sign = self.point.violated_side(j)
         if self.point.state[j] != INACTIVE:
             self.working.unpin(j)
             self.working.set_state(j, self.point.state[j] // BEYOND_SIDE)

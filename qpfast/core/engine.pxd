@@ -41,6 +41,7 @@ cdef class Engine:
     cdef PrimalMethod _primal
     cdef object _interior       # an interior-point run that a limit interrupted
     cdef Engine _expanded       # the problem with explicit slack variables
+    cdef Engine _recession      # a search for a ray that a limit interrupted
     cdef Owner _owner
     cdef bint _has_guess        # the point holds a start, from the caller or an earlier solve
     cdef bint _scaled           # the general method has seen the present matrices
@@ -62,6 +63,8 @@ cdef class Engine:
     cdef bint _interior_pays(self) noexcept
     cdef Outcome _run_interior(self) except? Outcome.INTERRUPTED
     cdef Outcome _run_primal(self) except? Outcome.INTERRUPTED
+    cdef bint _may_hide_a_ray(self, Outcome outcome) noexcept
+    cdef Outcome _search_for_ray(self, Outcome outcome) except? Outcome.INTERRUPTED
     cdef void _start_cold(self) noexcept
     cdef Result _report(self, Outcome outcome)
 

@@ -3,8 +3,9 @@
 cimport cython
 cimport numpy as cnp
 from libc.limits cimport INT_MAX
+from libc.math cimport fabs
 
-from qpfast.core.arrays cimport data_of
+from qpfast.core.arrays cimport data_of, new_vector
 from qpfast.core.certificate cimport NORMWISE, Certificate
 from qpfast.core.check cimport Check
 from qpfast.core.dual cimport DualMethod
@@ -21,11 +22,17 @@ from qpfast.core.result cimport Result, new_result
 from qpfast.core.slack cimport contract_point, contract_vector, expand_matrices, expand_point, expand_vectors
 from qpfast.core.vectors cimport clear, copy
 
+from qpfast.core import tolerances
 from qpfast.core.errors import QPFastError
 from qpfast.core.interior import InteriorPoint
+from qpfast.core.recession import recession_problem
 from qpfast.core.trace import make_trace
 
 cnp.import_array()
+
+cdef double SUSPECT_RESIDUAL = tolerances.SUSPECT_RESIDUAL
+cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
+cdef double RATE_FLOOR = tolerances.RATE_FLOOR
 
 cdef enum:
     GIL_RELEASE_FROM = 20000    # n (n + m); a shorter tick would mostly wait to get the GIL back
@@ -50,6 +57,21 @@ cdef int require_memory(double n, double m, double max_memory, str what) except 
 
 cdef inline bint is_pause(Outcome outcome) noexcept:
     return outcome == ITERATION_LIMIT or outcome == TIME_LIMIT or outcome == INTERRUPTED
+
+
+cdef Engine linear_program(tuple data, Monitor monitor, double tol):
+    g, rows, lower, upper = data
+    cdef int n = len(g), m = len(rows)
+    cdef Engine engine = Engine.__new__(Engine, n, m, monitor)
+    cdef Problem problem = engine.problem
+    engine.method, engine.check.tol = PRIMAL_ONLY, tol
+    problem.set_rows(data_of(rows))
+    copy(problem.g, data_of(g), n)
+    copy(problem.lower, data_of(lower), n)
+    copy(problem.upper, data_of(upper), n)
+    copy(problem.lower + problem.width, data_of(lower) + n, m)
+    copy(problem.upper + problem.width, data_of(upper) + n, m)
+    return engine
 
 
 @cython.final
@@ -83,7 +105,7 @@ cdef class Engine:
 
     cdef void forget(self) noexcept:
         self.point.clear()
-        self.last_optimal = self._interior = None
+        self.last_optimal = self._interior = self._recession = None
         self._owner, self._has_guess, self._unfinished = NOBODY, False, False
         self._dual_failures = self._dual_rest = 0
 
@@ -154,7 +176,7 @@ cdef class Engine:
             clear(self.point.value, self.problem.size)
             clear(self.point.multiplier, self.problem.size)
         if self.data_changed:
-            self._interior = None
+            self._interior = self._recession = None
         if self.problem.soft_count:
             outcome = self._run_with_slacks()
         else:
@@ -162,6 +184,8 @@ cdef class Engine:
                 outcome = self._run_interior()
             if outcome == PROCEED:
                 outcome = self._run_primal()
+            if self._may_hide_a_ray(outcome):
+                outcome = self._search_for_ray(outcome)
         self._unfinished = is_pause(outcome)
         return outcome
 
@@ -240,6 +264,30 @@ cdef class Engine:
             self._has_guess = False
             return self._run_primal()
         return outcome
+
+    cdef bint _may_hide_a_ray(self, Outcome outcome) noexcept:
+        if self.problem.is_linear() or not (outcome == OPTIMAL or outcome == INACCURATE):
+            return False
+        return self.check.feasible and self.check.dual > SUSPECT_RESIDUAL * self.check.gradient_size + NEGLIGIBLE
+
+    cdef Outcome _search_for_ray(self, Outcome outcome) except? INTERRUPTED:
+        cdef int j, n = self.problem.n
+        cdef const double* scale = self._primal.working.scale
+        cdef Outcome found
+        if self._recession is None:
+            data = recession_problem(self.problem.as_dict(), new_vector(scale, n))
+            if data is None:
+                return outcome
+            self._recession = linear_program(data, self.monitor, self.check.tol)
+        found = self._recession._run_general(False)
+        if is_pause(found):
+            return found
+        cdef const double* ray = self._recession.point.value
+        clear(self.certificate.vector, self.problem.width)
+        for j in range(n):
+            self.certificate.vector[j] = ray[j] * scale[j] if fabs(ray[j]) > RATE_FLOOR else 0
+        self._recession = None
+        return UNBOUNDED if found == OPTIMAL and self.certificate.proves_unbounded() else outcome
 
     cdef void _start_cold(self) noexcept:
         """Start at the origin. Without curvature most variables will end on a bound, so they begin there."""

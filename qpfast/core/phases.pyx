@@ -84,10 +84,10 @@ cdef class Phases:
         for j in range(self.working.problem.size):
             if first or violated[j] != 0:
                 if self.working.point.state[j] == INACTIVE and (
-                    self.working.violation(j) > self.working.allowance[j]
-                    and violated[j] != -self.working.violated_side(j)
+                    self.working.point.violation(j) > self.working.allowance[j]
+                    and violated[j] != -self.working.point.violated_side(j)
                 ):
-                    violated[j], self._violated[count] = self.working.violated_side(j), j
+                    violated[j], self._violated[count] = self.working.point.violated_side(j), j
                     count += 1
                 else:
                     violated[j] = 0

@@ -27,3 +27,9 @@ cdef class Point:
     cdef inline void extend_support(self, int j) noexcept nogil:
         self.support[self.support_count] = j
         self.support_count += 1
+
+    cdef inline double violation(self, int j) noexcept nogil:
+        return max(self.problem.lower[j] - self.value[j], self.value[j] - self.problem.upper[j])
+
+    cdef inline int violated_side(self, int j) noexcept nogil:
+        return 1 if self.value[j] > self.problem.upper[j] else -1

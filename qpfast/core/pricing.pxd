@@ -20,5 +20,6 @@ cdef class Pricer:
     cdef void start(self, const double* weight) noexcept nogil
     cdef void watch(self, int j) noexcept nogil
     cdef int most_violated(self, double floor) noexcept nogil
+    cdef int next_violated(self, double floor) noexcept nogil
     cdef int _price_watched(self, double floor) noexcept nogil
     cdef int _price(self, int first, int length, double floor) noexcept nogil

@@ -54,6 +54,10 @@ cdef class Pricer:
                     self.watch(j)
         return best
 
+    cdef int next_violated(self, double floor) noexcept nogil:
+        """Price again after a change of weights alone."""
+        return self._price(0, self.problem.size, floor) if self.rows_current else self.most_violated(floor)
+
     cdef int _price_watched(self, double floor) noexcept nogil:
         cdef int i, j, width = self.problem.width
         cdef int best = self._price(0, width, floor)

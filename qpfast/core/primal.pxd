@@ -49,6 +49,8 @@ cdef class PrimalMethod:
     cdef Outcome _judge_conflict(self) noexcept nogil
     cdef bint _forgive_violations(self) noexcept nogil
     cdef void _spread_conflict(self) noexcept nogil
+    cdef void _widen_fully(self) noexcept nogil
+    cdef void _widen(self, int j, double sign, double widening) noexcept nogil
     cdef Outcome _judge_optimum(self, bint polish) noexcept nogil
     cdef bint _evaluate(self, bint polish) noexcept nogil
     cdef void _refine(self) noexcept nogil

@@ -54,6 +54,7 @@ cdef class PrimalMethod:
             self.working.begin_load()
         else:
             self.stage = RESTORING
+        self.working.tol = self.check.tol
         self.working.strictness = ALLOWANCE_SHARE * min(self.check.tol, DEFAULT_TOL)
         self.phases.slope_floor = SLOPE_FLOOR
         self._may_repair, self._setbacks, self._restorations, self._proof = True, 0, 0, NO_PROOF
@@ -170,25 +171,36 @@ cdef class PrimalMethod:
             allowed = TOLERATED_SHARE * self.check.tol * (1 + self._correction[j]) * self.working.reciprocal[j]
             if j < self.working.problem.width and self._proof == WITHIN_TOLERANCE:
                 allowed = 0  # x will be clipped to its bounds, so the rows must give way
-            if violated[j] != 0 and self.working.violation(j) > allowed:
+            if violated[j] != 0 and self.working.point.violation(j) > allowed:
                 return False
         for j in range(size):
             if violated[j] != 0:
-                (self.working.problem.upper if violated[j] > 0 else self.working.problem.lower)[j] = (
-                    self.working.point.value[j]
-                )
+                self.working.move_side_out(j, violated[j], self.working.point.value[j])
         return True
 
     cdef void _spread_conflict(self) noexcept nogil:
         """Widen every row of the certificate by the same share of its tolerance, just enough to end the conflict."""
         cdef int j
-        cdef double widening, share = self.certificate.margin / self.certificate.allowance
+        cdef double share = self.certificate.margin / self.certificate.allowance
         for j in range(self.working.problem.width, self.working.problem.size):
-            widening = share * self.check.tol * (1 + self.certificate.magnitude[j]) * self.working.reciprocal[j]
-            if self.certificate.vector[j] > 0:
-                self.working.problem.upper[j] = self.working.original.upper[j] * self.working.reciprocal[j] + widening
-            elif self.certificate.vector[j] < 0:
-                self.working.problem.lower[j] = self.working.original.lower[j] * self.working.reciprocal[j] - widening
+            if self.certificate.vector[j] != 0:
+                self._widen(j, self.certificate.vector[j], share * self.check.tol * (1 + self.certificate.magnitude[j]))
+
+    cdef void _widen_fully(self) noexcept nogil:
+        """Give the rows that were widened just enough all that tol allows, so that they may stop binding."""
+        cdef int j
+        cdef double lower, upper, widening
+        for j in range(self.working.problem.width, self.working.problem.size):
+            lower, upper = self.working.original.lower[j], self.working.original.upper[j]
+            widening = TOLERATED_SHARE * self.check.tol * (1 + self.certificate.magnitude[j])
+            if self.working.problem.upper[j] > upper * self.working.reciprocal[j]:
+                self._widen(j, 1, widening)
+            if self.working.problem.lower[j] < min(lower, upper) * self.working.reciprocal[j]:
+                self._widen(j, -1, widening)
+
+    cdef void _widen(self, int j, double sign, double widening) noexcept nogil:
+        cdef double side = self.working.original.side(j, sign) + (widening if sign > 0 else -widening)
+        self.working.move_side_out(j, sign, side * self.working.reciprocal[j])
 
     cdef Outcome _judge_optimum(self, bint polish) noexcept nogil:
         """Phase II has ended. Undo what the ratio test allowed itself, then check and refine."""
@@ -259,6 +271,8 @@ cdef class PrimalMethod:
         if self._setbacks > SETBACKS:
             return INACCURATE
         self.stage, self._may_repair = RESTORING, True
+        if self._setbacks == 1:
+            self._widen_fully()
         if self._setbacks % 2:
             self.working.strictness = TIGHTENING * self.working.strictness
             self.phases.slope_floor = TIGHTENING * self.phases.slope_floor

@@ -21,9 +21,11 @@ cdef class PrimalSet:
     cdef double* gradient       # Hx + g
     cdef double* allowance      # per constraint: the violation that still counts as feasible
     cdef double strictness      # the allowance, as a share of a constraint's unit
+    cdef double tol
     cdef double extent          # the largest that x has been in this solve
     cdef bint off_sides         # a constraint entered the working set slightly past its side
 
+    cdef char* _is_zero_row
     cdef int _loaded
     cdef double* _work          # two vectors
     cdef unsigned long long _random
@@ -36,6 +38,7 @@ cdef class PrimalSet:
     cdef bint add(self, int j, int sign, double least_pivot) noexcept nogil
     cdef void drop(self, int j) noexcept nogil
     cdef void move_to_sides(self) noexcept nogil
+    cdef void move_side_out(self, int j, double sign, double side) noexcept nogil
     cdef void update_gradient(self) noexcept nogil
     cdef double gradient_size(self) noexcept nogil
     cdef void set_allowances(self) noexcept nogil
@@ -44,9 +47,3 @@ cdef class PrimalSet:
     cdef void clamp_multipliers(self) noexcept nogil
     cdef void publish(self) noexcept nogil
     cdef void record(self, Phase phase, Action action, int j, int sign, double length) noexcept nogil
-
-    cdef inline double violation(self, int j) noexcept nogil:
-        return max(self.problem.lower[j] - self.point.value[j], self.point.value[j] - self.problem.upper[j])
-
-    cdef inline int violated_side(self, int j) noexcept nogil:
-        return 1 if self.point.value[j] > self.problem.upper[j] else -1

@@ -17,6 +17,8 @@ cdef double GUESS_PIVOT = tolerances.GUESS_PIVOT
 cdef double ROUNDING = tolerances.ROUNDING
 cdef double BASIS_NOISE = tolerances.BASIS_NOISE
 cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
+cdef double SIDE_ROUNDING = tolerances.SIDE_ROUNDING
+cdef double ZERO_ROW_SHARE = tolerances.ZERO_ROW_SHARE
 
 
 @cython.final
@@ -30,6 +32,7 @@ cdef class PrimalSet:
         self.scale, self.reciprocal = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
         self.gradient, self.allowance = arena.doubles(self.problem.width), arena.doubles(self.problem.size)
         self._work = arena.doubles(2 * self.problem.width)
+        self._is_zero_row = <char*>arena.take(self.problem.size)
 
     cdef void rescale(self) noexcept nogil:
         """Follow a change of H or A."""
@@ -37,6 +40,7 @@ cdef class PrimalSet:
         choose_scales(self.original, self.scale, self._work)
         for j in range(self.problem.size):
             self.reciprocal[j] = 1 / self.scale[j]
+            self._is_zero_row[j] = self.original.is_zero_row(j)
         scale_matrices(self.problem, self.original, self.scale)
 
     cdef void take_vectors(self) noexcept nogil:
@@ -74,7 +78,7 @@ cdef class PrimalSet:
             j = self.problem.width + self._loaded % m
             self._loaded += 1
             if self.point.state[j] != INACTIVE and self.problem.is_equality(j) == (self._loaded <= m):
-                if not self.factor.add(j, GUESS_PIVOT):
+                if self._is_zero_row[j] or not self.factor.add(j, GUESS_PIVOT):
                     self.point.state[j] = INACTIVE
                 return True
         return False
@@ -114,6 +118,12 @@ cdef class PrimalSet:
             if kernel.largest(self._work, width) <= kernel.largest(x, width):  # else cancellation cost digits
                 break
 
+    cdef void move_side_out(self, int j, double sign, double side) noexcept nogil:
+        if sign > 0:
+            self.problem.upper[j] = max(self.problem.upper[j], side)
+        else:
+            self.problem.lower[j] = min(self.problem.lower[j], side)
+
     cdef void update_gradient(self) noexcept nogil:
         self.problem.hessian_product(self.gradient, self.point.value)
         kernel.add_scaled(self.gradient, self.gradient, 1, self.problem.g, self.problem.width)
@@ -130,6 +140,7 @@ cdef class PrimalSet:
         """Allow a share of one unit of the caller's, or of x's size if that is less, and rounding on top."""
         cdef int j
         cdef double size = kernel.largest(self.point.value, self.problem.width), unit, least_unit = INFINITY
+        cdef double leeway, zero_row_leeway = ZERO_ROW_SHARE * self.tol
         self.extent = max(self.extent, size)
         unit = self.extent if self.extent > 0 else INFINITY
         for j in range(self.problem.size):
@@ -143,13 +154,16 @@ cdef class PrimalSet:
                 self.strictness * min(self.reciprocal[j], unit) + ROUNDING * self.allowance[j] + BASIS_NOISE * size
                 + NEGLIGIBLE
             )
+        for j in range(self.problem.width, self.problem.size):
+            leeway = zero_row_leeway if self._is_zero_row[j] else min(SIDE_ROUNDING, zero_row_leeway)
+            self.allowance[j] = max(self.allowance[j], leeway * self.reciprocal[j])
 
     cdef int most_violated(self) noexcept nogil:
         """Return the inactive constraint that is furthest past its allowance, or -1."""
         cdef int j, worst = -1
         cdef double largest = 0, violation
         for j in range(self.problem.size):
-            violation = self.violation(j)
+            violation = self.point.violation(j)
             if violation > largest and violation > self.allowance[j] and self.point.state[j] == INACTIVE:
                 worst, largest = j, violation
         return worst

@@ -43,6 +43,9 @@ cdef class Problem:
     ) noexcept nogil
     cdef void magnitudes(self, double* out, const double* x) noexcept nogil
     cdef double hessian_magnitude(self, int i, const double* x) noexcept nogil
+    cdef bint is_linear(self) noexcept nogil
+    cdef bint is_zero_row(self, int j) noexcept nogil
+    cdef bint is_rounding(self, int j, double violation, double tol) noexcept nogil
     cdef dict as_dict(self)
 
     cdef inline double* row(self, int j) noexcept nogil:

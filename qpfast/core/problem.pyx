@@ -9,7 +9,13 @@ from qpfast.core.arrays cimport copy_rows, new_matrix, new_vector
 from qpfast.core.kernels cimport BLOCK, kernel, padded, stride_for
 from qpfast.core.vectors cimport copy, fill
 
+from qpfast.core import tolerances
+
 cnp.import_array()
+
+cdef double SIDE_ROUNDING = tolerances.SIDE_ROUNDING
+cdef double ZERO_ROW = tolerances.ZERO_ROW
+cdef double ZERO_ROW_SHARE = tolerances.ZERO_ROW_SHARE
 
 
 @cython.final
@@ -125,6 +131,22 @@ cdef class Problem:
         for j in range(self.n):
             total += fabs(self.H[i * self.stride + j] * x[j])
         return total
+
+    cdef bint is_linear(self) noexcept nogil:
+        cdef int j
+        for j in range(self.n):
+            if self.diagonal(j) != 0:
+                return False
+        return True
+
+    cdef bint is_zero_row(self, int j) noexcept nogil:
+        return j >= self.width and kernel.largest(self.row(j), self.width) <= ZERO_ROW
+
+    cdef bint is_rounding(self, int j, double violation, double tol) noexcept nogil:
+        """Whether a violation is better left alone, being no more than the rounding in the row's own data."""
+        return j >= self.width and violation <= ZERO_ROW_SHARE * tol and (
+            violation <= SIDE_ROUNDING or self.is_zero_row(j)
+        )
 
     cdef dict as_dict(self):
         cdef dict data = {

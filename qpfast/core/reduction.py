@@ -50,9 +50,9 @@ def eliminate(H: Array, A: Array, equalities: Indices, scale: Array) -> Reductio
 
     `scale` holds a size for each variable, so that the rank does not depend on the variables' units.
     """
+    equalities = equalities[np.abs(A[equalities]).max(axis=1) > tolerances.ZERO_ROW]
     H, A = H * np.outer(scale, scale), A * scale
     norms = np.linalg.norm(A, axis=1)
-    equalities = equalities[norms[equalities] > 0]
     if len(equalities) == 0 or not (np.isfinite(H).all() and np.isfinite(norms).all()):
         return None
     Q, R, order = linalg.qr((A[equalities] / norms[equalities, None]).T, pivoting=True, check_finite=False)

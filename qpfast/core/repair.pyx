@@ -45,7 +45,7 @@ cdef class Repair:
             if outcome != PROCEED:
                 return outcome
             self.changes_left -= 1
-            sign = self.working.violated_side(j)
+            sign = self.working.point.violated_side(j)
             if not self.working.add(j, sign, REPAIR_PIVOT):
                 leaving = self._choose_exchange(j, sign)
                 if leaving < 0:

@@ -26,6 +26,12 @@ NEGLIGIBLE = 1e-140
 CHECK_MARGIN = 0.98
 # The part of tol by which a method may leave a conflicting row violated.
 TOLERATED_SHARE = 0.9
+# Absolute. Sides are often differences of numbers near one, so a row violated by less than this is met.
+SIDE_ROUNDING = 1e-14
+# Absolute. A row with no larger entry is a rounded zero (C B of a plant with delay). It may miss its side by a
+# share of tol, since meeting it exactly would drag x anywhere.
+ZERO_ROW = 1e-13
+ZERO_ROW_SHARE = 0.45
 # A squared pivot below this has lost half its digits to cancellation, and gets a second look.
 SUSPECT_PIVOT = 1e-7
 # Curvature below this share of what the diagonal of H gives cannot be told from none.
@@ -75,6 +81,8 @@ TIGHTENING = 0.03
 RATE_FLOOR = 1e-11
 # Entries that no rotation needs to clear. Skipping them keeps a sparse basis sparse.
 ROTATION_NOISE = 1e-17
+# A residual this large beside the gradient may be a slope that x has grown too large to show.
+SUSPECT_RESIDUAL = 1e-8
 # A guessed or repairing constraint is optional, so it must be clearly independent.
 GUESS_PIVOT = 1e-8
 REPAIR_PIVOT = 1e-6

@@ -38,6 +38,8 @@ def dimensions(H: Numbers, g: Numbers, A: Numbers, lb: Numbers, ub: Numbers) -> 
 
 
 def check_sides(lower: Array, upper: Array, lower_name: str, upper_name: str, tol: float) -> None:
+    if (lower <= upper).all() and max(lower.max(initial=0), -upper.min(initial=0)) < tolerances.INFINITE_SIDE:
+        return
     for side, name, sign in ((lower, lower_name, 1), (upper, upper_name, -1)):
         reject_where(np.isnan(side), side, name, "it must be a number or an infinity")
         reject_where(sign * side >= tolerances.INFINITE_SIDE, side, name, "no finite value can satisfy that")

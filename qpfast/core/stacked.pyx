@@ -1,0 +1,93 @@
+"""One thread's share of a batch: a run of problems solved without the GIL."""
+
+cimport numpy as cnp
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.ref cimport PyObject
+
+from qpfast.core.arrays cimport data_of
+from qpfast.core.engine cimport Engine
+from qpfast.core.kernels cimport kernel
+from qpfast.core.monitor cimport OPTIMAL, PROCEED, Outcome
+from qpfast.core.result cimport Result, new_result
+from qpfast.core.solver cimport Solver
+from qpfast.core.vectors cimport copy
+
+from qpfast.core import tolerances
+
+cnp.import_array()
+
+cdef double INFINITE_SIDE = tolerances.INFINITE_SIDE
+cdef tuple FIELDS = ("g", "lb", "ub", "lbA", "ubA")
+
+
+cdef struct Stack:
+    const double* rows  # NULL if the field is the same in all problems
+    double* target
+    int length
+
+
+def solve_stacked(Solver solver not None, dict stacks, Py_ssize_t count):
+    """Solve `count` problems in order. `stacks` maps fields to checked float64 arrays with one row each."""
+    cdef Engine engine = solver.idle_engine()
+    cdef int i, n = engine.problem.n, m = engine.problem.m, width = engine.problem.width
+    cdef Py_ssize_t k = 0
+    cdef Stack[5] fields
+    cdef Outcome outcome = PROCEED
+    fields[0] = Stack(NULL, engine.problem.g, n)
+    fields[1], fields[2] = Stack(NULL, engine.problem.lower, n), Stack(NULL, engine.problem.upper, n)
+    fields[3], fields[4] = Stack(NULL, engine.problem.lower + width, m), Stack(NULL, engine.problem.upper + width, m)
+    for i, name in enumerate(FIELDS):
+        if name in stacks:
+            if stacks[name].shape != (count, fields[i].length):
+                raise ValueError(f"{name} has shape {stacks[name].shape}")
+            fields[i].rows = data_of(stacks[name])
+
+    cdef list results = [new_result(n, m, engine.problem.soft_count > 0) for _ in range(count)]
+    cdef PyObject** slots = <PyObject**>PyMem_Malloc((count + 1) * sizeof(PyObject*))
+    if slots == NULL:
+        raise MemoryError()
+    for k in range(count):
+        slots[k] = <PyObject*>results[k]
+    k = 0
+    solver.acquire()
+    try:
+        while k < count:
+            with nogil:
+                k = solve_while_easy(engine, fields, slots, k, count, &outcome)
+            if k > 0 and (<Result>results[k - 1]).outcome == OPTIMAL:
+                engine.last_optimal = results[k - 1]
+            if k < count:
+                results[k] = engine.solve() if outcome == PROCEED else engine.conclude(outcome)
+                k += 1
+        return results
+    finally:
+        solver.release()
+        PyMem_Free(slots)
+
+
+cdef Py_ssize_t solve_while_easy(
+    Engine engine, const Stack* fields, PyObject** results, Py_ssize_t k, Py_ssize_t count, Outcome* outcome
+) noexcept nogil:
+    """Go on from problem k for as long as the dual method alone suffices. Return the problem it stopped at."""
+    cdef int i
+    cdef const double* row
+    while k < count:
+        for i in range(5):
+            if fields[i].rows != NULL:
+                row = fields[i].rows + k * fields[i].length
+                if i == 0:
+                    copy(fields[i].target, row, fields[i].length)
+                else:
+                    kernel.copy_sides(fields[i].target, row, INFINITE_SIDE, fields[i].length)
+        engine.data_changed = True
+        engine.monitor.start()
+        outcome[0] = PROCEED
+        if engine.last_optimal is None or engine.monitor.tracing() or engine.preparation.is_outdated():
+            break
+        if engine.dual_is_next():
+            outcome[0] = engine.run_dual()
+        if outcome[0] != OPTIMAL:
+            break
+        (<Result>results[k]).store(OPTIMAL, engine.point, engine.check, engine.monitor.iterations)
+        k += 1
+    return k

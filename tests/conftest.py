@@ -1,0 +1,29 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+
+import qpfast
+from qpfast.core import kernels
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+# Examples are seeds, so there is nothing to shrink. QPFAST_EXAMPLES asks for a longer search.
+settings.register_profile(
+    "seeded",
+    max_examples=int(os.environ.get("QPFAST_EXAMPLES", "60")),
+    derandomize=True,
+    deadline=None,
+    phases=[Phase.explicit, Phase.generate],
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=qpfast.build_info()["simd_available"])
+def simd(request):
+    """Run the test on every set of kernels that this processor has."""
+    before = qpfast.build_info()["simd"]
+    kernels.select(request.param)
+    yield request.param
+    kernels.select(before)

@@ -1,0 +1,122 @@
+"""Random problems whose answer is known by construction."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+import qpfast
+from tests import support
+from tests.support import METHODS, assert_optimal, planted, seeds
+
+every_method = pytest.mark.parametrize("method", METHODS)
+
+
+@every_method
+@given(seed=seeds)
+def test_planted_optimum_is_found(simd, method, seed):
+    qp, x = planted(np.random.default_rng(seed))
+    result = qpfast.solve(**qp, method=method)
+    assert_optimal(qp, result)
+    assert result.objective == pytest.approx(support.objective(qp, x), rel=1e-7, abs=1e-7)
+
+
+@given(seed=seeds)
+def test_dual_method_alone_solves_definite_problems(simd, seed):
+    qp, x = planted(np.random.default_rng(seed), definite=True)
+    result = qpfast.Solver(**qp, method="dual").solve()
+    assert_optimal(qp, result)
+    np.testing.assert_allclose(result.x, x, atol=1e-7)
+
+
+@every_method
+@given(seed=seeds)
+def test_infeasibility_is_proved(method, seed):
+    qp = support.planted_infeasible(np.random.default_rng(seed))
+    support.assert_infeasible(qp, qpfast.solve(**qp, method=method))
+
+
+@every_method
+@given(seed=seeds)
+def test_unboundedness_is_proved(method, seed):
+    qp = support.planted_unbounded(np.random.default_rng(seed))
+    support.assert_unbounded(qp, qpfast.solve(**qp, method=method))
+
+
+def random_scales(rng, qp):
+    """Rescale the objective, some variables or some rows by 1e±6."""
+    scales = [np.ones(1), np.ones(len(qp["g"])), np.ones(len(qp["A"]))]
+    chosen = scales[rng.integers(3)]
+    chosen[rng.random(len(chosen)) < max(rng.choice([0.1, 0.5, 1]), 1 / (len(chosen) or 1))] = rng.choice([1e-6, 1e6])
+    return scales
+
+
+@every_method
+@given(seed=seeds)
+def test_rescaling_keeps_the_solution(method, seed):
+    rng = np.random.default_rng(seed)
+    definite = rng.random() < 0.5
+    qp, x = planted(rng, definite)
+    cost, columns, rows = random_scales(rng, qp)
+    scaled = support.rescaled(qp, cost, columns, rows)
+    result = qpfast.solve(**scaled, method=method)
+    assert_optimal(scaled, result)
+    found = result.x * columns
+    assert support.infeasibility(qp, found) < 1e-6
+    assert support.objective(qp, found) == pytest.approx(support.objective(qp, x), rel=1e-6, abs=1e-6)
+    if definite:
+        np.testing.assert_allclose(found, x, atol=1e-6)
+
+
+@every_method
+@given(seed=seeds)
+def test_rescaling_keeps_the_status(method, seed):
+    rng = np.random.default_rng(seed)
+    infeasible = rng.random() < 0.5
+    qp = support.planted_infeasible(rng) if infeasible else support.planted_unbounded(rng)
+    if infeasible:
+        qp["lbA"][-1] += 1  # a narrower conflict, scaled down, would be within tol
+    scaled = support.rescaled(qp, *random_scales(rng, qp))
+    (support.assert_infeasible if infeasible else support.assert_unbounded)(scaled, qpfast.solve(**scaled, method=method))
+
+
+@every_method
+@given(seed=seeds)
+def test_ill_conditioned_hessians(method, seed):
+    rng = np.random.default_rng(seed)
+    qp, x = planted(rng, definite=True)
+    n = len(x)
+    basis = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    H = basis * np.logspace(0, -rng.integers(4, 17), n) @ basis.T
+    qp |= {"H": (H + H.T) / 2, "g": qp["g"] + (qp["H"] - H) @ x}
+    result = qpfast.solve(**qp, method=method)
+    assert_optimal(qp, result)
+    assert result.objective == pytest.approx(support.objective(qp, x), rel=1e-6, abs=1e-6)
+
+
+@every_method
+@given(seed=seeds)
+def test_sides_disturbed_well_within_tol_are_still_solved(method, seed):
+    rng = np.random.default_rng(seed)
+    qp, x = planted(rng)
+    shift = rng.choice([1e-15, 1e-13, 1e-11]) * rng.uniform(-1, 1, len(qp["A"]))
+    qp |= {"lbA": qp["lbA"] + shift, "ubA": qp["ubA"] + shift}
+    result = qpfast.solve(**qp, method=method)
+    assert_optimal(qp, result)
+    assert result.objective == pytest.approx(support.objective(qp, x), rel=1e-6, abs=1e-6)
+
+
+@every_method
+@given(seed=seeds)
+def test_a_bad_guess_changes_nothing(method, seed):
+    rng = np.random.default_rng(seed)
+    qp, x = planted(rng)
+    solver = qpfast.Solver(**qp, method=method)
+    guess = {
+        "x": rng.normal(size=len(x)) * rng.choice([1, 1e3, 1e12, 1e300]),
+        "working_set": rng.integers(-1, 2, len(x) + len(qp["A"])),
+    }
+    guess.pop(rng.choice(["x", "working_set", "neither"]), None)
+    solver.warm_start(**guess)
+    result = solver.solve()
+    assert_optimal(qp, result)
+    assert result.objective == pytest.approx(support.objective(qp, x), rel=1e-6, abs=1e-6)
