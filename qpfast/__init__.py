@@ -1,5 +1,34 @@
+"""An online active-set QP solver for real-time model predictive control."""
+
+from typing import Any
+
+from qpfast.core import kernels as _kernels
+from qpfast.core.batch import solve_batch
 from qpfast.core.errors import NoSolutionError, QPFastError
 from qpfast.core.result import Result
 from qpfast.core.solver import Solver, solve
 from qpfast.core.status import Status
-from qpfast.core.kernels import describe as build_info
+from qpfast.mpc.controller import MPC
+from qpfast.mpc.offset_free import OffsetFreeMPC
+from qpfast.mpc.simulation import Simulation, simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "MPC",
+    "NoSolutionError",
+    "OffsetFreeMPC",
+    "QPFastError",
+    "Result",
+    "Simulation",
+    "Solver",
+    "Status",
+    "build_info",
+    "simulate",
+    "solve",
+    "solve_batch",
+]
+
+
+def build_info() -> dict[str, Any]:
+    """Return the version, the kernels in use (`simd`), those this processor could run, and the compiler."""
+    return {"version": __version__, **_kernels.describe()}

@@ -16,7 +16,7 @@ cnp.import_array()
 
 cdef tuple METHODS = ("auto", "dual", "primal", "interior")
 cdef object DEFAULT_TOL = tolerances.DEFAULT_TOL
-cdef object DEFAULT_MEMORY = 4 * 2 ** 30
+cdef object DEFAULT_MEMORY = tolerances.DEFAULT_MEMORY
 cdef long long ITERATIONS_PER_CONSTRAINT = 1000     # the limit when the caller sets none, so that no solve hangs
 
 

@@ -3,6 +3,7 @@
 # ---- Input
 
 DEFAULT_TOL = 1e-9
+DEFAULT_MEMORY = 4 * 2**30  # bytes
 # The convention of other solvers: a side of this magnitude or more is no side at all. Absolute.
 INFINITE_SIDE = 1e20
 # Products such as G'QG are symmetric only to rounding; single precision has more of it.
@@ -99,3 +100,18 @@ INTERIOR_USABLE = 1e-4
 # The proximal weight follows the error down between these. Less would leave the normal equations no digits.
 INTERIOR_PROXIMITY_START = 1e-6
 INTERIOR_PROXIMITY_END = 1e-10
+
+# ---- Control
+
+# Plain condensing is kept while its condition and its growth stay below this, which leaves inputs nine digits.
+PLAIN_CONDITION = 1e7
+# The extra state weight that makes a feedback stabilize modes that the cost does not see.
+STABILIZING_WEIGHT = 1e-8
+# A pole this near the unit circle is on it: rounding splits a double pole by about the root of the precision.
+STABILITY_MARGIN = 1e-7
+# Relaxed limits are widened by this much more than needed, so that the set of plans is not thinner than rounding.
+RELAXATION_MARGIN = 1e-9
+# A disturbance that is nearer than this to looking like a state would take for ever to estimate.
+DETECTABLE = 1e-6
+# Smaller steady-state gains count as none, rather than calling for enormous inputs.
+TARGET_RANK = 1e-10

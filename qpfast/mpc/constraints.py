@@ -1,0 +1,114 @@
+"""A controller's limits as the bounds and rows of its QP, and their names.
+
+Every quantity that could be limited has a place in one list, by kind, step and component. The list's order never
+changes, so a working set survives any change in which of them the QP holds.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpfast.core.types import Array
+from qpfast.mpc.condensing import Condensed
+from qpfast.mpc.formulation import LIMITED, Formulation
+
+
+def _steps(formulation: Formulation, kind: str) -> int:
+    return len(formulation.blocks) if kind in ("u", "du") else 1 if kind == "terminal" else formulation.horizon
+
+
+def places(formulation: Formulation) -> dict[str, slice]:
+    ends = np.cumsum([_steps(formulation, kind) * formulation.counts[kind] for kind in LIMITED]).tolist()
+    return {kind: slice(start, end) for kind, start, end in zip(LIMITED, [0, *ends], ends)}
+
+
+def write_sides(sides: Array, formulation: Formulation, kind: str) -> None:
+    """Write one kind's lower and upper limits into the two rows of its part of the list."""
+    for side, limit, tightest in zip(sides, formulation.limits(kind), (np.maximum, np.minimum)):
+        if len(limit) > 1 and kind == "u":
+            limit = tightest.reduceat(limit, formulation.move_steps)
+        elif len(limit) > 1 and kind == "du":
+            limit = limit[formulation.move_steps]
+        side.reshape(_steps(formulation, kind), formulation.counts[kind])[:] = limit
+
+
+def _limited_values(formulation: Formulation, condensed: Condensed, kind: str) -> Array:
+    options = formulation.options
+    if kind in ("u", "du"):
+        return (condensed.inputs if kind == "u" else condensed.rates)[formulation.move_steps]
+    if kind == "y":
+        return condensed.outputs
+    if kind == "terminal":
+        return options["terminal_x"] @ condensed.states[-1]
+    # Nothing can change x[0], so a row without an input applies to the steps after it.
+    has_input = options["stage_u"].any(axis=2, keepdims=True)
+    on_states = options["stage_x"] @ condensed.states
+    return np.where(has_input, on_states[:-1], on_states[1:]) + options["stage_u"] @ condensed.inputs
+
+
+class Constraints:
+    """`rows` are the places of the QP's rows. Without feedback, the first n places are its bounds."""
+
+    def __init__(self, formulation: Formulation, condensed: Condensed, earlier: "Constraints | None") -> None:
+        self.places, self.n, self.has_bounds = places(formulation), condensed.n, not condensed.has_feedback
+        self.sides = np.empty((2, self.places[LIMITED[-1]].stop))
+        for kind, place in self.places.items():
+            write_sides(self.sides[:, place], formulation, kind)
+        # A row stays once it has been needed, so that switching its limit back on costs no rebuild.
+        in_rows = np.isfinite(self.sides).any(axis=0)
+        if earlier is not None:
+            in_rows[earlier.rows] = True
+        first = self.n if self.has_bounds else 0
+        in_rows[:first] = False
+        self.rows: NDArray[np.intp] = np.flatnonzero(in_rows)
+        self.absent = first + np.flatnonzero(~in_rows[first:])
+        width = condensed.states.shape[2]
+        parts = [
+            _limited_values(formulation, condensed, kind).reshape(-1, width)[in_rows[place]]
+            for kind, place in self.places.items()
+            if in_rows[place].any()
+        ]
+        self.values = np.vstack([np.zeros((0, width)), *parts])
+
+    def penalties(self, formulation: Formulation) -> dict[str, Array]:
+        """Return the rows' penalties in the solver's terms, whose quadratic one has a factor of a half."""
+        penalties = np.zeros_like(self.sides)
+        for row, name, factor in zip(penalties, ("y_soft_linear", "y_soft_quadratic"), (1, 2)):
+            row[self.places["y"]] = np.tile(factor * formulation.options[name], formulation.horizon)
+        return {"soft_linear": penalties[0, self.rows], "soft_quadratic": penalties[1, self.rows]}
+
+    def has_same_layout(self, other: "Constraints") -> bool:
+        return self.has_bounds == other.has_bounds and np.array_equal(self.rows, other.rows)
+
+    def is_output_row(self) -> NDArray[np.bool_]:
+        return (self.rows >= self.places["y"].start) & (self.rows < self.places["y"].stop)
+
+    def to_list(self, on_bounds_and_rows: Array) -> Array:
+        listed = np.zeros(self.sides.shape[1])
+        listed[: self.n] = on_bounds_and_rows[: self.n]
+        listed[self.rows] = on_bounds_and_rows[self.n :]
+        return listed
+
+    def from_list(self, listed: Array) -> Array:
+        return np.concatenate([listed[: self.n] * self.has_bounds, listed[self.rows]])
+
+    def name_conflict(self, formulation: Formulation, farkas: tuple[Array, Array]) -> tuple[str, ...]:
+        """Return the limits that a certificate uses, such as "y_max[0] at step 1", the input limits last."""
+        listed, names = self.to_list(np.concatenate(farkas[::-1])), []
+        for kind, place in reversed(self.places.items()):
+            for index in np.flatnonzero(listed[place]).tolist():
+                (step, component), upper = divmod(index, formulation.counts[kind]), listed[place][index] > 0
+                step = _step_of(formulation, kind, step, component, upper)
+                names.append(f"{kind}_{'max' if upper else 'min'}[{component}] at step {step}")
+        return tuple(names)
+
+
+def _step_of(formulation: Formulation, kind: str, position: int, component: int, upper: bool) -> int:
+    if kind == "terminal":
+        return formulation.horizon
+    if kind in ("y", "stage"):
+        return position + (kind == "y" or not formulation.options["stage_u"][0, component].any())
+    start, limit = int(formulation.move_steps[position]), formulation.limits(kind)[int(upper)]
+    if kind == "du" or len(limit) == 1:
+        return start
+    within_block = limit[start : start + formulation.blocks[position], component]
+    return start + int(within_block.argmin() if upper else within_block.argmax())

@@ -1,0 +1,250 @@
+"""The linear model predictive controller."""
+
+from collections.abc import Sequence
+from time import perf_counter
+from typing import Any, Literal
+
+import numpy as np
+
+from qpfast.core import storage, tolerances
+from qpfast.core.errors import NoSolutionError, QPFastError
+from qpfast.core.result import Result
+from qpfast.core.solver import Solver
+from qpfast.core.status import Status
+from qpfast.core.types import Array, Numbers, ProblemData
+from qpfast.mpc.condensing import Prediction, condense
+from qpfast.mpc.constraints import Constraints, write_sides
+from qpfast.mpc.formulation import LIMITS, Formulation
+from qpfast.mpc.relaxation import Relaxation
+from qpfast.mpc.stepper import Stepper
+
+Fallback = Literal["relax", "plan"]
+SOLVER_OPTIONS = ("tol", "max_iter", "time_limit", "max_memory")
+CONFLICTS_SHOWN = 6
+
+
+def _read_fallbacks(fallback: Any) -> tuple[Fallback, ...]:
+    chosen = () if fallback is None else tuple(fallback) if isinstance(fallback, list | tuple) else (fallback,)
+    if not all(isinstance(name, str) and name in ("relax", "plan") for name in chosen):
+        raise QPFastError(f'fallback must be None, "relax", "plan" or a sequence of them, not {fallback!r}')
+    return chosen
+
+
+class MPC(Stepper):
+    """A controller for x[k+1] = A x[k] + B u[k] + E d[k] + offset with outputs y = C x + F d.
+
+    With e = y - y_ref, v = u - u_ref and du[k] = u[k] - u[k-1], each `step` minimizes::
+
+        Σ(k=1..N-1) e[k]'Q e[k]  +  e[N]'P e[N]  +  Σ(k=0..N-1) (v[k]'R v[k] + du[k]'R_du du[k])
+
+    `A` may be a state-space object in place of A, B and C. A weight is a number, a diagonal or a matrix; `P` is `Q`
+    unless given, or "riccati". Limits on u and du hold for k = 0..N-1, those on y for k = 1..N.
+    docs/mpc.md describes every option.
+    """
+
+    __module__ = "qpfast"
+
+    def __init__(
+        self,
+        A: Numbers,
+        B: Numbers = None,
+        horizon: int | None = None,
+        *,
+        Q: Numbers = None,
+        R: Numbers = None,
+        R_du: Numbers = None,
+        P: Numbers = None,
+        C: Numbers = None,
+        E: Numbers = None,
+        F: Numbers = None,
+        offset: Numbers = None,
+        continuous: bool = False,
+        sample_time: float | None = None,
+        u_min: Numbers = None,
+        u_max: Numbers = None,
+        du_min: Numbers = None,
+        du_max: Numbers = None,
+        y_min: Numbers = None,
+        y_max: Numbers = None,
+        y_soft_linear: Numbers = None,
+        y_soft_quadratic: Numbers = None,
+        stage_x: Numbers = None,
+        stage_u: Numbers = None,
+        stage_min: Numbers = None,
+        stage_max: Numbers = None,
+        terminal_x: Numbers = None,
+        terminal_min: Numbers = None,
+        terminal_max: Numbers = None,
+        control_horizon: int | None = None,
+        blocks: Sequence[int] | None = None,
+        fallback: Fallback | Sequence[Fallback] | None = None,
+        tol: float = tolerances.DEFAULT_TOL,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        max_memory: float = tolerances.DEFAULT_MEMORY,
+    ) -> None:
+        options = {name: value for name, value in locals().items() if name != "self"}
+        if self._solver is not None:
+            raise QPFastError("this MPC is already set up; use update() or make a new one")
+        self._fallbacks = _read_fallbacks(fallback)
+        self._solver_options = {name: options[name] for name in SOLVER_OPTIONS}
+        self._restored_plan: Prediction | None = None
+        self._conflict: tuple[str, ...] = ()
+        self._build(Formulation(options), None)
+
+    def update(self, **changes: Any) -> None:
+        """Change limits, weights, the model or the constraint matrices, keeping the working set.
+
+        Sizes, the horizon and the blocks are fixed. Bad values raise `QPFastError` and change nothing.
+        """
+        formulation = self._formulation.changed(changes)
+        if not (changes.keys() <= LIMITS and self._move_limits(formulation, changes)):
+            self._build(formulation, self._constraints)
+
+    def reset(self, u_prev: Numbers = None) -> None:
+        """Forget the working set and the last plan, and set the previous input, to zero unless it is given."""
+        self._start_over(u_prev)
+        self._restored_plan = self._relaxation = None
+
+    @property
+    def status(self) -> Status | None:
+        """The status of the last step's QP, before any fallback; None before the first step."""
+        return None if self._result is None else self._result.status
+
+    @property
+    def iterations(self) -> int:
+        return 0 if self._result is None else self._result.iterations
+
+    @property
+    def fallback_used(self) -> Fallback | None:
+        """The fallback that gave the last step's input, or None."""
+        return self._fallback_used
+
+    @property
+    def conflict(self) -> tuple[str, ...]:
+        """The limits that could not hold together in the last step, such as "y_max[0] at step 1"."""
+        return self._conflict if self.status == "infeasible" else ()
+
+    @property
+    def prediction(self) -> Prediction:
+        """The plan behind the last step's input. Under the "plan" fallback, what is left of the old one."""
+        plan = self._last_plan()
+        if plan is None or (self.status not in (None, "optimal") and self.fallback_used is None):
+            raise NoSolutionError("there is no prediction: no step has been taken, or the last one found no plan")
+        return Prediction(*(part[self._plan_age :].copy() for part in plan))
+
+    @property
+    def problem(self) -> ProblemData:
+        """The last step's QP, for `qpfast.solve(**problem)` or `numpy.savez`."""
+        return self._solver.problem
+
+    @property
+    def time_limit(self) -> float | None:
+        """The deadline of each step in seconds, or None."""
+        return self._solver.time_limit
+
+    @time_limit.setter
+    def time_limit(self, seconds: float | None) -> None:
+        self._solver.time_limit = self._solver_options["time_limit"] = seconds
+
+    def _build(self, formulation: Formulation, earlier: Constraints | None) -> None:
+        condensed = condense(formulation)
+        constraints = Constraints(formulation, condensed, earlier)
+        matrices = {"H": condensed.H, "A": constraints.values[:, : condensed.n]}
+        penalties = constraints.penalties(formulation)
+        if any(part.any() for part in penalties.values()) or (earlier is not None and self._is_soft):
+            matrices |= penalties
+        if earlier is not None and earlier.has_same_layout(constraints):
+            self._install(self._solver, condensed, constraints.values, matrices)
+        else:
+            solver = Solver(**matrices, **self._solver_options)
+            if earlier is not None:
+                solver.warm_start(working_set=constraints.from_list(self._listed_working_set()))
+            self._install(solver, condensed, constraints.values, {})
+        self._formulation, self._constraints, self._is_soft = formulation, constraints, "soft_linear" in matrices
+        self._relaxation: Relaxation | None = None
+        self._set_sides(constraints.sides, constraints.rows, constraints.has_bounds)
+        self._prepare()
+
+    def _move_limits(self, formulation: Formulation, changes: dict[str, Any]) -> bool:
+        """Apply new limits to the QP as it stands, unless one of them needs a row that it lacks."""
+        constraints, sides = self._constraints, self._constraints.sides.copy()
+        for kind in {name[: -len("_min")] for name in changes}:
+            write_sides(sides[:, constraints.places[kind]], formulation, kind)
+        if np.isfinite(sides[:, constraints.absent]).any():
+            return False
+        self._set_sides(sides, constraints.rows, constraints.has_bounds)
+        self._formulation, constraints.sides = formulation, sides
+        return True
+
+    def _listed_working_set(self) -> Array:
+        return self._constraints.to_list(self._working_set())
+
+    def _last_plan(self) -> Prediction | None:
+        return self._planned() or self._restored_plan
+
+    def _recover(self, result: Result) -> Array:
+        """Find an input for a tick without an optimal solution, or raise."""
+        deadline = perf_counter() + self._seconds_left()
+        if result.farkas is not None:
+            self._conflict = self._constraints.name_conflict(self._formulation, result.farkas)
+        for fallback in self._fallbacks:
+            u = self._relax(result, deadline) if fallback == "relax" else self._continue_plan()
+            if u is not None:
+                self._fallback_used = fallback
+                return u
+        raise NoSolutionError(self._explain(result))
+
+    def _relax(self, result: Result, deadline: float) -> Array | None:
+        if result.status not in ("infeasible", "inaccurate"):
+            return None
+        problem = self.problem
+        if self._relaxation is None:
+            options = {name: self._solver_options[name] for name in ("tol", "max_memory")}
+            self._relaxation = Relaxation(problem, self._constraints.is_output_row(), options)
+        relaxed = self._relaxation.solve(problem, deadline)
+        return None if relaxed is None else self._follow(relaxed)
+
+    def _continue_plan(self) -> Array | None:
+        plan = self._last_plan()
+        if plan is None or self._plan_age + 1 >= len(plan.inputs):
+            return None
+        self._plan_age += 1
+        return self._apply(plan.inputs[self._plan_age])
+
+    def _explain(self, result: Result) -> str:
+        message = f"the tick ended with status {result.status} after {result.iterations} iterations"
+        if self.conflict:
+            more = len(self.conflict) - CONFLICTS_SHOWN
+            shown = ", ".join(self.conflict[:CONFLICTS_SHOWN]) + (f" and {more} more" if more > 0 else "")
+            message = f"the tick is infeasible; these limits cannot all hold: {shown}"
+        if self._fallbacks:
+            message += f". No fallback ({', '.join(self._fallbacks)}) gave an input"
+        return message
+
+    def __repr__(self) -> str:
+        sizes = self._formulation
+        return f"MPC({sizes.nx} states, {sizes.nu} inputs, {sizes.ny} outputs, horizon={sizes.horizon})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return storage.reduce("MPC", self._stored())
+
+    def _stored(self) -> storage.Stored:
+        plan = self._last_plan()
+        return {
+            "options": self._formulation.options | self._solver_options | {"fallback": self._fallbacks},
+            "u_prev": self.u_prev,
+            "working_set": self._listed_working_set(),
+            "plan": None if plan is None else tuple(part[self._plan_age :] for part in plan),
+        }
+
+    @staticmethod
+    def _from_stored(data: storage.Stored) -> "MPC":
+        mpc = MPC(**data["options"])
+        mpc.reset(data["u_prev"])
+        mpc._solver.warm_start(working_set=mpc._constraints.from_list(data["working_set"]))
+        mpc._restored_plan = None if data["plan"] is None else Prediction(*data["plan"])
+        return mpc
+
+
+storage.register("MPC", MPC._from_stored)
