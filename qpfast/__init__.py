@@ -11,11 +11,14 @@ from qpfast.core.status import Status
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
 from qpfast.mpc.simulation import Simulation, simulate
+from qpfast.nonlinear.controller import NonlinearMPC
+from qpfast.nonlinear.sqp import sqp
 
 __version__ = "0.1.0"
 __all__ = [
     "MPC",
     "NoSolutionError",
+    "NonlinearMPC",
     "OffsetFreeMPC",
     "QPFastError",
     "Result",
@@ -26,6 +29,7 @@ __all__ = [
     "simulate",
     "solve",
     "solve_batch",
+    "sqp",
 ]
 
 

@@ -121,6 +121,14 @@ cdef class Solver:
         finally:
             self.release()
 
+    def _change(self, H, g, A, lbA, ubA):
+        """Apply data without solving, for interfaces that keep the two apart."""
+        self.acquire()
+        try:
+            apply_change(self.engine, H, g, A, None, None, lbA, ubA, None, None)
+        finally:
+            self.release()
+
     def reset(self):
         """Forget the working set, so that the next solve starts cold."""
         self.idle_engine().forget()

@@ -235,6 +235,19 @@ cdef class Stepper:
             return None
         return self.maps.condensed.predict(result.x, new_vector(self.maps.parameters, self.maps.parameter_count))
 
+    def _trial_step(self, **arguments):
+        """Return what step() would, fallbacks included, and keep the plan and the previous input as they are."""
+        cdef TickMaps maps = self.plan_maps
+        kept = self.plan, self._plan_age, self._result, self._fallback_used, self.u_prev
+        planned = None if maps is None else new_vector(maps.planned, maps.parameter_count)
+        try:
+            return self.step(**arguments)
+        finally:
+            self.plan, self._plan_age, self._result, self._fallback_used, self.previous_input = kept
+            self.plan_maps = maps
+            if maps is not None:
+                copy(maps.planned, data_of(planned), maps.parameter_count)
+
     def _planned(self):
         """Return the prediction of the latest plan, or None."""
         cdef TickMaps maps = self.plan_maps

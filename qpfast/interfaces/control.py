@@ -1,0 +1,66 @@
+"""An `MPC` as a discrete input/output system of python-control."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from qpfast.core.errors import NoSolutionError, QPFastError
+from qpfast.core.extras import import_extra
+from qpfast.core.types import Array
+from qpfast.mpc.controller import MPC
+
+__all__ = ["iosystem"]
+
+
+class _Block:
+    """python-control asks for a block's output several times a tick, first with inputs that have not settled.
+
+    So an output is only a trial, and the state update, which comes once and with the true inputs, is the step.
+    """
+
+    def __init__(self, mpc: MPC) -> None:
+        self._mpc, sizes = mpc, mpc._formulation
+        self._splits = np.cumsum([sizes.nx, sizes.ny, sizes.nu])
+        self._trials: dict[bytes, Array] = {}
+
+    def _arguments(self, u_prev: Array, inputs: Array) -> dict[str, Any]:
+        x, y_ref, u_ref, d = np.split(np.asarray(inputs, float), self._splits)
+        return {"x": x, "y_ref": y_ref, "u_ref": u_ref, "d": d if len(d) else None, "u_prev": u_prev}
+
+    def output(self, t: float, u_prev: Array, inputs: Array, params: Any) -> Array:
+        # An interconnection iterates until the signals repeat exactly, which two hot starts need not do.
+        key = np.r_[u_prev, inputs].astype(float).tobytes()
+        if key not in self._trials:
+            try:
+                self._trials[key] = self._mpc._trial_step(**self._arguments(u_prev, inputs))
+            except NoSolutionError:
+                self._trials[key] = np.array(u_prev, float)  # if these inputs are the true ones, update() raises
+        return self._trials[key].copy()
+
+    def update(self, t: float, u_prev: Array, inputs: Array, params: Any) -> Array:
+        self._trials.clear()
+        return self._mpc.step(**self._arguments(u_prev, inputs))
+
+
+def iosystem(mpc: MPC, name: str = "mpc", **names: Any) -> Any:
+    """Return a ``control.NonlinearIOSystem`` that runs a copy of the controller.
+
+    Its inputs are x[i], y_ref[i], u_ref[i] and d[i]; those left unconnected are zero. Its outputs are u[i], and its
+    state is the previous input. `names` may hold other labels for ``inputs``, ``outputs`` and ``states``.
+    """
+    if not isinstance(mpc, MPC):
+        raise QPFastError(f"iosystem needs an MPC, not a {type(mpc).__name__}")
+    block, sizes = _Block(copy.deepcopy(mpc)), mpc._formulation
+
+    def labels(**counts: int) -> list[str]:
+        return [f"{signal}[{i}]" for signal, count in counts.items() for i in range(count)]
+
+    signals = {
+        "inputs": labels(x=sizes.nx, y_ref=sizes.ny, u_ref=sizes.nu, d=sizes.nd),
+        "outputs": labels(u=sizes.nu),
+        "states": labels(u_prev=sizes.nu),
+    }
+    return import_extra("control", "control").nlsys(
+        block.update, block.output, dt=sizes.options["sample_time"] or True, name=name, **(signals | names)
+    )

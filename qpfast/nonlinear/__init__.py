@@ -1,0 +1,1 @@
+"""Sequential quadratic programming and nonlinear MPC, in Python on top of the engine."""

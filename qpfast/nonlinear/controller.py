@@ -1,0 +1,178 @@
+"""Nonlinear MPC by real-time iteration. Reference: Diehl, Bock and Schlöder (2005)."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from qpfast.core import conversion, storage, tolerances, validation
+from qpfast.core.errors import QPFastError
+from qpfast.core.types import Array, Numbers
+from qpfast.mpc import reading
+from qpfast.mpc.controller import MPC
+from qpfast.mpc.wrapper import AroundMPC
+from qpfast.nonlinear.dynamics import Dynamics
+
+LINEARIZED = frozenset({"A", "B", "E", "F", "offset", "continuous", "sample_time"})
+LEAST_DAMPING = 0.05
+
+
+def _reject_model_options(options: dict[str, Any]) -> None:
+    if options.keys() & LINEARIZED:
+        raise QPFastError(f"{', '.join(sorted(options.keys() & LINEARIZED))} cannot be set here: the dynamics define them")
+
+
+class NonlinearMPC(AroundMPC):
+    """The controller of `MPC` for x[k+1] = dynamics(x, u), or for dx/dt = dynamics(x, u) if `continuous`.
+
+    `jacobians(x, u)` returns the derivatives of `dynamics` by x and by u; without it they are estimated.
+    A continuous model takes `substeps` Runge-Kutta steps per `sample_time`. Each tick solves one QP, or up to
+    `max_linearizations` of them until the plan stops changing. The other options are those of `MPC`.
+    """
+
+    __module__ = "qpfast"
+
+    def __init__(
+        self,
+        dynamics: Callable[[Array, Array], Numbers],
+        nx: int,
+        nu: int,
+        horizon: int,
+        *,
+        jacobians: Callable[[Array, Array], tuple[Numbers, Numbers]] | None = None,
+        continuous: bool = False,
+        sample_time: float | None = None,
+        substeps: int = 1,
+        max_linearizations: int = 1,
+        **options: Any,
+    ) -> None:
+        _reject_model_options(options)
+        nx, nu = validation.checked_count(nx, "nx", 1), validation.checked_count(nu, "nu", 1)
+        if continuous and sample_time is None:
+            raise QPFastError("the model is continuous, so it needs a sample_time")
+        self._arguments = {"dynamics": dynamics, "nx": nx, "nu": nu, "horizon": horizon, "jacobians": jacobians}
+        self._arguments |= {"continuous": continuous, "sample_time": sample_time, "substeps": substeps}
+        self._max_linearizations = validation.checked_count(max_linearizations, "max_linearizations", 1)
+        # There is no model until a state is known, and the Riccati weight needs one.
+        self._waiting = {"P": options.pop("P")} if isinstance(options.get("P"), str) else {}
+        self._mpc = MPC(np.zeros((nx, nx)), np.zeros((nx, nu)), horizon, sample_time=sample_time, **options)
+        self._mpc._formulation.changed(self._waiting)
+        substeps = validation.checked_count(substeps, "substeps", 1)
+        self._dynamics = Dynamics(dynamics, jacobians, sample_time if continuous else None, substeps)
+        self.reset()
+
+    def reset(self, u_prev: Numbers = None, inputs: Numbers = None) -> None:
+        """Forget the plan. The next one starts from `inputs`, one row per step, or else from `u_prev` held."""
+        sizes = self._formulation
+        if inputs is not None:
+            inputs = conversion.require_finite(reading.read_vectors(inputs, "inputs", sizes.nu, sizes.horizon), "inputs")
+        self._mpc.reset(u_prev)
+        self._first_inputs = inputs
+        self._path: Array | None = None  # the (x, u) per step at which the model is linearized
+        self._references: tuple[Numbers, Numbers] = None, None
+        self._prepared = self._converged = False
+
+    def update(self, **changes: Any) -> None:
+        """Change limits, weights, C or the constraint matrices, as `MPC.update` does."""
+        _reject_model_options(changes)
+        waits = self._path is None and isinstance(changes.get("P"), str)
+        self._mpc._formulation.changed(changes)
+        self._mpc.update(**(changes | {"P": None} if waits else changes))
+        if "P" in changes:
+            self._waiting = {"P": changes["P"]} if waits else {}
+
+    def prepare(self) -> None:
+        """Do the next tick's work that needs no measurement: shift the plan, linearize, condense and factor.
+
+        Call it once an input has been sent. `step` then costs one hot-started QP. Otherwise `step` calls it.
+        """
+        if self._prepared or self._path is None:
+            return
+        nx, plan = self._formulation.nx, self._mpc._last_plan()
+        path = self._path if plan is None else np.hstack([plan.states[:-1], plan.inputs])[self._mpc._plan_age :]
+        while len(path) <= self._formulation.horizon:
+            path = np.vstack([path, np.r_[self._dynamics(path[-1, :nx], path[-1, nx:]), path[-1, nx:]]])
+        self._linearize(path[1:])
+        self._mpc._rehearse(path[1, :nx], *self._references)
+        self._prepared = True
+
+    def step(self, x: Numbers, y_ref: Numbers = None, u_ref: Numbers = None, *, u_prev: Numbers = None) -> Array:
+        """Return the next input, as `MPC.step` does."""
+        if not self._prepared or self._max_linearizations > 1:
+            x = conversion.require_finite(conversion.to_vector(x, "x", self._formulation.nx), "x")
+            if self._path is None or self._mpc._last_plan() is None:
+                self._linearize(self._first_path(x))
+            else:
+                self.prepare()
+            self._converged = self._converge(x, y_ref, u_ref, u_prev)
+        u = self._mpc.step(x, y_ref, u_ref, u_prev=u_prev)
+        self._references, self._prepared = (copy.copy(y_ref), copy.copy(u_ref)), False
+        return u
+
+    @property
+    def converged(self) -> bool:
+        """Whether the last step's plan had stopped changing. Always False with one linearization a tick."""
+        return self._converged
+
+    @property
+    def _formulation(self) -> Any:
+        return self._mpc._formulation
+
+    def _first_path(self, x: Array) -> Array:
+        """Roll out given inputs. Without any, stay at x: an unstable plant would run away under a held input."""
+        sizes = self._formulation
+        inputs = self.u_prev if self._first_inputs is None else self._first_inputs
+        path = np.empty((sizes.horizon, sizes.nx + sizes.nu))
+        path[:, : sizes.nx], path[:, sizes.nx :] = x, np.clip(inputs, *sizes.limits("u"))
+        for k in range(0 if self._first_inputs is None else sizes.horizon - 1):
+            path[k + 1, : sizes.nx] = self._dynamics(path[k, : sizes.nx], path[k, sizes.nx :])
+        return path
+
+    def _linearize(self, path: Array) -> None:
+        nx = self._formulation.nx
+        with np.errstate(all="ignore"):
+            stages = np.array([self._dynamics.linearize(point[:nx], point[nx:]) for point in path])
+        if not np.isfinite(stages).all():
+            k = np.argwhere(~np.isfinite(stages))[0, 0]
+            raise QPFastError(
+                f"the dynamics returned NaN or an infinity at step {k} of the plan: x = {path[k, :nx]}, u = {path[k, nx:]}"
+            )
+        offset = stages[..., 0] - np.einsum("kij,kj->ki", stages[..., 1:], path)
+        self._mpc.update(A=stages[..., 1 : 1 + nx], B=stages[..., 1 + nx :], offset=offset, **self._waiting)
+        self._path, self._waiting = path, {}
+
+    def _converge(self, x: Array, y_ref: Numbers, u_ref: Numbers, u_prev: Numbers) -> bool:
+        """Repeat Gauss-Newton steps, damped by Aitken's rule where they overshoot, until they vanish."""
+        damping, previous = 1.0, None
+        for _ in range(self._max_linearizations - 1):
+            plan = self._mpc._rehearse(x, y_ref, u_ref, u_prev)
+            if plan is None or self._path is None:
+                return False
+            change = np.hstack([plan.states[:-1], plan.inputs]) - self._path
+            if (np.abs(change) <= tolerances.PLAN_CHANGE * (1 + np.abs(self._path).max(axis=0))).all():
+                return True
+            if previous is not None and (difference := change - previous).any():
+                damping = np.clip(-damping * np.vdot(previous, difference) / np.vdot(difference, difference), LEAST_DAMPING, 1)
+            self._linearize(self._path + damping * change)
+            previous = change
+        return False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        data = {
+            "arguments": self._arguments | {"max_linearizations": self._max_linearizations},
+            "mpc": self._mpc._stored(),
+            "state": {name: getattr(self, f"_{name}") for name in ("waiting", "first_inputs", "path", "references", "prepared")},
+        }
+        return storage.reduce("NonlinearMPC", data)
+
+    @staticmethod
+    def _from_stored(data: storage.Stored) -> "NonlinearMPC":
+        controller = NonlinearMPC(**data["arguments"])
+        controller._mpc = MPC._from_stored(data["mpc"])
+        for name, value in data["state"].items():
+            setattr(controller, f"_{name}", value)
+        return controller
+
+
+storage.register("NonlinearMPC", NonlinearMPC._from_stored)

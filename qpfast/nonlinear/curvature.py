@@ -1,0 +1,47 @@
+"""Positive definite models of the Lagrangian's Hessian."""
+
+import numpy as np
+from scipy import linalg
+
+from qpfast.core import tolerances
+from qpfast.core.types import Array
+
+POWELL_DAMPING = 0.2
+
+
+def damped_bfgs(H: Array, step: Array, gradient_change: Array) -> Array:
+    """Update H, taking the gradient's change only as far as leaves H safely definite (Powell, 1978)."""
+    predicted = H @ step
+    expected, seen = step @ predicted, step @ gradient_change
+    if not expected > 0:
+        return H
+    share = 1.0 if seen >= POWELL_DAMPING * expected else (1 - POWELL_DAMPING) * expected / (expected - seen)
+    change = share * gradient_change + (1 - share) * predicted
+    updated = H + np.outer(change, change) / (step @ change) - np.outer(predicted, predicted) / expected
+    if not np.isfinite(updated).all():
+        return H
+    return updated if _is_definite(updated) else _with_positive_eigenvalues(updated)
+
+
+def convexified(H: Array, active_normals: Array) -> Array:
+    """Add curvature across the active constraints if that is enough, since it leaves the Newton step unchanged."""
+    normals = active_normals / np.linalg.norm(active_normals, axis=1, keepdims=True).clip(tolerances.NEGLIGIBLE)
+    across = normals.T @ normals * (np.abs(H).max() or 1.0)
+    for weight in (0, 1, 10, 100, 1000):
+        if _is_definite(H + weight * across):
+            return H + 2 * weight * across
+    return _with_positive_eigenvalues(H)
+
+
+def _is_definite(H: Array) -> bool:
+    try:
+        return bool((np.linalg.cholesky(H).diagonal() ** 2 > tolerances.MODEL_CURVATURE * H.diagonal()).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def _with_positive_eigenvalues(H: Array) -> Array:
+    eigenvalues, vectors = linalg.eigh(H)
+    sizes = np.abs(eigenvalues)
+    root = vectors * np.sqrt(sizes.clip(100 * tolerances.MODEL_CURVATURE * sizes.max() or 1.0))
+    return root @ root.T
