@@ -7,14 +7,21 @@ from qpfast.core import tolerances
 from qpfast.core.types import Array
 
 POWELL_DAMPING = 0.2
+MOST_STIFFENING = 10.0
 
 
-def damped_bfgs(H: Array, step: Array, gradient_change: Array) -> Array:
-    """Update H, taking the gradient's change only as far as leaves H safely definite (Powell, 1978)."""
+def damped_bfgs(H: Array, step: Array, gradient_change: Array, length: float) -> Array:
+    """Update H, taking the gradient's change only as far as leaves H safely definite (Powell, 1978).
+
+    `length` is the share of the proposed step that was taken. Softening H after a cut step would only make the
+    next proposal longer still, so then it is stiffened instead.
+    """
     predicted = H @ step
     expected, seen = step @ predicted, step @ gradient_change
     if not expected > 0:
         return H
+    if length < 1 and seen < POWELL_DAMPING * expected:
+        return H + (min(1 / length, MOST_STIFFENING) - 1) * np.outer(predicted, predicted) / expected
     share = 1.0 if seen >= POWELL_DAMPING * expected else (1 - POWELL_DAMPING) * expected / (expected - seen)
     change = share * gradient_change + (1 - share) * predicted
     updated = H + np.outer(change, change) / (step @ change) - np.outer(predicted, predicted) / expected

@@ -67,7 +67,7 @@ class Iteration:
             if found is not None:
                 if found[2] == 1:
                     self._estimate = step.y
-                return self._move_to(*found[:2])
+                return self._move_to(*found)
         return self._advance_regularized()
 
     def _advance_regularized(self) -> Exit | None:
@@ -83,16 +83,16 @@ class Iteration:
             # Nearing a solution: trust the multipliers, and let μ follow the error down (Gill and Robinson, 2013).
             self._least_error, self._estimate = error, step.y
             self._mu = max(min(self._mu, error), tolerances.LEAST_MU)
-            return self._move_to(*found[:2])
+            return self._move_to(*found)
         if found is not None and step.decrease > MU_REDUCTION * penalty:
-            return self._move_to(*found[:2])
+            return self._move_to(*found)
         # The augmented Lagrangian is about as low as this μ lets it go.
         if self._mu <= tolerances.LOCAL_INFEASIBILITY and self._violation_is_stationary():
             return self._finish(Exit.INFEASIBLE) if self._nudged else self._nudge()
         if found is None and (self._mu <= tolerances.LEAST_MU or self.violation <= self.tol):
             return self._recover()
         self._mu = max(MU_REDUCTION * self._mu, tolerances.LEAST_MU)
-        return None if found is None else self._move_to(*found[:2])
+        return None if found is None else self._move_to(*found)
 
     def _search(self, step: Step, exact: bool) -> tuple[Array, Array, float] | None:
         """Return a point of sufficient decrease, its values and the step length, or None."""
@@ -109,7 +109,7 @@ class Iteration:
             rise = step.merit(values) - start if finite else np.inf
             if rise <= noise * (trial == 0) - ARMIJO * length * step.decrease:
                 return x, values, length
-            if trial == 0 and exact and finite and (corrected := self._second_order(step, values, start)):
+            if trial == 0 and finite and (corrected := self._second_order(step, values, start)):
                 return *corrected, 1.0
             parabola = 0.5 * length * step.decrease / (rise + length * step.decrease) if 0 < rise < np.inf else 0.5
             length *= float(np.clip(parabola, 0.1, 0.5))
@@ -127,7 +127,7 @@ class Iteration:
         accepted = np.isfinite(values).all() and step.merit(values) <= start - ARMIJO * step.decrease
         return (x, values) if accepted else None
 
-    def _move_to(self, x: Array, values: Array) -> Exit | None:
+    def _move_to(self, x: Array, values: Array, length: float = 1.0) -> Exit | None:
         before, program = self.at, self.program
         if not np.isfinite(values).all():
             self.culprit = program.name_of_first_not_finite(values)
@@ -149,7 +149,7 @@ class Iteration:
             self._H = curvature.convexified(exact, np.vstack([self.at.derivatives[1:][held], np.eye(len(x))[self.z != 0]]))
         elif moved:
             change = np.r_[1, self.y] @ (self.at.derivatives - before.derivatives)
-            self._H = curvature.damped_bfgs(self._H, x - before.x, change)
+            self._H = curvature.damped_bfgs(self._H, x - before.x, change, length)
         self._fresh_H = self._fresh_H and not moved
         return None
 

@@ -33,11 +33,11 @@ class Subproblem:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._solver = Solver(np.eye(len(program.x0)), A=np.zeros((len(program.lower), len(program.x0))))
-        self._weights = np.zeros(len(program.lower))
+        self._weights = self._shift = np.zeros(len(program.lower))
 
     def exact_step(self, at: Iterate, H: Array) -> Step | None:
         """Meet the linearized constraints. Return None if they conflict, or so nearly that the multipliers explode."""
-        solved = self._solve(at, H, at.values[1:], 0)
+        solved = self._solve(at, H, np.zeros_like(self._shift), 0)
         if solved is None:
             return None
         forces = np.abs(solved[1]) @ np.abs(at.derivatives[1:])
@@ -57,20 +57,20 @@ class Subproblem:
             excess = self._program.violation(values[1:] + mu * estimate)
             return values[0] + excess @ excess / (2 * mu)
 
-        solved = self._solve(at, H, at.values[1:] + mu * estimate, 1 / mu)
+        solved = self._solve(at, H, mu * estimate, 1 / mu)
         self._weights = np.zeros_like(self._weights)
         return None if solved is None else self._step(at, solved, merit)
 
     def corrected_direction(self, at: Iterate, direction: Array, values_there: Array) -> Array | None:
         """Solve the last QP again, allowing for the constraints' curvature along its step (against Maratos)."""
-        offsets = values_there[1:] - at.derivatives[1:] @ direction
+        offsets = values_there[1:] + self._shift - at.derivatives[1:] @ direction
         if not np.abs(offsets).max(initial=0) < tolerances.INFINITE_SIDE / 10:
             return None
         result = self._solver.solve(lbA=self._program.lower - offsets, ubA=self._program.upper - offsets)
         return result.x if result.status == "optimal" else None
 
-    def _solve(self, at: Iterate, H: Array, offsets: Array, stiffness: float) -> tuple[Array, Array, Array] | None:
-        program = self._program
+    def _solve(self, at: Iterate, H: Array, shift: Array, stiffness: float) -> tuple[Array, Array, Array] | None:
+        program, self._shift, offsets = self._program, shift, at.values[1:] + shift
         result = self._solver.solve(
             H=H,
             g=at.derivatives[0],
