@@ -21,7 +21,8 @@ def compiler_flags(is_kernels: bool) -> list[str]:
     flags = ["-fno-math-errno", "-ffp-contract=fast" if is_kernels else "-ffp-contract=off"]
     if SANITIZE:
         return [*flags, "-O1", "-g", "-fno-wrapv", *SANITIZERS]
-    return [*flags, "-O3" if is_kernels else "-O2", "-g0", "-fno-wrapv"]
+    # The kernels are vectorized by hand, and the compiler's own attempts only add shuffles.
+    return [*flags, "-O3", "-g0", "-fno-wrapv", *(["-fno-tree-vectorize"] if is_kernels else [])]
 
 
 def extension(source: Path) -> Extension:

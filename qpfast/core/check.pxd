@@ -11,6 +11,7 @@ cdef class Check:
     cdef double tol
 
     # What the last evaluate() found.
+    cdef bint clipped           # x was moved onto its bounds, and A x formed anew
     cdef bint feasible          # the constraints hold to tol
     cdef bint passed            # all conditions hold to tol
     cdef bint sharp             # and stationarity would, however the objective were scaled
@@ -18,10 +19,10 @@ cdef class Check:
     cdef double objective
     cdef double curvature       # x'Hx
     cdef double gradient_size   # largest term of the stationarity condition
+    cdef double* hessian_term   # Hx
     cdef double* residual       # Hx + g + A'y + z
     cdef double* excess         # per constraint: how far a soft row is beyond its side
 
-    cdef double* _hessian_term
     cdef double* _row_term
     cdef double* _magnitude
     cdef double* _lower         # the sides, moved by the excess

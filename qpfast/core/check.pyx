@@ -5,9 +5,9 @@ The products with |H| and |A| are formed only when that is not enough.
 """
 
 cimport cython
-from libc.math cimport fabs, fma, isfinite
+from libc.math cimport INFINITY, fabs, fma, isfinite
 
-from qpfast.core.kernels cimport kernel
+from qpfast.core.kernels cimport Stationarity, kernel
 from qpfast.core.point cimport BEYOND_SIDE, Point
 from qpfast.core.problem cimport Problem
 from qpfast.core.vectors cimport clamp, clear, copy
@@ -36,12 +36,28 @@ cdef double compensated_dot(const double* a, const double* x, double constant, i
     return constant
 
 
+cdef inline double sum_side_products(
+    Point point, const double* lower, const double* upper, double* magnitudes
+) noexcept nogil:
+    cdef int i, j
+    cdef double force, term, total = 0, sizes = 0
+    for i in range(point.support_count):
+        j = point.support[i]
+        force = point.multiplier[j]
+        if force != 0:
+            term = force * (upper if force > 0 else lower)[j]
+            total += term
+            sizes += fabs(term)
+    magnitudes[0] = sizes
+    return total
+
+
 @cython.final
 cdef class Check:
     def __cinit__(self, Problem problem not None):
         self.problem = problem
         self.residual = problem.arena.doubles(problem.width)
-        self._hessian_term, self._row_term = problem.arena.doubles(problem.width), problem.arena.doubles(problem.width)
+        self.hessian_term, self._row_term = problem.arena.doubles(problem.width), problem.arena.doubles(problem.width)
         self._magnitude = problem.arena.doubles(problem.size)
 
     cdef int allow_soft_rows(self) except -1:
@@ -52,47 +68,40 @@ cdef class Check:
         return 0
 
     cdef bint evaluate(self, Point point, bint rows_current) noexcept nogil:
-        """Move x onto any bound that it passes, then judge the point."""
-        cdef int i, j, width = self.problem.width
-        cdef double limit = CHECK_MARGIN * self.tol, penalty = 0, side_sum = 0, side_terms = 0, term, linear
+        """Move x onto any bound that it passes, then judge the point.
+
+        `rows_current` says that each row's value is exact, or else that both it and the exact one are feasible.
+        """
+        cdef int width = self.problem.width
+        cdef double limit = CHECK_MARGIN * self.tol, penalty = 0, side_sum, side_terms
         cdef double* x = point.value
         cdef const double* lower = self.problem.lower
         cdef const double* upper = self.problem.upper
+        cdef Stationarity sizes
 
-        if kernel.violation(x, lower, upper, width) > 0:
+        self.primal = kernel.violation(x, lower, upper, self.problem.size) if rows_current else INFINITY
+        self.clipped = self.primal != 0 and kernel.violation(x, lower, upper, width) > 0
+        if self.clipped:
             self._clip(point)
-            rows_current = False
-        if not rows_current:
+        if self.clipped or not rows_current:
             self.problem.evaluate_rows(point.value)
         if self.problem.soft_count:
             penalty = self._move_soft_sides(point)
             lower, upper = self._lower, self._upper
-        self.primal = kernel.violation(point.value, lower, upper, self.problem.size)
+        if self.clipped or not rows_current or self.problem.soft_count:
+            self.primal = kernel.violation(point.value, lower, upper, self.problem.size)
         self.feasible = self.primal <= limit or self._feasible_relative(point, lower, upper)
 
-        self.problem.hessian_product(self._hessian_term, x)
-        clear(self._row_term, width)
-        self.problem.add_row_normals(self._row_term, point.multiplier, point.support, point.support_count)
-        for i in range(width):
-            self.residual[i] = self._hessian_term[i] + self.problem.g[i] + self._row_term[i] + point.multiplier[i]
-        self.dual = kernel.largest(self.residual, width)
-        # The fourth term, Hx, is minus the sum of these three.
-        self.gradient_size = max(
-            kernel.largest(self.problem.g, width),
-            kernel.largest(self._row_term, width),
-            kernel.largest(point.multiplier, width),
+        self.problem.hessian_product(self.hessian_term, x)
+        self.problem.add_row_normals(self._row_term, NULL, point.multiplier, point.support, point.support_count)
+        kernel.stationarity(
+            &sizes, self.residual, x, self.hessian_term, self.problem.g, self._row_term, point.multiplier, width
         )
-
-        for i in range(point.support_count):
-            j = point.support[i]
-            if point.multiplier[j] != 0:
-                term = point.multiplier[j] * (upper[j] if point.multiplier[j] > 0 else lower[j])
-                side_sum += term
-                side_terms += fabs(term)
-        self.curvature, linear = kernel.dot(self._hessian_term, x, width), kernel.dot(self.problem.g, x, width)
-        self.objective = 0.5 * self.curvature + linear + penalty
-        self.gap = fabs(self.curvature + linear + side_sum)
-        side_terms += fabs(linear)
+        side_sum = sum_side_products(point, lower, upper, &side_terms)
+        side_terms += fabs(sizes.linear)
+        self.dual, self.gradient_size, self.curvature = sizes.residual, sizes.term, sizes.curvature
+        self.objective = 0.5 * sizes.curvature + sizes.linear + penalty
+        self.gap = fabs(sizes.curvature + sizes.linear + side_sum)
 
         self.passed = self.feasible and isfinite(self.gap + self.dual + side_terms) and (
             (self.dual <= limit * (1 + self.gradient_size) and self.gap <= limit * (1 + self.curvature + side_terms))

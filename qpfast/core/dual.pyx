@@ -58,8 +58,11 @@ cdef class DualMethod:
             outcome = self._iterate()
             self.working.publish()
             if outcome != OPTIMAL:
+                self.working.pricer.forget_rows()
                 return outcome
-            self.check.evaluate(self.point, self.working.pricer.rows_current)
+            self.check.evaluate(self.point, True)
+            if self.check.clipped:
+                self.working.pricer.forget_rows()
             if self._accept(attempt, polish):
                 return INACCURATE if self._is_flat() else OPTIMAL
             if not isfinite(self.check.absolute_error()):
@@ -77,7 +80,7 @@ cdef class DualMethod:
                 if polish or attempt:
                     self.check.recompute_residual(self.point)
                 self.working.reconcile()
-                self.working.correct_x(self.check.residual)
+                self.working.correct_x(self.check.residual, False)
         return INACCURATE
 
     cdef Outcome _load(self) noexcept nogil:
@@ -136,14 +139,19 @@ cdef class DualMethod:
 
     cdef int _ratio_test(self, double longest) noexcept nogil:
         """Set the step length. Return the member whose multiplier reaches the end of its range first, or -1."""
-        cdef int i, blocking = -1
-        cdef double room, step
+        cdef int i, j, blocking = -1
+        cdef double reached, room
+        cdef const double* step = self._step
+        cdef const double* multiplier = self.point.multiplier
+        cdef const double* floor = self.working.floor
+        cdef const double* ceiling = self.working.ceiling
         cdef const int* members = self.gram.members
         for i in range(self.gram.factor.size):
-            step = self._step[i]
-            room = self.working.room(members[i], step)
-            if room < longest * fabs(step):
-                longest, blocking = room / fabs(step), i
+            j = members[i]
+            reached = multiplier[j] + longest * step[i]
+            if reached < floor[j] or reached > ceiling[j]:
+                room = self.working.room(j, step[i])
+                longest, blocking = min(room / fabs(step[i]), longest), i
         self._length = longest
         return blocking
 
@@ -154,14 +162,22 @@ cdef class DualMethod:
 
     cdef void _settle(self) noexcept nogil:
         """Take the full step, to the minimizer on the working set."""
-        cdef int i, j
-        self._advance()
-        self.working.move_x()
-        clear(self.gram.forward, self.gram.factor.size)
-        for i in range(self.gram.factor.size):
-            j = self.gram.members[i]
-            if j < self.problem.width:
-                self.point.value[j] = self.problem.side(j, self.point.state[j])
+        cdef int i, j, width = self.problem.width, k = self.gram.factor.size
+        cdef const int* members = self.gram.members
+        cdef const signed char* state = self.point.state
+        cdef double* x = self.point.value
+        cdef double* multiplier = self.point.multiplier
+        cdef double* pending = self.working.pending
+        cdef double* step = self._step
+        for i in range(k):  # the ratio test has shown that these stay in their ranges
+            j = members[i]
+            multiplier[j] += step[i]
+            step[i], pending[j] = -step[i] - pending[j], 0
+        kernel.combine(x, x, self.working.inverse.columns, self.problem.stride, members, step, k, width)
+        for i in range(k):
+            j, self.gram.forward[i] = members[i], 0
+            if j < width:
+                x[j] = self.problem.side(j, state[j])
 
     cdef int _price(self) noexcept nogil:
         """Return the most violated constraint, or else a pinned row that is back inside its side, or -1."""

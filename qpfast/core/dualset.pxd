@@ -34,6 +34,7 @@ cdef class DualSet:
 
     cdef double* _gradient
     cdef double* _work
+    cdef double* _origin
     cdef double* _coefficients
     cdef int* _index
 
@@ -51,7 +52,7 @@ cdef class DualSet:
     cdef void move_x(self) noexcept nogil
     cdef void measure(self) noexcept nogil
     cdef void recompute_x(self) noexcept nogil
-    cdef void correct_x(self, const double* residual) noexcept nogil
+    cdef void correct_x(self, const double* residual, bint from_origin) noexcept nogil
     cdef void list_support(self) noexcept nogil
     cdef void publish(self) noexcept nogil
     cdef void balance_eliminated(self, double* multiplier, const double* residual) noexcept nogil

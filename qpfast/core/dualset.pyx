@@ -2,13 +2,14 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memcpy
 
 from qpfast.core.gram cimport Gram
 from qpfast.core.inverse cimport Inverse
 from qpfast.core.kernels cimport kernel, padded
 from qpfast.core.point cimport AT_SIDE, BEYOND_SIDE, INACTIVE, Point
 from qpfast.core.pricing cimport Pricer
-from qpfast.core.vectors cimport clamp, clear, copy, delete_at, find
+from qpfast.core.vectors cimport clamp, clear, delete_at, find
 
 
 @cython.final
@@ -21,6 +22,7 @@ cdef class DualSet:
         self.floor, self.ceiling = arena.doubles(problem.size), arena.doubles(problem.size)
         self.pending, self.pinned = arena.doubles(problem.size), arena.ints(problem.m)
         self._gradient, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
+        self._origin = arena.doubles(problem.width)
         self._coefficients, self._index = arena.doubles(padded(capacity)), arena.ints(problem.width)
         self.invalidate()
 
@@ -29,6 +31,7 @@ cdef class DualSet:
         self.gram.clear()
         clear(self.gram.forward, padded(self.gram.factor.capacity))
         clear(self.pending, self.problem.size)
+        self.pricer.forget_rows()
         self.stale, self._loaded, self.pinned_count = True, 0, 0
 
     cdef bint load_next(self) noexcept nogil:
@@ -51,6 +54,9 @@ cdef class DualSet:
     cdef void reconcile(self) noexcept nogil:
         """Fit the working set to new sides, which may have turned infinite, equal or unequal."""
         cdef int i, j
+        cdef const double* lower = self.problem.lower
+        cdef const double* upper = self.problem.upper
+        cdef const signed char* state = self.point.state
         self.pricer.start(self.inverse.weight)
         for i in range(self.inverse.eliminated_count):
             self.set_state(self.inverse.eliminated[i], INACTIVE)
@@ -64,10 +70,16 @@ cdef class DualSet:
                 self.pricer.watch(j)
         for i in reversed(range(self.gram.factor.size)):
             j = self.gram.members[i]
-            self.set_state(j, self._admissible_state(j))
-            if self.point.state[j] == INACTIVE:
-                self.gram.remove(i)
+            # Most members are hard inequalities with a finite side, as they were, and then nothing changes.
+            if lower[j] < upper[j] and fabs((upper if state[j] > 0 else lower)[j]) < INFINITY and (
+                self.floor[j] == 0 or self.ceiling[j] == 0
+            ):
+                self.pricer.weight[j] = 0
             else:
+                self.set_state(j, self._admissible_state(j))
+            if state[j] == INACTIVE:
+                self.gram.remove(i)
+            elif j >= self.problem.width:
                 self.pricer.watch(j)
 
     cdef int _admissible_state(self, int j) noexcept nogil:
@@ -134,44 +146,46 @@ cdef class DualSet:
             j = self.gram.members[i]
             self._coefficients[i], self.pending[j] = -self.pending[j], 0
         kernel.combine(
-            self.point.value, self.inverse.columns, self.problem.stride, self.gram.members, self._coefficients,
-            self.gram.factor.size, self.problem.width,
+            self.point.value, self.point.value, self.inverse.columns, self.problem.stride, self.gram.members,
+            self._coefficients, self.gram.factor.size, self.problem.width,
         )
 
     cdef void measure(self) noexcept nogil:
         """Take the members' errors afresh from x."""
-        cdef int i
+        cdef int i, j
+        cdef bint any_soft = self.problem.soft_count
         cdef double* forward = self.gram.forward
         self.gram.normals_times(forward, self.point.value)
         for i in range(self.gram.factor.size):
-            forward[i] = self.error(self.gram.members[i], forward[i])
+            j = self.gram.members[i]
+            forward[i] = self.error(j, forward[i]) if any_soft else forward[i] - self.problem.side(j, self.point.state[j])
         self.gram.factor.solve_transposed(forward)
 
     cdef void recompute_x(self) noexcept nogil:
         """Make x stationary for the present multipliers, with nothing carried over from an earlier x."""
         self.list_support()
-        copy(self._gradient, self.problem.g, self.problem.width)
-        self.problem.add_normals(self._gradient, self.point.multiplier, self.point.support, self.point.support_count)
-        clear(self.point.value, self.problem.size if self.inverse.eliminated_count else self.problem.width)
-        self.correct_x(self._gradient)
+        kernel.add_scaled(self._gradient, self.problem.g, 1, self.point.multiplier, self.problem.width)
+        self.problem.add_row_normals(
+            self._gradient, self._gradient, self.point.multiplier, self.point.support, self.point.support_count
+        )
+        self.correct_x(self._gradient, True)
 
-    cdef void correct_x(self, const double* residual) noexcept nogil:
-        """Remove a stationarity residual, and the errors that the point shows in the eliminated rows."""
+    cdef void correct_x(self, const double* residual, bint from_origin) noexcept nogil:
+        """Remove a stationarity residual and the errors in the eliminated rows, both of x or both of the origin."""
         cdef int i, j, count = 0, width = self.problem.width
         cdef double* x = self.point.value
         self.inverse.apply(self._work, residual)
-        kernel.add_scaled(x, x, -1, self._work, width)
+        kernel.add_scaled(x, self._origin if from_origin else x, -1, self._work, width)
         for i in range(self.inverse.eliminated_count):
             j = self.inverse.eliminated[i]
-            self._index[count], self._work[count] = i, self.problem.upper[j] - self.point.value[j]
+            self._index[count], self._work[count] = i, self.problem.upper[j] - (0 if from_origin else x[j])
             count += self._work[count] != 0
         if count:
-            kernel.combine(x, self.inverse.particular, self.problem.stride, self._index, self._work, count, width)
+            kernel.combine(x, x, self.inverse.particular, self.problem.stride, self._index, self._work, count, width)
 
     cdef void list_support(self) noexcept nogil:
         cdef int i, k = self.gram.factor.size
-        for i in range(k):
-            self.point.support[i] = self.gram.members[i]
+        memcpy(self.point.support, self.gram.members, k * sizeof(int))
         for i in range(self.pinned_count):
             self.point.support[k + i] = self.pinned[i]
         self.point.support_count = k + self.pinned_count
@@ -180,11 +194,13 @@ cdef class DualSet:
         """Complete the point for the check: its support, the equalities' sides and the eliminated multipliers."""
         cdef int i, j
         cdef double* multiplier = self.point.multiplier
+        cdef signed char* state = self.point.state
+        cdef const int* members = self.gram.members
         self.list_support()
         for i in range(self.gram.factor.size):
-            j = self.gram.members[i]
-            if multiplier[j] * self.point.state[j] < 0:
-                self.point.state[j] = -self.point.state[j]
+            j = members[i]
+            if multiplier[j] * state[j] < 0:
+                state[j] = -state[j]
         if self.inverse.eliminated_count == 0:
             return
         for i in range(self.inverse.eliminated_count):

@@ -4,6 +4,7 @@ from qpfast.core.certificate cimport Certificate
 from qpfast.core.check cimport Check
 from qpfast.core.dual cimport DualMethod
 from qpfast.core.monitor cimport Monitor, Outcome
+from qpfast.core.pivoting cimport BlockPivoting
 from qpfast.core.point cimport Point
 from qpfast.core.preparation cimport Preparation
 from qpfast.core.primal cimport PrimalMethod
@@ -21,6 +22,7 @@ cdef enum Method:
 cdef enum Owner:
     NOBODY
     DUAL_METHOD
+    BLOCK_PIVOTING
     GENERAL_METHOD
 
 
@@ -38,6 +40,7 @@ cdef class Engine:
     cdef bint data_changed      # since the last solve
 
     cdef DualMethod _dual
+    cdef BlockPivoting _pivoting
     cdef PrimalMethod _primal
     cdef object _interior       # an interior-point run that a limit interrupted
     cdef Engine _expanded       # the problem with explicit slack variables
@@ -49,6 +52,8 @@ cdef class Engine:
     cdef bint _worth_releasing_gil
     cdef int _dual_failures     # in a row
     cdef int _dual_rest         # solves left before the dual method is tried again
+    cdef int _pivoting_rest     # and before block pivoting is
+    cdef int _pivoting_backoff
 
     cdef int matrices_changed(self) except -1
     cdef int prepare(self, bint fill_ahead) except -1
@@ -57,6 +62,7 @@ cdef class Engine:
     cdef Result solve(self)
     cdef bint dual_is_next(self) noexcept nogil
     cdef Outcome run_dual(self) noexcept nogil
+    cdef bint _pivoting_pays(self) noexcept nogil
     cdef Result conclude(self, Outcome outcome)
     cdef Outcome _run_general(self, bint after_dual) except? Outcome.INTERRUPTED
     cdef Outcome _run_with_slacks(self) except? Outcome.INTERRUPTED

@@ -13,6 +13,7 @@ from qpfast.core.dualset cimport DualSet
 from qpfast.core.monitor cimport (
     INACCURATE, INFEASIBLE, INTERRUPTED, ITERATION_LIMIT, OPTIMAL, PROCEED, TIME_LIMIT, UNBOUNDED, Monitor, Outcome,
 )
+from qpfast.core.pivoting cimport BlockPivoting
 from qpfast.core.point cimport AT_SIDE, Point
 from qpfast.core.preparation cimport Preparation
 from qpfast.core.primal cimport PrimalMethod
@@ -32,6 +33,9 @@ cnp.import_array()
 
 cdef double SUSPECT_RESIDUAL = tolerances.SUSPECT_RESIDUAL
 cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
+cdef double SUSPECT_PIVOT = tolerances.SUSPECT_PIVOT
+cdef double PIVOTING_FROM = 0.55    # share of the variables at a bound; the two methods cost the same near a half
+cdef double PIVOTING_UNTIL = 0.35
 cdef double RATE_FLOOR = tolerances.RATE_FLOOR
 
 cdef enum:
@@ -39,6 +43,8 @@ cdef enum:
     SOFT_MEMBERS = 4096         # violated soft rows that the dual factor has room for
     DUAL_FAILURES = 3           # in a row, after which the dual method rests
     DUAL_REST = 50              # solves
+    PIVOTING_REST = 3           # solves; each failure doubles it
+    LONGEST_REST = 100
     INTERIOR_FROM = 300         # variables; see docs/benchmarks.md
 
 
@@ -95,19 +101,23 @@ cdef class Engine:
     cdef int prepare(self, bint fill_ahead) except -1:
         """Do the dual method's set-up, if it is due."""
         cdef int capacity = self.problem.n + min(self.problem.soft_count, SOFT_MEMBERS)
+        cdef bint reused = fill_ahead or self._has_guess
         if self.method == PRIMAL_ONLY or not self.preparation.is_outdated():
             return 0
         self._owner = NOBODY
         if self._dual is None or self._dual.gram.factor.capacity < capacity:
             working = DualSet.__new__(DualSet, self.preparation.inverse, self.point, capacity)
             self._dual = DualMethod.__new__(DualMethod, working, self.check, self.certificate, self.monitor)
+            self._pivoting = None
+        if self._pivoting is None and reused and self.method == AUTO and not self.monitor.tracing():
+            self._pivoting = BlockPivoting.__new__(BlockPivoting, self._dual.working.pricer, self.check, self.monitor)
         return self.preparation.prepare(fill_ahead)
 
     cdef void forget(self) noexcept:
         self.point.clear()
         self.last_optimal = self._interior = self._recession = None
         self._owner, self._has_guess, self._unfinished = NOBODY, False, False
-        self._dual_failures = self._dual_rest = 0
+        self._dual_failures = self._dual_rest = self._pivoting_rest = self._pivoting_backoff = 0
 
     cdef void take_guess(self, const double* x, const double* states) noexcept:
         """Start from x, and from states for the n bounds and then the m rows."""
@@ -141,12 +151,40 @@ cdef class Engine:
 
     cdef Outcome run_dual(self) noexcept nogil:
         cdef Outcome outcome
+        if self._pivoting_pays():
+            self._pivoting.stale = self._owner != BLOCK_PIVOTING
+            self._owner = BLOCK_PIVOTING
+            outcome = self._pivoting.solve()
+            if outcome == OPTIMAL:
+                return outcome
+            self._pivoting_backoff = min(2 * self._pivoting_backoff + PIVOTING_REST, <int>LONGEST_REST)
+            self._pivoting_rest, self._owner = self._pivoting_backoff, NOBODY
+            self.point.make_finite()
+            if outcome != INACCURATE:
+                self.point.list_support()
+                return outcome
         if self._owner != DUAL_METHOD:
             self._dual.working.invalidate()
         self._owner, self._has_guess, self._unfinished = DUAL_METHOD, True, False
         outcome = self._dual.solve(self.last_optimal is None)
         self._dual_failures = self._dual_failures + 1 if outcome == INACCURATE else 0
         return outcome
+
+    cdef bint _pivoting_pays(self) noexcept nogil:
+        """Each switch costs a factorization, so the thresholds leave a gap and a recent row rules it out."""
+        cdef int i, count = self.point.support_count
+        if self._pivoting is None or self.last_optimal is None or self._unfinished:
+            return False
+        if self._owner != BLOCK_PIVOTING:
+            for i in range(count if self.problem.m else 0):
+                if self.point.support[i] >= self.problem.width:
+                    self._pivoting_rest = max(self._pivoting_rest, <int>PIVOTING_REST)
+        if self._pivoting_rest:
+            self._pivoting_rest -= 1
+            return False
+        return count >= self.problem.n * (PIVOTING_UNTIL if self._owner == BLOCK_PIVOTING else PIVOTING_FROM) and (
+            self.preparation.definite and self.preparation.inverse.least_pivot > SUSPECT_PIVOT
+        )
 
     cdef Result conclude(self, Outcome outcome):
         """Finish a solve, given the dual method's outcome, or PROCEED if it has not run."""

@@ -122,7 +122,7 @@ cdef class Inverse:
         """out = K vector"""
         cdef int width = self.problem.width
         if self.explicit:
-            kernel.symmetric_product(out, self.columns, self.problem.stride, NULL, vector, width)
+            kernel.symmetric_product(out, self.columns, self.problem.stride, NULL, vector, self.problem.n)
         else:
             copy(out, vector, width)
             kernel.solve_upper_transposed(self._factor, self.problem.stride, self._reciprocal, out, width)
@@ -154,5 +154,4 @@ cdef class Inverse:
             for i in range(self.problem.n):
                 self._nonzero[count], self._entries[count] = i, normal[i]
                 count += normal[i] != 0
-            clear(column, width)
-            kernel.combine(column, self.columns, self.problem.stride, self._nonzero, self._entries, count, width)
+            kernel.combine(column, NULL, self.columns, self.problem.stride, self._nonzero, self._entries, count, width)

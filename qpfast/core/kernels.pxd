@@ -9,6 +9,9 @@ cdef extern from "kernels.h" nogil:
         int* column
         double* values
 
+    ctypedef struct Stationarity:
+        double residual, term, curvature, linear
+
     ctypedef struct Kernels:
         const char* name
         double dot(const double* a, const double* b, int length) noexcept nogil
@@ -17,24 +20,30 @@ cdef extern from "kernels.h" nogil:
         void rotate(double* a, double* b, double c, double s, int length) noexcept nogil
         double violation(const double* value, const double* lower, const double* upper, int length) noexcept nogil
         int price(double* score, const double* value, const double* lower, const double* upper,
-                  const double* weight, double floor, int length) noexcept nogil
+                  const double* weight, double floor, int width, const int* panels, int count) noexcept nogil
+        void stationarity(Stationarity* sizes, double* residual, const double* x, const double* Hx, const double* g,
+                          const double* Ay, const double* z, int length) noexcept nogil
+        double move_to(double* old, const double* x, int length) noexcept nogil
         double largest_product(const double* a, const double* b, int length) noexcept nogil
         bint all_finite(const double* a, Py_ssize_t count) noexcept nogil
         bint sides_ordered(const double* lower, const double* upper, double infinite, int count) noexcept nogil
         void copy_sides(double* out, const double* sides, double infinite, int count) noexcept nogil
-        void combine(double* out, const double* matrix, Py_ssize_t stride, const int* index,
+        void combine(double* out, const double* base, const double* matrix, Py_ssize_t stride, const int* index,
                      const double* coefficient, int count, int length) noexcept nogil
         void dots(double* out, const double* matrix, Py_ssize_t stride, const int* index, const double* x,
                   int count, int length) noexcept nogil
         void symmetric_product(double* out, const double* matrix, Py_ssize_t stride, const int* reach,
-                               const double* x, int length) noexcept nogil
+                               const double* x, int count) noexcept nogil
         void panel_product(double* out, const Panels* matrix, const int* index, const double* x,
                            int count) noexcept nogil
         void panel_transposed_product(double* out, const Panels* matrix, const double* y, int count) noexcept nogil
+        int uncertain_panels(int* listed, double* drift, double moved, const double* value, const double* norm,
+                             const double* lower, const double* upper, int count) noexcept nogil
         void solve_upper(const double* U, Py_ssize_t stride, const double* reciprocal, double* x,
                          int count) noexcept nogil
         void solve_upper_transposed(const double* U, Py_ssize_t stride, const double* reciprocal, double* x,
                                     int count) noexcept nogil
+        void delete_column(double* U, Py_ssize_t stride, int position, int count) noexcept nogil
         void clear_subdiagonal(double* U, Py_ssize_t stride, double* reciprocal, double* cosine, double* sine,
                                int first, int count) noexcept nogil
         void multiply_block(double* C, const double* A, Py_ssize_t row_step, Py_ssize_t depth_step, const double* B,

@@ -242,9 +242,8 @@ cdef class NullSpace:
             return
         for i in range(self.free_count):
             self._compact[i] = direction[self.variables[i]]
-        clear(out, self.problem.width)
         kernel.combine(
-            out, self.problem.H, self.problem.stride, self.variables, self._compact, self.free_count,
+            out, NULL, self.problem.H, self.problem.stride, self.variables, self._compact, self.free_count,
             self.problem.width,
         )
 
@@ -264,8 +263,9 @@ cdef class NullSpace:
         if coordinates == NULL:
             compact = self.vector(vectors[0])
         else:
-            clear(self._compact, self.length())
-            kernel.combine(self._compact, self.basis, self.problem.stride, vectors, coordinates, count, self.length())
+            kernel.combine(
+                self._compact, NULL, self.basis, self.problem.stride, vectors, coordinates, count, self.length()
+            )
         clear(out, self.problem.width)
         for i in range(self.free_count):
             out[self.variables[i]] = compact[i]
@@ -293,7 +293,7 @@ cdef class NullSpace:
 
     cdef void multipliers(self, double* out, const double* gradient) noexcept nogil:
         """out = per constraint, the least-squares multipliers that balance a gradient."""
-        cdef int i, width = self.problem.width
+        cdef int i
         clear(out, self.problem.size)
         self.project(self._coordinates, self.Y, self.T.size, gradient)
         self.T.solve(self._coordinates)
@@ -301,7 +301,6 @@ cdef class NullSpace:
             out[self.rows[i]] = -self._coordinates[i]
         if self.free_count == self.problem.n:
             return
-        copy(out, gradient, width)
-        self.problem.add_row_normals(out, out, self.rows, self.T.size)
+        self.problem.add_row_normals(out, gradient, out, self.rows, self.T.size)
         for i in range(self.problem.n):
             out[i] = -out[i] if self.position[i] < 0 else 0

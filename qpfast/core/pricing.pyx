@@ -1,26 +1,33 @@
-"""Find the constraint that the dual method adds next.
+"""Find the constraint that the dual method adds next, forming as little of A x as possible.
 
-When A is large, only the bounds and the panels of rows that have mattered in this solve are priced, until none
-of them is violated. The one full product that follows also serves the final check.
+A row's value moves by at most its norm times the distance that x has moved, so a panel of rows with that much slack
+needs no product. And when A is large, only the bounds and the panels that have mattered in this solve are priced
+until none of them is violated. The pass over all rows that finds nothing also serves the final check.
 """
 
 cimport cython
+from libc.math cimport INFINITY
 
 from qpfast.core.kernels cimport BLOCK, kernel
 from qpfast.core.point cimport Point
-from qpfast.core.vectors cimport copy
+from qpfast.core.vectors cimport copy, fill
 
-cdef Py_ssize_t WATCH_FROM_ENTRIES = 400    # a full product with fewer costs less than the bookkeeping
+cdef Py_ssize_t WATCH_FROM_ENTRIES = 1000   # with fewer, a pass over all rows costs less than the bookkeeping
 
 
 @cython.final
 cdef class Pricer:
     def __cinit__(self, Point point not None):
         self.problem, self.point = point.problem, point
-        arena = self.problem.arena
+        arena, panels = self.problem.arena, self.problem.panel_count
         self.weight, self.score = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
-        self._watched = arena.ints(self.problem.panel_count)
-        self._is_watched = <char*>arena.take(self.problem.panel_count)
+        self._seen, self._drift = arena.doubles(self.problem.width), arena.doubles(panels)
+        self._uncertain, self._watched = arena.ints(panels), arena.ints(panels)
+        self._is_watched = <char*>arena.take(panels)
+
+    cdef void forget_rows(self) noexcept nogil:
+        """Call this when A has changed, or anything else has written the point's row values."""
+        fill(self._drift, INFINITY, self.problem.panel_count)
 
     cdef void start(self, const double* weight) noexcept nogil:
         cdef int i
@@ -32,46 +39,57 @@ cdef class Pricer:
 
     cdef void watch(self, int j) noexcept nogil:
         cdef int panel = (j - self.problem.width) // BLOCK
-        if self._watching and j >= self.problem.width and not self._is_watched[panel]:
+        if self._watching and not self._is_watched[panel]:
             self._is_watched[panel] = True
             self._watched[self._watched_count] = panel
             self._watched_count += 1
 
+    cdef void update_rows(self) noexcept nogil:
+        """Form the values of the rows that might be violated. The others keep old values, which are feasible too."""
+        cdef int width = self.problem.width
+        self._uncertain_count = 0
+        if self.problem.m:
+            self._uncertain_count = kernel.uncertain_panels(
+                self._uncertain, self._drift, kernel.move_to(self._seen, self.point.value, width),
+                self.point.value + width, self.problem.row_norm, self.problem.lower + width, self.problem.upper + width,
+                self.problem.panel_count,
+            )
+            self._evaluate(self._uncertain, self._uncertain_count, 0)
+
     cdef int most_violated(self, double floor) noexcept nogil:
-        """Return the constraint with the highest score above the floor, or -1."""
-        cdef int j, best
+        """Return the constraint with the highest score above the floor. After -1, the rows are up to date."""
+        cdef int i, j, first, best
         if self._watching and self._watched_count < self.problem.panel_count:
-            self.rows_current = False
-            best = self._price_watched(floor)
+            self._uncertain_count = -1
+            self._evaluate(self._watched, self._watched_count, INFINITY)
+            best = self._price(self._watched, self._watched_count, floor)
             if best >= 0:
                 return best
-        self.problem.evaluate_rows(self.point.value)
-        self.rows_current = True
-        best = self._price(0, self.problem.size, floor)
-        if best >= 0 and self._watching:
-            for j in range(self.problem.width, self.problem.size):
+        self.update_rows()
+        best = self._price(self._uncertain, self._uncertain_count, floor)
+        for i in range(self._uncertain_count if best >= 0 and self._watching else 0):
+            first = self.problem.width + self._uncertain[i] * BLOCK
+            for j in range(first, first + BLOCK):
                 if self.score[j] > floor:
                     self.watch(j)
         return best
 
     cdef int next_violated(self, double floor) noexcept nogil:
         """Price again after a change of weights alone."""
-        return self._price(0, self.problem.size, floor) if self.rows_current else self.most_violated(floor)
+        if self._uncertain_count < 0:
+            return self.most_violated(floor)
+        return self._price(self._uncertain, self._uncertain_count, floor)
 
-    cdef int _price_watched(self, double floor) noexcept nogil:
-        cdef int i, j, width = self.problem.width
-        cdef int best = self._price(0, width, floor)
+    cdef void _evaluate(self, const int* panels, int count, double drift) noexcept nogil:
+        cdef int i
         cdef double* value = self.point.value
-        kernel.panel_product(value + width, &self.problem.panels, self._watched, value, self._watched_count)
-        for i in range(self._watched_count):
-            j = self._price(width + self._watched[i] * BLOCK, BLOCK, self.score[best] if best >= 0 else floor)
-            if j >= 0:
-                best = j
-        return best
+        if count:
+            kernel.panel_product(value + self.problem.width, &self.problem.panels, panels, value, count)
+        for i in range(count):
+            self._drift[panels[i]] = drift
 
-    cdef int _price(self, int first, int length, double floor) noexcept nogil:
-        cdef int best = kernel.price(
-            self.score + first, self.point.value + first, self.problem.lower + first, self.problem.upper + first,
-            self.weight + first, floor, length,
+    cdef int _price(self, const int* panels, int count, double floor) noexcept nogil:
+        return kernel.price(
+            self.score, self.point.value, self.problem.lower, self.problem.upper, self.weight, floor,
+            self.problem.width, panels, count,
         )
-        return first + best if best >= 0 else -1

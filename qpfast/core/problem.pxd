@@ -20,6 +20,7 @@ cdef class Problem:
     cdef int* reach             # per block of rows of H, the padded end of its nonzeros
     cdef double* A
     cdef Panels panels          # A again, without its zeros
+    cdef double* row_norm       # per row, rounded up
     cdef double* g
     cdef double* lower          # per constraint
     cdef double* upper
@@ -39,7 +40,7 @@ cdef class Problem:
     cdef int set_penalties(self, const double* linear, const double* quadratic) except -1
     cdef void add_normals(self, double* out, const double* multiplier, const int* support, int count) noexcept nogil
     cdef void add_row_normals(
-        self, double* out, const double* multiplier, const int* support, int count
+        self, double* out, const double* base, const double* multiplier, const int* support, int count
     ) noexcept nogil
     cdef void magnitudes(self, double* out, const double* x) noexcept nogil
     cdef double hessian_magnitude(self, int i, const double* x) noexcept nogil
@@ -67,7 +68,7 @@ cdef class Problem:
         return x[j] if j < self.width else kernel.dot(self.row(j), x, self.width)
 
     cdef inline void hessian_product(self, double* out, const double* x) noexcept nogil:
-        kernel.symmetric_product(out, self.H, self.stride, self.reach, x, self.width)
+        kernel.symmetric_product(out, self.H, self.stride, self.reach, x, self.n)
 
     cdef inline void evaluate_rows(self, double* value) noexcept nogil:
         """Complete a vector over all constraints, whose leading entries are x, with A x."""

@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 
 from qpfast.core.arena cimport Arena
 from qpfast.core.arrays cimport copy_rows, new_matrix, new_vector
@@ -13,6 +13,8 @@ from qpfast.core import tolerances
 
 cnp.import_array()
 
+cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
+cdef double NORM_ROUNDING = tolerances.NORM_ROUNDING
 cdef double SIDE_ROUNDING = tolerances.SIDE_ROUNDING
 cdef double ZERO_ROW = tolerances.ZERO_ROW
 cdef double ZERO_ROW_SHARE = tolerances.ZERO_ROW_SHARE
@@ -32,6 +34,7 @@ cdef class Problem:
         self.panels.start = <Py_ssize_t*>arena.take((self.panel_count + 1) * sizeof(Py_ssize_t))
         self.panels.column = arena.ints(<Py_ssize_t>self.panel_count * n)
         self.panels.values = arena.unset_doubles(height * n)
+        self.row_norm = arena.doubles(height)
         self.g = arena.doubles(self.width)
         self.lower, self.upper = arena.doubles(self.size), arena.doubles(self.size)
         fill(self.lower, -INFINITY, self.size)
@@ -73,6 +76,9 @@ cdef class Problem:
                 self.panels.column[entry] = column
                 entry += size != 0
             self.panels.start[panel + 1] = entry
+        for r in range(self.m):
+            source = self.A + r * stride
+            self.row_norm[r] = sqrt(kernel.dot(source, source, self.width)) * (1 + NORM_ROUNDING) + NEGLIGIBLE
 
     cdef int set_penalties(self, const double* linear, const double* quadratic) except -1:
         """Store the penalties of the rows. NULL keeps the present ones."""
@@ -91,21 +97,25 @@ cdef class Problem:
     cdef void add_normals(self, double* out, const double* multiplier, const int* support, int count) noexcept nogil:
         """out += A'y + z, where the multipliers are zero outside the listed constraints."""
         kernel.add_scaled(out, out, 1, multiplier, self.width)
-        self.add_row_normals(out, multiplier, support, count)
+        self.add_row_normals(out, out, multiplier, support, count)
 
     cdef void add_row_normals(
-        self, double* out, const double* multiplier, const int* support, int count
+        self, double* out, const double* base, const double* multiplier, const int* support, int count
     ) noexcept nogil:
-        """out += A'y, from the rows themselves or from the panels, whichever reads less."""
-        cdef int i, rows = 0
-        for i in range(count):
-            if support[i] >= self.width:
-                self._rows[rows], self._weights[rows] = support[i] - self.width, multiplier[support[i]]
+        """out = base + A'y, from the rows themselves or from the panels, whichever reads less. NULL is zero."""
+        cdef int i, j, rows = 0, width = self.width
+        cdef int* index = self._rows
+        cdef double* weights = self._weights
+        for i in range(count if self.m else 0):
+            j = support[i]
+            if j >= width:
+                index[rows], weights[rows] = j - width, multiplier[j]
                 rows += 1
-        if <Py_ssize_t>rows * self.width > 2 * BLOCK * self.panels.start[self.panel_count]:
-            kernel.panel_transposed_product(out, &self.panels, multiplier + self.width, self.panel_count)
-        elif rows:
-            kernel.combine(out, self.A, self.stride, self._rows, self._weights, rows, self.width)
+        if <Py_ssize_t>rows * width > 2 * BLOCK * self.panels.start[self.panel_count]:
+            kernel.combine(out, base, self.A, self.stride, index, weights, 0, width)
+            kernel.panel_transposed_product(out, &self.panels, multiplier + width, self.panel_count)
+        elif rows or out != base:
+            kernel.combine(out, base, self.A, self.stride, index, weights, rows, width)
 
     cdef void magnitudes(self, double* out, const double* x) noexcept nogil:
         """out = (|x|, |A||x|): the size of the terms in each constraint's value."""

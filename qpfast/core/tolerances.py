@@ -23,6 +23,8 @@ GUESS_REACH = 1e4
 ROUNDING = 1e-14
 # Absolute. A settled loop decays through this range, where squares underflow and ratios mean nothing.
 NEGLIGIBLE = 1e-140
+# Row norms are rounded up by this, so that a bound built on them covers the rounding of the products too.
+NORM_ROUNDING = 1e-10
 # A caller who repeats the check rounds differently, so it must pass with a little to spare.
 CHECK_MARGIN = 0.98
 # The part of tol by which a method may leave a conflicting row violated.

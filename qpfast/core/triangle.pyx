@@ -4,10 +4,9 @@ Reference: Gill, Golub, Murray and Saunders, Methods for modifying matrix factor
 """
 
 cimport cython
-from libc.string cimport memmove
 
 from qpfast.core.arena cimport Arena
-from qpfast.core.kernels cimport kernel, padded, stride_for
+from qpfast.core.kernels cimport BLOCK, kernel, padded, stride_for
 from qpfast.core.vectors cimport clear
 
 
@@ -15,7 +14,7 @@ from qpfast.core.vectors cimport clear
 cdef class Triangle:
     def __cinit__(self, Arena arena not None, int capacity):
         cdef int length = padded(capacity)
-        self.arena, self.capacity, self.stride = arena, capacity, stride_for(capacity)
+        self.arena, self.capacity, self.stride = arena, capacity, stride_for(capacity + BLOCK)
         self.data = arena.doubles(length * self.stride)
         self.reciprocal, self.cosine, self.sine = arena.doubles(length), arena.doubles(length), arena.doubles(length)
 
@@ -35,12 +34,7 @@ cdef class Triangle:
 
     cdef void remove(self, int position) noexcept nogil:
         """Delete a column and restore the triangle by rotating rows (i, i + 1) from there on."""
-        cdef int i, start, last = self.size - 1
-        cdef double* row
-        for i in range(self.size):
-            row, start = self.row(i), max(position, i - 1)
-            memmove(row + start, row + start + 1, (last - start) * sizeof(double))
-            row[last] = 0
+        kernel.delete_column(self.data, self.stride, position, self.size)
         self._shrink(position)
 
     cdef void remove_rotated(self, int first, const double* cosine, const double* sine) noexcept nogil:

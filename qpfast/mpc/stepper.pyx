@@ -79,7 +79,7 @@ cdef class Signal:
 
     cdef void add_effect(self, double* out) noexcept:
         cdef double* rows = self.held_map if self.value_count == self.count else self.preview_map
-        kernel.combine(out, rows, self.length, NULL, self.values, self.value_count, self.length)
+        kernel.combine(out, out, rows, self.length, NULL, self.values, self.value_count, self.length)
 
     cdef void write_steps(self, double* out) noexcept:
         cdef int k
@@ -138,8 +138,10 @@ cdef class TickMaps:
             self.d.write_steps(self.parameters + self.nx + self.nu + 1)
         copy(self.parameters, data_of(x), self.nx)
         copy(self.parameters + self.nx, u_prev, self.nu)
-        copy(self.vector, self.slow_part, self.length)
-        kernel.combine(self.vector, self.state_map, self.length, NULL, self.parameters, self.state_count, self.length)
+        kernel.combine(
+            self.vector, self.slow_part, self.state_map, self.length, NULL, self.parameters, self.state_count,
+            self.length,
+        )
         if not kernel.largest(self.vector, self.length) < INFINITE_SIDE:
             raise QPFastError("x, a reference or a disturbance is so large that the predictions pass 1e20")
         return 0

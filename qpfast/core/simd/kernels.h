@@ -22,6 +22,13 @@ typedef struct {
 } Panels;
 
 typedef struct {
+    double residual;  /* largest entry of Hx + g + A'y + z; NaN if one is not finite */
+    double term;      /* largest entry of g, A'y and z */
+    double curvature; /* x'Hx */
+    double linear;    /* g'x */
+} Stationarity;
+
+typedef struct {
     const char *name;
 
     double (*dot)(const double *a, const double *b, int length);
@@ -33,9 +40,14 @@ typedef struct {
     void (*rotate)(double *a, double *b, double c, double s, int length);
     /* Largest distance of a value from its interval; NaN if a value is not finite. */
     double (*violation)(const double *value, const double *lower, const double *upper, int length);
-    /* Write each weighted violation to score. Return the index of the largest, or -1 if none exceeds floor. */
-    int (*price)(double *score, const double *value, const double *lower, const double *upper,
-                 const double *weight, double floor, int length);
+    /* Write to score the weighted violations of the first `width` constraints and of the listed panels after them.
+     * Return the index of the largest, or -1 if none exceeds floor. */
+    int (*price)(double *score, const double *value, const double *lower, const double *upper, const double *weight,
+                 double floor, int width, const int *panels, int count);
+    void (*stationarity)(Stationarity *sizes, double *residual, const double *x, const double *Hx, const double *g,
+                         const double *Ay, const double *z, int length);
+    /* Copy x over old, and return the distance between them. */
+    double (*move_to)(double *old, const double *x, int length);
     /* Largest |a[i] b[i]|. */
     double (*largest_product)(const double *a, const double *b, int length);
 
@@ -46,23 +58,28 @@ typedef struct {
     /* Copy, turning magnitudes of `infinite` or more into infinities. */
     void (*copy_sides)(double *out, const double *sides, double infinite, int count);
 
-    /* out += sum of coefficient[i] * row index[i] */
-    void (*combine)(double *out, const double *matrix, ptrdiff_t stride, const int *index,
+    /* out = base + sum of coefficient[i] * row index[i]. base may be out, or NULL for zero. */
+    void (*combine)(double *out, const double *base, const double *matrix, ptrdiff_t stride, const int *index,
                     const double *coefficient, int count, int length);
     /* out[i] = row index[i] . x */
     void (*dots)(double *out, const double *matrix, ptrdiff_t stride, const int *index, const double *x,
                  int count, int length);
     /* out = matrix x, from the upper half. Rows of block b are zero from column reach[b] on, if reach is given. */
     void (*symmetric_product)(double *out, const double *matrix, ptrdiff_t stride, const int *reach,
-                              const double *x, int length);
+                              const double *x, int count);
     /* out = matrix x, on the listed panels only. */
     void (*panel_product)(double *out, const Panels *matrix, const int *index, const double *x, int count);
     /* out += matrix' y */
     void (*panel_transposed_product)(double *out, const Panels *matrix, const double *y, int count);
+    /* Add `moved` to each panel's drift. List the panels where some value +- drift * norm is not between its sides. */
+    int (*uncertain_panels)(int *listed, double *drift, double moved, const double *value, const double *norm,
+                            const double *lower, const double *upper, int count);
 
     /* Upper triangles, zero elsewhere, with the reciprocals of the diagonal beside them. x is overwritten. */
     void (*solve_upper)(const double *U, ptrdiff_t stride, const double *reciprocal, double *x, int count);
     void (*solve_upper_transposed)(const double *U, ptrdiff_t stride, const double *reciprocal, double *x, int count);
+    /* Move the columns after `position` one to the left. Each row needs a block of zeros after its `count` entries. */
+    void (*delete_column)(double *U, ptrdiff_t stride, int position, int count);
     /* Rotate rows (i, i + 1) for i = first..count - 1 to clear the subdiagonal of count + 1 rows. */
     void (*clear_subdiagonal)(double *U, ptrdiff_t stride, double *reciprocal, double *cosine, double *sine,
                               int first, int count);

@@ -11,7 +11,8 @@
 #if defined(QP_AVX512)
 
 #define LANES 8
-#define TILE 3 /* vectors per row of a register tile */
+#define TILE 3   /* vectors per row of a register tile */
+#define STRIP 12 /* vectors of a row that fit the registers, in whole blocks */
 typedef __m512d vec;
 #define vload _mm512_loadu_pd
 #define vstore _mm512_storeu_pd
@@ -26,11 +27,14 @@ typedef __m512d vec;
 INLINE int vall_less_equal(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ) == 0xff; }
 INLINE int vall_less(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ) == 0xff; }
 INLINE double vlargest(vec a) { return _mm512_reduce_max_pd(a); }
+INLINE vec vgather(const double *p) { return _mm512_set_pd(p[7], p[6], p[5], p[4], p[3], p[2], p[1], p[0]); }
+INLINE __m256d vhalved(vec a) { return _mm256_add_pd(_mm512_castpd512_pd256(a), _mm512_extractf64x4_pd(a, 1)); }
 
 #elif defined(QP_AVX2)
 
 #define LANES 4
 #define TILE 1
+#define STRIP 12
 typedef __m256d vec;
 #define vload _mm256_loadu_pd
 #define vstore _mm256_storeu_pd
@@ -40,6 +44,8 @@ typedef __m256d vec;
 #define vmul _mm256_mul_pd
 #define vfma _mm256_fmadd_pd
 #define vmax _mm256_max_pd
+#define vhalved(a) (a)
+INLINE vec vgather(const double *p) { return _mm256_set_pd(p[3], p[2], p[1], p[0]); }
 INLINE vec vabs(vec a) { return _mm256_andnot_pd(vset(-0.0), a); }
 INLINE double vsum(vec a) {
     __m128d half = _mm_add_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
@@ -65,10 +71,12 @@ typedef double vec;
 #define LANE(a, i) (a)
 #endif
 #define TILE 1
+#define STRIP 8
 #define EACH_LANE for (int i = 0; i < LANES; i++)
 INLINE vec vload(const double *p) { vec a; memcpy(&a, p, sizeof a); return a; }
 INLINE void vstore(double *p, vec a) { memcpy(p, &a, sizeof a); }
 INLINE vec vset(double x) { vec a = {0}; EACH_LANE LANE(a, i) = x; return a; }
+INLINE vec vgather(const double *p) { vec a = {0}; EACH_LANE LANE(a, i) = p[i]; return a; }
 INLINE vec vadd(vec a, vec b) { return a + b; }
 INLINE vec vsub(vec a, vec b) { return a - b; }
 INLINE vec vmul(vec a, vec b) { return a * b; }
@@ -80,6 +88,27 @@ INLINE int vall_less_equal(vec a, vec b) { int all = 1; EACH_LANE all &= LANE(a,
 INLINE int vall_less(vec a, vec b) { int all = 1; EACH_LANE all &= LANE(a, i) < LANE(b, i); return all; }
 INLINE double vlargest(vec a) { double s = LANE(a, 0); EACH_LANE s = LANE(a, i) > s ? LANE(a, i) : s; return s; }
 
+#endif
+
+/* out[0..3] = base[0..3] + factor * the sums of a, b, c and d. A NULL base is zero. */
+#if defined(QP_AVX512) || defined(QP_AVX2)
+INLINE void vsum4(double *out, const double *base, double factor, vec a, vec b, vec c, vec d) {
+    __m256d ab = _mm256_hadd_pd(vhalved(a), vhalved(b)), cd = _mm256_hadd_pd(vhalved(c), vhalved(d));
+    __m256d sums = _mm256_add_pd(_mm256_blend_pd(ab, cd, 0xc), _mm256_permute2f128_pd(ab, cd, 0x21));
+    _mm256_storeu_pd(out, base ? _mm256_fmadd_pd(_mm256_set1_pd(factor), sums, _mm256_loadu_pd(base)) : sums);
+}
+#else
+INLINE void vsum4(double *out, const double *base, double factor, vec a, vec b, vec c, vec d) {
+    double sums[4] = {vsum(a), vsum(b), vsum(c), vsum(d)};
+    for (int i = 0; i < 4; i++) out[i] = base ? base[i] + factor * sums[i] : sums[i];
+}
+#endif
+
+/* Stops the compiler from loading a vector once for each of its uses. */
+#if defined(__GNUC__) && (defined(QP_AVX512) || defined(QP_AVX2))
+#define KEEP_IN_REGISTER(a) __asm__("" : "+v"(a))
+#else
+#define KEEP_IN_REGISTER(a)
 #endif
 
 #define vzero() vset(0.0)

@@ -1,62 +1,98 @@
-/* Matrix-vector products. Rows are taken four at a time, so that each pass over a vector does four rows' work. */
+/* Matrix-vector products. */
 
 #define ROW(i) (matrix + (index ? index[i] : (i)) * stride)
 
-static inline void combine(double *out, const double *matrix, ptrdiff_t stride, const int *index,
-                           const double *coefficient, int count, int length) {
+/* A strip of `vectors` columns stays in registers while all rows pass. Narrow strips keep two sums going. */
+INLINE void combine_strip(double *out, const double *base, const double *matrix, ptrdiff_t stride, const int *index,
+                          const double *coefficient, int count, int vectors) {
+    vec sum[STRIP], other[STRIP];
     int r = 0;
-    for (; r + 4 <= count; r += 4) {
-        const double *a = ROW(r), *b = ROW(r + 1), *c = ROW(r + 2), *d = ROW(r + 3);
-        vec ka = vset(coefficient[r]), kb = vset(coefficient[r + 1]);
-        vec kc = vset(coefficient[r + 2]), kd = vset(coefficient[r + 3]);
-        for (int i = 0; i < length; i += LANES) {
-            vec sum = vfma(kb, vload(b + i), vmul(ka, vload(a + i)));
-            sum = vfma(kd, vload(d + i), vfma(kc, vload(c + i), sum));
-            vstore(out + i, vadd(vload(out + i), sum));
+    for (int v = 0; v < vectors; v++) sum[v] = base ? vload(base + v * LANES) : vzero(), other[v] = vzero();
+    for (; 2 * vectors <= STRIP && r + 2 <= count; r += 2)
+        for (int v = 0; v < vectors; v++) {
+            sum[v] = vfma(vset(coefficient[r]), vload(ROW(r) + v * LANES), sum[v]);
+            other[v] = vfma(vset(coefficient[r + 1]), vload(ROW(r + 1) + v * LANES), other[v]);
         }
-    }
-    for (; r < count; r++) add_scaled(out, out, coefficient[r], ROW(r), length);
+    for (; r < count; r++)
+        for (int v = 0; v < vectors; v++) sum[v] = vfma(vset(coefficient[r]), vload(ROW(r) + v * LANES), sum[v]);
+    for (int v = 0; v < vectors; v++) vstore(out + v * LANES, 2 * vectors <= STRIP ? vadd(sum[v], other[v]) : sum[v]);
 }
 
-static inline void dots(double *out, const double *matrix, ptrdiff_t stride, const int *index, const double *x,
-                        int count, int length) {
-    int r = 0;
-    for (; r + 4 <= count; r += 4) {
-        const double *a = ROW(r), *b = ROW(r + 1), *c = ROW(r + 2), *d = ROW(r + 3);
-        vec sa = vzero(), sb = vzero(), sc = vzero(), sd = vzero();
-        for (int i = 0; i < length; i += LANES) {
-            vec part = vload(x + i);
-            sa = vfma(part, vload(a + i), sa);
-            sb = vfma(part, vload(b + i), sb);
-            sc = vfma(part, vload(c + i), sc);
-            sd = vfma(part, vload(d + i), sd);
+INLINE void combine_strips(double *out, const double *base, const double *matrix, ptrdiff_t stride, const int *index,
+                           const double *coefficient, int count, int length) {
+#define STRIP_OF(blocks)                                                                                       \
+    case blocks:                                                                                               \
+        if (blocks * PER_BLOCK <= STRIP)                                                                       \
+            combine_strip(out + i, base ? base + i : NULL, matrix + i, stride, index, coefficient, count,      \
+                          blocks * PER_BLOCK <= STRIP ? blocks * PER_BLOCK : STRIP);                           \
+        break;
+    for (int i = 0; i < length; i += STRIP * LANES)
+        switch ((length - i < STRIP * LANES ? length - i : STRIP * LANES) / QP_BLOCK) {
+            STRIP_OF(1) STRIP_OF(2) STRIP_OF(3) STRIP_OF(4) STRIP_OF(5) STRIP_OF(6)
+            STRIP_OF(7) STRIP_OF(8) STRIP_OF(9) STRIP_OF(10) STRIP_OF(11) STRIP_OF(12)
         }
-        out[r] = vsum(sa), out[r + 1] = vsum(sb), out[r + 2] = vsum(sc), out[r + 3] = vsum(sd);
+}
+
+static void combine(double *out, const double *base, const double *matrix, ptrdiff_t stride, const int *index,
+                    const double *coefficient, int count, int length) {
+    enum { STREAMS = 16 }; /* rows that the prefetcher can follow at once */
+    int r = 0;
+    do {
+        int rows = length <= STRIP * LANES || count - r < STREAMS ? count - r : STREAMS;
+        if (index)
+            combine_strips(out, base, matrix, stride, index + r, coefficient + r, rows, length);
+        else
+            combine_strips(out, base, matrix + r * stride, stride, NULL, coefficient + r, rows, length);
+        base = out, r += rows;
+    } while (r < count);
+}
+
+INLINE void four_dots(double *out, const double *base, double factor, const double *a, const double *b,
+                      const double *c, const double *d, const double *x, int length) {
+    vec sa = vzero(), sb = vzero(), sc = vzero(), sd = vzero();
+    for (ptrdiff_t i = 0; i < length; i += LANES) {
+        vec part = vload(x + i);
+        sa = vfma(part, vload(a + i), sa), sb = vfma(part, vload(b + i), sb);
+        sc = vfma(part, vload(c + i), sc), sd = vfma(part, vload(d + i), sd);
     }
+    vsum4(out, base, factor, sa, sb, sc, sd);
+}
+
+static void dots(double *out, const double *matrix, ptrdiff_t stride, const int *index, const double *x, int count,
+                 int length) {
+    int r = 0;
+    for (; r + 4 <= count; r += 4) four_dots(out + r, NULL, 1, ROW(r), ROW(r + 1), ROW(r + 2), ROW(r + 3), x, length);
     for (; r < count; r++) out[r] = dot(ROW(r), x, length);
 }
 
 static void symmetric_product(double *out, const double *matrix, ptrdiff_t stride, const int *reach,
-                              const double *x, int length) {
-    /* While the matrix fits the first cache, reading all of it costs less than the horizontal sums below. */
-    enum { CACHED_LENGTH = 48 };
-    memset(out, 0, length * sizeof(double));
-    if (length <= CACHED_LENGTH) {
-        combine(out, matrix, stride, NULL, x, length, length);
+                              const double *x, int count) {
+    enum { CACHED = 48 }; /* while both halves stay in the first cache, reading them is the cheaper way */
+    enum { ROWS = LANES == QP_BLOCK ? QP_BLOCK : 4 };
+    int length = PADDED(count);
+    if (length <= CACHED) {
+        combine(out, NULL, matrix, stride, NULL, x, count, length);
         return;
     }
-    for (int r = 0; r < length; r += 4) {
-        int block = r / QP_BLOCK * QP_BLOCK, end = reach ? reach[r / QP_BLOCK] : length;
-        const double *a = matrix + r * stride, *b = a + stride, *c = b + stride, *d = c + stride;
-        combine(out + block, a + block, stride, NULL, x + r, 4, QP_BLOCK);
-        vec ka = vset(x[r]), kb = vset(x[r + 1]), kc = vset(x[r + 2]), kd = vset(x[r + 3]);
-        vec sa = vzero(), sb = vzero(), sc = vzero(), sd = vzero();
-        for (int i = block + QP_BLOCK; i < end; i += LANES) {
-            vec part = vload(x + i), va = vload(a + i), vb = vload(b + i), vc = vload(c + i), vd = vload(d + i);
-            sa = vfma(part, va, sa), sb = vfma(part, vb, sb), sc = vfma(part, vc, sc), sd = vfma(part, vd, sd);
-            vstore(out + i, vfma(kd, vd, vfma(kc, vc, vfma(kb, vb, vfma(ka, va, vload(out + i))))));
+    memset(out, 0, length * sizeof(double));
+    for (int first = 0; first < length; first += ROWS) {
+        int block = first / QP_BLOCK * QP_BLOCK, end = reach ? reach[first / QP_BLOCK] : length;
+        const double *rows = matrix + first * stride;
+        vec factor[ROWS], sum[ROWS];
+        combine_strip(out + block, out + block, rows + block, stride, NULL, x + first, ROWS, PER_BLOCK);
+        for (int r = 0; r < ROWS; r++) factor[r] = vset(x[first + r]), sum[r] = vzero();
+        for (ptrdiff_t i = block + QP_BLOCK; i < end; i += LANES) {
+            vec part = vload(x + i), total = vload(out + i);
+            for (int r = 0; r < ROWS; r++) {
+                vec entries = vload(rows + r * stride + i);
+                KEEP_IN_REGISTER(entries);
+                sum[r] = vfma(part, entries, sum[r]);
+                total = vfma(factor[r], entries, total);
+            }
+            vstore(out + i, total);
         }
-        out[r] += vsum(sa), out[r + 1] += vsum(sb), out[r + 2] += vsum(sc), out[r + 3] += vsum(sd);
+        for (int r = 0; r < ROWS; r += 4)
+            vsum4(out + first + r, out + first + r, 1, sum[r], sum[r + 1], sum[r + 2], sum[r + 3]);
     }
 }
 
@@ -95,4 +131,21 @@ static void panel_transposed_product(double *out, const Panels *matrix, const do
             out[matrix->column[entry]] += vsum(sum);
         }
     }
+}
+
+static int uncertain_panels(int *listed, double *drift, double moved, const double *value, const double *norm,
+                            const double *lower, const double *upper, int count) {
+    int found = 0;
+    for (int panel = 0; panel < count; panel++) {
+        int inside = 1;
+        vec distance = vset(drift[panel] += moved);
+        for (ptrdiff_t i = (ptrdiff_t)panel * QP_BLOCK, end = i + QP_BLOCK; i < end; i += LANES) {
+            vec known = vload(value + i), spread = vmul(distance, vload(norm + i));
+            inside &= vall_less_equal(vload(lower + i), vsub(known, spread)) &
+                      vall_less_equal(vadd(known, spread), vload(upper + i));
+        }
+        listed[found] = panel;
+        found += !inside;
+    }
+    return found;
 }

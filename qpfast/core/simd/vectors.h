@@ -51,20 +51,58 @@ static double violation(const double *value, const double *lower, const double *
     return vlargest(best) + vsum(poison);
 }
 
-static int price(double *score, const double *value, const double *lower, const double *upper,
-                 const double *weight, double floor, int length) {
-    vec best = vzero();
+static void stationarity(Stationarity *sizes, double *residual, const double *x, const double *Hx, const double *g,
+                         const double *Ay, const double *z, int length) {
+    vec largest_residual = vzero(), largest_term = vzero(), curvature = vzero(), linear = vzero(), poison = vzero();
     for (int i = 0; i < length; i += LANES) {
+        vec sum = vadd(vadd(vadd(vload(Hx + i), vload(g + i)), vload(Ay + i)), vload(z + i));
+        vstore(residual + i, sum);
+        largest_residual = vmax(vabs(sum), largest_residual);
+        largest_term = vmax(vmax(vabs(vload(g + i)), vmax(vabs(vload(Ay + i)), vabs(vload(z + i)))), largest_term);
+        curvature = vfma(vload(x + i), vload(Hx + i), curvature);
+        linear = vfma(vload(x + i), vload(g + i), linear);
+        poison = vfma(sum, vzero(), poison);
+    }
+    double sums[4];
+    vsum4(sums, NULL, 1, curvature, linear, poison, poison);
+    *sizes = (Stationarity){vlargest(largest_residual) + sums[2], vlargest(largest_term), sums[0], sums[1]};
+}
+
+static double move_to(double *old, const double *x, int length) {
+    vec squares = vzero();
+    for (int i = 0; i < length; i += LANES) {
+        vec change = vsub(vload(x + i), vload(old + i));
+        squares = vfma(change, change, squares);
+        vstore(old + i, vload(x + i));
+    }
+    return sqrt(vsum(squares));
+}
+
+INLINE vec price_block(double *score, const double *value, const double *lower, const double *upper,
+                       const double *weight, ptrdiff_t first, vec best) {
+    for (ptrdiff_t i = first; i < first + QP_BLOCK; i += LANES) {
         vec weighted = vmul(excess(value + i, lower + i, upper + i), vload(weight + i));
         vstore(score + i, weighted);
         best = vmax(weighted, best);
     }
+    return best;
+}
+
+static int price(double *score, const double *value, const double *lower, const double *upper, const double *weight,
+                 double floor, int width, const int *panels, int count) {
+    vec best = vzero();
+    for (int i = 0; i < width; i += QP_BLOCK) best = price_block(score, value, lower, upper, weight, i, best);
+    for (int p = 0; p < count; p++)
+        best = price_block(score, value, lower, upper, weight, width + (ptrdiff_t)panels[p] * QP_BLOCK, best);
+    if (vall_less_equal(best, vset(floor))) return -1;
     double top = vlargest(best);
-    if (!(top > floor)) return -1;
-    int i = 0;
-    while (i < length && vall_less(vload(score + i), vset(top))) i += LANES;
-    for (; i < length; i++)
-        if (score[i] == top) return i;
+    for (int p = -width / QP_BLOCK; p < count; p++) {
+        int first = width + (p < 0 ? p : panels[p]) * QP_BLOCK;
+        for (int i = first; i < first + QP_BLOCK; i += LANES)
+            if (!vall_less(vload(score + i), vset(top)))
+                for (int lane = i; lane < i + LANES; lane++)
+                    if (score[lane] == top) return top > floor ? lane : -1;
+    }
     return -1;
 }
 
