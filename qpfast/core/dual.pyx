@@ -93,7 +93,7 @@ cdef class DualMethod:
 
     cdef bint _accept(self, int attempt, bint polish) noexcept nogil:
         if attempt < REFINEMENTS:
-            return self.check.sharp and not (polish and self.check.absolute_error() > self.check.tol)
+            return self.check.sharp and not (polish and attempt == 0 and self.check.absolute_error() > self.check.tol)
         return self.check.passed and (
             self.check.dual <= UNTRUSTED_RESIDUAL * self.check.gradient_size + ROUNDING * self.check.tol
         )
@@ -184,7 +184,10 @@ cdef class DualMethod:
         cdef const double* weight = self.working.inverse.weight
         cdef double size = kernel.largest_product(self.point.value, weight, self.problem.width)
         cdef double score, floor = self._price_floor * size + NEGLIGIBLE
-        cdef int i, j, best = self.working.pricer.most_violated(floor)
+        cdef int i, j, best
+        if self.working.inverse.reweighted:
+            self.working.take_new_weights()
+        best = self.working.pricer.most_violated(floor)
         while best >= 0 and self.problem.is_rounding(best, self.point.violation(best), self.check.tol):
             self._tolerate(best)
             best = self.working.pricer.next_violated(floor)

@@ -41,6 +41,7 @@ cdef class DualSet:
     cdef void invalidate(self) noexcept nogil
     cdef bint load_next(self) noexcept nogil
     cdef void reconcile(self) noexcept nogil
+    cdef void take_new_weights(self) noexcept nogil
     cdef int _admissible_state(self, int j) noexcept nogil
     cdef void set_state(self, int j, int state) noexcept nogil
     cdef double softness(self, int j) noexcept nogil

@@ -58,6 +58,7 @@ cdef class DualSet:
         cdef const double* upper = self.problem.upper
         cdef const signed char* state = self.point.state
         self.pricer.start(self.inverse.weight)
+        self.inverse.reweighted = False
         for i in range(self.inverse.eliminated_count):
             self.set_state(self.inverse.eliminated[i], INACTIVE)
             self.pricer.weight[self.inverse.eliminated[i]] = 0
@@ -81,6 +82,13 @@ cdef class DualSet:
                 self.gram.remove(i)
             elif j >= self.problem.width:
                 self.pricer.watch(j)
+
+    cdef void take_new_weights(self) noexcept nogil:
+        cdef int j
+        for j in range(self.problem.size):
+            if self.pricer.weight[j] != 0:
+                self.pricer.weight[j] = self.inverse.weight[j]
+        self.inverse.reweighted = False
 
     cdef int _admissible_state(self, int j) noexcept nogil:
         cdef int state = self.point.state[j], sign = 1 if state > 0 else -1

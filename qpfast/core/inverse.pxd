@@ -10,8 +10,9 @@ cdef class Inverse:
     cdef double least_pivot     # of the Cholesky factor, as a share of its diagonal entry
     cdef bint explicit          # K itself is known; otherwise only the Cholesky factor of H is
     cdef double* columns        # per constraint j, K times its normal; so the first rows are K
-    cdef char* known            # per constraint: whether its column is filled
+    cdef char* known            # per constraint: whether its column is filled, or is zero for good
     cdef double* weight         # per constraint: about 1 / sqrt(normal' K normal)
+    cdef bint reweighted        # the weights have improved since the pricer took them
 
     cdef int eliminated_count
     cdef int* eliminated        # the equality rows that K keeps satisfied

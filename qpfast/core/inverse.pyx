@@ -16,6 +16,8 @@ cnp.import_array()
 
 cdef double DEFINITE_PIVOT = tolerances.DEFINITE_PIVOT
 cdef double FILL_AHEAD_WORK = 4e9   # multiplications, about a second
+cdef double FILL_ANYWAY_WORK = 1e5  # exact weights save more iterations than this costs
+cdef char DETERMINED = 2            # a row that the eliminated equalities fix: its column would be only rounding
 cdef int VARIABLES_PER_SOLVE = 12   # inverting costs as much as n / 12 pairs of substitutions
 
 
@@ -63,7 +65,7 @@ cdef class Inverse:
         self.forget_rows()
         for row in reduction.determined_rows:
             clear(self.columns + (problem.width + row) * problem.stride, problem.width)
-            self.known[problem.width + row] = True
+            self.known[problem.width + row] = DETERMINED
         self.eliminated_count = len(reduction.rows)
         for i, row in enumerate(reduction.rows):
             self.eliminated[i] = problem.width + row
@@ -112,11 +114,12 @@ cdef class Inverse:
                 self.problem.n, width, 1,
             )
             for j in range(block, block + BLOCK):
-                if self.known[j]:  # determined by the eliminated equalities: the product is only rounding
+                if self.known[j] == DETERMINED:
                     clear(self.columns + j * stride, width)
                 else:
                     self.weight[j] = weight_for(self.problem.normal_dot(j, self.columns + j * stride))
-                self.known[j] = True
+                    self.known[j] = True
+        self.reweighted = True
 
     cdef void apply(self, double* out, const double* vector) noexcept nogil:
         """out = K vector"""
@@ -140,6 +143,8 @@ cdef class Inverse:
         self._solves += 1
         if not self.explicit and self._solves * VARIABLES_PER_SOLVE > self.problem.n:
             self._invert()
+            if <double>self.problem.m * width * width < FILL_ANYWAY_WORK:
+                self.fill_ahead()
         if self.known[j]:
             return
         self.known[j] = True

@@ -50,6 +50,7 @@ cdef class PrimalMethod:
     cdef void begin(self) noexcept nogil:
         """Start on new vectors, keeping the factors."""
         self.working.take_vectors()
+        self.working.hold_multipliers()
         if self.stage == LOADING:
             self.working.begin_load()
         else:
@@ -124,6 +125,7 @@ cdef class PrimalMethod:
     cdef void _start_phase(self) noexcept nogil:
         self.phases.restart()
         if self.working.most_violated() >= 0:
+            clear(self.working.held, self.working.problem.size)  # they belong to the objective
             self.stage = PHASE_ONE
         else:
             self._know_curvature()

@@ -19,6 +19,7 @@ cdef class PrimalSet:
     cdef double* reciprocal
 
     cdef double* gradient       # Hx + g
+    cdef double* held           # per constraint: the size of its multiplier when all last had the right sign
     cdef double* allowance      # per constraint: the violation that still counts as feasible
     cdef double strictness      # the allowance, as a share of a constraint's unit
     cdef double tol
@@ -44,6 +45,7 @@ cdef class PrimalSet:
     cdef void set_allowances(self) noexcept nogil
     cdef int most_violated(self) noexcept nogil
     cdef int choose_leaving(self, double floor, bint shuffle, const char* barred) noexcept nogil
+    cdef void hold_multipliers(self) noexcept nogil
     cdef void clamp_multipliers(self) noexcept nogil
     cdef void publish(self) noexcept nogil
     cdef void record(self, Phase phase, Action action, int j, int sign, double length) noexcept nogil

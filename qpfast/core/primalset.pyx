@@ -32,6 +32,7 @@ cdef class PrimalSet:
         self.scale, self.reciprocal = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
         self.gradient, self.allowance = arena.doubles(self.problem.width), arena.doubles(self.problem.size)
         self._work = arena.doubles(2 * self.problem.width)
+        self.held = arena.doubles(self.problem.size)
         self._is_zero_row = <char*>arena.take(self.problem.size)
 
     cdef void rescale(self) noexcept nogil:
@@ -51,6 +52,7 @@ cdef class PrimalSet:
         """Take x and the working set from the published point."""
         cdef int j, state
         self.point.clear()
+        self.hold_multipliers()
         for j in range(self.problem.n):
             self.point.value[j] = clamp(
                 self.published.value[j] * self.reciprocal[j], self.problem.lower[j], self.problem.upper[j]
@@ -91,7 +93,7 @@ cdef class PrimalSet:
 
     cdef void drop(self, int j) noexcept nogil:
         self.factor.drop(j)
-        self.point.state[j] = INACTIVE
+        self.point.state[j], self.held[j] = INACTIVE, 0
 
     cdef void move_to_sides(self) noexcept nogil:
         """Put the working constraints on their sides by the shortest move. The rows' values go out of date."""
@@ -169,21 +171,34 @@ cdef class PrimalSet:
         return worst
 
     cdef int choose_leaving(self, double floor, bint shuffle, const char* barred) noexcept nogil:
-        """Return the inequality whose multiplier has the wrong sign by most, or -1.
+        """Return the inequality whose multiplier turns wrong first on the way from the held ones, or -1.
 
-        `shuffle` weights them at random, which leaves any cycle of degenerate steps with probability one.
+        That follows the change of the data, as the online active-set strategy does. Where none are held, it is the
+        one that is most wrong. `shuffle` weights them at random, which ends any cycle of degenerate steps.
         """
         cdef int j, leaving = -1
-        cdef double wrong, largest = 0
+        cdef double wrong, urgency, most = 0, share
+        cdef const double* multiplier = self.point.multiplier
+        cdef const signed char* state = self.point.state
         for j in range(self.problem.size):
-            wrong = -self.point.state[j] * self.point.multiplier[j]
-            if wrong > floor and not barred[j] and not self.problem.is_equality(j):
+            wrong = -state[j] * multiplier[j]
+            if wrong > floor and not (barred != NULL and barred[j]) and not self.problem.is_equality(j):
+                urgency = wrong / (self.held[j] + floor)
                 if shuffle:
                     self._random = self._random * 6364136223846793005ULL + 1442695040888963407ULL
-                    wrong *= (1.0 + (self._random >> 54)) ** 3
-                if wrong > largest:
-                    leaving, largest = j, wrong
+                    urgency = wrong * (1.0 + (self._random >> 54)) ** 3
+                if urgency > most:
+                    leaving, most = j, urgency
+        if leaving >= 0 and self.held[leaving] > 0:
+            share = self.held[leaving] / (self.held[leaving] + fabs(multiplier[leaving]))
+            for j in range(self.problem.size):
+                self.held[j] = max(self.held[j] + share * (state[j] * multiplier[j] - self.held[j]), 0.0)
         return leaving
+
+    cdef void hold_multipliers(self) noexcept nogil:
+        cdef int j
+        for j in range(self.problem.size):
+            self.held[j] = fabs(self.point.multiplier[j])
 
     cdef void clamp_multipliers(self) noexcept nogil:
         """Zero the multipliers of the wrong sign. An equality changes its side instead."""

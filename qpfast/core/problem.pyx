@@ -62,19 +62,23 @@ cdef class Problem:
 
     cdef void index_rows(self) noexcept nogil:
         cdef Py_ssize_t entry = 0, stride = self.stride
-        cdef int panel, column, r
+        cdef int panel, tile, c, r
         cdef const double* source
-        cdef double* target
-        cdef double size
+        cdef double[8] sizes
         for panel in range(self.panel_count):
-            source = self.A + panel * BLOCK * stride
-            for column in range(self.n):
-                target, size = self.panels.values + entry * BLOCK, 0
+            for tile in range(self.width // BLOCK):
+                source = self.A + panel * BLOCK * stride + tile * BLOCK
+                for c in range(BLOCK):
+                    sizes[c] = 0
                 for r in range(BLOCK):
-                    target[r] = source[r * stride + column]
-                    size += fabs(target[r])
-                self.panels.column[entry] = column
-                entry += size != 0
+                    for c in range(BLOCK):
+                        sizes[c] += fabs(source[r * stride + c])
+                for c in range(BLOCK):
+                    if sizes[c] != 0:
+                        for r in range(BLOCK):
+                            self.panels.values[entry * BLOCK + r] = source[r * stride + c]
+                        self.panels.column[entry] = tile * BLOCK + c
+                        entry += 1
             self.panels.start[panel + 1] = entry
         for r in range(self.m):
             source = self.A + r * stride

@@ -1,14 +1,16 @@
 """Regain feasibility from an old working set while staying near the optimum, which Phase I would not.
 
-Each round minimizes on the working set and makes the most violated constraint join it, in exchange for another
-if it depends on them. Nothing guarantees that this ends, so it has a budget, and Phase I follows.
+Each round minimizes on the working set. Then a constraint whose multiplier has turned wrong leaves, or else the
+most violated one joins, in exchange for another if it depends on them. These are dual steps on the primal factors.
+With a singular H nothing guarantees that they end, so they have a budget, and Phase I follows.
 """
 
 cimport cython
 from libc.math cimport INFINITY
 
 from qpfast.core.kernels cimport kernel
-from qpfast.core.monitor cimport ADD, PROCEED, REPAIR, Outcome
+from qpfast.core.monitor cimport ADD, DROP, PROCEED, REPAIR, Outcome
+from qpfast.core.point cimport INACTIVE
 from qpfast.core.primalset cimport PrimalSet
 from qpfast.core.vectors cimport clear, copy
 
@@ -17,6 +19,7 @@ from qpfast.core import tolerances
 cdef double REPAIR_PIVOT = tolerances.REPAIR_PIVOT
 cdef double EXCHANGE_SLACK = tolerances.EXCHANGE_SLACK
 cdef double CLEAR_CURVATURE = tolerances.CLEAR_CURVATURE
+cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
 cdef int SPARE_CHANGES = 10
 
 
@@ -29,34 +32,62 @@ cdef class Repair:
         self._dependence = problem.arena.doubles(problem.size)
 
     cdef void begin(self) noexcept nogil:
-        self.changes_left = 2 * self.working.problem.n + SPARE_CHANGES
+        self.changes_left = 4 * self.working.problem.n + SPARE_CHANGES
+        self._may_drop = self.working.factor.R.size == self.working.factor.nullity and (
+            not self.working.problem.is_linear()
+        )
 
     cdef Outcome run(self) noexcept nogil:
         """Return PROCEED when the point is feasible or nothing more can be done here."""
-        cdef int j, sign, leaving
-        cdef Outcome outcome
-        while True:
+        cdef int j
+        cdef Outcome outcome = PROCEED
+        while outcome == PROCEED:
             self._minimize_on_working_set()
-            self.working.set_allowances()
-            j = self.working.most_violated()
+            j = self._choose_leaving() if self._may_drop and self.changes_left else -1
+            if j < 0:
+                self.working.problem.evaluate_rows(self.working.point.value)
+                self.working.set_allowances()
+                j = self.working.most_violated()
             if j < 0 or self.changes_left == 0:
-                return PROCEED
+                break
             outcome = self.working.monitor.begin_iteration()
-            if outcome != PROCEED:
-                return outcome
-            self.changes_left -= 1
-            sign = self.working.point.violated_side(j)
-            if not self.working.add(j, sign, REPAIR_PIVOT):
-                leaving = self._choose_exchange(j, sign)
-                if leaving < 0:
-                    return PROCEED
-                self.working.drop(leaving)
-                self.working.factor.extend(CLEAR_CURVATURE)
-                self.working.factor.discard_flat()
-                if not self.working.add(j, sign, REPAIR_PIVOT * REPAIR_PIVOT):
-                    return PROCEED
-            self.working.move_to_sides()
-            self.working.record(REPAIR, ADD, j, sign, 1)
+            if outcome == PROCEED:
+                self.changes_left -= 1
+                if self.working.point.state[j] != INACTIVE:
+                    self._drop(j)
+                elif not self._add(j):
+                    break
+        return outcome
+
+    cdef int _choose_leaving(self) noexcept nogil:
+        cdef int j
+        self.working.update_gradient()
+        self.working.factor.multipliers(self.working.point.multiplier, self.working.gradient)
+        j = self.working.choose_leaving(EXCHANGE_SLACK * self.working.gradient_size() + NEGLIGIBLE, False, NULL)
+        if j < 0:
+            self.working.hold_multipliers()
+        return j
+
+    cdef void _drop(self, int j) noexcept nogil:
+        cdef int sign = self.working.point.state[j]
+        self.working.drop(j)
+        self.working.factor.extend(CLEAR_CURVATURE)
+        self._may_drop &= not self.working.factor.flat  # without curvature there is no minimizer to go to
+        self.working.factor.discard_flat()
+        self.working.record(REPAIR, DROP, j, sign, 0)
+
+    cdef bint _add(self, int j) noexcept nogil:
+        cdef int leaving, sign = self.working.point.violated_side(j)
+        if not self.working.add(j, sign, REPAIR_PIVOT):
+            leaving = self._choose_exchange(j, sign)
+            if leaving < 0:
+                return False
+            self._drop(leaving)
+            if not self.working.add(j, sign, REPAIR_PIVOT * REPAIR_PIVOT):
+                return False
+        self.working.move_to_sides()
+        self.working.record(REPAIR, ADD, j, sign, 1)
+        return True
 
     cdef void _minimize_on_working_set(self) noexcept nogil:
         cdef int width = self.working.problem.width
@@ -68,7 +99,6 @@ cdef class Repair:
             )
             self.working.factor.newton_direction(self._direction, self._reduced)
             kernel.add_scaled(x, x, 1, self._direction, width)
-        self.working.problem.evaluate_rows(x)
 
     cdef int _choose_exchange(self, int j, int sign) noexcept nogil:
         """Return the working constraint whose multiplier reaches zero first as j's grows, or -1."""
@@ -88,11 +118,16 @@ cdef class Repair:
         slack = EXCHANGE_SLACK * kernel.largest(multiplier, size)
         for i in range(size):
             fall = 0 if self.working.problem.is_equality(i) else -sign * state[i] * self._dependence[i]
-            self._dependence[i] = fall if fall > floor else 0
+            self._dependence[i] = fall
             if fall > floor:
                 limit = min(limit, (max(state[i] * multiplier[i], 0.0) + slack) / fall)
         for i in range(size):
             fall, force = self._dependence[i], state[i] * multiplier[i]
-            if fall > steepest and force / fall <= limit:
+            if fall > max(steepest, floor) and force / fall <= limit:
                 leaving, steepest = i, fall
+        if leaving >= 0:
+            limit = max(state[leaving] * multiplier[leaving], 0.0) / steepest
+            for i in range(size):
+                self.working.held[i] = max(state[i] * multiplier[i] - limit * self._dependence[i], 0.0)
+            self.working.held[j] = limit
         return leaving
