@@ -35,6 +35,7 @@ cdef class Check:
     cdef bint _feasible_relative(self, Point point, const double* lower, const double* upper) noexcept nogil
     cdef bint _stationary_relative(self, Point point, double side_terms) noexcept nogil
     cdef void recompute_residual(self, Point point) noexcept nogil
+    cdef void measure_precisely(self, Point point) noexcept nogil
     cdef double side_error(self, Point point, int j, double side) noexcept nogil
 
     cdef inline double absolute_error(self) noexcept nogil:

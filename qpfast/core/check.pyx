@@ -174,6 +174,18 @@ cdef class Check:
         for i in range(n):
             self.residual[i] += error[i]
 
+    cdef void measure_precisely(self, Point point) noexcept nogil:
+        """Replace the dual residual and the gap, whose plain sums are mostly rounding when the objective is large."""
+        cdef int i, j
+        cdef double gap
+        self.recompute_residual(point)
+        gap = kernel.dot(self.residual, point.value, self.problem.width)
+        for i in range(point.support_count):
+            j = point.support[i]
+            if j >= self.problem.width and point.multiplier[j] != 0:
+                gap -= point.multiplier[j] * self.side_error(point, j, self.problem.side(j, point.multiplier[j]))
+        self.dual, self.gap = kernel.largest(self.residual, self.problem.width), fabs(gap)
+
     cdef double side_error(self, Point point, int j, double side) noexcept nogil:
         """Return a row's value minus a side, in extended precision."""
         cdef double error

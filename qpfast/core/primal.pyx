@@ -20,6 +20,7 @@ cdef double ALLOWANCE_SHARE = tolerances.ALLOWANCE_SHARE
 cdef double SLOPE_FLOOR = tolerances.SLOPE_FLOOR
 cdef double TIGHTENING = tolerances.TIGHTENING
 cdef double TOLERATED_SHARE = tolerances.TOLERATED_SHARE
+cdef double POLISH_SHARE = tolerances.POLISH_SHARE
 cdef double FARKAS_NOISE = tolerances.FARKAS_NOISE
 
 cdef enum:
@@ -231,8 +232,11 @@ cdef class PrimalMethod:
         self.working.clamp_multipliers()
         self.working.publish()
         self.check.evaluate(self.working.published, False)
+        if self.check.sharp and not polish:
+            return True
+        self.check.measure_precisely(self.working.published)
         error = self.check.absolute_error()
-        if self.check.sharp and not (polish and error > self.check.tol):
+        if self.check.sharp and error <= POLISH_SHARE * self.check.tol:
             return True
         if self.check.passed > self._best_passed or (
             self.check.passed == self._best_passed and error < self._best_error
@@ -245,7 +249,6 @@ cdef class PrimalMethod:
         """Correct x and the multipliers for their residuals on the caller's data."""
         cdef int i, j, size = self.working.problem.size
         cdef double side
-        self.check.recompute_residual(self.working.published)
         for j in range(self.working.problem.n):
             self._residual[j] = self.check.residual[j] * self.working.scale[j]
             self.working.point.value[j] = self.working.published.value[j] * self.working.reciprocal[j]

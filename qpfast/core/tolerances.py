@@ -86,6 +86,8 @@ RATE_FLOOR = 1e-11
 ROTATION_NOISE = 1e-17
 # A residual this large beside the gradient may be a slope that x has grown too large to show.
 SUSPECT_RESIDUAL = 1e-8
+# A first solve refines until the absolute errors are this share of tol, leaving the rest to a caller's rounding.
+POLISH_SHARE = 0.1
 # A guessed or repairing constraint is optional, so it must be clearly independent.
 GUESS_PIVOT = 1e-8
 REPAIR_PIVOT = 1e-6
