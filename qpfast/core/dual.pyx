@@ -239,15 +239,14 @@ cdef class DualMethod:
                 return self._tolerate(j)
             self._advance()
             self.working.push(j, direction * self._length)
-            self.working.apply_pending(j)
-            self.working.move_x()
-            self.working.measure()
+            if self.problem.soft_count:  # another constraint may have to enter first, and it will read x
+                self.working.apply_pending(j)
+                self.working.move_x()
             if blocking < 0:
                 return self._pass_breakpoint(j, direction)
             outcome = self._leave(blocking)
             if outcome != PROCEED:
                 return outcome
-            error = self.working.error(j, self.problem.normal_dot(j, self.point.value))
         return PROCEED
 
     cdef double _ray_direction(self, int j) noexcept nogil:
@@ -263,11 +262,15 @@ cdef class DualMethod:
         for i in range(self.gram.factor.size):
             largest = max(largest, fabs(dependence[i]) * self.gram.norm[self.gram.members[i]])
         if self.working.inverse.eliminated_count:  # their sides count too, and x stands in for them
+            self.working.apply_pending(j)
+            self.working.move_x()
             slope += self.problem.normal_dot(j, self.point.value)
             self.gram.normals_times(self._step, self.point.value)
         for i in range(self.gram.factor.size):
             member = self.gram.members[i]
-            if fabs(dependence[i]) * self.gram.norm[member] <= RAY_NOISE * largest or self.working.softness(member):
+            if fabs(dependence[i]) * self.gram.norm[member] <= RAY_NOISE * largest or (
+                self.problem.soft_count and self.working.softness(member)
+            ):
                 dependence[i] = 0
             term = dependence[i] * self.problem.side(member, self.point.state[member])
             slope += term - (dependence[i] * self._step[i] if self.working.inverse.eliminated_count else 0)
@@ -285,12 +288,13 @@ cdef class DualMethod:
     cdef Outcome _leave(self, int position) noexcept nogil:
         cdef int j = self.gram.members[position]
         cdef double direction = self._step[position]
-        self.working.remove(position)
+        self.gram.remove(position)
         return self._pass_breakpoint(j, direction)
 
     cdef Outcome _pass_breakpoint(self, int j, double direction) noexcept nogil:
         """Move a constraint whose multiplier has reached the end of its range on to the next piece."""
         cdef int state = self.point.state[j], sign = 1 if state > 0 else -1
+        self.working.apply_pending(j)
         self.point.multiplier[j] = (self.working.ceiling if direction > 0 else self.working.floor)[j]
         if self.point.multiplier[j] == 0:
             self._record(DROP, j)
@@ -313,6 +317,8 @@ cdef class DualMethod:
         cdef double size = 0
         clear(farkas, self.problem.size)
         farkas[j] = direction
+        self.working.apply_pending(j)
+        self.working.move_x()
         self.working.publish()
         self.point.extend_support(j)
         for i in range(k):

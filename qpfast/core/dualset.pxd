@@ -48,7 +48,6 @@ cdef class DualSet:
     cdef double error(self, int j, double value) noexcept nogil
     cdef void pin(self, int j) noexcept nogil
     cdef void unpin(self, int j) noexcept nogil
-    cdef void remove(self, int position) noexcept nogil
     cdef void apply_pending(self, int j) noexcept nogil
     cdef void move_x(self) noexcept nogil
     cdef void measure(self) noexcept nogil

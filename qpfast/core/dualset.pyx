@@ -137,10 +137,6 @@ cdef class DualSet:
         delete_at(self.pinned, find(self.pinned, j), self.pinned_count)
         self.pinned_count -= 1
 
-    cdef void remove(self, int position) noexcept nogil:
-        self.apply_pending(self.gram.members[position])
-        self.gram.remove(position)
-
     cdef void apply_pending(self, int j) noexcept nogil:
         cdef double* x = self.point.value
         if self.pending[j] != 0:

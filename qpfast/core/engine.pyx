@@ -10,6 +10,7 @@ from qpfast.core.certificate cimport NORMWISE, Certificate
 from qpfast.core.check cimport Check
 from qpfast.core.dual cimport DualMethod
 from qpfast.core.dualset cimport DualSet
+from qpfast.core.kernels cimport BLOCK
 from qpfast.core.monitor cimport (
     INACCURATE, INFEASIBLE, INTERRUPTED, ITERATION_LIMIT, OPTIMAL, PROCEED, TIME_LIMIT, UNBOUNDED, Monitor, Outcome,
 )
@@ -35,7 +36,7 @@ cdef double SUSPECT_RESIDUAL = tolerances.SUSPECT_RESIDUAL
 cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
 cdef double SUSPECT_PIVOT = tolerances.SUSPECT_PIVOT
 cdef double PIVOTING_FROM = 0.55    # share of the variables at a bound; the two methods cost the same near a half
-cdef double PIVOTING_UNTIL = 0.35
+cdef double PIVOTING_UNTIL = 0.3
 cdef double RATE_FLOOR = tolerances.RATE_FLOOR
 
 cdef enum:
@@ -44,8 +45,12 @@ cdef enum:
     DUAL_FAILURES = 3           # in a row, after which the dual method rests
     DUAL_REST = 50              # solves
     PIVOTING_REST = 3           # solves; each failure doubles it
+    PIVOTING_WITH_ROWS_FROM = 48    # variables; with fewer it saves less than giving up on a row costs
     LONGEST_REST = 100
-    INTERIOR_FROM = 300         # variables; see docs/benchmarks.md
+    # The primal method needs few iterations on very sparse rows, and wins there for longer. See docs/benchmarks.md.
+    INTERIOR_FROM = 350         # variables
+    INTERIOR_ENTRIES = 50000    # of A, as stored in panels
+    INTERIOR_ALWAYS_FROM = 1100
 
 
 cdef double workspace_bytes(double n, double m) noexcept:
@@ -109,7 +114,9 @@ cdef class Engine:
             working = DualSet.__new__(DualSet, self.preparation.inverse, self.point, capacity)
             self._dual = DualMethod.__new__(DualMethod, working, self.check, self.certificate, self.monitor)
             self._pivoting = None
-        if self._pivoting is None and reused and self.method == AUTO and not self.monitor.tracing():
+        if self._pivoting is None and reused and self.method == AUTO and not self.monitor.tracing() and (
+            self.problem.m == 0 or self.problem.n >= PIVOTING_WITH_ROWS_FROM
+        ):
             self._pivoting = BlockPivoting.__new__(BlockPivoting, self._dual.working.pricer, self.check, self.monitor)
         return self.preparation.prepare(fill_ahead)
 
@@ -175,6 +182,8 @@ cdef class Engine:
         cdef int i, count = self.point.support_count
         if self._pivoting is None or self.last_optimal is None or self._unfinished:
             return False
+        if count < self.problem.n * (PIVOTING_UNTIL if self._owner == BLOCK_PIVOTING else PIVOTING_FROM):
+            return False
         if self._owner != BLOCK_PIVOTING:
             for i in range(count if self.problem.m else 0):
                 if self.point.support[i] >= self.problem.width:
@@ -182,9 +191,7 @@ cdef class Engine:
         if self._pivoting_rest:
             self._pivoting_rest -= 1
             return False
-        return count >= self.problem.n * (PIVOTING_UNTIL if self._owner == BLOCK_PIVOTING else PIVOTING_FROM) and (
-            self.preparation.definite and self.preparation.inverse.least_pivot > SUSPECT_PIVOT
-        )
+        return self.preparation.definite and self.preparation.inverse.least_pivot > SUSPECT_PIVOT
 
     cdef Result conclude(self, Outcome outcome):
         """Finish a solve, given the dual method's outcome, or PROCEED if it has not run."""
@@ -255,8 +262,11 @@ cdef class Engine:
         return outcome
 
     cdef bint _interior_pays(self) noexcept:
+        cdef Py_ssize_t entries = BLOCK * self.problem.panels.start[self.problem.panel_count]
         if self.method == AUTO:
-            return self.problem.n >= INTERIOR_FROM and not self.monitor.tracing()
+            return not self.monitor.tracing() and self.problem.n >= (
+                INTERIOR_FROM if entries >= INTERIOR_ENTRIES else INTERIOR_ALWAYS_FROM
+            )
         return self.method == INTERIOR_FIRST
 
     cdef Outcome _run_interior(self) except? INTERRUPTED:

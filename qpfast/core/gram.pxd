@@ -19,11 +19,12 @@ cdef class Gram:
 
     cdef double* _softness      # per constraint
     cdef double* _column
-    cdef int* _rows
+    cdef int* _rows             # scratch: the members that are rows, and their places
+    cdef int* _places
     cdef double* _row_values
 
     cdef void clear(self) noexcept nogil
     cdef void normals_times(self, double* out, const double* x) noexcept nogil
     cdef bint append(self, int j, double softness, double error) noexcept nogil
-    cdef bint _is_dependent(self, double squared_pivot, double diagonal) noexcept nogil
+    cdef bint _is_rounding(self, double squared_pivot, double diagonal) noexcept nogil
     cdef void remove(self, int position) noexcept nogil

@@ -21,7 +21,7 @@ cdef class Gram:
         cdef int length = padded(capacity + 1)
         self.problem, self.inverse = inverse.problem, inverse
         self.factor = Triangle.__new__(Triangle, arena, capacity)
-        self.members, self._rows = arena.ints(length), arena.ints(length)
+        self.members, self._rows, self._places = arena.ints(length), arena.ints(length), arena.ints(length)
         self.forward, self.dependence = arena.doubles(length), arena.doubles(length)
         self._column, self._row_values = arena.doubles(length), arena.doubles(length)
         self.norm, self._softness = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
@@ -33,21 +33,19 @@ cdef class Gram:
     cdef void normals_times(self, double* out, const double* x) noexcept nogil:
         """out = C x. Bounds only pick an entry."""
         cdef int i, j, rows = 0, width = self.problem.width
+        cdef int* index = self._rows
+        cdef int* places = self._places
         for i in range(self.factor.size):
             j = self.members[i]
             if j < width:
                 out[i] = x[j]
             else:
-                self._rows[rows] = j - width
+                index[rows], places[rows] = j - width, i
                 rows += 1
-        if rows == 0:
-            return
-        kernel.dots(self._row_values, self.problem.A, self.problem.stride, self._rows, x, rows, width)
-        rows = 0
-        for i in range(self.factor.size):
-            if self.members[i] >= width:
-                out[i] = self._row_values[rows]
-                rows += 1
+        if rows:
+            kernel.dots(self._row_values, self.problem.A, self.problem.stride, index, x, rows, width)
+        for i in range(rows):
+            out[places[i]] = self._row_values[i]
 
     cdef bint append(self, int j, double softness, double error) noexcept nogil:
         """Add a constraint whose value is off its target by `error`. Refuse one that depends on the members."""
@@ -55,16 +53,20 @@ cdef class Gram:
         cdef const double* column = self.inverse.column(j)
         cdef double diagonal = max(self.problem.normal_dot(j, column), 0.0) + softness
         cdef double squared_pivot, pivot
+        cdef bint full = k == self.factor.capacity or (
+            softness == 0 and self.hard_count + self.inverse.eliminated_count >= self.problem.n
+        )
         self.norm[j] = sqrt(diagonal)
         self.normals_times(self._column, column)
         self.factor.solve_transposed(self._column)
         squared_pivot = diagonal - kernel.dot(self._column, self._column, padded(k))
         if softness > 0:
             squared_pivot = max(squared_pivot, softness)
-        if k == self.factor.capacity or (softness == 0 and self._is_dependent(squared_pivot, diagonal)):
+        if full or (softness == 0 and not squared_pivot > SUSPECT_PIVOT * diagonal):
             copy(self.dependence, self._column, k)
             self.factor.solve(self.dependence)
-            return False
+            if full or self._is_rounding(squared_pivot, diagonal):
+                return False
         pivot = sqrt(squared_pivot)
         self.forward[k] = (error - kernel.dot(self._column, self.forward, padded(k))) / pivot
         self.members[k], self._softness[j] = j, softness
@@ -72,16 +74,10 @@ cdef class Gram:
         self.factor.append(self._column, pivot)
         return True
 
-    cdef bint _is_dependent(self, double squared_pivot, double diagonal) noexcept nogil:
+    cdef bint _is_rounding(self, double squared_pivot, double diagonal) noexcept nogil:
         """A small pivot counts as zero if it is no more than the rounding in the sum that it came from."""
         cdef int i
         cdef double term, terms = diagonal
-        if self.hard_count + self.inverse.eliminated_count >= self.problem.n:
-            return True
-        if squared_pivot > SUSPECT_PIVOT * diagonal:
-            return False
-        copy(self.dependence, self._column, self.factor.size)
-        self.factor.solve(self.dependence)
         for i in range(self.factor.size):
             term = self.dependence[i] * self.norm[self.members[i]]
             terms += term * term

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from qpfast.core import tolerances
 from qpfast.core.types import Array, ProblemData
@@ -155,7 +155,7 @@ class InteriorPoint:
                 matrix = (self._rows_transposed.multiply(weights[n:]).tocsr() @ self._rows).toarray()
             else:
                 weighted = self._rows * np.sqrt(weights[n:, None])
-                matrix = weighted.T @ weighted
+                matrix = blas.dsyrk(1.0, weighted.T, lower=True).T if len(weighted) else np.zeros((n, n))
             matrix += self._H
             diagonal = matrix.reshape(-1)[:: n + 1]
             diagonal += weights[:n] + self._proximity
