@@ -23,6 +23,7 @@ cdef class DualMethod:
     cdef double* _step          # per member: the change of its multiplier
     cdef double* _residual
     cdef double _length         # of the last step
+    cdef int _unrecorded        # the trace shows an entering constraint once x has reached its side; else -1
     cdef double _price_floor    # violations below this share of x's size are not priced
     cdef long long _give_up_at  # iteration
 
@@ -41,5 +42,6 @@ cdef class DualMethod:
     cdef Outcome _pass_breakpoint(self, int j, double direction) noexcept nogil
     cdef double _ray_direction(self, int j) noexcept nogil
     cdef Outcome _tolerate(self, int j) noexcept nogil
-    cdef Outcome _prove_infeasible(self, int j, double direction) noexcept nogil
+    cdef Outcome _meet_conflict(self, int j, double direction, double error) noexcept nogil
+    cdef void _refine_farkas(self, int j, double direction) noexcept nogil
     cdef void _record(self, Action action, int j) noexcept nogil

@@ -7,7 +7,7 @@ References: Goldfarb and Idnani, A numerically stable dual method for solving st
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
-from qpfast.core.certificate cimport ENTRYWISE, NO_PROOF, Certificate
+from qpfast.core.certificate cimport ENTRYWISE, NO_PROOF, NORMWISE, Certificate
 from qpfast.core.check cimport Check
 from qpfast.core.dualset cimport DualSet
 from qpfast.core.kernels cimport kernel, padded
@@ -111,6 +111,7 @@ cdef class DualMethod:
     cdef Outcome _iterate(self) noexcept nogil:
         cdef int blocking, entering
         cdef Outcome outcome = PROCEED
+        self._unrecorded = -1
         self.working.measure()
         while outcome == PROCEED:
             if self.monitor.iterations > self._give_up_at:
@@ -121,6 +122,8 @@ cdef class DualMethod:
             blocking = self._ratio_test(1)
             if blocking < 0:
                 self._settle()
+                if self._unrecorded >= 0:
+                    self._record(ADD, self._unrecorded)
                 entering = self._price()
                 if entering < 0:
                     return OPTIMAL
@@ -211,7 +214,8 @@ cdef class DualMethod:
             self.working.set_state(j, sign * BEYOND_SIDE)
         else:
             self.working.set_state(j, sign * AT_SIDE)
-        self._record(ADD, j)
+        if self.monitor.tracing():
+            self._unrecorded = j
         return self._enter(j)
 
     cdef Outcome _enter(self, int j) noexcept nogil:
@@ -232,14 +236,11 @@ cdef class DualMethod:
                 self._step[i] = -direction * self.gram.dependence[i]
             blocking = self._ratio_test(self.working.room(j, direction))
             if self._length == INFINITY:
-                if self.point.multiplier[j] != 0 or fabs(error) > TOLERATED_SHARE * self.check.tol * (
-                    1 + fabs(self.problem.side(j, self.point.state[j]))
-                ):
-                    return self._prove_infeasible(j, direction)
-                return self._tolerate(j)
+                return self._meet_conflict(j, direction, error)
             self._advance()
             self.working.push(j, direction * self._length)
-            if self.problem.soft_count:  # another constraint may have to enter first, and it will read x
+            # The pending changes cancel in x, but the trace and a soft row at its breakpoint read x half-way.
+            if self.problem.soft_count or self.monitor.tracing():
                 self.working.apply_pending(j)
                 self.working.move_x()
             if blocking < 0:
@@ -282,7 +283,7 @@ cdef class DualMethod:
     cdef Outcome _tolerate(self, int j) noexcept nogil:
         """Leave a violation that is only rounding, or within tol, to the check."""
         self.working.set_state(j, INACTIVE)
-        self.working.pricer.weight[j] = 0
+        self.working.pricer.weight[j], self._unrecorded = 0, -1
         return PROCEED
 
     cdef Outcome _leave(self, int position) noexcept nogil:
@@ -309,8 +310,21 @@ cdef class DualMethod:
         self.working.move_x()
         return self._enter(j)
 
-    cdef Outcome _prove_infeasible(self, int j, double direction) noexcept nogil:
-        """Refine the ray in `_step` into a Farkas certificate."""
+    cdef Outcome _meet_conflict(self, int j, double direction, double error) noexcept nogil:
+        """Nothing stops the ray: the problem is infeasible, unless j's violation is within tol or is x's rounding."""
+        cdef bint unused = self.point.multiplier[j] == 0
+        cdef double side = self.problem.side(j, self.point.state[j])
+        if unused and fabs(error) <= TOLERATED_SHARE * self.check.tol * (1 + fabs(side)):
+            return self._tolerate(j)
+        self._refine_farkas(j, direction)
+        self.proof = self.certificate.judge_farkas(self.point.value, self.check.tol)
+        self._tolerate(j)
+        if self.proof == ENTRYWISE:
+            return INFEASIBLE
+        return PROCEED if unused and self.proof < NORMWISE else INACCURATE
+
+    cdef void _refine_farkas(self, int j, double direction) noexcept nogil:
+        """Turn the ray in `_step` into the certificate's vector."""
         cdef int i, _, k = self.gram.factor.size, width = self.problem.width
         cdef double* farkas = self.certificate.vector
         cdef double* correction = self.gram.dependence
@@ -338,11 +352,9 @@ cdef class DualMethod:
                 if self._step[i] != 0:
                     farkas[self.gram.members[i]] -= correction[i]
         self.working.prune_eliminated(farkas, ROUNDING * size)
-        self.proof = self.certificate.judge_farkas(self.point.value, self.check.tol)
-        self.working.set_state(j, INACTIVE)
-        return INFEASIBLE if self.proof == ENTRYWISE else INACCURATE
 
     cdef void _record(self, Action action, int j) noexcept nogil:
         if self.monitor.tracing():
             self.working.move_x()
+            self._unrecorded = -1 if j == self._unrecorded else self._unrecorded
             self.monitor.record(DUAL, action, j, self.point.state[j], self._length, self.point)

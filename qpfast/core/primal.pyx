@@ -21,6 +21,7 @@ cdef double SLOPE_FLOOR = tolerances.SLOPE_FLOOR
 cdef double TIGHTENING = tolerances.TIGHTENING
 cdef double TOLERATED_SHARE = tolerances.TOLERATED_SHARE
 cdef double POLISH_SHARE = tolerances.POLISH_SHARE
+cdef double ROUNDING = tolerances.ROUNDING
 cdef double FARKAS_NOISE = tolerances.FARKAS_NOISE
 
 cdef enum:
@@ -165,16 +166,16 @@ cdef class PrimalMethod:
         return self._try_again()
 
     cdef bint _forgive_violations(self) noexcept nogil:
-        """Move the violated sides out to the point, if the check would accept that."""
+        """Move the violated sides out to the point, if that is only rounding or the check would accept it."""
         cdef int j, size = self.working.problem.size
         cdef const double* violated = self.phases.ratio.violated
-        cdef double allowed
+        cdef double allowed, rounding = ROUNDING * kernel.largest(self.working.point.value, self.working.problem.width)
         self.working.original.magnitudes(self._correction, self.working.published.value)
         for j in range(size):
             allowed = TOLERATED_SHARE * self.check.tol * (1 + self._correction[j]) * self.working.reciprocal[j]
             if j < self.working.problem.width and self._proof == WITHIN_TOLERANCE:
                 allowed = 0  # x will be clipped to its bounds, so the rows must give way
-            if violated[j] != 0 and self.working.point.violation(j) > allowed:
+            if violated[j] != 0 and self.working.point.violation(j) > max(allowed, rounding):
                 return False
         for j in range(size):
             if violated[j] != 0:

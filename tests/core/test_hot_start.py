@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 
 import qpfast
 from tests import support
@@ -38,6 +38,7 @@ def spoiled(rng, qp, change):
 
 
 @pytest.mark.parametrize("method", ["auto", "dual", "primal", "interior"])
+@example(seed=970)  # rounding in x makes a dependent row look violated at a degenerate vertex
 @given(seed=seeds)
 def test_hot_agrees_with_cold_after_any_changes(simd, method, seed):
     rng = np.random.default_rng(seed)
@@ -149,3 +150,24 @@ def test_a_loop_that_decays_through_the_denormals_stays_optimal(method):
         assert result.status == "optimal"
         assert abs(result.x).max() <= 10.0**-exponent + 1e-12
     assert np.float64(1e-310) * 2 > 0  # the caller's floating-point mode is back
+
+
+@given(seed=seeds)
+def test_sequences_with_most_variables_at_a_bound(simd, seed):
+    """Here "auto" moves between block pivoting and the dual method, as bounds and rows come and go."""
+    rng = np.random.default_rng(seed)
+    n, m = [(12, 0), (50, 0), (50, 20), (70, 150)][rng.integers(4)]
+    root = rng.normal(size=(n, n)) * np.logspace(0, -rng.integers(3), n)
+    qp = complete(root @ root.T / n + 0.01 * np.eye(n), np.zeros(n), np.tril(rng.normal(size=(m, n))), -1, 1, -50, 50)
+    solver, pull = qpfast.Solver(**qp), rng.normal(size=n)
+    for _ in range(25):
+        pull += rng.choice([0.01, 0.1, 1]) * rng.normal(size=n)
+        change = {"g": pull * rng.choice([0.01, 1], p=[0.1, 0.9])}
+        if rng.random() < 0.2:
+            change |= {"lb": rng.choice([-np.inf, -1, -0.5, 0], n, p=[0.05, 0.5, 0.35, 0.1]), "ub": rng.choice([0, 1], n)}
+        if rng.random() < 0.2:
+            change["ubA"] = np.full(m, rng.choice([-20, 3, 50, 50]), float)
+        if rng.random() < 0.05:
+            change["H"] = qp["H"] * 1.1
+        qp |= change
+        assert_proven(qp, solver.solve(**change))

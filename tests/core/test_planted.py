@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 
 import qpfast
 from tests import support
@@ -36,6 +36,7 @@ def test_infeasibility_is_proved(method, seed):
 
 
 @every_method
+@example(seed=145)  # long steps carry x out to where any point looks optimal
 @given(seed=seeds)
 def test_unboundedness_is_proved(method, seed):
     qp = support.planted_unbounded(np.random.default_rng(seed))
@@ -51,6 +52,7 @@ def random_scales(rng, qp):
 
 
 @every_method
+@example(seed=1475)  # Phase I is left with a violation that is rounding in x, but large in a row's units
 @given(seed=seeds)
 def test_rescaling_keeps_the_solution(method, seed):
     rng = np.random.default_rng(seed)

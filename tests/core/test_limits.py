@@ -1,0 +1,112 @@
+"""Limits, interruption, threads and memory."""
+
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+import qpfast
+from tests import support
+from tests.support import assert_optimal, assert_proven, seeds, slow_problem
+
+ALL_METHODS = ["auto", "dual", "primal", "interior"]
+
+
+@pytest.mark.parametrize("method", ["auto", "primal", "interior"])
+@given(seed=seeds)
+def test_a_solve_in_small_pieces_ends_as_a_whole_one_does(method, seed):
+    rng = np.random.default_rng(seed)
+    make = [lambda rng: support.planted(rng)[0], support.planted_infeasible, support.planted_unbounded]
+    qp = make[rng.integers(3)](rng)
+    limit = [{"max_iter": 1}, {"max_iter": 3}, {"time_limit": 0}][rng.integers(3)]
+    solver = qpfast.Solver(**qp, method=method, **limit)
+    for _ in range(3000):
+        result = solver.solve()
+        assert result.iterations <= limit.get("max_iter", 1)
+        if result.status != ("iteration_limit" if "max_iter" in limit else "time_limit"):
+            break
+        assert np.isfinite(result.x).all()
+    assert_proven(qp, result)
+    assert result.status == qpfast.solve(**qp).status
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_limits_can_be_lifted(method):
+    qp = slow_problem(40)
+    solver = qpfast.Solver(**qp, method=method, max_iter=0)
+    assert (solver.solve().status, solver.solve().iterations) == ("iteration_limit", 0)
+    solver.max_iter, solver.time_limit = None, 1e-9
+    assert solver.solve().status == "time_limit"
+    solver.time_limit = None
+    assert_optimal(qp, solver.solve())
+
+
+def test_primal_iterates_stay_feasible_and_descend():
+    qp = slow_problem(30) | {"lbA": np.full(60, -1.0), "ubA": np.full(60, 1.0)}
+    solver, results = qpfast.Solver(**qp, method="primal", max_iter=1), []
+    while not results or results[-1].status == "iteration_limit":
+        results.append(solver.solve())
+    assert len(results) > 20
+    assert max(support.infeasibility(qp, result.x) for result in results) < 1e-10
+    assert np.diff([result.objective for result in results]).max() < 1e-9
+
+
+def long_solver():
+    qp = slow_problem(300) | {"H": np.zeros((300, 300))}
+    return qp, qpfast.Solver(**qp, method="primal")
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
+def test_ctrl_c_stops_a_solve_and_it_can_go_on():
+    qp, solver = long_solver()
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.01)
+            solver.solve()
+    finally:
+        signal.signal(signal.SIGALRM, previous)
+    resumed = solver.solve()
+    assert_optimal(qp, resumed)
+    assert resumed.iterations > 0
+
+
+def test_a_second_thread_gets_an_error():
+    (qp, solver), results, errors = long_solver(), [], []
+    worker = threading.Thread(target=lambda: results.append(solver.solve()))
+    worker.start()
+    while worker.is_alive() and not errors:
+        try:
+            repr(solver)
+        except qpfast.QPFastError:
+            with pytest.raises(qpfast.QPFastError, match="in use") as caught:
+                solver.solve(g=np.zeros(300))
+            errors.append(caught)
+    worker.join()
+    assert errors
+    assert_optimal(qp, results[0])
+
+
+MANY_ROWS = """
+import resource, numpy as np, qpfast
+rng = np.random.default_rng(0)
+A = rng.normal(size=(200_000, 20))
+result = qpfast.Solver(np.eye(20), 10 * rng.normal(size=20), A, ubA=1, method={method!r}).solve()
+print(result.status, (A @ result.x).max(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+@pytest.mark.measures_memory
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak in Linux's units")
+@pytest.mark.parametrize("method", ["auto", "primal"])
+def test_very_many_rows_fit_in_little_memory(method):
+    # Through a shell that stays, since a direct child would inherit this process's peak.
+    command = ["sh", "-c", '"$0" -c "$1"; true', sys.executable, MANY_ROWS.format(method=method)]
+    status, highest, kilobytes = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert status == "optimal"
+    assert float(highest) == pytest.approx(1)
+    assert int(kilobytes) < 500_000
