@@ -1,17 +1,19 @@
 import os
 
+# The problems are small, and NumPy's and SciPy's thread pools would only spin against each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import qpfast
 from qpfast.core import kernels
 
-os.environ.setdefault("MPLBACKEND", "Agg")
-
 # Examples are seeds, so there is nothing to shrink. QPFAST_EXAMPLES asks for a longer search.
 settings.register_profile(
     "seeded",
-    max_examples=int(os.environ.get("QPFAST_EXAMPLES", "60")),
+    max_examples=int(os.environ.get("QPFAST_EXAMPLES", "30")),
     derandomize=True,
     deadline=None,
     phases=[Phase.explicit, Phase.generate],

@@ -31,10 +31,10 @@ cdef int apply_change(
     if A is not None:
         A = read_matrix(A, "A", m, n)
     if lb is not None or ub is not None:
-        lb, ub = read_vector(lb, "lb", n, True), read_vector(ub, "ub", n, True)
+        lb, ub = read_sides(lb, "lb", n), read_sides(ub, "ub", n)
         check_sides(engine, lb, ub, 0, n, "lb", "ub")
     if lbA is not None or ubA is not None:
-        lbA, ubA = read_vector(lbA, "lbA", m, True), read_vector(ubA, "ubA", m, True)
+        lbA, ubA = read_sides(lbA, "lbA", m), read_sides(ubA, "ubA", m)
         check_sides(engine, lbA, ubA, problem.width, m, "lbA", "ubA")
     if new_penalties:
         soft_linear = read_penalties(soft_linear, "soft_linear", m)
@@ -74,15 +74,15 @@ cdef inline bint store_sides(double* target, object sides, int count) noexcept:
     return sides is not None
 
 
-cdef object read_vector(object value, str name, int count, bint scalar_fills):
+cdef object read_sides(object value, str name, int count):
     """Return a clean array, which may be the caller's own, or None for None."""
     if value is None or is_clean_vector(value, count):
         return value
-    return conversion.to_vector(value, name, count, scalar_fills)
+    return conversion.to_vector(value, name, count, True)
 
 
 cdef object read_finite_vector(object value, str name, int count):
-    vector = read_vector(value, name, count, False)
+    vector = value if is_clean_vector(value, count) else conversion.to_vector(value, name, count)
     if not kernel.all_finite(data_of(vector), count):
         conversion.require_finite(vector, name)
     return vector
@@ -90,7 +90,7 @@ cdef object read_finite_vector(object value, str name, int count):
 
 cdef object read_penalties(object value, str name, int count):
     if value is not None:
-        value = read_vector(value, name, count, True)
+        value = read_sides(value, name, count)
         validation.check_penalties(value, name)
     return value
 

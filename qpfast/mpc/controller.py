@@ -185,25 +185,27 @@ class MPC(Stepper):
 
     def _recover(self, result: Result) -> Array:
         """Find an input for a tick without an optimal solution, or raise."""
-        deadline = perf_counter() + self._seconds_left()
         if result.farkas is not None:
             self._conflict = self._constraints.name_conflict(self._formulation, result.farkas)
         for fallback in self._fallbacks:
-            u = self._relax(result, deadline) if fallback == "relax" else self._continue_plan()
+            u = self._follow_relaxed(result) if fallback == "relax" else self._continue_plan()
             if u is not None:
                 self._fallback_used = fallback
                 return u
         raise NoSolutionError(self._explain(result))
 
-    def _relax(self, result: Result, deadline: float) -> Array | None:
+    def _follow_relaxed(self, result: Result) -> Array | None:
+        relaxed = self._relax(result)
+        return None if relaxed is None else self._follow(relaxed)
+
+    def _relax(self, result: Result) -> Result | None:
         if result.status not in ("infeasible", "inaccurate"):
             return None
-        problem = self.problem
+        deadline, problem = perf_counter() + self._seconds_left(), self.problem
         if self._relaxation is None:
             options = {name: self._solver_options[name] for name in ("tol", "max_memory")}
             self._relaxation = Relaxation(problem, self._constraints.is_output_row(), options)
-        relaxed = self._relaxation.solve(problem, deadline)
-        return None if relaxed is None else self._follow(relaxed)
+        return self._relaxation.solve(problem, deadline)
 
     def _continue_plan(self) -> Array | None:
         plan = self._last_plan()

@@ -231,10 +231,11 @@ cdef class Stepper:
         return u
 
     def _rehearse(self, x, y_ref=None, u_ref=None, u_prev=None):
-        """Solve a tick without taking it as a step. Return its prediction, or None without an optimal plan."""
-        cdef Result result = self.tick(x, y_ref, u_ref, None, u_prev)
-        if result.outcome != OPTIMAL:
-            return None
+        """Solve a tick without taking it as a step."""
+        return self.tick(x, y_ref, u_ref, None, u_prev)
+
+    def _predict(self, Result result not None):
+        """Return the prediction for a solution of the latest tick."""
         return self.maps.condensed.predict(result.x, new_vector(self.maps.parameters, self.maps.parameter_count))
 
     def _trial_step(self, **arguments):

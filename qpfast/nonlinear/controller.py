@@ -16,6 +16,7 @@ from qpfast.nonlinear.dynamics import Dynamics
 
 LINEARIZED = frozenset({"A", "B", "E", "F", "offset", "continuous", "sample_time"})
 LEAST_DAMPING = 0.05
+FIRST_LINEARIZATIONS = 5  # the first tick has no plan to start from
 
 
 def _reject_model_options(options: dict[str, Any]) -> None:
@@ -101,12 +102,15 @@ class NonlinearMPC(AroundMPC):
         """Return the next input, as `MPC.step` does."""
         if not self._prepared or self._max_linearizations > 1:
             x = conversion.require_finite(conversion.to_vector(x, "x", self._formulation.nx), "x")
+            linearizations = self._max_linearizations
             if self._path is None or self._mpc._last_plan() is None:
                 self._linearize(self._first_path(x))
+                linearizations = max(linearizations, FIRST_LINEARIZATIONS)
             else:
                 self.prepare()
-            self._converged = self._converge(x, y_ref, u_ref, u_prev)
+            self._converged = self._converge(linearizations, x, y_ref, u_ref, u_prev)
         u = self._mpc.step(x, y_ref, u_ref, u_prev=u_prev)
+        self._converged = self._converged and self._max_linearizations > 1
         self._references, self._prepared = (copy.copy(y_ref), copy.copy(u_ref)), False
         return u
 
@@ -142,16 +146,19 @@ class NonlinearMPC(AroundMPC):
         self._mpc.update(A=stages[..., 1 : 1 + nx], B=stages[..., 1 + nx :], offset=offset, **self._waiting)
         self._path, self._waiting = path, {}
 
-    def _converge(self, x: Array, y_ref: Numbers, u_ref: Numbers, u_prev: Numbers) -> bool:
+    def _converge(self, linearizations: int, x: Array, y_ref: Numbers, u_ref: Numbers, u_prev: Numbers) -> bool:
         """Repeat Gauss-Newton steps, damped by Aitken's rule where they overshoot, until they vanish."""
         damping, previous = 1.0, None
-        for _ in range(self._max_linearizations - 1):
-            plan = self._mpc._rehearse(x, y_ref, u_ref, u_prev)
-            if plan is None or self._path is None:
+        for _ in range(linearizations - 1):
+            result = self._mpc._rehearse(x, y_ref, u_ref, u_prev)
+            # A poor linearization can be infeasible where the plant is not; a relaxed plan leads to a better one.
+            solution = result if result.status == "optimal" else self._mpc._relax(result)
+            if solution is None or self._path is None:
                 return False
+            plan = self._mpc._predict(solution)
             change = np.hstack([plan.states[:-1], plan.inputs]) - self._path
             if (np.abs(change) <= tolerances.PLAN_CHANGE * (1 + np.abs(self._path).max(axis=0))).all():
-                return True
+                return solution is result
             if previous is not None and (difference := change - previous).any():
                 damping = np.clip(-damping * np.vdot(previous, difference) / np.vdot(difference, difference), LEAST_DAMPING, 1)
             self._linearize(self._path + damping * change)

@@ -83,13 +83,18 @@ def run_against_reference(rng):
         override = {"u_prev": 0.3 * rng.normal(size=nu)} if rng.random() < 0.2 else {}
         expected = reference.plan(options, x, override.get("u_prev", u_prev), **signals)
         try:
-            u_prev = mpc.step(x, **signals, **override)
+            u = mpc.step(x, **signals, **override)
         except qpfast.NoSolutionError:
-            assert expected is None
-            assert mpc.conflict
+            u = None
+        if expected is None and mpc.status != "infeasible":  # feasible only with inputs too vast for the reference
+            assert abs(qpfast.solve(**mpc.problem).x).max() > 1e3
+            return
+        if u is None:
+            assert expected is None and mpc.conflict
             assert_infeasible(mpc.problem, qpfast.solve(**mpc.problem))
             x = 0.3 * x
             continue
+        u_prev = u
         for found, wanted in zip(mpc.prediction, expected, strict=True):
             np.testing.assert_allclose(found, wanted, rtol=2e-5, atol=2e-5)
         np.testing.assert_allclose(u_prev, mpc.prediction.inputs[0], atol=1e-8)

@@ -1,0 +1,53 @@
+"""Run the benchmarks, print their tables, and save them as JSON and plots."""
+
+import argparse
+import json
+import os
+import platform
+from pathlib import Path
+
+# Before NumPy loads: peers and set-up alike get one thread.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import qpfast
+from bench import closed_loops, lanes, one_off
+from bench.report import table
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        *(closed_loops.peers, closed_loops.drop_in, closed_loops.restarts, closed_loops.scaling, closed_loops.endurance),
+        *(one_off.cold, one_off.batch, one_off.nonlinear),
+    )
+}
+
+
+def main() -> None:
+    listing = "\n".join(f"  {name:10} {section.__doc__}" for name, section in SECTIONS.items())
+    parser = argparse.ArgumentParser(
+        "python -m bench", description=__doc__, epilog=f"sections:\n{listing}", formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("sections", nargs="*", help="all of them unless named")
+    parser.add_argument("--output", type=Path, default=Path("output"), help="the folder for JSON and plots")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - SECTIONS.keys():
+        parser.error(f"unknown sections {sorted(unknown)}; choose from {', '.join(SECTIONS)}")
+
+    machine = qpfast.build_info() | {"platform": platform.platform(), "python": platform.python_version()}
+    tables: closed_loops.Tables = {}
+    print(machine)
+    for name in arguments.sections or SECTIONS:
+        for title, rows in SECTIONS[name]().items():
+            print(f"\n{title}\n\n{table(rows)}\n", flush=True)
+            tables[title] = rows
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    (arguments.output / "bench.json").write_text(json.dumps({"machine": machine, "tables": tables}, indent=1))
+    if lanes.is_installed("matplotlib"):
+        from bench.charts import save_charts
+
+        save_charts(tables, arguments.output)
+    print(f"saved in {arguments.output}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,97 @@
+"""The benchmarks on problems that are solved once: large cold starts, batches and nonlinear programs."""
+
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+import qpfast
+from bench import lanes, plants
+from bench.closed_loops import Tables
+from bench.hock_schittkowski import PROBLEMS
+from bench.loops import record
+from bench.report import with_progress
+from qpfast.core.types import Array
+
+DAQP_EQUALITY = 5
+
+
+def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    before = perf_counter()
+    answer = call()
+    return perf_counter() - before, answer
+
+
+def _daqp_solves(qp: dict[str, Array]) -> bool:
+    import daqp
+
+    upper, lower = np.r_[qp["ub"], qp["ubA"]].clip(max=1e30), np.r_[qp["lb"], qp["lbA"]].clip(-1e30)
+    senses = np.where(upper == lower, DAQP_EQUALITY, 0).astype(np.intc)
+    return bool(daqp.solve(qp["H"], qp["g"], qp["A"], upper, lower, senses)[2] > 0)
+
+
+def _qpfast_solves(qp: dict[str, Any], method: Any) -> bool:
+    return qpfast.solve(**qp, method=method, time_limit=10).status == "optimal"
+
+
+def _dense_problem(n: int) -> dict[str, Any]:
+    rng = np.random.default_rng(n)
+    A, root = rng.normal(size=(2 * n, n)), rng.normal(size=(n // 2, n))
+    centre, sides = A @ rng.uniform(-0.5, 0.5, n), {"lb": -1, "ub": 1}
+    return {"H": root.T @ root / n, "g": 5 * rng.normal(size=n), "A": A, "lbA": centre - 1, "ubA": centre + 1} | sides
+
+
+def cold() -> Tables:
+    """Cold starts by method: dense semidefinite problems, and the public Maros-Meszaros ones."""
+    solvers = {method: partial(_qpfast_solves, method=method) for method in ("auto", "primal", "interior")}
+    dense = [
+        {"variables": n} | {f"{name} s": _timed(partial(solve, _dense_problem(n)))[0] for name, solve in solvers.items()}
+        for n in with_progress((100, 200, 350, 500), "dense")
+    ]
+    peers = {"DAQP": _daqp_solves} if lanes.is_installed("daqp") else {}
+    runs = [
+        {name: _timed(partial(solve, qp)) for name, solve in (solvers | peers).items()}
+        for _, qp in with_progress(plants.public_files("hard"), "Maros-Meszaros")
+    ]
+    totals = [
+        {"solver": name, "total s": sum(run[name][0] for run in runs), "reported solved": sum(run[name][1] for run in runs)}
+        for name in (runs[0] if runs else ())
+    ]
+    return {"cold starts, dense": dense} | ({f"cold starts, {len(runs)} Maros-Meszaros problems": totals} if runs else {})
+
+
+def batch() -> Tables:
+    """solve_batch on one thread and on two."""
+    rows = []
+    for plant in with_progress((plants.aircraft(), plants.quadcopter()), "batch"):
+        first, ticks = record(plant).condensed
+        order = np.random.default_rng(0).integers(len(ticks), size=20_000)
+        stacks = {name: np.array(vectors)[order] for name, vectors in zip(("g", "lbA", "ubA"), zip(*ticks))}
+        solve = partial(qpfast.solve_batch, **(first | stacks))
+        one, two = np.min([[_timed(partial(solve, threads=count))[0] for count in (1, 2)] for _ in range(5)], axis=0)
+        rows.append({"plant": plant.name, "problems": len(order), "one thread s": one, "two s": two, "ratio": one / two})
+    return {"batch": rows}
+
+
+def nonlinear() -> Tables:
+    """Hock-Schittkowski problems, with finite differences, against SciPy's SLSQP."""
+    methods = {"qpfast.sqp": {"method": qpfast.sqp}, "SLSQP": {"method": "SLSQP", "options": {"ftol": 1e-10, "maxiter": 500}}}
+    runs, missed = {}, {}
+    for name, method in with_progress(methods.items(), "nonlinear"):
+        runs[name] = {k: _timed(partial(minimize, **problem.arguments(), **method)) for k, problem in PROBLEMS.items()}
+        missed[name] = [k for k, (_, r) in runs[name].items() if not (r.success and PROBLEMS[k].error(r.x) <= 1e-6)]
+    both = PROBLEMS.keys() - {k for numbers in missed.values() for k in numbers}
+    rows = [
+        {
+            "method": name,
+            "reached": f"{len(PROBLEMS) - len(missed[name])} of {len(PROBLEMS)}",
+            "missed": " ".join(map(str, missed[name])),
+            "evaluations where both did": sum(runs[name][k][1].nfev for k in both),
+            "seconds there": sum(runs[name][k][0] for k in both),
+        }
+        for name in methods
+    ]
+    return {"Hock-Schittkowski": rows}

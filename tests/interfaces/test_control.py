@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+import qpfast
+from qpfast.interfaces.control import iosystem
+
+control = pytest.importorskip("control")
+A, B = [[1, 0.1], [0, 1]], [[0.005], [0.1]]
+
+
+def interconnected(mpc, x0, y_ref):
+    plant = control.ss(A, B, np.eye(2), 0, 0.1, inputs=["u[0]"], outputs=["x[0]", "x[1]"])
+    loop = control.interconnect([plant, iosystem(mpc)], inplist="y_ref[0]", outlist="u[0]", check_unused=False)
+    return control.input_output_response(loop, 0.1 * np.arange(40), y_ref, [*x0, 0]).outputs
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"du_min": -0.3, "du_max": 0.3},
+        {"y_min": [2, -np.inf]},  # the zero state that python-control tries first is infeasible
+        {"y_max": [4.02, np.inf], "horizon": 3, "fallback": ("plan", "relax")},
+    ],
+)
+def test_the_interconnection_equals_simulate(options):
+    mpc = qpfast.MPC(A, B, **({"horizon": 15, "Q": [1, 0], "R": 1e-3, "u_min": -1, "u_max": 1} | options), sample_time=0.1)
+    inputs, run = interconnected(mpc, [3, 0], 4), qpfast.simulate(mpc, [3, 0], 40, y_ref=[4, 0])
+    np.testing.assert_allclose(np.ravel(inputs), run.u.ravel(), atol=1e-6)
+    assert run.fallback_used.any() == ("fallback" in options)
+
+
+def test_a_truly_infeasible_tick_raises():
+    with pytest.raises(qpfast.NoSolutionError):
+        interconnected(qpfast.MPC(A, B, 5, u_min=-1, u_max=1, y_max=[1, 9], sample_time=0.1), [3, 0], 0)

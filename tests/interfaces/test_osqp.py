@@ -1,0 +1,108 @@
+"""The stand-in against the real package."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy import sparse
+
+import qpfast
+from qpfast.interfaces import osqp as ours
+from tests.support import seeds
+
+theirs = pytest.importorskip("osqp")
+TIGHT = {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iter": 100_000, "verbose": False}
+P, A = sparse.csc_matrix([[4.0, 1], [1, 2]]), sparse.csc_matrix([[1.0, 1], [1, 0], [0, 1]])
+SMALL = {"P": P, "q": np.ones(2), "A": A, "l": np.array([1.0, 0, 0]), "u": np.array([1, 0.7, 0.7])}
+
+
+def both(data, **settings):
+    pair = ours.OSQP(), theirs.OSQP()
+    for solver in pair:
+        solver.setup(**{name: value.copy() for name, value in data.items()}, **(TIGHT | settings))
+    return pair
+
+
+def solve_both(pair):
+    mine, peer = (solver.solve(raise_error=False) for solver in pair)
+    assert (mine.info.status, mine.info.status_val) == (peer.info.status, peer.info.status_val)
+    return mine, peer
+
+
+@settings(max_examples=20)
+@given(seed=seeds)
+def test_a_script_with_every_kind_of_update(seed):
+    rng = np.random.default_rng(seed)
+    upper = sparse.csc_matrix(np.triu(rng.uniform(-1, 1, (6, 6)) * (rng.random((6, 6)) < 0.5), 1) + 8 * np.eye(6))
+    rows = sparse.csc_matrix(rng.normal(size=(9, 6)) * (rng.random((9, 6)) < 0.6))
+    ignored = sparse.csc_matrix(np.tril(rng.normal(size=(6, 6)), -1))
+    pair = both({"P": upper + ignored, "q": rng.normal(size=6), "A": rows, "l": -np.ones(9), "u": np.ones(9)})
+    some_P, some_A = rng.permutation(upper.nnz)[:3], rng.permutation(rows.nnz)[:5]
+    for change in (
+        {"q": 20 * rng.normal(size=6)},
+        {"l": rng.choice([-1e30, -0.5], 9), "u": rng.choice([np.inf, 0.3], 9)},
+        {"Px": 1.2 * upper.data, "Ax": rng.normal(size=rows.nnz)},
+        {"Px": upper.data[some_P], "Px_idx": some_P},
+        {"Ax": rng.normal(size=5), "Ax_idx": some_A},
+    ):
+        for solver in pair:
+            solver.update(**{name: value.copy() for name, value in change.items()})
+        mine, peer = solve_both(pair)
+        np.testing.assert_allclose(np.r_[mine.x, mine.y], np.r_[peer.x, peer.y], atol=1e-6)
+        assert mine.info.obj_val == pytest.approx(peer.info.obj_val, abs=1e-6)
+
+
+def test_certificates():
+    mine, peer = solve_both(both(SMALL | {"u": np.array([1, 0.2, 0.2])}))
+    assert mine.prim_inf_cert == pytest.approx(peer.prim_inf_cert, abs=1e-3)
+    assert np.isnan(mine.x).all() and mine.info.obj_val == peer.info.obj_val
+    open_ended = {"P": 0 * P, "q": np.array([1.0, 0]), "l": np.array([-1e30, -1e30, 0])}
+    mine, peer = solve_both(both(SMALL | open_ended))
+    assert mine.dual_inf_cert == pytest.approx(peer.dual_inf_cert, abs=1e-3)
+
+
+@pytest.mark.parametrize("limit", [{"max_iter": 1}, {"time_limit": 1e-10}])
+def test_limits_and_raise_error(limit):
+    pair = both(SMALL, **limit, warm_starting=False)
+    mine, _ = solve_both(pair)
+    with pytest.raises(ours.OSQPException) as caught:
+        pair[0].solve(raise_error=True)
+    assert caught.value == mine.info.status_val
+
+
+def test_names_match_the_real_package():
+    mine, peer = pair = both(SMALL)
+    assert {s.name: s.value for s in ours.SolverStatus} == {s.name: s.value for s in theirs.SolverStatus}
+    assert ours.constant("OSQP_INFTY") == theirs.constant("OSQP_INFTY")
+    mine.update_settings(**{name: getattr(peer.settings, name) for name in dir(peer.settings) if name[0] != "_"})
+    info, peer_info = (result.info for result in solve_both(pair))
+    missing = {name for name in vars(peer_info) if name[0] != "_" and not hasattr(info, name)}
+    assert missing <= {"primdual_int", "rel_kkt_error"}
+    with pytest.raises(ValueError, match="eps_abss"):
+        mine.update_settings(eps_abss=1e-3)
+
+
+def test_a_warm_start_is_used():
+    cold, _ = solve_both(both(SMALL))
+    warm, _ = both(SMALL)
+    warm.warm_start(x=cold.x, y=cold.y)
+    assert warm.solve().info.iter == 0 < cold.info.iter
+
+
+def test_three_faults_are_not_copied():
+    solver, _ = both(SMALL)
+    with pytest.raises(qpfast.QPFastError, match="crossed"):
+        solver.update(q=np.zeros(2), l=np.full(3, 5.0))
+    assert solver.solve().x == pytest.approx([0.3, 0.7])
+    solver.update(q=np.array([-9.0, 99, 1, 99])[::2])
+    assert solver.solve().x == pytest.approx([0.7, 0.3])
+    with pytest.raises(qpfast.QPFastError, match="lower triangular"):
+        ours.OSQP().setup(**(SMALL | {"P": sparse.tril(P)}))
+
+
+@pytest.mark.parametrize("change", [{"Px": [1]}, {"Px": [1], "Px_idx": [3]}, {"Ax_idx": [0]}, {"Px": [1, 9, 1]}])
+def test_a_bad_matrix_update_changes_nothing(change):
+    solver, _ = both(SMALL)
+    with pytest.raises(qpfast.QPFastError):
+        solver.update(**change)
+    solver.update(Px=[4], Px_idx=[0])
+    assert solver.solve().info.obj_val == pytest.approx(1.88)
