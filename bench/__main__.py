@@ -13,21 +13,20 @@ import qpfast
 from bench import closed_loops, lanes, one_off
 from bench.report import table
 
-SECTIONS = {
-    section.__name__: section
-    for section in (
-        *(closed_loops.peers, closed_loops.drop_in, closed_loops.restarts, closed_loops.scaling, closed_loops.endurance),
-        *(one_off.cold, one_off.batch, one_off.nonlinear),
-    )
-}
+USUAL = [closed_loops.peers, closed_loops.drop_in, closed_loops.restarts, closed_loops.scaling]
+USUAL += [closed_loops.endurance, one_off.cold, one_off.batch, one_off.nonlinear]
+SECTIONS = {section.__name__: section for section in (*USUAL, closed_loops.crossover)}
 
 
 def main() -> None:
     listing = "\n".join(f"  {name:10} {section.__doc__}" for name, section in SECTIONS.items())
     parser = argparse.ArgumentParser(
-        "python -m bench", description=__doc__, epilog=f"sections:\n{listing}", formatter_class=argparse.RawTextHelpFormatter
+        "python -m bench",
+        description=__doc__,
+        epilog=f"sections:\n{listing}",
+        formatter_class=argparse.RawTextHelpFormatter,
     )
-    parser.add_argument("sections", nargs="*", help="all of them unless named")
+    parser.add_argument("sections", nargs="*", help="the sections to run; the usual ones if none is named")
     parser.add_argument("--output", type=Path, default=Path("output"), help="the folder for JSON and plots")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - SECTIONS.keys():
@@ -36,7 +35,7 @@ def main() -> None:
     machine = qpfast.build_info() | {"platform": platform.platform(), "python": platform.python_version()}
     tables: closed_loops.Tables = {}
     print(machine)
-    for name in arguments.sections or SECTIONS:
+    for name in arguments.sections or [section.__name__ for section in USUAL]:
         for title, rows in SECTIONS[name]().items():
             print(f"\n{title}\n\n{table(rows)}\n", flush=True)
             tables[title] = rows

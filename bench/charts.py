@@ -27,7 +27,9 @@ def _scaling(tables: Tables) -> Figure:
         rows = tables[f"scaling with the {axis}"]
         for axes, key in zip(panels, ("mean us", "worst us", "set-up ms", "MB")):
             for solver in dict.fromkeys(row["solver"] for row in rows if key in row):
-                axes.loglog(*zip(*((row[axis], row[key]) for row in rows if row["solver"] == solver)), "-o", label=solver)
+                axes.loglog(
+                    *zip(*((row[axis], row[key]) for row in rows if row["solver"] == solver)), "-o", label=solver
+                )
             axes.set(xlabel=axis, ylabel=key)
             axes.grid(alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)

@@ -4,6 +4,7 @@ import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,18 @@ import qpfast
 from bench import lanes, plants
 from bench.loops import record
 from bench.report import with_progress
-from bench.timing import Row, geometric_mean, race
+from bench.timing import FEWEST_TICKS, Row, geometric_mean, race, statistics
 
 Tables = dict[str, list[Row]]
 OURS, STAND_IN = "qpfast MPC.step", "qpfast as OSQP, uncondensed"
 DROP_IN_PLANTS = ("aircraft", "ball_on_plate", "helicopter", "quadcopter", "spacecraft")
+
+
+def _ratios(row: Row, base: Row) -> dict[str, float]:
+    """Compare on the ticks that both ran, since a slow lane stops early."""
+    shared = min(len(row["each us"]), len(base["each us"]))
+    theirs, ours = statistics(row["each us"][:shared]), statistics(base["each us"][:shared])
+    return {"set-up": row["set-up ms"] / base["set-up ms"]} | {key.split()[0]: theirs[key] / ours[key] for key in ours}
 
 
 def _relative_to(rows: list[Row], base: str) -> list[Row]:
@@ -23,10 +31,8 @@ def _relative_to(rows: list[Row], base: str) -> list[Row]:
     ours, summary = {row["plant"]: row for row in rows if row["solver"] == base}, []
     for solver in dict.fromkeys(row["solver"] for row in rows):
         own = [row for row in rows if row["solver"] == solver]
-        ratios = {
-            key.split()[0]: geometric_mean([row[key] / ours[row["plant"]][key] for row in own])
-            for key in ("set-up ms", "mean us", "median us", "p99 us", "worst us")
-        }
+        each = [_ratios(row, ours[row["plant"]]) for row in own]
+        ratios = {key: geometric_mean([plant[key] for plant in each]) for key in each[0]}
         errors = [row["error"] for row in own if np.isfinite(row["error"])]
         quality = {"largest error": max(errors, default=np.nan), "failures": sum(row["failures"] for row in own)}
         summary.append({"solver": solver} | ratios | quality | {"ticks": sum(row["ticks"] for row in own)})
@@ -47,8 +53,13 @@ def peers() -> Tables:
         rows = _race_all(small, entered, "public plants", 0.3)
         # Dense elimination of thousands of states, and the slowest peers, would take minutes on the others.
         quick = lanes.installed([OURS, "qpfast Solver", "OSQP uncondensed", "DAQP", "PIQP uncondensed"])
-        large = _race_all([plant for plant in public if all(plant is not other for other in small)], quick, "large", 0.5)
-        tables |= {"public plants": rows + large, f"public plants, times relative to {OURS}": _relative_to(rows + large, OURS)}
+        large = _race_all(
+            [plant for plant in public if all(plant is not other for other in small)], quick, "large", 0.5
+        )
+        tables |= {
+            "public plants": rows + large,
+            f"public plants, times relative to {OURS}": _relative_to(rows + large, OURS),
+        }
     return tables
 
 
@@ -81,39 +92,51 @@ def _controller_megabytes(plant: plants.Plant) -> float:
     return resident_megabytes() - before
 
 
+def _scale(axis: str, sizes: list[tuple[int, int]], names: list[str]) -> list[Row]:
+    """Race the first ticks of the row of masses, which are its hardest."""
+    rows = []
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh_process:
+        for count, horizon in with_progress(sizes, axis):
+            plant, size = plants.masses(count, horizon), horizon if axis == "horizon" else 2 * count
+            megabytes = fresh_process.submit(_controller_megabytes, plant).result()
+            for row in race(record(plant, FEWEST_TICKS), lanes.installed(names), 1.0):
+                kept = {key: row[key] for key in ("solver", "set-up ms", "mean us", "worst us", "error", "failures")}
+                rows.append({axis: size} | kept | ({"MB": megabytes} if row["solver"] == OURS else {}))
+    return rows
+
+
 def scaling() -> Tables:
     """Time and memory against the horizon and the number of states."""
-    entered = lanes.installed([OURS, STAND_IN, "OSQP uncondensed", "DAQP", "PIQP uncondensed"])
-    sizes = {"horizon": [(6, N) for N in (10, 20, 50, 100, 200, 400)], "states": [(k, 20) for k in (3, 6, 12, 25, 50)]}
-    tables: Tables = {}
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh_process:
-        for axis, choices in sizes.items():
-            rows = tables[f"scaling with the {axis}"] = []
-            for count, horizon in with_progress(choices, axis):
-                plant, size = plants.masses(count, horizon), horizon if axis == "horizon" else 2 * count
-                fitting = {name: lane for name, lane in entered.items() if name != STAND_IN or horizon * count <= 1000}
-                megabytes = fresh_process.submit(_controller_megabytes, plant).result()
-                for row in race(record(plant, 30), fitting, 1.0):
-                    kept = {key: row[key] for key in ("solver", "set-up ms", "mean us", "worst us", "error", "failures")}
-                    rows.append({axis: size} | kept | ({"MB": megabytes} if row["solver"] == OURS else {}))
-    return tables
+    names = [OURS, "OSQP uncondensed", "DAQP", "PIQP uncondensed"]
+    return {
+        "scaling with the horizon": _scale("horizon", [(6, horizon) for horizon in (10, 20, 50, 100, 200)], names),
+        "scaling with the states": _scale("states", [(count, 20) for count in (3, 6, 12, 25, 40)], names),
+    }
+
+
+def crossover() -> Tables:
+    """Where OSQP's sparse form overtakes the dense stand-in. Slow, so it runs only when named."""
+    return {
+        "crossover": _scale("horizon", [(6, horizon) for horizon in (50, 100, 200)], [STAND_IN, "OSQP uncondensed"])
+    }
 
 
 def endurance(ticks: int = 1_000_000) -> Tables:
     """A million noisy ticks: drift from cold solves, and growth in memory."""
     plant, rng = plants.aircraft(), np.random.default_rng(0)
-    options = plant.options | {"R_du": 0.01, "y_soft_linear": 1e3, "y_soft_quadratic": 1e3}
+    options: dict[str, Any] = plant.options | {"R_du": 0.01, "y_soft_linear": 1e3, "y_soft_quadratic": 1e3}
     mpc, cold, x, rows = qpfast.MPC(**options), qpfast.MPC(**options), plant.x0, []
     for part in with_progress(range(1, 6), "endurance"):
         drift, iterations = 0.0, 0
         for _ in range(ticks // 500):
             y_ref = np.array([0, rng.uniform(-10, 10)])
-            for noise in 0.01 * rng.standard_normal((100, 4)):
-                before, u_prev = x, mpc.u_prev
+            for tick, noise in enumerate(0.01 * rng.standard_normal((100, 4))):
+                if tick == 3:  # soon after the reference has jumped, while limits are active
+                    cold.reset(mpc.u_prev)
                 u = mpc.step(x, y_ref)
+                if tick == 3:
+                    drift = max(drift, np.abs(cold.step(x, y_ref) - u).max() / (1 + np.abs(u).max()))
                 x, iterations = options["A"] @ x + options["B"] @ u + noise, iterations + mpc.iterations
-            cold.reset(u_prev)
-            drift = max(drift, np.abs(cold.step(before, y_ref) - u).max() / (1 + np.abs(u).max()))
         measured = {"largest difference from a cold solve": drift, "resident MB": round(resident_megabytes(), 2)}
         rows.append({"ticks": part * ticks // 5, "iterations": iterations} | measured)
     return {"endurance": rows}

@@ -12,7 +12,8 @@ from bench.timing import race
 
 def main(folder: Path) -> None:
     plant = plants.aircraft()
-    print(f"AFTI-16, {len(plant.y_ref)} ticks, horizon {plant.options['horizon']}, {qpfast.build_info()['simd']} kernels\n")
+    horizon, kernels = plant.options["horizon"], qpfast.build_info()["simd"]
+    print(f"AFTI-16, {len(plant.y_ref)} ticks, horizon {horizon}, {kernels} kernels\n")
     rows = race(record(plant), lanes.installed(["qpfast MPC.step", "OSQP condensed", "OSQP uncondensed"]))
     print(table([{key: row[key] for key in ("solver", "median us", "worst us", "error", "failures")} for row in rows]))
     print("\nerror: the largest relative error of an applied input")

@@ -53,7 +53,8 @@ def solver(loop: Loop, start: str = "hot", method: Any = "auto") -> SetUp:
     """`start` is "hot"; "refactor" to keep only the working set; or "cold" to keep only the inverse of H."""
 
     def set_up() -> Tick:
-        instance, working_set = qpfast.Solver(**loop.condensed.first, method=method), None
+        instance, seconds = qpfast.Solver(**loop.condensed.first, method=method), 0.0
+        working_set: Any = None
 
         def tick(k: int) -> Array | None:
             g, lower, upper = loop.condensed.ticks[k]
@@ -70,7 +71,6 @@ def solver(loop: Loop, start: str = "hot", method: Any = "auto") -> SetUp:
             seconds, working_set = perf_counter() - before, result.working_set
             return result.x
 
-        seconds = 0.0
         return tick if start == "hot" else SelfTimed(restarted, lambda: seconds)
 
     return set_up
@@ -106,7 +106,9 @@ def daqp_lane(loop: Loop) -> SetUp:
     import daqp
 
     first = loop.condensed.first
-    ticks = [(g, upper.clip(max=1e30), lower.clip(-1e30)) for g, lower, upper in _with_bounds_as_rows(loop.condensed).ticks]
+    ticks = [
+        (g, upper.clip(max=1e30), lower.clip(-1e30)) for g, lower, upper in _with_bounds_as_rows(loop.condensed).ticks
+    ]
 
     def set_up() -> Tick:
         model = daqp.Model()
@@ -155,7 +157,9 @@ def piqp_lane(loop: Loop) -> SetUp:
 
     def set_up() -> Tick:
         instance = piqp.SparseSolver()
-        instance.setup(H, first["g"], dynamics, first["lbA"][:count], limits, first["lbA"][count:], first["ubA"][count:])
+        instance.setup(
+            H, first["g"], dynamics, first["lbA"][:count], limits, first["lbA"][count:], first["ubA"][count:]
+        )
 
         def tick(k: int) -> Array | None:
             instance.update(c=ticks[k][0], b=ticks[k][1][:count])

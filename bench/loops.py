@@ -27,7 +27,7 @@ class Loop(NamedTuple):
     uncondensed: Sequence
 
 
-def verified_solution(qp: dict[str, Array], working_set: Array) -> Array:
+def verified_solution(qp: dict[str, Array], working_set: np.ndarray) -> Array:
     """Solve the equations of a working set with NumPy, and make sure that the result is the optimum."""
     n = len(qp["g"])
     lower, upper = np.r_[qp["lb"], qp["lbA"]], np.r_[qp["ub"], qp["ubA"]]
@@ -49,9 +49,14 @@ def _uncondensed(plant: Plant, states: list[Array]) -> Sequence:
     (nx, nu), weights, eye = B.shape, [0 * Q] + [Q] * (N - 1) + [P], sparse.eye(N + 1)
     H = 2 * sparse.block_diag([R] * N + [C.T @ W @ C for W in weights], format="csc")
     dynamics = sparse.hstack(
-        [-sparse.kron(sparse.eye(N + 1, N, k=-1), B), sparse.kron(eye, np.eye(nx)) - sparse.kron(sparse.eye(N + 1, k=-1), A)]
+        [
+            -sparse.kron(sparse.eye(N + 1, N, k=-1), B),
+            sparse.kron(eye, np.eye(nx)) - sparse.kron(sparse.eye(N + 1, k=-1), A),
+        ]
     )
-    lower, upper = (np.r_[np.tile(plant.options[f"u_{e}"], N), np.tile(plant.options[f"y_{e}"], N)] for e in ("min", "max"))
+    lower, upper = (
+        np.r_[np.tile(plant.options[f"u_{e}"], N), np.tile(plant.options[f"y_{e}"], N)] for e in ("min", "max")
+    )
     limited = np.isfinite(lower) | np.isfinite(upper)
     limits = sparse.block_diag([sparse.eye(N * nu), sparse.kron(sparse.eye(N, N + 1, k=1), C)], format="csr")[limited]
     ticks = []
@@ -67,7 +72,8 @@ def _uncondensed(plant: Plant, states: list[Array]) -> Sequence:
 
 def record(plant: Plant, most_ticks: int | None = None) -> Loop:
     mpc, x, options = qpfast.MPC(**plant.options), plant.x0, plant.options
-    states, inputs, ticks = [], [], []
+    states: list[Array] = []
+    inputs, ticks = [], []
     for y_ref in plant.y_ref[:most_ticks]:
         u, qp = mpc.step(x, y_ref, plant.u_ref), mpc.problem
         if not states:

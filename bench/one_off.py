@@ -48,7 +48,8 @@ def cold() -> Tables:
     """Cold starts by method: dense semidefinite problems, and the public Maros-Meszaros ones."""
     solvers = {method: partial(_qpfast_solves, method=method) for method in ("auto", "primal", "interior")}
     dense = [
-        {"variables": n} | {f"{name} s": _timed(partial(solve, _dense_problem(n)))[0] for name, solve in solvers.items()}
+        {"variables": n}
+        | {f"{name} s": _timed(partial(solve, _dense_problem(n)))[0] for name, solve in solvers.items()}
         for n in with_progress((100, 200, 350, 500), "dense")
     ]
     peers = {"DAQP": _daqp_solves} if lanes.is_installed("daqp") else {}
@@ -57,10 +58,16 @@ def cold() -> Tables:
         for _, qp in with_progress(plants.public_files("hard"), "Maros-Meszaros")
     ]
     totals = [
-        {"solver": name, "total s": sum(run[name][0] for run in runs), "reported solved": sum(run[name][1] for run in runs)}
+        {
+            "solver": name,
+            "total s": sum(run[name][0] for run in runs),
+            "reported solved": sum(run[name][1] for run in runs),
+        }
         for name in (runs[0] if runs else ())
     ]
-    return {"cold starts, dense": dense} | ({f"cold starts, {len(runs)} Maros-Meszaros problems": totals} if runs else {})
+    return {"cold starts, dense": dense} | (
+        {f"cold starts, {len(runs)} Maros-Meszaros problems": totals} if runs else {}
+    )
 
 
 def batch() -> Tables:
@@ -69,16 +76,23 @@ def batch() -> Tables:
     for plant in with_progress((plants.aircraft(), plants.quadcopter()), "batch"):
         first, ticks = record(plant).condensed
         order = np.random.default_rng(0).integers(len(ticks), size=20_000)
-        stacks = {name: np.array(vectors)[order] for name, vectors in zip(("g", "lbA", "ubA"), zip(*ticks))}
+        stacks: dict[str, Any] = {
+            name: np.array(vectors)[order] for name, vectors in zip(("g", "lbA", "ubA"), zip(*ticks))
+        }
         solve = partial(qpfast.solve_batch, **(first | stacks))
         one, two = np.min([[_timed(partial(solve, threads=count))[0] for count in (1, 2)] for _ in range(5)], axis=0)
-        rows.append({"plant": plant.name, "problems": len(order), "one thread s": one, "two s": two, "ratio": one / two})
+        rows.append(
+            {"plant": plant.name, "problems": len(order), "one thread s": one, "two s": two, "ratio": one / two}
+        )
     return {"batch": rows}
 
 
 def nonlinear() -> Tables:
     """Hock-Schittkowski problems, with finite differences, against SciPy's SLSQP."""
-    methods = {"qpfast.sqp": {"method": qpfast.sqp}, "SLSQP": {"method": "SLSQP", "options": {"ftol": 1e-10, "maxiter": 500}}}
+    methods: dict[str, dict[str, Any]] = {
+        "qpfast.sqp": {"method": qpfast.sqp},
+        "SLSQP": {"method": "SLSQP", "options": {"ftol": 1e-10, "maxiter": 500}},
+    }
     runs, missed = {}, {}
     for name, method in with_progress(methods.items(), "nonlinear"):
         runs[name] = {k: _timed(partial(minimize, **problem.arguments(), **method)) for k, problem in PROBLEMS.items()}

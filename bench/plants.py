@@ -59,7 +59,7 @@ def quadcopter() -> Plant:
     """Position, attitude and their rates near hover; the inputs are the four rotors' thrusts less their trim."""
     A, B = np.eye(12, k=6), np.zeros((12, 4))
     A[6, 4], A[7, 3] = 9.81, -9.81
-    B[8:] = [[1, 1, 1, 1], [0, 20, 0, -20], [-20, 0, 20, 0], [1.5, -1.5, 1.5, -1.5]]
+    B[8:] = np.array([[1, 1, 1, 1], [0, 20, 0, -20], [-20, 0, 20, 0], [1.5, -1.5, 1.5, -1.5]])
     waypoints = np.repeat([[0, 0, 1, 0, 0, 0], [3, -2, 1, 0, 0, 0.5], [0, 0, 2, 0, 0, 0]], [30, 60, 60], axis=0)
     design = {"Q": [5, 5, 5, 1, 1, 1], "R": 0.1, "u": 2, "y": [np.inf] * 3 + [0.3, 0.3, np.inf]}
     return _plant("quadcopter", (A, B, np.eye(6, 12), 0.1), 20, 0, waypoints, **design)
@@ -95,6 +95,12 @@ def public_files(folder: str) -> Iterator[tuple[str, dict[str, Array]]]:
 
 def public_plants() -> list[Plant]:
     return [
-        Plant(f"public {name}", {key: d[key] for key in OPTIONS} | {"horizon": int(d["N"])}, d["x0"], d["y_ref"], d["u_ref"])
+        Plant(
+            f"public {name}",
+            {key: d[key] for key in OPTIONS} | {"horizon": int(d["N"])},
+            d["x0"],
+            d["y_ref"],
+            d["u_ref"],
+        )
         for name, d in public_files("plants")
     ]

@@ -11,7 +11,7 @@ from qpfast.core.types import Array
 
 Row = dict[str, Any]
 PASSES = 5
-FEWEST_TICKS = 3
+FEWEST_TICKS = 10
 
 
 def _one_pass(set_up: SetUp, ticks: int, budget: float) -> tuple[Array, list[Array | None]]:
@@ -47,19 +47,18 @@ def race(loop: Loop, lanes: dict[str, Lane], budget: float = 0.6) -> list[Row]:
     return [{"plant": loop.plant.name, "solver": name} | _summary(loop, *passes[name]) for name in lanes]
 
 
+def statistics(microseconds: list[float]) -> dict[str, float]:
+    values = np.mean(microseconds), *np.percentile(microseconds, [50, 99, 100])
+    return dict(zip(("mean us", "median us", "p99 us", "worst us"), map(float, values)))
+
+
 def _summary(loop: Loop, seconds: Array, answers: list[Array | None]) -> Row:
-    micro = 1e6 * seconds[2:]
-    errors = [np.abs(x[: len(u)] - u).max() / (1 + np.abs(u).max()) for x, u in zip(answers, loop.inputs) if x is not None]
-    return {
-        "set-up ms": 1e3 * seconds[:2].sum(),
-        "mean us": micro.mean(),
-        "median us": np.median(micro),
-        "p99 us": np.percentile(micro, 99),
-        "worst us": micro.max(),
-        "error": max(errors, default=np.nan),
-        "failures": len(answers) - len(errors),
-        "ticks": len(answers),
-    }
+    each = (1e6 * seconds[2:]).round(3).tolist()
+    errors = [
+        np.abs(x[: len(u)] - u).max() / (1 + np.abs(u).max()) for x, u in zip(answers, loop.inputs) if x is not None
+    ]
+    quality = {"error": max(errors, default=np.nan), "failures": len(answers) - len(errors), "ticks": len(answers)}
+    return {"set-up ms": 1e3 * seconds[:2].sum()} | statistics(each) | quality | {"each us": each}
 
 
 def geometric_mean(values: list[float]) -> float:

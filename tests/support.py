@@ -39,7 +39,9 @@ def optimality_error(qp, x, y, z):
     """The relative measure of docs/solver.md."""
     (_, lower, upper), H, g = _stacked(qp), qp["H"], qp["g"]
     forces, products = qp["A"].T @ y, _side_products(np.r_[z, y], lower, upper)
-    dual = abs(H @ x + g + forces + z).max() / (1 + max(part.max() for part in (abs(H) @ abs(x), abs(g), abs(forces), abs(z))))
+    dual = abs(H @ x + g + forces + z).max() / (
+        1 + max(part.max() for part in (abs(H) @ abs(x), abs(g), abs(forces), abs(z)))
+    )
     gap = abs(x @ H @ x + g @ x + products.sum()) / (1 + abs(x) @ abs(H) @ abs(x) + abs(g @ x) + abs(products).sum())
     return np.max([infeasibility(qp, x), dual, gap])
 

@@ -43,3 +43,11 @@ cdef inline bint is_clean(object value, int dimensions) noexcept:
 
 cdef inline bint is_clean_vector(object value, Py_ssize_t count) noexcept:
     return is_clean(value, 1) and cnp.PyArray_DIM(<cnp.ndarray>value, 0) == count
+
+
+cdef inline bint is_clean_matrix(object value, Py_ssize_t rows, Py_ssize_t columns) noexcept:
+    return (
+        is_clean(value, 2)
+        and cnp.PyArray_DIM(<cnp.ndarray>value, 0) == rows
+        and cnp.PyArray_DIM(<cnp.ndarray>value, 1) == columns
+    )

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 
 from qpfast.core.kernels cimport kernel
 from qpfast.core.problem cimport Problem
-from qpfast.core.vectors cimport clear
+from qpfast.core.vectors cimport set_zero
 
 from qpfast.core import tolerances
 
@@ -33,7 +33,7 @@ cdef class Certificate:
         for j in range(width, self.problem.size):
             if self.problem.is_soft(j) or not isfinite(self.problem.side(j, self.vector[j])):
                 self.vector[j] = 0
-        clear(self.vector, width)
+        set_zero(self.vector, width)
         if not self._normalize(self.problem.size):
             return NO_PROOF
         self._sum_rows()
@@ -69,8 +69,8 @@ cdef class Certificate:
         """Form A'y and |A'||y|."""
         cdef int i, j
         cdef const double* row
-        clear(self._sum, self.problem.width)
-        clear(self._terms, self.problem.width)
+        set_zero(self._sum, self.problem.width)
+        set_zero(self._terms, self.problem.width)
         for j in range(self.problem.width, self.problem.size):
             if self.vector[j] != 0:
                 row = self.problem.row(j)

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
-from qpfast.core.arrays cimport data_of, is_clean, is_clean_vector, new_matrix, new_vector
+from qpfast.core.arrays cimport data_of, is_clean_matrix, is_clean_vector, new_matrix, new_vector
 from qpfast.core.engine cimport Engine
 from qpfast.core.kernels cimport BLOCK, kernel
 from qpfast.core.problem cimport Problem
@@ -53,13 +53,13 @@ cdef int apply_change(
         copy(problem.g, data_of(g), n)
     if A is not None:
         problem.set_rows(data_of(A))
-    engine.data_changed |= (
+    if (
         store_sides(problem.lower, lb, n) | store_sides(problem.lower + problem.width, lbA, m)
         | store_sides(problem.upper, ub, n) | store_sides(problem.upper + problem.width, ubA, m)
         | (g is not None)
-    )
+    ):
+        engine.vectors_changed()
     if H is not None or A is not None or new_penalties:
-        engine.data_changed = True
         engine.matrices_changed()
     return 0
 
@@ -109,12 +109,10 @@ cdef int check_sides(
 
 
 cdef object read_matrix(object value, str name, int rows, int columns):
-    if (
-        cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(<cnp.ndarray>value) == cnp.NPY_DOUBLE
-        and cnp.PyArray_NDIM(<cnp.ndarray>value) == 2 and cnp.PyArray_DIM(<cnp.ndarray>value, 0) == rows
-        and cnp.PyArray_DIM(<cnp.ndarray>value, 1) == columns
-    ):
-        matrix = value if is_clean(value, 2) else cnp.PyArray_FROMANY(value, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_IN_ARRAY)
+    if cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(<cnp.ndarray>value) == cnp.NPY_DOUBLE:
+        value = cnp.PyArray_FROMANY(value, cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_IN_ARRAY)
+    if is_clean_matrix(value, rows, columns):
+        matrix = value
     elif name == "H":
         matrix = conversion.to_hessian(value, rows)
     else:

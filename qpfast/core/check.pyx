@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs, fma, isfinite
 from qpfast.core.kernels cimport Stationarity, kernel
 from qpfast.core.point cimport BEYOND_SIDE, Point
 from qpfast.core.problem cimport Problem
-from qpfast.core.vectors cimport clamp, clear, copy
+from qpfast.core.vectors cimport clamp, copy, set_zero
 
 from qpfast.core import tolerances
 
@@ -121,7 +121,7 @@ cdef class Check:
         cdef double excess, linear, quadratic, force, penalty = 0
         copy(self._lower, self.problem.lower, self.problem.size)
         copy(self._upper, self.problem.upper, self.problem.size)
-        clear(self.excess, self.problem.size)
+        set_zero(self.excess, self.problem.size)
         for i in range(point.support_count):
             j = point.support[i]
             sign = 1 if point.state[j] > 0 else -1

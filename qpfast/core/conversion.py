@@ -22,7 +22,9 @@ def _as_array(value: Numbers, name: str) -> np.ndarray:
 
 def shape_of(value: Numbers, name: str) -> tuple[int, ...]:
     """Return the shape without making a sparse matrix dense."""
-    return tuple(value.shape) if isinstance(value, np.ndarray) or sparse.issparse(value) else _as_array(value, name).shape
+    return (
+        tuple(value.shape) if isinstance(value, np.ndarray) or sparse.issparse(value) else _as_array(value, name).shape
+    )
 
 
 def to_real(value: Numbers, name: str) -> Array:

@@ -15,7 +15,7 @@ from qpfast.core.monitor cimport (
     ADD, DROP, DUAL, INACCURATE, INFEASIBLE, OPTIMAL, PROCEED, Action, Monitor, Outcome,
 )
 from qpfast.core.point cimport AT_SIDE, BEYOND_SIDE, INACTIVE
-from qpfast.core.vectors cimport clear, copy
+from qpfast.core.vectors cimport copy, set_zero
 
 from qpfast.core import tolerances
 
@@ -329,7 +329,7 @@ cdef class DualMethod:
         cdef double* farkas = self.certificate.vector
         cdef double* correction = self.gram.dependence
         cdef double size = 0
-        clear(farkas, self.problem.size)
+        set_zero(farkas, self.problem.size)
         farkas[j] = direction
         self.working.apply_pending(j)
         self.working.move_x()
@@ -338,7 +338,7 @@ cdef class DualMethod:
         for i in range(k):
             farkas[self.gram.members[i]] = self._step[i]
         for _ in range(REFINEMENTS + 1):
-            clear(self._residual, width)
+            set_zero(self._residual, width)
             self.problem.add_normals(self._residual, farkas, self.point.support, self.point.support_count)
             self.working.balance_eliminated(farkas, self._residual)
             size = max(size, kernel.largest(self._residual, width))

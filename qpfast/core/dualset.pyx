@@ -9,7 +9,7 @@ from qpfast.core.inverse cimport Inverse
 from qpfast.core.kernels cimport kernel, padded
 from qpfast.core.point cimport AT_SIDE, BEYOND_SIDE, INACTIVE, Point
 from qpfast.core.pricing cimport Pricer
-from qpfast.core.vectors cimport clamp, clear, delete_at, find
+from qpfast.core.vectors cimport clamp, delete_at, find, set_zero
 
 
 @cython.final
@@ -29,8 +29,8 @@ cdef class DualSet:
     cdef void invalidate(self) noexcept nogil:
         """Have the factor rebuilt from the point's working set."""
         self.gram.clear()
-        clear(self.gram.forward, padded(self.gram.factor.capacity))
-        clear(self.pending, self.problem.size)
+        set_zero(self.gram.forward, padded(self.gram.factor.capacity))
+        set_zero(self.pending, self.problem.size)
         self.pricer.forget_rows()
         self.stale, self._loaded, self.pinned_count = True, 0, 0
 
@@ -162,7 +162,10 @@ cdef class DualSet:
         self.gram.normals_times(forward, self.point.value)
         for i in range(self.gram.factor.size):
             j = self.gram.members[i]
-            forward[i] = self.error(j, forward[i]) if any_soft else forward[i] - self.problem.side(j, self.point.state[j])
+            if any_soft:
+                forward[i] = self.error(j, forward[i])
+            else:
+                forward[i] -= self.problem.side(j, self.point.state[j])
         self.gram.factor.solve_transposed(forward)
 
     cdef void recompute_x(self) noexcept nogil:

@@ -174,7 +174,9 @@ class InteriorPoint:
         dx = lapack.dpotrs(self._cholesky, rhs, lower=True)[0]
         values = self._values(dx)
         dforce = self._stiffness * (self._sign * values[self._owner] + pull)
-        return Iterate(dx, (values[self._equal] + equalities) / self._proximity, (products - slack * dforce) / force, dforce)
+        return Iterate(
+            dx, (values[self._equal] + equalities) / self._proximity, (products - slack * dforce) / force, dforce
+        )
 
     def _starting_point(self) -> Iterate:
         """Take a full least-squares step, then shift slacks and multipliers well inside the positive orthant."""

@@ -8,7 +8,7 @@ from libc.string cimport memset
 from qpfast.core.arrays cimport copy_rows, data_of
 from qpfast.core.kernels cimport BLOCK, kernel
 from qpfast.core.problem cimport Problem
-from qpfast.core.vectors cimport clear, copy
+from qpfast.core.vectors cimport copy, set_zero
 
 from qpfast.core import tolerances
 
@@ -44,10 +44,10 @@ cdef class Inverse:
         for i in range(width):
             row, start = self._factor + i * self.problem.stride, i // BLOCK * BLOCK
             if i < n:
-                clear(row + width - BLOCK, BLOCK)
+                set_zero(row + width - BLOCK, BLOCK)
                 copy(row + start, H + i * stride + start, n - start)
             else:
-                clear(row + start, BLOCK)
+                set_zero(row + start, BLOCK)
                 row[i] = 1
         self.explicit, self._solves, self.eliminated_count = False, 0, 0
         memset(self.known, False, width)
@@ -59,18 +59,18 @@ cdef class Inverse:
         cdef Problem problem = self.problem
         cdef int i, row
         self.explicit, self.least_pivot = True, reduction.least_pivot
-        clear(self.columns, problem.width * problem.stride)
+        set_zero(self.columns, problem.width * problem.stride)
         copy_rows(self.columns, problem.stride, data_of(reduction.inverse), problem.n, problem.n)
         memset(self.known, True, problem.width)
         self.forget_rows()
         for row in reduction.determined_rows:
-            clear(self.columns + (problem.width + row) * problem.stride, problem.width)
+            set_zero(self.columns + (problem.width + row) * problem.stride, problem.width)
             self.known[problem.width + row] = DETERMINED
         self.eliminated_count = len(reduction.rows)
         for i, row in enumerate(reduction.rows):
             self.eliminated[i] = problem.width + row
         self.particular = self._factor  # which an explicit K leaves unused
-        clear(self.particular, self.eliminated_count * problem.stride)
+        set_zero(self.particular, self.eliminated_count * problem.stride)
         copy_rows(self.particular, problem.stride, data_of(reduction.particular), self.eliminated_count, problem.n)
         return 0
 
@@ -108,14 +108,14 @@ cdef class Inverse:
             return
         for panel in range(self.problem.panel_count):
             block = width + panel * BLOCK
-            clear(self.columns + block * stride, BLOCK * stride)
+            set_zero(self.columns + block * stride, BLOCK * stride)
             kernel.multiply_block(
                 self.columns + block * stride, self.problem.row(block), stride, 1, self.columns, stride,
                 self.problem.n, width, 1,
             )
             for j in range(block, block + BLOCK):
                 if self.known[j] == DETERMINED:
-                    clear(self.columns + j * stride, width)
+                    set_zero(self.columns + j * stride, width)
                 else:
                     self.weight[j] = weight_for(self.problem.normal_dot(j, self.columns + j * stride))
                     self.known[j] = True
@@ -149,7 +149,7 @@ cdef class Inverse:
             return
         self.known[j] = True
         if j < width:
-            clear(self._entries, width)
+            set_zero(self._entries, width)
             self._entries[j] = 1
             self.apply(column, self._entries)
         elif not self.explicit:

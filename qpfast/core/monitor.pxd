@@ -32,7 +32,7 @@ cdef class Monitor:
     cdef double time_limit      # infinite if there is none
     cdef long long iterations
     cdef long long work         # calls of keep_going() in this solve
-    cdef long long clock_period # calls between looks at the clock
+    cdef long long clock_period     # calls between looks at the clock
     cdef double deadline
     cdef double next_signal_check
     cdef object exception       # raised by a signal handler or while tracing
@@ -53,3 +53,8 @@ cdef class Monitor:
         cdef Outcome outcome = ITERATION_LIMIT if self.iterations >= self.max_iter else self.keep_going()
         self.iterations += outcome == PROCEED
         return outcome
+
+
+cdef inline bint is_pause(Outcome outcome) noexcept nogil:
+    """Whether a solve stopped in a way that the next one can go on from."""
+    return outcome == ITERATION_LIMIT or outcome == TIME_LIMIT or outcome == INTERRUPTED

@@ -11,7 +11,7 @@ from libc.math cimport fabs, sqrt
 from qpfast.core.kernels cimport BLOCK, kernel, padded
 from qpfast.core.problem cimport Problem
 from qpfast.core.triangle cimport Triangle
-from qpfast.core.vectors cimport clear, copy, delete_at, find, negate
+from qpfast.core.vectors cimport copy, delete_at, find, negate, set_zero
 
 from qpfast.core import tolerances
 
@@ -121,7 +121,7 @@ cdef class NullSpace:
         cdef double c, s
         cdef double* unit = self.vector(slot)
         cdef double* other
-        clear(self._extra_row, padded(k))
+        set_zero(self._extra_row, padded(k))
         for i in reversed(range(k)):
             other, block = self.vector(self.Y[i]), i // BLOCK * BLOCK
             if fabs(other[place]) > ROTATION_NOISE:
@@ -150,11 +150,11 @@ cdef class NullSpace:
         cdef double c, s
         cdef double* extra = self._extra_row
         cdef double* fresh = self.vector(slot)
-        clear(fresh, self.problem.width)
+        set_zero(fresh, self.problem.width)
         fresh[self.free_count] = 1
         self.variables[self.free_count], self.position[j] = j, self.free_count
         self.free_count += 1
-        clear(extra, padded(k))
+        set_zero(extra, padded(k))
         for i in range(k):
             extra[i] = self.problem.row(self.rows[i])[j]
         for i in range(k):
@@ -192,7 +192,7 @@ cdef class NullSpace:
         cdef double curvature
         cdef double* column = self._coordinates
         if self._largest_diagonal == 0:
-            clear(column, size)
+            set_zero(column, size)
             self.R.append(column, 0)
             self.flat = True
             return
@@ -266,7 +266,7 @@ cdef class NullSpace:
             kernel.combine(
                 self._compact, NULL, self.basis, self.problem.stride, vectors, coordinates, count, self.length()
             )
-        clear(out, self.problem.width)
+        set_zero(out, self.problem.width)
         for i in range(self.free_count):
             out[self.variables[i]] = compact[i]
 
@@ -294,7 +294,7 @@ cdef class NullSpace:
     cdef void multipliers(self, double* out, const double* gradient) noexcept nogil:
         """out = per constraint, the least-squares multipliers that balance a gradient."""
         cdef int i
-        clear(out, self.problem.size)
+        set_zero(out, self.problem.size)
         self.project(self._coordinates, self.Y, self.T.size, gradient)
         self.T.solve(self._coordinates)
         for i in range(self.T.size):

@@ -12,7 +12,7 @@ from qpfast.core.monitor cimport (
 from qpfast.core.point cimport INACTIVE
 from qpfast.core.primalset cimport PrimalSet
 from qpfast.core.ratio cimport RatioTest
-from qpfast.core.vectors cimport clear, negate
+from qpfast.core.vectors cimport negate, set_zero
 
 from qpfast.core import tolerances
 
@@ -46,7 +46,7 @@ cdef class Phases:
     cdef void restart(self) noexcept nogil:
         self.ratio.restart()
         memset(self._barred, False, self.working.problem.size)
-        clear(self.ratio.violated, self.working.problem.size)
+        set_zero(self.ratio.violated, self.working.problem.size)
         self._dropped = self._stalls = self._full_steps = 0
 
     cdef Outcome find_feasible(self) noexcept nogil:
@@ -56,7 +56,7 @@ cdef class Phases:
         cdef double* gradient = self._product
         cdef Outcome outcome = PROCEED
         while outcome == PROCEED and count and not self.ratio.exhausted():
-            clear(gradient, self.working.problem.width)
+            set_zero(gradient, self.working.problem.width)
             self.working.problem.add_normals(gradient, self.ratio.violated, self._violated, count)
             floor = self.slope_floor * max(kernel.largest(gradient, self.working.problem.width), 1.0)
             self.factor.project(self._reduced, self.factor.Z, self.factor.nullity, gradient)

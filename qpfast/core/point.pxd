@@ -18,11 +18,13 @@ cdef class Point:
     cdef signed char* state
     cdef int* support           # the constraints that are not inactive
     cdef int support_count
+    cdef bint is_start          # it is worth starting from: a guess, or what an earlier solve left
 
     cdef void clear(self) noexcept nogil
     cdef void copy_from(self, Point other) noexcept nogil
     cdef void list_support(self) noexcept nogil
-    cdef void make_finite(self) noexcept nogil
+    cdef void take_guess(self, const double* x, const double* states) noexcept nogil
+    cdef bint make_finite(self) noexcept nogil
 
     cdef inline void extend_support(self, int j) noexcept nogil:
         self.support[self.support_count] = j

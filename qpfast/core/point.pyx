@@ -5,7 +5,7 @@ from libc.string cimport memcpy, memset
 
 from qpfast.core.kernels cimport kernel
 from qpfast.core.problem cimport Problem
-from qpfast.core.vectors cimport clear, copy
+from qpfast.core.vectors cimport copy, set_zero
 
 
 @cython.final
@@ -17,8 +17,8 @@ cdef class Point:
         self.support = problem.arena.ints(problem.size)
 
     cdef void clear(self) noexcept nogil:
-        clear(self.value, self.problem.size)
-        clear(self.multiplier, self.problem.size)
+        set_zero(self.value, self.problem.size)
+        set_zero(self.multiplier, self.problem.size)
         memset(self.state, INACTIVE, self.problem.size)
         self.support_count = 0
 
@@ -36,8 +36,20 @@ cdef class Point:
             if self.state[j] != INACTIVE:
                 self.extend_support(j)
 
-    cdef void make_finite(self) noexcept nogil:
-        """Discard a point that has overflowed."""
+    cdef void take_guess(self, const double* x, const double* states) noexcept nogil:
+        """Take x, and the states of the n bounds followed by those of the m rows."""
+        cdef int j, n = self.problem.n
+        self.clear()
+        copy(self.value, x, n)
+        for j in range(n + self.problem.m):
+            self.state[j if j < n else j - n + self.problem.width] = <signed char>states[j]
+        self.list_support()
+        self.is_start = True
+
+    cdef bint make_finite(self) noexcept nogil:
+        """Discard a point that has overflowed. Return whether it was kept."""
         cdef int size = self.problem.size
-        if not (kernel.all_finite(self.value, size) and kernel.all_finite(self.multiplier, size)):
-            self.clear()
+        if kernel.all_finite(self.value, size) and kernel.all_finite(self.multiplier, size):
+            return True
+        self.clear()
+        return False

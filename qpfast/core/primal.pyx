@@ -11,7 +11,7 @@ from qpfast.core.phases cimport Phases
 from qpfast.core.point cimport Point
 from qpfast.core.primalset cimport PrimalSet
 from qpfast.core.repair cimport Repair
-from qpfast.core.vectors cimport clear
+from qpfast.core.vectors cimport set_zero
 
 from qpfast.core import tolerances
 
@@ -71,7 +71,7 @@ cdef class PrimalMethod:
         if outcome == INACCURATE:
             return self._settle_for_best()
         if outcome != OPTIMAL:
-            clear(self.working.point.multiplier, self.working.problem.size)
+            set_zero(self.working.point.multiplier, self.working.problem.size)
             self.working.publish()
         return outcome
 
@@ -127,7 +127,7 @@ cdef class PrimalMethod:
     cdef void _start_phase(self) noexcept nogil:
         self.phases.restart()
         if self.working.most_violated() >= 0:
-            clear(self.working.held, self.working.problem.size)  # they belong to the objective
+            set_zero(self.working.held, self.working.problem.size)  # they belong to the objective
             self.stage = PHASE_ONE
         else:
             self._know_curvature()

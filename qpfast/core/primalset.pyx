@@ -9,7 +9,7 @@ from qpfast.core.nullspace cimport NullSpace
 from qpfast.core.point cimport AT_SIDE, INACTIVE, Point
 from qpfast.core.problem cimport Problem
 from qpfast.core.scaling cimport choose_scales, scale_matrices, scale_vectors
-from qpfast.core.vectors cimport clamp, clear
+from qpfast.core.vectors cimport clamp, set_zero
 
 from qpfast.core import tolerances
 
@@ -150,7 +150,7 @@ cdef class PrimalSet:
         if ROUNDING * size > self.strictness * min(least_unit, unit):
             self.problem.magnitudes(self.allowance, self.point.value)
         else:
-            clear(self.allowance, self.problem.size)
+            set_zero(self.allowance, self.problem.size)
         for j in range(self.problem.size):
             self.allowance[j] = (
                 self.strictness * min(self.reciprocal[j], unit) + ROUNDING * self.allowance[j] + BASIS_NOISE * size

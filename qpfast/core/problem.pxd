@@ -49,6 +49,10 @@ cdef class Problem:
     cdef bint is_rounding(self, int j, double violation, double tol) noexcept nogil
     cdef dict as_dict(self)
 
+    cdef inline bint is_worth_releasing_gil(self) noexcept nogil:
+        """A tick of a few microseconds would mostly wait to get the GIL back."""
+        return <double>self.n * (self.n + self.m) >= 20000
+
     cdef inline double* row(self, int j) noexcept nogil:
         return self.A + (j - self.width) * self.stride
 

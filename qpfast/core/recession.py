@@ -26,7 +26,11 @@ def recession_problem(problem: ProblemData, scale: Array) -> tuple[Array, Array,
     rows, zeros = np.vstack([problem["A"] * scale, curved]), np.zeros(len(curved))
     rows /= np.abs(rows).max(axis=1, keepdims=True).clip(tolerances.NEGLIGIBLE)
     lower, upper = (
-        np.r_[np.where(np.isfinite(problem[bound]), 0, sign), np.where(np.isfinite(problem[side]), 0, sign * np.inf), zeros]
+        np.r_[
+            np.where(np.isfinite(problem[bound]), 0, sign),
+            np.where(np.isfinite(problem[side]), 0, sign * np.inf),
+            zeros,
+        ]
         for bound, side, sign in (("lb", "lbA", -1), ("ub", "ubA", 1))
     )
     return g / np.abs(g).max(), np.ascontiguousarray(rows), lower, upper

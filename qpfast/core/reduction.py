@@ -3,14 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 from scipy.linalg import lapack
 
 from qpfast.core import tolerances
-from qpfast.core.types import Array
-
-Indices = NDArray[np.intp]
+from qpfast.core.types import Array, Indices
 
 
 class Reduction(NamedTuple):

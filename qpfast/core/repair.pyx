@@ -12,7 +12,7 @@ from qpfast.core.kernels cimport kernel
 from qpfast.core.monitor cimport ADD, DROP, PROCEED, REPAIR, Outcome
 from qpfast.core.point cimport INACTIVE
 from qpfast.core.primalset cimport PrimalSet
-from qpfast.core.vectors cimport clear, copy
+from qpfast.core.vectors cimport copy, set_zero
 
 from qpfast.core import tolerances
 
@@ -107,7 +107,7 @@ cdef class Repair:
         cdef double* multiplier = self.working.point.multiplier
         cdef const signed char* state = self.working.point.state
         if j < self.working.problem.width:
-            clear(self._direction, self.working.problem.width)
+            set_zero(self._direction, self.working.problem.width)
             self._direction[j] = 1
         else:
             copy(self._direction, self.working.problem.row(j), self.working.problem.width)

@@ -11,7 +11,7 @@ from qpfast.core.check cimport Check
 from qpfast.core.kernels cimport padded
 from qpfast.core.monitor cimport INFEASIBLE, UNBOUNDED, Outcome
 from qpfast.core.point cimport Point
-from qpfast.core.vectors cimport clear, copy
+from qpfast.core.vectors cimport copy, set_zero
 
 import numpy as np
 
@@ -179,7 +179,7 @@ cdef int read_into(double* target, dict data, str key, int count) except -1:
 def _from_stored(dict data):
     cdef int j, n = len(data["x"]), m = len(data["y"])
     cdef Result result = new_result(n, m, data["violations"] is not None)
-    clear(result.point, 2 * result.width + m)
+    set_zero(result.point, 2 * result.width + m)
     memset(result.state, 0, result.width + m)
     read_into(result.point, data, "x", n)
     read_into(result.multiplier, data, "z", n)

@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from qpfast.core.problem cimport Problem
-from qpfast.core.vectors cimport clamp, clear
+from qpfast.core.vectors cimport clamp, set_zero
 
 cdef enum:
     PASSES = 8          # converging fully would let scales drift exponentially along a chain of rows
@@ -36,9 +36,9 @@ cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcep
     cdef double* total = scratch
     cdef double* count = scratch + problem.width
     cdef double entry, largest, squares
-    clear(scale, problem.width)  # holds logarithms until the end
+    set_zero(scale, problem.width)  # holds logarithms until the end
     for _ in range(PASSES):
-        clear(scratch, 2 * problem.width)
+        set_zero(scratch, 2 * problem.width)
         for i in range(problem.m):
             tally_row(problem.row(problem.width + i), n, scale, total, count)
         tally_hessian(problem, scale, total, count)

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY
 
 from qpfast.core.point cimport AT_SIDE, BEYOND_SIDE, Point
 from qpfast.core.problem cimport Problem
-from qpfast.core.vectors cimport clear, copy
+from qpfast.core.vectors cimport copy, set_zero
 
 
 cdef void expand_matrices(Problem expanded, Problem problem) noexcept nogil:
@@ -17,7 +17,7 @@ cdef void expand_matrices(Problem expanded, Problem problem) noexcept nogil:
         copy(expanded.H + i * expanded.stride, problem.H + i * problem.stride, problem.n)
     for j in range(problem.width, problem.width + problem.m):
         row = expanded.row(j - problem.width + expanded.width)
-        clear(row, expanded.width)
+        set_zero(row, expanded.width)
         copy(row, problem.row(j), problem.n)
         if problem.is_soft(j):
             row[slack], row[slack + 1] = -1, 1
@@ -40,6 +40,7 @@ cdef void expand_vectors(Problem expanded, Problem problem) noexcept nogil:
 cdef void expand_point(Point expanded, Point point) noexcept nogil:
     cdef int j, slack = point.problem.n, shift = expanded.problem.width - point.problem.width
     expanded.clear()
+    expanded.is_start = point.is_start
     point.problem.evaluate_rows(point.value)
     for j in range(point.problem.n):
         expanded.value[j], expanded.state[j] = point.value[j], point.state[j]
@@ -66,9 +67,10 @@ cdef void contract_point(Point point, double* excess, Point expanded) noexcept n
             point.state[j] *= BEYOND_SIDE if excess[j] > 0 else AT_SIDE
             slack += 2
     point.list_support()
+    point.is_start = expanded.is_start
 
 
 cdef void contract_vector(double* vector, Problem problem, const double* source, Problem expanded) noexcept nogil:
-    clear(vector, problem.size)
+    set_zero(vector, problem.size)
     copy(vector, source, problem.n)
     copy(vector + problem.width, source + expanded.width, problem.m)

@@ -5,8 +5,10 @@ from libc.math cimport INFINITY
 
 from qpfast.core.arrays cimport data_of, new_vector
 from qpfast.core.change cimport apply_change
-from qpfast.core.engine cimport DUAL_ONLY, Engine, Method, require_memory
+from qpfast.core.engine cimport Engine
+from qpfast.core.generalpath cimport DUAL_ONLY, Method
 from qpfast.core.host cimport flush_denormals, restore_denormals
+from qpfast.core.memory cimport require_memory
 from qpfast.core.monitor cimport Monitor
 
 from qpfast.core import storage, tolerances, validation
@@ -138,7 +140,8 @@ cdef class Solver:
         if x is None and working_set is None:
             return
         x, states = validation.read_guess(self.problem, x, working_set, self.tol)
-        self.idle_engine().take_guess(data_of(x), data_of(states))
+        self.idle_engine().forget()
+        self.engine.point.take_guess(data_of(x), data_of(states))
 
     @property
     def problem(self):

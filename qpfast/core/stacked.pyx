@@ -68,7 +68,7 @@ def solve_stacked(Solver solver not None, dict stacks, Py_ssize_t count):
 cdef Py_ssize_t solve_while_easy(
     Engine engine, const Stack* fields, PyObject** results, Py_ssize_t k, Py_ssize_t count, Outcome* outcome
 ) noexcept nogil:
-    """Go on from problem k for as long as the dual method alone suffices. Return the problem it stopped at."""
+    """Go on from problem k for as long as the fast path alone suffices. Return the problem it stopped at."""
     cdef int i
     cdef const double* row
     while k < count:
@@ -79,13 +79,13 @@ cdef Py_ssize_t solve_while_easy(
                     copy(fields[i].target, row, fields[i].length)
                 else:
                     kernel.copy_sides(fields[i].target, row, INFINITE_SIDE, fields[i].length)
-        engine.data_changed = True
+        engine.vectors_changed()
         engine.monitor.start()
         outcome[0] = PROCEED
         if engine.last_optimal is None or engine.monitor.tracing() or engine.preparation.is_outdated():
             break
-        if engine.dual_is_next():
-            outcome[0] = engine.run_dual()
+        if engine.fast_is_next():
+            outcome[0] = engine.run_fast()
         if outcome[0] != OPTIMAL:
             break
         (<Result>results[k]).store(OPTIMAL, engine.point, engine.check, engine.monitor.iterations)

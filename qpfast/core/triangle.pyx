@@ -7,7 +7,7 @@ cimport cython
 
 from qpfast.core.arena cimport Arena
 from qpfast.core.kernels cimport BLOCK, kernel, padded, stride_for
-from qpfast.core.vectors cimport clear
+from qpfast.core.vectors cimport set_zero
 
 
 @cython.final
@@ -21,7 +21,7 @@ cdef class Triangle:
     cdef void clear(self) noexcept nogil:
         cdef int i
         for i in range(self.size):
-            clear(self.row(i), padded(self.size))
+            set_zero(self.row(i), padded(self.size))
         self.size = 0
 
     cdef void append(self, const double* column, double diagonal) noexcept nogil:
@@ -58,4 +58,4 @@ cdef class Triangle:
     cdef void _shrink(self, int first) noexcept nogil:
         self.size -= 1
         kernel.clear_subdiagonal(self.data, self.stride, self.reciprocal, self.cosine, self.sine, first, self.size)
-        clear(self.row(self.size), padded(self.size + 1))
+        set_zero(self.row(self.size), padded(self.size + 1))

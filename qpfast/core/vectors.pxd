@@ -3,7 +3,7 @@
 from libc.string cimport memcpy, memset
 
 
-cdef inline void clear(double* x, Py_ssize_t count) noexcept nogil:
+cdef inline void set_zero(double* x, Py_ssize_t count) noexcept nogil:
     memset(x, 0, count * sizeof(double))
 
 

@@ -170,11 +170,20 @@ class OSQP:
     constant = staticmethod(constant)
 
     def setup(
-        self, P: Numbers = None, q: Numbers = None, A: Numbers = None, l: Numbers = None, u: Numbers = None, **settings: Any
+        self,
+        P: Numbers = None,
+        q: Numbers = None,
+        A: Numbers = None,
+        l: Numbers = None,
+        u: Numbers = None,
+        **settings: Any,
     ) -> None:
         started = perf_counter()
         n, m = validation.dimensions(P, q, A, None, None)
-        upper, rows = _upper_triangle(_as_csc(sparse.csc_array((n, n)) if P is None else P, "P")), sparse.csc_array((0, n))
+        upper, rows = (
+            _upper_triangle(_as_csc(sparse.csc_array((n, n)) if P is None else P, "P")),
+            sparse.csc_array((0, n)),
+        )
         rows = rows if A is None else _as_csc(A, "A")
         solver = Solver(_symmetric(upper), q, rows, lbA=l, ubA=u)
         self.settings = _applied(solver, DEFAULT_SETTINGS, settings)

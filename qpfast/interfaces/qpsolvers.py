@@ -24,7 +24,9 @@ def _read_rows(matrix: Numbers, sides: Numbers, names: str, n: int) -> tuple[Num
     if matrix is None:
         return np.zeros((0, n)), np.zeros(0)
     if not (sparse.issparse(matrix) and matrix.shape[1:] == (n,)):
-        matrix = conversion.to_matrix(matrix, names[0], validation.dimensions(None, np.zeros(n), matrix, None, None)[1], n)
+        matrix = conversion.to_matrix(
+            matrix, names[0], validation.dimensions(None, np.zeros(n), matrix, None, None)[1], n
+        )
     return matrix, conversion.to_vector(sides, names[1], matrix.shape[0], scalar_fills=True)
 
 
@@ -33,7 +35,9 @@ def _solve(data: tuple[Numbers, ...], initvals: Numbers, verbose: bool, options:
     P, q, G, h, A, b, lb, ub = data
     n, _ = validation.dimensions(P, q, None, lb, ub)
     (G, h), (A, b) = _read_rows(G, h, "Gh", n), _read_rows(A, b, "Ab", n)
-    rows = sparse.vstack([sparse.csr_array(G), sparse.csr_array(A)]) if any(map(sparse.issparse, (G, A))) else np.r_[G, A]
+    rows = (
+        sparse.vstack([sparse.csr_array(G), sparse.csr_array(A)]) if any(map(sparse.issparse, (G, A))) else np.r_[G, A]
+    )
     arguments = {"lb": lb, "ub": ub, "lbA": np.r_[np.full(len(h), -np.inf), b], "ubA": np.r_[h, b], **options}
     if initvals is None:
         result = solve(P, q, rows, **arguments)

@@ -5,6 +5,7 @@ decisions are the tick's parameters. A decision is the input itself where that g
 Otherwise it is the input's difference from a stabilizing feedback, and the input limits become general rows.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,13 @@ class Condensed:
         return Prediction(self.states @ columns, self.outputs @ columns, self.inputs @ columns)
 
     def _roll_out(self, formulation: Formulation, gains: dict[int, Array]) -> None:
-        nx, nu, nd, horizon, model = formulation.nx, formulation.nu, formulation.nd, formulation.horizon, formulation.model
+        nx, nu, nd, horizon, model = (
+            formulation.nx,
+            formulation.nu,
+            formulation.nd,
+            formulation.horizon,
+            formulation.model,
+        )
         self._one = one = self.n + nx + nu
         width, steps = one + 1 + horizon * nd, np.arange(horizon)
         move_at = np.repeat(np.arange(len(formulation.blocks)), formulation.blocks)
@@ -102,10 +109,8 @@ def condense(formulation: Formulation) -> Condensed:
     terminal = infinite_horizon_cost(formulation) if isinstance(formulation.options["P"], str) else None
     condensed = Condensed(formulation, terminal, {})
     if not (_is_well_conditioned(condensed.H) and np.abs(condensed.states).max() < tolerances.PLAIN_CONDITION):
-        try:
+        with suppress(np.linalg.LinAlgError):  # overflow, which is reported below
             condensed = Condensed(formulation, terminal, stabilizing_gains(formulation, terminal))
-        except np.linalg.LinAlgError:
-            pass  # overflow, which is reported below
     if not all(np.isfinite(part).all() for part in (condensed.H, condensed.per_parameter, condensed.outputs)):
         raise QPFastError("the predictions overflow: the model has a growing mode that the inputs cannot hold")
     return condensed

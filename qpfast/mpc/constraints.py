@@ -7,7 +7,7 @@ changes, so a working set survives any change in which of them the QP holds.
 import numpy as np
 from numpy.typing import NDArray
 
-from qpfast.core.types import Array
+from qpfast.core.types import Array, Indices
 from qpfast.mpc.condensing import Condensed
 from qpfast.mpc.formulation import LIMITED, Formulation
 
@@ -54,12 +54,12 @@ class Constraints:
         for kind, place in self.places.items():
             write_sides(self.sides[:, place], formulation, kind)
         # A row stays once it has been needed, so that switching its limit back on costs no rebuild.
-        in_rows = np.isfinite(self.sides).any(axis=0)
+        in_rows = np.isfinite(self.sides[0]) | np.isfinite(self.sides[1])
         if earlier is not None:
             in_rows[earlier.rows] = True
         first = self.n if self.has_bounds else 0
         in_rows[:first] = False
-        self.rows: NDArray[np.intp] = np.flatnonzero(in_rows)
+        self.rows: Indices = np.flatnonzero(in_rows)
         self.absent = first + np.flatnonzero(~in_rows[first:])
         width = condensed.states.shape[2]
         parts = [

@@ -43,6 +43,10 @@ class MPC(Stepper):
     """
 
     __module__ = "qpfast"
+    _fallbacks: tuple[Fallback, ...]
+    _solver_options: dict[str, Any]
+    _relaxation: Relaxation | None
+    _is_soft: bool  # the solver has been given penalties, so it must be told when they return to zero
 
     def __init__(
         self,
@@ -150,7 +154,7 @@ class MPC(Stepper):
     def _build(self, formulation: Formulation, earlier: Constraints | None) -> None:
         condensed = condense(formulation)
         constraints = Constraints(formulation, condensed, earlier)
-        matrices = {"H": condensed.H, "A": constraints.values[:, : condensed.n]}
+        matrices: dict[str, Any] = {"H": condensed.H, "A": constraints.values[:, : condensed.n]}
         penalties = constraints.penalties(formulation)
         if any(part.any() for part in penalties.values()) or (earlier is not None and self._is_soft):
             matrices |= penalties
@@ -162,7 +166,7 @@ class MPC(Stepper):
                 solver.warm_start(working_set=constraints.from_list(self._listed_working_set()))
             self._install(solver, condensed, constraints.values, {})
         self._formulation, self._constraints, self._is_soft = formulation, constraints, "soft_linear" in matrices
-        self._relaxation: Relaxation | None = None
+        self._relaxation = None
         self._set_sides(constraints.sides, constraints.rows, constraints.has_bounds)
         self._prepare()
 

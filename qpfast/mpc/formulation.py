@@ -36,7 +36,9 @@ class Formulation:
         self.ny = ny
         if 0 in (self.nx, self.nu, ny):
             raise QPFastError("the model needs at least one state, one input and one output")
-        self.nd = max(reading.count_columns(options.get(name), name, rows) for name, rows in (("E", self.nx), ("F", ny)))
+        self.nd = max(
+            reading.count_columns(options.get(name), name, rows) for name, rows in (("E", self.nx), ("F", ny))
+        )
         self.counts = {
             "u": self.nu,
             "du": self.nu,
@@ -104,7 +106,9 @@ class Formulation:
         if name == "sample_time":
             return None if value is None else validation.checked_number(value, name, 1e-300, 1e300)
         if name == "offset":
-            return conversion.require_finite(reading.read_vectors(0 if value is None else value, name, nx, stages), name)
+            return conversion.require_finite(
+                reading.read_vectors(0 if value is None else value, name, nx, stages), name
+            )
         if value is None and name in ("A", "B"):
             raise QPFastError(f"{name} must not be None")
         shapes = {"A": (nx, nx), "B": (nx, nu), "C": (ny, nx), "E": (nx, nd), "F": (ny, nd)}

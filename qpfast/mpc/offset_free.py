@@ -71,7 +71,8 @@ class OffsetFreeMPC(AroundMPC):
             reading.read_weight(measurement_noise, "measurement_noise", sizes.ny),
         )
         self._design = _design(sizes, self._noises)
-        self._mpc = MPC(**(options | sizes.options | {"control_horizon": None} | _model_options(self._design)))
+        options.pop("control_horizon", None)  # the formulation has turned it into blocks
+        self._mpc = MPC(**(options | sizes.options | _model_options(self._design)))
         self.reset()
 
     def reset(self, u_prev: Numbers = None, x: Numbers = None) -> None:
@@ -90,7 +91,10 @@ class OffsetFreeMPC(AroundMPC):
         A step that raises leaves the estimate as it was.
         """
         sizes, given = self._formulation, (("y_ref", y_ref, "ny"), ("u_ref", u_ref, "nu"), ("d", d, "nd"))
-        y, u_prev = self._read(y, "y", sizes.ny), self.u_prev if u_prev is None else self._read(u_prev, "u_prev", sizes.nu)
+        y, u_prev = (
+            self._read(y, "y", sizes.ny),
+            self.u_prev if u_prev is None else self._read(u_prev, "u_prev", sizes.nu),
+        )
         y_ref, u_ref, d = (
             conversion.require_finite(
                 reading.read_vectors(0 if value is None else value, name, getattr(sizes, size), sizes.horizon), name
@@ -101,7 +105,9 @@ class OffsetFreeMPC(AroundMPC):
         disturbances = np.hstack([d, np.tile(estimate.disturbance, (len(d), 1))])
         parts = (y_ref, u_ref, disturbances, np.ones((1, 1)))
         steps = max(map(len, parts))
-        resting_input = np.hstack([np.broadcast_to(part, (steps, part.shape[1])) for part in parts]) @ self._design.target.T
+        resting_input = (
+            np.hstack([np.broadcast_to(part, (steps, part.shape[1])) for part in parts]) @ self._design.target.T
+        )
         u = self._mpc.step(estimate.state, y_ref, resting_input, d=disturbances, u_prev=u_prev)
         self._estimate, self._last_d = estimate, d[0]
         return u
@@ -128,7 +134,7 @@ class OffsetFreeMPC(AroundMPC):
     def _predicted(self, y: Array, d: Array, u_prev: Array) -> Estimate:
         model = self._design.model
         if self._estimate is None:
-            explaining = np.linalg.lstsq(model.C, y - model.F[:, : len(d)] @ d, rcond=None)[0]
+            explaining: Any = np.linalg.lstsq(model.C, y - model.F[:, : len(d)] @ d, rcond=None)[0]
             return Estimate(explaining if self._first_state is None else self._first_state, np.zeros(len(y)))
         state, disturbance = self._estimate
         drift = model.E @ np.concatenate([self._last_d, disturbance]) + model.offset

@@ -4,7 +4,7 @@ import numpy as np
 
 from qpfast.core import conversion, validation
 from qpfast.core.errors import QPFastError
-from qpfast.core.types import Array, Numbers
+from qpfast.core.types import Array, Indices, Numbers
 
 
 def count_rows(value: Numbers, name: str) -> int:
@@ -57,7 +57,7 @@ def read_weight(value: Numbers, name: str, size: int) -> Array:
     return weight
 
 
-def read_blocks(blocks: Numbers, control_horizon: Numbers, horizon: int) -> Array:
+def read_blocks(blocks: Numbers, control_horizon: Numbers, horizon: int) -> Indices:
     """Return the lengths of the runs of equal inputs. The last one reaches the end of the horizon."""
     if blocks is not None and control_horizon is not None:
         raise QPFastError("give blocks or control_horizon, not both")

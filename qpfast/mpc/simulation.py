@@ -116,7 +116,11 @@ def simulate(
     own: Formulation = controller._formulation
     steps, window = validation.checked_count(steps, "steps", 1), own.horizon if preview else 1
     advance, model = _read_plant(getattr(controller, "_dynamics", None) if plant is None else plant, own)
-    nx, sees_outputs, prepare = len(model.A), isinstance(controller, OffsetFreeMPC), getattr(controller, "prepare", None)
+    nx, sees_outputs, prepare = (
+        len(model.A),
+        isinstance(controller, OffsetFreeMPC),
+        getattr(controller, "prepare", None),
+    )
     y_refs, u_refs, ds = (
         _read_series(value, name, length, steps + window)
         for value, name, length in ((y_ref, "y_ref", own.ny), (u_ref, "u_ref", own.nu), (d, "d", own.nd))
@@ -124,7 +128,9 @@ def simulate(
     rng, measured = np.random.default_rng(seed), own.ny if sees_outputs else nx
     pushes = _read_series(disturbance, "disturbance", nx, steps)
     pushes += _read_series(process_noise, "process_noise", nx, steps) * rng.standard_normal((steps, nx))
-    errors = _read_series(measurement_noise, "measurement_noise", measured, steps) * rng.standard_normal((steps, measured))
+    errors = _read_series(measurement_noise, "measurement_noise", measured, steps) * rng.standard_normal(
+        (steps, measured)
+    )
 
     x, u = np.empty((steps + 1, nx)), np.empty((steps, own.nu))
     x[0] = conversion.require_finite(conversion.to_vector(x0, "x0", nx), "x0")
@@ -142,7 +148,9 @@ def simulate(
             chosen = controller.step(measurement, *references, **extra)
             after = perf_counter()
             u[k], seconds[k] = chosen, after - before
-            x[k + 1] = conversion.to_vector(advance(x[k].copy(), chosen, ds[k]), "the plant's next state", nx) + pushes[k]
+            x[k + 1] = (
+                conversion.to_vector(advance(x[k].copy(), chosen, ds[k]), "the plant's next state", nx) + pushes[k]
+            )
         except QPFastError as error:
             error.add_note(f"at tick {k} of the simulation, from the state {x[k]}")
             raise

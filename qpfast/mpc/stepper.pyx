@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.string cimport memcmp
 
 from qpfast.core.arena cimport Arena
-from qpfast.core.arrays cimport copy_rows, data_of, is_clean_vector, new_vector
+from qpfast.core.arrays cimport copy_rows, data_of, is_clean_matrix, is_clean_vector, new_vector
 from qpfast.core.change cimport apply_change, read_finite_vector
 from qpfast.core.engine cimport Engine
 from qpfast.core.host cimport seconds
@@ -14,7 +14,7 @@ from qpfast.core.monitor cimport OPTIMAL
 from qpfast.core.problem cimport Problem
 from qpfast.core.result cimport Result
 from qpfast.core.solver cimport Solver
-from qpfast.core.vectors cimport clamp, clear, copy
+from qpfast.core.vectors cimport clamp, copy, set_zero
 
 import numpy as np
 
@@ -60,7 +60,7 @@ cdef class Signal:
             return None
         if self.count == 0:
             raise QPFastError(f"{self.name} is given, but the model has neither E nor F")
-        if not is_clean_vector(value, self.count):
+        if not (is_clean_vector(value, self.count) or is_clean_matrix(value, self.horizon, self.count)):
             value = read_vectors(value, self.name, self.count, self.horizon)
             value = value[0] if len(value) == 1 else value
         if not kernel.all_finite(data_of(value), cnp.PyArray_SIZE(<cnp.ndarray>value)):
@@ -70,8 +70,9 @@ cdef class Signal:
     cdef bint take(self, object value) noexcept:
         """Store what read() returned, and tell whether it is new."""
         cdef int count = 0 if value is None else cnp.PyArray_SIZE(<cnp.ndarray>value)
-        if count == self.value_count and (count == 0 or not memcmp(self.values, data_of(value), count * sizeof(double))):
-            return False
+        if count == self.value_count:
+            if count == 0 or memcmp(self.values, data_of(value), count * sizeof(double)) == 0:
+                return False
         self.value_count = count
         if count:
             copy(self.values, data_of(value), count)
@@ -85,7 +86,7 @@ cdef class Signal:
         cdef int k
         for k in range(self.horizon if self.count else 0):
             if self.value_count == 0:
-                clear(out + k * self.count, self.count)
+                set_zero(out + k * self.count, self.count)
             else:
                 copy(out + k * self.count, self.values + (k * self.count) % self.value_count, self.count)
 
@@ -195,7 +196,7 @@ cdef class Stepper:
         copy(problem.g, self.maps.vector, problem.width)
         kernel.add_scaled(problem.lower + problem.width, sides, -1, offsets, height)
         kernel.add_scaled(problem.upper + problem.width, sides + height, -1, offsets, height)
-        engine.data_changed = True
+        engine.vectors_changed()
 
     cdef object follow(self, Result result):
         """Make a solution of the latest tick the plan, and return its first input."""

@@ -21,7 +21,9 @@ FIRST_LINEARIZATIONS = 5  # the first tick has no plan to start from
 
 def _reject_model_options(options: dict[str, Any]) -> None:
     if options.keys() & LINEARIZED:
-        raise QPFastError(f"{', '.join(sorted(options.keys() & LINEARIZED))} cannot be set here: the dynamics define them")
+        raise QPFastError(
+            f"{', '.join(sorted(options.keys() & LINEARIZED))} cannot be set here: the dynamics define them"
+        )
 
 
 class NonlinearMPC(AroundMPC):
@@ -67,7 +69,9 @@ class NonlinearMPC(AroundMPC):
         """Forget the plan. The next one starts from `inputs`, one row per step, or else from `u_prev` held."""
         sizes = self._formulation
         if inputs is not None:
-            inputs = conversion.require_finite(reading.read_vectors(inputs, "inputs", sizes.nu, sizes.horizon), "inputs")
+            inputs = conversion.require_finite(
+                reading.read_vectors(inputs, "inputs", sizes.nu, sizes.horizon), "inputs"
+            )
         self._mpc.reset(u_prev)
         self._first_inputs = inputs
         self._path: Array | None = None  # the (x, u) per step at which the model is linearized
@@ -139,9 +143,8 @@ class NonlinearMPC(AroundMPC):
             stages = np.array([self._dynamics.linearize(point[:nx], point[nx:]) for point in path])
         if not np.isfinite(stages).all():
             k = np.argwhere(~np.isfinite(stages))[0, 0]
-            raise QPFastError(
-                f"the dynamics returned NaN or an infinity at step {k} of the plan: x = {path[k, :nx]}, u = {path[k, nx:]}"
-            )
+            x, u = np.split(path[k], [nx])
+            raise QPFastError(f"the dynamics returned NaN or an infinity at step {k} of the plan: x = {x}, u = {u}")
         offset = stages[..., 0] - np.einsum("kij,kj->ki", stages[..., 1:], path)
         self._mpc.update(A=stages[..., 1 : 1 + nx], B=stages[..., 1 + nx :], offset=offset, **self._waiting)
         self._path, self._waiting = path, {}
@@ -160,7 +163,9 @@ class NonlinearMPC(AroundMPC):
             if (np.abs(change) <= tolerances.PLAN_CHANGE * (1 + np.abs(self._path).max(axis=0))).all():
                 return solution is result
             if previous is not None and (difference := change - previous).any():
-                damping = np.clip(-damping * np.vdot(previous, difference) / np.vdot(difference, difference), LEAST_DAMPING, 1)
+                damping = np.clip(
+                    -damping * np.vdot(previous, difference) / np.vdot(difference, difference), LEAST_DAMPING, 1
+                )
             self._linearize(self._path + damping * change)
             previous = change
         return False
@@ -169,7 +174,10 @@ class NonlinearMPC(AroundMPC):
         data = {
             "arguments": self._arguments | {"max_linearizations": self._max_linearizations},
             "mpc": self._mpc._stored(),
-            "state": {name: getattr(self, f"_{name}") for name in ("waiting", "first_inputs", "path", "references", "prepared")},
+            "state": {
+                name: getattr(self, f"_{name}")
+                for name in ("waiting", "first_inputs", "path", "references", "prepared")
+            },
         }
         return storage.reduce("NonlinearMPC", data)
 

@@ -146,7 +146,9 @@ class Iteration:
                 self.culprit = "a Hessian"
                 return Exit.NOT_FINITE
             held = (self.y != 0) | (program.lower == program.upper)
-            self._H = curvature.convexified(exact, np.vstack([self.at.derivatives[1:][held], np.eye(len(x))[self.z != 0]]))
+            self._H = curvature.convexified(
+                exact, np.vstack([self.at.derivatives[1:][held], np.eye(len(x))[self.z != 0]])
+            )
         elif moved:
             change = np.r_[1, self.y] @ (self.at.derivatives - before.derivatives)
             self._H = curvature.damped_bfgs(self._H, x - before.x, change, length)
@@ -159,7 +161,9 @@ class Iteration:
     def _is_optimal(self, tol: float, unit: float) -> bool:
         (x, values, _), program = self.at, self.program
         forces, sides = np.r_[self.z, self.y], np.r_[x, values[1:]]
-        distance = np.where(forces > 0, np.r_[program.bounds[1], program.upper], np.r_[program.bounds[0], program.lower])
+        distance = np.where(
+            forces > 0, np.r_[program.bounds[1], program.upper], np.r_[program.bounds[0], program.lower]
+        )
         distance = np.where(forces == 0, 0, distance - sides)
         return (
             self.violation <= self.tol

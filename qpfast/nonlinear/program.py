@@ -67,14 +67,17 @@ def _read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
         if any(np.shape(pair) != (2,) for pair in bounds):
             raise QPFastError("bounds must be a Bounds object or a sequence of (lower, upper) pairs")
         bounds = optimize.Bounds(
-            [-np.inf if low is None else low for low, _ in bounds], [np.inf if high is None else high for _, high in bounds]
+            [-np.inf if low is None else low for low, _ in bounds],
+            [np.inf if high is None else high for _, high in bounds],
         )
     return _read_sides(bounds.lb, bounds.ub, "bounds", n)
 
 
 def _read_sides(lower: Numbers, upper: Numbers, name: str, size: int) -> tuple[Array, Array]:
     names = f"{name}.lb", f"{name}.ub"
-    low, high = (conversion.to_vector(np.squeeze(side), label, size, True) for side, label in zip((lower, upper), names))
+    low, high = (
+        conversion.to_vector(np.squeeze(side), label, size, True) for side, label in zip((lower, upper), names)
+    )
     validation.check_sides(low, high, *names, 0)
     return low, high
 
@@ -87,7 +90,10 @@ class Program:
         if len(x0) == 0:
             raise QPFastError("x0 is empty")
         listed = [] if constraints is None else constraints if isinstance(constraints, list | tuple) else [constraints]
-        self._functions = [objective, *(_read_constraint(c, f"constraints[{i}]", len(x0)) for i, c in enumerate(listed))]
+        self._functions = [
+            objective,
+            *(_read_constraint(c, f"constraints[{i}]", len(x0)) for i, c in enumerate(listed)),
+        ]
         self.bounds = _read_bounds(bounds, len(x0))
         self.central = False
         self.nfev = self.njev = self.nhev = 0

@@ -33,7 +33,12 @@ def random_change(rng, qp, definite):
 
 def spoiled(rng, qp, change):
     n = len(qp["g"])
-    faults = [{"g": np.full(n, np.nan)}, {"lb": np.ones(n), "ub": np.zeros(n)}, {"H": -np.eye(n)}, {"g": np.ones(n + 1)}]
+    faults = [
+        {"g": np.full(n, np.nan)},
+        {"lb": np.ones(n), "ub": np.zeros(n)},
+        {"H": -np.eye(n)},
+        {"g": np.ones(n + 1)},
+    ]
     return change | faults[rng.integers(len(faults))]
 
 
@@ -164,7 +169,10 @@ def test_sequences_with_most_variables_at_a_bound(simd, seed):
         pull += rng.choice([0.01, 0.1, 1]) * rng.normal(size=n)
         change = {"g": pull * rng.choice([0.01, 1], p=[0.1, 0.9])}
         if rng.random() < 0.2:
-            change |= {"lb": rng.choice([-np.inf, -1, -0.5, 0], n, p=[0.05, 0.5, 0.35, 0.1]), "ub": rng.choice([0, 1], n)}
+            change |= {
+                "lb": rng.choice([-np.inf, -1, -0.5, 0], n, p=[0.05, 0.5, 0.35, 0.1]),
+                "ub": rng.choice([0, 1], n),
+            }
         if rng.random() < 0.2:
             change["ubA"] = np.full(m, rng.choice([-20, 3, 50, 50]), float)
         if rng.random() < 0.05:

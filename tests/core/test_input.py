@@ -120,8 +120,18 @@ def test_bad_data_is_named_and_changes_nothing(method, fault, message):
 
 @pytest.mark.parametrize(
     "option",
-    [{"method": "simplex"}, {"tol": 0}, {"tol": np.nan}, {"tol": "small"}, {"max_iter": -1}, {"max_iter": 1.5}]
-    + [{"time_limit": -1}, {"time_limit": np.nan}, {"max_memory": None}, {"max_memory": 100}],
+    [
+        {"method": "simplex"},
+        {"tol": 0},
+        {"tol": np.nan},
+        {"tol": "small"},
+        {"max_iter": -1},
+        {"max_iter": 1.5},
+        {"time_limit": -1},
+        {"time_limit": np.nan},
+        {"max_memory": None},
+        {"max_memory": 100},
+    ],
 )
 def test_bad_options_are_named(option):
     with pytest.raises(qpfast.QPFastError, match=next(iter(option))):
@@ -130,7 +140,11 @@ def test_bad_options_are_named(option):
 
 @pytest.mark.parametrize(
     ("guess", "message"),
-    [({"x": [0, np.nan, 0]}, r"x\[1\]"), ({"working_set": [1, 0]}, "shape"), ({"working_set": [0, 0, 2, 0, 0]}, "-1, 0")],
+    [
+        ({"x": [0, np.nan, 0]}, r"x\[1\]"),
+        ({"working_set": [1, 0]}, "shape"),
+        ({"working_set": [0, 0, 2, 0, 0]}, "-1, 0"),
+    ],
 )
 def test_a_malformed_guess_is_named(guess, message):
     with pytest.raises(qpfast.QPFastError, match=message):

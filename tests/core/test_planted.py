@@ -78,7 +78,9 @@ def test_rescaling_keeps_the_status(method, seed):
     if infeasible:
         qp["lbA"][-1] += 1  # a narrower conflict, scaled down, would be within tol
     scaled = support.rescaled(qp, *random_scales(rng, qp))
-    (support.assert_infeasible if infeasible else support.assert_unbounded)(scaled, qpfast.solve(**scaled, method=method))
+    (support.assert_infeasible if infeasible else support.assert_unbounded)(
+        scaled, qpfast.solve(**scaled, method=method)
+    )
 
 
 @every_method

@@ -23,7 +23,9 @@ def interconnected(mpc, x0, y_ref):
     ],
 )
 def test_the_interconnection_equals_simulate(options):
-    mpc = qpfast.MPC(A, B, **({"horizon": 15, "Q": [1, 0], "R": 1e-3, "u_min": -1, "u_max": 1} | options), sample_time=0.1)
+    mpc = qpfast.MPC(
+        A, B, **({"horizon": 15, "Q": [1, 0], "R": 1e-3, "u_min": -1, "u_max": 1} | options), sample_time=0.1
+    )
     inputs, run = interconnected(mpc, [3, 0], 4), qpfast.simulate(mpc, [3, 0], 40, y_ref=[4, 0])
     np.testing.assert_allclose(np.ravel(inputs), run.u.ravel(), atol=1e-6)
     assert run.fallback_used.any() == ("fallback" in options)

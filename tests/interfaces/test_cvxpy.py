@@ -14,7 +14,10 @@ def test_values_and_duals_match_another_solver(kind):
     constraints = [] if kind == "unconstrained" else [M[:3] @ x <= 0.1, cp.sum(x) == 1, x[:2] >= 0.1]
     objective = cp.Maximize(TARGET[:12] @ x + 3) if "LP" in kind else cp.Minimize(cp.sum_squares(M @ x - TARGET) + 3)
     problem, answers = cp.Problem(objective, constraints), []
-    for solver, options in ((QPFAST(), {}), (cp.CLARABEL, dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11))):
+    for solver, options in (
+        (QPFAST(), {}),
+        (cp.CLARABEL, dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)),
+    ):
         value = problem.solve(solver=solver, **options)
         assert problem.status == cp.OPTIMAL
         answers.append(np.hstack([value, problem.solution.opt_val, x.value, *(c.dual_value for c in constraints)]))

@@ -75,7 +75,11 @@ def plan(options, x0, u_prev, y_ref=0, u_ref=0, d=0):
     N, get = options["horizon"], options.get
     (nx, nu), nd = np.shape(options["B"])[-2:], np.shape(get("E", [[]]))[-1]
     ny = np.shape(get("C", np.eye(nx)))[-2]
-    A, B, C = per_step(options["A"], N, nx, nx), per_step(options["B"], N, nx, nu), per_step(get("C", np.eye(nx)), N, ny, nx)
+    A, B, C = (
+        per_step(options["A"], N, nx, nx),
+        per_step(options["B"], N, nx, nu),
+        per_step(get("C", np.eye(nx)), N, ny, nx),
+    )
     E, F, offset = per_step(get("E", 0), N, nx, nd), per_step(get("F", 0), N, ny, nd), per_step(get("offset", 0), N, nx)
     y_ref, u_ref, d = per_step(y_ref, N, ny), per_step(u_ref, N, nu), per_step(d, N, nd)
     Q, R, S = weight(options["Q"], ny), weight(options["R"], nu), weight(get("R_du", 0), nu)
@@ -112,7 +116,9 @@ def plan(options, x0, u_prev, y_ref=0, u_ref=0, d=0):
     if "terminal_x" in options:
         program.limit(options["terminal_x"] @ x[-1], get("terminal_min", -np.inf), get("terminal_max", np.inf))
     if isinstance(get("P"), str):
-        value = cost_to_go(A[-1], B[-1], C[-1], E[-1] @ d[-1] + offset[-1], F[-1] @ d[-1], Q, R, S, y_ref[-1], u_ref[-1])
+        value = cost_to_go(
+            A[-1], B[-1], C[-1], E[-1] @ d[-1] + offset[-1], F[-1] @ d[-1], Q, R, S, y_ref[-1], u_ref[-1]
+        )
         program.penalize(np.vstack([x[-1], u[-1], program.one]), value)
     solution = program.solve()
     return None if solution is None else tuple(np.array(part) @ solution for part in (x, y, u[1:]))

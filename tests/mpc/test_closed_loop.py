@@ -14,7 +14,9 @@ LAG = {"A": [[0.9]], "B": [[0.5]], "horizon": 8, "Q": 1, "R": 0.1}
 
 def test_a_simulation_is_the_loop_that_one_would_write():
     options, y_ref = LAG | {"E": [[0.2]], "du_max": 0.3, "sample_time": 0.5}, np.repeat([1.0, -1.0], 10)
-    run = qpfast.simulate(qpfast.MPC(**options), [2], 20, y_ref=y_ref, d=0.5, plant=([[0.8]], [[0.6]]), disturbance=0.01)
+    run = qpfast.simulate(
+        qpfast.MPC(**options), [2], 20, y_ref=y_ref, d=0.5, plant=([[0.8]], [[0.6]]), disturbance=0.01
+    )
     mpc, x = qpfast.MPC(**options), np.array([2.0])
     for k in range(20):
         u = mpc.step(x, y_ref[k], d=0.5)

@@ -78,7 +78,11 @@ def run_against_reference(rng):
             options |= changes
         if rng.random() < 0.2:
             mpc = pickle.loads(pickle.dumps(mpc))
-        signals = {"y_ref": 2 * random_signal(rng, N, ny), "u_ref": random_signal(rng, N, nu), "d": random_signal(rng, N, nd)}
+        signals = {
+            "y_ref": 2 * random_signal(rng, N, ny),
+            "u_ref": random_signal(rng, N, nu),
+            "d": random_signal(rng, N, nd),
+        }
         signals = {name: value for name, value in signals.items() if value.size and rng.random() < 0.8}
         override = {"u_prev": 0.3 * rng.normal(size=nu)} if rng.random() < 0.2 else {}
         expected = reference.plan(options, x, override.get("u_prev", u_prev), **signals)

@@ -12,7 +12,15 @@ from qpfast.core import storage
 from tests.mpc import reference
 from tests.support import assert_optimal, load, public_files
 
-CART = {"A": [[1, 0.1], [0, 1]], "B": [[0.005], [0.1]], "horizon": 10, "Q": [1, 0.1], "R": 0.01, "u_min": -1, "u_max": 1}
+CART = {
+    "A": [[1, 0.1], [0, 1]],
+    "B": [[0.005], [0.1]],
+    "horizon": 10,
+    "Q": [1, 0.1],
+    "R": 0.01,
+    "u_min": -1,
+    "u_max": 1,
+}
 WALL = CART | {"y_max": [1, np.inf]}
 TOO_FAST = [0.99, 2]
 
@@ -202,7 +210,14 @@ def test_bad_options_are_named_and_change_nothing(change, message):
 
 @pytest.mark.parametrize(
     "option",
-    [{"horizon": 0}, {"horizon": 10**7}, {"blocks": [5, 6]}, {"blocks": [0]}, {"control_horizon": 11}, {"fallback": "hope"}],
+    [
+        {"horizon": 0},
+        {"horizon": 10**7},
+        {"blocks": [5, 6]},
+        {"blocks": [0]},
+        {"control_horizon": 11},
+        {"fallback": "hope"},
+    ],
 )
 def test_bad_structure_is_named(option):
     with pytest.raises(qpfast.QPFastError, match=next(iter(option))):

@@ -24,8 +24,20 @@ LIMITS = {"u_min": -0.6, "u_max": 0.6, "y_min": [-np.inf, -0.9]}
 @pytest.mark.parametrize("P", [None, "riccati"])
 def test_a_linear_model_gives_the_inputs_of_mpc(P):
     A, B = np.array([[1.05, 0.1], [0, 0.9]]), np.array([[0, 0.1], [0.2, 0]])
-    options = {"horizon": 10, "R": 0.1, "R_du": 0.5, "P": P, "u_min": -1, "u_max": 1, "du_max": 0.4, "blocks": [1, 2, 3]}
-    controllers = qpfast.MPC(A, B, offset=0.01, **options), qpfast.NonlinearMPC(lambda x, u: A @ x + B @ u + 0.01, 2, 2, **options)
+    options = {
+        "horizon": 10,
+        "R": 0.1,
+        "R_du": 0.5,
+        "P": P,
+        "u_min": -1,
+        "u_max": 1,
+        "du_max": 0.4,
+        "blocks": [1, 2, 3],
+    }
+    controllers = (
+        qpfast.MPC(A, B, offset=0.01, **options),
+        qpfast.NonlinearMPC(lambda x, u: A @ x + B @ u + 0.01, 2, 2, **options),
+    )
     linear, nonlinear = (qpfast.simulate(each, [1, -1], 30, y_ref=[0.5, 0]) for each in controllers)
     np.testing.assert_allclose(nonlinear.u, linear.u, atol=1e-7)
 
@@ -34,7 +46,9 @@ def test_the_runge_kutta_step_and_its_derivatives():
     x, u = np.array([1.0, -0.5]), np.array([0.4])
     exact, estimated = (Dynamics(pendulum, given, 0.3, 4).linearize(x, u) for given in (pendulum_jacobians, None))
     np.testing.assert_allclose(exact, estimated, atol=1e-9)
-    assert exact[:, 0] == pytest.approx(solve_ivp(lambda t, x: pendulum(x, u), (0, 0.3), x, rtol=1e-11).y[:, -1], abs=1e-5)
+    assert exact[:, 0] == pytest.approx(
+        solve_ivp(lambda t, x: pendulum(x, u), (0, 0.3), x, rtol=1e-11).y[:, -1], abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("jacobians", [None, pendulum_jacobians])

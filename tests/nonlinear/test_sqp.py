@@ -30,8 +30,13 @@ def test_dependent_rows_end_at_a_local_minimum():
 
 @pytest.mark.parametrize(
     "derivatives",
-    [{}, {"jac": "3-point"}, {"jac": rosen_der}, {"jac": rosen_der, "hess": rosen_hess}]
-    + [{"jac": rosen_der, "hessp": lambda x, p: rosen_hess(x) @ p}],
+    [
+        {},
+        {"jac": "3-point"},
+        {"jac": rosen_der},
+        {"jac": rosen_der, "hess": rosen_hess},
+        {"jac": rosen_der, "hessp": lambda x, p: rosen_hess(x) @ p},
+    ],
 )
 @pytest.mark.parametrize("known", [{}, {"jac": lambda x: 2 * x, "hess": lambda x, v: 2 * v[0] * np.eye(3)}])
 def test_scipy_forms_and_multipliers(derivatives, known):
@@ -78,8 +83,11 @@ def test_callbacks_and_the_iteration_limit():
 
 @pytest.mark.parametrize(
     "constraints",
-    [[("eq", lambda x: x @ x + 1)], [("ineq", lambda x: 1 - x @ x), ("eq", lambda x: x.sum() - 3)]]
-    + [[("ineq", lambda x: x[0] - 1), ("ineq", lambda x: -x[0])]],
+    [
+        [("eq", lambda x: x @ x + 1)],
+        [("ineq", lambda x: 1 - x @ x), ("eq", lambda x: x.sum() - 3)],
+        [("ineq", lambda x: x[0] - 1), ("ineq", lambda x: -x[0])],
+    ],
 )
 def test_local_infeasibility_is_reported(constraints):
     result = run(lambda x: x @ x + x[0], [0.3, 2], constraints=[{"type": kind, "fun": f} for kind, f in constraints])
@@ -102,8 +110,11 @@ def test_an_unbounded_problem_is_not_a_success():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"bounds": [(1, 0), (0, 1)]}, "crossed"), ({"constraints": {"type": "le", "fun": np.sum}}, r"constraints\[0\]")]
-    + [({"jac": lambda x: [1, 2, 3]}, "derivative of the objective")],
+    [
+        ({"bounds": [(1, 0), (0, 1)]}, "crossed"),
+        ({"constraints": {"type": "le", "fun": np.sum}}, r"constraints\[0\]"),
+        ({"jac": lambda x: [1, 2, 3]}, "derivative of the objective"),
+    ],
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(qpfast.QPFastError, match=message):

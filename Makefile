@@ -1,0 +1,49 @@
+# Each target makes its own environment in $(VENV), and builds the extension modules in place.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+SOURCES := pyproject.toml setup.py $(wildcard qpfast/*/*.pyx qpfast/*/*.pxd qpfast/core/simd/*)
+SANITIZED := build/sanitized
+
+.PHONY: demo test bench lint sanitize clean
+.PRECIOUS: $(VENV)/has-%
+
+demo: $(VENV)/built $(VENV)/has-demo
+	$(BIN)/python -m bench.demo
+
+test: $(VENV)/built $(VENV)/has-test
+	$(BIN)/python -m pytest $(ARGS)
+
+bench: $(VENV)/built $(VENV)/has-bench
+	$(BIN)/python -m bench $(ARGS)
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint qpfast/*/*.pyx qpfast/*/*.pxd
+	$(BIN)/mypy
+
+# Needs GCC on Linux. A copy is built, so that the ordinary build stays as it is.
+# C++ is preloaded because the address sanitizer must see the exceptions that the peers throw.
+sanitize: $(VENV)/has-build $(VENV)/has-test
+	rm -rf $(SANITIZED) && mkdir -p $(SANITIZED)
+	tar -c --exclude='*.so' qpfast tests bench examples docs *.md *.toml setup.py LICENSE | tar -x -C $(SANITIZED)
+	cd $(SANITIZED) && QPFAST_SANITIZE=1 $(BIN)/python setup.py -q build_ext --inplace
+	cd $(SANITIZED) && PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+	    LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
+	    $(BIN)/python -m pytest --capture=sys -m "not measures_memory" $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist output *.egg-info qpfast/*/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python .ci/requirements.py $* > $@.txt
+	$(BIN)/python -m pip install -q -r $@.txt
+	touch $@
+
+$(VENV)/built: $(SOURCES) $(VENV)/has-build
+	$(BIN)/python -m pip install -q --no-build-isolation --no-deps -e .
+	touch $@

@@ -1,0 +1,70 @@
+"""The examples and the code in the docs run, and do what they say."""
+
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pyplot = pytest.importorskip("matplotlib.pyplot")
+ROOT = Path(__file__).parent.parent
+OUTCOMES = {
+    "two_variables": lambda v: np.allclose(v["path"], [[0.5, 0.5], [1.1, 0.9], [1, 1]]),
+    "markowitz": lambda v: all(r.status == "optimal" for r in v["results"]) and np.mean(v["iterations"][1:]) < 2,
+    "svm": lambda v: (v["labels"] * (v["points"] @ v["normal"] + v["bias"]))[~v["support"]].min() >= 1 - 1e-9,
+    "quadcopter": lambda v: v["error"] < 0.1 and abs(v["run"].y[:, 3:5]).max() <= 0.35 + 1e-9,
+    "process_plant": lambda v: (
+        abs(v["run"].y[-50:].mean(axis=0) - [2, 1]).max() < 0.01
+        and abs(np.diff(v["run"].u, axis=0)).max() <= 0.2 + 1e-12
+    ),
+    "vehicle": lambda v: min(v["positions"] - v["right_edge"][:100]) > -1e-8 and abs(v["x"][0]) < 0.1,
+    "cart_pole": lambda v: (
+        abs(v["run"].x[-1]).max() < 0.05 and abs(v["run"].x[:, 0]).max() <= 0.801 and abs(v["run"].u).max() <= 12
+    ),
+}
+
+
+@pytest.mark.parametrize("name", sorted({path.stem for path in (ROOT / "examples").glob("*.py")} - {"monte_carlo"}))
+def test_example(name, monkeypatch):
+    monkeypatch.setattr(pyplot, "show", lambda: pyplot.gcf().canvas.draw())
+    assert OUTCOMES[name](runpy.run_path(str(ROOT / "examples" / f"{name}.py")))
+    pyplot.close("all")
+
+
+def test_the_campaign_gives_one_answer_on_its_own_cluster_and_on_a_given_one():
+    distributed = pytest.importorskip("dask.distributed")
+
+    def campaign(*arguments):
+        command = [sys.executable, "-m", "examples.monte_carlo", "--runs", "6", *arguments]
+        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True, timeout=300).stdout
+
+    with distributed.LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        remote = campaign("--scheduler", cluster.scheduler_address)
+    assert remote.startswith("6 runs") and campaign() == remote
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name
+)
+def test_code_and_links_in_the_docs(page, tmp_path, monkeypatch):
+    """A page's blocks run in order in one namespace, and state their results as assertions."""
+    monkeypatch.chdir(tmp_path)
+    text, namespace = page.read_text(encoding="utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, namespace)
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_demo_and_a_benchmark_section(tmp_path):
+    def run(*arguments):
+        return subprocess.run(
+            [sys.executable, "-m", *arguments], cwd=ROOT, capture_output=True, text=True, check=True
+        ).stdout
+
+    ours = next(line for line in run("bench.demo", tmp_path).splitlines() if "MPC.step" in line).split("|")
+    assert float(ours[4]) < 1e-8 and int(ours[5]) == 0 and (tmp_path / "aircraft.png").exists()
+    assert "qpfast.sqp" in run("bench", "nonlinear", "--output", tmp_path) and (tmp_path / "bench.json").exists()
