@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from queue import SimpleQueue
 from typing import Any
 
@@ -37,6 +38,13 @@ def _read_stacks(given: dict[str, Numbers], n: int, m: int) -> tuple[dict[str, A
     return stacks, max(counts.values())
 
 
+def _check(data: dict[str, Array], tol: float) -> None:
+    conversion.require_finite(data["g"], "g")
+    for lower, upper in (("lb", "ub"), ("lbA", "ubA")):
+        low, high = np.broadcast_arrays(data[lower], data[upper])
+        validation.check_sides(low, high, lower, upper, tol)
+
+
 def solve_batch(
     H: Numbers,
     g: Numbers = None,
@@ -61,15 +69,11 @@ def solve_batch(
     stacks, count = _read_stacks(given, n, m)
     if count == 0:
         return []
-    conversion.require_finite(stacks.get("g", np.zeros(0)), "g")
     first = given | {name: stack[0] for name, stack in stacks.items()}
     solvers: SimpleQueue[Solver] = SimpleQueue()
     solver = Solver(H, A=A, **first, **options)
     shared = solver.problem
-    for lower, upper in (("lb", "ub"), ("lbA", "ubA")):
-        if lower in stacks or upper in stacks:
-            low, high = np.broadcast_arrays(stacks.get(lower, shared[lower]), stacks.get(upper, shared[upper]))
-            validation.check_sides(low, high, lower, upper, solver.tol)
+    check = cache(partial(_check, shared | stacks, solver.tol))
     solvers.put(solver)
     for _ in range(min(threads, count) - 1):
         solvers.put(Solver(**(options | shared)))
@@ -79,7 +83,7 @@ def solve_batch(
     def solve_piece(start: int) -> list[Result]:
         piece, solver = {name: stack[start : start + size] for name, stack in stacks.items()}, solvers.get()
         try:
-            return solve_stacked(solver, piece, min(size, count - start))
+            return solve_stacked(solver, piece, min(size, count - start), check)
         finally:
             solvers.put(solver)
 

@@ -34,7 +34,7 @@ def to_real(value: Numbers, name: str) -> Array:
         raise QPFastError(f"{name} has complex values")
     if array.dtype.kind == "O":
         for index, entry in np.ndenumerate(array):
-            if not isinstance(entry, numbers.Number | np.bool_) or np.iscomplexobj(entry):
+            if not isinstance(entry, numbers.Number | np.bool_) or isinstance(entry, complex | np.complexfloating):
                 raise QPFastError(f"{entry_name(name, index)} is {entry!r}, not a real number")
     elif array.dtype.kind not in "fiub":
         raise QPFastError(f"{name} must hold real numbers, not {array.dtype}")

@@ -8,6 +8,7 @@ from qpfast.core.arrays cimport data_of
 from qpfast.core.engine cimport Engine
 from qpfast.core.kernels cimport kernel
 from qpfast.core.monitor cimport OPTIMAL, PROCEED, Outcome
+from qpfast.core.problem cimport Problem
 from qpfast.core.result cimport Result, new_result
 from qpfast.core.solver cimport Solver
 from qpfast.core.vectors cimport copy
@@ -26,8 +27,11 @@ cdef struct Stack:
     int length
 
 
-def solve_stacked(Solver solver not None, dict stacks, Py_ssize_t count):
-    """Solve `count` problems in order. `stacks` maps fields to checked float64 arrays with one row each."""
+def solve_stacked(Solver solver not None, dict stacks, Py_ssize_t count, object check):
+    """Solve `count` problems in order. `stacks` maps fields to float64 arrays with one row each.
+
+    `check()` is called for a problem whose data looks bad, and raises if it is.
+    """
     cdef Engine engine = solver.idle_engine()
     cdef int i, n = engine.problem.n, m = engine.problem.m, width = engine.problem.width
     cdef Py_ssize_t k = 0
@@ -57,12 +61,20 @@ def solve_stacked(Solver solver not None, dict stacks, Py_ssize_t count):
             if k > 0 and (<Result>results[k - 1]).outcome == OPTIMAL:
                 engine.last_optimal = results[k - 1]
             if k < count:
+                if not looks_valid(engine.problem):
+                    check()
                 results[k] = engine.solve() if outcome == PROCEED else engine.conclude(outcome)
                 k += 1
         return results
     finally:
         solver.release()
         PyMem_Free(slots)
+
+
+cdef bint looks_valid(Problem problem) noexcept nogil:
+    return kernel.all_finite(problem.g, problem.width) and kernel.sides_ordered(
+        problem.lower, problem.upper, INFINITE_SIDE, problem.size
+    )
 
 
 cdef Py_ssize_t solve_while_easy(
@@ -84,7 +96,7 @@ cdef Py_ssize_t solve_while_easy(
         outcome[0] = PROCEED
         if engine.last_optimal is None or engine.monitor.tracing() or engine.preparation.is_outdated():
             break
-        if engine.fast_is_next():
+        if engine.fast_is_next() and looks_valid(engine.problem):
             outcome[0] = engine.run_fast()
         if outcome[0] != OPTIMAL:
             break

@@ -142,7 +142,7 @@ class Formulation:
                 raise QPFastError("du_min and du_max must allow a change of zero where an input is held")
         if kind == "u" and low.ndim == 2:
             tightest = np.maximum.reduceat(low, self.move_steps), np.minimum.reduceat(high, self.move_steps)
-            validation.check_sides(*tightest, *(f"over one block, {name}" for name in names), 0)
+            validation.check_sides(*tightest, "over one block, u_min", "u_max", 0)
 
 
 def _with_system_unpacked(options: dict[str, Any], sample_time: float | None) -> dict[str, Any]:

@@ -66,7 +66,8 @@ def stabilizing_gains(formulation: Formulation, terminal: TerminalCost | None) -
     a little extra weight makes them stabilize the modes that the cost does not see, too.
     """
     nx, nu, model, horizon = formulation.nx, formulation.nu, formulation.model, formulation.horizon
-    moves, gains, P = set(formulation.move_steps.tolist()), {}, np.zeros((nx + nu, nx + nu))
+    moves, P = set(formulation.move_steps.tolist()), np.zeros((nx + nu, nx + nu))
+    gains: dict[int, np.ndarray] = {}
     if terminal is None:
         C, weight = model.stage(horizon).C, formulation.options["P"]
         P[:nx, :nx] = C.T @ (formulation.options["Q"] if weight is None else weight) @ C

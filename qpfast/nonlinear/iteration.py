@@ -161,10 +161,8 @@ class Iteration:
     def _is_optimal(self, tol: float, unit: float) -> bool:
         (x, values, _), program = self.at, self.program
         forces, sides = np.r_[self.z, self.y], np.r_[x, values[1:]]
-        distance = np.where(
-            forces > 0, np.r_[program.bounds[1], program.upper], np.r_[program.bounds[0], program.lower]
-        )
-        distance = np.where(forces == 0, 0, distance - sides)
+        lower, upper = np.r_[program.bounds[0], program.lower], np.r_[program.bounds[1], program.upper]
+        distance = np.where(forces > 0, upper - sides, np.where(forces < 0, lower - sides, 0))
         return (
             self.violation <= self.tol
             and self._stationarity(unit) <= tol
