@@ -18,7 +18,7 @@ def pendulum_jacobians(x, u):
 
 
 OPTIONS = {"nx": 2, "nu": 1, "horizon": 8, "continuous": True, "sample_time": 0.3, "Q": [1, 0.1], "R": 0.1}
-LIMITS = {"u_min": -0.6, "u_max": 0.6, "y_min": [-np.inf, -0.9]}
+LIMITS = {"u_min": -0.6, "u_max": 0.6, "y_min": [-np.inf, -1.1]}
 
 
 @pytest.mark.parametrize("P", [None, "riccati"])
@@ -67,11 +67,11 @@ def test_a_converged_tick_matches_an_independent_solver(jacobians):
         lambda inputs: (states(inputs) ** 2 @ [1, 0.1]).sum() + 0.1 * inputs @ inputs,
         np.zeros(8),
         bounds=[(-0.6, 0.6)] * 8,
-        constraints={"type": "ineq", "fun": lambda inputs: states(inputs)[:, 1] + 0.9},
+        constraints={"type": "ineq", "fun": lambda inputs: states(inputs)[:, 1] + 1.1},
         method="SLSQP",
         tol=1e-13,
     )
-    assert controller.converged and states(peer.x)[:, 1].min() == pytest.approx(-0.9)
+    assert controller.converged and states(peer.x)[:, 1].min() == pytest.approx(-1.1)
     np.testing.assert_allclose(controller.prediction.inputs.ravel(), peer.x, atol=2e-5)
 
 
