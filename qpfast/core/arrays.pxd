@@ -51,3 +51,20 @@ cdef inline bint is_clean_matrix(object value, Py_ssize_t rows, Py_ssize_t colum
         and cnp.PyArray_DIM(<cnp.ndarray>value, 0) == rows
         and cnp.PyArray_DIM(<cnp.ndarray>value, 1) == columns
     )
+
+
+cdef inline object plain_vector(object value, cnp.npy_intp count, bint scalar_fills):
+    """Return a clean vector for the commonest forms, which need no NumPy call, or else None."""
+    cdef Py_ssize_t i
+    if is_clean_vector(value, count):
+        return value
+    cdef bint listed = (type(value) is list or type(value) is tuple) and len(value) == count
+    if not (listed or scalar_fills or count == 1):
+        return None
+    vector = cnp.PyArray_SimpleNew(1, &count, cnp.NPY_DOUBLE)
+    for i in range(count):
+        entry = value[i] if listed else value
+        if not (isinstance(entry, float) or (type(entry) is int and -1e18 < entry < 1e18)):
+            return None
+        data_of(vector)[i] = entry
+    return vector if count else None

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
-from qpfast.core.arrays cimport data_of, is_clean_matrix, is_clean_vector, new_matrix, new_vector
+from qpfast.core.arrays cimport data_of, is_clean_matrix, new_matrix, new_vector, plain_vector
 from qpfast.core.engine cimport Engine
 from qpfast.core.kernels cimport BLOCK, kernel
 from qpfast.core.problem cimport Problem
@@ -76,13 +76,16 @@ cdef inline bint store_sides(double* target, object sides, int count) noexcept:
 
 cdef object read_sides(object value, str name, int count):
     """Return a clean array, which may be the caller's own, or None for None."""
-    if value is None or is_clean_vector(value, count):
-        return value
-    return conversion.to_vector(value, name, count, True)
+    if value is None:
+        return None
+    sides = plain_vector(value, count, True)
+    return conversion.to_vector(value, name, count, True) if sides is None else sides
 
 
 cdef object read_finite_vector(object value, str name, int count):
-    vector = value if is_clean_vector(value, count) else conversion.to_vector(value, name, count)
+    vector = plain_vector(value, count, False)
+    if vector is None:
+        vector = conversion.to_vector(value, name, count)
     if not kernel.all_finite(data_of(vector), count):
         conversion.require_finite(vector, name)
     return vector

@@ -12,23 +12,32 @@ from qpfast.mpc.condensing import Condensed
 from qpfast.mpc.formulation import LIMITED, Formulation
 
 
+Slots = dict[str, tuple[Array, int, int]]
+
+
 def _steps(formulation: Formulation, kind: str) -> int:
     return len(formulation.blocks) if kind in ("u", "du") else 1 if kind == "terminal" else formulation.horizon
 
 
-def places(formulation: Formulation) -> dict[str, slice]:
+def _places(formulation: Formulation) -> dict[str, slice]:
     ends = np.cumsum([_steps(formulation, kind) * formulation.counts[kind] for kind in LIMITED]).tolist()
     return {kind: slice(start, end) for kind, start, end in zip(LIMITED, [0, *ends], ends)}
 
 
-def write_sides(sides: Array, formulation: Formulation, kind: str) -> None:
-    """Write one kind's lower and upper limits into the two rows of its part of the list."""
-    for side, limit, tightest in zip(sides, formulation.limits(kind), (np.maximum, np.minimum)):
-        if len(limit) > 1 and kind == "u":
-            limit = tightest.reduceat(limit, formulation.move_steps)
-        elif len(limit) > 1 and kind == "du":
-            limit = limit[formulation.move_steps]
-        side.reshape(_steps(formulation, kind), formulation.counts[kind])[:] = limit
+def listed_sides(formulation: Formulation) -> Array:
+    """Return the list's lower limits and its upper limits, as two rows."""
+    rows = []
+    for end, tightest in enumerate((np.maximum, np.minimum)):
+        parts = []
+        for kind in LIMITED:
+            limit = formulation.limits(kind)[end]
+            if len(limit) > 1 and kind == "u":
+                limit = tightest.reduceat(limit, formulation.move_steps)
+            elif len(limit) > 1 and kind == "du":
+                limit = limit[formulation.move_steps]
+            parts.append(limit.repeat(_steps(formulation, kind) // len(limit), axis=0).ravel())
+        rows.append(np.concatenate(parts))
+    return np.array(rows)
 
 
 def _limited_values(formulation: Formulation, condensed: Condensed, kind: str) -> Array:
@@ -49,10 +58,8 @@ class Constraints:
     """`rows` are the places of the QP's rows. Without feedback, the first n places are its bounds."""
 
     def __init__(self, formulation: Formulation, condensed: Condensed, earlier: "Constraints | None") -> None:
-        self.places, self.n, self.has_bounds = places(formulation), condensed.n, not condensed.has_feedback
-        self.sides = np.empty((2, self.places[LIMITED[-1]].stop))
-        for kind, place in self.places.items():
-            write_sides(self.sides[:, place], formulation, kind)
+        self.places, self.n, self.has_bounds = _places(formulation), condensed.n, not condensed.has_feedback
+        self.sides = listed_sides(formulation)
         # A row stays once it has been needed, so that switching its limit back on costs no rebuild.
         in_rows = np.isfinite(self.sides[0]) | np.isfinite(self.sides[1])
         if earlier is not None:
@@ -75,6 +82,23 @@ class Constraints:
         for row, name, factor in zip(penalties, ("y_soft_linear", "y_soft_quadratic"), (1, 2)):
             row[self.places["y"]] = np.tile(factor * formulation.options[name], formulation.horizon)
         return {"soft_linear": penalties[0, self.rows], "soft_quadratic": penalties[1, self.rows]}
+
+    def slots(self, formulation: Formulation) -> Slots:
+        """Return, for each limit that enters the flattened list as it is stored, its array and its place there."""
+        return {
+            f"{kind}_{name}": (limit, place.start + end * self.sides.shape[1], place.stop + end * self.sides.shape[1])
+            for kind, place in self.places.items()
+            for end, (name, limit) in enumerate(zip(("min", "max"), formulation.limits(kind)))
+            if limit.size
+            and (len(limit) == 1 or limit.size == place.stop - place.start)
+            and self._is_plain(formulation, kind)
+        }
+
+    @staticmethod
+    def _is_plain(formulation: Formulation, kind: str) -> bool:
+        """Held steps are not in the list, so limits that vary over them cannot be checked from it."""
+        varies = max(map(len, formulation.limits(kind))) > 1
+        return not varies or _steps(formulation, kind) == formulation.horizon
 
     def has_same_layout(self, other: "Constraints") -> bool:
         return self.has_bounds == other.has_bounds and np.array_equal(self.rows, other.rows)

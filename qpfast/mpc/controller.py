@@ -13,7 +13,7 @@ from qpfast.core.solver import Solver
 from qpfast.core.status import Status
 from qpfast.core.types import Array, Numbers, ProblemData
 from qpfast.mpc.condensing import Prediction, condense
-from qpfast.mpc.constraints import Constraints, write_sides
+from qpfast.mpc.constraints import Constraints, listed_sides
 from qpfast.mpc.formulation import LIMITS, Formulation
 from qpfast.mpc.relaxation import Relaxation
 from qpfast.mpc.stepper import Stepper
@@ -101,8 +101,10 @@ class MPC(Stepper):
 
         Sizes, the horizon and the blocks are fixed. Bad values raise `QPFastError` and change nothing.
         """
+        if self._try_limits(changes):
+            return
         formulation = self._formulation.changed(changes)
-        if not (changes.keys() <= LIMITS and self._move_limits(formulation, changes)):
+        if not (changes.keys() <= LIMITS and self._move_limits(formulation)):
             self._build(formulation, self._constraints)
 
     def reset(self, u_prev: Numbers = None) -> None:
@@ -159,26 +161,24 @@ class MPC(Stepper):
         if any(part.any() for part in penalties.values()) or (earlier is not None and self._is_soft):
             matrices |= penalties
         if earlier is not None and earlier.has_same_layout(constraints):
-            self._install(self._solver, condensed, constraints.values, matrices)
+            self._install(self._solver, condensed, constraints, matrices, constraints.slots(formulation))
         else:
             solver = Solver(**matrices, **self._solver_options)
             if earlier is not None:
                 solver.warm_start(working_set=constraints.from_list(self._listed_working_set()))
-            self._install(solver, condensed, constraints.values, {})
+            self._install(solver, condensed, constraints, {}, constraints.slots(formulation))
         self._formulation, self._constraints, self._is_soft = formulation, constraints, "soft_linear" in matrices
         self._relaxation = None
-        self._set_sides(constraints.sides, constraints.rows, constraints.has_bounds)
         self._prepare()
 
-    def _move_limits(self, formulation: Formulation, changes: dict[str, Any]) -> bool:
-        """Apply new limits to the QP as it stands, unless one of them needs a row that it lacks."""
-        constraints, sides = self._constraints, self._constraints.sides.copy()
-        for kind in {name[: -len("_min")] for name in changes}:
-            write_sides(sides[:, constraints.places[kind]], formulation, kind)
+    def _move_limits(self, formulation: Formulation) -> bool:
+        """Apply new limits of any form to the QP as it stands, unless one of them needs a row that it lacks."""
+        constraints, sides = self._constraints, listed_sides(formulation)
         if np.isfinite(sides[:, constraints.absent]).any():
             return False
-        self._set_sides(sides, constraints.rows, constraints.has_bounds)
-        self._formulation, constraints.sides = formulation, sides
+        constraints.sides = sides
+        self._set_limits(constraints, constraints.slots(formulation))
+        self._formulation = formulation
         return True
 
     def _listed_working_set(self) -> Array:

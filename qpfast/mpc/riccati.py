@@ -22,6 +22,12 @@ class TerminalCost(NamedTuple):
     constant: Array
 
 
+def weight_root(weight: Array) -> Array:
+    """Return S with S'S = weight."""
+    eigenvalues, vectors = np.linalg.eigh(weight)
+    return np.sqrt(eigenvalues.clip(0))[:, None] * vectors.T
+
+
 def _extended(stage: Model) -> tuple[Array, Array]:
     nx, nu = stage.B.shape
     A = np.zeros((nx + nu, nx + nu))
@@ -66,23 +72,24 @@ def stabilizing_gains(formulation: Formulation, terminal: TerminalCost | None) -
     a little extra weight makes them stabilize the modes that the cost does not see, too.
     """
     nx, nu, model, horizon = formulation.nx, formulation.nu, formulation.model, formulation.horizon
-    moves, P = set(formulation.move_steps.tolist()), np.zeros((nx + nu, nx + nu))
+    options, moves = formulation.options, set(formulation.move_steps.tolist())
     gains: dict[int, np.ndarray] = {}
+    u, x, u_prev = np.split(np.eye(2 * nu + nx), [nu, nu + nx])
+    output_root, on_inputs = weight_root(options["Q"]), [weight_root(options["R"]) @ u]
+    on_inputs.append(weight_root(options["R_du"]) @ (u - u_prev))
     if terminal is None:
-        C, weight = model.stage(horizon).C, formulation.options["P"]
-        P[:nx, :nx] = C.T @ (formulation.options["Q"] if weight is None else weight) @ C
+        root = weight_root(options["Q"] if options["P"] is None else options["P"]) @ model.stage(horizon).C @ x[:, nu:]
     else:
-        P += terminal.quadratic
+        root = weight_root(terminal.quadratic)
+    # The cost to go is kept as a square root: over a long hold of an unstable plant it spans twice the digits.
     for k in reversed(range(horizon)):
-        A, B = _extended(model.stage(k))
-        on_state, on_input, across = _stage_weights(formulation, model.stage(max(k - 1, 0)).C)
-        P = P + tolerances.STABILIZING_WEIGHT * (on_state.diagonal().max() or 1.0) * np.eye(nx + nu)
+        (A, B), on_outputs = _extended(model.stage(k)), output_root @ model.stage(max(k - 1, 0)).C @ x
+        extra = np.sqrt(tolerances.STABILIZING_WEIGHT) * (np.abs(on_outputs).max() or 1.0)
+        following = np.hstack([B, A])
+        rows = np.vstack([root @ following, extra * following, on_outputs, *on_inputs])
         if k in moves:
-            curvature = on_input + B.T @ P @ B
-            curvature[np.diag_indices(nu)] *= 1 + tolerances.ROUNDING
-            gain = gains[k] = -np.linalg.solve(curvature, B.T @ P @ A + across.T)
+            factor = np.linalg.qr(rows, mode="r")
+            gains[k], root = -np.linalg.solve(factor[:nu, :nu], factor[:nu, nu:]), factor[nu:, nu:]
         else:
-            gain = np.eye(nu, nx + nu, nx)
-        closed, crossed = A + B @ gain, across @ gain
-        P = on_state + crossed + crossed.T + gain.T @ on_input @ gain + closed.T @ P @ closed
+            root = np.linalg.qr(rows[:, nu:] + rows[:, :nu] @ u_prev[:, nu:], mode="r")
     return gains

@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.string cimport memcmp
 
 from qpfast.core.arena cimport Arena
-from qpfast.core.arrays cimport copy_rows, data_of, is_clean_matrix, is_clean_vector, new_vector
+from qpfast.core.arrays cimport copy_rows, data_of, is_clean_matrix, new_vector, plain_vector
 from qpfast.core.change cimport apply_change, read_finite_vector
 from qpfast.core.engine cimport Engine
 from qpfast.core.host cimport seconds
@@ -15,6 +15,7 @@ from qpfast.core.problem cimport Problem
 from qpfast.core.result cimport Result
 from qpfast.core.solver cimport Solver
 from qpfast.core.vectors cimport clamp, copy, set_zero
+from qpfast.mpc.limits cimport Limits
 
 import numpy as np
 
@@ -60,7 +61,10 @@ cdef class Signal:
             return None
         if self.count == 0:
             raise QPFastError(f"{self.name} is given, but the model has neither E nor F")
-        if not (is_clean_vector(value, self.count) or is_clean_matrix(value, self.horizon, self.count)):
+        vector = plain_vector(value, self.count, True)
+        if vector is not None:
+            value = vector
+        elif not is_clean_matrix(value, self.horizon, self.count):
             value = read_vectors(value, self.name, self.count, self.horizon)
             value = value[0] if len(value) == 1 else value
         if not kernel.all_finite(data_of(value), cnp.PyArray_SIZE(<cnp.ndarray>value)):
@@ -158,8 +162,7 @@ cdef class Stepper:
     cdef public long long _plan_age     # steps since the plan was made
     cdef TickMaps maps, plan_maps
     cdef Result plan
-    cdef object row_sides               # 2 by padded m, before the offsets
-    cdef object input_limits            # 4 by nu: the lower and upper limits of u[0], then of its change
+    cdef Limits limits
     cdef object previous_input
 
     def step(self, x, y_ref=None, u_ref=None, *, d=None, u_prev=None):
@@ -192,7 +195,7 @@ cdef class Stepper:
         cdef Problem problem = engine.problem
         cdef int height = problem.size - problem.width
         cdef const double* offsets = self.maps.vector + problem.width
-        cdef const double* sides = data_of(self.row_sides)
+        cdef const double* sides = self.limits.row_sides
         copy(problem.g, self.maps.vector, problem.width)
         kernel.add_scaled(problem.lower + problem.width, sides, -1, offsets, height)
         kernel.add_scaled(problem.upper + problem.width, sides + height, -1, offsets, height)
@@ -214,7 +217,7 @@ cdef class Stepper:
     cdef void apply(self, double* u) noexcept:
         """Hold an input to its limits, which a solution meets only to tol and an old plan may not, and remember it."""
         cdef int i, nu = self.maps.nu
-        cdef const double* limits = data_of(self.input_limits)
+        cdef const double* limits = self.limits.first_input
         cdef const double* previous = self.maps.parameters + self.maps.nx
         for i in range(nu):
             u[i] = clamp(u[i], previous[i] + limits[2 * nu + i], previous[i] + limits[3 * nu + i])
@@ -259,12 +262,11 @@ cdef class Stepper:
             return None
         return maps.condensed.predict(self.plan.x, new_vector(maps.planned, maps.parameter_count))
 
-    def _install(self, Solver solver not None, condensed, row_values, dict matrices):
-        """Switch to new maps and to a solver, after giving it `matrices`. `_set_sides` must follow."""
-        cdef TickMaps maps = TickMaps(condensed, row_values)
+    def _install(self, Solver solver not None, condensed, constraints, dict matrices, dict slots):
+        """Switch to new maps, limits and a solver, after giving it `matrices`."""
+        cdef TickMaps maps = TickMaps(condensed, constraints.values)
         cdef Engine engine = solver.idle_engine()
-        cdef int height = engine.problem.size - engine.problem.width
-        if (engine.problem.n, engine.problem.m) != (condensed.n, len(row_values)):
+        if (engine.problem.n, engine.problem.m) != (condensed.n, len(constraints.rows)):
             raise ValueError("the solver does not fit the maps")
         if self._solver is not None:
             self._solver.idle_engine()
@@ -273,24 +275,17 @@ cdef class Stepper:
                 engine, matrices["H"], None, matrices["A"], None, None, None, None, matrices.get("soft_linear"),
                 matrices.get("soft_quadratic"),
             )
-        self._solver, self.maps = solver, maps
-        self.row_sides = np.repeat([[-np.inf], [np.inf]], height, axis=1)
-        self.input_limits = np.zeros((4, maps.nu))
+        self._solver, self.maps, self.limits = solver, maps, Limits(engine.problem, maps.nu, constraints, slots)
         if self.previous_input is None:
             self.previous_input = np.zeros(maps.nu)
 
-    def _set_sides(self, const double[:, ::1] sides, const Py_ssize_t[::1] rows, bint has_bounds):
-        """Take the limits from the list of constraints.py, which starts with those of u and then those of du."""
-        cdef Engine engine = self._solver.idle_engine()
-        cdef int end, i, n = engine.problem.n, nu = self.maps.nu, height = engine.problem.size - engine.problem.width
-        for end in range(2):
-            for i in range(engine.problem.m):
-                data_of(self.row_sides)[end * height + i] = sides[end, rows[i]]
-            for i in range(nu):
-                data_of(self.input_limits)[end * nu + i] = sides[end, i]
-                data_of(self.input_limits)[(2 + end) * nu + i] = sides[end, n + i]
-            if has_bounds:
-                copy(engine.problem.upper if end else engine.problem.lower, &sides[end, 0], n)
+    def _set_limits(self, constraints, dict slots):
+        self.limits = Limits(self._solver.idle_engine().problem, self.maps.nu, constraints, slots)
+
+    def _try_limits(self, dict changes not None):
+        """Change limits alone if they are plain and need no new row, and return whether that was done."""
+        self._solver.idle_engine().vectors_changed()
+        return self.limits.try_change(changes)
 
     def _prepare(self):
         """Do the solver's set-up now rather than in the next step."""

@@ -249,3 +249,15 @@ def test_state_space_objects():
 def test_format_version_one_still_opens():
     stored = {"options": CART | {"du_max": 0.1}, "u_prev": [0.5], "working_set": np.zeros(40), "plan": None}
     assert storage.restore("MPC", 1, stored).step([-5, 0]) == pytest.approx([0.6])
+
+
+@pytest.mark.parametrize("value", [0.25, [0.25], np.array([0.25]), np.float32(0.25), np.full((10, 1), 0.25)])
+@pytest.mark.parametrize("before", [1, np.ones((10, 1))])
+def test_a_new_limit_of_any_form_is_used_and_stored(before, value):
+    mpc = qpfast.MPC(**(CART | {"u_max": before}))
+    earlier = copy.deepcopy(mpc)
+    mpc.update(u_max=value)
+    twin = pickle.loads(pickle.dumps(mpc))
+    assert [each.step([-5, 0])[0] for each in (mpc, twin, earlier)] == [0.25, 0.25, 1]
+    mpc.update(R=0.02)
+    assert mpc.step([-5, 0]) == [0.25]

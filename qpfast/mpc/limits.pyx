@@ -1,0 +1,89 @@
+"""A controller's limits in the form that a tick reads, and changes to them at the cost of a tick."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport isfinite
+
+from qpfast.core.arena cimport Arena
+from qpfast.core.arrays cimport data_of, is_clean_matrix, plain_vector
+from qpfast.core.kernels cimport kernel
+from qpfast.core.problem cimport Problem
+from qpfast.core.vectors cimport copy
+
+from qpfast.core import tolerances
+
+cnp.import_array()
+
+cdef double INFINITE_SIDE = tolerances.INFINITE_SIDE
+
+
+@cython.final
+cdef class Limits:
+    def __cinit__(self, Problem problem not None, int nu, object constraints, dict slots):
+        """`slots` maps a limit's name to its stored array, and to where its part of the list starts and ends."""
+        cdef int i, height = problem.size - problem.width
+        cdef const double[:, ::1] sides = constraints.sides
+        self.problem, self.nu, self.count, self._slots = problem, nu, sides.shape[1], slots
+        self.has_bounds, self.arena = constraints.has_bounds, Arena.__new__(Arena)
+        self._sides, self._proposed = self.arena.doubles(2 * self.count), self.arena.doubles(2 * self.count)
+        self.row_sides, self.first_input = self.arena.doubles(2 * height), self.arena.doubles(4 * nu)
+        self._rows, self._in_problem = self.arena.ints(problem.m), <char*>self.arena.take(self.count)
+        for i, place in enumerate(constraints.rows.tolist()):
+            self._rows[i], self._in_problem[<int>place] = place, True
+        for i in range(problem.n if self.has_bounds else 0):
+            self._in_problem[i] = True
+        copy(self.row_sides, problem.lower + problem.width, height)  # for the padding
+        copy(self.row_sides + height, problem.upper + problem.width, height)
+        copy(self._sides, &sides[0, 0], 2 * self.count)
+        self._apply()
+
+    cdef bint try_change(self, dict changes) except -1:
+        """Apply plain, valid limits that fit the QP as it stands. Otherwise change nothing and return False."""
+        cdef int start, end, size
+        copy(self._proposed, self._sides, 2 * self.count)
+        for name, value in changes.items():
+            if name not in self._slots:
+                return False
+            stored, start, end = self._slots[name]
+            size = cnp.PyArray_SIZE(<cnp.ndarray>stored)
+            if len(stored) == 1:
+                value = plain_vector(value, size, True)
+            elif not is_clean_matrix(value, len(stored), size // len(stored)):
+                value = None
+            if value is None:
+                return False
+            while start < end:
+                kernel.copy_sides(self._proposed + start, data_of(value), INFINITE_SIDE, size)
+                start += size
+        if not self._is_acceptable():
+            return False
+        for name in changes:
+            stored, start, end = self._slots[name]
+            copy(data_of(stored), self._proposed + start, cnp.PyArray_SIZE(<cnp.ndarray>stored))
+        self._sides, self._proposed = self._proposed, self._sides
+        self._apply()
+        return True
+
+    cdef bint _is_acceptable(self) noexcept:
+        cdef int i, n = self.problem.n
+        cdef const double* lower = self._proposed
+        cdef const double* upper = self._proposed + self.count
+        for i in range(self.count):
+            if not self._in_problem[i] and (isfinite(lower[i]) or isfinite(upper[i])):
+                return False
+        for i in range(n, 2 * n):  # a held input needs a rate of zero
+            if lower[i] > 0 or upper[i] < 0:
+                return False
+        return kernel.sides_ordered(lower, upper, INFINITE_SIDE, self.count)
+
+    cdef void _apply(self) noexcept:
+        cdef int end, i, n = self.problem.n, height = self.problem.size - self.problem.width
+        cdef const double* sides
+        for end in range(2):
+            sides = self._sides + end * self.count
+            for i in range(self.problem.m):
+                self.row_sides[end * height + i] = sides[self._rows[i]]
+            copy(self.first_input + end * self.nu, sides, self.nu)
+            copy(self.first_input + (2 + end) * self.nu, sides + n, self.nu)
+            if self.has_bounds:
+                copy(self.problem.upper if end else self.problem.lower, sides, n)
