@@ -109,6 +109,8 @@ INTERIOR_PROXIMITY_END = 1e-10
 
 # Plain condensing is kept while its condition and its growth stay below this, which leaves inputs nine digits.
 PLAIN_CONDITION = 1e7
+# No feedback acts while an input is held, so rounding grows with the plant; this much makes it as large as the state.
+HELD_GROWTH = 1e16
 # The extra state weight that makes a feedback stabilize modes that the cost does not see.
 STABILIZING_WEIGHT = 1e-8
 # A pole this near the unit circle is on it: rounding splits a double pole by about the root of the precision.

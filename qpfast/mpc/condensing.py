@@ -2,10 +2,11 @@
 
 Everything here is a matrix on the columns (decisions, x[0], u[-1], 1, d[0], ..., d[N-1]); those after the
 decisions are the tick's parameters. A decision is the input itself where that gives a well-conditioned Hessian.
-Otherwise it is the input's difference from a stabilizing feedback, and the input limits become general rows.
+Otherwise it is the input's scaled difference from a stabilizing feedback, and the input limits become general rows.
 """
 
 from contextlib import suppress
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +61,7 @@ class Condensed:
         A, B = (np.broadcast_to(part, (horizon, *part.shape[1:])) for part in (model.A, model.B))
         for k in range(horizon):
             if k in gains:
-                inputs[k + 1] += gains[k][:, :nx] @ states[k] + gains[k][:, nx:] @ inputs[k]
+                inputs[k + 1] = gains[k] @ np.vstack([inputs[k + 1], states[k], inputs[k]])
             elif gains:
                 inputs[k + 1] = inputs[k]
             states[k + 1] += A[k] @ states[k] + B[k] @ inputs[k + 1]
@@ -104,11 +105,22 @@ def _is_well_conditioned(H: Array) -> bool:
     return not failed and lapack.dpocon(factor, np.abs(scaled).sum(axis=0).max())[0] * tolerances.PLAIN_CONDITION > 1
 
 
+def _require_short_holds(formulation: Formulation) -> None:
+    for start, length in zip(formulation.move_steps, formulation.blocks):
+        held = [formulation.model.stage(k).A for k in range(start + 1, start + length)]
+        if held and not np.abs(reduce(np.matmul, reversed(held))).max() < tolerances.HELD_GROWTH:
+            raise QPFastError(
+                f"the plant grows more than {tolerances.HELD_GROWTH:.0e}-fold while one input is held for {length} "
+                "steps, which leaves the predictions no digits; use shorter blocks or a longer control_horizon"
+            )
+
+
 @np.errstate(all="ignore")
 def condense(formulation: Formulation) -> Condensed:
     terminal = infinite_horizon_cost(formulation) if isinstance(formulation.options["P"], str) else None
     condensed = Condensed(formulation, terminal, {})
     if not (_is_well_conditioned(condensed.H) and np.abs(condensed.states).max() < tolerances.PLAIN_CONDITION):
+        _require_short_holds(formulation)
         with suppress(np.linalg.LinAlgError):  # overflow, which is reported below
             condensed = Condensed(formulation, terminal, stabilizing_gains(formulation, terminal))
     if not all(np.isfinite(part).all() for part in (condensed.H, condensed.per_parameter, condensed.outputs)):

@@ -11,7 +11,6 @@ from qpfast.core.types import Array, Indices
 from qpfast.mpc.condensing import Condensed
 from qpfast.mpc.formulation import LIMITED, Formulation
 
-
 Slots = dict[str, tuple[Array, int, int]]
 
 

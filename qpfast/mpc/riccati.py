@@ -28,6 +28,10 @@ def weight_root(weight: Array) -> Array:
     return np.sqrt(eigenvalues.clip(0))[:, None] * vectors.T
 
 
+def _triangle_of(rows: Array) -> Array:
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 def _extended(stage: Model) -> tuple[Array, Array]:
     nx, nu = stage.B.shape
     A = np.zeros((nx + nu, nx + nu))
@@ -66,9 +70,9 @@ def infinite_horizon_cost(formulation: Formulation) -> TerminalCost:
 
 
 def stabilizing_gains(formulation: Formulation, terminal: TerminalCost | None) -> dict[int, Array]:
-    """Return a gain on the extended state for each step at which the input moves.
+    """Return, for each step at which the input moves, the matrix from (decision, x, previous input) to the input.
 
-    Any gains leave the optimum unchanged. Those of the unconstrained problem make the Hessian block diagonal;
+    Any gains leave the optimum unchanged. Those of the unconstrained problem make the Hessian the identity;
     a little extra weight makes them stabilize the modes that the cost does not see, too.
     """
     nx, nu, model, horizon = formulation.nx, formulation.nu, formulation.model, formulation.horizon
@@ -88,8 +92,11 @@ def stabilizing_gains(formulation: Formulation, terminal: TerminalCost | None) -
         following = np.hstack([B, A])
         rows = np.vstack([root @ following, extra * following, on_outputs, *on_inputs])
         if k in moves:
-            factor = np.linalg.qr(rows, mode="r")
-            gains[k], root = -np.linalg.solve(factor[:nu, :nu], factor[:nu, nu:]), factor[nu:, nu:]
+            factor = _triangle_of(rows)
+            gains[k] = linalg.solve_triangular(
+                factor[:nu, :nu], np.hstack([np.eye(nu), -factor[:nu, nu:]]), check_finite=False
+            )
+            root = factor[nu:, nu:]
         else:
-            root = np.linalg.qr(rows[:, nu:] + rows[:, :nu] @ u_prev[:, nu:], mode="r")
+            root = _triangle_of(rows[:, nu:] + rows[:, :nu] @ u_prev[:, nu:])
     return gains

@@ -104,6 +104,8 @@ cdef class TickMaps:
     cdef int nx, nu, rows_at, input_at, length, parameter_count, state_count
     cdef Signal y_ref, u_ref, d
     cdef double* state_map      # for x, and for u[-1] if it matters
+    cdef double* input_map      # from the first decision to the first input
+    cdef double* input
     cdef double* constant
     cdef double* slow_part      # the constant and the signals, which often stay the same for many ticks
     cdef double* vector
@@ -123,6 +125,8 @@ cdef class TickMaps:
         effect[:, self.input_at:self.input_at + nu] = condensed.inputs[0, :, n:].T
         self.state_count = nx + nu if effect[nx:nx + nu].any() else nx
         self.state_map = store_rows(arena, effect[:self.state_count], self.length)
+        self.input_map = store_rows(arena, condensed.inputs[0, :, :nu].T, padded(nu))
+        self.input = arena.doubles(padded(nu))
         self.constant = store_rows(arena, effect[None, nx + nu], self.length)
         self.slow_part = store_rows(arena, effect[None, nx + nu], self.length)
         self.y_ref = Signal(arena, "y_ref", condensed.per_y_ref, self.rows_at)
@@ -204,15 +208,14 @@ cdef class Stepper:
     cdef object follow(self, Result result):
         """Make a solution of the latest tick the plan, and return its first input."""
         cdef TickMaps maps = self.maps
-        cdef int i
-        u = new_vector(result.point, maps.nu)
-        cdef double* values = data_of(u)
-        for i in range(maps.nu):
-            values[i] += maps.vector[maps.input_at + i]
+        cdef int length = padded(maps.nu)
+        kernel.combine(
+            maps.input, maps.vector + maps.input_at, maps.input_map, length, NULL, result.point, maps.nu, length
+        )
         self.plan, self.plan_maps, self._plan_age = result, maps, 0
         copy(maps.planned, maps.parameters, maps.parameter_count)
-        self.apply(values)
-        return u
+        self.apply(maps.input)
+        return new_vector(maps.input, maps.nu)
 
     cdef void apply(self, double* u) noexcept:
         """Hold an input to its limits, which a solution meets only to tol and an old plan may not, and remember it."""

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -73,6 +74,19 @@ def test_a_very_unstable_plant_with_a_long_horizon(horizon):
     mpc, x = qpfast.MPC(**options), np.array([0.8, 0.2])
     assert mpc.step(x) == pytest.approx([-0.5])
     np.testing.assert_allclose(mpc.prediction.inputs, reference.plan(options, x, [0])[2], atol=1e-6)
+
+
+def test_a_long_hold_of_an_unstable_plant_is_exact_or_refused():
+    A, B, exact = np.array([[1.5, 1], [0, 0.5]]), np.array([[1, 0.5], [0.25, 1]]), np.vectorize(Fraction)
+    state, cost = exact([[0.0, 0, 1], [0, 0, -2]]), 70 * exact(np.diag([1.0, 1, 0]))  # on the columns (u, 1)
+    for _ in range(70):
+        state = exact(A) @ state + exact(B) @ exact(np.eye(2, 3))
+        cost = cost + state.T @ state
+    (a, b, p), (_, c, q) = cost[:2]
+    expected = [float((b * q - c * p) / (a * c - b * b)), float((b * p - a * q) / (a * c - b * b))]
+    assert qpfast.MPC(A, B, 70, control_horizon=1, Q=1, R=1).step([1, -2]) == pytest.approx(expected, rel=1e-10)
+    with pytest.raises(qpfast.QPFastError, match="held for 200"):
+        qpfast.MPC(A, B, 200, control_horizon=1)
 
 
 @pytest.mark.parametrize("path", [*public_files("plants"), *public_files("unstable")])
