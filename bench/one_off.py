@@ -80,7 +80,7 @@ def batch() -> Tables:
             name: np.array(vectors)[order] for name, vectors in zip(("g", "lbA", "ubA"), zip(*ticks))
         }
         solve = partial(qpfast.solve_batch, **(first | stacks))
-        one, two = np.min([[_timed(partial(solve, threads=count))[0] for count in (1, 2)] for _ in range(5)], axis=0)
+        one, two = np.min([[_timed(partial(solve, threads=count))[0] for count in (1, 2)] for _ in range(10)], axis=0)
         rows.append(
             {"plant": plant.name, "problems": len(order), "one thread s": one, "two s": two, "ratio": one / two}
         )

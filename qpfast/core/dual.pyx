@@ -30,6 +30,7 @@ cdef double TOLERATED_SHARE = tolerances.TOLERATED_SHARE
 
 cdef enum:
     REFINEMENTS = 2     # before the factor is rebuilt, and again before the method gives up
+    FREE_ONLY_FROM = 64     # variables; with fewer, moving them all is quicker than picking out the free ones
     ITERATIONS_PER_CONSTRAINT = 20  # that fits the factor; more than that is cycling
 
 
@@ -109,7 +110,7 @@ cdef class DualMethod:
         return self.check.curvature < FLAT_CURVATURE * terms
 
     cdef Outcome _iterate(self) noexcept nogil:
-        cdef int blocking, entering
+        cdef int blocking, entering = -1
         cdef Outcome outcome = PROCEED
         self._unrecorded = -1
         self.working.measure()
@@ -117,11 +118,14 @@ cdef class DualMethod:
             if self.monitor.iterations > self._give_up_at:
                 outcome = INACCURATE
                 break
-            copy(self._step, self.gram.forward, self.gram.factor.size)
-            self.gram.factor.solve(self._step)
-            blocking = self._ratio_test(1)
+            blocking = -1
+            if self.gram.factor.size:
+                copy(self._step, self.gram.forward, self.gram.factor.size)
+                self.gram.factor.solve(self._step)
+                blocking = self._ratio_test(1)
+                if blocking < 0:
+                    self._settle()
             if blocking < 0:
-                self._settle()
                 if self._unrecorded >= 0:
                     self._record(ADD, self._unrecorded)
                 entering = self._price()
@@ -176,7 +180,10 @@ cdef class DualMethod:
             j = members[i]
             multiplier[j] += step[i]
             step[i], pending[j] = -step[i] - pending[j], 0
-        kernel.combine(x, x, self.working.inverse.columns, self.problem.stride, members, step, k, width)
+        if width >= FREE_ONLY_FROM and 4 * k > 3 * self.problem.n:
+            self.working.move_free_variables(step)
+        else:
+            kernel.combine(x, x, self.working.inverse.columns, self.problem.stride, members, step, k, width)
         for i in range(k):
             j, self.gram.forward[i] = members[i], 0
             if j < width:

@@ -50,6 +50,7 @@ cdef class DualSet:
     cdef void unpin(self, int j) noexcept nogil
     cdef void apply_pending(self, int j) noexcept nogil
     cdef void move_x(self) noexcept nogil
+    cdef void move_free_variables(self, const double* coefficients) noexcept nogil
     cdef void measure(self) noexcept nogil
     cdef void recompute_x(self) noexcept nogil
     cdef void correct_x(self, const double* residual, bint from_origin) noexcept nogil

@@ -154,11 +154,34 @@ cdef class DualSet:
             self._coefficients, self.gram.factor.size, self.problem.width,
         )
 
+    cdef void move_free_variables(self, const double* coefficients) noexcept nogil:
+        """Add a combination of the members' columns to x, but not to the variables that will be put on their bounds.
+
+        K is symmetric, so the bounds' part can be read from the rows of the few free variables.
+        """
+        cdef int i, j, free = 0, width = self.problem.width
+        cdef double* x = self.point.value
+        set_zero(self._gradient, width)
+        for i in range(self.gram.factor.size):
+            j = self.gram.members[i]
+            if j < width and self.inverse.explicit:
+                self._gradient[j] = coefficients[i]
+            else:
+                kernel.add_scaled(x, x, coefficients[i], self.inverse.column(j), width)
+        for j in range(self.problem.n if self.inverse.explicit else 0):
+            self._index[free] = j
+            free += self.point.state[j] == INACTIVE
+        kernel.dots(self._work, self.inverse.columns, self.problem.stride, self._index, self._gradient, free, width)
+        for i in range(free):
+            x[self._index[i]] += self._work[i]
+
     cdef void measure(self) noexcept nogil:
         """Take the members' errors afresh from x."""
         cdef int i, j
         cdef bint any_soft = self.problem.soft_count
         cdef double* forward = self.gram.forward
+        if self.gram.factor.size == 0:
+            return
         self.gram.normals_times(forward, self.point.value)
         for i in range(self.gram.factor.size):
             j = self.gram.members[i]
@@ -171,6 +194,9 @@ cdef class DualSet:
     cdef void recompute_x(self) noexcept nogil:
         """Make x stationary for the present multipliers, with nothing carried over from an earlier x."""
         self.list_support()
+        if self.point.support_count + self.inverse.eliminated_count == 0:
+            self.correct_x(self.problem.g, True)
+            return
         kernel.add_scaled(self._gradient, self.problem.g, 1, self.point.multiplier, self.problem.width)
         self.problem.add_row_normals(
             self._gradient, self._gradient, self.point.multiplier, self.point.support, self.point.support_count

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from qpfast.core.arena cimport Arena
 from qpfast.core.arrays cimport copy_rows, new_matrix, new_vector
 from qpfast.core.kernels cimport BLOCK, kernel, padded, stride_for
-from qpfast.core.vectors cimport copy, fill
+from qpfast.core.vectors cimport copy, fill, set_zero
 
 from qpfast.core import tolerances
 
@@ -118,6 +118,8 @@ cdef class Problem:
         if <Py_ssize_t>rows * width > 2 * BLOCK * self.panels.start[self.panel_count]:
             kernel.combine(out, base, self.A, self.stride, index, weights, 0, width)
             kernel.panel_transposed_product(out, &self.panels, multiplier + width, self.panel_count)
+        elif rows == 0 and base == NULL:
+            set_zero(out, width)
         elif rows or out != base:
             kernel.combine(out, base, self.A, self.stride, index, weights, rows, width)
 
