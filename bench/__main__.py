@@ -13,7 +13,7 @@ import qpfast
 from bench import closed_loops, lanes, one_off
 from bench.report import table
 
-USUAL = [closed_loops.peers, closed_loops.drop_in, closed_loops.restarts, closed_loops.scaling]
+USUAL = [closed_loops.peers, closed_loops.drop_in, closed_loops.restarts, closed_loops.simd, closed_loops.scaling]
 USUAL += [closed_loops.endurance, one_off.cold, one_off.batch, one_off.nonlinear]
 SECTIONS = {section.__name__: section for section in (*USUAL, closed_loops.crossover)}
 

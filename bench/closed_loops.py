@@ -13,6 +13,7 @@ from bench import lanes, plants
 from bench.loops import record
 from bench.report import with_progress
 from bench.timing import FEWEST_TICKS, Row, geometric_mean, race, statistics
+from qpfast.core import kernels
 
 Tables = dict[str, list[Row]]
 OURS, STAND_IN = "qpfast MPC.step", "qpfast as OSQP, uncondensed"
@@ -79,6 +80,17 @@ def restarts() -> Tables:
         )
         for method in ("dual", "primal")
     }
+
+
+def simd() -> Tables:
+    """Each set of kernels that this processor has, against DAQP."""
+    info, entered, rows = qpfast.build_info(), lanes.installed([OURS, "DAQP"]), []
+    for name in info["simd_available"] if "DAQP" in entered else ():
+        kernels.select(name)
+        theirs = _relative_to(_race_all(plants.own_plants(), entered, name, 0.5), OURS)[-1]
+        rows.append({"kernels": name} | {key: theirs[key] for key in ("mean", "median", "p99", "worst")})
+    kernels.select(info["simd"])
+    return {f"DAQP's times relative to {OURS}": rows} if rows else {}
 
 
 def resident_megabytes() -> float:
