@@ -20,7 +20,7 @@ bench: $(VENV)/built $(VENV)/has-bench
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint qpfast/*/*.pyx qpfast/*/*.pxd
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint qpfast/*/*.pyx qpfast/*/*.pxd
 	$(BIN)/mypy
 
 # Needs GCC on Linux. A copy is built, so that the ordinary build stays as it is.
