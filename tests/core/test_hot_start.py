@@ -179,3 +179,16 @@ def test_sequences_with_most_variables_at_a_bound(simd, seed):
             change["H"] = qp["H"] * 1.1
         qp |= change
         assert_proven(qp, solver.solve(**change))
+
+
+@pytest.mark.parametrize("equalities", [0, 150])
+def test_changes_to_a_problem_large_enough_for_lapack(equalities):
+    rng, n = np.random.default_rng(0), 520
+    root, sides = rng.normal(size=(n, n)), np.where(np.arange(200) < equalities, 0.0, 3.0)
+    qp = complete(root.T @ root / n + np.eye(n), rng.normal(size=n), rng.normal(size=(200, n)), -1, 1, -sides, sides)
+    solver = qpfast.Solver(**qp, method="dual")
+    for change in ({}, {"g": 1.1 * qp["g"]}, {"ubA": sides + 1}, {"A": 1.01 * qp["A"]}, {"H": qp["H"] + np.eye(n)}):
+        with pytest.raises(qpfast.QPFastError):
+            solver.solve(H=-qp["H"])
+        qp |= change
+        assert_optimal(qp, solver.solve(**change))
