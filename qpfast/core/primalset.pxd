@@ -33,6 +33,7 @@ cdef class PrimalSet:
 
     cdef void rescale(self) noexcept nogil
     cdef void take_vectors(self) noexcept nogil
+    cdef void _discard_far_point(self) noexcept nogil
     cdef void adopt(self) noexcept nogil
     cdef void begin_load(self) noexcept nogil
     cdef bint load_next(self) noexcept nogil

@@ -19,6 +19,11 @@ cdef double BASIS_NOISE = tolerances.BASIS_NOISE
 cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
 cdef double SIDE_ROUNDING = tolerances.SIDE_ROUNDING
 cdef double ZERO_ROW_SHARE = tolerances.ZERO_ROW_SHARE
+cdef double START_REACH = tolerances.START_REACH
+
+
+cdef inline double finite_size(double side) noexcept nogil:
+    return fabs(side) if isfinite(side) else 0
 
 
 @cython.final
@@ -47,6 +52,20 @@ cdef class PrimalSet:
     cdef void take_vectors(self) noexcept nogil:
         scale_vectors(self.problem, self.original, self.scale, self.reciprocal)
         self.extent = 0
+        self._discard_far_point()
+
+    cdef void _discard_far_point(self) noexcept nogil:
+        """Start from the origin rather than from an x that is out of all proportion to the data."""
+        cdef int j
+        cdef double size = 0, reach = 1
+        for j in range(self.problem.n):
+            size = max(size, fabs(self.point.value[j]) * self.scale[j])
+        if size <= START_REACH:
+            return
+        for j in range(self.problem.size):
+            reach = max(reach, finite_size(self.original.lower[j]), finite_size(self.original.upper[j]))
+        for j in range(0 if size <= START_REACH * reach else self.problem.n):
+            self.point.value[j] = clamp(0, self.problem.lower[j], self.problem.upper[j])
 
     cdef void adopt(self) noexcept nogil:
         """Take x and the working set from the published point."""
@@ -61,6 +80,7 @@ cdef class PrimalSet:
             state = self.published.state[j]
             self.point.state[j] = (state > 0) - (state < 0)
         self._random = 1
+        self._discard_far_point()
 
     cdef void begin_load(self) noexcept nogil:
         """Start to factor the working set afresh."""

@@ -14,8 +14,6 @@ NEGATIVE_EIGENVALUE = 1e-5
 # A diagonal entry that is lost in rounding cannot be scaled to one; it is scaled as if it had this size.
 ZERO_DIAGONAL = 1e-15
 ZERO_DIAGONAL_SCALE = 1e-9
-# A guess beyond this multiple of the data would let the relative measure hide real errors.
-GUESS_REACH = 1e4
 
 # ---- Shared
 
@@ -72,6 +70,8 @@ UNTRUSTED_RESIDUAL = 1e-6
 
 # ---- Primal method
 
+# A start beyond this multiple of the sides would let the relative measure hide real errors.
+START_REACH = 1e4
 # The part of tol that the ratio test may spend on choosing better pivots.
 ALLOWANCE_SHARE = 0.01
 # Orthogonal updates spread rounding from the largest entry of x to all the others.

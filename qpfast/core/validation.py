@@ -103,9 +103,6 @@ def read_guess(problem: ProblemData, x: Numbers, working_set: Numbers, tol: floa
     if x is not None:
         point = to_vector(x, "x", n)
         reject_where(~np.isfinite(point), point, "x", "it must be finite")
-        sides = np.abs(np.r_[lower, upper, problem["g"]])
-        if np.abs(point).max() > tolerances.GUESS_REACH * (1 + sides[np.isfinite(sides)].max()):
-            point = np.zeros(n)
     if working_set is not None:
         states = to_vector(working_set, "working_set", n + m)
         reject_where(~np.isin(states, (-1, 0, 1)), states, "working_set", "it must be -1, 0 or 1")

@@ -192,3 +192,9 @@ def test_changes_to_a_problem_large_enough_for_lapack(equalities):
             solver.solve(H=-qp["H"])
         qp |= change
         assert_optimal(qp, solver.solve(**change))
+
+
+def test_a_huge_solution_does_not_hide_the_next_ticks_conflict():
+    solver = qpfast.Solver(None, [0, 0], [[1, -1], [1, -1]], lb=1e12, lbA=[-np.inf, 0], ubA=[0, np.inf])
+    assert solver.solve().x == pytest.approx([1e12, 1e12])
+    assert solver.solve(lb=-np.inf, lbA=[-np.inf, 1]).status == "infeasible"
