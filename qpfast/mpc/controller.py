@@ -141,7 +141,7 @@ class MPC(Stepper):
 
     @property
     def problem(self) -> ProblemData:
-        """The last step's QP, for `qpfast.solve(**problem)` or `numpy.savez`."""
+        """The last step's QP, for `qpfast.solve(**problem)` or `numpy.savez`. Read it before any `update`."""
         return self._solver.problem
 
     @property
