@@ -36,7 +36,7 @@ def infeasibility(qp, x):
 
 
 def optimality_error(qp, x, y, z):
-    """The relative measure of docs/solver.md."""
+    """The usual normwise measure, which other solvers meet too."""
     (_, lower, upper), H, g = _stacked(qp), qp["H"], qp["g"]
     forces, products = qp["A"].T @ y, _side_products(np.r_[z, y], lower, upper)
     dual = abs(H @ x + g + forces + z).max() / (
@@ -46,10 +46,13 @@ def optimality_error(qp, x, y, z):
     return np.max([infeasibility(qp, x), dual, gap])
 
 
-def assert_optimal(qp, result, tol=1e-9):
+def assert_optimal(qp, result, tol=1e-9, grace=1e-13):
     assert result.status == "optimal"
     x, z = result.x, result.z
     assert optimality_error(qp, x, result.y, z) <= tol
+    (C, lower, upper), slack = _stacked(qp), 1e-20 * abs(qp["A"]).sum(axis=1) * abs(x).max()
+    allowed = tol * abs(C @ x) + 2e-14 * abs(C) @ abs(x) + np.r_[0 * x, slack + grace]
+    assert (np.maximum(lower - C @ x, C @ x - upper) <= allowed).all()
     assert (x >= qp["lb"]).all() and (x <= qp["ub"]).all()
     assert (x[z > 0] == qp["ub"][z > 0]).all() and (x[z < 0] == qp["lb"][z < 0]).all()
 
@@ -58,15 +61,14 @@ def assert_infeasible(qp, result):
     assert result.status == "infeasible"
     (C, lower, upper), (y, z) = _stacked(qp), result.farkas
     multipliers = np.r_[z, y]
-    left = abs(C.T @ multipliers).max()
-    assert left <= 1e-9 * (abs(C.T) @ abs(multipliers)).max()
-    assert _side_products(multipliers, lower, upper).sum() < -left
+    assert (abs(C.T @ multipliers) <= 2e-14 * abs(C.T) @ abs(multipliers)).all()
+    assert _side_products(multipliers, lower, upper).sum() < 0
 
 
 def assert_unbounded(qp, result):
     assert result.status == "unbounded"
     (C, lower, upper), ray = _stacked(qp), result.ray
-    rates, noise = C @ ray, 1e-9 * abs(C) @ abs(ray)
+    rates, noise = C @ ray, 2e-14 * abs(C) @ abs(ray)
     assert (rates <= noise)[np.isfinite(upper)].all() and (rates >= -noise)[np.isfinite(lower)].all()
     assert ray @ qp["H"] @ ray <= 1e-12 * abs(ray) @ abs(qp["H"]) @ abs(ray)
     assert qp["g"] @ ray < 0
@@ -128,6 +130,14 @@ def planted_unbounded(rng):
     root[:, ray != 0] *= np.count_nonzero(ray) > 1
     g = qp["g"] - (qp["g"] @ ray + 1) * ray / (ray @ ray)
     return complete(root.T @ root, g, qp["A"], lower[:n], upper[:n], lower[n:], upper[n:])
+
+
+def random_units(rng, qp):
+    """Return factors of up to 1e±9 for the objective, the variables and the rows."""
+    digits, sizes = rng.choice([3, 9, 9]), (1, len(qp["g"]), len(qp["A"]))
+    if rng.random() < 0.5:
+        return [10.0 ** rng.uniform(-digits, digits, size) for size in sizes]
+    return [10.0 ** (digits * rng.integers(-1, 2, size)) for size in sizes]
 
 
 def rescaled(qp, cost, columns, rows):

@@ -3,7 +3,7 @@ cimport cython
 
 @cython.final
 cdef class Arena:
-    cdef void* newest       # each allocation starts with a pointer to the one before it
+    cdef void* newest       # each allocation starts with a pointer to the one before it, and its size
     cdef char* spare        # the unused end of the chunk that small requests share
     cdef size_t spare_size
 
@@ -12,3 +12,4 @@ cdef class Arena:
     cdef double* doubles(self, Py_ssize_t count) except NULL
     cdef int* ints(self, Py_ssize_t count) except NULL
     cdef double* unset_doubles(self, Py_ssize_t count) except NULL
+    cdef void touch(self) noexcept

@@ -20,6 +20,7 @@ cdef extern from *:
 cdef enum:
     CACHE_LINE = 64
     CHUNK = 16384
+    PAGE = 4096
     # Smaller blocks are written at once, so that no tick meets a page fault. Larger ones cost only as they are used.
     LAZY_SIZE = 4194304
 
@@ -39,6 +40,7 @@ cdef class Arena:
         if block == NULL:
             raise MemoryError()
         (<void**>block)[0] = self.newest
+        (<size_t*>block)[1] = size
         self.newest = block
         block = <char*>block + 2 * CACHE_LINE - <size_t>block % CACHE_LINE
         forbid(<char*>block + size, <size_t>self.newest + 2 * CACHE_LINE - <size_t>block)
@@ -66,3 +68,14 @@ cdef class Arena:
 
     cdef double* unset_doubles(self, Py_ssize_t count) except NULL:
         return <double*>self._allocate(count * sizeof(double), False)
+
+    cdef void touch(self) noexcept:
+        """Write every page now, so that no later solve waits for the system to supply one."""
+        cdef void* block = self.newest
+        cdef volatile char* start
+        cdef size_t page
+        while block != NULL:
+            start = <char*>block + 2 * CACHE_LINE - <size_t>block % CACHE_LINE
+            for page in range((<size_t*>block)[1] // PAGE):
+                start[page * PAGE] = start[page * PAGE]
+            block = (<void**>block)[0]

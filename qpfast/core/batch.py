@@ -1,6 +1,7 @@
 """Many problems that share H and A, solved on threads."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from queue import SimpleQueue
@@ -8,34 +9,41 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core import conversion, validation
+from qpfast.core import conversion, memory, tolerances, validation
 from qpfast.core.errors import QPFastError
 from qpfast.core.result import Result
 from qpfast.core.solver import Solver
 from qpfast.core.stacked import solve_stacked
 from qpfast.core.types import Array, Numbers
 
-# Pieces much smaller than a thread's share even out the threads' finishing times, and keep Ctrl-C prompt.
+# Pieces much smaller than a thread's share even out the threads' finishing times.
 PIECES_PER_THREAD = 16
 PIECE_WORK = 1e8  # n (n + m) summed over a piece's problems
+RESULT_BYTES = 200  # besides its vectors
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _read_stacks(given: dict[str, Numbers], n: int, m: int) -> tuple[dict[str, Array], int]:
-    stacks = {}
+def _dimensions(H: Numbers, A: Numbers, given: dict[str, Numbers]) -> tuple[int, int]:
+    """Without H and A, a stack's rows give the number of variables."""
+    shapes = (None if given[name] is None else conversion.shape_of(given[name], name) for name in ("g", "lb", "ub"))
+    g, lb, ub = (None if shape is None else np.broadcast_to(0, shape[-1:]) for shape in shapes)
+    return validation.dimensions(H, g, A, lb, ub)
+
+
+def _find_stacks(given: dict[str, Numbers], n: int, m: int) -> tuple[list[str], int]:
+    counts = {}
     for name, value in given.items():
         length, shape = m if name.endswith("A") else n, () if value is None else conversion.shape_of(value, name)
         if len(shape) == 2 and shape[1] == length:
-            stacks[name] = conversion.to_real(value, name)
+            counts[name] = shape[0]
         elif len(shape) >= 2 and shape != (length, 1):
             raise QPFastError(f"{name} has shape {shape}, but ({length},) or (problems, {length}) is needed")
-    counts = {name: len(stack) for name, stack in stacks.items()}
     if len(set(counts.values())) != 1:
         raise QPFastError(f"at least one vector must be stacked, all with the same number of rows; got {counts}")
-    return stacks, max(counts.values())
+    return list(counts), max(counts.values())
 
 
 def _check(data: dict[str, Array], tol: float) -> None:
@@ -43,6 +51,29 @@ def _check(data: dict[str, Array], tol: float) -> None:
     for lower, upper in (("lb", "ub"), ("lbA", "ubA")):
         low, high = np.broadcast_arrays(data[lower], data[upper])
         validation.check_sides(low, high, lower, upper, tol)
+
+
+def _solve_pieces(
+    solvers: list[Solver], stacks: dict[str, Array], count: int, size: int, check: Callable[[], None]
+) -> list[Result]:
+    idle: SimpleQueue[Solver] = SimpleQueue()
+    for solver in solvers:
+        idle.put(solver)
+
+    def solve_piece(start: int) -> list[Result]:
+        piece, solver = {name: stack[start : start + size] for name, stack in stacks.items()}, idle.get()
+        try:
+            return solve_stacked(solver, piece, min(size, count - start), check)
+        finally:
+            idle.put(solver)
+
+    with ThreadPoolExecutor(len(solvers)) as pool:
+        try:
+            return [result for piece in pool.map(solve_piece, range(0, count, size)) for result in piece]
+        except BaseException:  # leaving the pool waits for its threads
+            for solver in solvers:
+                solver._cancel()
+            raise
 
 
 def solve_batch(
@@ -61,31 +92,28 @@ def solve_batch(
 
     Each of `g`, `lb`, `ub`, `lbA` and `ubA` is either shared or has one row per problem. Neighbouring problems
     hot-start each other, so similar ones are best kept together. `threads` defaults to the available cores.
-    Other options are those of `Solver`; limits apply to each problem.
+    Other options are those of `Solver`. `max_iter` and `time_limit` apply to each problem, and `max_memory` to all
+    threads together, so fewer of them may run.
     """
     threads = _cores() if threads is None else validation.checked_count(threads, "threads", 1)
+    max_memory = validation.checked_number(options.get("max_memory", tolerances.DEFAULT_MEMORY), "max_memory", 0)
     given = {"g": g, "lb": lb, "ub": ub, "lbA": lbA, "ubA": ubA}
-    n, m = validation.dimensions(H, np.zeros(conversion.shape_of(g, "g")[-1:]) if g is not None else g, A, lb, ub)
-    stacks, count = _read_stacks(given, n, m)
+    n, m = _dimensions(H, A, given)
+    names, count = _find_stacks(given, n, m)
     if count == 0:
         return []
-    first = given | {name: stack[0] for name, stack in stacks.items()}
-    solvers: SimpleQueue[Solver] = SimpleQueue()
-    solver = Solver(H, A=A, **first, **options)
-    shared = solver.problem
-    check = cache(partial(_check, shared | stacks, solver.tol))
-    solvers.put(solver)
-    for _ in range(min(threads, count) - 1):
-        solvers.put(Solver(**(options | shared)))
+    workspace = memory.require_problem(n, m, max_memory)
+    results_and_stacks = count * (RESULT_BYTES + 8 * (5 * n + 4 * m))
+    memory.require_bytes(results_and_stacks, max(max_memory, tolerances.DEFAULT_MEMORY), f"a batch of {count} problems")
+    # Soft rows may need two slack variables each.
+    is_soft = any(options.get(name) is not None for name in ("soft_linear", "soft_quadratic"))
+    each = memory.require_problem(n + 2 * m, m, np.inf) if is_soft else workspace
+    threads = max(1, int(min(threads, count, max_memory // each if max_memory < np.inf else count)))
+    options = options | {"max_memory": max_memory / threads}
 
+    stacks = {name: conversion.to_real(given[name], name) for name in names}
+    solvers = [Solver(H, A=A, **(given | {name: stack[0] for name, stack in stacks.items()}), **options)]
+    shared = solvers[0].problem
+    solvers += [Solver(**(options | shared)) for _ in range(threads - 1)]
     size = max(1, min(-(-count // (PIECES_PER_THREAD * threads)), int(PIECE_WORK / (n * (n + m)))))
-
-    def solve_piece(start: int) -> list[Result]:
-        piece, solver = {name: stack[start : start + size] for name, stack in stacks.items()}, solvers.get()
-        try:
-            return solve_stacked(solver, piece, min(size, count - start), check)
-        finally:
-            solvers.put(solver)
-
-    with ThreadPoolExecutor(threads) as pool:
-        return [result for piece in pool.map(solve_piece, range(0, count, size)) for result in piece]
+    return _solve_pieces(solvers, stacks, count, size, cache(partial(_check, shared | stacks, solvers[0].tol)))

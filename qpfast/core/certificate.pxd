@@ -1,27 +1,30 @@
 cimport cython
 
+from qpfast.core.check cimport Check
 from qpfast.core.problem cimport Problem
 
 # How well a Farkas vector stands up, from worst to best.
 cdef enum Proof:
     NO_PROOF
-    WITHIN_TOLERANCE    # valid, but moving the rows by tol might remove the conflict
-    NORMWISE            # A'y + z vanishes beside its largest term
-    ENTRYWISE           # each entry of it vanishes beside its own terms
+    WITHIN_TOLERANCE    # valid, but moving the rows by their leeway might remove the conflict
+    PROVEN
 
 
 # The check behind the statuses "infeasible" and "unbounded", on the caller's data.
 @cython.final
 cdef class Certificate:
     cdef Problem problem
-    cdef double* vector     # per constraint: the Farkas multipliers, or a ray and A times it
-    cdef double margin      # how far the sides that a Farkas vector presses on sum below zero
-    cdef double allowance   # how much of that moving its rows by tol would remove
-    cdef double* magnitude  # (|x|, |A||x|) at the point last given
-    cdef double* _sum
+    cdef Check check
+    cdef double* farkas     # per constraint
+    cdef double* ray
+    cdef bint has_ray       # it has passed, so only a feasible point is missing
+    cdef double* residual   # of the last vector judged: A'y + z, or H times the ray
+    cdef double* _low
     cdef double* _terms
 
-    cdef Proof judge_farkas(self, const double* x, double tol) noexcept nogil
-    cdef void _sum_rows(self) noexcept nogil
-    cdef bint proves_unbounded(self) noexcept nogil
-    cdef bint _normalize(self, int count) noexcept nogil
+    cdef Proof judge_farkas(self) noexcept nogil
+    cdef bint judge_ray(self) noexcept nogil
+    cdef void form_row_sum(self, const double* multiplier) noexcept nogil
+    cdef void form_hessian_product(self, const double* direction) noexcept nogil
+    cdef void _clear(self) noexcept nogil
+    cdef bint _falls_for_ever(self) noexcept nogil

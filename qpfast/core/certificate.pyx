@@ -1,112 +1,111 @@
-"""Proofs that a problem has no solution."""
+"""Proofs that a problem has no solution. Each entry must cancel to the rounding of its own terms."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport fabs, isfinite
 
+from qpfast.core.check cimport Check
 from qpfast.core.kernels cimport kernel
-from qpfast.core.problem cimport Problem
 from qpfast.core.vectors cimport set_zero
 
 from qpfast.core import tolerances
 
-cdef double CERTIFICATE_NORMWISE = tolerances.CERTIFICATE_NORMWISE
-cdef double CERTIFICATE_ENTRYWISE = tolerances.CERTIFICATE_ENTRYWISE
-cdef double CERTIFICATE_REACH = tolerances.CERTIFICATE_REACH
 cdef double ROUNDING = tolerances.ROUNDING
+cdef double GATHERED = tolerances.GATHERED
+cdef double CONCAVE_RAY_SLOPE = tolerances.CONCAVE_RAY_SLOPE
+
+
+cdef bint normalize(double* vector, int length) noexcept nogil:
+    cdef double largest = kernel.largest(vector, length)
+    cdef int j
+    if not largest > 0:
+        return False
+    for j in range(length):
+        vector[j] /= largest
+    return True
 
 
 @cython.final
 cdef class Certificate:
-    def __cinit__(self, Problem problem not None):
-        self.problem = problem
-        self.vector, self.magnitude = problem.arena.doubles(problem.size), problem.arena.doubles(problem.size)
-        self._sum, self._terms = problem.arena.doubles(problem.width), problem.arena.doubles(problem.width)
+    def __cinit__(self, Check check not None):
+        problem, arena = check.problem, check.problem.arena
+        self.problem, self.check = problem, check
+        self.farkas, self.ray = arena.doubles(problem.size), arena.doubles(problem.width)
+        self.residual, self._low = arena.doubles(problem.width), arena.doubles(problem.width)
+        self._terms = arena.doubles(problem.width)
 
-    cdef Proof judge_farkas(self, const double* x, double tol) noexcept nogil:
-        """Complete the row multipliers in `vector` with the best bound multipliers, and judge the pair.
-
-        x shows the size of the points that come close to feasibility.
-        """
+    cdef Proof judge_farkas(self) noexcept nogil:
+        """Complete the row multipliers in `farkas` with the best bound multipliers, and judge the pair."""
         cdef int j, width = self.problem.width
-        cdef double term, left, residual = 0, size = 0, noise = 0, residual_work = 0
-        cdef bint entrywise = True
+        cdef double term, margin = 0, terms = 0, leeway = 0
+        cdef double* farkas = self.farkas
         for j in range(width, self.problem.size):
-            if self.problem.is_soft(j) or not isfinite(self.problem.side(j, self.vector[j])):
-                self.vector[j] = 0
-        set_zero(self.vector, width)
-        if not self._normalize(self.problem.size):
+            if self.problem.is_soft(j) or not isfinite(self.problem.side(j, farkas[j])):
+                farkas[j] = 0
+        set_zero(farkas, width)
+        if not normalize(farkas, self.problem.size):
             return NO_PROOF
-        self._sum_rows()
+        self.form_row_sum(farkas)
         for j in range(self.problem.n):
-            left = fabs(self._sum[j])
-            size = max(size, self._terms[j])
-            if left > CERTIFICATE_ENTRYWISE * self._terms[j]:
-                if isfinite(self.problem.side(j, -self._sum[j])):
-                    self.vector[j], left = -self._sum[j], 0
-                else:
-                    entrywise = False
-            residual = max(residual, left)
-            residual_work += left * fabs(x[j])
-
-        self.problem.magnitudes(self.magnitude, x)
-        self.margin = self.allowance = 0
+            if not fabs(self.residual[j]) <= ROUNDING * self._terms[j]:
+                if not isfinite(self.problem.side(j, -self.residual[j])):
+                    return NO_PROOF
+                farkas[j], self.residual[j] = -self.residual[j], 0
         for j in range(self.problem.size):
-            if self.vector[j] != 0:
-                term = self.vector[j] * self.problem.side(j, self.vector[j])
-                self.margin -= term
-                noise += ROUNDING * fabs(term)
+            if farkas[j] != 0:
+                term = farkas[j] * self.problem.side(j, farkas[j])
+                margin -= term
+                terms += fabs(term) if j >= width else fabs(term / farkas[j]) * self._terms[j]
                 if j >= width:
-                    self.allowance += fabs(self.vector[j]) * tol * (1 + self.magnitude[j])
-        if not (residual <= CERTIFICATE_NORMWISE * size and self.margin > residual + noise):
+                    leeway += fabs(farkas[j]) * self.check.leeway(j, farkas[j])
+        if not margin > ROUNDING * terms:
             return NO_PROOF
-        if self.margin <= self.allowance:
-            return WITHIN_TOLERANCE
-        if self.margin <= CERTIFICATE_REACH * residual_work and not entrywise:
-            return NO_PROOF
-        return ENTRYWISE if entrywise else NORMWISE
+        return PROVEN if margin > leeway + self.check.rounding * terms else WITHIN_TOLERANCE
 
-    cdef void _sum_rows(self) noexcept nogil:
-        """Form A'y and |A'||y|."""
-        cdef int i, j
-        cdef const double* row
-        set_zero(self._sum, self.problem.width)
-        set_zero(self._terms, self.problem.width)
-        for j in range(self.problem.width, self.problem.size):
-            if self.vector[j] != 0:
-                row = self.problem.row(j)
-                for i in range(self.problem.n):
-                    self._sum[i] += self.vector[j] * row[i]
-                    self._terms[i] += fabs(self.vector[j] * row[i])
-
-    cdef bint proves_unbounded(self) noexcept nogil:
-        """Judge the direction in `vector`: no curvature, a falling objective, and no side ahead."""
-        cdef int j, n = self.problem.n
-        cdef double* ray = self.vector
-        cdef double slope_terms = 0, curvature_terms = 0
-        for j in range(n):
-            if ray[j] != 0 and fabs(self.problem.side(j, ray[j])) < INFINITY:
-                ray[j] = 0
-        if not self._normalize(self.problem.width):
+    cdef bint judge_ray(self) noexcept nogil:
+        """Judge the direction in `ray`: no side ahead, no curvature, and a falling objective."""
+        cdef int j
+        cdef double rate, magnitude
+        self.has_ray = False
+        for j in range(self.problem.n):
+            if isfinite(self.problem.side(j, self.ray[j])):
+                self.ray[j] = 0
+        if not normalize(self.ray, self.problem.width):
             return False
-        self.problem.evaluate_rows(ray)
-        self.problem.magnitudes(self.magnitude, ray)
-        for j in range(self.problem.width, self.problem.size):
-            if fabs(ray[j]) > CERTIFICATE_NORMWISE * self.magnitude[j] and isfinite(self.problem.side(j, ray[j])):
+        for j in range(self.problem.width, self.problem.width + self.problem.m):
+            rate = self.problem.precise_value(&magnitude, j, self.ray, 0)
+            if isfinite(self.problem.side(j, rate)) and not fabs(rate) <= ROUNDING * magnitude:
                 return False
-        self.problem.hessian_product(self._sum, ray)
-        for j in range(n):
-            slope_terms += fabs(self.problem.g[j] * ray[j])
-            curvature_terms += fabs(ray[j]) * self.problem.hessian_magnitude(j, ray)
+        self.has_ray = self._falls_for_ever()
+        return self.has_ray
+
+    cdef bint _falls_for_ever(self) noexcept nogil:
+        cdef int j, width = self.problem.width
+        cdef double slope_terms, unused, slope = kernel.precise_dot(&slope_terms, self.problem.g, self.ray, 0, width)
+        cdef bint flat = True
+        self.form_hessian_product(self.ray)
+        for j in range(self.problem.n):
+            flat &= fabs(self.residual[j]) <= GATHERED * ROUNDING * self._terms[j]
+        if flat:
+            return slope < -0.5 * GATHERED * self.check.rounding * slope_terms  # the check accepts less
         return (
-            kernel.dot(self._sum, ray, self.problem.width) <= ROUNDING * curvature_terms
-            and kernel.dot(self.problem.g, ray, self.problem.width) < -CERTIFICATE_NORMWISE * slope_terms
+            slope < -CONCAVE_RAY_SLOPE * slope_terms
+            and kernel.precise_dot(&unused, self.residual, self.ray, 0, width) <= 0
         )
 
-    cdef bint _normalize(self, int count) noexcept nogil:
-        cdef double largest = kernel.largest(self.vector, count)
+    cdef void form_row_sum(self, const double* multiplier) noexcept nogil:
+        """Set the residual to A'y + z."""
         cdef int j
-        if not largest > 0:
-            return False
-        for j in range(count):
-            self.vector[j] /= largest
-        return True
+        self._clear()
+        self.problem.precise_row_normals(self.residual, self._low, self._terms, multiplier)
+        for j in range(self.problem.n):
+            self.residual[j] = (self.residual[j] + multiplier[j]) + self._low[j]
+
+    cdef void form_hessian_product(self, const double* direction) noexcept nogil:
+        self._clear()
+        self.problem.precise_hessian_product(self.residual, self._low, self._terms, direction)
+        kernel.add_scaled(self.residual, self.residual, 1, self._low, self.problem.width)
+
+    cdef void _clear(self) noexcept nogil:
+        set_zero(self.residual, self.problem.width)
+        set_zero(self._low, self.problem.width)
+        set_zero(self._terms, self.problem.width)

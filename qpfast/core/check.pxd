@@ -1,5 +1,7 @@
 cimport cython
+from libc.math cimport fabs
 
+from qpfast.core.kernels cimport Allowance
 from qpfast.core.point cimport Point
 from qpfast.core.problem cimport Problem
 
@@ -9,34 +11,68 @@ from qpfast.core.problem cimport Problem
 cdef class Check:
     cdef Problem problem
     cdef double tol
+    cdef double rounding        # the share of terms that cancel which may be left over
+    cdef const double* unit     # per constraint: balanced units, or NULL for those that the stiffness gives
+    cdef bint exacting          # find out whether any row needs its grace
 
     # What the last evaluate() found.
     cdef bint clipped           # x was moved onto its bounds, and A x formed anew
-    cdef bint feasible          # the constraints hold to tol
-    cdef bint passed            # all conditions hold to tol
-    cdef bint sharp             # and stationarity would, however the objective were scaled
+    cdef bint feasible
+    cdef bint passed            # all conditions hold
+    cdef bint sharp             # with nothing gathered, and without grace if that was asked
+    cdef bint unresolved        # some entry holds only because it is so far below the largest
+    cdef bint strained          # an inactive row holds only thanks to the rounding in A x
+    cdef bint blurred           # that rounding hides the side of a row, so a conflict could pass unseen
+    cdef bint cancelling        # x lies far along a direction in which H is nearly singular
     cdef double primal, dual, gap   # absolute errors
     cdef double objective
     cdef double curvature       # x'Hx
-    cdef double gradient_size   # largest term of the stationarity condition
     cdef double* hessian_term   # Hx
     cdef double* residual       # Hx + g + A'y + z
     cdef double* excess         # per constraint: how far a soft row is beyond its side
 
-    cdef double* _row_term
-    cdef double* _magnitude
-    cdef double* _lower         # the sides, moved by the excess
-    cdef double* _upper
+    # What examine() adds.
+    cdef bint examined
+    cdef bint exact             # stationarity holds as well as a rounded solution lets it
+    cdef double* force          # per variable: |g| + |A'||y| + |z|
 
+    cdef bint _complementary    # each multiplier presses on a side that is met, as hard as any penalty allows
+    cdef double _penalty
+    cdef const double* _lower   # the sides, with those of soft rows moved by their excess
+    cdef const double* _upper
+    cdef double* _moved_sides
+    cdef Allowance _allowance
+    cdef double* _terms
+    cdef double* _low           # what rounding took from a precise sum
+    cdef double* _resolution    # per variable: a change that is too small to speak of, beside the largest
+    cdef bint _resolution_known
+
+    cdef void set_tol(self, double tol) noexcept nogil
     cdef int allow_soft_rows(self) except -1
     cdef bint evaluate(self, Point point, bint rows_current) noexcept nogil
-    cdef void _clip(self, Point point) noexcept nogil
-    cdef double _move_soft_sides(self, Point point) noexcept nogil
-    cdef bint _feasible_relative(self, Point point, const double* lower, const double* upper) noexcept nogil
-    cdef bint _stationary_relative(self, Point point, double side_terms) noexcept nogil
-    cdef void recompute_residual(self, Point point) noexcept nogil
-    cdef void measure_precisely(self, Point point) noexcept nogil
-    cdef double side_error(self, Point point, int j, double side) noexcept nogil
+    cdef bint examine(self, Point point) noexcept nogil
+    cdef void _settle_values(self, Point point, bint rows_current) noexcept nogil
+    cdef void _move_soft_sides(self, Point point) noexcept nogil
+    cdef bint _is_feasible(self, Point point) noexcept nogil
+    cdef double _press_on_sides(self, Point point) noexcept nogil
+    cdef bint _misses_by_rounding(self, Point point, int j, int sign, bint either_way) noexcept nogil
+    cdef double _unit_of(self, int j) noexcept nogil
+    cdef void _find_resolution(self, const double* x) noexcept nogil
+    cdef void _form_precise_residual(self, Point point) noexcept nogil
+    cdef bint _is_stationary(self, Point point) noexcept nogil
+    cdef bint _does_no_work(self, Point point) noexcept nogil
 
     cdef inline double absolute_error(self) noexcept nogil:
         return max(self.primal, self.dual, self.gap)
+
+    cdef inline bint is_rounding(self, int j) noexcept nogil:
+        """Whether an examined entry of the residual is no more than the rounding of its own terms."""
+        return fabs(self.residual[j]) <= self.rounding * (self._terms[j] + self.force[j])
+
+    cdef inline double slope_terms(self, int j) noexcept nogil:
+        """Return the terms of an examined entry. Those of H x count only until they would hide tol of g."""
+        return self.force[j] + min(self._terms[j], fabs(self.problem.g[j]) * self.tol / self.rounding)
+
+    cdef inline double leeway(self, int j, double sign) noexcept nogil:
+        """Return how far a row may miss a side, wherever x is."""
+        return self.tol * fabs(self.problem.side(j, sign)) + self.problem.grace(j, sign)

@@ -1,14 +1,14 @@
 """The check behind the status "optimal". docs/solver.md states the measure.
 
-Each relative error is first compared using a lower bound on its denominator, which costs nothing.
-The products with |H| and |A| are formed only when that is not enough.
+Each entry is judged beside its own terms. A quick pass uses plain sums and lower bounds on those terms, which cost
+nothing. What it cannot settle is examined in twice the precision.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, fma, isfinite
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from qpfast.core.kernels cimport Stationarity, kernel
-from qpfast.core.point cimport BEYOND_SIDE, Point
+from qpfast.core.point cimport BEYOND_SIDE, INACTIVE, Point
 from qpfast.core.problem cimport Problem
 from qpfast.core.vectors cimport clamp, copy, set_zero
 
@@ -16,55 +16,34 @@ from qpfast.core import tolerances
 
 cdef double CHECK_MARGIN = tolerances.CHECK_MARGIN
 cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
-
-
-cdef inline void accumulate(double* total, double* error, double a, double b) noexcept nogil:
-    """total + error += a b, in about twice the working precision (Ogita, Rump and Oishi, 2005)."""
-    cdef double product = a * b
-    cdef double rounded = total[0] + product
-    cdef double absorbed = rounded - total[0]
-    error[0] += (total[0] - (rounded - absorbed)) + (product - absorbed) + fma(a, b, -product)
-    total[0] = rounded
-
-
-cdef double compensated_dot(const double* a, const double* x, double constant, int count, double* error) noexcept nogil:
-    cdef int i
-    error[0] = 0
-    for i in range(count):
-        if a[i] != 0:
-            accumulate(&constant, error, a[i], x[i])
-    return constant
-
-
-cdef inline double sum_side_products(
-    Point point, const double* lower, const double* upper, double* magnitudes
-) noexcept nogil:
-    cdef int i, j
-    cdef double force, term, total = 0, sizes = 0
-    for i in range(point.support_count):
-        j = point.support[i]
-        force = point.multiplier[j]
-        if force != 0:
-            term = force * (upper if force > 0 else lower)[j]
-            total += term
-            sizes += fabs(term)
-    magnitudes[0] = sizes
-    return total
+cdef double ROUNDING = tolerances.ROUNDING
+cdef double CANCELLED_SHARE = tolerances.CANCELLED_SHARE
+cdef double GATHERED = tolerances.GATHERED
+cdef double EXACT = tolerances.EXACT
+cdef double RESOLUTION = tolerances.RESOLUTION
+cdef double FORWARD_ERROR = tolerances.FORWARD_ERROR
+cdef double CANCELLING = tolerances.CANCELLING
+cdef double BLURRED = tolerances.BLURRED
+cdef double FORCED_REACH = tolerances.FORCED_REACH
 
 
 @cython.final
 cdef class Check:
     def __cinit__(self, Problem problem not None):
+        arena, width = problem.arena, problem.width
         self.problem = problem
-        self.residual = problem.arena.doubles(problem.width)
-        self.hessian_term, self._row_term = problem.arena.doubles(problem.width), problem.arena.doubles(problem.width)
-        self._magnitude = problem.arena.doubles(problem.size)
+        self.residual, self.hessian_term, self.force = arena.doubles(width), arena.doubles(width), arena.doubles(width)
+        self._terms, self._low, self._resolution = arena.doubles(width), arena.doubles(width), arena.doubles(width)
+
+    cdef void set_tol(self, double tol) noexcept nogil:
+        self.tol, self.rounding = tol, max(ROUNDING, CANCELLED_SHARE * tol)
+        self._allowance.rounding, self._allowance.tol = CHECK_MARGIN * self.rounding, CHECK_MARGIN * tol
+        self._allowance.negligible = NEGLIGIBLE
 
     cdef int allow_soft_rows(self) except -1:
-        cdef Problem problem = self.problem
         if self.excess == NULL:
-            self._lower, self._upper = problem.arena.doubles(problem.size), problem.arena.doubles(problem.size)
-            self.excess = problem.arena.doubles(problem.size)
+            self._moved_sides = self.problem.arena.doubles(2 * self.problem.size)
+            self.excess = self.problem.arena.doubles(self.problem.size)
         return 0
 
     cdef bint evaluate(self, Point point, bint rows_current) noexcept nogil:
@@ -73,121 +52,225 @@ cdef class Check:
         `rows_current` says that each row's value is exact, or else that both it and the exact one are feasible.
         """
         cdef int width = self.problem.width
-        cdef double limit = CHECK_MARGIN * self.tol, penalty = 0, side_sum, side_terms
-        cdef double* x = point.value
-        cdef const double* lower = self.problem.lower
-        cdef const double* upper = self.problem.upper
+        cdef double energy
         cdef Stationarity sizes
+        self.strained = self.blurred = self.examined = self.exact = self._resolution_known = False
+        self._complementary, self.sharp, self.unresolved = True, True, False
+        self._settle_values(point, rows_current)
+        self.feasible = self._is_feasible(point)
 
-        self.primal = kernel.violation(x, lower, upper, self.problem.size) if rows_current else INFINITY
-        self.clipped = self.primal != 0 and kernel.violation(x, lower, upper, width) > 0
-        if self.clipped:
-            self._clip(point)
-        if self.clipped or not rows_current:
-            self.problem.evaluate_rows(point.value)
-        if self.problem.soft_count:
-            penalty = self._move_soft_sides(point)
-            lower, upper = self._lower, self._upper
-        if self.clipped or not rows_current or self.problem.soft_count:
-            self.primal = kernel.violation(point.value, lower, upper, self.problem.size)
-        self.feasible = self.primal <= limit or self._feasible_relative(point, lower, upper)
-
-        self.problem.hessian_product(self.hessian_term, x)
-        self.problem.add_row_normals(self._row_term, NULL, point.multiplier, point.support, point.support_count)
+        self.problem.hessian_product(self.hessian_term, point.value)
+        self.problem.add_row_normals(self._low, NULL, point.multiplier, point.support, point.support_count)
         kernel.stationarity(
-            &sizes, self.residual, x, self.hessian_term, self.problem.g, self._row_term, point.multiplier, width
+            &sizes, self.residual, self._terms, point.value, self.hessian_term, self.problem.diagonal, self.problem.g,
+            self._low, point.multiplier, width,
         )
-        side_sum = sum_side_products(point, lower, upper, &side_terms)
-        side_terms += fabs(sizes.linear)
-        self.dual, self.gradient_size, self.curvature = sizes.residual, sizes.term, sizes.curvature
-        self.objective = 0.5 * sizes.curvature + sizes.linear + penalty
-        self.gap = fabs(sizes.curvature + sizes.linear + side_sum)
+        self.dual, self.curvature = sizes.residual, sizes.curvature
+        self.objective = 0.5 * sizes.curvature + sizes.linear + self._penalty
+        self.gap = fabs(sizes.curvature + sizes.linear + self._press_on_sides(point))
+        self.cancelling = sizes.diagonal > CANCELLING * (sizes.curvature + fabs(sizes.linear)) + NEGLIGIBLE
+        energy = sqrt(max(sizes.curvature, 0.0))
+        self._allowance.least = 0 if self.clipped else ROUNDING * energy  # the clipping may be all of a weak part
+        self._allowance.most = FORWARD_ERROR * self.tol * energy
 
-        self.passed = self.feasible and isfinite(self.gap + self.dual + side_terms) and (
-            (self.dual <= limit * (1 + self.gradient_size) and self.gap <= limit * (1 + self.curvature + side_terms))
-            or self._stationary_relative(point, side_terms)
-        )
-        self.sharp = self.passed and self.dual <= limit * self.gradient_size + NEGLIGIBLE
+        self.passed = self.feasible and self._complementary and isfinite(self.gap + self.dual)
+        if self.passed and (self.cancelling or not kernel.all_allowed(
+            &self._allowance, self.residual, self._terms, self.problem.stiffness, width
+        )):
+            self.examine(point)
         return self.passed
 
-    cdef void _clip(self, Point point) noexcept nogil:
-        cdef int j
-        for j in range(self.problem.n):
-            point.value[j] = clamp(point.value[j], self.problem.lower[j], self.problem.upper[j])
+    cdef bint examine(self, Point point) noexcept nogil:
+        """Judge the stationarity of the point just evaluated again, with the residual in twice the precision."""
+        if not self.examined:
+            self.examined = True
+            self._form_precise_residual(point)
+            self.passed &= self._is_stationary(point)
+            self.passed &= self._does_no_work(point)
+            self.dual = kernel.largest(self.residual, self.problem.width)
+        return self.passed
 
-    cdef double _move_soft_sides(self, Point point) noexcept nogil:
-        """Give each soft row the slack that makes the explicit formulation stationary. Return the penalty."""
-        cdef int i, j, sign
-        cdef double excess, linear, quadratic, force, penalty = 0
-        copy(self._lower, self.problem.lower, self.problem.size)
-        copy(self._upper, self.problem.upper, self.problem.size)
-        set_zero(self.excess, self.problem.size)
+    cdef void _settle_values(self, Point point, bint rows_current) noexcept nogil:
+        """Bring x within its bounds and the rows' values up to date, and find the largest violation."""
+        cdef int j
+        cdef double* x = point.value
+        self._lower, self._upper, self._penalty = self.problem.lower, self.problem.upper, 0
+        self.primal = kernel.violation(x, self._lower, self._upper, self.problem.size) if rows_current else INFINITY
+        self.clipped = self.primal != 0 and kernel.violation(x, self._lower, self._upper, self.problem.width) > 0
+        if self.clipped:
+            for j in range(self.problem.n):
+                x[j] = clamp(x[j], self._lower[j], self._upper[j])
+        if self.clipped or not rows_current:
+            self.problem.evaluate_rows(x)
+        if self.problem.soft_count:
+            self._move_soft_sides(point)
+        if self.clipped or not rows_current or self.problem.soft_count:
+            self.primal = kernel.violation(x, self._lower, self._upper, self.problem.size)
+
+    cdef void _move_soft_sides(self, Point point) noexcept nogil:
+        """Give each soft row the slack that makes the explicit formulation stationary, if there is one."""
+        cdef int i, j, sign, size = self.problem.size
+        cdef double excess, linear, quadratic, force, slip
+        self._lower, self._upper = self._moved_sides, self._moved_sides + size
+        copy(self._moved_sides, self.problem.lower, size)
+        copy(self._moved_sides + size, self.problem.upper, size)
+        set_zero(self.excess, size)
         for i in range(point.support_count):
             j = point.support[i]
-            sign = 1 if point.state[j] > 0 else -1
-            if point.state[j] != sign * BEYOND_SIDE or not self.problem.is_soft(j):
+            if not self.problem.is_soft(j):
                 continue
-            linear, quadratic, force = self.problem.linear[j], self.problem.quadratic[j], fabs(point.multiplier[j])
-            excess = max(sign * (point.value[j] - self.problem.side(j, sign)), 0.0)
-            if fabs(linear + quadratic * excess - force) > CHECK_MARGIN * self.tol * force:
-                excess = max(force - linear, 0.0) / quadratic if quadratic > 0 else 0
+            sign = 1 if point.state[j] > 0 else -1
+            linear, quadratic, force = self.problem.linear[j], self.problem.quadratic[j], sign * point.multiplier[j]
+            excess, slip = 0, self.rounding * fabs(force)
+            if point.state[j] == sign * BEYOND_SIDE:
+                excess = max(sign * (point.value[j] - self.problem.side(j, sign)), 0.0)
+                if fabs(linear + quadratic * excess - force) > slip:
+                    excess = max(force - linear, 0.0) / quadratic if quadratic > 0 else 0
+            self._complementary &= fabs(force) <= linear + quadratic * excess + slip + NEGLIGIBLE
             self.excess[j] = excess
-            (self._upper if sign > 0 else self._lower)[j] += sign * excess
-            penalty += excess * (linear + 0.5 * quadratic * excess)
-        return penalty
+            self._moved_sides[j + size * (sign > 0)] += sign * excess
+            self._penalty += excess * (linear + 0.5 * quadratic * excess)
 
-    cdef bint _feasible_relative(self, Point point, const double* lower, const double* upper) noexcept nogil:
-        cdef int j
-        cdef double allowed
-        self.problem.magnitudes(self._magnitude, point.value)
-        for j in range(self.problem.size):
-            allowed = CHECK_MARGIN * self.tol * (1 + self._magnitude[j])
-            if not (lower[j] - point.value[j] <= allowed and point.value[j] - upper[j] <= allowed):
-                return False
-        return isfinite(self.primal)
+    cdef bint _is_feasible(self, Point point) noexcept nogil:
+        cdef int j = self.problem.width, size = self.problem.size
+        cdef double floor = NEGLIGIBLE if self.exacting else self.problem.least_grace
+        if self.primal <= floor:
+            return True
+        while isfinite(self.primal):
+            j = kernel.next_violated(point.value, self._lower, self._upper, self._allowance.tol, floor, j, size)
+            if j == size:
+                return True
+            if not self._misses_by_rounding(point, j, 1 if point.value[j] > self._upper[j] else -1, False):
+                break
+            j += 1
+        return False
 
-    cdef bint _stationary_relative(self, Point point, double side_terms) noexcept nogil:
-        cdef int i
-        cdef double entry, largest = self.gradient_size, total = side_terms, limit = CHECK_MARGIN * self.tol
-        for i in range(self.problem.n):
-            entry = self.problem.hessian_magnitude(i, point.value)
-            largest = max(largest, entry)
-            total += entry * fabs(point.value[i])
-        return isfinite(total) and self.dual <= limit * (1 + largest) and self.gap <= limit * (1 + total)
-
-    cdef void recompute_residual(self, Point point) noexcept nogil:
-        """Form the residual in extended precision, so that refinement can reach the last digits."""
-        cdef int i, j, k, n = self.problem.n
-        cdef double* error = self._row_term
-        cdef const double* row
-        for i in range(n):
-            row = self.problem.H + i * self.problem.stride
-            self.residual[i] = compensated_dot(row, point.value, self.problem.g[i], n, error + i)
-            accumulate(self.residual + i, error + i, point.multiplier[i], 1)
-        for k in range(point.support_count):
-            j = point.support[k]
-            if j >= self.problem.width:
-                row = self.problem.row(j)
-                for i in range(n):
-                    if row[i] != 0:
-                        accumulate(self.residual + i, error + i, row[i], point.multiplier[j])
-        for i in range(n):
-            self.residual[i] += error[i]
-
-    cdef void measure_precisely(self, Point point) noexcept nogil:
-        """Replace the dual residual and the gap, whose plain sums are mostly rounding when the objective is large."""
+    cdef double _press_on_sides(self, Point point) noexcept nogil:
+        """Require each multiplier's constraint to be at its side. Return the sum of their products."""
         cdef int i, j
-        cdef double gap
-        self.recompute_residual(point)
-        gap = kernel.dot(self.residual, point.value, self.problem.width)
+        cdef double force, side, total = 0, tol = self._allowance.tol
+        cdef const double* lower = self._lower
+        cdef const double* upper = self._upper
         for i in range(point.support_count):
             j = point.support[i]
-            if j >= self.problem.width and point.multiplier[j] != 0:
-                gap -= point.multiplier[j] * self.side_error(point, j, self.problem.side(j, point.multiplier[j]))
-        self.dual, self.gap = kernel.largest(self.residual, self.problem.width), fabs(gap)
+            force = point.multiplier[j]
+            if force != 0:
+                side = (upper if force > 0 else lower)[j]
+                total += force * side
+                if not fabs(point.value[j] - side) <= tol * fabs(side) and self._complementary:
+                    self._complementary = self._misses_by_rounding(point, j, 1 if force > 0 else -1, True)
+        return total
 
-    cdef double side_error(self, Point point, int j, double side) noexcept nogil:
-        """Return a row's value minus a side, in extended precision."""
-        cdef double error
-        cdef double total = compensated_dot(self.problem.row(j), point.value, -side, self.problem.n, &error)
-        return total + error
+    cdef bint _misses_by_rounding(self, Point point, int j, int sign, bint either_way) noexcept nogil:
+        """Whether a constraint is past a side, or with `either_way` off it, by no more than the measure allows."""
+        cdef double side = (self._upper if sign > 0 else self._lower)[j], grace = self.problem.grace(j, sign)
+        cdef double miss, magnitude, unresolved, spare = CHECK_MARGIN * grace
+        cdef double allowed = self._allowance.tol * fabs(self.problem.side(j, sign)) + NEGLIGIBLE
+        allowed += max(self._lower[j] - self._upper[j], 0.0)
+        if not self.exacting or self.problem.own_grace != NULL or self.problem.is_zero_row(j):
+            allowed, spare = allowed + spare, 0
+        if fabs(point.value[j] - side) <= allowed:
+            return True
+        miss = sign * self.problem.precise_value(&magnitude, j, point.value, side)
+        miss = fabs(miss) if either_way else miss
+        self.strained |= point.state[j] == INACTIVE and miss > allowed + spare
+        self.blurred |= fabs(side) > grace and miss > BLURRED * fabs(side) + grace / BLURRED
+        miss -= allowed + self._allowance.rounding * magnitude
+        if miss <= 0:
+            return True
+        self._find_resolution(point.value)
+        self.problem.precise_value(&unresolved, j, self._resolution, 0)
+        self.unresolved = True
+        self.sharp &= miss <= unresolved * (ROUNDING / RESOLUTION if self.unit == NULL else 1)
+        return miss <= unresolved + spare
+
+    cdef double _unit_of(self, int j) noexcept nogil:
+        if self.unit != NULL:
+            return self.unit[j]
+        return 1 / self.problem.stiffness[j] if self.problem.stiffness[j] > 0 else 0
+
+    cdef void _find_resolution(self, const double* x) noexcept nogil:
+        cdef int j
+        cdef double size = 0, unit
+        if self._resolution_known:
+            return
+        for j in range(self.problem.n):
+            unit = self._unit_of(j)
+            if unit > 0:
+                size = max(size, fabs(x[j]) / unit)
+            if self.unit == NULL:  # the dual method comes from the unconstrained minimizer
+                size = max(size, fabs(self.problem.g[j]) * unit)
+        for j in range(self.problem.n):
+            self._resolution[j] = RESOLUTION * size * self._unit_of(j)
+        self._resolution_known = True
+
+    cdef void _form_precise_residual(self, Point point) noexcept nogil:
+        """Also form the objective anew, |H||x| in `_terms`, and the other magnitudes in `force`."""
+        cdef int j, width = self.problem.width
+        cdef double unused, twice
+        cdef const double* x = point.value
+        copy(self.residual, self.problem.g, width)
+        set_zero(self._low, width)
+        set_zero(self._terms, width)
+        self.problem.precise_hessian_product(self.residual, self._low, self._terms, x)
+        twice = kernel.precise_dot(&unused, self.problem.g, x, kernel.dot(self._low, x, width), width)
+        self.objective = 0.5 * kernel.precise_dot(&unused, self.residual, x, twice, width) + self._penalty
+        for j in range(width):
+            self.hessian_term[j] = (self.residual[j] - self.problem.g[j]) + self._low[j]
+            self.force[j] = fabs(self.problem.g[j]) + fabs(point.multiplier[j])
+        self.problem.precise_row_normals(self.residual, self._low, self.force, point.multiplier)
+        for j in range(width):
+            self.residual[j] = (self.residual[j] + point.multiplier[j]) + self._low[j]
+
+    cdef bint _is_stationary(self, Point point) noexcept nogil:
+        """Judge each entry of the precise residual. One that fails at a bound goes to the bound's multiplier."""
+        cdef int j
+        cdef double terms, unit, left, harmless, absorbed, unresolved = 0
+        cdef bint stationary = True
+        self.exact = True
+        for j in range(self.problem.n):
+            unresolved = max(unresolved, RESOLUTION * (self._terms[j] + self.force[j]) * self._unit_of(j))
+        for j in range(self.problem.n):
+            terms, unit = self._terms[j] + self.force[j], self._unit_of(j)
+            left = fabs(self.residual[j]) - NEGLIGIBLE
+            if left <= EXACT * terms:
+                continue
+            absorbed = point.multiplier[j] - self.residual[j]
+            if absorbed * point.state[j] > 0 and point.value[j] == self.problem.side(j, absorbed):
+                self.residual[j] += absorbed - point.multiplier[j]
+                point.multiplier[j] = absorbed
+                continue
+            if left * unit <= unresolved and unit > 0:
+                self.unresolved = True
+                continue
+            harmless = min(
+                self._allowance.tol * terms + self._allowance.least * self.problem.stiffness[j],
+                self._allowance.most * self.problem.stiffness[j],
+            )
+            stationary &= left <= GATHERED * self._allowance.rounding * terms + harmless
+            self.sharp &= left <= self._allowance.rounding * terms + harmless
+            self.exact = False
+        return stationary
+
+    cdef bint _does_no_work(self, Point point) noexcept nogil:
+        """Form the gap. Far along a flat direction the rounding of H x can hide a real slope, but x'r shows it."""
+        cdef int i, j
+        cdef double unused, size, reach = 0, allowed = NEGLIGIBLE
+        cdef double work = kernel.dot(self.residual, point.value, self.problem.width), gap = work
+        for i in range(point.support_count):
+            j = point.support[i]
+            if point.multiplier[j] != 0:
+                gap -= point.multiplier[j] * self.problem.precise_value(
+                    &unused, j, point.value, (self._upper if point.multiplier[j] > 0 else self._lower)[j]
+                )
+        self.gap = fabs(gap)
+        if not self.cancelling:
+            return isfinite(gap)
+        if self.unit != NULL:  # as far as the sides force x out, the rounding of H itself counts
+            for j in range(self.problem.size):
+                reach = max(reach, FORCED_REACH * max(self._lower[j], -self._upper[j]) / self.unit[j])
+        for j in range(self.problem.n):
+            size = fabs(point.value[j])
+            allowed += size * (self.tol * (fabs(self.hessian_term[j]) + self.force[j]) + ROUNDING ** 2 * self._terms[j])
+            allowed += self.rounding * self.problem.diagonal[j] * min(size, reach * self._unit_of(j)) ** 2
+        return fabs(work) <= allowed < INFINITY

@@ -25,6 +25,7 @@ cdef class DualMethod:
     cdef double _length         # of the last step
     cdef int _unrecorded        # the trace shows an entering constraint once x has reached its side; else -1
     cdef double _price_floor    # violations below this share of x's size are not priced
+    cdef bint _has_tolerated    # a conflict, in this solve
     cdef long long _give_up_at  # iteration
 
     cdef Outcome solve(self, bint polish) noexcept nogil
@@ -41,6 +42,7 @@ cdef class DualMethod:
     cdef Outcome _leave(self, int position) noexcept nogil
     cdef Outcome _pass_breakpoint(self, int j, double direction) noexcept nogil
     cdef double _ray_direction(self, int j) noexcept nogil
+    cdef double _slope_from_errors(self, int j) noexcept nogil
     cdef Outcome _tolerate(self, int j) noexcept nogil
     cdef Outcome _meet_conflict(self, int j, double direction, double error) noexcept nogil
     cdef void _refine_farkas(self, int j, double direction) noexcept nogil

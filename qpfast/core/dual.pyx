@@ -7,7 +7,7 @@ References: Goldfarb and Idnani, A numerically stable dual method for solving st
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
-from qpfast.core.certificate cimport ENTRYWISE, NO_PROOF, NORMWISE, Certificate
+from qpfast.core.certificate cimport NO_PROOF, PROVEN, Certificate
 from qpfast.core.check cimport Check
 from qpfast.core.dualset cimport DualSet
 from qpfast.core.kernels cimport kernel, padded
@@ -21,11 +21,11 @@ from qpfast.core import tolerances
 
 cdef double PRICE_FLOOR = tolerances.PRICE_FLOOR
 cdef double RAY_NOISE = tolerances.RAY_NOISE
+cdef double RAY_DOUBT = tolerances.RAY_DOUBT
 cdef double ROUNDING = tolerances.ROUNDING
 cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
 cdef double SUSPECT_PIVOT = tolerances.SUSPECT_PIVOT
 cdef double FLAT_CURVATURE = tolerances.FLAT_CURVATURE
-cdef double UNTRUSTED_RESIDUAL = tolerances.UNTRUSTED_RESIDUAL
 cdef double TOLERATED_SHARE = tolerances.TOLERATED_SHARE
 
 cdef enum:
@@ -40,14 +40,14 @@ cdef class DualMethod:
                   Monitor monitor not None):
         self.problem, self.point, self.working, self.gram = working.problem, working.point, working, working.gram
         self.check, self.certificate, self.monitor = check, certificate, monitor
-        self._step = self.problem.arena.doubles(padded(self.gram.factor.capacity))
-        self._residual = self.problem.arena.doubles(self.problem.width)
+        self._step = working.arena.doubles(padded(self.gram.factor.capacity))
+        self._residual = working.arena.doubles(self.problem.width)
 
     cdef Outcome solve(self, bint polish) noexcept nogil:
         """Solve from the point's working set. With `polish`, refine even a passing answer if tol fails absolutely."""
         cdef int attempt
         cdef Outcome outcome = self._load()
-        self.proof, self._price_floor = NO_PROOF, PRICE_FLOOR
+        self.proof, self._price_floor, self._has_tolerated = NO_PROOF, PRICE_FLOOR, False
         self._give_up_at = self.monitor.iterations + ITERATIONS_PER_CONSTRAINT * (
             <long long>self.problem.width + self.problem.soft_count
         )
@@ -61,14 +61,16 @@ cdef class DualMethod:
             if outcome != OPTIMAL:
                 self.working.pricer.forget_rows()
                 return outcome
+            self.check.exacting = self.working.inverse.eliminated_count > 0 and not self._has_tolerated
             self.check.evaluate(self.point, True)
+            self.check.exacting = False
             if self.check.clipped:
                 self.working.pricer.forget_rows()
+            if self.check.blurred or not isfinite(self.check.absolute_error()):
+                break
             if self._accept(attempt, polish):
                 return INACCURATE if self._is_flat() else OPTIMAL
-            if not isfinite(self.check.absolute_error()):
-                break
-            if not self.check.feasible:
+            if self.check.strained or self.check.unresolved or self.check.clipped or not self.check.feasible:
                 self._price_floor = 0
             if attempt == REFINEMENTS:
                 self.working.invalidate()
@@ -79,7 +81,7 @@ cdef class DualMethod:
                 self.working.recompute_x()
             else:
                 if polish or attempt:
-                    self.check.recompute_residual(self.point)
+                    self.check.examine(self.point)
                 self.working.reconcile()
                 self.working.correct_x(self.check.residual, False)
         return INACCURATE
@@ -93,11 +95,15 @@ cdef class DualMethod:
         return outcome
 
     cdef bint _accept(self, int attempt, bint polish) noexcept nogil:
-        if attempt < REFINEMENTS:
-            return self.check.sharp and not (polish and attempt == 0 and self.check.absolute_error() > self.check.tol)
-        return self.check.passed and (
-            self.check.dual <= UNTRUSTED_RESIDUAL * self.check.gradient_size + ROUNDING * self.check.tol
-        )
+        if not (self.check.passed and self.check.sharp):
+            return False
+        if attempt >= REFINEMENTS:
+            return True
+        if attempt == 0 and (self.check.strained or self.check.unresolved):
+            return False
+        if attempt == 0 and polish and self.check.absolute_error() > self.check.tol:
+            return False
+        return self.problem.least_pivot > SUSPECT_PIVOT or (self.check.examine(self.point) and self.check.exact)
 
     cdef bint _is_flat(self) noexcept nogil:
         """Whether x lies far along a direction in which H is singular, though rounding let its factor through."""
@@ -106,11 +112,12 @@ cdef class DualMethod:
         if self.working.inverse.least_pivot > SUSPECT_PIVOT:
             return False
         for j in range(self.problem.n):
-            terms += self.problem.diagonal(j) * self.point.value[j] * self.point.value[j]
+            terms += self.problem.diagonal[j] * self.point.value[j] * self.point.value[j]
         return self.check.curvature < FLAT_CURVATURE * terms
 
     cdef Outcome _iterate(self) noexcept nogil:
         cdef int blocking, entering = -1
+        cdef bint futile
         cdef Outcome outcome = PROCEED
         self._unrecorded = -1
         self.working.measure()
@@ -138,7 +145,10 @@ cdef class DualMethod:
                     self.gram.forward, self.gram.forward, -self._length, self.gram.forward,
                     padded(self.gram.factor.size),
                 )
+                futile = self.gram.members[blocking] == entering and self._length == 0
                 outcome = self._leave(blocking)
+                if futile and self.point.state[entering] == INACTIVE:  # its violation was rounding, and would recur
+                    self._tolerate(entering)
             elif outcome == PROCEED:
                 outcome = self._admit(entering)
         self.working.move_x()
@@ -198,7 +208,9 @@ cdef class DualMethod:
         if self.working.inverse.reweighted:
             self.working.take_new_weights()
         best = self.working.pricer.most_violated(floor)
-        while best >= 0 and self.problem.is_rounding(best, self.point.violation(best), self.check.tol):
+        while best >= 0 and (
+            self.point.violation(best) <= self.problem.negligible_violation(best, self.point.violated_side(best))
+        ):
             self._tolerate(best)
             best = self.working.pricer.next_violated(floor)
         if best >= 0:
@@ -263,29 +275,43 @@ cdef class DualMethod:
         The slope comes from the sides alone, as x carries rounding that would make duplicates swap for ever.
         """
         cdef int i, member
-        cdef double term, largest = self.gram.norm[j]
-        cdef double slope = -self.problem.side(j, self.point.state[j])
-        cdef double terms = fabs(slope)
+        cdef double side, largest = self.gram.norm[j]
+        cdef double slope = -self.problem.side(j, self.point.state[j]), doubt = RAY_DOUBT * fabs(slope)
         cdef double* dependence = self.gram.dependence
         for i in range(self.gram.factor.size):
             largest = max(largest, fabs(dependence[i]) * self.gram.norm[self.gram.members[i]])
-        if self.working.inverse.eliminated_count:  # their sides count too, and x stands in for them
-            self.working.apply_pending(j)
-            self.working.move_x()
-            slope += self.problem.normal_dot(j, self.point.value)
-            self.gram.normals_times(self._step, self.point.value)
         for i in range(self.gram.factor.size):
             member = self.gram.members[i]
             if fabs(dependence[i]) * self.gram.norm[member] <= RAY_NOISE * largest or (
                 self.problem.soft_count and self.working.softness(member)
             ):
                 dependence[i] = 0
-            term = dependence[i] * self.problem.side(member, self.point.state[member])
-            slope += term - (dependence[i] * self._step[i] if self.working.inverse.eliminated_count else 0)
-            terms += fabs(term)
-        if not fabs(slope) > ROUNDING * terms:
-            return 0
-        return 1 if slope > 0 else -1
+            else:
+                side = self.problem.side(member, self.point.state[member])
+                slope += dependence[i] * side
+                doubt += RAY_DOUBT * fabs(side) * largest / self.gram.norm[member]
+        if self.working.inverse.eliminated_count or not fabs(slope) > doubt:
+            slope = self._slope_from_errors(j)
+        return (slope > 0) - (slope < 0)
+
+    cdef double _slope_from_errors(self, int j) noexcept nogil:
+        """The same slope, with x as the origin. Errors in the dependence then multiply only the members' errors."""
+        cdef int i, member
+        cdef double slope, error, magnitude, doubt
+        cdef const double* x = self.point.value
+        self.working.apply_pending(j)
+        self.working.move_x()
+        slope = self.problem.precise_value(&magnitude, j, x, self.problem.side(j, self.point.state[j]))
+        doubt = ROUNDING * magnitude
+        for i in range(self.gram.factor.size):
+            member = self.gram.members[i]
+            if self.gram.dependence[i] != 0:
+                error = self.problem.precise_value(
+                    &magnitude, member, x, self.problem.side(member, self.point.state[member])
+                )
+                slope -= self.gram.dependence[i] * error
+                doubt += fabs(self.gram.dependence[i]) * (ROUNDING * magnitude + RAY_DOUBT * fabs(error))
+        return slope if fabs(slope) > doubt else 0
 
     cdef Outcome _tolerate(self, int j) noexcept nogil:
         """Leave a violation that is only rounding, or within tol, to the check."""
@@ -320,20 +346,20 @@ cdef class DualMethod:
     cdef Outcome _meet_conflict(self, int j, double direction, double error) noexcept nogil:
         """Nothing stops the ray: the problem is infeasible, unless j's violation is within tol or is x's rounding."""
         cdef bint unused = self.point.multiplier[j] == 0
-        cdef double side = self.problem.side(j, self.point.state[j])
-        if unused and fabs(error) <= TOLERATED_SHARE * self.check.tol * (1 + fabs(side)):
+        self._has_tolerated = True
+        if unused and fabs(error) <= TOLERATED_SHARE * self.check.leeway(j, self.point.state[j]):
             return self._tolerate(j)
         self._refine_farkas(j, direction)
-        self.proof = self.certificate.judge_farkas(self.point.value, self.check.tol)
+        self.proof = self.certificate.judge_farkas()
         self._tolerate(j)
-        if self.proof == ENTRYWISE:
+        if self.proof == PROVEN:
             return INFEASIBLE
-        return PROCEED if unused and self.proof < NORMWISE else INACCURATE
+        return PROCEED if unused else INACCURATE
 
     cdef void _refine_farkas(self, int j, double direction) noexcept nogil:
         """Turn the ray in `_step` into the certificate's vector."""
         cdef int i, _, k = self.gram.factor.size, width = self.problem.width
-        cdef double* farkas = self.certificate.vector
+        cdef double* farkas = self.certificate.farkas
         cdef double* correction = self.gram.dependence
         cdef double size = 0
         set_zero(farkas, self.problem.size)

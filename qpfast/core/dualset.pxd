@@ -1,6 +1,7 @@
 cimport cython
 from libc.math cimport fabs
 
+from qpfast.core.arena cimport Arena
 from qpfast.core.gram cimport Gram
 from qpfast.core.inverse cimport Inverse
 from qpfast.core.point cimport Point
@@ -19,6 +20,7 @@ from qpfast.core.vectors cimport clamp
 @cython.final
 cdef class DualSet:
     cdef Problem problem
+    cdef Arena arena            # its own, since it is replaced when more rows turn soft
     cdef Inverse inverse
     cdef Point point
     cdef Gram gram

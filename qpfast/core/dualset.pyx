@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
+from qpfast.core.arena cimport Arena
 from qpfast.core.gram cimport Gram
 from qpfast.core.inverse cimport Inverse
 from qpfast.core.kernels cimport kernel, padded
@@ -15,10 +16,11 @@ from qpfast.core.vectors cimport clamp, delete_at, find, set_zero
 @cython.final
 cdef class DualSet:
     def __cinit__(self, Inverse inverse not None, Point point not None, int capacity):
-        problem, arena = point.problem, point.problem.arena
-        self.problem, self.inverse, self.point = problem, inverse, point
-        self.gram = Gram.__new__(Gram, inverse, capacity)
-        self.pricer = Pricer.__new__(Pricer, point)
+        cdef Arena arena = Arena.__new__(Arena)
+        problem = point.problem
+        self.problem, self.inverse, self.point, self.arena = problem, inverse, point, arena
+        self.gram = Gram.__new__(Gram, inverse, capacity, arena)
+        self.pricer = Pricer.__new__(Pricer, point, arena)
         self.floor, self.ceiling = arena.doubles(problem.size), arena.doubles(problem.size)
         self.pending, self.pinned = arena.doubles(problem.size), arena.ints(problem.m)
         self._gradient, self._work = arena.doubles(problem.width), arena.doubles(problem.width)

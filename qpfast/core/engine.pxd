@@ -21,6 +21,7 @@ cdef class Engine:
     cdef Preparation preparation
     cdef Method method
     cdef double max_memory
+    cdef bint may_hand_over     # from the fast path to the general one, when the former fails
     cdef Result last_optimal    # the next solve starts here if this one finds no solution
 
     cdef FastPath _fast
@@ -30,6 +31,8 @@ cdef class Engine:
 
     cdef int matrices_changed(self) except -1
     cdef int prepare(self, bint fill_ahead) except -1
+    cdef int prepare_ahead(self) except -1
+    cdef double _spare_memory(self) noexcept
     cdef void forget(self) noexcept
     cdef void _lose_factors(self) noexcept
     cdef Result solve(self)

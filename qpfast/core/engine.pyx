@@ -1,11 +1,13 @@
 """Choose a path for each solve, hand over when it fails, and keep the right state for the next."""
 
 cimport cython
+from libc.math cimport INFINITY
 
-from qpfast.core.certificate cimport NORMWISE, Certificate
+from qpfast.core.certificate cimport NO_PROOF, Certificate
 from qpfast.core.check cimport Check
 from qpfast.core.fastpath cimport NOBODY, FastPath
 from qpfast.core.generalpath cimport AUTO, DUAL_ONLY, INTERIOR_FIRST, PRIMAL_ONLY, GeneralPath
+from qpfast.core.memory cimport workspace_bytes
 from qpfast.core.monitor cimport (
     INACCURATE, INFEASIBLE, INTERRUPTED, OPTIMAL, PROCEED, UNBOUNDED, Monitor, Outcome, is_pause,
 )
@@ -14,6 +16,7 @@ from qpfast.core.problem cimport Problem
 from qpfast.core.result cimport Result, new_result
 from qpfast.core.vectors cimport copy, set_zero
 
+from qpfast.core.errors import QPFastError
 from qpfast.core.trace import make_trace
 
 cdef int FAILURES_BEFORE_REST = 3   # of the fast path, in a row; each costs both paths a factorization
@@ -26,10 +29,10 @@ cdef class Engine:
         self.problem, self.monitor = Problem.__new__(Problem, n, m), monitor
         self.point = Point.__new__(Point, self.problem)
         self.check = Check.__new__(Check, self.problem)
-        self.certificate = Certificate.__new__(Certificate, self.problem)
+        self.certificate = Certificate.__new__(Certificate, self.check)
         self._fast = FastPath.__new__(FastPath, self.point, self.check, self.certificate, monitor)
         self._general = GeneralPath.__new__(GeneralPath, self.point, self.check, self.certificate, monitor)
-        self.preparation = self._fast.preparation
+        self.preparation, self.may_hand_over = self._fast.preparation, True
 
     cdef int matrices_changed(self) except -1:
         """H, A or the penalties are new. The working set stays; the factors go."""
@@ -43,10 +46,26 @@ cdef class Engine:
     cdef int prepare(self, bint fill_ahead) except -1:
         """Do the fast path's set-up, if it is due."""
         if self.method != PRIMAL_ONLY and self.preparation.is_outdated():
-            self._fast.prepare(
-                fill_ahead, self.method == AUTO and (fill_ahead or self.point.is_start) and not self.monitor.tracing()
-            )
+            may_pivot = self.method == AUTO and (fill_ahead or self.point.is_start) and not self.monitor.tracing()
+            self._fast.prepare(fill_ahead, may_pivot, self._spare_memory())
         return 0
+
+    cdef int prepare_ahead(self) except -1:
+        """Do all set-up that the next solve is sure to need and, under a time limit, all that it may need."""
+        self.prepare(True)
+        if self.method == DUAL_ONLY or (self.fast_is_next() and self.monitor.time_limit == INFINITY):
+            return 0
+        self._general.method, self._general.max_memory = self.method, self.max_memory
+        try:
+            self._general.prepare()
+        except QPFastError:  # too many slack variables; a solve that needs them will say so
+            pass
+        if self.monitor.time_limit < INFINITY:
+            self._general.touch()
+        return 0
+
+    cdef double _spare_memory(self) noexcept:
+        return self.max_memory - workspace_bytes(self.problem.n, self.problem.m)
 
     cdef void forget(self) noexcept:
         self.point.clear()
@@ -63,7 +82,7 @@ cdef class Engine:
         cdef Outcome outcome = PROCEED
         self.prepare(False)
         if self.monitor.tracing():
-            self.monitor.steps = []
+            self.monitor.steps, self.monitor.trace_memory = [], self._spare_memory()
         if self.fast_is_next():
             if self.problem.is_worth_releasing_gil():
                 with nogil:
@@ -80,15 +99,15 @@ cdef class Engine:
     cdef Outcome run_fast(self) noexcept nogil:
         cdef Outcome outcome = self._fast.run(self.last_optimal is None)
         self.point.is_start, self._general.in_step = True, False
-        self._fast_failures = self._fast_failures + 1 if outcome == INACCURATE else 0
+        self._fast_failures = self._fast_failures + self.may_hand_over if outcome == INACCURATE else 0
         return outcome
 
     cdef Result conclude(self, Outcome outcome):
         """Finish a solve, given the fast path's outcome, or PROCEED if it has not run."""
         cdef Result result
         if outcome == INACCURATE and self.method == DUAL_ONLY:
-            outcome = INFEASIBLE if self._fast.dual.proof >= NORMWISE else INACCURATE
-        elif outcome == INACCURATE or outcome == PROCEED:
+            outcome = INFEASIBLE if self._fast.dual.proof != NO_PROOF else INACCURATE
+        elif outcome == PROCEED or (outcome == INACCURATE and self.may_hand_over):
             outcome = self._run_general(outcome == INACCURATE)
         self.monitor.raise_pending()
         result = self._report(outcome)
@@ -121,9 +140,9 @@ cdef class Engine:
             self.check.evaluate(self.point, False)
         result.store(outcome, self.point, self.check, self.monitor.iterations)
         if outcome == INFEASIBLE:
-            copy(result.multiplier, self.certificate.vector, result.width + result.m)
+            copy(result.multiplier, self.certificate.farkas, result.width + result.m)
         elif outcome == UNBOUNDED:
-            copy(result.point, self.certificate.vector, result.width)
+            copy(result.point, self.certificate.ray, result.width)
         if self.monitor.tracing():
             result.steps = make_trace(self.monitor.steps, self.problem.as_dict())
         return result

@@ -11,3 +11,7 @@ class NoSolutionError(QPFastError):
     """A solution was asked for where there is none."""
 
     __module__ = "qpfast"
+
+
+class NotConvexError(QPFastError):
+    """For adapters whose partners report this fault apart from the others."""

@@ -31,7 +31,7 @@ cdef class FastPath:
     cdef int _pivoting_rest     # solves left before block pivoting is tried again
     cdef int _pivoting_backoff
 
-    cdef int prepare(self, bint fill_ahead, bint may_pivot) except -1
+    cdef int prepare(self, bint fill_ahead, bint may_pivot, double spare_memory) except -1
     cdef void forget(self) noexcept
     cdef Outcome run(self, bint first) noexcept nogil
     cdef bint _pivoting_pays(self) noexcept nogil

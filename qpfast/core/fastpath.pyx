@@ -1,6 +1,7 @@
 """The path for a definite Hessian: the dual method, or block pivoting while most variables are at a bound."""
 
 cimport cython
+from libc.math cimport sqrt
 
 from qpfast.core.certificate cimport Certificate
 from qpfast.core.check cimport Check
@@ -30,15 +31,19 @@ cdef class FastPath:
         self.check, self.certificate, self.monitor = check, certificate, monitor
         self.preparation = Preparation.__new__(Preparation, self.problem)
 
-    cdef int prepare(self, bint fill_ahead, bint may_pivot) except -1:
-        cdef int capacity = self.problem.n + min(self.problem.soft_count, SOFT_MEMBERS)
+    cdef int prepare(self, bint fill_ahead, bint may_pivot, double spare_memory) except -1:
+        cdef int n = self.problem.n
+        cdef double affordable = sqrt(<double>n * n + spare_memory / 8)
+        cdef int capacity = <int>min(n + min(self.problem.soft_count, SOFT_MEMBERS), affordable)
         self.owner = NOBODY
         if self.dual is None or self.dual.gram.factor.capacity < capacity:
+            self.dual = self._pivoting = None
             working = DualSet.__new__(DualSet, self.preparation.inverse, self.point, capacity)
             self.dual = DualMethod.__new__(DualMethod, working, self.check, self.certificate, self.monitor)
-            self._pivoting = None
         if self._pivoting is None and may_pivot and (self.problem.m == 0 or self.problem.n >= PIVOTING_WITH_ROWS_FROM):
-            self._pivoting = BlockPivoting.__new__(BlockPivoting, self.dual.working.pricer, self.check, self.monitor)
+            self._pivoting = BlockPivoting.__new__(
+                BlockPivoting, self.dual.working.pricer, self.check, self.monitor, self.dual.working.arena
+            )
         return self.preparation.prepare(fill_ahead)
 
     cdef void forget(self) noexcept:

@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport sqrt
 
+from qpfast.core.arena cimport Arena
 from qpfast.core.inverse cimport Inverse
 from qpfast.core.kernels cimport kernel, padded
 from qpfast.core.triangle cimport Triangle
@@ -16,8 +17,7 @@ cdef double DEPENDENT_PIVOT = tolerances.DEPENDENT_PIVOT
 
 @cython.final
 cdef class Gram:
-    def __cinit__(self, Inverse inverse not None, int capacity):
-        arena = inverse.problem.arena
+    def __cinit__(self, Inverse inverse not None, int capacity, Arena arena not None):
         cdef int length = padded(capacity + 1)
         self.problem, self.inverse = inverse.problem, inverse
         self.factor = Triangle.__new__(Triangle, arena, capacity)

@@ -66,6 +66,8 @@ cdef class Inverse:
         for row in reduction.determined_rows:
             set_zero(self.columns + (problem.width + row) * problem.stride, problem.width)
             self.known[problem.width + row] = DETERMINED
+        problem.least_pivot = self.least_pivot
+        copy(problem.stiffness, data_of(reduction.stiffness), problem.n)
         self.eliminated_count = len(reduction.rows)
         for i, row in enumerate(reduction.rows):
             self.eliminated[i] = problem.width + row
@@ -84,7 +86,7 @@ cdef class Inverse:
         cdef double factor
         memset(self.known + width, False, self.problem.size - width)
         for j in range(self.problem.n):
-            spread[j] = self.columns[j * (self.problem.stride + 1)] if self.explicit else 1 / self.problem.diagonal(j)
+            spread[j] = self.columns[j * (self.problem.stride + 1)] if self.explicit else 1 / self.problem.diagonal[j]
             self.weight[j] = weight_for(spread[j])
         for panel in range(self.problem.panel_count):
             for r in range(BLOCK):
@@ -132,7 +134,10 @@ cdef class Inverse:
             kernel.solve_upper(self._factor, self.problem.stride, self._reciprocal, out, width)
 
     cdef void _invert(self) noexcept nogil:
+        cdef int j
         kernel.invert(self.columns, self._factor, self.problem.stride, self._reciprocal, self.problem.width)
+        for j in range(self.problem.n):
+            self.problem.stiffness[j] = weight_for(self.columns[j * (self.problem.stride + 1)])
         memset(self.known, True, self.problem.width)
         self.explicit = True
 

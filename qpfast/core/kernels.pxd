@@ -10,7 +10,10 @@ cdef extern from "kernels.h" nogil:
         double* values
 
     ctypedef struct Stationarity:
-        double residual, term, curvature, linear
+        double residual, curvature, diagonal, linear
+
+    ctypedef struct Allowance:
+        double rounding, tol, least, most, negligible
 
     ctypedef struct Kernels:
         const char* name
@@ -21,8 +24,17 @@ cdef extern from "kernels.h" nogil:
         double violation(const double* value, const double* lower, const double* upper, int length) noexcept nogil
         int price(double* score, const double* value, const double* lower, const double* upper,
                   const double* weight, double floor, int width, const int* panels, int count) noexcept nogil
-        void stationarity(Stationarity* sizes, double* residual, const double* x, const double* Hx, const double* g,
-                          const double* Ay, const double* z, int length) noexcept nogil
+        int next_violated(const double* value, const double* lower, const double* upper, double share, double floor,
+                          int first, int length) noexcept nogil
+        void stationarity(Stationarity* sizes, double* residual, double* terms, const double* x, const double* Hx,
+                          const double* diagonal, const double* g, const double* Ay, const double* z,
+                          int length) noexcept nogil
+        bint all_allowed(const Allowance* allowance, const double* residual, const double* terms,
+                         const double* stiffness, int length) noexcept nogil
+        double precise_dot(double* magnitude, const double* a, const double* x, double constant,
+                           int length) noexcept nogil
+        void precise_add_scaled(double* high, double* low, double* magnitude, double factor, const double* row,
+                                int length) noexcept nogil
         double move_to(double* old, const double* x, int length) noexcept nogil
         double largest_product(const double* a, const double* b, int length) noexcept nogil
         bint all_finite(const double* a, Py_ssize_t count) noexcept nogil

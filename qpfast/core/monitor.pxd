@@ -36,7 +36,9 @@ cdef class Monitor:
     cdef double deadline
     cdef double next_signal_check
     cdef object exception       # raised by a signal handler or while tracing
+    cdef bint cancelled         # by another thread, since signals reach only the main one
     cdef list steps             # None unless tracing
+    cdef double trace_memory    # bytes left for them
 
     cdef void start(self) noexcept nogil
     cdef Outcome keep_going(self) noexcept nogil

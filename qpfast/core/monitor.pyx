@@ -10,9 +10,12 @@ from qpfast.core.arrays cimport new_vector
 from qpfast.core.host cimport seconds
 from qpfast.core.point cimport Point
 
+from qpfast.core.errors import QPFastError
+
 cnp.import_array()
 
 cdef double SIGNAL_INTERVAL = 0.05      # seconds
+cdef double STEP_BYTES = 1200           # the Python objects of one step of a trace
 cdef double WORK_PER_CLOCK_LOOK = 1e6   # multiplications
 
 
@@ -31,6 +34,8 @@ cdef class Monitor:
         """Ask before each piece of work. The first is always allowed, so that a resumed solve gets on."""
         cdef double now
         self.work += 1
+        if self.trace_memory < 0:
+            return INTERRUPTED
         if self.work == 1 or (self.deadline == INFINITY and self.work % self.clock_period):
             return PROCEED
         now = seconds()
@@ -46,6 +51,8 @@ cdef class Monitor:
     cdef Outcome _check_signals(self) noexcept with gil:
         try:
             PyErr_CheckSignals()
+            if self.cancelled:
+                raise KeyboardInterrupt
         except BaseException as error:
             self.exception = error
         return PROCEED if self.exception is None else INTERRUPTED
@@ -54,7 +61,13 @@ cdef class Monitor:
         self, Phase phase, Action action, int constraint, int sign, double length, Point point
     ) noexcept with gil:
         problem = point.problem
+        self.trace_memory -= STEP_BYTES + 8 * (2.0 * problem.n + problem.m)
         try:
+            if self.trace_memory < 0:
+                raise QPFastError(
+                    f"the trace passes max_memory after {len(self.steps)} steps; raise that, or set max_iter to get "
+                    "it in pieces. The next solve goes on from here"
+                )
             self.steps.append((
                 <int>phase,
                 <int>action,
@@ -65,7 +78,7 @@ cdef class Monitor:
                 new_vector(point.multiplier + problem.width, problem.m),
                 new_vector(point.multiplier, problem.n),
             ))
-        except MemoryError as error:
+        except (MemoryError, QPFastError) as error:
             self.exception = error
 
     cdef int raise_pending(self) except -1:

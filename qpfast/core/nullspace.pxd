@@ -48,7 +48,7 @@ cdef class NullSpace:
     cdef int _drop_row(self, int j) noexcept nogil
     cdef void concentrate(self, double* coordinates) noexcept nogil
     cdef void extend(self, double least_curvature) noexcept nogil
-    cdef void extend_fully(self) noexcept nogil
+    cdef int extend_if_curved(self, int i) noexcept nogil
     cdef void discard_flat(self) noexcept nogil
     cdef double curvature_floor(self, const double* direction, double share) noexcept nogil
     cdef void hessian_product(self, double* out, const double* direction) noexcept nogil

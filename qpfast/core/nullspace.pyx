@@ -53,7 +53,7 @@ cdef class NullSpace:
         self._largest_diagonal = self._hessian_work = 0
         for j in range(n):
             self.position[j], self._spare[j] = -1, n - 1 - j
-            self._largest_diagonal = max(self._largest_diagonal, self.problem.diagonal(j))
+            self._largest_diagonal = max(self._largest_diagonal, self.problem.diagonal[j])
             self._hessian_work += self.problem.reach[j // BLOCK] - j // BLOCK * BLOCK
         for j in range(n):
             if state[j] == 0:
@@ -212,13 +212,15 @@ cdef class NullSpace:
             self.R.row(size)[size] = sqrt(curvature)
             self.R.reciprocal[size] = 1 / self.R.row(size)[size]
 
-    cdef void extend_fully(self) noexcept nogil:
-        """Append to R every vector of Z that clearly adds curvature."""
-        cdef int i
-        for i in range(self.R.size if self._largest_diagonal else self.nullity, self.nullity):
-            self.Z[self.R.size], self.Z[i] = self.Z[i], self.Z[self.R.size]
-            self.extend(CLEAR_CURVATURE)
-            self.discard_flat()
+    cdef int extend_if_curved(self, int i) noexcept nogil:
+        """Append the first vector of Z from the i-th on to R if it clearly adds curvature. Return the next to try."""
+        i = max(i, self.R.size)
+        if i >= self.nullity or self._largest_diagonal == 0:
+            return self.nullity
+        self.Z[self.R.size], self.Z[i] = self.Z[i], self.Z[self.R.size]
+        self.extend(CLEAR_CURVATURE)
+        self.discard_flat()
+        return i + 1
 
     cdef void discard_flat(self) noexcept nogil:
         if self.flat:
@@ -231,7 +233,7 @@ cdef class NullSpace:
         cdef double total = 0, leakage = FLAT_LEAKAGE * self._largest_diagonal
         for i in range(self.free_count):
             j = self.variables[i]
-            total += (fabs(self.problem.diagonal(j)) + leakage) * direction[j] * direction[j]
+            total += (fabs(self.problem.diagonal[j]) + leakage) * direction[j] * direction[j]
         return share * total
 
     cdef void hessian_product(self, double* out, const double* direction) noexcept nogil:

@@ -1,10 +1,10 @@
 cimport cython
 
-from qpfast.core.certificate cimport Certificate
 from qpfast.core.monitor cimport Outcome, Phase
 from qpfast.core.nullspace cimport NullSpace
 from qpfast.core.primalset cimport PrimalSet
 from qpfast.core.ratio cimport RatioTest
+from qpfast.core.witness cimport Witness
 
 
 # Each phase returns PROCEED when the point should be restored before the method goes on.
@@ -13,7 +13,8 @@ cdef class Phases:
     cdef PrimalSet working
     cdef NullSpace factor
     cdef RatioTest ratio
-    cdef Certificate certificate
+    cdef Witness witness
+    cdef long long steps_left   # more than this is cycling
     cdef double slope_floor     # slopes and multipliers below this share of the gradient count as zero
 
     cdef double* _reduced       # Z' gradient
@@ -30,6 +31,7 @@ cdef class Phases:
     cdef Outcome minimize(self) noexcept nogil
     cdef bint _choose_direction(self, double floor) noexcept nogil
     cdef double _line_minimum(self) noexcept nogil
-    cdef bint _proves_unbounded(self) noexcept nogil
-    cdef Outcome _drop(self, Phase phase, const double* gradient, double floor) noexcept nogil
+    cdef bint _slope_is_rounding(self) noexcept nogil
+    cdef Outcome _begin_iteration(self) noexcept nogil
+    cdef Outcome _drop(self, Phase phase, double floor) noexcept nogil
     cdef bint _step(self, Phase phase) noexcept nogil

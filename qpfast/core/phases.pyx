@@ -4,7 +4,6 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memset
 
-from qpfast.core.certificate cimport Certificate
 from qpfast.core.kernels cimport kernel
 from qpfast.core.monitor cimport (
     ADD, DROP, FEASIBILITY, INACCURATE, INFEASIBLE, OPTIMAL, OPTIMALITY, PROCEED, STEP, UNBOUNDED, Outcome, Phase,
@@ -13,11 +12,11 @@ from qpfast.core.point cimport INACTIVE
 from qpfast.core.primalset cimport PrimalSet
 from qpfast.core.ratio cimport RatioTest
 from qpfast.core.vectors cimport negate, set_zero
+from qpfast.core.witness cimport Witness
 
 from qpfast.core import tolerances
 
 cdef double FLAT_CURVATURE = tolerances.FLAT_CURVATURE
-cdef double RATE_FLOOR = tolerances.RATE_FLOOR
 cdef double ROUNDING = tolerances.ROUNDING
 cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
 
@@ -36,9 +35,9 @@ cdef inline double largest_of(const double* x, int first, int end) noexcept nogi
 
 @cython.final
 cdef class Phases:
-    def __cinit__(self, PrimalSet working not None, Certificate certificate not None):
+    def __cinit__(self, PrimalSet working not None, Witness witness not None):
         problem = working.problem
-        self.working, self.factor, self.certificate = working, working.factor, certificate
+        self.working, self.factor, self.witness = working, working.factor, witness
         self.ratio = RatioTest.__new__(RatioTest, working)
         self._reduced, self._product = problem.arena.doubles(problem.width), problem.arena.doubles(problem.width)
         self._violated, self._barred = problem.arena.ints(problem.size), <char*>problem.arena.take(problem.size)
@@ -61,7 +60,7 @@ cdef class Phases:
             floor = self.slope_floor * max(kernel.largest(gradient, self.working.problem.width), 1.0)
             self.factor.project(self._reduced, self.factor.Z, self.factor.nullity, gradient)
             if largest_of(self._reduced, 0, self.factor.nullity) > floor and self._full_steps == 0:
-                outcome = self.working.monitor.begin_iteration()
+                outcome = self._begin_iteration()
                 if outcome != PROCEED:
                     break
                 negate(self._reduced, self.factor.nullity)
@@ -74,7 +73,8 @@ cdef class Phases:
                     return INACCURATE
                 count = self._mark_violated(False)
             else:
-                outcome = self._drop(FEASIBILITY, gradient, floor)
+                self.factor.multipliers(self.working.point.multiplier, gradient)
+                outcome = self._drop(FEASIBILITY, floor)
         return INFEASIBLE if outcome == OPTIMAL else outcome
 
     cdef int _mark_violated(self, bint first) noexcept nogil:
@@ -96,21 +96,25 @@ cdef class Phases:
     cdef Outcome minimize(self) noexcept nogil:
         cdef int width = self.working.problem.width
         cdef double* gradient = self.working.gradient
-        cdef double floor, noise = NEGLIGIBLE
+        cdef double floor, longest, noise = NEGLIGIBLE
+        cdef bint level
         cdef Outcome outcome = PROCEED
         while outcome == PROCEED and not self.ratio.exhausted():
             floor = self.slope_floor * self.working.gradient_size() + noise
             if not isfinite(floor):
                 return INACCURATE
             if not self._choose_direction(floor):
-                outcome = self._drop(OPTIMALITY, gradient, floor)
+                self.working.estimate_multipliers()
+                outcome = self._drop(OPTIMALITY, floor)
                 continue
-            outcome = self.working.monitor.begin_iteration()
+            outcome = self._begin_iteration()
             if outcome != PROCEED:
                 break
-            self.ratio.run(self._line_minimum())
-            if self.ratio.length == INFINITY:
-                if self._proves_unbounded():
+            longest = self._line_minimum()
+            level = longest == INFINITY and self.working.recentered and self._slope_is_rounding()
+            self.ratio.run(longest)
+            if level or self.ratio.length == INFINITY:
+                if not level and self.witness.prove_ray(self.ratio.rate):
                     outcome = UNBOUNDED
                 noise = 2 * max(floor, largest_of(self._reduced, 0, self.factor.nullity))
             else:
@@ -131,7 +135,7 @@ cdef class Phases:
             if largest_of(self._reduced, known, self.factor.nullity) <= floor or self._full_steps >= 4 * FULL_STEPS:
                 return False
             self.factor.concentrate(self._reduced)
-            self.factor.extend(FLAT_CURVATURE)
+            self.factor.extend(ROUNDING if self.working.recentered else FLAT_CURVATURE)
             self._full_steps *= self.factor.flat
         if self.factor.flat:
             self.factor.flat_direction(direction)
@@ -154,23 +158,30 @@ cdef class Phases:
             return -slope / curvature
         return INFINITY if self.factor.flat else 1
 
-    cdef bint _proves_unbounded(self) noexcept nogil:
+    cdef bint _slope_is_rounding(self) noexcept nogil:
+        """Precise residuals show the rounding in the data too. Along a flat direction only g can make a real slope."""
         cdef int j
         cdef const double* direction = self.ratio.rate
-        cdef double noise = RATE_FLOOR * kernel.largest(direction, self.working.problem.width)
-        for j in range(self.working.problem.width):
-            self.certificate.vector[j] = direction[j] * self.working.scale[j] if fabs(direction[j]) > noise else 0
-        return self.certificate.proves_unbounded()
+        cdef double forces = 0, costs = 0
+        cdef double slope = -kernel.dot(direction, self.working.gradient, self.working.problem.width)
+        for j in range(self.working.problem.n):
+            forces += self.working.force[j] * fabs(direction[j])
+            costs += fabs(self.working.original.g[j] * self.working.scale[j] * direction[j])
+        return not ROUNDING * forces < slope < 2 * costs
 
-    cdef Outcome _drop(self, Phase phase, const double* gradient, double floor) noexcept nogil:
+    cdef Outcome _begin_iteration(self) noexcept nogil:
+        cdef Outcome outcome = self.working.monitor.begin_iteration() if self.steps_left > 0 else INACCURATE
+        self.steps_left -= outcome == PROCEED
+        return outcome
+
+    cdef Outcome _drop(self, Phase phase, double floor) noexcept nogil:
         """Drop a constraint whose multiplier has the wrong sign. Return OPTIMAL if there is none."""
         cdef int j, sign
         cdef Outcome outcome
-        self.factor.multipliers(self.working.point.multiplier, gradient)
         j = self.working.choose_leaving(floor, self._stalls >= STALLS_BEFORE_SHUFFLING, self._barred)
         if j < 0:
             return OPTIMAL
-        outcome = self.working.monitor.begin_iteration()
+        outcome = self._begin_iteration()
         if outcome == PROCEED:
             sign = self.working.point.state[j]
             self.working.drop(j)

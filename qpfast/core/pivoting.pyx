@@ -9,6 +9,7 @@ complementarity problems (1994).
 cimport cython
 from libc.math cimport fabs, isfinite, sqrt
 
+from qpfast.core.arena cimport Arena
 from qpfast.core.check cimport Check
 from qpfast.core.kernels cimport kernel, padded
 from qpfast.core.monitor cimport INACCURATE, OPTIMAL, PROCEED, Monitor, Outcome
@@ -25,8 +26,8 @@ cdef int PATIENCE = 3   # steps that may pass without fewer wrong bounds than ev
 
 @cython.final
 cdef class BlockPivoting:
-    def __cinit__(self, Pricer pricer not None, Check check not None, Monitor monitor not None):
-        problem, arena = pricer.problem, pricer.problem.arena
+    def __cinit__(self, Pricer pricer not None, Check check not None, Monitor monitor not None, Arena arena not None):
+        problem = pricer.problem
         self.problem, self.point, self.pricer, self.check, self.monitor = problem, pricer.point, pricer, check, monitor
         self.factor = Triangle.__new__(Triangle, arena, problem.n)
         self.free, self._wrong = arena.ints(problem.width), arena.ints(problem.width)
@@ -35,6 +36,7 @@ cdef class BlockPivoting:
     cdef Outcome solve(self) noexcept nogil:
         """Return INACCURATE on giving up."""
         cdef int count, fewest = self.problem.n + 1, patience = PATIENCE
+        cdef bint doubtful
         cdef Outcome outcome = self._load() if self.stale else PROCEED
         if outcome == PROCEED and not self._follow_bounds():
             outcome = INACCURATE
@@ -44,7 +46,8 @@ cdef class BlockPivoting:
             if count == 0:
                 self.pricer.update_rows()
                 self.check.evaluate(self.point, True)
-                outcome = OPTIMAL if self.check.sharp and not self.check.clipped else INACCURATE
+                doubtful = self.check.clipped or self.check.strained or self.check.blurred or self.check.unresolved
+                outcome = OPTIMAL if self.check.passed and self.check.sharp and not doubtful else INACCURATE
                 copy(self._product, self.check.hessian_term, self.problem.width)  # so rounding never builds up
                 break
             patience = PATIENCE if count < fewest else patience - 1

@@ -24,6 +24,8 @@ cdef class Point:
     cdef void copy_from(self, Point other) noexcept nogil
     cdef void list_support(self) noexcept nogil
     cdef void take_guess(self, const double* x, const double* states) noexcept nogil
+    cdef void take_multipliers(self, const double* multipliers) noexcept nogil
+    cdef object listed_states(self)
     cdef bint make_finite(self) noexcept nogil
 
     cdef inline void extend_support(self, int j) noexcept nogil:

@@ -3,18 +3,21 @@
 cimport cython
 from libc.string cimport memcpy, memset
 
+from qpfast.core.arena cimport Arena
 from qpfast.core.kernels cimport kernel
 from qpfast.core.problem cimport Problem
 from qpfast.core.vectors cimport copy, set_zero
 
+import numpy as np
+
 
 @cython.final
 cdef class Point:
-    def __cinit__(self, Problem problem not None):
+    def __cinit__(self, Problem problem not None, Arena arena=None):
+        arena = problem.arena if arena is None else arena
         self.problem = problem
-        self.value, self.multiplier = problem.arena.doubles(problem.size), problem.arena.doubles(problem.size)
-        self.state = <signed char*>problem.arena.take(problem.size)
-        self.support = problem.arena.ints(problem.size)
+        self.value, self.multiplier = arena.doubles(problem.size), arena.doubles(problem.size)
+        self.state, self.support = <signed char*>arena.take(problem.size), arena.ints(problem.size)
 
     cdef void clear(self) noexcept nogil:
         set_zero(self.value, self.problem.size)
@@ -45,6 +48,14 @@ cdef class Point:
             self.state[j if j < n else j - n + self.problem.width] = <signed char>states[j]
         self.list_support()
         self.is_start = True
+
+    cdef void take_multipliers(self, const double* multipliers) noexcept nogil:
+        copy(self.multiplier, multipliers, self.problem.n)
+        copy(self.multiplier + self.problem.width, multipliers + self.problem.n, self.problem.m)
+
+    cdef object listed_states(self):
+        cdef int n = self.problem.n, width = self.problem.width
+        return np.sign([float(self.state[j]) for j in (*range(n), *range(width, width + self.problem.m))])
 
     cdef bint make_finite(self) noexcept nogil:
         """Discard a point that has overflowed. Return whether it was kept."""

@@ -21,5 +21,6 @@ cdef class Preparation:
     cdef void adopt_factor(self, bint definite) noexcept
     cdef bint is_outdated(self) noexcept nogil
     cdef int prepare(self, bint fill_ahead) except -1
+    cdef void _estimate_stiffness(self) noexcept
     cdef int _count_equalities(self) noexcept nogil
     cdef object _eliminate(self)

@@ -2,6 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
+from libc.math cimport sqrt
 
 from qpfast.core.arrays cimport data_of, new_matrix
 from qpfast.core.inverse cimport Inverse
@@ -37,6 +38,15 @@ cdef class Preparation:
 
     cdef void adopt_factor(self, bint definite) noexcept:
         self.definite, self._factored = definite, True
+        self._estimate_stiffness()
+
+    cdef void _estimate_stiffness(self) noexcept:
+        """Until K is known, take each variable to be as nearly dependent on the others as the worst pivot says."""
+        cdef int j
+        cdef double pivot = self.inverse.least_pivot if self._reduction is None else self._reduction.least_pivot
+        self.problem.least_pivot = pivot if self.definite else 0
+        for j in range(self.problem.n):
+            self.problem.stiffness[j] = sqrt(pivot * self.problem.diagonal[j]) if self.definite else 0
 
     cdef bint is_outdated(self) noexcept nogil:
         cdef int i, j
@@ -67,6 +77,8 @@ cdef class Preparation:
                 self.inverse.install(self._reduction)
             else:
                 self.inverse.forget_rows()
+        else:
+            self._estimate_stiffness()
         self._reduction = None
         if self.applies and fill_ahead:
             self.inverse.fill_ahead()
@@ -83,7 +95,7 @@ cdef class Preparation:
         cdef Problem problem = self.problem
         cdef int j, curved = 0
         for j in range(problem.n):
-            curved += problem.diagonal(j) > 0
+            curved += problem.diagonal[j] > 0
         if curved + self._equality_count < problem.n:  # the rank of H is too low, whatever the rows are
             return None
         scale, scratch = np.empty(problem.size), np.empty(2 * problem.width)

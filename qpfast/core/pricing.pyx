@@ -8,6 +8,7 @@ until none of them is violated. The pass over all rows that finds nothing also s
 cimport cython
 from libc.math cimport INFINITY
 
+from qpfast.core.arena cimport Arena
 from qpfast.core.kernels cimport BLOCK, kernel
 from qpfast.core.point cimport Point
 from qpfast.core.vectors cimport copy, fill
@@ -17,9 +18,9 @@ cdef Py_ssize_t WATCH_FROM_ENTRIES = 1000   # with fewer, a pass over all rows c
 
 @cython.final
 cdef class Pricer:
-    def __cinit__(self, Point point not None):
+    def __cinit__(self, Point point not None, Arena arena not None):
         self.problem, self.point = point.problem, point
-        arena, panels = self.problem.arena, self.problem.panel_count
+        panels = self.problem.panel_count
         self.weight, self.score = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
         self._seen, self._drift = arena.doubles(self.problem.width), arena.doubles(panels)
         self._uncertain, self._watched = arena.ints(panels), arena.ints(panels)

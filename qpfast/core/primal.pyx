@@ -1,17 +1,17 @@
 """The primal null-space method: the order of its stages, its verdicts, and what it does when one fails."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport fabs, isfinite
 
-from qpfast.core.certificate cimport NO_PROOF, NORMWISE, WITHIN_TOLERANCE, Certificate, Proof
-from qpfast.core.check cimport Check
+from qpfast.core.certificate cimport NO_PROOF, PROVEN, Certificate
+from qpfast.core.finish cimport FINAL, UNRESOLVED, Finish, Grade
 from qpfast.core.kernels cimport kernel
-from qpfast.core.monitor cimport INACCURATE, INFEASIBLE, OPTIMAL, PROCEED, Outcome
+from qpfast.core.monitor cimport INACCURATE, INFEASIBLE, OPTIMAL, PROCEED, UNBOUNDED, Outcome
 from qpfast.core.phases cimport Phases
-from qpfast.core.point cimport Point
 from qpfast.core.primalset cimport PrimalSet
 from qpfast.core.repair cimport Repair
 from qpfast.core.vectors cimport set_zero
+from qpfast.core.witness cimport Witness
 
 from qpfast.core import tolerances
 
@@ -20,27 +20,24 @@ cdef double ALLOWANCE_SHARE = tolerances.ALLOWANCE_SHARE
 cdef double SLOPE_FLOOR = tolerances.SLOPE_FLOOR
 cdef double TIGHTENING = tolerances.TIGHTENING
 cdef double TOLERATED_SHARE = tolerances.TOLERATED_SHARE
-cdef double POLISH_SHARE = tolerances.POLISH_SHARE
 cdef double ROUNDING = tolerances.ROUNDING
-cdef double FARKAS_NOISE = tolerances.FARKAS_NOISE
 
 cdef enum:
-    REFINEMENTS = 4
-    SETBACKS = 6
-    RESTORATIONS = 12               # of a point that was already optimal or proved infeasible
+    SETBACKS = 3
+    CLOSER_LOOKS = 3                # between setbacks
+    RESTORATIONS = 12               # of a point that was already optimal or infeasible
     UPDATES_PER_FACTORIZATION = 20000
+    STEPS_PER_CONSTRAINT = 50
 
 
 @cython.final
 cdef class PrimalMethod:
-    def __cinit__(self, PrimalSet working not None, Check check not None, Certificate certificate not None):
-        arena, width = working.problem.arena, working.problem.width
-        self.working, self.check, self.certificate = working, check, certificate
+    def __cinit__(self, PrimalSet working not None, Certificate certificate not None):
+        self.working, self.check, self.certificate = working, certificate.check, certificate
         self.repair = Repair.__new__(Repair, working)
-        self.phases = Phases.__new__(Phases, working, certificate)
-        self._best = Point.__new__(Point, working.original)
-        self._residual, self._move, self._work = arena.doubles(width), arena.doubles(width), arena.doubles(width)
-        self._correction = arena.doubles(working.problem.size)
+        self.phases = Phases.__new__(Phases, working, Witness.__new__(Witness, working, certificate))
+        self.finish = Finish.__new__(Finish, working, certificate)
+        self._leeway = working.problem.arena.doubles(working.problem.size)
 
     cdef void adopt(self, bint repair) noexcept nogil:
         """Start from the published point. Repair is worth trying if that is a guess at the optimum."""
@@ -57,30 +54,37 @@ cdef class PrimalMethod:
             self.working.begin_load()
         else:
             self.stage = RESTORING
-        self.working.tol = self.check.tol
         self.working.strictness = ALLOWANCE_SHARE * min(self.check.tol, DEFAULT_TOL)
         self.phases.slope_floor = SLOPE_FLOOR
-        self._may_repair, self._setbacks, self._restorations, self._proof = True, 0, 0, NO_PROOF
-        self._best_error, self._best_passed = INFINITY, False
+        self.phases.steps_left = STEPS_PER_CONSTRAINT * <long long>self.working.problem.size
+        self._may_repair, self._closer_looks = True, 0
+        self._setbacks, self._restorations, self.proof = 0, 0, NO_PROOF
+        self.finish.forget()
 
     cdef Outcome solve(self, bint polish) noexcept nogil:
         """With `polish`, go on refining a passing answer for which tol fails as an absolute bound."""
         cdef Outcome outcome = PROCEED
+        self.finish.polish, self.check.unit = polish, self.working.scale
         while outcome == PROCEED:
-            outcome = self._advance(polish)
+            outcome = self._advance()
         if outcome == INACCURATE:
-            return self._settle_for_best()
-        if outcome != OPTIMAL:
+            outcome = OPTIMAL if self.finish.publish_best() and not self.certificate.has_ray else INACCURATE
+        elif outcome != OPTIMAL:
             set_zero(self.working.point.multiplier, self.working.problem.size)
-            self.working.publish()
+            self.working.publish(0)
+        self.check.unit, self.check.exacting = NULL, False
         return outcome
 
-    cdef Outcome _advance(self, bint polish) noexcept nogil:
+    cdef Outcome _advance(self) noexcept nogil:
         cdef Outcome outcome
         if self.stage == LOADING:
             return self._load()
         if self.stage == RESTORING:
             return self._restore()
+        if self.stage == MEASURING:
+            return self._measure()
+        if self.stage == JUDGING:
+            return self._judge_point()
         if self.stage == REPAIRING:
             outcome = self.repair.run()
             if outcome == PROCEED:
@@ -89,8 +93,10 @@ cdef class PrimalMethod:
         outcome = self.phases.find_feasible() if self.stage == PHASE_ONE else self.phases.minimize()
         if outcome == INFEASIBLE:
             return self._judge_conflict()
+        if outcome == UNBOUNDED:
+            return self._judge_ray()
         if outcome == OPTIMAL:
-            return self._judge_optimum(polish)
+            return self._judge_point()
         if outcome == INACCURATE:
             return self._try_again()
         if outcome == PROCEED:
@@ -107,7 +113,7 @@ cdef class PrimalMethod:
         return outcome
 
     cdef Outcome _restore(self) noexcept nogil:
-        if self.working.factor.updates > UPDATES_PER_FACTORIZATION:
+        if self.working.factor.updates > UPDATES_PER_FACTORIZATION and not self.working.recentered:
             self.working.begin_load()
             self.stage = LOADING
             return PROCEED
@@ -116,188 +122,146 @@ cdef class PrimalMethod:
         if not kernel.all_finite(self.working.point.value, self.working.problem.size):
             return INACCURATE
         self.working.set_allowances()
-        if self._may_repair and self.working.most_violated() >= 0:
-            self._know_curvature()
+        if not self._may_repair or self.certificate.has_ray or self.working.most_violated() < 0:
+            self._start_phase()
+        elif self._curvature_known:
             self.repair.begin()
             self.stage, self._may_repair = REPAIRING, False
         else:
-            self._start_phase()
+            self.stage, self._measured = MEASURING, 0
         return PROCEED
+
+    cdef Outcome _measure(self) noexcept nogil:
+        cdef Outcome outcome = PROCEED
+        while outcome == PROCEED and self._measured < self.working.factor.nullity:
+            self._measured = self.working.factor.extend_if_curved(self._measured)
+            if self._measured < self.working.factor.nullity:
+                outcome = self.working.monitor.keep_going()
+        if outcome == PROCEED:
+            self.stage, self._curvature_known = RESTORING, True
+        return outcome
 
     cdef void _start_phase(self) noexcept nogil:
         self.phases.restart()
         if self.working.most_violated() >= 0:
             set_zero(self.working.held, self.working.problem.size)  # they belong to the objective
             self.stage = PHASE_ONE
-        else:
-            self._know_curvature()
+        elif self.certificate.has_ray:
+            set_zero(self.working.point.multiplier, self.working.problem.size)
+            self.stage = JUDGING
+        elif self._curvature_known:
             self.working.update_gradient()
             self.stage = PHASE_TWO
-
-    cdef void _know_curvature(self) noexcept nogil:
-        if not self._curvature_known:
-            self.working.factor.extend_fully()
-            self._curvature_known = True
+        else:
+            self.stage, self._measured = MEASURING, 0
 
     cdef Outcome _judge_conflict(self) noexcept nogil:
         """Phase I has ended with violations left."""
-        cdef int j, size = self.working.problem.size
-        cdef double* farkas = self.certificate.vector
-        cdef double noise
-        cdef Proof proof
+        cdef int j
+        cdef double magnitude, sign
+        cdef const double* violated = self.phases.ratio.violated
         self.working.clamp_multipliers()
-        kernel.add_scaled(farkas, self.working.point.multiplier, 1, self.phases.ratio.violated, size)
-        noise = FARKAS_NOISE * kernel.largest(farkas, size)
-        for j in range(size):
-            farkas[j] = farkas[j] * self.working.reciprocal[j] if fabs(farkas[j]) > noise else 0
-        self.working.publish()
-        proof = self.certificate.judge_farkas(self.working.published.value, self.check.tol)
-        self.stage, self._proof = RESTORING, proof
-        if proof >= NORMWISE:
+        self.stage, self.proof = RESTORING, self.phases.witness.prove_conflict(violated)
+        if self.proof == PROVEN:
             return INFEASIBLE
         self._restorations += 1
         if self._restorations > RESTORATIONS:
-            return INACCURATE
-        if self._forgive_violations():
+            return self._try_again()
+        self.working.publish(0)
+        self.working.original.magnitudes(self._leeway, self.working.published.value)
+        for j in range(self.working.problem.size):
+            magnitude, sign = self._leeway[j], violated[j] + self.working.point.state[j]
+            self._leeway[j] = 0  # x will be clipped to its bounds, so only rows can give way
+            if j >= self.working.problem.width and sign != 0:
+                magnitude = TOLERATED_SHARE * (self.check.leeway(j, sign) + self.check.rounding * magnitude)
+                magnitude = magnitude * self.working.reciprocal[j] - self.working.widening[2 * j + (sign > 0)]
+                self._leeway[j] = max(magnitude, 0.0)
+        if self._forgive_violations(self._leeway, 0) or self._spread_conflict():
             return PROCEED
-        if proof == WITHIN_TOLERANCE:
-            self._spread_conflict()
+        magnitude = max(self.working.extent, kernel.largest(self.working.point.value, self.working.problem.width))
+        if self._forgive_violations(self._leeway, ROUNDING * magnitude):
             return PROCEED
         return self._try_again()
 
-    cdef bint _forgive_violations(self) noexcept nogil:
-        """Move the violated sides out to the point, if that is only rounding or the check would accept it."""
+    cdef bint _forgive_violations(self, const double* allowed, double rounding) noexcept nogil:
+        """Move the violated sides out to the point, if none is further than allowed or than rounding."""
         cdef int j, size = self.working.problem.size
         cdef const double* violated = self.phases.ratio.violated
-        cdef double allowed, rounding = ROUNDING * kernel.largest(self.working.point.value, self.working.problem.width)
-        self.working.original.magnitudes(self._correction, self.working.published.value)
         for j in range(size):
-            allowed = TOLERATED_SHARE * self.check.tol * (1 + self._correction[j]) * self.working.reciprocal[j]
-            if j < self.working.problem.width and self._proof == WITHIN_TOLERANCE:
-                allowed = 0  # x will be clipped to its bounds, so the rows must give way
-            if violated[j] != 0 and self.working.point.violation(j) > max(allowed, rounding):
+            if violated[j] != 0 and self.working.point.violation(j) > max(allowed[j], rounding):
                 return False
         for j in range(size):
             if violated[j] != 0:
-                self.working.move_side_out(j, violated[j], self.working.point.value[j])
+                self.working.widen(j, violated[j], max(self.working.point.violation(j), 0.0))
         return True
 
-    cdef void _spread_conflict(self) noexcept nogil:
-        """Widen every row of the certificate by the same share of its tolerance, just enough to end the conflict."""
+    cdef bint _spread_conflict(self) noexcept nogil:
+        """Widen every row in the conflict by the same share of its leeway, if that is enough to end it."""
         cdef int j
-        cdef double share = self.certificate.margin / self.certificate.allowance
+        cdef double weight, needed = 0, available = 0
+        cdef const double* violated = self.phases.ratio.violated
+        for j in range(self.working.problem.size):
+            needed += self.working.point.violation(j) if violated[j] != 0 else 0
+            available += fabs(violated[j] + self.working.point.multiplier[j]) * self._leeway[j]
+        if not 0 < needed <= available:
+            return False
         for j in range(self.working.problem.width, self.working.problem.size):
-            if self.certificate.vector[j] != 0:
-                self._widen(j, self.certificate.vector[j], share * self.check.tol * (1 + self.certificate.magnitude[j]))
+            weight = violated[j] + self.working.point.multiplier[j]
+            if weight != 0:
+                self.working.widen(j, weight, min(2 * needed / available, 1.0) * self._leeway[j])
+        return True
 
-    cdef void _widen_fully(self) noexcept nogil:
-        """Give the rows that were widened just enough all that tol allows, so that they may stop binding."""
-        cdef int j
-        cdef double lower, upper, widening
-        for j in range(self.working.problem.width, self.working.problem.size):
-            lower, upper = self.working.original.lower[j], self.working.original.upper[j]
-            widening = TOLERATED_SHARE * self.check.tol * (1 + self.certificate.magnitude[j])
-            if self.working.problem.upper[j] > upper * self.working.reciprocal[j]:
-                self._widen(j, 1, widening)
-            if self.working.problem.lower[j] < min(lower, upper) * self.working.reciprocal[j]:
-                self._widen(j, -1, widening)
+    cdef Outcome _judge_ray(self) noexcept nogil:
+        """A ray proves nothing without a feasible point. If this one is in doubt, look for one near the origin."""
+        self.working.leave_center()
+        if not self.working.is_coarse() and self.finish.offer() == FINAL:
+            return UNBOUNDED
+        self.working.published.clear()
+        self.adopt(False)
+        return PROCEED
 
-    cdef void _widen(self, int j, double sign, double widening) noexcept nogil:
-        cdef double side = self.working.original.side(j, sign) + (widening if sign > 0 else -widening)
-        self.working.move_side_out(j, sign, side * self.working.reciprocal[j])
-
-    cdef Outcome _judge_optimum(self, bint polish) noexcept nogil:
-        """Phase II has ended. Undo what the ratio test allowed itself, then check and refine."""
-        cdef int _
+    cdef Outcome _judge_point(self) noexcept nogil:
+        """No step is left to take. Undo what the ratio test allowed itself, then check and refine."""
+        cdef Grade grade
+        cdef bint doubtful, still_moving
         self.stage = RESTORING
         self.working.set_allowances()
         if self._restorations < RESTORATIONS and (self.working.off_sides or self.working.most_violated() >= 0):
             self._restorations += 1
             self._may_repair = True
             return PROCEED
-        for _ in range(REFINEMENTS):
-            if self._evaluate(polish):
-                return OPTIMAL
-            if not isfinite(self.check.absolute_error()):
-                return INACCURATE
-            self._refine()
-        if self._evaluate(polish):
-            return OPTIMAL
-        if self._best_passed and self._setbacks:
-            return INACCURATE  # nothing better is in reach: settle for the best
-        return self._try_again()
-
-    cdef bint _evaluate(self, bint polish) noexcept nogil:
-        """Check the point and remember the best so far. Return whether there is no more to gain."""
-        cdef double error
-        self.working.clamp_multipliers()
-        self.working.publish()
-        self.check.evaluate(self.working.published, False)
-        if self.check.sharp and not polish:
-            return True
-        self.check.measure_precisely(self.working.published)
-        error = self.check.absolute_error()
-        if self.check.sharp and error <= POLISH_SHARE * self.check.tol:
-            return True
-        if self.check.passed > self._best_passed or (
-            self.check.passed == self._best_passed and error < self._best_error
-        ):
-            self._best.copy_from(self.working.published)
-            self._best_error, self._best_passed = error, self.check.passed
-        return False
-
-    cdef void _refine(self) noexcept nogil:
-        """Correct x and the multipliers for their residuals on the caller's data."""
-        cdef int i, j, size = self.working.problem.size
-        cdef double side
-        for j in range(self.working.problem.n):
-            self._residual[j] = self.check.residual[j] * self.working.scale[j]
-            self.working.point.value[j] = self.working.published.value[j] * self.working.reciprocal[j]
-        for i in range(self.working.factor.T.size):
-            j = self.working.factor.rows[i]
-            side = self.working.original.side(j, self.working.point.state[j])
-            self._work[i] = -self.check.side_error(self.working.published, j, side) * self.working.reciprocal[j]
-        self.working.factor.range_direction(self._move, self._work)
-        self._apply_move()
-        self.working.factor.project(self._work, self.working.factor.Z, self.working.factor.R.size, self._residual)
-        self.working.factor.newton_direction(self._move, self._work)
-        self._apply_move()
-        self.working.factor.multipliers(self._correction, self._residual)
-        kernel.add_scaled(self.working.point.multiplier, self.working.point.multiplier, 1, self._correction, size)
-
-    cdef void _apply_move(self) noexcept nogil:
-        cdef int width = self.working.problem.width
-        kernel.add_scaled(self.working.point.value, self.working.point.value, 1, self._move, width)
-        self.working.factor.hessian_product(self._work, self._move)
-        kernel.add_scaled(self._residual, self._residual, 1, self._work, width)
-
-    cdef Outcome _try_again(self) noexcept nogil:
-        """Go on with tighter thresholds and, every other time, with fresh factors."""
-        self._setbacks += 1
-        if self._setbacks > SETBACKS:
+        still_moving = self.working.correction_share() > self.check.tol
+        self.working.leave_center()
+        grade = self.finish.run()
+        if not isfinite(self.check.absolute_error()):
             return INACCURATE
-        self.stage, self._may_repair = RESTORING, True
-        if self._setbacks == 1:
-            self._widen_fully()
-        if self._setbacks % 2:
-            self.working.strictness = TIGHTENING * self.working.strictness
-            self.phases.slope_floor = TIGHTENING * self.phases.slope_floor
-        else:
-            self.working.begin_load()
-            self.stage = LOADING
+        doubtful = self._closer_looks == 0 and (self.check.cancelling or self.working.is_coarse())
+        if doubtful:
+            self.finish.forget()
+        elif grade == FINAL:
+            return UNBOUNDED if self.certificate.has_ray else OPTIMAL
+        elif self._closer_looks >= (CLOSER_LOOKS if still_moving or self.finish.best_grade <= UNRESOLVED else 1):
+            # Settle for the best point, if it passes.
+            return INACCURATE if self.finish.best_grade >= UNRESOLVED else self._try_again()
+        return self._look_closer(not doubtful and (grade == UNRESOLVED or self._closer_looks % 2 == 1))
+
+    cdef Outcome _look_closer(self, bint selective) noexcept nogil:
+        """Solve for the correction to the published point, in which the terms that were too weak to see are large."""
+        self._closer_looks += 1
+        self.check.examine(self.working.published)
+        self.working.recenter(self.check, selective)
+        self.working.hold_multipliers()
+        self._may_repair, self._restorations = True, 0
         return PROCEED
 
-    cdef Outcome _settle_for_best(self) noexcept nogil:
-        if self._best_error < INFINITY:
-            self.working.published.copy_from(self._best)
-        else:
-            self.working.publish()
-            self.working.published.make_finite()
-        if self.check.evaluate(self.working.published, False) and self._best_passed:
-            return OPTIMAL
-        # The conflict was too small to matter for feasibility, yet no point passes: it is real after all.
-        if self._proof == WITHIN_TOLERANCE and self.certificate.judge_farkas(
-            self.working.published.value, self.check.tol
-        ) != NO_PROOF:
-            return INFEASIBLE
-        return INACCURATE
+    cdef Outcome _try_again(self) noexcept nogil:
+        """Go on with tighter thresholds and fresh factors."""
+        self._setbacks += 1
+        if self._setbacks > SETBACKS or self.phases.steps_left == 0:
+            return INACCURATE
+        self.working.leave_center()
+        self.working.strictness = TIGHTENING * self.working.strictness
+        self.phases.slope_floor = TIGHTENING * self.phases.slope_floor
+        self.working.begin_load()
+        self.stage, self._may_repair, self._restorations, self._closer_looks = LOADING, True, 0, 0
+        return PROCEED

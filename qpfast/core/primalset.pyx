@@ -3,13 +3,14 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
+from qpfast.core.check cimport Check
 from qpfast.core.kernels cimport kernel
 from qpfast.core.monitor cimport Action, Monitor, Phase
 from qpfast.core.nullspace cimport NullSpace
 from qpfast.core.point cimport AT_SIDE, INACTIVE, Point
 from qpfast.core.problem cimport Problem
-from qpfast.core.scaling cimport choose_scales, scale_matrices, scale_vectors
-from qpfast.core.vectors cimport clamp, set_zero
+from qpfast.core.scaling cimport choose_scales, scale_matrices, scale_rows, scale_vectors
+from qpfast.core.vectors cimport clamp, copy, set_zero
 
 from qpfast.core import tolerances
 
@@ -17,13 +18,12 @@ cdef double GUESS_PIVOT = tolerances.GUESS_PIVOT
 cdef double ROUNDING = tolerances.ROUNDING
 cdef double BASIS_NOISE = tolerances.BASIS_NOISE
 cdef double NEGLIGIBLE = tolerances.NEGLIGIBLE
-cdef double SIDE_ROUNDING = tolerances.SIDE_ROUNDING
-cdef double ZERO_ROW_SHARE = tolerances.ZERO_ROW_SHARE
-cdef double START_REACH = tolerances.START_REACH
-
-
-cdef inline double finite_size(double side) noexcept nogil:
-    return fabs(side) if isfinite(side) else 0
+cdef double EXACT = tolerances.EXACT
+cdef double CLOSER_SHARE = tolerances.CLOSER_SHARE
+cdef double FAR = tolerances.FAR
+cdef double WILD_SCALES = tolerances.WILD_SCALES
+cdef double COARSE = tolerances.COARSE
+cdef double CANCELLING = tolerances.CANCELLING
 
 
 @cython.final
@@ -38,34 +38,123 @@ cdef class PrimalSet:
         self.gradient, self.allowance = arena.doubles(self.problem.width), arena.doubles(self.problem.size)
         self._work = arena.doubles(2 * self.problem.width)
         self.held = arena.doubles(self.problem.size)
-        self._is_zero_row = <char*>arena.take(self.problem.size)
+        self.widening, self._base = arena.doubles(2 * self.problem.size), arena.doubles(self.problem.size)
+        self.force, self._origin = arena.doubles(self.problem.width), arena.doubles(self.problem.width)
 
-    cdef void rescale(self) noexcept nogil:
-        """Follow a change of H or A."""
+    cdef void rescale(self, const double* scale) noexcept nogil:
+        """Follow a change of H or A, with the given scales for the variables or else, for NULL, the usual ones."""
         cdef int j
-        choose_scales(self.original, self.scale, self._work)
+        if scale == NULL:
+            choose_scales(self.original, self.scale, self._work)
+        else:
+            copy(self.scale, scale, self.problem.n)
+            scale_rows(self.original, self.scale)
         for j in range(self.problem.size):
             self.reciprocal[j] = 1 / self.scale[j]
-            self._is_zero_row[j] = self.original.is_zero_row(j)
         scale_matrices(self.problem, self.original, self.scale)
+        self._accepted_size = 0
 
     cdef void take_vectors(self) noexcept nogil:
+        self.leave_center()
         scale_vectors(self.problem, self.original, self.scale, self.reciprocal)
+        self._undo_widening()
         self.extent = 0
-        self._discard_far_point()
 
-    cdef void _discard_far_point(self) noexcept nogil:
-        """Start from the origin rather than from an x that is out of all proportion to the data."""
-        cdef int j
-        cdef double size = 0, reach = 1
+    cdef void _undo_widening(self) noexcept nogil:
+        if self.is_widened:
+            set_zero(self.widening, 2 * self.problem.size)
+            self.is_widened = False
+
+    cdef void recenter(self, Check check, bint selective) noexcept nogil:
+        """Go on with the problem of the correction to the published point, which the check has examined.
+
+        `selective` leaves out the errors that are rounding in their own entries, however large beside the others.
+        """
+        cdef int j, end
+        cdef double side, magnitude
+        self.take_published()
         for j in range(self.problem.n):
-            size = max(size, fabs(self.point.value[j]) * self.scale[j])
-        if size <= START_REACH:
-            return
+            self._origin[j], self.point.value[j] = self.point.value[j], 0
+            self.problem.g[j], self.force[j] = check.residual[j] * self.scale[j], check.slope_terms(j) * self.scale[j]
+            if selective and check.is_rounding(j):
+                self.problem.g[j] = 0
         for j in range(self.problem.size):
-            reach = max(reach, finite_size(self.original.lower[j]), finite_size(self.original.upper[j]))
-        for j in range(0 if size <= START_REACH * reach else self.problem.n):
-            self.point.value[j] = clamp(0, self.problem.lower[j], self.problem.upper[j])
+            for end in range(2):
+                side = self.original.upper[j] if end else min(self.original.lower[j], self.original.upper[j])
+                if isfinite(side):
+                    side = -self.original.precise_value(&magnitude, j, self.published.value, side)
+                    side = 0 if selective and fabs(side) <= EXACT * magnitude else side * self.reciprocal[j]
+                (self.problem.upper if end else self.problem.lower)[j] = side
+        copy(self._base, self.point.multiplier, self.problem.size)
+        self._undo_widening()
+        self.recentered, self.extent = True, 0
+
+    cdef double correction_share(self) noexcept nogil:
+        """Return the size of the correction beside that of the point, or zero if there is none."""
+        cdef int width = self.problem.width
+        return kernel.largest(self.point.value, width) / kernel.largest(self._origin, width) if self.recentered else 0
+
+    cdef void leave_center(self) noexcept nogil:
+        """Return to the problem itself, keeping the point and the widening."""
+        cdef int j
+        if not self.recentered:
+            return
+        self.recentered = False
+        kernel.add_scaled(self.point.value, self.point.value, 1, self._origin, self.problem.width)
+        set_zero(self._origin, self.problem.width)
+        scale_vectors(self.problem, self.original, self.scale, self.reciprocal)
+        for j in range(self.problem.size):
+            self._move_side(j, -1, self.widening[2 * j])
+            self._move_side(j, 1, self.widening[2 * j + 1])
+
+    cdef void _release_base(self, int j) noexcept nogil:
+        """A constraint that leaves no longer balances its part of the gradient."""
+        cdef double base = self._base[j]
+        self._base[j] = 0
+        if j < self.problem.width:
+            self.problem.g[j] = self.problem.g[j] - base
+            self.gradient[j] -= base
+        else:
+            kernel.add_scaled(self.problem.g, self.problem.g, -base, self.problem.row(j), self.problem.width)
+            kernel.add_scaled(self.gradient, self.gradient, -base, self.problem.row(j), self.problem.width)
+
+    cdef bint is_coarse(self) noexcept nogil:
+        """Whether the rounding of x is large beside some side that is not itself rounding."""
+        cdef int j
+        cdef double small = kernel.largest(self.point.value, self.problem.width) / COARSE, lower, upper
+        for j in range(self.problem.size):
+            lower, upper = fabs(self.problem.lower[j]), fabs(self.problem.upper[j])
+            if lower < small and fabs(self.original.lower[j]) > self.original.grace(j, -1):
+                return True
+            if upper < small and fabs(self.original.upper[j]) > self.original.grace(j, 1):
+                return True
+        return False
+
+    cdef bint is_far(self, Check check, bint cold) noexcept nogil:
+        """Whether the published x, which has just been checked, lies much further out than anything holds it."""
+        cdef int j
+        cdef double size = 0, reach = 0 if check.cancelling else self._accepted_size, x, force
+        for j in range(self.problem.n):
+            x = fabs(self.published.value[j]) * self.reciprocal[j]
+            size = max(size, x)
+            if 0 < self.problem.diagonal[j] * x * x <= CANCELLING * check.curvature:
+                reach = max(reach, x)
+        if size <= FAR * reach:
+            return False
+        for j in range(self.problem.size):
+            reach, force = max(reach, self.problem.lower[j], -self.problem.upper[j]), self.published.multiplier[j]
+            if force != 0 and not check.cancelling:  # far out, the rounding of H itself can press on a side
+                reach = max(reach, fabs(self.problem.side(j, force)))
+        if cold and size > FAR * reach and not check.cancelling:  # spares the next solve its cold start
+            self._accepted_size = size
+        return size > FAR * reach
+
+    cdef bint has_wild_scales(self) noexcept nogil:
+        cdef int j
+        cdef double least = INFINITY, most = 0
+        for j in range(self.problem.n):
+            least, most = min(least, self.scale[j]), max(most, self.scale[j])
+        return most > WILD_SCALES * least
 
     cdef void adopt(self) noexcept nogil:
         """Take x and the working set from the published point."""
@@ -80,7 +169,6 @@ cdef class PrimalSet:
             state = self.published.state[j]
             self.point.state[j] = (state > 0) - (state < 0)
         self._random = 1
-        self._discard_far_point()
 
     cdef void begin_load(self) noexcept nogil:
         """Start to factor the working set afresh."""
@@ -100,7 +188,7 @@ cdef class PrimalSet:
             j = self.problem.width + self._loaded % m
             self._loaded += 1
             if self.point.state[j] != INACTIVE and self.problem.is_equality(j) == (self._loaded <= m):
-                if self._is_zero_row[j] or not self.factor.add(j, GUESS_PIVOT):
+                if self.original.is_zero_row(j) or not self.factor.add(j, GUESS_PIVOT):
                     self.point.state[j] = INACTIVE
                 return True
         return False
@@ -114,6 +202,8 @@ cdef class PrimalSet:
     cdef void drop(self, int j) noexcept nogil:
         self.factor.drop(j)
         self.point.state[j], self.held[j] = INACTIVE, 0
+        if self.recentered:
+            self._release_base(j)
 
     cdef void move_to_sides(self) noexcept nogil:
         """Put the working constraints on their sides by the shortest move. The rows' values go out of date."""
@@ -140,11 +230,20 @@ cdef class PrimalSet:
             if kernel.largest(self._work, width) <= kernel.largest(x, width):  # else cancellation cost digits
                 break
 
-    cdef void move_side_out(self, int j, double sign, double side) noexcept nogil:
-        if sign > 0:
-            self.problem.upper[j] = max(self.problem.upper[j], side)
-        else:
-            self.problem.lower[j] = min(self.problem.lower[j], side)
+    cdef void widen(self, int j, double sign, double amount) noexcept nogil:
+        self.widening[2 * j + (sign > 0)] += amount
+        self.is_widened = True
+        self._move_side(j, sign, amount)
+
+    cdef void _move_side(self, int j, double sign, double amount) noexcept nogil:
+        cdef double* sides = self.problem.upper if sign > 0 else self.problem.lower
+        sides[j] += amount if sign > 0 else -amount
+
+    cdef void estimate_multipliers(self) noexcept nogil:
+        """Set the multipliers that best balance the gradient."""
+        self.factor.multipliers(self.point.multiplier, self.gradient)
+        if self.recentered:
+            kernel.add_scaled(self.point.multiplier, self.point.multiplier, 1, self._base, self.problem.size)
 
     cdef void update_gradient(self) noexcept nogil:
         self.problem.hessian_product(self.gradient, self.point.value)
@@ -154,17 +253,19 @@ cdef class PrimalSet:
         """Return about the largest term in Hx + g."""
         cdef int j, width = self.problem.width
         cdef double size = max(kernel.largest(self.problem.g, width), kernel.largest(self.gradient, width))
+        cdef double share = CLOSER_SHARE if self.recentered else 1
         for j in range(self.problem.n):
-            size = max(size, fabs(self.problem.diagonal(j) * self.point.value[j]))
+            size = max(size, share * fabs(self.problem.diagonal[j] * self.point.value[j]))
         return size
 
     cdef void set_allowances(self) noexcept nogil:
         """Allow a share of one unit of the caller's, or of x's size if that is less, and rounding on top."""
         cdef int j
         cdef double size = kernel.largest(self.point.value, self.problem.width), unit, least_unit = INFINITY
-        cdef double leeway, zero_row_leeway = ZERO_ROW_SHARE * self.tol
         self.extent = max(self.extent, size)
-        unit = self.extent if self.extent > 0 else INFINITY
+        if self.extent == 0:
+            self.extent = kernel.violation(self.point.value, self.problem.lower, self.problem.upper, self.problem.size)
+        unit = self.extent if self.extent > 0 or self.recentered else INFINITY
         for j in range(self.problem.size):
             least_unit = min(least_unit, self.reciprocal[j])
         if ROUNDING * size > self.strictness * min(least_unit, unit):
@@ -176,9 +277,9 @@ cdef class PrimalSet:
                 self.strictness * min(self.reciprocal[j], unit) + ROUNDING * self.allowance[j] + BASIS_NOISE * size
                 + NEGLIGIBLE
             )
-        for j in range(self.problem.width, self.problem.size):
-            leeway = zero_row_leeway if self._is_zero_row[j] else min(SIDE_ROUNDING, zero_row_leeway)
-            self.allowance[j] = max(self.allowance[j], leeway * self.reciprocal[j])
+        for j in range(self.problem.width, self.problem.width + self.problem.m):
+            unit = self.original.negligible_violation(j, self.point.violated_side(j)) * self.reciprocal[j]
+            self.allowance[j] = max(self.allowance[j], unit)
 
     cdef int most_violated(self) noexcept nogil:
         """Return the inactive constraint that is furthest past its allowance, or -1."""
@@ -230,17 +331,41 @@ cdef class PrimalSet:
                 else:
                     self.point.multiplier[j] = 0
 
-    cdef void publish(self) noexcept nogil:
-        cdef int j
-        for j in range(self.problem.size):
-            self.published.multiplier[j] = self.point.multiplier[j] * self.reciprocal[j]
-            self.published.state[j] = self.point.state[j]
+    cdef int count_small(self, double level) noexcept nogil:
+        """Return how many entries of x and of the multipliers are not zero, but below this share of the largest."""
+        cdef int j, count = 0
+        self._value_size = max(self.extent, kernel.largest(self.point.value, self.problem.width))
+        self._multiplier_size = max(self.gradient_size(), kernel.largest(self.point.multiplier, self.problem.size))
         for j in range(self.problem.n):
-            self.published.value[j] = (
-                self.original.side(j, self.point.state[j]) if self.point.state[j]
-                else self.point.value[j] * self.scale[j]
-            )
+            count += 0 < fabs(self.point.value[j]) <= level * self._value_size
+        for j in range(self.problem.size):
+            count += 0 < fabs(self.point.multiplier[j]) <= level * self._multiplier_size
+        return count
+
+    cdef void publish(self, double level) noexcept nogil:
+        """Write the point in the caller's units, with zeros for the entries that count_small(level) has counted."""
+        cdef int j
+        cdef double value, least = level * self._multiplier_size if level else 0
+        for j in range(self.problem.size):
+            value = self.point.multiplier[j]
+            self.published.multiplier[j] = 0 if fabs(value) <= least else value * self.reciprocal[j]
+            self.published.state[j] = self.point.state[j]
+        least = level * self._value_size if level else 0
+        for j in range(self.problem.n):
+            value = self._origin[j] + self.point.value[j]
+            if self.point.state[j]:
+                self.published.value[j] = self.original.side(j, self.point.state[j])
+            else:
+                self.published.value[j] = 0 if fabs(value) <= least else value * self.scale[j]
         self.published.list_support()
+
+    cdef void take_published(self) noexcept nogil:
+        """Take x and the multipliers as the check has left them."""
+        cdef int j
+        for j in range(self.problem.n):
+            self.point.value[j] = self.published.value[j] * self.reciprocal[j]
+        for j in range(self.problem.size):
+            self.point.multiplier[j] = self.published.multiplier[j] * self.scale[j]
 
     cdef void record(self, Phase phase, Action action, int j, int sign, double length) noexcept nogil:
         """Trace an iteration, with least-squares estimates for the multipliers."""
@@ -248,5 +373,7 @@ cdef class PrimalSet:
             self.problem.hessian_product(self._work, self.point.value)
             kernel.add_scaled(self._work, self._work, 1, self.problem.g, self.problem.width)
             self.factor.multipliers(self.point.multiplier, self._work)
-            self.publish()
+            if self.recentered:
+                kernel.add_scaled(self.point.multiplier, self.point.multiplier, 1, self._base, self.problem.size)
+            self.publish(0)
             self.monitor.record(phase, action, j, sign, length, self.published)

@@ -18,6 +18,7 @@ cdef class Problem:
 
     cdef double* H              # symmetric
     cdef int* reach             # per block of rows of H, the padded end of its nonzeros
+    cdef double* diagonal       # of H
     cdef double* A
     cdef Panels panels          # A again, without its zeros
     cdef double* row_norm       # per row, rounded up
@@ -29,6 +30,14 @@ cdef class Problem:
     cdef double* linear
     cdef double* quadratic
     cdef int soft_count
+
+    # What a factorization has shown of H, on the null space of any eliminated rows. Both are zero if it is singular.
+    cdef double least_pivot     # squared, as a share of its diagonal entry
+    cdef double* stiffness      # per variable: about 1 / sqrt(K[j, j]), where K is the inverse
+
+    # A side is often a difference of larger numbers. Its grace is the violation that their rounding excuses.
+    cdef double least_grace     # that of every row, unless the owner of the sides knows better
+    cdef double* own_grace      # NULL, or per row that of the lower and of the upper side
 
     cdef int* _rows             # scratch for add_normals
     cdef double* _weights
@@ -43,10 +52,16 @@ cdef class Problem:
         self, double* out, const double* base, const double* multiplier, const int* support, int count
     ) noexcept nogil
     cdef void magnitudes(self, double* out, const double* x) noexcept nogil
-    cdef double hessian_magnitude(self, int i, const double* x) noexcept nogil
+    cdef void precise_hessian_product(
+        self, double* high, double* low, double* magnitude, const double* x
+    ) noexcept nogil
+    cdef void precise_row_normals(
+        self, double* high, double* low, double* magnitude, const double* multiplier
+    ) noexcept nogil
+    cdef double precise_value(self, double* magnitude, int j, const double* x, double side) noexcept nogil
     cdef bint is_linear(self) noexcept nogil
     cdef bint is_zero_row(self, int j) noexcept nogil
-    cdef bint is_rounding(self, int j, double violation, double tol) noexcept nogil
+    cdef double negligible_violation(self, int j, double sign) noexcept nogil
     cdef dict as_dict(self)
 
     cdef inline bint is_worth_releasing_gil(self) noexcept nogil:
@@ -56,11 +71,13 @@ cdef class Problem:
     cdef inline double* row(self, int j) noexcept nogil:
         return self.A + (j - self.width) * self.stride
 
-    cdef inline double diagonal(self, int j) noexcept nogil:
-        return self.H[j * (self.stride + 1)]
-
     cdef inline double side(self, int j, double sign) noexcept nogil:
         return self.upper[j] if sign > 0 else self.lower[j]
+
+    cdef inline double grace(self, int j, double sign) noexcept nogil:
+        if j < self.width:
+            return 0
+        return self.least_grace if self.own_grace == NULL else self.own_grace[2 * (j - self.width) + (sign > 0)]
 
     cdef inline bint is_equality(self, int j) noexcept nogil:
         return self.lower[j] >= self.upper[j]

@@ -18,6 +18,7 @@ cdef double NORM_ROUNDING = tolerances.NORM_ROUNDING
 cdef double SIDE_ROUNDING = tolerances.SIDE_ROUNDING
 cdef double ZERO_ROW = tolerances.ZERO_ROW
 cdef double ZERO_ROW_SHARE = tolerances.ZERO_ROW_SHARE
+cdef double GRACE_ROUNDING = tolerances.GRACE_ROUNDING
 
 
 @cython.final
@@ -30,6 +31,8 @@ cdef class Problem:
         self.size, self.panel_count = self.width + height, height // BLOCK
         self.H = arena.doubles(self.width * self.stride)
         self.reach = arena.ints(self.width // BLOCK)
+        self.diagonal, self.stiffness = arena.doubles(self.width), arena.doubles(self.width)
+        self.least_grace = SIDE_ROUNDING
         self.A = arena.doubles(height * self.stride)
         self.panels.start = <Py_ssize_t*>arena.take((self.panel_count + 1) * sizeof(Py_ssize_t))
         self.panels.column = arena.ints(<Py_ssize_t>self.panel_count * n)
@@ -47,7 +50,9 @@ cdef class Problem:
         self.index_hessian()
 
     cdef void index_hessian(self) noexcept nogil:
-        cdef int block, end
+        cdef int block, end, j
+        for j in range(self.n):
+            self.diagonal[j] = self.H[j * (self.stride + 1)]
         for block in range(self.width // BLOCK):
             end = self.width
             while end > (block + 1) * BLOCK and is_zero_tile(
@@ -65,6 +70,7 @@ cdef class Problem:
         cdef int panel, tile, c, r
         cdef const double* source
         cdef double[8] sizes
+        cdef double largest = 0, norm
         for panel in range(self.panel_count):
             for tile in range(self.width // BLOCK):
                 source = self.A + panel * BLOCK * stride + tile * BLOCK
@@ -82,7 +88,10 @@ cdef class Problem:
             self.panels.start[panel + 1] = entry
         for r in range(self.m):
             source = self.A + r * stride
-            self.row_norm[r] = sqrt(kernel.dot(source, source, self.width)) * (1 + NORM_ROUNDING) + NEGLIGIBLE
+            norm = sqrt(kernel.dot(source, source, self.width))
+            self.row_norm[r], largest = norm * (1 + NORM_ROUNDING) + NEGLIGIBLE, max(largest, norm)
+        if self.own_grace == NULL:
+            self.least_grace = SIDE_ROUNDING * (largest if 0 < largest < 1 else 1)
 
     cdef int set_penalties(self, const double* linear, const double* quadratic) except -1:
         """Store the penalties of the rows. NULL keeps the present ones."""
@@ -140,29 +149,47 @@ cdef class Problem:
                     sums[r] += size * fabs(self.panels.values[entry * BLOCK + r])
             copy(out + self.width + panel * BLOCK, sums, BLOCK)
 
-    cdef double hessian_magnitude(self, int i, const double* x) noexcept nogil:
-        """Return entry i of |H||x|."""
-        cdef double total = 0
+    cdef void precise_hessian_product(
+        self, double* high, double* low, double* magnitude, const double* x
+    ) noexcept nogil:
+        """high + low += H x in twice the precision, and magnitude += |H||x|."""
         cdef int j
         for j in range(self.n):
-            total += fabs(self.H[i * self.stride + j] * x[j])
-        return total
+            if x[j] != 0:
+                kernel.precise_add_scaled(high, low, magnitude, x[j], self.H + j * self.stride, self.reach[j // BLOCK])
+
+    cdef void precise_row_normals(
+        self, double* high, double* low, double* magnitude, const double* multiplier
+    ) noexcept nogil:
+        """high + low += A'y in twice the precision, and magnitude += |A'||y|. Multipliers are per constraint."""
+        cdef int j
+        for j in range(self.width, self.width + self.m):
+            if multiplier[j] != 0:
+                kernel.precise_add_scaled(high, low, magnitude, multiplier[j], self.row(j), self.width)
+
+    cdef double precise_value(self, double* magnitude, int j, const double* x, double side) noexcept nogil:
+        """Return a constraint's value less a finite side, in twice the precision, and set magnitude to |a||x|."""
+        if j >= self.width:
+            return kernel.precise_dot(magnitude, self.row(j), x, -side, self.width)
+        magnitude[0] = fabs(x[j])
+        return x[j] - side
 
     cdef bint is_linear(self) noexcept nogil:
         cdef int j
         for j in range(self.n):
-            if self.diagonal(j) != 0:
+            if self.diagonal[j] != 0:
                 return False
         return True
 
     cdef bint is_zero_row(self, int j) noexcept nogil:
-        return j >= self.width and kernel.largest(self.row(j), self.width) <= ZERO_ROW
+        """Whether a row may be the rounding errors of one that should be zero."""
+        return j >= self.width and self.row_norm[j - self.width] <= ZERO_ROW
 
-    cdef bint is_rounding(self, int j, double violation, double tol) noexcept nogil:
-        """Whether a violation is better left alone, being no more than the rounding in the row's own data."""
-        return j >= self.width and violation <= ZERO_ROW_SHARE * tol and (
-            violation <= SIDE_ROUNDING or self.is_zero_row(j)
-        )
+    cdef double negligible_violation(self, int j, double sign) noexcept nogil:
+        """Return the violation that is better left alone, since removing it might drag x far for no reason."""
+        if self.is_zero_row(j):
+            return ZERO_ROW_SHARE * self.grace(j, sign)
+        return 0 if self.own_grace == NULL else GRACE_ROUNDING * self.grace(j, sign)
 
     cdef dict as_dict(self):
         cdef dict data = {

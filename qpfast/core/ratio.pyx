@@ -72,7 +72,7 @@ cdef class RatioTest:
                 fall = -self.violated[j] * self.rate[j]
                 slope -= fall
                 terms += fabs(fall)
-                if fall > 0 and self.working.point.violation(j) < self.length * fall and j != self.blocking:
+                if fall > 0 and self.working.point.violation(j) < self.length * fall:
                     self._distance[j], self._candidates[count] = self.working.point.violation(j) / fall, j
                     count += 1
         for i in reversed(range(count // 2)):

@@ -23,13 +23,13 @@ def recession_problem(problem: ProblemData, scale: Array) -> tuple[Array, Array,
     curved = vectors[:, eigenvalues > tolerances.FLAT_CURVATURE * eigenvalues[-1]].T * root
     if len(curved) == len(g):
         return None
-    rows, zeros = np.vstack([problem["A"] * scale, curved]), np.zeros(len(curved))
+    rows, noise = np.vstack([problem["A"] * scale, curved]), np.full(len(curved), tolerances.ROUNDING)
     rows /= np.abs(rows).max(axis=1, keepdims=True).clip(tolerances.NEGLIGIBLE)
     lower, upper = (
         np.r_[
             np.where(np.isfinite(problem[bound]), 0, sign),
             np.where(np.isfinite(problem[side]), 0, sign * np.inf),
-            zeros,
+            sign * noise,
         ]
         for bound, side, sign in (("lb", "lbA", -1), ("ub", "ubA", 1))
     )

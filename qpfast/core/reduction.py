@@ -15,6 +15,7 @@ class Reduction(NamedTuple):
 
     inverse: Array
     least_pivot: float
+    stiffness: Array  # per variable, 1 / sqrt of its diagonal entry of the inverse
     rows: Indices
     particular: Array
     determined_rows: Indices  # combinations of the eliminated rows, which no feasible move changes
@@ -38,7 +39,7 @@ def invert(H: Array) -> Reduction | None:
     upper, _ = lapack.dpotri(factored[0], overwrite_c=True)
     inverse = np.ascontiguousarray(upper + np.triu(upper, 1).T)
     no_rows = np.zeros(0, np.intp)
-    return Reduction(inverse, factored[1], no_rows, np.zeros((0, len(H))), no_rows)
+    return Reduction(inverse, factored[1], inverse.diagonal() ** -0.5, no_rows, np.zeros((0, len(H))), no_rows)
 
 
 @np.errstate(all="ignore")
@@ -64,7 +65,9 @@ def eliminate(H: Array, A: Array, equalities: Indices, scale: Array) -> Reductio
     root = linalg.solve_triangular(factored[0], Z.T, trans="T", check_finite=False) if Z.size else Z.T
     particular = linalg.solve_triangular(R[:rank, :rank], Q[:, :rank].T, check_finite=False) / norms[rows, None]
     particular -= (particular @ H @ root.T) @ root
-    root = root * scale
+    spread = np.linalg.norm(root, axis=0)  # variables that the rows fix count as the stiffest of the others
+    stiffest = 1 / spread[spread > 0].min() if spread.any() else np.sqrt(H.diagonal().max())
+    stiffness, root = np.minimum(1 / spread, stiffest) / scale, root * scale
     determined = np.flatnonzero(np.linalg.norm(A @ Z, axis=1) <= tolerances.DETERMINED * norms)
     inverse, particular = np.ascontiguousarray(root.T @ root), np.ascontiguousarray(particular * scale)
-    return Reduction(inverse, factored[1], rows, particular, np.union1d(determined, rows))
+    return Reduction(inverse, factored[1], stiffness, rows, particular, np.union1d(determined, rows))

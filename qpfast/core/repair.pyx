@@ -62,7 +62,7 @@ cdef class Repair:
     cdef int _choose_leaving(self) noexcept nogil:
         cdef int j
         self.working.update_gradient()
-        self.working.factor.multipliers(self.working.point.multiplier, self.working.gradient)
+        self.working.estimate_multipliers()
         j = self.working.choose_leaving(EXCHANGE_SLACK * self.working.gradient_size() + NEGLIGIBLE, False, NULL)
         if j < 0:
             self.working.hold_multipliers()
@@ -113,7 +113,7 @@ cdef class Repair:
             copy(self._direction, self.working.problem.row(j), self.working.problem.width)
         self.working.factor.multipliers(self._dependence, self._direction)
         self.working.update_gradient()
-        self.working.factor.multipliers(multiplier, self.working.gradient)
+        self.working.estimate_multipliers()
         floor = REPAIR_PIVOT * kernel.largest(self._dependence, size)
         slack = EXCHANGE_SLACK * kernel.largest(multiplier, size)
         for i in range(size):

@@ -35,7 +35,6 @@ cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcep
     cdef int i, j, _, n = problem.n
     cdef double* total = scratch
     cdef double* count = scratch + problem.width
-    cdef double entry, largest, squares
     set_zero(scale, problem.width)  # holds logarithms until the end
     for _ in range(PASSES):
         set_zero(scratch, 2 * problem.width)
@@ -46,6 +45,13 @@ cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcep
             scale[j] -= total[j] / count[j] if count[j] else 0
     for j in range(problem.width):
         scale[j] = power_of_two(scale[j])
+    scale_rows(problem, scale)
+
+
+cdef void scale_rows(Problem problem, double* scale) noexcept nogil:
+    """Complete the variables' scales with those that give each row about unit length."""
+    cdef int i, j, n = problem.n
+    cdef double entry, largest, squares
     for i in range(problem.width, problem.size):
         largest = squares = 0
         for j in range(n):
@@ -80,14 +86,14 @@ cdef void tally_hessian(Problem problem, const double* logs, double* total, doub
     cdef int j
     cdef double weights = 0, mean = 0, weight
     for j in range(problem.n):
-        if problem.diagonal(j) > 0:
+        if problem.diagonal[j] > 0:
             weight = max(count[j], 1.0)
-            mean += weight * (0.5 * rough_log2(problem.diagonal(j)) + logs[j])
+            mean += weight * (0.5 * rough_log2(problem.diagonal[j]) + logs[j])
             weights += weight
     for j in range(problem.n):
-        if problem.diagonal(j) > 0:
+        if problem.diagonal[j] > 0:
             weight = max(count[j], 1.0)
-            total[j] += weight * (0.5 * rough_log2(problem.diagonal(j)) + logs[j] - mean / weights)
+            total[j] += weight * (0.5 * rough_log2(problem.diagonal[j]) + logs[j] - mean / weights)
             count[j] += weight
 
 

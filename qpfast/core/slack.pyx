@@ -30,6 +30,7 @@ cdef void expand_matrices(Problem expanded, Problem problem) noexcept nogil:
 
 
 cdef void expand_vectors(Problem expanded, Problem problem) noexcept nogil:
+    expanded.least_grace, expanded.own_grace = problem.least_grace, problem.own_grace
     copy(expanded.g, problem.g, problem.n)
     copy(expanded.lower, problem.lower, problem.n)
     copy(expanded.upper, problem.upper, problem.n)

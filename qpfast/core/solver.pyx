@@ -44,7 +44,7 @@ cdef class Solver:
             raise QPFastError("this Solver is already set up; make a new one")
         data = (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
         self._set_up(data, method, tol, max_iter, time_limit, max_memory, trace)
-        self.engine.prepare(True)
+        self.engine.prepare_ahead()
         self._require_dual_applies()
 
     cdef int _set_up(self, tuple data, object method, object tol, object max_iter, object time_limit,
@@ -59,7 +59,7 @@ cdef class Solver:
         cdef Monitor monitor = Monitor.__new__(Monitor, n * (n + m))
         cdef Engine engine = Engine.__new__(Engine, n, m, monitor)
         engine.method, engine.max_memory = <Method><int>METHODS.index(method), max_memory
-        engine.check.tol = checked_tol(tol)
+        engine.check.set_tol(checked_tol(tol))
         monitor.steps = [] if trace else None
         self.engine = engine
         self._set_limits(max_iter, time_limit)
@@ -131,6 +131,10 @@ cdef class Solver:
         finally:
             self.release()
 
+    def _cancel(self):
+        """From another thread, end the running solve and all later ones with KeyboardInterrupt."""
+        self.engine.monitor.cancelled = True
+
     def reset(self):
         """Forget the working set, so that the next solve starts cold."""
         self.idle_engine().forget()
@@ -159,7 +163,7 @@ cdef class Solver:
     @tol.setter
     def tol(self, value):
         cdef double tol = checked_tol(value)
-        self.idle_engine().check.tol = tol
+        self.idle_engine().check.set_tol(tol)
 
     @property
     def max_iter(self):
@@ -175,7 +179,10 @@ cdef class Solver:
 
     @time_limit.setter
     def time_limit(self, value):
+        cdef bint first = self._time_limit is None
         self._set_limits(self._max_iter, value)
+        if first and value is not None:
+            self.engine.prepare_ahead()
 
     def __repr__(self):
         cdef Engine engine = self.idle_engine()

@@ -58,11 +58,14 @@ def solve_stacked(Solver solver not None, dict stacks, Py_ssize_t count, object 
         while k < count:
             with nogil:
                 k = solve_while_easy(engine, fields, slots, k, count, &outcome)
+            if engine.monitor.cancelled:
+                raise KeyboardInterrupt
             if k > 0 and (<Result>results[k - 1]).outcome == OPTIMAL:
                 engine.last_optimal = results[k - 1]
             if k < count:
                 if not looks_valid(engine.problem):
                     check()
+                solver._require_dual_applies()
                 results[k] = engine.solve() if outcome == PROCEED else engine.conclude(outcome)
                 k += 1
         return results
@@ -94,6 +97,8 @@ cdef Py_ssize_t solve_while_easy(
         engine.vectors_changed()
         engine.monitor.start()
         outcome[0] = PROCEED
+        if engine.monitor.cancelled:
+            break
         if engine.last_optimal is None or engine.monitor.tracing() or engine.preparation.is_outdated():
             break
         if engine.fast_is_next() and looks_valid(engine.problem):

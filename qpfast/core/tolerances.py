@@ -25,12 +25,15 @@ NEGLIGIBLE = 1e-140
 NORM_ROUNDING = 1e-10
 # A caller who repeats the check rounds differently, so it must pass with a little to spare.
 CHECK_MARGIN = 0.98
-# The part of tol by which a method may leave a conflicting row violated.
+# The part of its leeway by which a method may leave a conflicting row violated.
 TOLERATED_SHARE = 0.9
-# Absolute. Sides are often differences of numbers near one, so a row violated by less than this is met.
-SIDE_ROUNDING = 1e-14
-# Absolute. A row with no larger entry is a rounded zero (C B of a plant with delay). It may miss its side by a
-# share of tol, since meeting it exactly would drag x anywhere.
+# Absolute, but scaled down if all rows are short. Sides are often differences of numbers near one, so a conflict
+# this small is their rounding. No measure that ignores units could let a loop ride a limit of zero.
+SIDE_ROUNDING = 1e-13
+# Of a grace that the owner of the sides has given, the part that is pure rounding and not worth an iteration.
+GRACE_ROUNDING = 1e-5
+# Absolute. A row this short may be a rounded zero (C B of a plant with delay). It may miss its side by a share of
+# its grace, since meeting it exactly would drag x anywhere.
 ZERO_ROW = 1e-13
 ZERO_ROW_SHARE = 0.45
 # A squared pivot below this has lost half its digits to cancellation, and gets a second look.
@@ -40,16 +43,26 @@ FLAT_CURVATURE = 1e-13
 # Rounding in a basis leaks into variables that it should not touch. Against FLAT_CURVATURE, this covers its square.
 FLAT_LEAKAGE = 1e-12
 
-# ---- Certificates
+# ---- The check and the certificates
 
-# What may be left of A'y + z, or of a ray's row values, beside the terms that should cancel.
-CERTIFICATE_NORMWISE = 1e-9
-# The stricter test, entry by entry, which no scaling of the variables can fool.
-CERTIFICATE_ENTRYWISE = 1e-12
-# An inexact certificate must rule out all points up to this multiple of the nearest one found.
-CERTIFICATE_REACH = 10.0
-# Multipliers this far below the largest are rounding, and would name constraints that take no part.
-FARKAS_NOISE = 1e-14
+# Terms that cancel count this much less than tol, and never less than ROUNDING.
+CANCELLED_SHARE = 1e-5
+# Along a flat direction, the rounding of many entries of H and g gathers in one entry of the residual.
+GATHERED = 10.0
+# What is left of a sum when its unknowns are the exact ones, rounded.
+EXACT = 3e-16
+# An entry that should be zero is left, after refinement, at the square of the rounding in the largest one.
+RESOLUTION = 1e-26
+# A residual beyond rounding may stand if it moves x by no more than this many times tol, in the metric of H.
+FORWARD_ERROR = 10.0
+# When the diagonal of H alone gives this many times the objective, plain sums leave that fewer than nine digits.
+CANCELLING = 1e7
+# A row that misses its side by this share of it, through rounding alone, could hide a conflict.
+BLURRED = 1e-3
+# Sides that keep x from the origin explain an x of up to this many times their size.
+FORCED_REACH = 1e3
+# Where H curves down the data were rounded to a few digits, and a smaller slope beside its terms is that rounding.
+CONCAVE_RAY_SLOPE = 1e-4
 
 # ---- Dual method
 
@@ -65,27 +78,33 @@ PRICE_FLOOR = 1e-12
 DEPENDENT_PIVOT = 1e-13
 # Smaller entries of a dual ray are rounding; stepping to their breakpoints would blow up the multipliers.
 RAY_NOISE = 1e-9
-# A residual this large beside the gradient passed the check only because x is huge.
-UNTRUSTED_RESIDUAL = 1e-6
+# What the larger entries may be off by, since the factor squares the conditioning.
+RAY_DOUBT = 1e-7
 
 # ---- Primal method
 
-# A start beyond this multiple of the sides would let the relative measure hide real errors.
-START_REACH = 1e4
+# An x beyond this multiple of all that holds it there came from its start, and not from the problem.
+FAR = 1e5
+# Scales this far apart came from wild units, which the usual passes may not have undone.
+WILD_SCALES = 1e9
+# An x beyond this multiple of a side rounds too coarsely for the first pass to see a conflict of that side.
+COARSE = 1e7
 # The part of tol that the ratio test may spend on choosing better pivots.
 ALLOWANCE_SHARE = 0.01
 # Orthogonal updates spread rounding from the largest entry of x to all the others.
 BASIS_NOISE = 2e-16
 # Slopes and multipliers below this are zero, until a failed check says otherwise.
 SLOPE_FLOOR = 1e-12
+# In the problem of a correction, the terms of H x count this much less, which brings that floor down to rounding.
+CLOSER_SHARE = 1e-3
 # What a failed check multiplies the allowance and the slope floor by.
 TIGHTENING = 0.03
 # A constraint that changes more slowly than this along a direction depends on the working set.
 RATE_FLOOR = 1e-11
 # Entries that no rotation needs to clear. Skipping them keeps a sparse basis sparse.
 ROTATION_NOISE = 1e-17
-# A residual this large beside the gradient may be a slope that x has grown too large to show.
-SUSPECT_RESIDUAL = 1e-8
+# Entries this far below the largest may stand for zeros. Only a check can tell, so each level is tried.
+ZERO_LEVELS = (1e-14, 1e-11, 1e-22, 0.0)
 # A first solve refines until the absolute errors are this share of tol, leaving the rest to a caller's rounding.
 POLISH_SHARE = 0.1
 # A guessed or repairing constraint is optional, so it must be clearly independent.

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from qpfast.core import tolerances
 from qpfast.core.conversion import entry_name, reject_where, shape_of, to_vector
-from qpfast.core.errors import QPFastError
+from qpfast.core.errors import NotConvexError, QPFastError
 from qpfast.core.types import Array, Numbers, ProblemData
 
 
@@ -43,7 +43,7 @@ def check_sides(lower: Array, upper: Array, lower_name: str, upper_name: str, to
     for side, name, sign in ((lower, lower_name, 1), (upper, upper_name, -1)):
         reject_where(np.isnan(side), side, name, "it must be a number or an infinity")
         reject_where(sign * side >= tolerances.INFINITE_SIDE, side, name, "no finite value can satisfy that")
-    crossed = lower - upper > tol * np.maximum(1, np.minimum(np.abs(lower), np.abs(upper)))
+    crossed = lower - upper > tol * np.minimum(np.abs(lower), np.abs(upper)) + (tol and tolerances.SIDE_ROUNDING)
     if crossed.any():
         index = tuple(np.argwhere(crossed)[0])
         raise QPFastError(
@@ -72,7 +72,7 @@ def require_convex(H: Array, name: str = "H") -> None:
     eigenvalues = linalg.eigvalsh(H)
     if eigenvalues[0] < -tolerances.NEGATIVE_EIGENVALUE * eigenvalues[-1]:
         worst = used[np.abs(linalg.eigh(H, subset_by_index=(0, 0))[1]).argmax()]
-        raise QPFastError(
+        raise NotConvexError(
             f"{name} is not convex (not positive semidefinite): scaled to a unit diagonal, its eigenvalues run from "
             f"{eigenvalues[0]:.3g} to {eigenvalues[-1]:.3g}; the negative curvature is mostly at index {worst}"
         )

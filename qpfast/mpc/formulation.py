@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core import conversion, tolerances, validation
+from qpfast.core import conversion, memory, tolerances, validation
 from qpfast.core.errors import QPFastError
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import reading
@@ -71,11 +71,8 @@ class Formulation:
     def _require_memory(self, max_memory: Numbers) -> None:
         columns = self.horizon * (self.nu + self.nd) + self.nx + self.nu + 1
         needed = 8 * 3 * columns * self.horizon * (self.nx + sum(self.counts.values()))
-        if needed > validation.checked_number(max_memory, "max_memory", 0):
-            raise QPFastError(
-                f"a horizon of {self.horizon} needs {needed / 2**30:.3g} GiB for its prediction matrices, "
-                f"but max_memory is {max_memory / 2**30:.3g} GiB"
-            )
+        self.max_memory = validation.checked_number(max_memory, "max_memory", 0)
+        memory.require_bytes(needed, self.max_memory, "condensing over this horizon")
 
     def _take(self, given: dict[str, Any]) -> None:
         for name in sorted(given):

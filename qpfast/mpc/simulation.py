@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qpfast.core import conversion, validation
+from qpfast.core import conversion, memory, tolerances, validation
 from qpfast.core.errors import QPFastError
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import plots, reading
@@ -121,6 +121,8 @@ def simulate(
         isinstance(controller, OffsetFreeMPC),
         getattr(controller, "prepare", None),
     )
+    per_tick = 8 * (5 * nx + 4 * own.ny + 2 * own.nu + own.nd + 6)
+    memory.require_bytes(steps * per_tick, max(own.max_memory, tolerances.DEFAULT_MEMORY), "a simulation this long")
     y_refs, u_refs, ds = (
         _read_series(value, name, length, steps + window)
         for value, name, length in ((y_ref, "y_ref", own.ny), (u_ref, "u_ref", own.nu), (d, "d", own.nd))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core import conversion, storage, tolerances, validation
+from qpfast.core import conversion, memory, storage, tolerances, validation
 from qpfast.core.errors import QPFastError
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import reading
@@ -52,6 +52,9 @@ class NonlinearMPC(AroundMPC):
     ) -> None:
         _reject_model_options(options)
         nx, nu = validation.checked_count(nx, "nx", 1), validation.checked_count(nu, "nu", 1)
+        max_memory = validation.checked_number(options.get("max_memory", tolerances.DEFAULT_MEMORY), "max_memory", 0)
+        linearizations = 8 * 3 * validation.checked_count(horizon, "horizon", 1) * nx * (nx + nu + 1)
+        memory.require_bytes(linearizations, max_memory, "linearizing this model over its horizon")
         if continuous and sample_time is None:
             raise QPFastError("the model is continuous, so it needs a sample_time")
         self._arguments = {"dynamics": dynamics, "nx": nx, "nu": nu, "horizon": horizon, "jacobians": jacobians}

@@ -24,6 +24,12 @@ def test_small_shapes():
     assert qpfast.solve_batch(np.eye(2), np.zeros((0, 2))) == []
     assert [r.x[0] for r in qpfast.solve_batch([[1]], [[1], [2], [3]], lb=-2)] == pytest.approx([-1, -2, -2])
     assert [r.x[0] for r in qpfast.solve_batch(None, [1, 1], lb=[[0, 0], [4, 4]])] == [0, 4]
+    assert [list(r.x) for r in qpfast.solve_batch(None, lb=np.ones((3, 2)))] == [[1, 1]] * 3
+
+
+def test_a_batch_keeps_to_the_chosen_method():
+    with pytest.raises(qpfast.QPFastError, match="semidefinite"):
+        qpfast.solve_batch([[1, 0], [0, 0]], [0, -1], [[1, 1]], lbA=1, ubA=[[1], [3]], method="dual", threads=1)
 
 
 @pytest.mark.parametrize(

@@ -229,10 +229,17 @@ def test_sequence(simd, name, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("side", [1e-17, 1.7e-16, 1e-10])
+@pytest.mark.parametrize("side", [1e-17, 1.7e-16, 1e-14])
 def test_a_row_of_rounding_errors_does_not_move_the_solution(method, side):
-    result = qpfast.solve([[1]], [0.5], [[1.4e-17]], lb=-1, ub=1, lbA=side, method=method)
+    result = qpfast.solve([[1]], [0.5], [[1.4e-17], [1]], lb=-1, ub=1, lbA=[side, -2], method=method)
     assert result.x == pytest.approx([-0.5])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_rows_that_are_all_tiny_are_in_small_units(method):
+    charge = {"H": [[1]], "g": [0.5], "A": [[1.6e-19]], "lb": -1, "ub": 1, "method": method}
+    assert qpfast.solve(**charge, lbA=0.8e-19).x == pytest.approx([0.5])
+    assert qpfast.solve(**charge, lbA=3.2e-19).status == "infeasible"
 
 
 @pytest.mark.parametrize("method", METHODS)

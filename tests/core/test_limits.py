@@ -1,8 +1,6 @@
-"""Limits, interruption, threads and memory."""
+"""Limits, interruption and threads."""
 
 import signal
-import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -10,6 +8,7 @@ import pytest
 from hypothesis import given
 
 import qpfast
+from qpfast.core import batch
 from tests import support
 from tests.support import assert_optimal, assert_proven, seeds, slow_problem
 
@@ -91,22 +90,31 @@ def test_a_second_thread_gets_an_error():
     assert_optimal(qp, results[0])
 
 
-MANY_ROWS = """
-import resource, numpy as np, qpfast
-rng = np.random.default_rng(0)
-A = rng.normal(size=(200_000, 20))
-result = qpfast.Solver(np.eye(20), 10 * rng.normal(size=20), A, ubA=1, method={method!r}).solve()
-print(result.status, (A @ result.x).max(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
+def test_ctrl_c_stops_the_running_problems_of_a_batch(monkeypatch):
+    qp, ends, solve_stacked = slow_problem(500) | {"H": None}, [], batch.solve_stacked
+
+    def watched(*arguments):
+        signal.setitimer(signal.ITIMER_REAL, 0.01)
+        try:
+            return solve_stacked(*arguments)
+        except KeyboardInterrupt:
+            ends.append("interrupted")
+            raise
+
+    monkeypatch.setattr(batch, "solve_stacked", watched)
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            qpfast.solve_batch(**qp | {"g": qp["g"][None]}, method="primal")
+    finally:
+        signal.signal(signal.SIGALRM, previous)
+    assert ends == ["interrupted"]
 
 
-@pytest.mark.measures_memory
-@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak in Linux's units")
-@pytest.mark.parametrize("method", ["auto", "primal"])
-def test_very_many_rows_fit_in_little_memory(method):
-    # Through a shell that stays, since a direct child would inherit this process's peak.
-    command = ["sh", "-c", '"$0" -c "$1"; true', sys.executable, MANY_ROWS.format(method=method)]
-    status, highest, kilobytes = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
-    assert status == "optimal"
-    assert float(highest) == pytest.approx(1)
-    assert int(kilobytes) < 500_000
+def test_a_time_limit_interrupts_the_set_up_of_the_general_path():
+    qp = slow_problem(60)
+    solver, pieces = qpfast.Solver(**qp, method="primal", time_limit=0), 0
+    while solver.solve().iterations == 0:
+        pieces += 1
+    assert pieces >= 20  # the reduced Hessian is factored a column at a time

@@ -43,14 +43,6 @@ def test_unboundedness_is_proved(method, seed):
     support.assert_unbounded(qp, qpfast.solve(**qp, method=method))
 
 
-def random_scales(rng, qp):
-    """Rescale the objective, some variables or some rows by 1e±6."""
-    scales = [np.ones(1), np.ones(len(qp["g"])), np.ones(len(qp["A"]))]
-    chosen = scales[rng.integers(3)]
-    chosen[rng.random(len(chosen)) < max(rng.choice([0.1, 0.5, 1]), 1 / (len(chosen) or 1))] = rng.choice([1e-6, 1e6])
-    return scales
-
-
 @every_method
 @example(seed=1475)  # Phase I is left with a violation that is rounding in x, but large in a row's units
 @given(seed=seeds)
@@ -58,7 +50,7 @@ def test_rescaling_keeps_the_solution(method, seed):
     rng = np.random.default_rng(seed)
     definite = rng.random() < 0.5
     qp, x = planted(rng, definite)
-    cost, columns, rows = random_scales(rng, qp)
+    cost, columns, rows = support.random_units(rng, qp)
     scaled = support.rescaled(qp, cost, columns, rows)
     result = qpfast.solve(**scaled, method=method)
     assert_optimal(scaled, result)
@@ -75,9 +67,7 @@ def test_rescaling_keeps_the_status(method, seed):
     rng = np.random.default_rng(seed)
     infeasible = rng.random() < 0.5
     qp = support.planted_infeasible(rng) if infeasible else support.planted_unbounded(rng)
-    if infeasible:
-        qp["lbA"][-1] += 1  # a narrower conflict, scaled down, would be within tol
-    scaled = support.rescaled(qp, *random_scales(rng, qp))
+    scaled = support.rescaled(qp, *support.random_units(rng, qp))
     (support.assert_infeasible if infeasible else support.assert_unbounded)(
         scaled, qpfast.solve(**scaled, method=method)
     )
@@ -102,8 +92,8 @@ def test_ill_conditioned_hessians(method, seed):
 def test_sides_disturbed_well_within_tol_are_still_solved(method, seed):
     rng = np.random.default_rng(seed)
     qp, x = planted(rng)
-    shift = rng.choice([1e-15, 1e-13, 1e-11]) * rng.uniform(-1, 1, len(qp["A"]))
-    qp |= {"lbA": qp["lbA"] + shift, "ubA": qp["ubA"] + shift}
+    factor = 1 + rng.choice([1e-15, 1e-13, 1e-11]) * rng.uniform(-1, 1, len(qp["A"]))
+    qp |= {"lbA": qp["lbA"] * factor, "ubA": qp["ubA"] * factor}
     result = qpfast.solve(**qp, method=method)
     assert_optimal(qp, result)
     assert result.objective == pytest.approx(support.objective(qp, x), rel=1e-6, abs=1e-6)

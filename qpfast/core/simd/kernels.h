@@ -23,10 +23,15 @@ typedef struct {
 
 typedef struct {
     double residual;  /* largest entry of Hx + g + A'y + z; NaN if one is not finite */
-    double term;      /* largest entry of g, A'y and z */
     double curvature; /* x'Hx */
+    double diagonal;  /* the part of x'Hx that the diagonal of H gives */
     double linear;    /* g'x */
 } Stationarity;
+
+/* A residual may be  rounding * terms + min(tol * terms + least * stiffness, most * stiffness) + negligible. */
+typedef struct {
+    double rounding, tol, least, most, negligible;
+} Allowance;
 
 typedef struct {
     const char *name;
@@ -44,12 +49,25 @@ typedef struct {
      * Return the index of the largest, or -1 if none exceeds floor. */
     int (*price)(double *score, const double *value, const double *lower, const double *upper, const double *weight,
                  double floor, int width, const int *panels, int count);
-    void (*stationarity)(Stationarity *sizes, double *residual, const double *x, const double *Hx, const double *g,
-                         const double *Ay, const double *z, int length);
+    /* The first index from `first` on whose violation exceeds share * |value| + floor, or else length. */
+    int (*next_violated)(const double *value, const double *lower, const double *upper, double share, double floor,
+                         int first, int length);
+    /* Form the residual, and per entry a lower bound on the magnitudes of its terms. */
+    void (*stationarity)(Stationarity *sizes, double *residual, double *terms, const double *x, const double *Hx,
+                         const double *diagonal, const double *g, const double *Ay, const double *z, int length);
+    int (*all_allowed)(const Allowance *allowance, const double *residual, const double *terms,
+                       const double *stiffness, int length);
     /* Copy x over old, and return the distance between them. */
     double (*move_to)(double *old, const double *x, int length);
     /* Largest |a[i] b[i]|. */
     double (*largest_product)(const double *a, const double *b, int length);
+
+    /* These two work in twice the precision, and also sum the magnitudes of the products. */
+    /* Return a . x + constant. */
+    double (*precise_dot)(double *magnitude, const double *a, const double *x, double constant, int length);
+    /* high + low += factor * row */
+    void (*precise_add_scaled)(double *high, double *low, double *magnitude, double factor, const double *row,
+                               int length);
 
     /* These three read callers' arrays, which have no padding. */
     int (*all_finite)(const double *a, ptrdiff_t count);

@@ -111,6 +111,15 @@ INLINE void vsum4(double *out, const double *base, double factor, vec a, vec b, 
 #define KEEP_IN_REGISTER(a)
 #endif
 
+/* vfused rounds once on every instruction set. ROUND_HERE stops the compiler from fusing a product into a sum. */
+#if defined(QP_AVX512) || defined(QP_AVX2)
+#define vfused vfma
+#define ROUND_HERE KEEP_IN_REGISTER
+#else
+INLINE vec vfused(vec a, vec b, vec c) { EACH_LANE LANE(a, i) = fma(LANE(a, i), LANE(b, i), LANE(c, i)); return a; }
+#define ROUND_HERE(a) do { volatile vec stored = a; a = stored; } while (0)
+#endif
+
 #define vzero() vset(0.0)
 #define PER_BLOCK (QP_BLOCK / LANES)
 #define PADDED(count) (((count) + QP_BLOCK - 1) / QP_BLOCK * QP_BLOCK)

@@ -1,6 +1,7 @@
 /* Compile every kernel for the including file's instruction set, into the table QP_TABLE. */
 #include "lanes.h"
 #include "vectors.h"
+#include "precise.h"
 #include "products.h"
 #include "triangles.h"
 #include "blocks.h"
@@ -13,7 +14,11 @@ const Kernels QP_TABLE = {
     .rotate = rotate,
     .violation = violation,
     .price = price,
+    .next_violated = next_violated,
     .stationarity = stationarity,
+    .all_allowed = all_allowed,
+    .precise_dot = precise_dot,
+    .precise_add_scaled = precise_add_scaled,
     .move_to = move_to,
     .largest_product = largest_product,
     .all_finite = all_finite,

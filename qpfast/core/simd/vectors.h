@@ -51,21 +51,49 @@ static double violation(const double *value, const double *lower, const double *
     return vlargest(best) + vsum(poison);
 }
 
-static void stationarity(Stationarity *sizes, double *residual, const double *x, const double *Hx, const double *g,
-                         const double *Ay, const double *z, int length) {
-    vec largest_residual = vzero(), largest_term = vzero(), curvature = vzero(), linear = vzero(), poison = vzero();
+static int next_violated(const double *value, const double *lower, const double *upper, double share, double floor,
+                         int first, int length) {
+    for (int i = first / LANES * LANES; i < length; i += LANES) {
+        vec allowed = vfma(vset(share), vabs(vload(value + i)), vset(floor));
+        if (vall_less_equal(excess(value + i, lower + i, upper + i), allowed)) continue;
+        for (int lane = i > first ? i : first; lane < i + LANES; lane++) {
+            double limit = share * fabs(value[lane]) + floor;
+            if (lower[lane] - value[lane] > limit || value[lane] - upper[lane] > limit) return lane;
+        }
+    }
+    return length;
+}
+
+static void stationarity(Stationarity *sizes, double *residual, double *terms, const double *x, const double *Hx,
+                         const double *diagonal, const double *g, const double *Ay, const double *z, int length) {
+    vec largest_residual = vzero(), curvature = vzero(), on_diagonal = vzero(), linear = vzero(), poison = vzero();
     for (int i = 0; i < length; i += LANES) {
+        vec own = vmul(vload(diagonal + i), vload(x + i));
         vec sum = vadd(vadd(vadd(vload(Hx + i), vload(g + i)), vload(Ay + i)), vload(z + i));
         vstore(residual + i, sum);
+        vstore(terms + i, vadd(vadd(vmax(vabs(own), vabs(vload(Hx + i))), vabs(vload(g + i))),
+                               vadd(vabs(vload(Ay + i)), vabs(vload(z + i)))));
         largest_residual = vmax(vabs(sum), largest_residual);
-        largest_term = vmax(vmax(vabs(vload(g + i)), vmax(vabs(vload(Ay + i)), vabs(vload(z + i)))), largest_term);
         curvature = vfma(vload(x + i), vload(Hx + i), curvature);
+        on_diagonal = vfma(vload(x + i), own, on_diagonal);
         linear = vfma(vload(x + i), vload(g + i), linear);
         poison = vfma(sum, vzero(), poison);
     }
     double sums[4];
-    vsum4(sums, NULL, 1, curvature, linear, poison, poison);
-    *sizes = (Stationarity){vlargest(largest_residual) + sums[2], vlargest(largest_term), sums[0], sums[1]};
+    vsum4(sums, NULL, 1, curvature, on_diagonal, linear, poison);
+    *sizes = (Stationarity){vlargest(largest_residual) + sums[3], sums[0], sums[1], sums[2]};
+}
+
+static int all_allowed(const Allowance *allowance, const double *residual, const double *terms,
+                       const double *stiffness, int length) {
+    int allowed = 1;
+    for (int i = 0; i < length; i += LANES) {
+        vec size = vload(terms + i), stiff = vload(stiffness + i);
+        vec beyond = vsub(vabs(vload(residual + i)), vfma(vset(allowance->rounding), size, vset(allowance->negligible)));
+        allowed &= vall_less_equal(beyond, vfma(vset(allowance->tol), size, vmul(vset(allowance->least), stiff))) &
+                   vall_less_equal(beyond, vmul(vset(allowance->most), stiff));
+    }
+    return allowed;
 }
 
 static double move_to(double *old, const double *x, int length) {
