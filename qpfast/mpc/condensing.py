@@ -35,6 +35,7 @@ class Condensed:
         self.has_feedback = bool(gains)
         self._roll_out(formulation, gains)
         self._weigh(formulation, terminal)
+        self.growth = 1.0  # how many times 1e20 the tick's vectors may reach
 
     def predict(self, decisions: Array, parameters: Array) -> Prediction:
         columns = np.concatenate([decisions, parameters])
@@ -116,10 +117,12 @@ def _require_short_holds(formulation: Formulation) -> None:
 
 
 @np.errstate(all="ignore")
-def condense(formulation: Formulation) -> Condensed:
+def condense(formulation: Formulation, plainly: bool = False) -> Condensed:
     terminal = infinite_horizon_cost(formulation) if isinstance(formulation.options["P"], str) else None
     condensed = Condensed(formulation, terminal, {})
-    if not (_is_well_conditioned(condensed.H) and np.abs(condensed.states).max() < tolerances.PLAIN_CONDITION):
+    if plainly:
+        condensed.growth = max(np.abs(condensed.H).max(), np.abs(condensed.states).max(), 1.0)
+    elif not (_is_well_conditioned(condensed.H) and np.abs(condensed.states).max() < tolerances.PLAIN_CONDITION):
         _require_short_holds(formulation)
         with suppress(np.linalg.LinAlgError):  # overflow, which is reported below
             condensed = Condensed(formulation, terminal, stabilizing_gains(formulation, terminal))

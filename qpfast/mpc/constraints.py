@@ -74,6 +74,17 @@ class Constraints:
             if in_rows[place].any()
         ]
         self.values = np.vstack([np.zeros((0, width)), *parts])
+        self.reach = self._reach(formulation)
+
+    def _reach(self, formulation: Formulation) -> Array:
+        """Return, per row, about how far the inputs can move its quantity at any step, but at most one."""
+        sizes = np.abs(self.sides[:, : self.n]).max(axis=0).clip(max=1) if self.has_bounds else np.ones(self.n)
+        listed = np.zeros(self.sides.shape[1])
+        listed[self.rows] = np.abs(self.values[:, : self.n]) @ sizes
+        for kind, place in self.places.items():
+            per_step = listed[place].reshape(_steps(formulation, kind), formulation.counts[kind])
+            per_step[:] = per_step.max(axis=0)
+        return np.where(listed > 0, listed.clip(max=1), 1)[self.rows]
 
     def penalties(self, formulation: Formulation) -> dict[str, Array]:
         """Return the rows' penalties in the solver's terms, whose quadratic one has a factor of a half."""

@@ -1,6 +1,7 @@
 """The linear model predictive controller."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from time import perf_counter
 from typing import Any, Literal
 
@@ -16,9 +17,11 @@ from qpfast.mpc.condensing import Prediction, condense
 from qpfast.mpc.constraints import Constraints, listed_sides
 from qpfast.mpc.formulation import LIMITS, Formulation
 from qpfast.mpc.relaxation import Relaxation
+from qpfast.mpc.saturation import is_firm, with_short_rows
 from qpfast.mpc.stepper import Stepper
 
 Fallback = Literal["relax", "plan"]
+Signals = tuple[Numbers, Numbers, Numbers, Numbers, Numbers]  # x, y_ref, u_ref, d and u_prev
 SOLVER_OPTIONS = ("tol", "max_iter", "time_limit", "max_memory")
 CONFLICTS_SHOWN = 6
 
@@ -46,6 +49,7 @@ class MPC(Stepper):
     _fallbacks: tuple[Fallback, ...]
     _solver_options: dict[str, Any]
     _relaxation: Relaxation | None
+    _plain: "MPC | None"  # the same controller without feedback condensing, once a tick has needed it
     _is_soft: bool  # the solver has been given penalties, so it must be told when they return to zero
 
     def __init__(
@@ -101,6 +105,7 @@ class MPC(Stepper):
 
         Sizes, the horizon and the blocks are fixed. Bad values raise `QPFastError` and change nothing.
         """
+        self._plain = None
         if self._try_limits(changes):
             return
         formulation = self._formulation.changed(changes)
@@ -110,7 +115,7 @@ class MPC(Stepper):
     def reset(self, u_prev: Numbers = None) -> None:
         """Forget the working set and the last plan, and set the previous input, to zero unless it is given."""
         self._start_over(u_prev)
-        self._restored_plan = self._relaxation = None
+        self._restored_plan = self._relaxation = self._plain = None
 
     @property
     def status(self) -> Status | None:
@@ -142,6 +147,8 @@ class MPC(Stepper):
     @property
     def problem(self) -> ProblemData:
         """The last step's QP, for `qpfast.solve(**problem)` or `numpy.savez`. Read it before any `update`."""
+        if self._saturated and self._plain is not None:
+            return with_short_rows(self._plain.problem)[0]
         return self._solver.problem
 
     @property
@@ -153,8 +160,8 @@ class MPC(Stepper):
     def time_limit(self, seconds: float | None) -> None:
         self._solver.time_limit = self._solver_options["time_limit"] = seconds
 
-    def _build(self, formulation: Formulation, earlier: Constraints | None) -> None:
-        condensed = condense(formulation)
+    def _build(self, formulation: Formulation, earlier: Constraints | None, plainly: bool = False) -> None:
+        condensed = condense(formulation, plainly)
         constraints = Constraints(formulation, condensed, earlier)
         matrices: dict[str, Any] = {"H": condensed.H, "A": constraints.values[:, : condensed.n]}
         penalties = constraints.penalties(formulation)
@@ -168,7 +175,7 @@ class MPC(Stepper):
                 solver.warm_start(working_set=constraints.from_list(self._listed_working_set()))
             self._install(solver, condensed, constraints, {}, constraints.slots(formulation))
         self._formulation, self._constraints, self._is_soft = formulation, constraints, "soft_linear" in matrices
-        self._relaxation = None
+        self._relaxation = self._plain = None
         self._prepare()
 
     def _move_limits(self, formulation: Formulation) -> bool:
@@ -187,25 +194,66 @@ class MPC(Stepper):
     def _last_plan(self) -> Prediction | None:
         return self._planned() or self._restored_plan
 
-    def _recover(self, result: Result) -> Array:
+    def _recover(self, result: Result, signals: Signals) -> Array:
         """Find an input for a tick without an optimal solution, or raise."""
         if result.farkas is not None:
             self._conflict = self._constraints.name_conflict(self._formulation, result.farkas)
+        if result.status == "unbounded" or (self.conflict and self._only_inputs_conflict()):
+            u = self._step_plainly(signals, self._seconds_left())
+            if u is not None:
+                return u
         for fallback in self._fallbacks:
-            u = self._follow_relaxed(result) if fallback == "relax" else self._continue_plan()
+            u = self._follow_relaxed(result, signals) if fallback == "relax" else self._continue_plan()
             if u is not None:
                 self._fallback_used = fallback
                 return u
         raise NoSolutionError(self._explain(result))
 
-    def _follow_relaxed(self, result: Result) -> Array | None:
+    def _only_inputs_conflict(self) -> bool:
+        return all(name.startswith(("u_", "du_")) for name in self.conflict)
+
+    def _rehearse_plainly(self, signals: Signals, seconds: float | None) -> tuple["MPC", Result] | None:
+        """Solve the tick with the inputs as the decisions, unless they are already.
+
+        A saturated unstable plant cannot follow the feedback, and its differences from it grow without limit.
+        """
+        if self._constraints.has_bounds:
+            return None
+        if self._plain is None:
+            with suppress(QPFastError):  # the predictions overflow
+                plain = MPC.__new__(MPC)
+                plain._solver_options = self._solver_options.copy()
+                plain._build(self._formulation, None, plainly=True)
+                self._plain = plain
+        if self._plain is None:
+            return None
+        x, y_ref, u_ref, d, u_prev = signals
+        self._plain.time_limit = self.time_limit if seconds is None else max(seconds, 0)
+        return self._plain, self._plain._rehearse(x, y_ref, u_ref, self.u_prev if u_prev is None else u_prev, d)
+
+    def _step_plainly(self, signals: Signals, seconds: float | None = None) -> Array | None:
+        solved, self._saturated = self._rehearse_plainly(signals, seconds), False
+        if solved is None or solved[1].status != "optimal" or not is_firm(solved[0].problem, solved[1]):
+            return None
+        self._saturated = True
+        return self._follow_twin(*solved, True)
+
+    def _follow_relaxed(self, result: Result, signals: Signals) -> Array | None:
         relaxed = self._relax(result)
-        return None if relaxed is None else self._follow(relaxed)
+        if relaxed is not None:
+            return self._follow(relaxed)
+        solved = None
+        if result.status in ("infeasible", "inaccurate"):
+            solved = self._rehearse_plainly(signals, self._seconds_left())
+        if solved is None:
+            return None
+        relaxed = solved[1] if solved[1].status == "optimal" else solved[0]._relax(solved[1])
+        return None if relaxed is None else self._follow_twin(solved[0], relaxed, False)
 
     def _relax(self, result: Result) -> Result | None:
-        if result.status not in ("infeasible", "inaccurate"):
+        if result.status not in ("infeasible", "inaccurate") or not self._constraints.is_output_row().any():
             return None
-        deadline, problem = perf_counter() + self._seconds_left(), self.problem
+        deadline, problem = perf_counter() + self._seconds_left(), self._solver.problem
         if self._relaxation is None:
             options = {name: self._solver_options[name] for name in ("tol", "max_memory")}
             self._relaxation = Relaxation(problem, self._constraints.is_output_row(), options)

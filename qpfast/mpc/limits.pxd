@@ -17,9 +17,12 @@ cdef class Limits:
     cdef double* _sides         # all lower limits, then all upper ones
     cdef double* _proposed
     cdef int* _rows
+    cdef double* _reach
+    cdef double _tol
     cdef char* _in_problem
     cdef dict _slots
 
     cdef bint try_change(self, dict changes) except -1
     cdef bint _is_acceptable(self) noexcept
     cdef void _apply(self) noexcept
+    cdef void _give_grace(self) noexcept

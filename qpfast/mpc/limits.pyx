@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 
 from qpfast.core.arena cimport Arena
 from qpfast.core.arrays cimport data_of, is_clean_matrix, plain_vector
@@ -19,7 +19,7 @@ cdef double INFINITE_SIDE = tolerances.INFINITE_SIDE
 
 @cython.final
 cdef class Limits:
-    def __cinit__(self, Problem problem not None, int nu, object constraints, dict slots):
+    def __cinit__(self, Problem problem not None, int nu, object constraints, dict slots, double tol):
         """`slots` maps a limit's name to its stored array, and to where its part of the list starts and ends."""
         cdef int i, height = problem.size - problem.width
         cdef const double[:, ::1] sides = constraints.sides
@@ -34,6 +34,10 @@ cdef class Limits:
             self._in_problem[i] = True
         copy(self.row_sides, problem.lower + problem.width, height)  # for the padding
         copy(self.row_sides + height, problem.upper + problem.width, height)
+        self._tol, self._reach = tol, self.arena.doubles(problem.m)
+        copy(self._reach, data_of(constraints.reach), problem.m)
+        if problem.own_grace == NULL:
+            problem.own_grace = problem.arena.doubles(2 * height)
         copy(self._sides, &sides[0, 0], 2 * self.count)
         self._apply()
 
@@ -87,3 +91,17 @@ cdef class Limits:
             copy(self.first_input + (2 + end) * self.nu, sides + n, self.nu)
             if self.has_bounds:
                 copy(self.problem.upper if end else self.problem.lower, sides, n)
+        self._give_grace()
+
+    cdef void _give_grace(self) noexcept:
+        """A row's side is a limit less a prediction, and may be tiny where the limit is not. So tol is of the limit."""
+        cdef int end, i, height = self.problem.size - self.problem.width
+        cdef double size, other, least = INFINITY
+        for i in range(self.problem.m):
+            for end in range(2):
+                size, other = fabs(self.row_sides[end * height + i]), fabs(self.row_sides[(1 - end) * height + i])
+                if size == 0:  # which says nothing of the units
+                    size = min(self._reach[i], other) if other > 0 else self._reach[i]
+                self.problem.own_grace[2 * i + end] = self._tol * size
+                least = min(least, self._tol * size)
+        self.problem.least_grace = least if least < INFINITY else 0

@@ -10,7 +10,7 @@ from qpfast.core.change cimport apply_change, read_finite_vector
 from qpfast.core.engine cimport Engine
 from qpfast.core.host cimport seconds
 from qpfast.core.kernels cimport kernel, padded
-from qpfast.core.monitor cimport OPTIMAL
+from qpfast.core.monitor cimport INACCURATE, OPTIMAL, Monitor
 from qpfast.core.problem cimport Problem
 from qpfast.core.result cimport Result
 from qpfast.core.solver cimport Solver
@@ -101,6 +101,7 @@ cdef class TickMaps:
 
     cdef Arena arena
     cdef object condensed
+    cdef double largest         # entry of that vector
     cdef int nx, nu, rows_at, input_at, length, parameter_count, state_count
     cdef Signal y_ref, u_ref, d
     cdef double* state_map      # for x, and for u[-1] if it matters
@@ -135,6 +136,7 @@ cdef class TickMaps:
         self.vector = arena.doubles(self.length)
         self.parameters, self.planned = arena.doubles(self.parameter_count), arena.doubles(self.parameter_count)
         self.parameters[nx + nu] = 1
+        self.largest = INFINITE_SIDE * condensed.growth
 
     cdef int evaluate(self, object x, const double* u_prev, object y_ref, object u_ref, object d) except -1:
         x = read_finite_vector(x, "x", self.nx)
@@ -151,19 +153,20 @@ cdef class TickMaps:
             self.vector, self.slow_part, self.state_map, self.length, NULL, self.parameters, self.state_count,
             self.length,
         )
-        if not kernel.largest(self.vector, self.length) < INFINITE_SIDE:
+        if not kernel.largest(self.vector, self.length) < self.largest:
             raise QPFastError("x, a reference or a disturbance is so large that the predictions pass 1e20")
         return 0
 
 
 @cython.nonecheck(True)
 cdef class Stepper:
-    """The base of `MPC`, which supplies `_recover`."""
+    """The base of `MPC`, which supplies `_recover` and `_step_plainly`."""
 
     cdef readonly Solver _solver
     cdef readonly Result _result        # of the latest step's own QP
     cdef public object _fallback_used
     cdef public long long _plan_age     # steps since the plan was made
+    cdef public bint _saturated         # the last step needed the plain form, so the next one tries that first
     cdef TickMaps maps, plan_maps
     cdef Result plan
     cdef Limits limits
@@ -176,13 +179,23 @@ cdef class Stepper:
         step of the horizon for preview. ``u_prev`` replaces the remembered previous input.
         Raises `NoSolutionError` if there is no optimal plan and no fallback gives one.
         """
-        cdef Result result = self.tick(x, y_ref, u_ref, d, u_prev)
+        cdef Result result
+        if self._saturated:
+            u = self._step_plainly((x, y_ref, u_ref, d, u_prev))
+            if u is not None:
+                return u
+        result = self.tick(x, y_ref, u_ref, d, u_prev, self.limits is None or self.limits.has_bounds)
+        if result.outcome == INACCURATE and not self.limits.has_bounds:
+            u = self._step_plainly((x, y_ref, u_ref, d, u_prev), self._seconds_left())
+            if u is not None:
+                return u
+            result = self.solve_again()
         self._result, self._fallback_used = result, None
         if result.outcome != OPTIMAL:
-            return self._recover(result)
+            return self._recover(result, (x, y_ref, u_ref, d, u_prev))
         return self.follow(result)
 
-    cdef Result tick(self, object x, object y_ref, object u_ref, object d, object u_prev):
+    cdef Result tick(self, object x, object y_ref, object u_ref, object d, object u_prev, bint may_hand_over):
         cdef Solver solver = self._solver
         if solver is None:
             raise QPFastError("this MPC was never set up")
@@ -191,7 +204,21 @@ cdef class Stepper:
             u_prev = self.previous_input if u_prev is None else read_finite_vector(u_prev, "u_prev", self.maps.nu)
             self.maps.evaluate(x, data_of(u_prev), y_ref, u_ref, d)
             self.write_vectors(solver.engine)
+            solver.engine.may_hand_over = may_hand_over
             return solver.engine.solve()
+        finally:
+            solver.engine.may_hand_over = True
+            solver.release()
+
+    cdef Result solve_again(self):
+        """Give the latest tick to the general path, with what is left of its limits."""
+        cdef Solver solver = self._solver
+        cdef Monitor monitor = solver.idle_engine().monitor
+        deadline, iterations = monitor.deadline, monitor.iterations
+        solver.acquire()
+        try:
+            monitor.deadline, monitor.iterations = deadline, iterations
+            return solver.engine.conclude(INACCURATE)
         finally:
             solver.release()
 
@@ -232,14 +259,24 @@ cdef class Stepper:
             raise ValueError("the result is not of this controller's QP")
         return self.follow(result)
 
+    def _follow_twin(self, Stepper twin not None, Result result not None, bint is_own):
+        """Follow a solution of the latest tick of another form of this controller. `is_own`: it is not relaxed."""
+        self._solver.idle_engine()
+        u = twin._follow(result)
+        self.plan, self.plan_maps, self._plan_age = result, twin.maps, 0
+        self.previous_input = np.array(u)
+        if is_own:
+            self._result, self._fallback_used = result, None
+        return u
+
     def _apply(self, u):
         u = np.array(read_finite_vector(u, "u", len(self.previous_input)))
         self.apply(data_of(u))
         return u
 
-    def _rehearse(self, x, y_ref=None, u_ref=None, u_prev=None):
+    def _rehearse(self, x, y_ref=None, u_ref=None, u_prev=None, d=None):
         """Solve a tick without taking it as a step."""
-        return self.tick(x, y_ref, u_ref, None, u_prev)
+        return self.tick(x, y_ref, u_ref, d, u_prev, True)
 
     def _predict(self, Result result not None):
         """Return the prediction for a solution of the latest tick."""
@@ -278,12 +315,14 @@ cdef class Stepper:
                 engine, matrices["H"], None, matrices["A"], None, None, None, None, matrices.get("soft_linear"),
                 matrices.get("soft_quadratic"),
             )
-        self._solver, self.maps, self.limits = solver, maps, Limits(engine.problem, maps.nu, constraints, slots)
+        self._solver, self.maps = solver, maps
+        self._set_limits(constraints, slots)
         if self.previous_input is None:
             self.previous_input = np.zeros(maps.nu)
 
     def _set_limits(self, constraints, dict slots):
-        self.limits = Limits(self._solver.idle_engine().problem, self.maps.nu, constraints, slots)
+        cdef Engine engine = self._solver.idle_engine()
+        self.limits = Limits(engine.problem, self.maps.nu, constraints, slots, engine.check.tol)
 
     def _try_limits(self, dict changes not None):
         """Change limits alone if they are plain and need no new row, and return whether that was done."""
@@ -297,7 +336,7 @@ cdef class Stepper:
             solver.acquire()
             try:
                 self.write_vectors(solver.engine)
-                solver.engine.prepare(True)
+                solver.engine.prepare_ahead()
             finally:
                 solver.release()
 
@@ -316,7 +355,7 @@ cdef class Stepper:
         self._solver.reset()
         self.previous_input = np.array(u_prev)
         self._result = self.plan = self.plan_maps = self._fallback_used = None
-        self._plan_age = 0
+        self._plan_age, self._saturated = 0, False
 
     @property
     def u_prev(self):
