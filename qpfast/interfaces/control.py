@@ -23,12 +23,21 @@ class _Block:
         self._mpc, sizes = mpc, mpc._formulation
         self._splits = np.cumsum([sizes.nx, sizes.ny, sizes.nu])
         self._trials: dict[bytes, Array] = {}
+        self._stepped_at = -np.inf
+
+    def _follow_time(self, t: float) -> None:
+        """Time that runs backwards marks a new simulation, to which the last one's plan means nothing."""
+        if t <= self._stepped_at:
+            self._mpc.reset()
+            self._trials.clear()
+            self._stepped_at = -np.inf
 
     def _arguments(self, u_prev: Array, inputs: Array) -> dict[str, Any]:
         x, y_ref, u_ref, d = np.split(np.asarray(inputs, float), self._splits)
         return {"x": x, "y_ref": y_ref, "u_ref": u_ref, "d": d if len(d) else None, "u_prev": u_prev}
 
     def output(self, t: float, u_prev: Array, inputs: Array, params: Any) -> Array:
+        self._follow_time(t)
         # An interconnection iterates until the signals repeat exactly, which two hot starts need not do.
         key = np.r_[u_prev, inputs].astype(float).tobytes()
         if key not in self._trials:
@@ -39,7 +48,9 @@ class _Block:
         return self._trials[key].copy()
 
     def update(self, t: float, u_prev: Array, inputs: Array, params: Any) -> Array:
+        self._follow_time(t)
         self._trials.clear()
+        self._stepped_at = t
         return self._mpc.step(**self._arguments(u_prev, inputs))
 
 

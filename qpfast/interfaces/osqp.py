@@ -1,5 +1,7 @@
 """A stand-in for the `osqp` package (1.x): ``from qpfast.interfaces import osqp``. See docs/migrating.md."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from functools import cached_property
 from time import perf_counter
@@ -9,13 +11,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qpfast.core import conversion, validation
-from qpfast.core.errors import QPFastError
+from qpfast.core import conversion, memory, tolerances, validation
+from qpfast.core.errors import NotConvexError, QPFastError
 from qpfast.core.result import Result
 from qpfast.core.solver import Solver
 from qpfast.core.types import Array, Numbers
 
-__all__ = ["OSQP", "OSQPException", "SolverStatus", "constant"]
+__all__ = [
+    "OSQP",
+    "OSQPException",
+    "SolverError",
+    "SolverStatus",
+    "algebra_available",
+    "algebras_available",
+    "constant",
+    "default_algebra",
+]
+__version__ = "1.1.0"  # of the interface, which scripts compare to tell 1.x from 0.6
 
 INFINITY = 1e30
 NO_TIME_LIMIT = 1e10
@@ -36,6 +48,20 @@ class SolverStatus(IntEnum):
     OSQP_UNSOLVED = 11
 
 
+class SolverError(IntEnum):
+    OSQP_NO_ERROR = 0
+    OSQP_DATA_VALIDATION_ERROR = 1
+    OSQP_SETTINGS_VALIDATION_ERROR = 2
+    OSQP_LINSYS_SOLVER_INIT_ERROR = 3
+    OSQP_NONCVX_ERROR = 4
+    OSQP_MEM_ALLOC_ERROR = 5
+    OSQP_WORKSPACE_NOT_INIT_ERROR = 6
+    OSQP_ALGEBRA_LOAD_ERROR = 7
+    OSQP_CODEGEN_DEFINES_ERROR = 9
+    OSQP_DATA_NOT_INITIALIZED = 10
+    OSQP_FUNC_NOT_IMPLEMENTED = 11
+
+
 STATUSES = {
     "optimal": ("solved", SolverStatus.OSQP_SOLVED),
     "infeasible": ("primal infeasible", SolverStatus.OSQP_PRIMAL_INFEASIBLE),
@@ -45,28 +71,58 @@ STATUSES = {
     # Scripts take "solved inaccurate" as good enough, and nothing is known about this point.
     "inaccurate": ("unsolved", SolverStatus.OSQP_UNSOLVED),
 }
-DEFAULT_SETTINGS = {"max_iter": None, "time_limit": NO_TIME_LIMIT, "warm_starting": True}
-RENAMED_SETTINGS = {"warm_start": "warm_starting", "polish": "polishing"}
-SETTINGS_WITHOUT_EFFECT = {
-    *("rho", "rho_is_vec", "sigma", "alpha", "scaling", "delta", "polishing", "polish_refine_iter", "verbose"),
-    *("adaptive_rho", "adaptive_rho_interval", "adaptive_rho_fraction", "adaptive_rho_tolerance"),
-    *("eps_abs", "eps_rel", "eps_prim_inf", "eps_dual_inf", "scaled_termination", "check_termination", "check_dualgap"),
-    *("device", "linsys_solver", "solver_type", "cg_precond", "cg_preconditioner"),
-    *("cg_max_iter", "cg_tol_fraction", "cg_tol_reduction"),
+# All but the first three have no effect. They are OSQP's defaults, for scripts that read them.
+DEFAULT_SETTINGS = {
+    **{"max_iter": None, "time_limit": NO_TIME_LIMIT, "warm_starting": True},
+    **{"rho": 0.1, "rho_is_vec": 1, "sigma": 1e-6, "alpha": 1.6, "scaling": 10, "verbose": 0, "device": 0},
+    **{"adaptive_rho": 1, "adaptive_rho_interval": 50, "adaptive_rho_fraction": 0.4, "adaptive_rho_tolerance": 5.0},
+    **{"eps_abs": 1e-3, "eps_rel": 1e-3, "eps_prim_inf": 1e-4, "eps_dual_inf": 1e-4},
+    **{"scaled_termination": 0, "check_termination": 25, "check_dualgap": 1},
+    **{"polishing": 0, "polish_refine_iter": 3, "delta": 1e-6, "linsys_solver": 1, "solver_type": "direct"},
+    **{"cg_precond": 1, "cg_preconditioner": "diagonal"},
+    **{"cg_max_iter": 20, "cg_tol_fraction": 0.15, "cg_tol_reduction": 10},
 }
+RENAMED_SETTINGS = {"warm_start": "warm_starting", "polish": "polishing"}
+CAPABILITIES = {"DIRECT_SOLVER": 1, "INDIRECT_SOLVER": 0, "CODEGEN": 0, "UPDATE_MATRICES": 8, "DERIVATIVES": 0}
 
 
 class OSQPException(QPFastError):
-    """Raised by ``solve(raise_error=True)``. It compares equal to the status value."""
+    """It compares equal to a `SolverError` of `setup`, or to the status value of ``solve(raise_error=True)``."""
 
     def __eq__(self, other: object) -> bool:
         return bool(self.args) and self.args[0] == other
 
+    def __str__(self) -> str:
+        return str(self.args[-1]) if self.args else ""
+
     __hash__ = QPFastError.__hash__
 
 
-def constant(which: str) -> float:
-    known = {"OSQP_INFTY": INFINITY, "OSQP_NAN": np.nan} | {status.name: status.value for status in SolverStatus}
+@contextmanager
+def _reported_as(code: SolverError) -> Iterator[None]:
+    try:
+        yield
+    except QPFastError as error:
+        code = SolverError.OSQP_NONCVX_ERROR if isinstance(error, NotConvexError) else code
+        raise OSQPException(code, str(error)) from None
+
+
+def default_algebra() -> str:
+    return "builtin"
+
+
+def algebras_available() -> list[str]:
+    return [default_algebra()]
+
+
+def algebra_available(algebra: str) -> bool:
+    return algebra in algebras_available()
+
+
+def constant(which: str, algebra: str = "builtin") -> float:
+    known = {"OSQP_INFTY": INFINITY, "OSQP_NAN": np.nan} | {
+        code.name: code.value for code in (*SolverStatus, *SolverError)
+    }
     if which not in known:
         raise QPFastError(f"unknown constant {which!r}")
     return known[which]
@@ -76,7 +132,7 @@ class Info:
     """OSQP's `info`. Times are in seconds."""
 
     status_polish = rho_updates = 0
-    polish_time = rho_estimate = 0.0
+    polish_time = rho_estimate = primdual_int = 0.0
 
     def __init__(self, result: Result, setup_time: float, update_time: float, solve_time: float, first: bool) -> None:
         self._result = result
@@ -109,6 +165,11 @@ class Info:
     def duality_gap(self) -> float:
         return self._result.residuals.gap
 
+    @property
+    def rel_kkt_error(self) -> float:
+        objective = self._result.objective
+        return max(self._result.residuals) / (1 + abs(objective)) if np.isfinite(objective) else np.inf
+
 
 class Results:
     """OSQP's results. A vector that does not exist for the status is all NaN."""
@@ -129,6 +190,13 @@ class Results:
     @cached_property
     def dual_inf_cert(self) -> Array:
         return np.full(len(self.x), np.nan) if self._result.ray is None else self._result.ray
+
+
+def _sort_in_place(matrix: Numbers) -> None:
+    """OSQP does this to the caller's matrix, and scripts then pass its `data` to `update`."""
+    if sparse.issparse(matrix) and matrix.format == "csc":
+        with suppress(ValueError):  # it is read-only
+            matrix.sort_indices()
 
 
 def _as_csc(matrix: Numbers, name: str) -> sparse.csc_array:
@@ -168,6 +236,17 @@ class OSQP:
         self.settings = SimpleNamespace(**DEFAULT_SETTINGS)
 
     constant = staticmethod(constant)
+    algebra, solver_type, cg_preconditioner = default_algebra(), "direct", "diagonal"
+    capabilities = sum(CAPABILITIES.values())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, settings=SimpleNamespace(**(DEFAULT_SETTINGS | vars(state["settings"]))))
+
+    def has_capability(self, capability: str) -> bool:
+        name = capability.removeprefix("OSQP_CAPABILITY_")
+        if name not in CAPABILITIES:
+            raise QPFastError(f"unrecognized capability {capability!r}")
+        return bool(CAPABILITIES[name])
 
     def setup(
         self,
@@ -179,14 +258,18 @@ class OSQP:
         **settings: Any,
     ) -> None:
         started = perf_counter()
-        n, m = validation.dimensions(P, q, A, None, None)
-        upper, rows = (
-            _upper_triangle(_as_csc(sparse.csc_array((n, n)) if P is None else P, "P")),
-            sparse.csc_array((0, n)),
-        )
-        rows = rows if A is None else _as_csc(A, "A")
-        solver = Solver(_symmetric(upper), q, rows, lbA=l, ubA=u)
-        self.settings = _applied(solver, DEFAULT_SETTINGS, settings)
+        with _reported_as(SolverError.OSQP_DATA_VALIDATION_ERROR):
+            n, m = validation.dimensions(P, q, A, None, None)
+        with _reported_as(SolverError.OSQP_MEM_ALLOC_ERROR):
+            memory.require_problem(n, m, tolerances.DEFAULT_MEMORY)
+        with _reported_as(SolverError.OSQP_DATA_VALIDATION_ERROR):
+            upper = _upper_triangle(_as_csc(sparse.csc_array((n, n)) if P is None else P, "P"))
+            rows = _as_csc(sparse.csc_array((0, n)) if A is None else A, "A")
+            solver = Solver(_symmetric(upper), q, rows, lbA=l, ubA=u)
+        with _reported_as(SolverError.OSQP_SETTINGS_VALIDATION_ERROR):
+            self.settings = _applied(solver, DEFAULT_SETTINGS, settings)
+        _sort_in_place(P)
+        _sort_in_place(A)
         self._solver, self._P, self._A, self.n, self.m = solver, upper, rows, n, m
         self._last: Results | None = None
         self._setup_time, self._update_time = perf_counter() - started, 0.0
@@ -212,10 +295,17 @@ class OSQP:
         self._update_time += perf_counter() - started
 
     def update_settings(self, **settings: Any) -> None:
-        self.settings = _applied(self._ready(), vars(self.settings), settings)
+        solver = self._ready()
+        with _reported_as(SolverError.OSQP_SETTINGS_VALIDATION_ERROR):
+            self.settings = _applied(solver, vars(self.settings), settings)
 
     def warm_start(self, x: Numbers = None, y: Numbers = None) -> None:
+        """A vector that is all NaN, as that of a result without a solution is, counts as no guess."""
         solver, last = self._ready(), self._last
+        x, y = (
+            None if part is None or np.isnan(conversion.to_real(part, name)).all() else part
+            for part, name in ((x, "x"), (y, "y"))
+        )
         if last is not None and all(new is None or np.array_equal(new, old) for new, old in ((x, last.x), (y, last.y))):
             return  # the solver is there already, with its factors
         working_set = None
@@ -243,7 +333,7 @@ class OSQP:
 
 def _applied(solver: Solver, current: dict[str, Any], changes: dict[str, Any]) -> SimpleNamespace:
     settings = current | {RENAMED_SETTINGS.get(name, name): value for name, value in changes.items()}
-    unknown = settings.keys() - DEFAULT_SETTINGS.keys() - SETTINGS_WITHOUT_EFFECT
+    unknown = settings.keys() - DEFAULT_SETTINGS.keys()
     if unknown:
         raise QPFastError(f"unrecognized settings {sorted(unknown)}")
     seconds = validation.checked_number(settings["time_limit"], "time_limit", 0)

@@ -34,3 +34,12 @@ def test_the_interconnection_equals_simulate(options):
 def test_a_truly_infeasible_tick_raises():
     with pytest.raises(qpfast.NoSolutionError):
         interconnected(qpfast.MPC(A, B, 5, u_min=-1, u_max=1, y_max=[1, 9], sample_time=0.1), [3, 0], 0)
+
+
+def test_a_new_simulation_does_not_follow_the_plan_of_the_last():
+    plant = control.ss(0.9, 0.5, 1, 0, dt=0.1, inputs="u[0]", outputs="x[0]")
+    mpc = qpfast.MPC(plant, horizon=10, R=0.01, u_min=-0.5, u_max=0.5, y_max=1, fallback="plan")
+    loop = control.interconnect([plant, iosystem(mpc)], inplist="y_ref[0]", outlist="x[0]", check_unused=False)
+    assert control.input_output_response(loop, 0.1 * np.arange(3), 1, [0, 0]).outputs[1] == pytest.approx(0.25)
+    with pytest.raises(qpfast.NoSolutionError):
+        control.input_output_response(loop, 0.1 * np.arange(3), 1, [2, 0])

@@ -1,6 +1,10 @@
+import pickle
+
 import numpy as np
 import pytest
 
+import qpfast
+from qpfast.interfaces import cvxpy as adapter
 from qpfast.interfaces.cvxpy import QPFAST
 
 cp = pytest.importorskip("cvxpy")
@@ -47,3 +51,82 @@ def test_a_parametrized_problem_hot_starts_with_new_solver_objects():
     assert x.value.max() == pytest.approx(0.05 / 1.001)
     problem.solve(solver=QPFAST(), warm_start=False)
     assert problem.solver_stats.num_iters > 5
+
+
+def test_the_asymmetry_that_quad_form_accepts():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, np.array([[2, 1 + 1e-7], [1, 2]]))), [cp.sum(x) == 1])
+    assert problem.solve(solver=QPFAST()) == pytest.approx(1.5)
+
+
+def test_crossed_bounds_are_a_status():
+    lower = cp.Parameter(value=3.0)
+    try:
+        problem = cp.Problem(cp.Minimize(cp.square(cp.Variable(bounds=[lower, 2]))))
+    except (TypeError, ValueError):
+        pytest.skip("this CVXPY has no parametric bounds")
+    assert problem.solve(solver=QPFAST()) == np.inf and problem.status == cp.INFEASIBLE
+    lower.value = 1.5
+    assert problem.solve(solver=QPFAST()) == pytest.approx(2.25)
+
+
+@pytest.mark.skipif(cp.__version__.startswith("1.8."), reason="CVXPY passes them on from 1.9")
+def test_the_duals_of_an_infeasible_problem_are_a_certificate():
+    x = cp.Variable()
+    limits = [x <= 0, x >= 1]
+    problem = cp.Problem(cp.Minimize(cp.square(x)), limits)
+    problem.solve(solver=QPFAST())
+    assert [problem.solution.dual_vars[limit.id] for limit in limits] == [1, 1]
+
+
+def test_refusals_are_errors_of_both_libraries():
+    x = cp.Variable(200)
+    for options, message in (({"max_memory": 1000}, "max_memory"), ({"eps_abs": 1}, "no option eps_abs")):
+        with pytest.raises(cp.SolverError, match=message) as raised:
+            cp.Problem(cp.Minimize(cp.sum_squares(x)), [x >= 1]).solve(solver=QPFAST(), **options)
+        assert isinstance(raised.value, qpfast.QPFastError)
+
+
+def test_the_method_reaches_the_solver():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, np.eye(2))), [x >= 1])
+    for method, phase in (("dual", "dual"), ("primal", "repair")):
+        problem.solve(solver=pickle.loads(pickle.dumps(QPFAST(method=method))), trace=True)
+        assert problem.solver_stats.extra_stats.trace[0].phase == phase
+
+
+def test_an_interrupted_solve_leaves_no_stale_cache(monkeypatch):
+    class Interrupted(qpfast.Solver):
+        def solve(self, **changes):
+            result = super().solve(**changes)
+            if gain.value == 2:
+                raise KeyboardInterrupt
+            return result
+
+    monkeypatch.setattr(adapter, "Solver", Interrupted)
+    x, gain = cp.Variable(), cp.Parameter(value=1.0)
+    problem = cp.Problem(cp.Maximize(x), [gain * x <= 1])
+    problem.solve(solver=QPFAST())
+    gain.value = 2
+    with pytest.raises(KeyboardInterrupt):
+        problem.solve(solver=QPFAST())
+    gain.value = 1
+    assert problem.solve(solver=QPFAST()) == pytest.approx(1)
+
+
+def test_the_qp_tests_that_ship_with_cvxpy():
+    shipped = pytest.importorskip("cvxpy.tests.test_qp_solvers").TestQp()
+    shipped.setUp()
+    shipped.solvers = [QPFAST()]
+    for name in ("all_solvers", "parametric", "square_param"):
+        getattr(shipped, f"test_{name}")()
+
+
+def test_the_standard_problems_that_ship_with_cvxpy():
+    helpers, ran = pytest.importorskip("cvxpy.tests.solver_test_helpers"), 0
+    for group in ("StandardTestLPs", "StandardTestQPs", "StandardTestInfeasibleProblems"):
+        for name in dir(getattr(helpers, group, None)):
+            if name.startswith(("test_lp", "test_qp")) and name != "test_lp_7":  # that is for one other solver
+                getattr(getattr(helpers, group), name)(QPFAST())
+                ran += 1
+    assert ran >= 9

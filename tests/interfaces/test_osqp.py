@@ -1,5 +1,10 @@
 """The stand-in against the real package."""
 
+import re
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -106,3 +111,65 @@ def test_a_bad_matrix_update_changes_nothing(change):
         solver.update(**change)
     solver.update(Px=[4], Px_idx=[0])
     assert solver.solve().info.obj_val == pytest.approx(1.88)
+
+
+@pytest.mark.parametrize("name", ["A", "P"])
+def test_an_update_with_the_data_of_a_matrix_that_was_unsorted(name):
+    def unsorted():
+        flipped = SMALL[name] if name == "A" else sparse.triu(P, format="csc")
+        order = np.concatenate([np.arange(*ends)[::-1] for ends in zip(flipped.indptr, flipped.indptr[1:])])
+        data = flipped.data[order] * np.linspace(1, 1.3, len(order))
+        return sparse.csc_matrix((data, flipped.indices[order], flipped.indptr), flipped.shape)
+
+    pair = ours.OSQP(), theirs.OSQP()
+    for solver, matrix in zip(pair, (unsorted(), unsorted())):
+        solver.setup(**SMALL | {name: matrix}, **TIGHT)
+        solver.update(**{f"{name}x": matrix.data})
+    mine, peer = solve_both(pair)
+    np.testing.assert_allclose(mine.x, peer.x, atol=1e-7)
+
+
+def test_a_warm_start_from_the_result_of_an_infeasible_tick():
+    problem = ours.OSQP()
+    problem.setup(sparse.eye(1), np.ones(1), sparse.csc_matrix([[1.0], [1]]), [1, -np.inf], [np.inf, 0])
+    result = problem.solve()
+    problem.update(u=np.array([np.inf, 2]))
+    problem.warm_start(x=result.x, y=result.y)
+    assert problem.solve().x == pytest.approx([1])
+
+
+@pytest.mark.parametrize(
+    "fault", [{"P": sparse.triu([[2.0, 5], [5, 1]], format="csc")}, {"l": SMALL["u"] + 1}, {"max_iter": -1}]
+)
+def test_setup_raises_the_same_codes(fault):
+    codes = []
+    for module in (ours, theirs):
+        with pytest.raises(module.OSQPException) as raised:
+            module.OSQP().setup(**SMALL | fault, verbose=False)
+        codes.append(raised.value)
+    assert codes[0] == theirs.SolverError(codes[1].args[0])
+
+
+def test_what_scripts_read_is_there():
+    pair = both(SMALL)
+    not_offered = ("ext", "interface", "raises_error", "codegen", "adjoint", "tests", "_")
+    for mine, peer in ((ours, theirs), pair, (solver.settings for solver in pair), (r.info for r in solve_both(pair))):
+        assert [name for name in dir(peer) if not (name.startswith(not_offered) or hasattr(mine, name))] == []
+    assert ours.__version__.startswith("1.")
+
+
+def test_the_tests_that_ship_with_osqp():
+    """Left out: those that time threads, or need PyTorch, code generation or derivatives."""
+    about_admm = {
+        "test_update_max_iter",  # expects 80 iterations to be too few
+        "test_update_check_termination",
+        "test_non_convex_big_sigma",  # expects sigma to hide a negative eigenvalue
+        "test_dual_infeasible_lp",  # these two expect the very certificate that ADMM converges to
+        "test_primal_infeasible_problem",
+    }
+    shipped = Path(theirs.__file__).parent / "tests"
+    files = [p for p in shipped.glob("*_test.py") if not p.name.startswith(("multithread", "nn", "codegen", "deriv"))]
+    command = [sys.executable, "-m", "pytest", "-p", "tests.interfaces.as_osqp", "-p", "no:cacheprovider", "-rfp"]
+    report = subprocess.run([*command, *files], cwd=Path(__file__).parents[2], capture_output=True, text=True).stdout
+    assert set(re.findall(r"^FAILED \S*::(\w+)", report, re.MULTILINE)) == about_admm
+    assert len(re.findall("^PASSED", report, re.MULTILINE)) >= 25
