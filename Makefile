@@ -5,7 +5,16 @@ BIN := $(abspath $(VENV))/bin
 SOURCES := pyproject.toml setup.py $(wildcard qpfast/*/*.pyx qpfast/*/*.pxd qpfast/core/simd/*)
 SANITIZED := build/sanitized
 
-.PHONY: demo test bench lint sanitize clean
+FLOOR_TESTS := $(addprefix tests/,core/test_input.py core/test_awkward_data.py mpc/test_closed_loop.py nonlinear interfaces)
+
+# An environment's name, the arguments of .ci/requirements.py, and the tests.
+define test-with
+	$(PYTHON) -m venv $(VENV)/$1
+	$(VENV)/$1/bin/python -m pip install -q pytest hypothesis $$($(BIN)/python .ci/requirements.py $2)
+	$(VENV)/$1/bin/python -m pytest $3
+endef
+
+.PHONY: demo test floors bench lint sanitize clean
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/built $(VENV)/has-demo
@@ -13,6 +22,11 @@ demo: $(VENV)/built $(VENV)/has-demo
 
 test: $(VENV)/built $(VENV)/has-test
 	$(BIN)/python -m pytest $(ARGS)
+
+# The oldest allowed CVXPY needs a newer NumPy than the oldest allowed, hence two environments.
+floors: $(VENV)/built
+	$(call test-with,oldest,core= control= qpsolvers= peers=,$(FLOOR_TESTS))
+	$(call test-with,oldest-cvxpy,cvxpy=,tests/interfaces/test_cvxpy.py)
 
 bench: $(VENV)/built $(VENV)/has-bench
 	$(BIN)/python -m bench $(ARGS)
