@@ -1,0 +1,36 @@
+"""What each released commit stored opens today, and behaves as the same objects made today do."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qpfast
+from tests.released.objects import make
+
+BEHAVIOUR = {
+    "solver": lambda solver: solver.solve(g=[-1, -3]).x,
+    "result": lambda result: np.r_[result.x, result.y, result.z, result.violations, result.working_set],
+    "infeasible": lambda result: np.concatenate(result.farkas),
+    "unbounded": lambda result: result.ray,
+    "parts": lambda parts: np.r_[parts[0] == "optimal", parts[1].primal, parts[2][-1].x, parts[3].objective],
+    "mpc": lambda mpc: np.r_[mpc.prediction.inputs.ravel(), mpc.u_prev, mpc.step([0.1, 0.3], [1, 0], d=0.2)],
+    "unstable": lambda mpc: mpc.step([0.2, 0.1]),
+    "prediction": lambda prediction: prediction.states,
+    "simulation": lambda run: run.u,
+    "offset_free": lambda controller: controller.step(1, 1),
+    "estimate": lambda estimate: np.r_[estimate.state, estimate.disturbance],
+    "nonlinear": lambda controller: controller.step([0.2, -0.3]),
+    "osqp": lambda problem: np.r_[problem.solve().x, problem.settings.rho, problem.settings.eps_abs],
+    "osqp_result": lambda result: np.r_[result.x, result.y, result.info.obj_val],
+    "public": lambda public: [all(value is getattr(qpfast, name) for name, value in public.items())],
+}
+
+
+@pytest.mark.parametrize("path", sorted(Path(__file__).parent.glob("*.pickle")), ids=lambda path: path.stem)
+def test_a_release(path):
+    stored, fresh = pickle.loads(path.read_bytes()), make()
+    assert stored.keys() == BEHAVIOUR.keys()
+    for name, behaviour in BEHAVIOUR.items():
+        np.testing.assert_allclose(behaviour(stored[name]), behaviour(fresh[name]), atol=1e-6, err_msg=name)
