@@ -2,7 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-SOURCES := pyproject.toml setup.py $(wildcard qpfast/*/*.pyx qpfast/*/*.pxd qpfast/core/simd/*)
+CYTHON := $(shell find qpfast -name '*.px[di]' -o -name '*.pyx')
+SOURCES := pyproject.toml setup.py $(CYTHON) $(wildcard qpfast/core/linalg/simd/*)
 SANITIZED := build/sanitized
 
 FLOOR_TESTS := $(addprefix tests/,core/test_input.py core/test_awkward_data.py mpc/test_closed_loop.py nonlinear interfaces)
@@ -34,7 +35,7 @@ bench: $(VENV)/built $(VENV)/has-bench
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" $(BIN)/cython-lint qpfast/*/*.pyx qpfast/*/*.pxd
+	PATH="$(BIN):$$PATH" $(BIN)/cython-lint $(CYTHON)
 	$(BIN)/mypy
 
 # Needs GCC on Linux. A copy is built, so that the ordinary build stays as it is.
@@ -48,7 +49,7 @@ sanitize: $(VENV)/has-build $(VENV)/has-test
 	    $(BIN)/python -m pytest --capture=sys -m "not measures_memory" $(ARGS)
 
 clean:
-	rm -rf $(VENV) build dist output *.egg-info qpfast/*/*.so
+	rm -rf $(VENV) build dist output *.egg-info qpfast/*/*.so qpfast/*/*/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

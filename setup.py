@@ -10,31 +10,33 @@ from setuptools import Extension, setup
 
 SANITIZE = os.environ.get("QPFAST_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
-SIMD = Path("qpfast/core/simd")
+SIMD = Path("qpfast/core/linalg/simd")
 JOBS = os.cpu_count() or 1
 
 
-def compiler_flags(is_kernels: bool) -> list[str]:
+def compiler_flags(source: Path) -> list[str]:
     if sys.platform == "win32":
         return ["/O2"]
-    # Compensated sums outside the kernels rely on each operation being rounded as written.
-    flags = ["-fno-math-errno", "-ffp-contract=fast" if is_kernels else "-ffp-contract=off"]
+    is_kernels = source.parent == SIMD.parent
+    # Outside the kernels each operation is rounded as written, so that decisions are the same on every processor.
+    flags = ["-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast" if is_kernels else "-ffp-contract=off"]
     if SANITIZE:
-        return [*flags, "-O1", "-g", "-fno-wrapv", *SANITIZERS]
-    # The kernels are vectorized by hand, and the compiler's own attempts only add shuffles.
-    return [*flags, "-O3", "-g0", "-fno-wrapv", *(["-fno-tree-vectorize"] if is_kernels else [])]
+        return [*flags, "-O1", "-g", *SANITIZERS]
+    if is_kernels:  # they are vectorized by hand, and the compiler's own attempts only add shuffles
+        return [*flags, "-O3", "-g0", "-fno-tree-vectorize"]
+    # The entry points are mostly calls into Python, which take long to optimize and gain nothing from it.
+    return [*flags, "-O3" if source.stem == "compiled" else "-O1", "-g0"]
 
 
 def extension(source: Path) -> Extension:
-    is_kernels = source.stem == "kernels"
-    c_sources = sorted(SIMD.glob("*.c")) if is_kernels else []
+    c_sources = sorted(SIMD.glob("*.c")) if source.parent == SIMD.parent else []
     return Extension(
         ".".join(source.with_suffix("").parts),
         [path.as_posix() for path in (source, *c_sources)],
         include_dirs=[numpy.get_include(), SIMD.as_posix()],
-        depends=[path.as_posix() for path in (SIMD.glob("*.h") if is_kernels else [SIMD / "kernels.h"])],
+        depends=[path.as_posix() for path in (SIMD.glob("*.h") if c_sources else [SIMD / "kernels.h"])],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=compiler_flags(is_kernels),
+        extra_compile_args=compiler_flags(source),
         extra_link_args=SANITIZERS,
     )
 

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from qpfast.core import kernels as _kernels
 from qpfast.core.batch import solve_batch
 from qpfast.core.errors import NoSolutionError, QPFastError
-from qpfast.core.result import Result
-from qpfast.core.solver import Solver, solve
+from qpfast.core.linalg import compiled as _kernels
+from qpfast.core.solver import Result, Solver, solve
 from qpfast.core.status import Status
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC

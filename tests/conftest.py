@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import qpfast
-from qpfast.core import kernels
+from qpfast.core.linalg import compiled as kernels
 
 # Examples are seeds, so there is nothing to shrink. QPFAST_EXAMPLES asks for a longer search.
 settings.register_profile(

@@ -5,16 +5,15 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from queue import SimpleQueue
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from qpfast.core import conversion, memory, tolerances, validation
 from qpfast.core.errors import QPFastError
-from qpfast.core.result import Result
-from qpfast.core.solver import Solver
-from qpfast.core.stacked import solve_stacked
-from qpfast.core.types import Array, Numbers
+from qpfast.core.input import conversion, footprint, validation
+from qpfast.core.input.thresholds import DEFAULT_MEMORY
+from qpfast.core.solver import Result, Solver, solve_stacked
+from qpfast.core.types import Array, BatchOptions, Numbers
 
 # Pieces much smaller than a thread's share even out the threads' finishing times.
 PIECES_PER_THREAD = 16
@@ -86,7 +85,7 @@ def solve_batch(
     lbA: Numbers = None,
     ubA: Numbers = None,
     threads: int | None = None,
-    **options: Any,
+    **options: Unpack[BatchOptions],
 ) -> list[Result]:
     """Solve one QP for each row of the stacked vectors, and return the results in order.
 
@@ -96,24 +95,24 @@ def solve_batch(
     threads together, so fewer of them may run.
     """
     threads = _cores() if threads is None else validation.checked_count(threads, "threads", 1)
-    max_memory = validation.checked_number(options.get("max_memory", tolerances.DEFAULT_MEMORY), "max_memory", 0)
+    max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
     given = {"g": g, "lb": lb, "ub": ub, "lbA": lbA, "ubA": ubA}
     n, m = _dimensions(H, A, given)
     names, count = _find_stacks(given, n, m)
     if count == 0:
         return []
-    workspace = memory.require_problem(n, m, max_memory)
+    workspace = footprint.require_problem(n, m, max_memory)
     results_and_stacks = count * (RESULT_BYTES + 8 * (5 * n + 4 * m))
-    memory.require_bytes(results_and_stacks, max(max_memory, tolerances.DEFAULT_MEMORY), f"a batch of {count} problems")
+    footprint.require_bytes(results_and_stacks, max(max_memory, DEFAULT_MEMORY), f"a batch of {count} problems")
     # Soft rows may need two slack variables each.
     is_soft = any(options.get(name) is not None for name in ("soft_linear", "soft_quadratic"))
-    each = memory.require_problem(n + 2 * m, m, np.inf) if is_soft else workspace
+    each = footprint.require_problem(n + 2 * m, m, np.inf) if is_soft else workspace
     threads = max(1, int(min(threads, count, max_memory // each if max_memory < np.inf else count)))
-    options = options | {"max_memory": max_memory / threads}
+    options["max_memory"] = max_memory / threads
 
     stacks = {name: conversion.to_real(given[name], name) for name in names}
     solvers = [Solver(H, A=A, **(given | {name: stack[0] for name, stack in stacks.items()}), **options)]
     shared = solvers[0].problem
-    solvers += [Solver(**(options | shared)) for _ in range(threads - 1)]
+    solvers += [Solver(**{**options, **shared}) for _ in range(threads - 1)]
     size = max(1, min(-(-count // (PIECES_PER_THREAD * threads)), int(PIECE_WORK / (n * (n + m)))))
     return _solve_pieces(solvers, stacks, count, size, cache(partial(_check, shared | stacks, solvers[0].tol)))

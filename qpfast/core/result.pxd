@@ -1,8 +1,6 @@
 cimport cython
 
-from qpfast.core.check cimport Check
-from qpfast.core.monitor cimport Outcome
-from qpfast.core.point cimport Point
+from qpfast.core.proof.compiled cimport Check, Outcome, Point
 
 
 # One allocation in the solver's padded layout. Arrays are made from it only when they are read.
@@ -22,6 +20,5 @@ cdef class Result:
     cdef void store(self, Outcome outcome, Point point, Check check, long long iterations) noexcept nogil
     cdef void restore_into(self, Point point) noexcept nogil
     cdef int require_point(self, str field) except -1
-
 
 cdef Result new_result(int n, int m, bint soft)

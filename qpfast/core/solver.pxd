@@ -1,4 +1,5 @@
-from qpfast.core.engine cimport Engine
+include "result.pxd"
+include "engine.pxd"
 
 
 cdef class Solver:
@@ -16,3 +17,10 @@ cdef class Solver:
     cdef Engine idle_engine(self)
     cdef int acquire(self) except -1
     cdef void release(self) noexcept
+
+
+cdef int apply_change(
+    Engine engine, object H, object g, object A, object lb, object ub, object lbA, object ubA, object soft_linear,
+    object soft_quadratic,
+) except -1
+cdef object read_finite_vector(object value, str name, int count)

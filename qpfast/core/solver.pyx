@@ -3,22 +3,29 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY
 
-from qpfast.core.arrays cimport data_of, new_vector
-from qpfast.core.change cimport apply_change
-from qpfast.core.engine cimport Engine
-from qpfast.core.generalpath cimport DUAL_ONLY, Method
-from qpfast.core.host cimport flush_denormals, restore_denormals
-from qpfast.core.memory cimport require_memory
-from qpfast.core.monitor cimport Monitor
+from qpfast.core.input.arrays cimport data_of, new_vector
+from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
+from qpfast.core.proof.compiled cimport DUAL_ONLY, NOT_APPLICABLE, Monitor, is_failure
 
-from qpfast.core import storage, tolerances, validation
+from qpfast.core import storage
 from qpfast.core.errors import QPFastError
+from qpfast.core.input import footprint, validation
+from qpfast.core.input import thresholds as input_thresholds
+from qpfast.core.status import FAILURES
 
 cnp.import_array()
 
+cdef double INFINITE_SIDE = input_thresholds.INFINITE_SIDE
+cdef double ASYMMETRY = input_thresholds.ASYMMETRY
+cdef object DEFAULT_TOL = input_thresholds.DEFAULT_TOL
+cdef object DEFAULT_MEMORY = input_thresholds.DEFAULT_MEMORY
+
+include "result.pxi"
+include "engine.pxi"
+include "input/apply_data.pxi"
+include "batch_loop.pxi"
+
 cdef tuple METHODS = ("auto", "dual", "primal", "interior")
-cdef object DEFAULT_TOL = tolerances.DEFAULT_TOL
-cdef object DEFAULT_MEMORY = tolerances.DEFAULT_MEMORY
 cdef long long ITERATIONS_PER_CONSTRAINT = 1000     # the limit when the caller sets none, so that no solve hangs
 
 
@@ -55,10 +62,10 @@ cdef class Solver:
         if max_memory is not DEFAULT_MEMORY:
             max_memory = validation.checked_number(max_memory, "max_memory", 0)
         n, m = dimensions(H, g, A, lb, ub)
-        require_memory(n, m, max_memory, "a problem")
+        workspace = footprint.require_problem(n, m, max_memory)
         cdef Monitor monitor = Monitor.__new__(Monitor, n * (n + m))
-        cdef Engine engine = Engine.__new__(Engine, n, m, monitor)
-        engine.method, engine.max_memory = <Method><int>METHODS.index(method), max_memory
+        monitor.max_memory, monitor.spare_memory = max_memory, max_memory - workspace
+        cdef Engine engine = Engine.__new__(Engine, n, m, monitor, METHODS.index(method))
         engine.check.set_tol(checked_tol(tol))
         monitor.steps = [] if trace else None
         self.engine = engine
@@ -82,7 +89,7 @@ cdef class Solver:
     cdef int _require_dual_applies(self) except -1:
         if self.engine.method == DUAL_ONLY:
             self.engine.prepare(False)
-            if not self.engine.preparation.applies:
+            if not self.engine.dual.applies():
                 raise QPFastError(
                     'method="dual" needs an H that is positive definite, at least on the null space of the equality '
                     'rows, and this one is semidefinite or nearly so; use method="auto"'
@@ -115,7 +122,7 @@ cdef class Solver:
         """
         self.acquire()
         try:
-            if self.engine.method == DUAL_ONLY and (H is not None or not self.engine.preparation.definite):
+            if self.engine.method == DUAL_ONLY and (H is not None or not self.engine.problem.is_definite()):
                 change_if_dual_applies(self, (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic))
             else:
                 apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
@@ -134,6 +141,14 @@ cdef class Solver:
     def _cancel(self):
         """From another thread, end the running solve and all later ones with KeyboardInterrupt."""
         self.engine.monitor.cancelled = True
+
+    def _parts(self):
+        """For tests, which hand them to the probes."""
+        return self.idle_engine().certificate, self.engine.dual
+
+    def _last_failure(self):
+        cdef Engine engine = self.idle_engine()
+        return FAILURES[engine.failure - NOT_APPLICABLE] if is_failure(engine.failure) else None
 
     def reset(self):
         """Forget the working set, so that the next solve starts cold."""
@@ -195,7 +210,7 @@ cdef class Solver:
             "problem": self.problem,
             "options": {
                 "method": self.method, "tol": self.tol, "max_iter": self._max_iter, "time_limit": self._time_limit,
-                "max_memory": engine.max_memory, "trace": engine.monitor.tracing(),
+                "max_memory": engine.monitor.max_memory, "trace": engine.monitor.tracing(),
             },
             "guess": {} if last is None else {"x": last.x, "working_set": last.working_set},
         })
@@ -236,7 +251,7 @@ cdef int change_if_dual_applies(Solver solver, tuple data) except -1:
             engine, old.get("H"), old["g"], old.get("A"), old["lb"], old["ub"], old["lbA"], old["ubA"],
             old.get("soft_linear", hard), old.get("soft_quadratic", hard),
         )
-        engine.matrices_changed()
+        engine.problem.matrix_version += 1  # the set-up just made was for the refused data
         raise
 
 
@@ -256,10 +271,10 @@ def solve(
         restore_denormals(mode)
 
 
-def _from_stored(dict data):
+def _solver_from_stored(dict data):
     solver = Solver(**data["problem"], **data["options"])
     solver.warm_start(**data["guess"])
     return solver
 
 
-storage.register("Solver", _from_stored)
+storage.register("Solver", _solver_from_stored)

@@ -17,6 +17,13 @@ class Status(StrEnum):
     INACCURATE = "inaccurate"
 
 
+# Why a path gave no status, for those who look into an "inaccurate" result.
+FAILURES = (
+    *("not applicable", "factor full", "factor singular", "cycling", "overflowed", "check failed", "doubtful"),
+    *("unproven conflict", "marginal conflict"),
+)
+
+
 class Residuals(NamedTuple):
     """Absolute errors in the optimality conditions, on the caller's data."""
 

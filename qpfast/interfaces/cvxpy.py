@@ -1,22 +1,23 @@
 """qpfast as a CVXPY solver: ``problem.solve(solver=QPFAST())``. Options of `Solver` go to either call."""
 
+from collections.abc import Mapping
 from functools import cache, partial
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from scipy import sparse
 
 from qpfast.core.errors import QPFastError
 from qpfast.core.extras import import_extra
-from qpfast.core.result import Result
-from qpfast.core.solver import Solver
+from qpfast.core.solver import Result, Solver
+from qpfast.core.types import SolverOptions
 
 __all__ = ["QPFAST"]
 
 NAME = "QPFAST"
 STATUSES = {"iteration_limit": "user_limit", "time_limit": "user_limit", "inaccurate": "solver_error"}
-OPTIONS = frozenset({"method", "tol", "max_iter", "time_limit", "max_memory", "trace"})
+OPTIONS = SolverOptions.__optional_keys__
 
 
 class _Cached(NamedTuple):
@@ -58,7 +59,7 @@ def _solve(data: dict[str, Any], options: dict[str, Any], remembered: dict[str, 
     return result
 
 
-def _require_known(options: dict[str, Any]) -> None:
+def _require_known(options: Mapping[str, object]) -> None:
     if options.keys() - OPTIONS:
         unknown = ", ".join(sorted(options.keys() - OPTIONS))
         raise QPFastError(f"qpfast has no option {unknown}; it has {', '.join(sorted(OPTIONS))}")
@@ -133,7 +134,7 @@ def _solver_class() -> type:
     return QPFastSolver
 
 
-def QPFAST(**options: Any) -> Any:
+def QPFAST(**options: Unpack[SolverOptions]) -> Any:
     """Return a solver object. A parametrized problem hot-starts whether the object is reused or made anew.
 
     `options` are those of `Solver`. Only here can `method` be given, since ``problem.solve`` takes that for itself.

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qpfast.core import conversion, memory, tolerances, validation
 from qpfast.core.errors import NotConvexError, QPFastError
-from qpfast.core.result import Result
-from qpfast.core.solver import Solver
+from qpfast.core.input import conversion, footprint, validation
+from qpfast.core.input.thresholds import DEFAULT_MEMORY
+from qpfast.core.solver import Result, Solver
 from qpfast.core.types import Array, Numbers
 
 __all__ = [
@@ -192,7 +192,7 @@ class Results:
         return np.full(len(self.x), np.nan) if self._result.ray is None else self._result.ray
 
 
-def _sort_in_place(matrix: Numbers) -> None:
+def _sort_in_place(matrix: Any) -> None:
     """OSQP does this to the caller's matrix, and scripts then pass its `data` to `update`."""
     if sparse.issparse(matrix) and matrix.format == "csc":
         with suppress(ValueError):  # it is read-only
@@ -219,7 +219,7 @@ def _symmetric(upper: sparse.csc_array) -> sparse.csc_array:
     return upper + sparse.triu(upper, 1).T
 
 
-def _with_entries(matrix: sparse.csc_array, values: Numbers, indices: Numbers, name: str) -> sparse.csc_array:
+def _with_entries(matrix: sparse.csc_array, values: Numbers, indices: Any, name: str) -> sparse.csc_array:
     places = np.arange(matrix.nnz) if indices is None else np.ravel(indices)
     if places.size and (places.dtype.kind not in "iu" or places.min() < 0 or places.max() >= matrix.nnz):
         raise QPFastError(f"{name}_idx must hold integers from 0 to {matrix.nnz - 1}")
@@ -261,7 +261,7 @@ class OSQP:
         with _reported_as(SolverError.OSQP_DATA_VALIDATION_ERROR):
             n, m = validation.dimensions(P, q, A, None, None)
         with _reported_as(SolverError.OSQP_MEM_ALLOC_ERROR):
-            memory.require_problem(n, m, tolerances.DEFAULT_MEMORY)
+            footprint.require_problem(n, m, DEFAULT_MEMORY)
         with _reported_as(SolverError.OSQP_DATA_VALIDATION_ERROR):
             upper = _upper_triangle(_as_csc(sparse.csc_array((n, n)) if P is None else P, "P"))
             rows = _as_csc(sparse.csc_array((0, n)) if A is None else A, "A")
@@ -306,7 +306,9 @@ class OSQP:
             None if part is None or np.isnan(conversion.to_real(part, name)).all() else part
             for part, name in ((x, "x"), (y, "y"))
         )
-        if last is not None and all(new is None or np.array_equal(new, old) for new, old in ((x, last.x), (y, last.y))):
+        if last is not None and all(
+            new is None or np.array_equal(np.asarray(new), old) for new, old in ((x, last.x), (y, last.y))
+        ):
             return  # the solver is there already, with its factors
         working_set = None
         if y is not None:

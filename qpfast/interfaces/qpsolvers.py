@@ -1,24 +1,24 @@
 """The convention of qpsolvers: minimize ½ x'Px + q'x subject to G x ≤ h, A x = b and lb ≤ x ≤ ub."""
 
+from collections.abc import Mapping
 from time import perf_counter
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy import sparse
 
-from qpfast.core import conversion, validation
 from qpfast.core.errors import QPFastError
 from qpfast.core.extras import import_extra
-from qpfast.core.result import Result
-from qpfast.core.solver import Solver, solve
-from qpfast.core.types import Array, Numbers
+from qpfast.core.input import conversion, validation
+from qpfast.core.solver import Result, Solver, solve
+from qpfast.core.types import Array, Numbers, SolverOptions
 
 __all__ = ["register", "solve_qp"]
 
 NAME = "qpfast"
 
 
-def _read_rows(matrix: Numbers, sides: Numbers, names: str, n: int) -> tuple[Numbers, Array]:
+def _read_rows(matrix: Any, sides: Numbers, names: str, n: int) -> tuple[Any, Array]:
     if (matrix is None) != (sides is None):
         raise QPFastError(f"{names[0]} and {names[1]} must be given together")
     if matrix is None:
@@ -30,7 +30,9 @@ def _read_rows(matrix: Numbers, sides: Numbers, names: str, n: int) -> tuple[Num
     return matrix, conversion.to_vector(sides, names[1], matrix.shape[0], scalar_fills=True)
 
 
-def _solve(data: tuple[Numbers, ...], initvals: Numbers, verbose: bool, options: dict[str, Any]) -> tuple[Result, int]:
+def _solve(
+    data: tuple[Numbers, ...], initvals: Numbers, verbose: bool, options: Mapping[str, Any]
+) -> tuple[Result, int]:
     """Return the result, whose rows are the inequalities and then the equalities, and the number of the former."""
     P, q, G, h, A, b, lb, ub = data
     n, _ = validation.dimensions(P, q, None, lb, ub)
@@ -61,7 +63,7 @@ def solve_qp(
     ub: Numbers = None,
     initvals: Numbers = None,
     verbose: bool = False,
-    **options: Any,
+    **options: Unpack[SolverOptions],
 ) -> Array | None:
     """Return the solution, or None if no optimal one was found. `options` are those of `Solver`."""
     result, _ = _solve((P, q, G, h, A, b, lb, ub), initvals, verbose, options)

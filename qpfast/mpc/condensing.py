@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from qpfast.core import tolerances
 from qpfast.core.errors import QPFastError
 from qpfast.core.types import Array
 from qpfast.mpc.formulation import Formulation
 from qpfast.mpc.riccati import TerminalCost, infinite_horizon_cost, stabilizing_gains
+from qpfast.mpc.thresholds import HELD_GROWTH, PLAIN_CONDITION
 
 
 class Prediction(NamedTuple):
@@ -103,15 +103,15 @@ def _is_well_conditioned(H: Array) -> bool:
     if not np.isfinite(scaled).all():
         return False
     factor, failed = lapack.dpotrf(scaled)
-    return not failed and lapack.dpocon(factor, np.abs(scaled).sum(axis=0).max())[0] * tolerances.PLAIN_CONDITION > 1
+    return not failed and lapack.dpocon(factor, np.abs(scaled).sum(axis=0).max())[0] * PLAIN_CONDITION > 1
 
 
 def _require_short_holds(formulation: Formulation) -> None:
     for start, length in zip(formulation.move_steps, formulation.blocks):
         held = [formulation.model.stage(k).A for k in range(start + 1, start + length)]
-        if held and not np.abs(reduce(np.matmul, reversed(held))).max() < tolerances.HELD_GROWTH:
+        if held and not np.abs(reduce(np.matmul, reversed(held))).max() < HELD_GROWTH:
             raise QPFastError(
-                f"the plant grows more than {tolerances.HELD_GROWTH:.0e}-fold while one input is held for {length} "
+                f"the plant grows more than {HELD_GROWTH:.0e}-fold while one input is held for {length} "
                 "steps, which leaves the predictions no digits; use shorter blocks or a longer control_horizon"
             )
 
@@ -122,7 +122,7 @@ def condense(formulation: Formulation, plainly: bool = False) -> Condensed:
     condensed = Condensed(formulation, terminal, {})
     if plainly:
         condensed.growth = max(np.abs(condensed.H).max(), np.abs(condensed.states).max(), 1.0)
-    elif not (_is_well_conditioned(condensed.H) and np.abs(condensed.states).max() < tolerances.PLAIN_CONDITION):
+    elif not (_is_well_conditioned(condensed.H) and np.abs(condensed.states).max() < PLAIN_CONDITION):
         _require_short_holds(formulation)
         with suppress(np.linalg.LinAlgError):  # overflow, which is reported below
             condensed = Condensed(formulation, terminal, stabilizing_gains(formulation, terminal))

@@ -3,24 +3,24 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from time import perf_counter
-from typing import Any, Literal
+from typing import Any, Unpack
 
 import numpy as np
 
-from qpfast.core import storage, tolerances
+from qpfast.core import storage
 from qpfast.core.errors import NoSolutionError, QPFastError
-from qpfast.core.result import Result
-from qpfast.core.solver import Solver
+from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
+from qpfast.core.solver import Result, Solver
 from qpfast.core.status import Status
 from qpfast.core.types import Array, Numbers, ProblemData
 from qpfast.mpc.condensing import Prediction, condense
 from qpfast.mpc.constraints import Constraints, listed_sides
 from qpfast.mpc.formulation import LIMITS, Formulation
+from qpfast.mpc.options import Changes, Fallback, System, TerminalWeight
 from qpfast.mpc.relaxation import Relaxation
 from qpfast.mpc.saturation import is_firm, with_short_rows
 from qpfast.mpc.stepper import Stepper
 
-Fallback = Literal["relax", "plan"]
 Signals = tuple[Numbers, Numbers, Numbers, Numbers, Numbers]  # x, y_ref, u_ref, d and u_prev
 SOLVER_OPTIONS = ("tol", "max_iter", "time_limit", "max_memory")
 CONFLICTS_SHOWN = 6
@@ -54,14 +54,14 @@ class MPC(Stepper):
 
     def __init__(
         self,
-        A: Numbers,
+        A: "Numbers | System",
         B: Numbers = None,
         horizon: int | None = None,
         *,
         Q: Numbers = None,
         R: Numbers = None,
         R_du: Numbers = None,
-        P: Numbers = None,
+        P: TerminalWeight = None,
         C: Numbers = None,
         E: Numbers = None,
         F: Numbers = None,
@@ -86,10 +86,10 @@ class MPC(Stepper):
         control_horizon: int | None = None,
         blocks: Sequence[int] | None = None,
         fallback: Fallback | Sequence[Fallback] | None = None,
-        tol: float = tolerances.DEFAULT_TOL,
+        tol: float = DEFAULT_TOL,
         max_iter: int | None = None,
         time_limit: float | None = None,
-        max_memory: float = tolerances.DEFAULT_MEMORY,
+        max_memory: float = DEFAULT_MEMORY,
     ) -> None:
         options = {name: value for name, value in locals().items() if name != "self"}
         if self._solver is not None:
@@ -100,7 +100,7 @@ class MPC(Stepper):
         self._conflict: tuple[str, ...] = ()
         self._build(Formulation(options), None)
 
-    def update(self, **changes: Any) -> None:
+    def update(self, **changes: Unpack[Changes]) -> None:
         """Change limits, weights, the model or the constraint matrices, keeping the working set.
 
         Sizes, the horizon and the blocks are fixed. Bad values raise `QPFastError` and change nothing.

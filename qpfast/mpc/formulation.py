@@ -1,12 +1,14 @@
 """Everything that defines a controller's optimization problem, checked and in one form."""
 
 import copy
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from qpfast.core import conversion, memory, tolerances, validation
 from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion, footprint, validation
+from qpfast.core.input.thresholds import DEFAULT_MEMORY, INFINITE_SIDE
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import reading
 from qpfast.mpc.model import Model, discretize, is_system, unpack_system
@@ -46,7 +48,7 @@ class Formulation:
             "stage": max(reading.count_rows(options.get(name), name) for name in ("stage_x", "stage_u")),
             "terminal": reading.count_rows(options.get("terminal_x"), "terminal_x"),
         }
-        self._require_memory(options.get("max_memory", tolerances.DEFAULT_MEMORY))
+        self._require_memory(options.get("max_memory", DEFAULT_MEMORY))
         self.blocks = reading.read_blocks(options.get("blocks"), options.get("control_horizon"), self.horizon)
         self.move_steps = np.cumsum(self.blocks) - self.blocks
         self.options: dict[str, Any] = {"horizon": self.horizon, "blocks": self.blocks}
@@ -54,7 +56,7 @@ class Formulation:
             options["R"] = 1.0
         self._take({name: options.get(name) for name in CHANGEABLE})
 
-    def changed(self, changes: dict[str, Any]) -> "Formulation":
+    def changed(self, changes: Mapping[str, Any]) -> "Formulation":
         """Return a copy with some options replaced."""
         if not changes.keys() <= CHANGEABLE:
             unknown = ", ".join(sorted(changes.keys() - CHANGEABLE))
@@ -72,7 +74,7 @@ class Formulation:
         columns = self.horizon * (self.nu + self.nd) + self.nx + self.nu + 1
         needed = 8 * 3 * columns * self.horizon * (self.nx + sum(self.counts.values()))
         self.max_memory = validation.checked_number(max_memory, "max_memory", 0)
-        memory.require_bytes(needed, self.max_memory, "condensing over this horizon")
+        footprint.require_bytes(needed, self.max_memory, "condensing over this horizon")
 
     def _take(self, given: dict[str, Any]) -> None:
         for name in sorted(given):
@@ -94,7 +96,7 @@ class Formulation:
                 raise QPFastError(f"{name} is given, but no matrix {kind}_x says what it limits")
             value = sign * np.inf if value is None else value
             limit = reading.read_vectors(value, name, self.counts[kind], 1 if kind == "terminal" else stages)
-            limit[sign * limit >= tolerances.INFINITE_SIDE] = sign * np.inf
+            limit[sign * limit >= INFINITE_SIDE] = sign * np.inf
             return limit
         if name in WEIGHTS:
             return self._read_weight(name, value)
@@ -142,9 +144,9 @@ class Formulation:
             validation.check_sides(*tightest, "over one block, u_min", "u_max", 0)
 
 
-def _with_system_unpacked(options: dict[str, Any], sample_time: float | None) -> dict[str, Any]:
+def _with_system_unpacked(options: Mapping[str, Any], sample_time: float | None) -> dict[str, Any]:
     if not is_system(options.get("A")):
         return dict(options)
     if options.get("B") is not None or options.get("C") is not None:
         raise QPFastError("a state-space model brings its own B and C; pass the horizon by keyword")
-    return options | unpack_system(options["A"], options.get("sample_time") or sample_time)
+    return dict(options) | unpack_system(options["A"], options.get("sample_time") or sample_time)

@@ -3,18 +3,18 @@
 import numpy as np
 from scipy import linalg
 
-from qpfast.core import tolerances
 from qpfast.core.errors import QPFastError
 from qpfast.core.types import Array
 from qpfast.mpc.model import Model
 from qpfast.mpc.riccati import weight_root
+from qpfast.mpc.thresholds import DETECTABLE, STABILITY_MARGIN, TARGET_RANK
 
 
 def _is_detectable(model: Model, on_states: Array, on_outputs: Array) -> bool:
     """Whether the outputs at rest tell every disturbance from every state."""
     matrix = np.block([[np.eye(len(model.A)) - model.A, -on_states], [model.C, on_outputs]])
     sizes = np.linalg.norm(matrix, axis=0)
-    return bool(sizes.all() and linalg.svdvals(matrix / sizes)[-1] > tolerances.DETECTABLE)
+    return bool(sizes.all() and linalg.svdvals(matrix / sizes)[-1] > DETECTABLE)
 
 
 def disturbance_model(model: Model) -> tuple[Array, Array]:
@@ -38,7 +38,7 @@ def kalman_gain(model: Model, on_states: Array, on_outputs: Array, noises: tuple
     try:
         covariance = linalg.solve_discrete_are(A.T, C.T, linalg.block_diag(process, disturbance), measurement)
         gain = np.linalg.solve(C @ covariance @ C.T + measurement, C @ covariance).T
-        if not np.abs(np.linalg.eigvals(A - gain @ C @ A)).max() < 1 - tolerances.STABILITY_MARGIN:
+        if not np.abs(np.linalg.eigvals(A - gain @ C @ A)).max() < 1 - STABILITY_MARGIN:
             raise linalg.LinAlgError("the estimate would not converge")
     except (linalg.LinAlgError, ValueError) as error:
         raise QPFastError(
@@ -62,7 +62,7 @@ def target_map(model: Model, Q: Array) -> Array:
     for matrix, wanted in wishes:  # each in turn, within the freedom that those before it leave
         if freedom.size:
             left, sizes, right = linalg.svd(matrix @ freedom)
-            rank = int((sizes > tolerances.TARGET_RANK * np.abs(matrix).max()).sum())
+            rank = int((sizes > TARGET_RANK * np.abs(matrix).max()).sum())
             rest += freedom @ right[:rank].T / sizes[:rank] @ left[:, :rank].T @ (wanted - matrix @ rest)
             freedom = freedom @ right[rank:].T
     return rest[nx:]

@@ -1,17 +1,19 @@
 """Tracking without offset from measured outputs."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from qpfast.core import conversion, storage
+from qpfast.core import storage
 from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import observer, reading
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.formulation import MODEL, Formulation
 from qpfast.mpc.model import Model
-from qpfast.mpc.wrapper import AroundMPC
+from qpfast.mpc.options import Changes, LinearOptions, System
+from qpfast.mpc.reporting import AroundMPC
 
 NOISES = ("process_noise", "disturbance_noise", "measurement_noise")
 
@@ -55,16 +57,16 @@ class OffsetFreeMPC(AroundMPC):
 
     def __init__(
         self,
-        A: Numbers,
+        A: "Numbers | System",
         B: Numbers = None,
         horizon: int | None = None,
         *,
         process_noise: Numbers = 1e-3,
         disturbance_noise: Numbers = 1.0,
         measurement_noise: Numbers = 1.0,
-        **options: Any,
+        **options: Unpack[LinearOptions],
     ) -> None:
-        self._formulation = sizes = Formulation(options | {"A": A, "B": B, "horizon": horizon})
+        self._formulation = sizes = Formulation({**options, "A": A, "B": B, "horizon": horizon})
         self._noises = (
             reading.read_weight(process_noise, "process_noise", sizes.nx),
             reading.read_weight(disturbance_noise, "disturbance_noise", sizes.ny),
@@ -72,7 +74,7 @@ class OffsetFreeMPC(AroundMPC):
         )
         self._design = _design(sizes, self._noises)
         options.pop("control_horizon", None)  # the formulation has turned it into blocks
-        self._mpc = MPC(**(options | sizes.options | _model_options(self._design)))
+        self._mpc = MPC(**{**options, **sizes.options, **_model_options(self._design)})
         self.reset()
 
     def reset(self, u_prev: Numbers = None, x: Numbers = None) -> None:
@@ -112,10 +114,10 @@ class OffsetFreeMPC(AroundMPC):
         self._estimate, self._last_d = estimate, d[0]
         return u
 
-    def update(self, **changes: Any) -> None:
+    def update(self, **changes: Unpack[Changes]) -> None:
         """Change options as `MPC.update` does. The estimate is kept."""
         formulation, design = self._formulation.changed(changes), self._design
-        passed = {name: value for name, value in changes.items() if name not in MODEL}
+        passed: dict[str, Any] = {name: value for name, value in changes.items() if name not in MODEL}
         if changes.keys() & (MODEL | {"Q"}):
             design = _design(formulation, self._noises)
             passed |= _model_options(design)

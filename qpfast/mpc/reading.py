@@ -1,9 +1,11 @@
 """Read a controller's options into arrays of full shape, which never share memory with the caller's."""
 
+from typing import Any
+
 import numpy as np
 
-from qpfast.core import conversion, validation
 from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion, validation
 from qpfast.core.types import Array, Indices, Numbers
 
 
@@ -57,7 +59,7 @@ def read_weight(value: Numbers, name: str, size: int) -> Array:
     return weight
 
 
-def read_blocks(blocks: Numbers, control_horizon: Numbers, horizon: int) -> Indices:
+def read_blocks(blocks: Any, control_horizon: Any, horizon: int) -> Indices:
     """Return the lengths of the runs of equal inputs. The last one reaches the end of the horizon."""
     if blocks is not None and control_horizon is not None:
         raise QPFastError("give blocks or control_horizon, not both")

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qpfast.core import tolerances
-from qpfast.core.result import Result
-from qpfast.core.solver import Solver
+from qpfast.core.solver import Result, Solver
 from qpfast.core.types import ProblemData
 from qpfast.mpc.saturation import with_short_rows
+from qpfast.mpc.thresholds import RELAXATION_MARGIN
 
 
 class Relaxation:
@@ -35,7 +34,7 @@ class Relaxation:
         if least.status != "optimal":
             return None
         values = self._A @ least.x
-        margin = tolerances.RELAXATION_MARGIN * (np.abs(self._A) @ np.abs(least.x) + least.violations)
+        margin = RELAXATION_MARGIN * (np.abs(self._A) @ np.abs(least.x) + least.violations)
         widened = least.violations > 0
         self._best_plan.time_limit = max(deadline - perf_counter(), 0)
         best = self._best_plan.solve(

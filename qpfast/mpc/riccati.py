@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from qpfast.core import tolerances
 from qpfast.core.errors import QPFastError
 from qpfast.core.types import Array
 from qpfast.mpc.formulation import Formulation
 from qpfast.mpc.model import Model
+from qpfast.mpc.thresholds import STABILITY_MARGIN, STABILIZING_WEIGHT
 
 
 class TerminalCost(NamedTuple):
@@ -55,7 +55,7 @@ def infinite_horizon_cost(formulation: Formulation) -> TerminalCost:
         P = linalg.solve_discrete_are(A, B, on_state, on_input, s=across)
         gain = -np.linalg.solve(on_input + B.T @ P @ B, B.T @ P @ A + across.T)
         closed = A + B @ gain
-        if not np.abs(np.linalg.eigvals(closed)).max() < 1 - tolerances.STABILITY_MARGIN:
+        if not np.abs(np.linalg.eigvals(closed)).max() < 1 - STABILITY_MARGIN:
             raise linalg.LinAlgError("the closed loop is not stable")
     except (linalg.LinAlgError, ValueError) as error:
         raise QPFastError(
@@ -88,7 +88,7 @@ def stabilizing_gains(formulation: Formulation, terminal: TerminalCost | None) -
     # The cost to go is kept as a square root: over a long hold of an unstable plant it spans twice the digits.
     for k in reversed(range(horizon)):
         (A, B), on_outputs = _extended(model.stage(k)), output_root @ model.stage(max(k - 1, 0)).C @ x
-        extra = np.sqrt(tolerances.STABILIZING_WEIGHT) * (np.abs(on_outputs).max() or 1.0)
+        extra = np.sqrt(STABILIZING_WEIGHT) * (np.abs(on_outputs).max() or 1.0)
         following = np.hstack([B, A])
         rows = np.vstack([root @ following, extra * following, on_outputs, *on_inputs])
         if k in moves:

@@ -1,27 +1,33 @@
 """Run a controller in closed loop."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qpfast.core import conversion, memory, tolerances, validation
 from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion, footprint, validation
+from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import plots, reading
 from qpfast.mpc.formulation import Formulation
 from qpfast.mpc.model import Model, is_system
 from qpfast.mpc.offset_free import OffsetFreeMPC
+from qpfast.mpc.options import System
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from qpfast.mpc.controller import MPC
+    from qpfast.nonlinear.controller import NonlinearMPC
+
 PROGRESS_AFTER = 2.0  # seconds
 PROGRESS_INTERVAL = 0.5
+Plant: TypeAlias = "Callable[..., Numbers] | Sequence[Numbers] | System | None"
 Advance = Callable[[Array, Array, Array], Array]
 
 
@@ -89,7 +95,7 @@ def _read_plant(plant: Any, own: Formulation) -> tuple[Advance, Model]:
 
 
 def simulate(
-    controller: Any,
+    controller: "MPC | OffsetFreeMPC | NonlinearMPC",
     x0: Numbers,
     steps: int,
     *,
@@ -98,7 +104,7 @@ def simulate(
     d: Numbers = None,
     preview: bool = False,
     u_prev: Numbers = None,
-    plant: Any = None,
+    plant: Plant = None,
     disturbance: Numbers = None,
     process_noise: Numbers = None,
     measurement_noise: Numbers = None,
@@ -122,7 +128,7 @@ def simulate(
         getattr(controller, "prepare", None),
     )
     per_tick = 8 * (5 * nx + 4 * own.ny + 2 * own.nu + own.nd + 6)
-    memory.require_bytes(steps * per_tick, max(own.max_memory, tolerances.DEFAULT_MEMORY), "a simulation this long")
+    footprint.require_bytes(steps * per_tick, max(own.max_memory, DEFAULT_MEMORY), "a simulation this long")
     y_refs, u_refs, ds = (
         _read_series(value, name, length, steps + window)
         for value, name, length in ((y_ref, "y_ref", own.ny), (u_ref, "u_ref", own.nu), (d, "d", own.nd))

@@ -4,28 +4,24 @@ cimport cython
 cimport numpy as cnp
 from libc.string cimport memcmp
 
-from qpfast.core.arena cimport Arena
-from qpfast.core.arrays cimport copy_rows, data_of, is_clean_matrix, new_vector, plain_vector
-from qpfast.core.change cimport apply_change, read_finite_vector
-from qpfast.core.engine cimport Engine
-from qpfast.core.host cimport seconds
-from qpfast.core.kernels cimport kernel, padded
-from qpfast.core.monitor cimport INACCURATE, OPTIMAL, Monitor
-from qpfast.core.problem cimport Problem
-from qpfast.core.result cimport Result
-from qpfast.core.solver cimport Solver
-from qpfast.core.vectors cimport clamp, copy, set_zero
-from qpfast.mpc.limits cimport Limits
+from qpfast.core.input.arrays cimport copy_rows, data_of, is_clean_matrix, new_vector, plain_vector
+from qpfast.core.linalg.compiled cimport Arena, kernel, padded
+from qpfast.core.linalg.platform cimport seconds
+from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
+from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, PROCEED, Monitor, Problem, is_failure
+from qpfast.core.solver cimport Engine, Result, Solver, apply_change, read_finite_vector
 
 import numpy as np
 
-from qpfast.core import conversion, tolerances
+from qpfast.core.input import conversion, thresholds
 from qpfast.core.errors import QPFastError
 from qpfast.mpc.reading import read_vectors
 
 cnp.import_array()
 
-cdef double INFINITE_SIDE = tolerances.INFINITE_SIDE
+cdef double INFINITE_SIDE = thresholds.INFINITE_SIDE
+
+include "limits.pxi"
 
 
 cdef double* store_rows(Arena arena, object matrix, int length) except NULL:
@@ -88,7 +84,9 @@ cdef class Signal:
 
     cdef void write_steps(self, double* out) noexcept:
         cdef int k
-        for k in range(self.horizon if self.count else 0):
+        if self.count == 0:
+            return
+        for k in range(self.horizon):
             if self.value_count == 0:
                 set_zero(out + k * self.count, self.count)
             else:
@@ -204,10 +202,9 @@ cdef class Stepper:
             u_prev = self.previous_input if u_prev is None else read_finite_vector(u_prev, "u_prev", self.maps.nu)
             self.maps.evaluate(x, data_of(u_prev), y_ref, u_ref, d)
             self.write_vectors(solver.engine)
-            solver.engine.may_hand_over = may_hand_over
-            return solver.engine.solve()
+            outcome = solver.engine.begin()
+            return solver.engine.conclude(INACCURATE if is_failure(outcome) and not may_hand_over else outcome)
         finally:
-            solver.engine.may_hand_over = True
             solver.release()
 
     cdef Result solve_again(self):
@@ -218,7 +215,7 @@ cdef class Stepper:
         solver.acquire()
         try:
             monitor.deadline, monitor.iterations = deadline, iterations
-            return solver.engine.conclude(INACCURATE)
+            return solver.engine.conclude(PROCEED)
         finally:
             solver.release()
 
@@ -230,7 +227,7 @@ cdef class Stepper:
         copy(problem.g, self.maps.vector, problem.width)
         kernel.add_scaled(problem.lower + problem.width, sides, -1, offsets, height)
         kernel.add_scaled(problem.upper + problem.width, sides + height, -1, offsets, height)
-        engine.vectors_changed()
+        problem.vector_version += 1
 
     cdef object follow(self, Result result):
         """Make a solution of the latest tick the plan, and return its first input."""
@@ -326,7 +323,7 @@ cdef class Stepper:
 
     def _try_limits(self, dict changes not None):
         """Change limits alone if they are plain and need no new row, and return whether that was done."""
-        self._solver.idle_engine().vectors_changed()
+        self._solver.idle_engine().problem.vector_version += 1
         return self.limits.try_change(changes)
 
     def _prepare(self):

@@ -1,25 +1,29 @@
 """Nonlinear MPC by real-time iteration. Reference: Diehl, Bock and Schlöder (2005)."""
 
 import copy
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Unpack
 
 import numpy as np
 
-from qpfast.core import conversion, memory, storage, tolerances, validation
+from qpfast.core import storage
 from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion, footprint, validation
+from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import reading
 from qpfast.mpc.controller import MPC
-from qpfast.mpc.wrapper import AroundMPC
+from qpfast.mpc.options import CostsAndLimits, NonlinearOptions
+from qpfast.mpc.reporting import AroundMPC
 from qpfast.nonlinear.dynamics import Dynamics
+from qpfast.nonlinear.thresholds import PLAN_CHANGE
 
 LINEARIZED = frozenset({"A", "B", "E", "F", "offset", "continuous", "sample_time"})
 LEAST_DAMPING = 0.05
 FIRST_LINEARIZATIONS = 5  # the first tick has no plan to start from
 
 
-def _reject_model_options(options: dict[str, Any]) -> None:
+def _reject_model_options(options: Mapping[str, object]) -> None:
     if options.keys() & LINEARIZED:
         raise QPFastError(
             f"{', '.join(sorted(options.keys() & LINEARIZED))} cannot be set here: the dynamics define them"
@@ -48,20 +52,20 @@ class NonlinearMPC(AroundMPC):
         sample_time: float | None = None,
         substeps: int = 1,
         max_linearizations: int = 1,
-        **options: Any,
+        **options: Unpack[NonlinearOptions],
     ) -> None:
         _reject_model_options(options)
         nx, nu = validation.checked_count(nx, "nx", 1), validation.checked_count(nu, "nu", 1)
-        max_memory = validation.checked_number(options.get("max_memory", tolerances.DEFAULT_MEMORY), "max_memory", 0)
+        max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
         linearizations = 8 * 3 * validation.checked_count(horizon, "horizon", 1) * nx * (nx + nu + 1)
-        memory.require_bytes(linearizations, max_memory, "linearizing this model over its horizon")
+        footprint.require_bytes(linearizations, max_memory, "linearizing this model over its horizon")
         if continuous and sample_time is None:
             raise QPFastError("the model is continuous, so it needs a sample_time")
         self._arguments = {"dynamics": dynamics, "nx": nx, "nu": nu, "horizon": horizon, "jacobians": jacobians}
         self._arguments |= {"continuous": continuous, "sample_time": sample_time, "substeps": substeps}
         self._max_linearizations = validation.checked_count(max_linearizations, "max_linearizations", 1)
         # There is no model until a state is known, and the Riccati weight needs one.
-        self._waiting = {"P": options.pop("P")} if isinstance(options.get("P"), str) else {}
+        self._waiting: dict[str, Any] = {"P": options.pop("P")} if isinstance(options.get("P"), str) else {}
         self._mpc = MPC(np.zeros((nx, nx)), np.zeros((nx, nu)), horizon, sample_time=sample_time, **options)
         self._mpc._formulation.changed(self._waiting)
         substeps = validation.checked_count(substeps, "substeps", 1)
@@ -81,12 +85,13 @@ class NonlinearMPC(AroundMPC):
         self._references: tuple[Numbers, Numbers] = None, None
         self._prepared = self._converged = False
 
-    def update(self, **changes: Any) -> None:
+    def update(self, **changes: Unpack[CostsAndLimits]) -> None:
         """Change limits, weights, C or the constraint matrices, as `MPC.update` does."""
         _reject_model_options(changes)
         waits = self._path is None and isinstance(changes.get("P"), str)
         self._mpc._formulation.changed(changes)
-        self._mpc.update(**(changes | {"P": None} if waits else changes))
+        passed: dict[str, Any] = {**changes, "P": None} if waits else {**changes}
+        self._mpc.update(**passed)
         if "P" in changes:
             self._waiting = {"P": changes["P"]} if waits else {}
 
@@ -136,7 +141,9 @@ class NonlinearMPC(AroundMPC):
         inputs = self.u_prev if self._first_inputs is None else self._first_inputs
         path = np.empty((sizes.horizon, sizes.nx + sizes.nu))
         path[:, : sizes.nx], path[:, sizes.nx :] = x, np.clip(inputs, *sizes.limits("u"))
-        for k in range(0 if self._first_inputs is None else sizes.horizon - 1):
+        if self._first_inputs is None:
+            return path
+        for k in range(sizes.horizon - 1):
             path[k + 1, : sizes.nx] = self._dynamics(path[k, : sizes.nx], path[k, sizes.nx :])
         return path
 
@@ -163,7 +170,7 @@ class NonlinearMPC(AroundMPC):
                 return False
             plan = self._mpc._predict(solution)
             change = np.hstack([plan.states[:-1], plan.inputs]) - self._path
-            if (np.abs(change) <= tolerances.PLAN_CHANGE * (1 + np.abs(self._path).max(axis=0))).all():
+            if (np.abs(change) <= PLAN_CHANGE * (1 + np.abs(self._path).max(axis=0))).all():
                 return solution is result
             if previous is not None and (difference := change - previous).any():
                 damping = np.clip(

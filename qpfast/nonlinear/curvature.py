@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from qpfast.core import tolerances
+from qpfast.core.linalg.thresholds import NEGLIGIBLE
 from qpfast.core.types import Array
+from qpfast.nonlinear.thresholds import MODEL_CURVATURE
 
 POWELL_DAMPING = 0.2
 MOST_STIFFENING = 10.0
@@ -32,7 +33,7 @@ def damped_bfgs(H: Array, step: Array, gradient_change: Array, length: float) ->
 
 def convexified(H: Array, active_normals: Array) -> Array:
     """Add curvature across the active constraints if that is enough, since it leaves the Newton step unchanged."""
-    normals = active_normals / np.linalg.norm(active_normals, axis=1, keepdims=True).clip(tolerances.NEGLIGIBLE)
+    normals = active_normals / np.linalg.norm(active_normals, axis=1, keepdims=True).clip(NEGLIGIBLE)
     across = normals.T @ normals * (np.abs(H).max() or 1.0)
     for weight in (0, 1, 10, 100, 1000):
         if _is_definite(H + weight * across):
@@ -42,7 +43,7 @@ def convexified(H: Array, active_normals: Array) -> Array:
 
 def _is_definite(H: Array) -> bool:
     try:
-        return bool((np.linalg.cholesky(H).diagonal() ** 2 > tolerances.MODEL_CURVATURE * H.diagonal()).all())
+        return bool((np.linalg.cholesky(H).diagonal() ** 2 > MODEL_CURVATURE * H.diagonal()).all())
     except np.linalg.LinAlgError:
         return False
 
@@ -50,5 +51,5 @@ def _is_definite(H: Array) -> bool:
 def _with_positive_eigenvalues(H: Array) -> Array:
     eigenvalues, vectors = linalg.eigh(H)
     sizes = np.abs(eigenvalues)
-    root = vectors * np.sqrt(sizes.clip(100 * tolerances.MODEL_CURVATURE * sizes.max() or 1.0))
+    root = vectors * np.sqrt(sizes.clip(100 * MODEL_CURVATURE * sizes.max() or 1.0))
     return root @ root.T

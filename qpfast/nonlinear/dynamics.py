@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core import conversion
 from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion
 from qpfast.core.types import Array
 from qpfast.mpc import reading
 from qpfast.nonlinear import differences

@@ -4,11 +4,13 @@ from enum import IntEnum
 
 import numpy as np
 
-from qpfast.core import tolerances
+from qpfast.core.input.thresholds import INFINITE_SIDE
+from qpfast.core.linalg.thresholds import ROUNDING
 from qpfast.core.types import Array
 from qpfast.nonlinear import curvature
 from qpfast.nonlinear.program import Program
 from qpfast.nonlinear.subproblem import Iterate, Step, Subproblem
+from qpfast.nonlinear.thresholds import CENTRAL_FROM, INFEASIBLE_SLOPE, LEAST_MU, LOCAL_INFEASIBILITY, ROUNDING_LIMITED
 
 ARMIJO = 1e-4
 BACKTRACKS = 30
@@ -82,22 +84,22 @@ class Iteration:
         if found is not None and error <= 0.5 * self._least_error:
             # Nearing a solution: trust the multipliers, and let μ follow the error down (Gill and Robinson, 2013).
             self._least_error, self._estimate = error, step.y
-            self._mu = max(min(self._mu, error), tolerances.LEAST_MU)
+            self._mu = max(min(self._mu, error), LEAST_MU)
             return self._move_to(*found)
         if found is not None and step.decrease > MU_REDUCTION * penalty:
             return self._move_to(*found)
         # The augmented Lagrangian is about as low as this μ lets it go.
-        if self._mu <= tolerances.LOCAL_INFEASIBILITY and self._violation_is_stationary():
+        if self._mu <= LOCAL_INFEASIBILITY and self._violation_is_stationary():
             return self._finish(Exit.INFEASIBLE) if self._nudged else self._nudge()
-        if found is None and (self._mu <= tolerances.LEAST_MU or self.violation <= self.tol):
+        if found is None and (self._mu <= LEAST_MU or self.violation <= self.tol):
             return self._recover()
-        self._mu = max(MU_REDUCTION * self._mu, tolerances.LEAST_MU)
+        self._mu = max(MU_REDUCTION * self._mu, LEAST_MU)
         return None if found is None else self._move_to(*found)
 
     def _search(self, step: Step, exact: bool) -> tuple[Array, Array, float] | None:
         """Return a point of sufficient decrease, its values and the step length, or None."""
         start, length, direction = step.merit(self.at.values), 1.0, step.direction
-        noise = tolerances.ROUNDING * abs(start)
+        noise = ROUNDING * abs(start)
         shortest = CRAWL * min(1, (1 + _largest(self.at.x)) / (_largest(direction) or 1))
         for trial in range(BACKTRACKS):
             x = (self.at.x + length * direction).clip(*self.program.bounds)
@@ -133,12 +135,12 @@ class Iteration:
             self.culprit = program.name_of_first_not_finite(values)
             return Exit.NOT_FINITE
         moved = _largest(x - before.x)
-        program.central |= 0 < moved < tolerances.CENTRAL_FROM * (1 + _largest(x))
+        program.central |= 0 < moved < CENTRAL_FROM * (1 + _largest(x))
         self.at = Iterate(x, values, program.derivatives(x, values))
         if not np.isfinite(self.at.derivatives).all():
             self.culprit = "the derivative of " + program.name_of_first_not_finite(self.at.derivatives)
             return Exit.NOT_FINITE
-        if max(_largest(x), _largest(values[1:]), -values[0]) > tolerances.INFINITE_SIDE / 10:
+        if max(_largest(x), _largest(values[1:]), -values[0]) > INFINITE_SIDE / 10:
             return Exit.DIVERGED
         if program.has_hessian:
             exact = program.lagrangian_hessian(x, self.y)
@@ -175,7 +177,7 @@ class Iteration:
             return False
         slope, (lower, upper) = excess @ rows, self.program.bounds
         slope[((slope > 0) & (x <= lower)) | ((slope < 0) & (x >= upper))] = 0
-        return bool(np.abs(slope) @ (1 + np.abs(x)) <= tolerances.INFEASIBLE_SLOPE * (excess @ excess))
+        return bool(np.abs(slope) @ (1 + np.abs(x)) <= INFEASIBLE_SLOPE * (excess @ excess))
 
     def _nudge(self) -> Exit | None:
         """A stationary violation may be a maximum or a saddle, so step aside once before calling it a minimum."""
@@ -198,7 +200,7 @@ class Iteration:
         """No step helps. Blame the derivatives, then the Hessian, and only then the problem."""
         if self._finish(Exit.STALLED) is None:
             return None
-        if self._is_optimal(max(self.tol, tolerances.ROUNDING_LIMITED), 1):
+        if self._is_optimal(max(self.tol, ROUNDING_LIMITED), 1):
             return Exit.CONVERGED
         if not self._fresh_H:
             self._H, self._fresh_H = np.eye(len(self.z)), True

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from qpfast.core import conversion, memory, tolerances, validation
 from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion, footprint, validation
+from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Array, Numbers
 from qpfast.nonlinear import differences
 
@@ -23,7 +24,7 @@ class Function:
     name: str
     value: Callable[[Array], Numbers]
     derivative: Callable[[Array], Numbers] | None
-    hessian: Callable[[Array, Array], Numbers] | None
+    hessian: Callable[[Array, Array], Any] | None
     lower: Numbers = -np.inf
     upper: Numbers = np.inf
     size: int = -1
@@ -46,7 +47,7 @@ def read_objective(fun: Any, jac: Any, hess: Any, hessp: Any, args: tuple[Any, .
 
 def _read_constraint(given: Any, name: str, n: int) -> Function:
     if isinstance(given, optimize.LinearConstraint):
-        memory.require_problem(n, given.A.shape[0], tolerances.DEFAULT_MEMORY)
+        footprint.require_problem(n, given.A.shape[0], DEFAULT_MEMORY)
         A = conversion.to_matrix(given.A, name, given.A.shape[0], n)
         return Function(name, lambda x: A @ x, lambda x: A, lambda x, weights: np.zeros((n, n)), given.lb, given.ub)
     if isinstance(given, optimize.NonlinearConstraint):
@@ -75,7 +76,7 @@ def _read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
     return _read_sides(bounds.lb, bounds.ub, "bounds", n)
 
 
-def _read_sides(lower: Numbers, upper: Numbers, name: str, size: int) -> tuple[Array, Array]:
+def _read_sides(lower: Any, upper: Any, name: str, size: int) -> tuple[Array, Array]:
     names = f"{name}.lb", f"{name}.ub"
     low, high = (
         conversion.to_vector(np.squeeze(side), label, size, True) for side, label in zip((lower, upper), names)
@@ -88,7 +89,7 @@ class Program:
     """Evaluates the objective as entry 0 and the constraints after it, and counts the objective's evaluations."""
 
     def __init__(self, objective: Function, constraints: Any, bounds: Any, x0: Numbers) -> None:
-        memory.require_problem(math.prod(conversion.shape_of(x0, "x0")), 0, tolerances.DEFAULT_MEMORY)
+        footprint.require_problem(math.prod(conversion.shape_of(x0, "x0")), 0, DEFAULT_MEMORY)
         x0 = conversion.require_finite(conversion.to_real(x0, "x0").ravel(), "x0")
         if len(x0) == 0:
             raise QPFastError("x0 is empty")
@@ -102,7 +103,7 @@ class Program:
         self.nfev = self.njev = self.nhev = 0
         self.x0 = x0.clip(*self.bounds)
         self.values0 = self.values(self.x0)
-        memory.require_problem(len(x0), len(self.values0), tolerances.DEFAULT_MEMORY)
+        footprint.require_problem(len(x0), len(self.values0), DEFAULT_MEMORY)
         sides = [_read_sides(f.lower, f.upper, f.name, f.size) for f in self._functions]
         self.lower, self.upper = (np.concatenate(side)[1:] for side in zip(*sides))
         self._splits = np.cumsum([function.size for function in self._functions])[:-1]

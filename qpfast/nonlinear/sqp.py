@@ -1,18 +1,20 @@
 """Sequential quadratic programming as a method for `scipy.optimize.minimize`."""
 
 import inspect
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from qpfast.core import validation
-from qpfast.core.types import Numbers
+from qpfast.core.input import validation
+from qpfast.core.types import Array, Numbers
 
 if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
+    from scipy.optimize import Bounds, HessianUpdateStrategy, LinearConstraint, NonlinearConstraint, OptimizeResult
 
     from qpfast.nonlinear.iteration import Iteration
+
+    Constraint: TypeAlias = LinearConstraint | NonlinearConstraint | dict[str, Any]
 
 MESSAGES = {
     "CONVERGED": "The optimality conditions hold.",
@@ -53,13 +55,13 @@ def _wants_result(callback: Callable[..., Any]) -> bool:
 def sqp(
     fun: Callable[..., Any],
     x0: Numbers,
-    args: Any = (),
+    args: object = (),
     *,
-    jac: Any = None,
-    hess: Any = None,
-    hessp: Any = None,
-    bounds: Any = None,
-    constraints: Any = (),
+    jac: Callable[..., Numbers] | bool | str | None = None,
+    hess: "Callable[..., Any] | str | HessianUpdateStrategy | None" = None,
+    hessp: Callable[..., Numbers] | None = None,
+    bounds: "Bounds | Sequence[Sequence[float | None]] | Array | None" = None,
+    constraints: "Constraint | Sequence[Constraint] | None" = (),
     callback: Callable[..., Any] | None = None,
     tol: float | None = None,
     maxiter: int = 500,

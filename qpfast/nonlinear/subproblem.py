@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpfast.core import tolerances
+from qpfast.core.input.thresholds import INFINITE_SIDE
 from qpfast.core.solver import Solver
 from qpfast.core.types import Array
 from qpfast.nonlinear.program import Program
+from qpfast.nonlinear.thresholds import DEPENDENT_FORCES
 
 
 class Iterate(NamedTuple):
@@ -41,7 +42,7 @@ class Subproblem:
         if solved is None:
             return None
         forces = np.abs(solved[1]) @ np.abs(at.derivatives[1:])
-        if forces.max() > tolerances.DEPENDENT_FORCES * (1 + np.abs(at.derivatives[0]).max()):
+        if forces.max() > DEPENDENT_FORCES * (1 + np.abs(at.derivatives[0]).max()):
             return None
         # Each weight stays above its multiplier, which makes the step descend, and forgets old peaks (Powell).
         weights = self._weights = np.maximum(1.5 * np.abs(solved[1]), 0.5 * (self._weights + np.abs(solved[1])))
@@ -64,7 +65,7 @@ class Subproblem:
     def corrected_direction(self, at: Iterate, direction: Array, values_there: Array) -> Array | None:
         """Solve the last QP again, allowing for the constraints' curvature along its step (against Maratos)."""
         offsets = values_there[1:] + self._shift - at.derivatives[1:] @ direction
-        if not np.abs(offsets).max(initial=0) < tolerances.INFINITE_SIDE / 10:
+        if not np.abs(offsets).max(initial=0) < INFINITE_SIDE / 10:
             return None
         result = self._solver.solve(lbA=self._program.lower - offsets, ubA=self._program.upper - offsets)
         return result.x if result.status == "optimal" else None

@@ -4,7 +4,8 @@ import numpy as np
 from hypothesis import given
 
 import qpfast
-from qpfast.core.probes import GramProbe, NullSpaceProbe
+from qpfast.core.dual.compiled import GramProbe
+from qpfast.core.primal.compiled import NullSpaceProbe
 from tests.support import planted, seeds
 
 
@@ -14,7 +15,7 @@ def test_dual_cholesky_factor(simd, seed):
     qp, x = planted(rng, definite=True, largest=40)
     normals = np.vstack([np.eye(len(x)), qp["A"]])
     gram, errors = normals @ np.linalg.solve(qp["H"], normals.T), rng.normal(size=len(normals))
-    probe, members = GramProbe(qpfast.Solver(qp["H"], A=qp["A"])), []
+    probe, members = GramProbe(qpfast.Solver(qp["H"], A=qp["A"])._parts()[1]), []
     for j in rng.integers(len(normals), size=80):
         smallest = np.linalg.svd(normals[[*members, j]].T, compute_uv=False)[-1] * (len(members) < len(x))
         if j in members:
@@ -36,7 +37,7 @@ def test_primal_qr_and_reduced_hessian(simd, seed):
     rng = np.random.default_rng(seed)
     definite = rng.random() < 0.5
     qp, x = planted(rng, definite, largest=30)
-    n, probe = len(x), NullSpaceProbe(qpfast.Solver(qp["H"], A=qp["A"]))
+    n, probe = len(x), NullSpaceProbe(qpfast.Solver(qp["H"], A=qp["A"])._parts()[0])
     for j in rng.integers(n + len(qp["A"]), size=80):
         probe.toggle(j)
         free, rows, Y, Z, T, R = probe.state().values()

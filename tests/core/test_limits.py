@@ -118,3 +118,12 @@ def test_a_time_limit_interrupts_the_set_up_of_the_general_path():
     while solver.solve().iterations == 0:
         pieces += 1
     assert pieces >= 20  # the reduced Hessian is factored a column at a time
+
+
+def test_each_failure_has_its_own_name():
+    rng = np.random.default_rng(0)
+    crowded = {"A": rng.normal(size=(300, 2)), "lbA": 50, "soft_quadratic": 1, "max_memory": 2.35e5}
+    far = {"A": [[1, -1], [1, -1]], "lbA": [1, -np.inf], "ubA": [np.inf, 5]}
+    for g, data, failure in (([0, 0], crowded, "factor full"), ([-1e19, -1e19], far, "doubtful")):
+        solver = qpfast.Solver(np.eye(2), g, **data, method="dual")
+        assert (solver.solve().status, solver._last_failure()) == ("inaccurate", failure)

@@ -6,13 +6,17 @@ from hypothesis import given
 from numpy import inf
 
 import qpfast
-from qpfast.core.probes import is_ray, passes_check, proves_infeasible
+from qpfast.core.proof.compiled import is_ray, passes_check, proves_infeasible
 from tests import support
 from tests.support import complete, seeds
 
 
-def passes(solver, x, multipliers):
-    return passes_check(solver, x, multipliers, np.sign(multipliers))
+def judge_of(*arguments, **data):
+    return qpfast.Solver(*arguments, **data)._parts()[0]
+
+
+def passes(judge, x, multipliers):
+    return passes_check(judge, x, multipliers, np.sign(multipliers))
 
 
 @given(seed=seeds)
@@ -23,11 +27,11 @@ def test_one_spoiled_entry_is_rejected_in_any_units(simd, seed):
     H = root.T @ root + np.eye(n) if rng.random() < 0.5 else np.outer(root[0], root[0])
     qp = complete(H, -H @ x - y @ A, A, ubA=A @ x)
     cost, columns, rows = support.random_units(rng, qp)
-    solver = qpfast.Solver(**support.rescaled(qp, cost, columns, rows))
+    judge = judge_of(**support.rescaled(qp, cost, columns, rows))
     x, multipliers = x / columns, np.r_[np.zeros(n), cost * y / rows]
-    assert passes(solver, x, multipliers)
-    assert not passes(solver, x * (1 + 1e-4 * (np.arange(n) == rng.integers(n))), multipliers)
-    assert not passes(solver, x, multipliers * (1 + 1e-4 * (np.arange(n + 2) == n + rng.integers(2))))
+    assert passes(judge, x, multipliers)
+    assert not passes(judge, x * (1 + 1e-4 * (np.arange(n) == rng.integers(n))), multipliers)
+    assert not passes(judge, x, multipliers * (1 + 1e-4 * (np.arange(n + 2) == n + rng.integers(2))))
 
 
 @pytest.mark.parametrize(
@@ -43,27 +47,27 @@ def test_one_spoiled_entry_is_rejected_in_any_units(simd, seed):
     ],
 )
 def test_a_wrong_point_is_rejected(data, x, multipliers):
-    assert not passes(qpfast.Solver(**data), x, multipliers)
+    assert not passes(judge_of(**data), x, multipliers)
 
 
 def test_a_soft_row_may_not_press_harder_than_its_penalty():
-    solver = qpfast.Solver([[1]], [-3], [[1]], ubA=1, soft_linear=0.5)
-    assert passes_check(solver, [2.5], [0, 0.5], [0, 2])
-    assert not passes_check(solver, [1], [0, 2], [0, 1])
-    assert not passes_check(solver, [1], [0, 2], [0, 2])
-    assert not passes_check(solver, [2.8], [0, 0.2], [0, 2])
+    judge = judge_of([[1]], [-3], [[1]], ubA=1, soft_linear=0.5)
+    assert passes_check(judge, [2.5], [0, 0.5], [0, 2])
+    assert not passes_check(judge, [1], [0, 2], [0, 1])
+    assert not passes_check(judge, [1], [0, 2], [0, 2])
+    assert not passes_check(judge, [2.8], [0, 0.2], [0, 2])
 
 
 def test_a_farkas_vector_must_cancel_in_every_entry():
     A, b = np.eye(42) - 2 * np.eye(42, k=-1), np.eye(42)[0]
     nearly = -(0.5 ** np.arange(42))  # all that is left of A'y is 5e-13, in the last entry
-    assert not proves_infeasible(qpfast.Solver(None, A=A, lbA=b, ubA=b), nearly)
-    assert proves_infeasible(qpfast.Solver(None, A=A, lbA=b, ubA=b, ub=2.0**40), nearly)
+    assert not proves_infeasible(judge_of(None, A=A, lbA=b, ubA=b), nearly)
+    assert proves_infeasible(judge_of(None, A=A, lbA=b, ubA=b, ub=2.0**40), nearly)
 
 
 @pytest.mark.parametrize(("y", "valid"), [([-1, 1], True), ([-1, 1 + 1e-10], False), ([1, -1], False), ([0, 0], False)])
 def test_spoiled_farkas_vectors(y, valid):
-    assert proves_infeasible(qpfast.Solver(None, A=[[1, -1], [1, -1]], lbA=[1, -inf], ubA=[inf, 0]), y) == valid
+    assert proves_infeasible(judge_of(None, A=[[1, -1], [1, -1]], lbA=[1, -inf], ubA=[inf, 0]), y) == valid
 
 
 @pytest.mark.parametrize(
@@ -73,4 +77,4 @@ def test_spoiled_farkas_vectors(y, valid):
 def test_spoiled_rays(ray, valid):
     H = np.diag([0, 0, 1.0, 0])
     H[:2, :2] = 1e15
-    assert is_ray(qpfast.Solver(H, [-1, 0, 0, 0], [[1, 0, 0, -1]], ubA=0), ray) == valid
+    assert is_ray(judge_of(H, [-1, 0, 0, 0], [[1, 0, 0, -1]], ubA=0), ray) == valid

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 
 import qpfast
-from qpfast.core import tolerances
+from qpfast.mpc import condensing
 from tests.mpc import reference
 from tests.support import assert_infeasible, seeds
 
@@ -60,7 +60,7 @@ def random_signal(rng, N, size):
 def test_every_combination_matches_the_reference(method, seed):
     with pytest.MonkeyPatch.context() as patch:
         if method == "feedback":
-            patch.setattr(tolerances, "PLAIN_CONDITION", 0)
+            patch.setattr(condensing, "PLAIN_CONDITION", 0)
         run_against_reference(np.random.default_rng(seed))
 
 

@@ -1,4 +1,4 @@
-"""One of everything that can be pickled. `python -m tests.released.objects NAME` stores them, with the qpfast at hand."""
+"""One of everything that can be pickled. `python -m tests.released.objects NAME` stores them."""
 
 import pickle
 import sys
@@ -21,8 +21,12 @@ def make():
     rows = {"A": [[1, 1], [1, -1]], "ubA": [2, -0.5], "soft_quadratic": [0, 5]}
     solver = qpfast.Solver(np.diag([1.0, 2]), [-2, -3], **rows, lb=0, trace=True)
     limits = {"u_min": -1, "u_max": 1, "du_max": 0.3, "y_max": [2, 0.5], "terminal_x": [[0, 1]], "terminal_max": 0.4}
-    mpc = qpfast.MPC(A, B, 12, Q=[1, 0.1], R_du=0.1, P="riccati", E=[0, 0.1], blocks=[1, 2, 3], fallback="plan", **limits)
-    unstable = qpfast.MPC([[0, 1], [9, 0]], [0, 1], 40, continuous=True, sample_time=0.2, u_max=5, y_soft_linear=9, y_max=1)
+    mpc = qpfast.MPC(
+        A, B, 12, Q=[1, 0.1], R_du=0.1, P="riccati", E=[0, 0.1], blocks=[1, 2, 3], fallback="plan", **limits
+    )
+    unstable = qpfast.MPC(
+        [[0, 1], [9, 0]], [0, 1], 40, continuous=True, sample_time=0.2, u_max=5, y_soft_linear=9, y_max=1
+    )
     offset_free = qpfast.OffsetFreeMPC(0.9, 0.5, horizon=10, R=0.1, u_min=-2, u_max=2, process_noise=0.01)
     nonlinear = qpfast.NonlinearMPC(pendulum, 2, 1, 15, continuous=True, sample_time=0.2, R=0.1, u_min=-2, u_max=2)
     stand_in = osqp.OSQP()

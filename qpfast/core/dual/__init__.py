@@ -1,0 +1,1 @@
+"""The path for a definite Hessian."""

@@ -1,0 +1,173 @@
+"""Block pivoting on the free variables: the hot path while no row is active and many variables are at a bound.
+
+It factors only H on the free variables, and changes every wrong bound in one step. That can cycle, and it cannot
+add a row, so it gives up early and leaves its working set to the dual method.
+Reference: Júdice and Pires, A block principal pivoting algorithm for large-scale strictly monotone linear
+complementarity problems (1994).
+"""
+
+cimport cython
+from libc.math cimport fabs, isfinite, sqrt
+
+from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
+from qpfast.core.linalg.vectors cimport copy, delete_at
+from qpfast.core.proof.compiled cimport (
+    AT_SIDE, CHECK_FAILED, CYCLING, FACTOR_SINGULAR, INACTIVE, OPTIMAL, PROCEED, Check, Monitor, Outcome, Point,
+    Problem, Scrutiny,
+)
+
+cdef int PATIENCE = 3   # steps that may pass without fewer wrong bounds than ever before
+
+
+@cython.final
+cdef class BlockPivoting:
+    cdef Problem problem
+    cdef Point point
+    cdef Pricer pricer
+    cdef Check check
+    cdef Monitor monitor
+    cdef Triangle factor        # of H on the free variables
+    cdef int* free              # in the factor's order
+
+    cdef double* _product       # H x
+    cdef double* _work
+    cdef int* _wrong            # variables that should change between free and fixed
+
+    def __cinit__(self, Pricer pricer not None, Check check not None, Monitor monitor not None, Arena arena not None):
+        problem = pricer.problem
+        self.problem, self.point, self.pricer, self.check, self.monitor = problem, pricer.point, pricer, check, monitor
+        self.factor = Triangle.__new__(Triangle, arena, problem.n)
+        self.free, self._wrong = arena.ints(problem.width), arena.ints(problem.width)
+        self._product, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
+
+    cdef Outcome solve(self) noexcept nogil:
+        cdef int count, fewest = self.problem.n + 1, patience = PATIENCE
+        cdef Outcome outcome = PROCEED if self.point.is_held_by(<void*>self) else self._load()
+        if outcome == PROCEED and not self._follow_bounds():
+            outcome = FACTOR_SINGULAR
+        while outcome == PROCEED:
+            self._minimize()
+            count = self._list_wrong()
+            if count == 0:
+                self.pricer.update_rows()
+                self.check.evaluate(self.point, True, Scrutiny(NULL, False))
+                outcome = OPTIMAL if self.check.is_beyond_doubt() else CHECK_FAILED
+                copy(self._product, self.check.hessian_term, self.problem.width)  # so rounding never builds up
+                break
+            patience = PATIENCE if count < fewest else patience - 1
+            fewest = min(fewest, count)
+            outcome = self.monitor.begin_iteration() if patience else CYCLING
+            if outcome == PROCEED and not self._exchange(count):
+                outcome = FACTOR_SINGULAR
+        return outcome
+
+    cdef Outcome _load(self) noexcept nogil:
+        cdef int j
+        cdef Outcome outcome = PROCEED
+        self.factor.clear()
+        self.pricer.forget_rows()
+        self.problem.hessian_product(self._product, self.point.value)
+        for j in range(self.problem.n):
+            if outcome == PROCEED and self.point.state[j] == INACTIVE:
+                outcome = self.monitor.keep_going() if self._release(j) else FACTOR_SINGULAR
+        self.point.hold(<void*>self)
+        return outcome
+
+    cdef bint _follow_bounds(self) noexcept nogil:
+        cdef int j
+        cdef double side
+        cdef const double* x = self.point.value
+        cdef const double* lower = self.problem.lower
+        cdef const double* upper = self.problem.upper
+        cdef const signed char* state = self.point.state
+        for j in range(self.problem.n):
+            side = (upper if state[j] > 0 else lower)[j]
+            if state[j] != INACTIVE and x[j] != side:
+                if isfinite(side):
+                    self._move(j, side)
+                elif not self._release(j):
+                    return False
+        return True
+
+    cdef void _move(self, int j, double value) noexcept nogil:
+        kernel.add_scaled(
+            self._product, self._product, value - self.point.value[j], self.problem.H + j * self.problem.stride,
+            self.problem.width,
+        )
+        self.point.value[j] = value
+
+    cdef bint _release(self, int j) noexcept nogil:
+        cdef int i, size = self.factor.size
+        cdef const double* row = self.problem.H + j * self.problem.stride
+        cdef double squared_pivot
+        self.point.state[j], self.point.multiplier[j] = INACTIVE, 0
+        for i in range(size):
+            self._work[i] = row[self.free[i]]
+        self.factor.solve_transposed(self._work)
+        squared_pivot = row[j] - kernel.dot(self._work, self._work, padded(size))
+        if squared_pivot > 0:
+            self.free[size] = j
+            self.factor.append(self._work, sqrt(squared_pivot))
+        return squared_pivot > 0
+
+    cdef void _minimize(self) noexcept nogil:
+        cdef int i, size = self.factor.size
+        cdef double* step = self._work
+        cdef double* x = self.point.value
+        for i in range(size):
+            step[i] = -self._product[self.free[i]] - self.problem.g[self.free[i]]
+        self.factor.solve_transposed(step)
+        self.factor.solve(step)
+        for i in range(size):
+            x[self.free[i]] += step[i]
+        kernel.combine(
+            self._product, self._product, self.problem.H, self.problem.stride, self.free, step, size, self.problem.width
+        )
+
+    cdef int _list_wrong(self) noexcept nogil:
+        """Set the multipliers. List the free variables past a bound, and the fixed ones that pull away from theirs."""
+        cdef int j, count = 0, fixed = 0
+        cdef double force
+        cdef const double* x = self.point.value
+        cdef const double* g = self.problem.g
+        cdef const double* product = self._product
+        cdef double* multiplier = self.point.multiplier
+        cdef int* support = self.point.support
+        cdef signed char* state = self.point.state
+        for j in range(self.problem.n):
+            if state[j] == INACTIVE:
+                if not self.problem.lower[j] <= x[j] <= self.problem.upper[j]:
+                    self._wrong[count] = j
+                    count += 1
+                continue
+            force, support[fixed] = -product[j] - g[j], j
+            fixed += 1
+            if force * state[j] < 0:
+                if self.problem.is_equality(j):
+                    state[j] = -state[j]
+                else:
+                    self._wrong[count] = j
+                    count += fabs(force) > ROUNDING * fabs(g[j])
+                    force = 0
+            multiplier[j] = force
+        self.point.support_count = fixed
+        return count
+
+    cdef bint _exchange(self, int count) noexcept nogil:
+        cdef int i, j, sign, releases = 0
+        for i in range(count):
+            if self.point.state[self._wrong[i]] != INACTIVE:
+                self._wrong[releases] = self._wrong[i]
+                releases += 1
+        for i in reversed(range(self.factor.size)):  # from the end, where a removal takes the fewest rotations
+            j = self.free[i]
+            if self.point.violation(j) > 0:
+                sign = self.point.violated_side(j)
+                self.point.state[j] = sign * AT_SIDE
+                self._move(j, self.problem.side(j, sign))
+                delete_at(self.free, i, self.factor.size)
+                self.factor.remove(i)
+        for i in range(releases):
+            if not self._release(self._wrong[i]):
+                return False
+        return True

@@ -1,0 +1,105 @@
+"""The dual method's Cholesky factor, updated as constraints enter and leave the working set."""
+
+cimport cython
+from libc.math cimport sqrt
+
+from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
+from qpfast.core.linalg.vectors cimport copy, delete_at
+from qpfast.core.proof.compiled cimport Problem
+
+
+# The Cholesky factor U'U of G = C K C' + softness, where C holds the normals of the working constraints.
+@cython.final
+cdef class Gram:
+    cdef Problem problem
+    cdef Inverse inverse
+    cdef Triangle factor
+    cdef int* members           # the working constraints, in the factor's order
+    cdef double* norm           # per constraint that was ever offered: the root of its diagonal entry of G
+    cdef double* forward        # U^-T times the members' errors, carried through each update
+    cdef double* dependence     # after a refused append: the combination of members that equals the normal
+    cdef int hard_count         # members without softness; no more than the variables can be independent
+
+    cdef double* _softness      # per constraint
+    cdef double* _column
+    cdef int* _rows             # scratch: the members that are rows, and their places
+    cdef int* _places
+    cdef double* _row_values
+
+    def __cinit__(self, Inverse inverse not None, int capacity, Arena arena not None):
+        cdef int length = padded(capacity + 1)
+        self.problem, self.inverse = inverse.problem, inverse
+        self.factor = Triangle.__new__(Triangle, arena, capacity)
+        self.members, self._rows, self._places = arena.ints(length), arena.ints(length), arena.ints(length)
+        self.forward, self.dependence = arena.doubles(length), arena.doubles(length)
+        self._column, self._row_values = arena.doubles(length), arena.doubles(length)
+        self.norm, self._softness = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
+
+    cdef void clear(self) noexcept nogil:
+        self.factor.clear()
+        self.hard_count = 0
+
+    cdef void normals_times(self, double* out, const double* x) noexcept nogil:
+        """out = C x. Bounds only pick an entry."""
+        cdef int i, j, rows = 0, width = self.problem.width
+        cdef int* index = self._rows
+        cdef int* places = self._places
+        for i in range(self.factor.size):
+            j = self.members[i]
+            if j < width:
+                out[i] = x[j]
+            else:
+                index[rows], places[rows] = j - width, i
+                rows += 1
+        if rows:
+            kernel.dots(self._row_values, self.problem.A, self.problem.stride, index, x, rows, width)
+        for i in range(rows):
+            out[places[i]] = self._row_values[i]
+
+    cdef bint append(self, int j, double softness, double error) noexcept nogil:
+        """Add a constraint whose value is off its target by `error`. Refuse one that depends on the members."""
+        cdef int k = self.factor.size
+        cdef const double* column = self.inverse.column(j)
+        cdef double diagonal = max(self.problem.normal_dot(j, column), 0.0) + softness
+        cdef double squared_pivot, pivot
+        cdef bint full = k == self.factor.capacity or (
+            softness == 0 and self.hard_count + self.inverse.eliminated_count >= self.problem.n
+        )
+        self.norm[j] = sqrt(diagonal)
+        self.normals_times(self._column, column)
+        self.factor.solve_transposed(self._column)
+        squared_pivot = diagonal - kernel.dot(self._column, self._column, padded(k))
+        if softness > 0:
+            squared_pivot = max(squared_pivot, softness)
+        if full or (softness == 0 and not squared_pivot > SUSPECT_PIVOT * diagonal):
+            copy(self.dependence, self._column, k)
+            self.factor.solve(self.dependence)
+            if full or self._is_rounding(squared_pivot, diagonal):
+                return False
+        pivot = sqrt(squared_pivot)
+        self.forward[k] = (error - kernel.dot(self._column, self.forward, padded(k))) / pivot
+        self.members[k], self._softness[j] = j, softness
+        self.hard_count += softness == 0
+        self.factor.append(self._column, pivot)
+        return True
+
+    cdef bint _is_rounding(self, double squared_pivot, double diagonal) noexcept nogil:
+        """A small pivot counts as zero if it is no more than the rounding in the sum that it came from."""
+        cdef int i
+        cdef double term, terms = diagonal
+        for i in range(self.factor.size):
+            term = self.dependence[i] * self.norm[self.members[i]]
+            terms += term * term
+        return not squared_pivot > DEPENDENT_PIVOT * terms
+
+    cdef void remove(self, int position) noexcept nogil:
+        cdef int i
+        cdef double carried = self.forward[position], entry
+        self.hard_count -= self._softness[self.members[position]] == 0
+        delete_at(self.members, position, self.factor.size)
+        self.factor.remove(position)
+        for i in range(position, self.factor.size):
+            entry = self.forward[i + 1]
+            self.forward[i] = self.factor.cosine[i] * carried + self.factor.sine[i] * entry
+            carried = self.factor.cosine[i] * entry - self.factor.sine[i] * carried
+        self.forward[self.factor.size] = 0

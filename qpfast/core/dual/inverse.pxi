@@ -1,0 +1,185 @@
+"""The inverse Hessian of the dual method, with a cache of its products with the constraint normals."""
+
+cimport cython
+from libc.math cimport sqrt
+from libc.string cimport memset
+
+from qpfast.core.input.arrays cimport copy_rows, data_of
+from qpfast.core.linalg.compiled cimport BLOCK, kernel
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.proof.compiled cimport Problem
+
+cdef double FILL_AHEAD_WORK = 4e9   # multiplications, about a second
+cdef double FILL_ANYWAY_WORK = 1e5  # exact weights save more iterations than this costs
+cdef char DETERMINED = 2            # a row that the eliminated equalities fix: its column would be only rounding
+cdef int VARIABLES_PER_SOLVE = 12   # inverting costs as much as n / 12 pairs of substitutions
+
+
+cdef inline double weight_for(double squared_norm) noexcept nogil:
+    return 1 / sqrt(squared_norm) if squared_norm > 0 else 1
+
+
+# K, the inverse of H on the null space of the eliminated equalities, and its products with constraint normals.
+@cython.final
+cdef class Inverse:
+    cdef Problem problem
+    cdef double least_pivot     # of the Cholesky factor, as a share of its diagonal entry
+    cdef bint explicit          # K itself is known; otherwise only the Cholesky factor of H is
+    cdef double* columns        # per constraint j, K times its normal; so the first rows are K
+    cdef char* known            # per constraint: whether its column is filled, or is zero for good
+    cdef double* weight         # per constraint: about 1 / sqrt(normal' K normal)
+    cdef long long weight_version   # rises when they improve
+
+    cdef int eliminated_count
+    cdef int* eliminated        # the equality rows that K keeps satisfied
+    cdef double* particular     # per eliminated row: the change of x for a unit change of its side
+
+    cdef double* _factor
+    cdef double* _reciprocal
+    cdef int _solves            # columns that were found by substitution
+    cdef int* _nonzero
+    cdef double* _entries
+
+    def __cinit__(self, Problem problem not None):
+        arena = problem.arena
+        self.problem = problem
+        self.columns = arena.unset_doubles(problem.size * problem.stride)
+        self._factor = arena.unset_doubles(problem.width * problem.stride)
+        self.known = <char*>arena.take(problem.size)
+        self.weight = arena.doubles(problem.size)
+        self._reciprocal, self._entries = arena.doubles(problem.width), arena.doubles(problem.width)
+        self._nonzero, self.eliminated = arena.ints(problem.width), arena.ints(problem.width)
+
+    cdef bint factor(self, const double* H, Py_ssize_t stride) noexcept nogil:
+        """Factor a Hessian, which need not be the problem's yet. Return whether it is safely definite."""
+        cdef int i, start, n = self.problem.n, width = self.problem.width
+        cdef double* row
+        for i in range(width):
+            row, start = self._factor + i * self.problem.stride, i // BLOCK * BLOCK
+            if i < n:
+                set_zero(row + width - BLOCK, BLOCK)
+                copy(row + start, H + i * stride + start, n - start)
+            else:
+                set_zero(row + start, BLOCK)
+                row[i] = 1
+        self.explicit, self._solves, self.eliminated_count = False, 0, 0
+        memset(self.known, False, width)
+        self.least_pivot = kernel.cholesky(self._factor, self.problem.stride, self._reciprocal, width)
+        return self.least_pivot > DEFINITE_PIVOT
+
+    cdef int install(self, object reduction) except -1:
+        """Take K from a reduction.Reduction."""
+        cdef Problem problem = self.problem
+        cdef int i, row
+        self.explicit, self.least_pivot = True, reduction.least_pivot
+        set_zero(self.columns, problem.width * problem.stride)
+        copy_rows(self.columns, problem.stride, data_of(reduction.inverse), problem.n, problem.n)
+        memset(self.known, True, problem.width)
+        self.forget_rows()
+        for row in reduction.determined_rows:
+            set_zero(self.columns + (problem.width + row) * problem.stride, problem.width)
+            self.known[problem.width + row] = DETERMINED
+        problem.least_pivot = self.least_pivot
+        copy(problem.stiffness, data_of(reduction.stiffness), problem.n)
+        self.eliminated_count = len(reduction.rows)
+        for i, row in enumerate(reduction.rows):
+            self.eliminated[i] = problem.width + row
+        self.particular = self._factor  # which an explicit K leaves unused
+        set_zero(self.particular, self.eliminated_count * problem.stride)
+        copy_rows(self.particular, problem.stride, data_of(reduction.particular), self.eliminated_count, problem.n)
+        return 0
+
+    cdef void forget_rows(self) noexcept nogil:
+        """Start over after a change of H or A, with weights from the diagonal of K or of H alone."""
+        cdef int j, panel, r, width = self.problem.width
+        cdef Py_ssize_t entry
+        cdef double* spread = self._entries
+        cdef const double* values
+        cdef double[8] sums
+        cdef double factor
+        memset(self.known + width, False, self.problem.size - width)
+        for j in range(self.problem.n):
+            spread[j] = self.columns[j * (self.problem.stride + 1)] if self.explicit else 1 / self.problem.diagonal[j]
+            self.weight[j] = weight_for(spread[j])
+        for panel in range(self.problem.panel_count):
+            for r in range(BLOCK):
+                sums[r] = 0
+            for entry in range(self.problem.panels.start[panel], self.problem.panels.start[panel + 1]):
+                values, factor = self.problem.panels.values + entry * BLOCK, spread[self.problem.panels.column[entry]]
+                for r in range(BLOCK):
+                    sums[r] += factor * values[r] * values[r]
+            for r in range(BLOCK):
+                self.weight[width + panel * BLOCK + r] = weight_for(sums[r])
+
+    cdef void fill_ahead(self) noexcept nogil:
+        """Fill the cache now, so that no tick has to, and make the weights exact."""
+        cdef int j, panel, block, width = self.problem.width
+        cdef Py_ssize_t stride = self.problem.stride
+        if not self.explicit:
+            self._invert()
+        for j in range(self.problem.n):
+            self.weight[j] = weight_for(self.columns[j * (stride + 1)])
+        if <double>self.problem.m * width * width > FILL_AHEAD_WORK:
+            return
+        for panel in range(self.problem.panel_count):
+            block = width + panel * BLOCK
+            set_zero(self.columns + block * stride, BLOCK * stride)
+            kernel.multiply_block(
+                self.columns + block * stride, self.problem.row(block), stride, 1, self.columns, stride,
+                self.problem.n, width, 1,
+            )
+            for j in range(block, block + BLOCK):
+                if self.known[j] == DETERMINED:
+                    set_zero(self.columns + j * stride, width)
+                else:
+                    self.weight[j] = weight_for(self.problem.normal_dot(j, self.columns + j * stride))
+                    self.known[j] = True
+        self.weight_version += 1
+
+    cdef void apply(self, double* out, const double* vector) noexcept nogil:
+        """out = K vector"""
+        cdef int width = self.problem.width
+        if self.explicit:
+            kernel.symmetric_product(out, self.columns, self.problem.stride, NULL, vector, self.problem.n)
+        else:
+            copy(out, vector, width)
+            kernel.solve_upper_transposed(self._factor, self.problem.stride, self._reciprocal, out, width)
+            kernel.solve_upper(self._factor, self.problem.stride, self._reciprocal, out, width)
+
+    cdef void _invert(self) noexcept nogil:
+        cdef int j
+        kernel.invert(self.columns, self._factor, self.problem.stride, self._reciprocal, self.problem.width)
+        for j in range(self.problem.n):
+            self.problem.stiffness[j] = weight_for(self.columns[j * (self.problem.stride + 1)])
+        memset(self.known, True, self.problem.width)
+        self.explicit = True
+
+    cdef void _fill(self, int j) noexcept nogil:
+        cdef int i, count = 0, width = self.problem.width
+        cdef double* column = self.columns + j * self.problem.stride
+        cdef const double* normal
+        self._solves += 1
+        if not self.explicit and self._solves * VARIABLES_PER_SOLVE > self.problem.n:
+            self._invert()
+            if <double>self.problem.m * width * width < FILL_ANYWAY_WORK:
+                self.fill_ahead()
+        if self.known[j]:
+            return
+        self.known[j] = True
+        if j < width:
+            set_zero(self._entries, width)
+            self._entries[j] = 1
+            self.apply(column, self._entries)
+        elif not self.explicit:
+            self.apply(column, self.problem.row(j))
+        else:
+            normal = self.problem.row(j)
+            for i in range(self.problem.n):
+                self._nonzero[count], self._entries[count] = i, normal[i]
+                count += normal[i] != 0
+            kernel.combine(column, NULL, self.columns, self.problem.stride, self._nonzero, self._entries, count, width)
+
+    cdef inline double* column(self, int j) noexcept nogil:
+        if not self.known[j]:
+            self._fill(j)
+        return self.columns + j * self.problem.stride

@@ -1,0 +1,412 @@
+"""The dual active-set method: multipliers keep their signs, and violated constraints enter until none is left.
+
+References: Goldfarb and Idnani, A numerically stable dual method for solving strictly convex quadratic programs
+(1983); Arnström, Bemporad and Axehill, A dual active-set solver for embedded quadratic programming (2022).
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+
+from qpfast.core.linalg.compiled cimport Triangle, kernel, padded
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.proof.compiled cimport (
+    ADD, AT_SIDE, BEYOND_SIDE, CHECK_FAILED, CYCLING, DOUBTFUL, DROP, DUAL, FACTOR_FULL, INACTIVE, INFEASIBLE,
+    MARGINAL_CONFLICT, NO_PROOF, OPTIMAL, OVERFLOWED, PROCEED, PROVEN, UNPROVEN_CONFLICT, Action, Certificate, Check,
+    Monitor, Outcome, Point, Problem, Proof, Scrutiny, is_failure,
+)
+
+cdef enum:
+    REFINEMENTS = 2     # before the factor is rebuilt, and again before the method gives up
+    FREE_ONLY_FROM = 64     # variables; with fewer, moving them all is quicker than picking out the free ones
+    ITERATIONS_PER_CONSTRAINT = 20  # that fits the factor; more than that is cycling
+
+
+@cython.final
+cdef class DualMethod:
+    cdef Problem problem
+    cdef Point point
+    cdef DualSet working
+    cdef Inverse inverse
+    cdef Gram gram
+    cdef Triangle factor
+    cdef Pricer pricer
+    cdef Check check
+    cdef Certificate certificate
+    cdef Monitor monitor
+    cdef Proof _proof           # of the last conflict met
+
+    cdef double* _step          # per member: the change of its multiplier
+    cdef double* _residual
+    cdef double _length         # of the last step
+    cdef int _unrecorded        # the trace shows an entering constraint once x has reached its side; else -1
+    cdef double _price_floor    # violations below this share of x's size are not priced
+    cdef bint _has_tolerated    # a conflict, in this solve
+    cdef long long _give_up_at  # iteration
+
+    def __cinit__(self, DualSet working not None, Check check not None, Certificate certificate not None,
+                  Monitor monitor not None):
+        self.problem, self.point, self.working, self.gram = working.problem, working.point, working, working.gram
+        self.inverse, self.factor, self.pricer = working.inverse, working.factor, working.pricer
+        self.check, self.certificate, self.monitor = check, certificate, monitor
+        self._step = working.arena.doubles(padded(self.factor.capacity))
+        self._residual = working.arena.doubles(self.problem.width)
+
+    cdef Outcome solve(self, bint polish) noexcept nogil:
+        """Solve from the point's working set. With `polish`, refine even a passing answer if tol fails absolutely."""
+        cdef int attempt
+        cdef Outcome outcome
+        if not self.point.is_held_by(<void*>self):
+            self.working.invalidate()
+            self.point.hold(<void*>self)
+        outcome = self._load()
+        self._proof, self._price_floor, self._has_tolerated = NO_PROOF, PRICE_FLOOR, False
+        self._give_up_at = self.monitor.iterations + ITERATIONS_PER_CONSTRAINT * (
+            <long long>self.problem.width + self.problem.soft_count
+        )
+        if outcome != PROCEED:
+            return outcome
+        self.working.reconcile()
+        self.working.recompute_x()
+        for attempt in range(2 * REFINEMENTS + 1):
+            outcome = self._iterate()
+            self.working.publish()
+            if outcome != OPTIMAL:
+                self.pricer.forget_rows()
+                return self._unless_marginal(outcome) if is_failure(outcome) else outcome
+            self.check.evaluate(self.point, True, Scrutiny(NULL, self._needs_no_grace()))
+            if self.check.clipped:
+                self.pricer.forget_rows()
+            if not isfinite(self.check.absolute_error()):
+                return OVERFLOWED
+            if self.check.blurred:
+                return self._unless_marginal(DOUBTFUL)
+            if self._accept(attempt, polish):
+                return DOUBTFUL if self._is_flat() else OPTIMAL
+            if self.check.strained or self.check.unresolved or self.check.clipped or not self.check.feasible:
+                self._price_floor = 0
+            if attempt == REFINEMENTS:
+                self.working.invalidate()
+                outcome = self._load()
+                if outcome != PROCEED:
+                    return outcome
+                self.working.reconcile()
+                self.working.recompute_x()
+            else:
+                if polish or attempt:
+                    self.check.examine(self.point)
+                self.working.reconcile()
+                self.working.correct_x(self.check.residual, False)
+        return self._unless_marginal(CHECK_FAILED)
+
+    cdef bint _needs_no_grace(self) noexcept nogil:
+        """Eliminated rows are only as exact as the scales were good, so the check must not excuse them lightly."""
+        return self.inverse.eliminated_count > 0 and not self._has_tolerated
+
+    cdef Outcome _unless_marginal(self, Outcome failure) noexcept nogil:
+        return failure if self._proof == NO_PROOF else MARGINAL_CONFLICT
+
+    cdef Outcome _load(self) noexcept nogil:
+        cdef Outcome outcome = PROCEED
+        while outcome == PROCEED and self.working.load_next():
+            outcome = self.monitor.keep_going()
+        if outcome != PROCEED:
+            self.point.list_support()
+        return outcome
+
+    cdef bint _accept(self, int attempt, bint polish) noexcept nogil:
+        if not (self.check.passed and self.check.sharp):
+            return False
+        if attempt >= REFINEMENTS:
+            return True
+        if attempt == 0 and self._deserves_a_second_look(polish):
+            return False
+        return self.problem.least_pivot > SUSPECT_PIVOT or (self.check.examine(self.point) and self.check.exact)
+
+    cdef bint _deserves_a_second_look(self, bint polish) noexcept nogil:
+        return self.check.strained or self.check.unresolved or (polish and self.check.absolute_error() > self.check.tol)
+
+    cdef bint _is_flat(self) noexcept nogil:
+        """Whether x lies far along a direction in which H is singular, though rounding let its factor through."""
+        cdef int j
+        cdef double terms = 0
+        if self.inverse.least_pivot > SUSPECT_PIVOT:
+            return False
+        for j in range(self.problem.n):
+            terms += self.problem.diagonal[j] * self.point.value[j] * self.point.value[j]
+        return self.check.curvature < FLAT_CURVATURE * terms
+
+    cdef Outcome _iterate(self) noexcept nogil:
+        cdef int blocking, entering = -1
+        cdef bint futile
+        cdef Outcome outcome = PROCEED
+        self._unrecorded = -1
+        self.working.measure()
+        while outcome == PROCEED:
+            if self.monitor.iterations > self._give_up_at:
+                outcome = CYCLING
+                break
+            blocking = -1
+            if self.factor.size:
+                copy(self._step, self.gram.forward, self.factor.size)
+                self.factor.solve(self._step)
+                blocking = self._ratio_test(1)
+                if blocking < 0:
+                    self._settle()
+            if blocking < 0:
+                if self._unrecorded >= 0:
+                    self._record(ADD, self._unrecorded)
+                entering = self._price()
+                if entering < 0:
+                    return OPTIMAL
+            outcome = self.monitor.begin_iteration()
+            if outcome == PROCEED and blocking >= 0:
+                self._advance()
+                kernel.add_scaled(
+                    self.gram.forward, self.gram.forward, -self._length, self.gram.forward,
+                    padded(self.factor.size),
+                )
+                futile = self.gram.members[blocking] == entering and self._length == 0
+                outcome = self._leave(blocking)
+                if futile and self.point.state[entering] == INACTIVE:  # its violation was rounding, and would recur
+                    self._tolerate(entering)
+            elif outcome == PROCEED:
+                outcome = self._admit(entering)
+        self.working.move_x()
+        return outcome
+
+    cdef int _ratio_test(self, double longest) noexcept nogil:
+        """Set the step length. Return the member whose multiplier reaches the end of its range first, or -1."""
+        cdef int i, j, blocking = -1
+        cdef double reached, room
+        cdef const double* step = self._step
+        cdef const double* multiplier = self.point.multiplier
+        cdef const double* floor = self.working.floor
+        cdef const double* ceiling = self.working.ceiling
+        cdef const int* members = self.gram.members
+        for i in range(self.factor.size):
+            j = members[i]
+            reached = multiplier[j] + longest * step[i]
+            if reached < floor[j] or reached > ceiling[j]:
+                room = self.working.room(j, step[i])
+                longest, blocking = min(room / fabs(step[i]), longest), i
+        self._length = longest
+        return blocking
+
+    cdef void _advance(self) noexcept nogil:
+        cdef int i
+        for i in range(self.factor.size):
+            self.working.push(self.gram.members[i], self._length * self._step[i])
+
+    cdef void _settle(self) noexcept nogil:
+        """Take the full step, to the minimizer on the working set."""
+        cdef int i, j, width = self.problem.width, k = self.factor.size
+        cdef const int* members = self.gram.members
+        cdef const signed char* state = self.point.state
+        cdef double* x = self.point.value
+        cdef double* multiplier = self.point.multiplier
+        cdef double* pending = self.working.pending
+        cdef double* step = self._step
+        for i in range(k):  # the ratio test has shown that these stay in their ranges
+            j = members[i]
+            multiplier[j] += step[i]
+            step[i], pending[j] = -step[i] - pending[j], 0
+        if width >= FREE_ONLY_FROM and 4 * k > 3 * self.problem.n:
+            self.working.move_free_variables(step)
+        else:
+            kernel.combine(x, x, self.inverse.columns, self.problem.stride, members, step, k, width)
+        for i in range(k):
+            j, self.gram.forward[i] = members[i], 0
+            if j < width:
+                x[j] = self.problem.side(j, state[j])
+
+    cdef int _price(self) noexcept nogil:
+        """Return the most violated constraint, or else a pinned row that is back inside its side, or -1."""
+        cdef const double* weight = self.inverse.weight
+        cdef double size = kernel.largest_product(self.point.value, weight, self.problem.width)
+        cdef double score, floor = self._price_floor * size + NEGLIGIBLE
+        cdef int i, j, best
+        self.working.take_new_weights()
+        best = self.pricer.most_violated(floor)
+        while best >= 0 and (
+            self.point.violation(best) <= self.problem.negligible_violation(best, self.point.violated_side(best))
+        ):
+            self._tolerate(best)
+            best = self.pricer.next_violated(floor)
+        if best >= 0:
+            floor = self.pricer.score[best]
+        for i in range(self.working.pinned_count):
+            j = self.working.pinned[i]
+            score = (self.problem.side(j, self.point.state[j]) - self.point.value[j]) * weight[j]
+            score *= self.point.state[j] // BEYOND_SIDE
+            if score > floor:
+                best, floor = j, score
+        return best
+
+    cdef Outcome _admit(self, int j) noexcept nogil:
+        """Bring the priced constraint into the working set."""
+        cdef int sign = self.point.violated_side(j)
+        if self.point.state[j] != INACTIVE:
+            self.working.unpin(j)
+            self.working.set_state(j, self.point.state[j] // BEYOND_SIDE)
+        elif self.problem.is_soft(j) and self.problem.linear[j] == 0:
+            self.working.set_state(j, sign * BEYOND_SIDE)
+        else:
+            self.working.set_state(j, sign * AT_SIDE)
+        if self.monitor.tracing():
+            self._unrecorded = j
+        return self._enter(j)
+
+    cdef Outcome _enter(self, int j) noexcept nogil:
+        """Append j to the factor. While it depends on the members, follow the ray along which x does not move."""
+        cdef int i, blocking
+        cdef double direction, softness = self.working.softness(j)
+        cdef double error = self.working.error(j, self.problem.normal_dot(j, self.point.value))
+        cdef Outcome outcome
+        while not self.gram.append(j, softness, error):
+            if softness > 0:
+                return FACTOR_FULL
+            direction = self._ray_direction(j)
+            if direction == 0 or self.working.room(j, direction) == 0:
+                if self.point.multiplier[j] == 0:
+                    return self._tolerate(j)
+                direction = -1 if self.point.multiplier[j] > 0 else 1  # a level ray: let the members take over
+            for i in range(self.factor.size):
+                self._step[i] = -direction * self.gram.dependence[i]
+            blocking = self._ratio_test(self.working.room(j, direction))
+            if self._length == INFINITY:
+                return self._meet_conflict(j, direction, error)
+            self._advance()
+            self.working.push(j, direction * self._length)
+            # The pending changes cancel in x, but the trace and a soft row at its breakpoint read x half-way.
+            if self.problem.soft_count or self.monitor.tracing():
+                self.working.apply_pending(j)
+                self.working.move_x()
+            if blocking < 0:
+                return self._pass_breakpoint(j, direction)
+            outcome = self._leave(blocking)
+            if outcome != PROCEED:
+                return outcome
+        return PROCEED
+
+    cdef double _ray_direction(self, int j) noexcept nogil:
+        """Return the sign in which a dependent constraint's multiplier raises the dual objective, or 0 for noise.
+
+        The slope comes from the sides alone, as x carries rounding that would make duplicates swap for ever.
+        """
+        cdef int i, member
+        cdef double side, largest = self.gram.norm[j]
+        cdef double slope = -self.problem.side(j, self.point.state[j]), doubt = RAY_DOUBT * fabs(slope)
+        cdef double* dependence = self.gram.dependence
+        for i in range(self.factor.size):
+            largest = max(largest, fabs(dependence[i]) * self.gram.norm[self.gram.members[i]])
+        for i in range(self.factor.size):
+            member = self.gram.members[i]
+            if fabs(dependence[i]) * self.gram.norm[member] <= RAY_NOISE * largest or (
+                self.problem.soft_count and self.working.softness(member)
+            ):
+                dependence[i] = 0
+            else:
+                side = self.problem.side(member, self.point.state[member])
+                slope += dependence[i] * side
+                doubt += RAY_DOUBT * fabs(side) * largest / self.gram.norm[member]
+        if self.inverse.eliminated_count or not fabs(slope) > doubt:
+            slope = self._slope_from_errors(j)
+        return (slope > 0) - (slope < 0)
+
+    cdef double _slope_from_errors(self, int j) noexcept nogil:
+        """The same slope, with x as the origin. Errors in the dependence then multiply only the members' errors."""
+        cdef int i, member
+        cdef double slope, error, magnitude, doubt
+        cdef const double* x = self.point.value
+        self.working.apply_pending(j)
+        self.working.move_x()
+        slope = self.problem.precise_value(&magnitude, j, x, self.problem.side(j, self.point.state[j]))
+        doubt = ROUNDING * magnitude
+        for i in range(self.factor.size):
+            member = self.gram.members[i]
+            if self.gram.dependence[i] != 0:
+                error = self.problem.precise_value(
+                    &magnitude, member, x, self.problem.side(member, self.point.state[member])
+                )
+                slope -= self.gram.dependence[i] * error
+                doubt += fabs(self.gram.dependence[i]) * (ROUNDING * magnitude + RAY_DOUBT * fabs(error))
+        return slope if fabs(slope) > doubt else 0
+
+    cdef Outcome _tolerate(self, int j) noexcept nogil:
+        """Leave a violation that is only rounding, or within tol, to the check."""
+        self.working.set_state(j, INACTIVE)
+        self.pricer.weight[j], self._unrecorded = 0, -1
+        return PROCEED
+
+    cdef Outcome _leave(self, int position) noexcept nogil:
+        cdef int j = self.gram.members[position]
+        cdef double direction = self._step[position]
+        self.gram.remove(position)
+        return self._pass_breakpoint(j, direction)
+
+    cdef Outcome _pass_breakpoint(self, int j, double direction) noexcept nogil:
+        """Move a constraint whose multiplier has reached the end of its range on to the next piece."""
+        cdef int state = self.point.state[j], sign = 1 if state > 0 else -1
+        self.working.apply_pending(j)
+        self.point.multiplier[j] = (self.working.ceiling if direction > 0 else self.working.floor)[j]
+        if self.point.multiplier[j] == 0:
+            self._record(DROP, j)
+            self.working.set_state(j, INACTIVE)
+            return PROCEED
+        self.working.set_state(j, sign * (AT_SIDE + BEYOND_SIDE) - state)
+        if self.working.softness(j) == INFINITY:
+            self._record(DROP, j)
+            self.working.pin(j)
+            return PROCEED
+        self._record(ADD, j)
+        self.working.move_x()
+        return self._enter(j)
+
+    cdef Outcome _meet_conflict(self, int j, double direction, double error) noexcept nogil:
+        """Nothing stops the ray: the problem is infeasible, unless j's violation is within tol or is x's rounding."""
+        cdef bint unused = self.point.multiplier[j] == 0
+        self._has_tolerated = True
+        if unused and fabs(error) <= TOLERATED_SHARE * self.check.leeway(j, self.point.state[j]):
+            return self._tolerate(j)
+        self._refine_farkas(j, direction)
+        self._proof = self.certificate.judge_farkas()
+        self._tolerate(j)
+        if self._proof == PROVEN:
+            return INFEASIBLE
+        return PROCEED if unused else UNPROVEN_CONFLICT
+
+    cdef void _refine_farkas(self, int j, double direction) noexcept nogil:
+        """Turn the ray in `_step` into the certificate's vector."""
+        cdef int i, _, k = self.factor.size, width = self.problem.width
+        cdef double* farkas = self.certificate.farkas
+        cdef double* correction = self.gram.dependence
+        cdef double size = 0
+        set_zero(farkas, self.problem.size)
+        farkas[j] = direction
+        self.working.apply_pending(j)
+        self.working.move_x()
+        self.working.publish()
+        self.point.extend_support(j)
+        for i in range(k):
+            farkas[self.gram.members[i]] = self._step[i]
+        for _ in range(REFINEMENTS + 1):
+            set_zero(self._residual, width)
+            self.problem.add_normals(self._residual, farkas, self.point.support, self.point.support_count)
+            self.working.balance_eliminated(farkas, self._residual)
+            size = max(size, kernel.largest(self._residual, width))
+            kernel.dots(
+                correction, self.inverse.columns, self.problem.stride, self.gram.members, self._residual, k,
+                width,
+            )
+            self.factor.solve_transposed(correction)
+            self.factor.solve(correction)
+            for i in range(k):
+                if self._step[i] != 0:
+                    farkas[self.gram.members[i]] -= correction[i]
+        self.working.prune_eliminated(farkas, ROUNDING * size)
+
+    cdef void _record(self, Action action, int j) noexcept nogil:
+        if self.monitor.tracing():
+            self.working.move_x()
+            self._unrecorded = -1 if j == self._unrecorded else self._unrecorded
+            self.monitor.record(DUAL, action, j, self.point.state[j], self._length, self.point)

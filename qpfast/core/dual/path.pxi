@@ -1,0 +1,96 @@
+"""The dual method, or block pivoting while most variables are at a bound."""
+
+cimport cython
+from libc.math cimport sqrt
+
+from qpfast.core.proof.compiled cimport AUTO, NOT_APPLICABLE, OPTIMAL, Outcome, Path, is_failure
+
+cdef int SOFT_MEMBERS = 4096            # violated soft rows that the dual factor has room for
+cdef double PIVOTING_FROM = 0.55        # share of the variables at a bound; the two cost the same near a half
+cdef double PIVOTING_UNTIL = 0.3        # each switch costs a factorization, hence the gap
+cdef int PIVOTING_WITH_ROWS_FROM = 48   # variables; with fewer it saves less than giving up on a row costs
+cdef int SHORTEST_REST = 3              # solves; each failure doubles it
+cdef int LONGEST_REST = 100
+
+
+@cython.final
+cdef class DualPath(Path):
+    cdef Inverse inverse
+    cdef Preparation _preparation
+    cdef DualSet _working
+    cdef DualMethod _dual
+    cdef int _capacity          # of its factor
+    cdef BlockPivoting _pivoting
+    cdef int _pivoting_rest     # solves left before block pivoting is tried again
+    cdef int _pivoting_backoff
+
+    def __cinit__(self):
+        self._preparation = Preparation.__new__(Preparation, self.problem)
+        self.inverse = self._preparation.inverse
+
+    cdef double offer_hessian(self, const double* H) except -1:
+        return self._preparation.offer_hessian(H)
+
+    cdef bint is_prepared(self) noexcept nogil:
+        return self._preparation.is_current()
+
+    cdef int prepare(self, bint ahead) except -1:
+        cdef int n = self.problem.n
+        cdef double affordable = sqrt(<double>n * n + self.monitor.spare_memory / 8)
+        cdef int capacity = <int>min(n + min(self.problem.soft_count, SOFT_MEMBERS), affordable)
+        if self.point.is_held_by(<void*>self._dual) or self.point.is_held_by(<void*>self._pivoting):
+            self.point.release()
+        if self._capacity < capacity:
+            self._capacity, self._working, self._dual, self._pivoting = 0, None, None, None
+            self._working = DualSet.__new__(DualSet, self.inverse, self.point, capacity)
+            self._dual = DualMethod.__new__(DualMethod, self._working, self.check, self.certificate, self.monitor)
+            self._capacity = capacity
+        if self._pivoting is None and self._may_ever_pivot() and (ahead or self.point.is_start):
+            self._pivoting = BlockPivoting.__new__(
+                BlockPivoting, self._working.pricer, self.check, self.monitor, self._working.arena
+            )
+        return self._preparation.prepare(ahead)
+
+    cdef bint applies(self) noexcept nogil:
+        return self._preparation.applies
+
+    cdef Outcome run(self, bint first) noexcept nogil:
+        cdef Outcome outcome = self._pivot() if not first and self._pivoting_pays() else NOT_APPLICABLE
+        return self._dual.solve(first) if is_failure(outcome) else outcome
+
+    cdef void forget(self) noexcept:
+        self._pivoting_rest = self._pivoting_backoff = 0
+
+    cdef bint _may_ever_pivot(self) noexcept:
+        if self.method != AUTO or self.monitor.tracing():
+            return False
+        return self.problem.m == 0 or self.problem.n >= PIVOTING_WITH_ROWS_FROM
+
+    cdef bint _pivoting_pays(self) noexcept nogil:
+        cdef bint pivoting = self.point.is_held_by(<void*>self._pivoting)
+        cdef double least_share = PIVOTING_UNTIL if pivoting else PIVOTING_FROM
+        if self._pivoting is None or self.point.support_count < self.problem.n * least_share:
+            return False
+        if not pivoting and self._has_working_row():
+            self._pivoting_rest = max(self._pivoting_rest, SHORTEST_REST)
+        if self._pivoting_rest:
+            self._pivoting_rest -= 1
+            return False
+        return self.problem.is_definite() and self.inverse.least_pivot > SUSPECT_PIVOT
+
+    cdef bint _has_working_row(self) noexcept nogil:
+        cdef int i
+        for i in range(self.point.support_count):
+            if self.point.support[i] >= self.problem.width:
+                return True
+        return False
+
+    cdef Outcome _pivot(self) noexcept nogil:
+        cdef Outcome outcome = self._pivoting.solve()
+        if outcome != OPTIMAL:
+            self._pivoting_backoff = min(2 * self._pivoting_backoff + SHORTEST_REST, LONGEST_REST)
+            self._pivoting_rest = self._pivoting_backoff
+            self.point.release()
+            self.point.make_finite()
+            self.point.list_support()
+        return outcome

@@ -1,0 +1,115 @@
+"""Find the constraint that the dual method adds next, forming as little of A x as possible.
+
+A row's value moves by at most its norm times the distance that x has moved, so a panel of rows with that much slack
+needs no product. And when A is large, only the bounds and the panels that have mattered in this solve are priced
+until none of them is violated. The pass over all rows that finds nothing also serves the final check.
+"""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel
+from qpfast.core.linalg.vectors cimport copy, fill
+from qpfast.core.proof.compiled cimport Point, Problem
+
+cdef Py_ssize_t WATCH_FROM_ENTRIES = 1000   # with fewer, a pass over all rows costs less than the bookkeeping
+
+
+@cython.final
+cdef class Pricer:
+    cdef Problem problem
+    cdef Point point
+    cdef double* weight         # per constraint; zero keeps it from being chosen
+    cdef double* score          # per constraint: weighted violation when last priced
+
+    cdef double* _seen          # x at the last pass over all rows
+    cdef double* _drift         # per panel: a bound on the distance from `_seen` to where its values were formed
+    cdef int* _uncertain
+    cdef int _uncertain_count   # or -1 if x has moved since they were listed
+
+    cdef bint _watching         # A is large enough for the watch list to pay
+    cdef int* _watched          # panels that have held a working or violated row in this solve
+    cdef int _watched_count
+    cdef char* _is_watched
+
+    def __cinit__(self, Point point not None, Arena arena not None):
+        self.problem, self.point = point.problem, point
+        panels = self.problem.panel_count
+        self.weight, self.score = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
+        self._seen, self._drift = arena.doubles(self.problem.width), arena.doubles(panels)
+        self._uncertain, self._watched = arena.ints(panels), arena.ints(panels)
+        self._is_watched = <char*>arena.take(panels)
+
+    cdef void forget_rows(self) noexcept nogil:
+        """Call this when A has changed, or anything else has written the point's row values."""
+        fill(self._drift, INFINITY, self.problem.panel_count)
+
+    cdef void start(self, const double* weight) noexcept nogil:
+        cdef int i
+        copy(self.weight, weight, self.problem.size)
+        for i in range(self._watched_count):
+            self._is_watched[self._watched[i]] = False
+        self._watched_count = 0
+        self._watching = self.problem.panel_entries() > WATCH_FROM_ENTRIES
+
+    cdef void watch(self, int j) noexcept nogil:
+        cdef int panel = (j - self.problem.width) // BLOCK
+        if self._watching and not self._is_watched[panel]:
+            self._is_watched[panel] = True
+            self._watched[self._watched_count] = panel
+            self._watched_count += 1
+
+    cdef void update_rows(self) noexcept nogil:
+        """Form the values of the rows that might be violated. The others keep old values, which are feasible too."""
+        cdef int width = self.problem.width
+        self._uncertain_count = 0
+        if self.problem.m:
+            self._uncertain_count = kernel.uncertain_panels(
+                self._uncertain, self._drift, kernel.move_to(self._seen, self.point.value, width),
+                self.point.value + width, self.problem.row_norm, self.problem.lower + width, self.problem.upper + width,
+                self.problem.panel_count,
+            )
+            self._evaluate(self._uncertain, self._uncertain_count, 0)
+
+    cdef int most_violated(self, double floor) noexcept nogil:
+        """Return the constraint with the highest score above the floor. After -1, the rows are up to date."""
+        cdef int best
+        if self._watching and self._watched_count < self.problem.panel_count:
+            self._uncertain_count = -1
+            self._evaluate(self._watched, self._watched_count, INFINITY)
+            best = self._price(self._watched, self._watched_count, floor)
+            if best >= 0:
+                return best
+        self.update_rows()
+        best = self._price(self._uncertain, self._uncertain_count, floor)
+        if best >= 0 and self._watching:
+            self._watch_violated(floor)
+        return best
+
+    cdef void _watch_violated(self, double floor) noexcept nogil:
+        cdef int i, j, first
+        for i in range(self._uncertain_count):
+            first = self.problem.width + self._uncertain[i] * BLOCK
+            for j in range(first, first + BLOCK):
+                if self.score[j] > floor:
+                    self.watch(j)
+
+    cdef int next_violated(self, double floor) noexcept nogil:
+        """Price again after a change of weights alone."""
+        if self._uncertain_count < 0:
+            return self.most_violated(floor)
+        return self._price(self._uncertain, self._uncertain_count, floor)
+
+    cdef void _evaluate(self, const int* panels, int count, double drift) noexcept nogil:
+        cdef int i
+        cdef double* value = self.point.value
+        if count:
+            kernel.panel_product(value + self.problem.width, &self.problem.panels, panels, value, count)
+        for i in range(count):
+            self._drift[panels[i]] = drift
+
+    cdef int _price(self, const int* panels, int count, double floor) noexcept nogil:
+        return kernel.price(
+            self.score, self.point.value, self.problem.lower, self.problem.upper, self.weight, floor,
+            self.problem.width, panels, count,
+        )

@@ -1,0 +1,307 @@
+"""The dual method's working set: the constraints' states, and x kept stationary for their multipliers."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memcpy
+
+from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
+from qpfast.core.linalg.vectors cimport clamp, delete_at, find, set_zero
+from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, Point, Problem
+
+
+# The dual method's working set, and the point that is stationary for its multipliers.
+#
+# A constraint's state says which piece of the graph of value against multiplier it is on:
+#   INACTIVE      multiplier zero, value free
+#   AT_SIDE       value at the side, multiplier from zero up to the linear penalty (or without limit, if hard)
+#   BEYOND_SIDE   multiplier = linear + quadratic * excess. With a quadratic penalty the constraint is a member
+#                 of the factor, softened by 1 / quadratic. Without one it is pinned: a constant force on x.
+@cython.final
+cdef class DualSet:
+    cdef Problem problem
+    cdef Arena arena            # its own, since it is replaced when more rows turn soft
+    cdef Inverse inverse
+    cdef Point point
+    cdef Gram gram
+    cdef Triangle factor        # the gram's
+    cdef Pricer pricer
+
+    cdef double* floor          # per working constraint: the multiplier's range on its piece
+    cdef double* ceiling
+    cdef double* pending        # per constraint: multiplier change that x does not reflect yet
+    cdef int* pinned
+    cdef int pinned_count
+    cdef long long _weights_taken
+    cdef int _loaded            # how far a rebuild has come; the number of constraints once it is done
+
+    cdef double* _gradient
+    cdef double* _work
+    cdef double* _origin
+    cdef double* _coefficients
+    cdef int* _index
+
+    def __cinit__(self, Inverse inverse not None, Point point not None, int capacity):
+        cdef Arena arena = Arena.__new__(Arena)
+        problem = point.problem
+        self.problem, self.inverse, self.point, self.arena = problem, inverse, point, arena
+        self.gram = Gram.__new__(Gram, inverse, capacity, arena)
+        self.factor, self.pricer = self.gram.factor, Pricer.__new__(Pricer, point, arena)
+        self.floor, self.ceiling = arena.doubles(problem.size), arena.doubles(problem.size)
+        self.pending, self.pinned = arena.doubles(problem.size), arena.ints(problem.m)
+        self._gradient, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
+        self._origin = arena.doubles(problem.width)
+        self._coefficients, self._index = arena.doubles(padded(capacity)), arena.ints(problem.width)
+        self.invalidate()
+
+    cdef void invalidate(self) noexcept nogil:
+        """Have the factor rebuilt from the point's working set."""
+        self.gram.clear()
+        set_zero(self.gram.forward, padded(self.factor.capacity))
+        set_zero(self.pending, self.problem.size)
+        self.pricer.forget_rows()
+        self._loaded = self.pinned_count = 0
+
+    cdef bint load_next(self) noexcept nogil:
+        """Put one more of the point's working constraints into the factor. Return whether any may be left."""
+        cdef int i, j = self._loaded
+        if j == 0:
+            for i in range(self.inverse.eliminated_count):
+                self.point.state[self.inverse.eliminated[i]] = INACTIVE
+                self.point.multiplier[self.inverse.eliminated[i]] = 0
+        while j < self.problem.size and self.point.state[j] == INACTIVE:
+            j += 1
+        self._loaded = min(j + 1, self.problem.size)
+        if j == self.problem.size:
+            return False
+        self.set_state(j, self._admissible_state(j))
+        if self.softness(j) == INFINITY:
+            self.pin(j)
+        elif self.point.state[j] != INACTIVE and not self.gram.append(j, self.softness(j), 0):
+            self.set_state(j, INACTIVE)
+        return True
+
+    cdef void reconcile(self) noexcept nogil:
+        """Fit the working set to new sides, which may have turned infinite, equal or unequal."""
+        cdef int i, j
+        cdef const double* lower = self.problem.lower
+        cdef const double* upper = self.problem.upper
+        cdef const signed char* state = self.point.state
+        self.pricer.start(self.inverse.weight)
+        self._weights_taken = self.inverse.weight_version
+        for i in range(self.inverse.eliminated_count):
+            self.set_state(self.inverse.eliminated[i], INACTIVE)
+            self.pricer.weight[self.inverse.eliminated[i]] = 0
+        for i in reversed(range(self.pinned_count)):
+            j = self.pinned[i]
+            self.set_state(j, self._admissible_state(j))
+            if self.point.state[j] == INACTIVE:
+                self.unpin(j)
+            else:
+                self.pricer.watch(j)
+        for i in reversed(range(self.factor.size)):
+            j = self.gram.members[i]
+            # Most members are hard inequalities with a finite side, as they were, and then nothing changes.
+            if lower[j] < upper[j] and fabs((upper if state[j] > 0 else lower)[j]) < INFINITY and (
+                self.floor[j] == 0 or self.ceiling[j] == 0
+            ):
+                self.pricer.weight[j] = 0
+            else:
+                self.set_state(j, self._admissible_state(j))
+            if state[j] == INACTIVE:
+                self.gram.remove(i)
+            elif j >= self.problem.width:
+                self.pricer.watch(j)
+
+    cdef void take_new_weights(self) noexcept nogil:
+        cdef int j
+        if self._weights_taken == self.inverse.weight_version:
+            return
+        for j in range(self.problem.size):
+            if self.pricer.weight[j] != 0:
+                self.pricer.weight[j] = self.inverse.weight[j]
+        self._weights_taken = self.inverse.weight_version
+
+    cdef int _admissible_state(self, int j) noexcept nogil:
+        cdef int state = self.point.state[j], sign = 1 if state > 0 else -1
+        if not isfinite(self.problem.side(j, sign)):
+            return INACTIVE
+        if not self.problem.is_soft(j):
+            return sign * AT_SIDE
+        return sign * BEYOND_SIDE if self.problem.linear[j] == 0 else state
+
+    cdef void set_state(self, int j, int state) noexcept nogil:
+        """Put a constraint on a piece, with its multiplier inside that piece's range."""
+        cdef double near = 0, far = INFINITY
+        if state == INACTIVE:
+            far = 0
+        elif not self.problem.is_soft(j):
+            near = -INFINITY if self.problem.is_equality(j) else 0
+        elif fabs(state) == AT_SIDE:
+            far = self.problem.linear[j]
+        else:
+            near = self.problem.linear[j]
+            far = INFINITY if self.problem.quadratic[j] > 0 else near
+        self.floor[j], self.ceiling[j] = (near, far) if state >= 0 else (-far, -near)
+        self.point.state[j] = state
+        self.point.multiplier[j] = clamp(self.point.multiplier[j], self.floor[j], self.ceiling[j])
+        self.pricer.weight[j] = self.inverse.weight[j] if state == INACTIVE else 0
+
+    cdef double softness(self, int j) noexcept nogil:
+        """Return how far a working constraint gives way per unit of multiplier."""
+        if -BEYOND_SIDE < self.point.state[j] < BEYOND_SIDE:
+            return 0
+        return 1 / self.problem.quadratic[j] if self.problem.quadratic[j] > 0 else INFINITY
+
+    cdef double error(self, int j, double value) noexcept nogil:
+        """Return how far a value is from the one that the constraint's piece and multiplier call for."""
+        cdef int state = self.point.state[j]
+        value -= self.problem.side(j, state)
+        if -BEYOND_SIDE < state < BEYOND_SIDE:
+            return value
+        return value - (self.point.multiplier[j] - state // BEYOND_SIDE * self.problem.linear[j]) * self.softness(j)
+
+    cdef void pin(self, int j) noexcept nogil:
+        self.pinned[self.pinned_count] = j
+        self.pinned_count += 1
+
+    cdef void unpin(self, int j) noexcept nogil:
+        delete_at(self.pinned, find(self.pinned, j), self.pinned_count)
+        self.pinned_count -= 1
+
+    cdef void apply_pending(self, int j) noexcept nogil:
+        cdef double* x = self.point.value
+        if self.pending[j] != 0:
+            kernel.add_scaled(x, x, -self.pending[j], self.inverse.column(j), self.problem.width)
+            self.pending[j] = 0
+
+    cdef void move_x(self) noexcept nogil:
+        """Apply the pending changes of the members' multipliers to x."""
+        cdef int i, j
+        for i in range(self.factor.size):
+            j = self.gram.members[i]
+            self._coefficients[i], self.pending[j] = -self.pending[j], 0
+        kernel.combine(
+            self.point.value, self.point.value, self.inverse.columns, self.problem.stride, self.gram.members,
+            self._coefficients, self.factor.size, self.problem.width,
+        )
+
+    cdef void move_free_variables(self, const double* coefficients) noexcept nogil:
+        """Add a combination of the members' columns to x, but not to the variables that will be put on their bounds.
+
+        K is symmetric, so the bounds' part can be read from the rows of the few free variables.
+        """
+        cdef int i, j, free = 0, width = self.problem.width
+        cdef double* x = self.point.value
+        set_zero(self._gradient, width)
+        for i in range(self.factor.size):
+            j = self.gram.members[i]
+            if j < width and self.inverse.explicit:
+                self._gradient[j] = coefficients[i]
+            else:
+                kernel.add_scaled(x, x, coefficients[i], self.inverse.column(j), width)
+        if not self.inverse.explicit:
+            return
+        for j in range(self.problem.n):
+            self._index[free] = j
+            free += self.point.state[j] == INACTIVE
+        kernel.dots(self._work, self.inverse.columns, self.problem.stride, self._index, self._gradient, free, width)
+        for i in range(free):
+            x[self._index[i]] += self._work[i]
+
+    cdef void measure(self) noexcept nogil:
+        """Take the members' errors afresh from x."""
+        cdef int i, j
+        cdef bint any_soft = self.problem.soft_count
+        cdef double* forward = self.gram.forward
+        if self.factor.size == 0:
+            return
+        self.gram.normals_times(forward, self.point.value)
+        for i in range(self.factor.size):
+            j = self.gram.members[i]
+            if any_soft:
+                forward[i] = self.error(j, forward[i])
+            else:
+                forward[i] -= self.problem.side(j, self.point.state[j])
+        self.factor.solve_transposed(forward)
+
+    cdef void recompute_x(self) noexcept nogil:
+        """Make x stationary for the present multipliers, with nothing carried over from an earlier x."""
+        self.list_support()
+        if self.point.support_count + self.inverse.eliminated_count == 0:
+            self.correct_x(self.problem.g, True)
+            return
+        kernel.add_scaled(self._gradient, self.problem.g, 1, self.point.multiplier, self.problem.width)
+        self.problem.add_row_normals(
+            self._gradient, self._gradient, self.point.multiplier, self.point.support, self.point.support_count
+        )
+        self.correct_x(self._gradient, True)
+
+    cdef void correct_x(self, const double* residual, bint from_origin) noexcept nogil:
+        """Remove a stationarity residual and the errors in the eliminated rows, both of x or both of the origin."""
+        cdef int i, j, count = 0, width = self.problem.width
+        cdef double* x = self.point.value
+        self.inverse.apply(self._work, residual)
+        kernel.add_scaled(x, self._origin if from_origin else x, -1, self._work, width)
+        for i in range(self.inverse.eliminated_count):
+            j = self.inverse.eliminated[i]
+            self._index[count], self._work[count] = i, self.problem.upper[j] - (0 if from_origin else x[j])
+            count += self._work[count] != 0
+        if count:
+            kernel.combine(x, x, self.inverse.particular, self.problem.stride, self._index, self._work, count, width)
+
+    cdef void list_support(self) noexcept nogil:
+        cdef int i, k = self.factor.size
+        memcpy(self.point.support, self.gram.members, k * sizeof(int))
+        for i in range(self.pinned_count):
+            self.point.support[k + i] = self.pinned[i]
+        self.point.support_count = k + self.pinned_count
+
+    cdef void publish(self) noexcept nogil:
+        """Complete the point for the check: its support, the equalities' sides and the eliminated multipliers."""
+        cdef int i, j
+        cdef double* multiplier = self.point.multiplier
+        cdef signed char* state = self.point.state
+        cdef const int* members = self.gram.members
+        self.list_support()
+        for i in range(self.factor.size):
+            j = members[i]
+            if multiplier[j] * state[j] < 0:
+                state[j] = -state[j]
+        if self.inverse.eliminated_count == 0:
+            return
+        for i in range(self.inverse.eliminated_count):
+            multiplier[self.inverse.eliminated[i]] = 0
+        self.problem.hessian_product(self._gradient, self.point.value)
+        kernel.add_scaled(self._gradient, self._gradient, 1, self.problem.g, self.problem.width)
+        self.problem.add_normals(self._gradient, multiplier, self.point.support, self.point.support_count)
+        self.balance_eliminated(multiplier, self._gradient)
+        for i in range(self.inverse.eliminated_count):
+            j = self.inverse.eliminated[i]
+            self.point.state[j] = AT_SIDE if multiplier[j] >= 0 else -AT_SIDE
+            self.point.extend_support(j)
+
+    cdef void balance_eliminated(self, double* multiplier, const double* residual) noexcept nogil:
+        """Add to the eliminated rows' multipliers what cancels the residual."""
+        cdef int i, count = self.inverse.eliminated_count
+        kernel.dots(self._work, self.inverse.particular, self.problem.stride, NULL, residual, count, self.problem.width)
+        for i in range(count):
+            multiplier[self.inverse.eliminated[i]] -= self._work[i]
+
+    cdef void prune_eliminated(self, double* multiplier, double noise) noexcept nogil:
+        """Zero the eliminated rows' multipliers that a residual of size `noise` would account for."""
+        cdef int i, j
+        for i in range(self.inverse.eliminated_count):
+            j = self.inverse.eliminated[i]
+            if fabs(multiplier[j]) <= noise * kernel.largest(
+                self.inverse.particular + i * self.problem.stride, self.problem.width
+            ):
+                multiplier[j] = 0
+
+    cdef inline double room(self, int j, double direction) noexcept nogil:
+        """Return how far a working constraint's multiplier can move on its piece."""
+        return fabs((self.ceiling if direction > 0 else self.floor)[j] - self.point.multiplier[j])
+
+    cdef inline void push(self, int j, double change) noexcept nogil:
+        """Change a working constraint's multiplier. x follows later."""
+        self.point.multiplier[j] = clamp(self.point.multiplier[j] + change, self.floor[j], self.ceiling[j])
+        self.pending[j] += change

@@ -1,0 +1,133 @@
+"""Choose a path for each solve, hand over when it fails, and keep the right state for the next."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.proof.compiled cimport (
+    DUAL_ONLY, INACCURATE, INFEASIBLE, INTERIOR_FIRST, MARGINAL_CONFLICT, OPTIMAL, PRIMAL_ONLY, PROCEED, UNBOUNDED,
+    Certificate, Check, Method, Monitor, Outcome, Point, Problem, Scrutiny, is_failure, is_pause,
+)
+
+from qpfast.core.dual.compiled import DualPath
+from qpfast.core.errors import QPFastError
+from qpfast.core.primal.compiled import PrimalPath
+from qpfast.core.trace import make_trace
+
+cdef int FAILURES_BEFORE_REST = 3   # of the dual path, in a row; each costs both paths a factorization
+cdef int REST = 50                  # solves
+
+
+@cython.final
+cdef class Engine:
+    def __cinit__(self, int n, int m, Monitor monitor not None, int method):
+        self.problem, self.monitor, self.method = Problem.__new__(Problem, n, m), monitor, <Method>method
+        self.point = Point.__new__(Point, self.problem)
+        self.check = Check.__new__(Check, self.problem)
+        self.certificate = Certificate.__new__(Certificate, self.check)
+        self.dual = DualPath(self.point, self.certificate, monitor, method)
+        self.primal = PrimalPath(self.point, self.certificate, monitor, method)
+        self.failure = PROCEED
+
+    cdef int prepare(self, bint ahead) except -1:
+        """Do the dual path's set-up, if it is due."""
+        if self._version != self.problem.matrix_version:
+            if self.problem.soft_count:
+                self.check.allow_soft_rows()
+            self._version, self._dual_failures, self._dual_rest = self.problem.matrix_version, 0, 0
+        if self.method != PRIMAL_ONLY and not self.dual.is_prepared():
+            self.dual.prepare(ahead)
+        return 0
+
+    cdef int prepare_ahead(self) except -1:
+        """Do all set-up that the next solve is sure to need and, under a time limit, all that it may need."""
+        self.prepare(True)
+        if self.method == DUAL_ONLY or (self.dual_is_next() and self.monitor.time_limit == INFINITY):
+            return 0
+        try:
+            self.primal.prepare(True)
+        except QPFastError:  # too many slack variables; a solve that needs them will say so
+            pass
+        return 0
+
+    cdef void forget(self) noexcept:
+        self.point.clear()
+        self.point.is_start, self.last_optimal = False, None
+        self._dual_failures = self._dual_rest = 0
+        self.dual.forget()
+        self.primal.forget()
+
+    cdef Result solve(self):
+        return self.conclude(self.begin())
+
+    cdef Outcome begin(self) except? Outcome.INTERRUPTED:
+        """The first half of a solve: return the dual path's outcome, or PROCEED if it is not its turn."""
+        cdef Outcome outcome
+        self.prepare(False)
+        if self.monitor.tracing():
+            self.monitor.steps, self.monitor.trace_memory = [], self.monitor.spare_memory
+        if not self.dual_is_next():
+            return PROCEED
+        if not self.problem.is_worth_releasing_gil():
+            return self.run_dual()
+        with nogil:
+            outcome = self.run_dual()
+        return outcome
+
+    cdef bint dual_is_next(self) noexcept nogil:
+        if self.method == PRIMAL_ONLY or self._dual_rest or not self.dual.applies() or self.primal.is_paused():
+            return False
+        return self.method != INTERIOR_FIRST or self.point.is_start
+
+    cdef Outcome run_dual(self) noexcept nogil:
+        cdef Outcome outcome = self.dual.run(self.last_optimal is None)
+        if is_failure(outcome):
+            self.failure = outcome
+        else:
+            self._dual_failures = 0
+        return outcome
+
+    cdef Result conclude(self, Outcome outcome):
+        """The second half, given what begin() returned. INACCURATE gives up without trying the primal path."""
+        cdef Result result
+        if outcome == PROCEED or (is_failure(outcome) and self.method != DUAL_ONLY):
+            outcome = self._run_primal(outcome != PROCEED)
+        self.monitor.raise_pending()
+        if is_failure(outcome):
+            self.failure, outcome = outcome, INFEASIBLE if outcome == MARGINAL_CONFLICT else INACCURATE
+        result = new_result(self.problem.n, self.problem.m, self.problem.soft_count > 0)
+        self.report(outcome, result)
+        if self.monitor.tracing():
+            result.steps = make_trace(self.monitor.steps, self.problem.as_dict())
+        self.remember(result)
+        return result
+
+    cdef Outcome _run_primal(self, bint after_failure) noexcept:
+        self._dual_failures += after_failure
+        self._dual_rest = REST if self._dual_failures >= FAILURES_BEFORE_REST else max(self._dual_rest - 1, 0)
+        self._dual_failures %= FAILURES_BEFORE_REST
+        if after_failure:  # the working set is worth having, but x may be far out
+            set_zero(self.point.value, self.problem.size)
+            set_zero(self.point.multiplier, self.problem.size)
+        return self.primal.run(self.last_optimal is None)
+
+    cdef void report(self, Outcome outcome, Result result) noexcept nogil:
+        if outcome == INACCURATE or is_pause(outcome):
+            self.point.make_finite()
+            self.check.evaluate(self.point, False, Scrutiny(NULL, False))
+        result.store(outcome, self.point, self.check, self.monitor.iterations)
+        if outcome == INFEASIBLE:
+            copy(result.multiplier, self.certificate.farkas, result.width + result.m)
+        elif outcome == UNBOUNDED:
+            copy(result.point, self.certificate.ray, result.width)
+
+    cdef void remember(self, Result result) noexcept:
+        """Leave the point where the next solve should start."""
+        if result.outcome == OPTIMAL:
+            self.last_optimal = result
+        elif is_pause(result.outcome):
+            pass
+        elif self.last_optimal is None:
+            self.forget()
+        else:
+            self.last_optimal.restore_into(self.point)

@@ -1,0 +1,1 @@
+"""Kernels, updated triangles and memory."""

@@ -1,0 +1,3 @@
+include "kernels.pxd"
+include "arena.pxd"
+include "triangle.pxd"

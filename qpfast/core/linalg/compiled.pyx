@@ -1,0 +1,6 @@
+# cython: binding=False
+"""The compiled part of this folder. Its declarations are in compiled.pxd."""
+
+include "kernels.pxi"
+include "arena.pxi"
+include "triangle.pxi"

@@ -1,0 +1,49 @@
+/* The clock, the compiler's name and the denormal mode, on each platform. */
+#ifndef QPFAST_PLATFORM_H
+#define QPFAST_PLATFORM_H
+
+#include "kernels.h"
+
+#ifdef _WIN32
+#define WIN32_LEAN_AND_MEAN
+#define NOMINMAX
+#include <windows.h>
+static inline double qp_seconds(void) {
+    LARGE_INTEGER count, frequency;
+    QueryPerformanceCounter(&count);
+    QueryPerformanceFrequency(&frequency);
+    return (double)count.QuadPart / (double)frequency.QuadPart;
+}
+#else
+#include <time.h>
+static inline double qp_seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+#endif
+
+#if defined(__clang__)
+#define QP_COMPILER "clang " __clang_version__
+#elif defined(__GNUC__)
+#define QP_COMPILER "gcc " __VERSION__
+#else
+#define QP_COMPILER "msvc"
+#endif
+
+/* A settled loop decays into denormal numbers, which x86 handles a hundred times more slowly than zeros. */
+#ifdef QP_X86
+#include <xmmintrin.h>
+static inline unsigned qp_flush_denormals(void) {
+    enum { FLUSH_RESULTS_AND_INPUTS = 0x8040 };
+    unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | FLUSH_RESULTS_AND_INPUTS);
+    return mode;
+}
+static inline void qp_restore_denormals(unsigned mode) { _mm_setcsr(mode); }
+#else
+static inline unsigned qp_flush_denormals(void) { return 0; }
+static inline void qp_restore_denormals(unsigned mode) { (void)mode; }
+#endif
+
+#endif

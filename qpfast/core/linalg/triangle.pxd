@@ -1,0 +1,29 @@
+cimport cython
+
+
+# An upper triangle U that gains and loses columns. Every entry outside it is zero, as the kernels require.
+@cython.final
+cdef class Triangle:
+    cdef Arena arena
+    cdef int size, capacity
+    cdef Py_ssize_t stride
+    cdef double* data
+    cdef double* reciprocal     # of the diagonal; zero for a zero entry
+    cdef double* cosine         # the row rotations of the last removal, for whatever is tied to the rows
+    cdef double* sine
+
+    cdef void clear(self) noexcept nogil
+    cdef void append(self, const double* column, double diagonal) noexcept nogil
+    cdef void remove(self, int position) noexcept nogil
+    cdef void remove_rotated(self, int first, const double* cosine, const double* sine) noexcept nogil
+    cdef void truncate(self) noexcept nogil
+    cdef void _shrink(self, int first) noexcept nogil
+
+    cdef inline double* row(self, int i) noexcept nogil:
+        return self.data + i * self.stride
+
+    cdef inline void solve(self, double* x) noexcept nogil:
+        kernel.solve_upper(self.data, self.stride, self.reciprocal, x, self.size)
+
+    cdef inline void solve_transposed(self, double* x) noexcept nogil:
+        kernel.solve_upper_transposed(self.data, self.stride, self.reciprocal, x, self.size)

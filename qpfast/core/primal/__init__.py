@@ -1,0 +1,1 @@
+"""The path for every convex problem."""

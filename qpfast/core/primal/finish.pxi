@@ -1,0 +1,149 @@
+"""The end of the primal method: refine the point on its working set until each entry passes the check."""
+
+cimport cython
+from libc.math cimport INFINITY, isfinite
+
+from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.proof.compiled cimport Certificate, Check, Point, Problem, Scrutiny
+
+cdef enum:
+    REFINEMENTS = 3
+
+# How good a point is, from worst to best.
+cdef enum Grade:
+    FAILS
+    UNRESOLVED  # it passes, but some part is too weak for the check to judge
+    PASSES
+    SHARP       # and exact to rounding, if H is ill-conditioned
+    FINAL       # and any polishing is done
+
+
+# Brings the primal method's last iterate through the check, and keeps the best point seen.
+@cython.final
+cdef class Finish:
+    cdef PrimalSet working
+    cdef Problem problem
+    cdef Point point
+    cdef NullSpace factor
+    cdef Problem original
+    cdef Point published
+    cdef Check check
+    cdef Certificate certificate
+    cdef bint polish            # refine until tol holds as an absolute bound too
+    cdef Grade best_grade
+
+    cdef Point _best
+    cdef Point _previous
+    cdef double _best_error
+    cdef double* _residual
+    cdef double* _move
+    cdef double* _work
+    cdef double* _correction    # per constraint
+
+    def __cinit__(self, PrimalSet working not None, Certificate certificate not None):
+        self.problem, self.point, self.factor = working.problem, working.point, working.factor
+        self.original, self.published = working.original, working.published
+        arena, width = working.problem.arena, working.problem.width
+        self.working, self.check, self.certificate = working, certificate.check, certificate
+        self._best = Point.__new__(Point, working.original, arena)
+        self._previous = Point.__new__(Point, working.original, arena)
+        self._residual, self._move, self._work = arena.doubles(width), arena.doubles(width), arena.doubles(width)
+        self._correction = arena.doubles(working.problem.size)
+
+    cdef void forget(self) noexcept nogil:
+        self.best_grade, self._best_error = FAILS, INFINITY
+
+    cdef Grade run(self) noexcept nogil:
+        """Return the grade of the last point, which is published, and examined unless it is final."""
+        cdef int _
+        cdef Grade before, grade = self.offer()
+        for _ in range(REFINEMENTS):
+            if grade == FINAL or not isfinite(self.check.absolute_error()):
+                break
+            self._previous.copy_from(self.published)
+            self._refine()
+            before, grade = grade, self.offer()
+            if grade < before:  # the step has crossed a side, so the working set must change
+                self.published.copy_from(self._previous)
+                self.working.take_published()
+                return self._grade()
+        return grade
+
+    cdef Grade offer(self) noexcept nogil:
+        """Publish the point with ever fewer of its small entries taken for zeros, until it passes."""
+        cdef int i, count, previous = -1
+        cdef Grade grade = FAILS
+        self.working.clamp_multipliers()
+        for i in range(4):
+            count = self.working.count_small(ZERO_LEVELS[i])
+            if count != previous:
+                self.working.publish(ZERO_LEVELS[i])
+                grade, previous = self._grade(), count
+                if grade > UNRESOLVED:
+                    break
+        return grade
+
+    cdef bint publish_best(self) noexcept nogil:
+        """Return whether it passes."""
+        if self._best_error < INFINITY:
+            self.published.copy_from(self._best)
+        else:
+            self.working.publish(0)
+            self.published.make_finite()
+        self.check.evaluate(self.published, False, Scrutiny(self.working.scale, False))
+        return self.check.examine(self.published) and self.best_grade != FAILS
+
+    cdef Grade _grade(self) noexcept nogil:
+        cdef bint careful = self.original.least_pivot < SUSPECT_PIVOT and not self.original.is_linear()
+        cdef Grade grade
+        cdef double error
+        self.check.evaluate(self.published, False, Scrutiny(self.working.scale, not self.working.is_widened))
+        if self.check.feasible and self.certificate.has_ray:
+            return FINAL
+        if self.check.passed and self.check.sharp and not (careful or self.polish or self.check.unresolved):
+            return FINAL
+        self.check.examine(self.published)
+        error = self.check.absolute_error()
+        if not self.check.passed or self.certificate.has_ray:
+            grade = FAILS
+        elif self.check.unresolved:
+            grade, error = UNRESOLVED, 0  # the latest has had the closest look
+        elif not self.check.sharp or (careful and not self.check.exact):
+            grade = PASSES
+        elif self.polish and error > POLISH_SHARE * self.check.tol:
+            grade = SHARP
+        else:
+            return FINAL
+        if grade > self.best_grade or (grade == self.best_grade and error <= self._best_error):
+            self._best.copy_from(self.published)
+            self.best_grade, self._best_error = grade, error
+        return grade
+
+    cdef void _refine(self) noexcept nogil:
+        """Correct x and the multipliers for their residuals on the caller's data."""
+        cdef int i, j, sign, size = self.problem.size
+        cdef double miss, unused
+        self.working.take_published()
+        self.working.extent = kernel.largest(self.point.value, self.problem.width)
+        for j in range(self.problem.n):
+            self._residual[j] = self.check.residual[j] * self.working.scale[j]
+        for i in range(self.factor.row_count()):
+            j = self.factor.rows[i]
+            sign = self.point.state[j]
+            miss = self.original.precise_value(
+                &unused, j, self.published.value, self.original.side(j, sign)
+            )
+            self._work[i] = sign * self.working.widening[2 * j + (sign > 0)] - miss * self.working.reciprocal[j]
+        self.factor.range_direction(self._move, self._work)
+        self._apply_move()
+        self.factor.project(self._work, self.factor.Z, self.factor.curved_count(), self._residual)
+        self.factor.newton_direction(self._move, self._work)
+        self._apply_move()
+        self.factor.multipliers(self._correction, self._residual)
+        kernel.add_scaled(self.point.multiplier, self.point.multiplier, 1, self._correction, size)
+
+    cdef void _apply_move(self) noexcept nogil:
+        cdef int width = self.problem.width
+        kernel.add_scaled(self.point.value, self.point.value, 1, self._move, width)
+        self.factor.hessian_product(self._work, self._move)
+        kernel.add_scaled(self._residual, self._residual, 1, self._work, width)

@@ -1,0 +1,291 @@
+"""The primal null-space method: the order of its stages, its verdicts, and what it does when one fails."""
+
+cimport cython
+from libc.math cimport fabs, isfinite
+
+from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.vectors cimport set_zero
+from qpfast.core.proof.compiled cimport (
+    CHECK_FAILED, INFEASIBLE, NO_PROOF, OPTIMAL, OVERFLOWED, PROCEED, PROVEN, UNBOUNDED, UNPROVEN_CONFLICT, Certificate,
+    Check, Monitor, Outcome, Point, Problem, Proof, is_failure,
+)
+
+cdef enum:
+    SETBACKS = 3
+    CLOSER_LOOKS = 3                # between setbacks
+    RESTORATIONS = 12               # of a point that was already optimal or infeasible
+    UPDATES_PER_FACTORIZATION = 20000
+    STEPS_PER_CONSTRAINT = 50
+
+cdef enum Stage:
+    LOADING         # factoring a working set
+    RESTORING       # putting x back on the working constraints, and choosing what comes next
+    MEASURING       # factoring the reduced Hessian
+    REPAIRING
+    PHASE_ONE
+    PHASE_TWO
+    JUDGING
+
+
+@cython.final
+cdef class PrimalMethod:
+    cdef PrimalSet working
+    cdef Problem problem
+    cdef Point point
+    cdef NullSpace factor
+    cdef Problem original
+    cdef Point published
+    cdef Monitor monitor
+    cdef Repair repair
+    cdef Phases phases
+    cdef Witness witness
+    cdef Finish finish
+    cdef Doubts doubts
+    cdef Check check
+    cdef Certificate certificate
+    cdef Stage stage            # kept across an interruption
+    cdef Proof proof            # of the last conflict met
+
+    cdef bint _may_repair
+    cdef bint _curvature_known  # R has been extended as far as it goes since the last load
+    cdef int _measured          # vectors of Z that have been tried for it
+    cdef int _setbacks          # failed checks and proofs in this attempt
+    cdef int _restorations      # since the last setback
+    cdef int _closer_looks      # likewise
+    cdef double* _leeway        # per constraint, scaled
+
+    def __cinit__(self, PrimalSet working not None, Certificate certificate not None):
+        self.problem, self.point, self.factor = working.problem, working.point, working.factor
+        self.original, self.published, self.monitor = working.original, working.published, working.monitor
+        self.working, self.check, self.certificate = working, certificate.check, certificate
+        self.repair = Repair.__new__(Repair, working)
+        self.witness, self.doubts = Witness.__new__(Witness, working, certificate), Doubts.__new__(Doubts, working)
+        self.phases = Phases.__new__(Phases, working, self.witness)
+        self.finish = Finish.__new__(Finish, working, certificate)
+        self._leeway = working.problem.arena.doubles(working.problem.size)
+
+    cdef void adopt(self, bint repair) noexcept nogil:
+        """Start from the published point. Repair is worth trying if that is a guess at the optimum."""
+        self.begin()
+        self.working.adopt()
+        self.working.begin_load()
+        self.stage, self._may_repair = LOADING, repair
+
+    cdef void begin(self) noexcept nogil:
+        """Start on new vectors, keeping the factors."""
+        self.working.take_vectors()
+        self.working.hold_multipliers()
+        if self.stage == LOADING:
+            self.working.begin_load()
+        else:
+            self.stage = RESTORING
+        self.working.strictness = ALLOWANCE_SHARE * min(self.check.tol, DEFAULT_TOL)
+        self.phases.slope_floor = SLOPE_FLOOR
+        self.phases.steps_left = STEPS_PER_CONSTRAINT * <long long>self.problem.size
+        self._may_repair, self._closer_looks = True, 0
+        self._setbacks, self._restorations, self.proof = 0, 0, NO_PROOF
+        self.finish.forget()
+
+    cdef Outcome solve(self, bint polish) noexcept nogil:
+        """With `polish`, go on refining a passing answer for which tol fails as an absolute bound."""
+        cdef Outcome outcome = PROCEED
+        self.finish.polish = polish
+        while outcome == PROCEED:
+            outcome = self._advance()
+        if is_failure(outcome):
+            outcome = OPTIMAL if self.finish.publish_best() and not self.certificate.has_ray else outcome
+        elif outcome != OPTIMAL:
+            set_zero(self.point.multiplier, self.problem.size)
+            self.working.publish(0)
+        return outcome
+
+    cdef Outcome _advance(self) noexcept nogil:
+        cdef Outcome outcome
+        if self.stage == LOADING:
+            return self._load()
+        if self.stage == RESTORING:
+            return self._restore()
+        if self.stage == MEASURING:
+            return self._measure()
+        if self.stage == JUDGING:
+            return self._judge_point()
+        if self.stage == REPAIRING:
+            outcome = self.repair.run()
+            if outcome == PROCEED:
+                self._start_phase()
+            return outcome
+        outcome = self.phases.find_feasible() if self.stage == PHASE_ONE else self.phases.minimize()
+        if outcome == INFEASIBLE:
+            return self._judge_conflict()
+        if outcome == UNBOUNDED:
+            return self._judge_ray()
+        if outcome == OPTIMAL:
+            return self._judge_point()
+        if is_failure(outcome):
+            return self._try_again(outcome)
+        if outcome == PROCEED:
+            self.stage = RESTORING
+        return outcome
+
+    cdef Outcome _load(self) noexcept nogil:
+        cdef Outcome outcome = PROCEED
+        while outcome == PROCEED and self.working.load_next():
+            outcome = self.monitor.keep_going()
+        if outcome == PROCEED:
+            self.stage, self._curvature_known = RESTORING, False
+            self.factor.restart_count()
+        return outcome
+
+    cdef Outcome _restore(self) noexcept nogil:
+        if self.factor.updates > UPDATES_PER_FACTORIZATION and not self.working.recentered:
+            self.working.begin_load()
+            self.stage = LOADING
+            return PROCEED
+        self.working.move_to_sides()
+        self.problem.evaluate_rows(self.point.value)
+        if not kernel.all_finite(self.point.value, self.problem.size):
+            return OVERFLOWED
+        self.working.set_allowances()
+        if not self._may_repair or self.certificate.has_ray or self.working.most_violated() < 0:
+            self._start_phase()
+        elif self._curvature_known:
+            self.repair.begin()
+            self.stage, self._may_repair = REPAIRING, False
+        else:
+            self.stage, self._measured = MEASURING, 0
+        return PROCEED
+
+    cdef Outcome _measure(self) noexcept nogil:
+        cdef Outcome outcome = PROCEED
+        while outcome == PROCEED and self._measured < self.factor.nullity:
+            self._measured = self.factor.extend_if_curved(self._measured)
+            if self._measured < self.factor.nullity:
+                outcome = self.monitor.keep_going()
+        if outcome == PROCEED:
+            self.stage, self._curvature_known = RESTORING, True
+        return outcome
+
+    cdef void _start_phase(self) noexcept nogil:
+        self.phases.restart()
+        if self.working.most_violated() >= 0:
+            set_zero(self.working.held, self.problem.size)  # they belong to the objective
+            self.stage = PHASE_ONE
+        elif self.certificate.has_ray:
+            set_zero(self.point.multiplier, self.problem.size)
+            self.stage = JUDGING
+        elif self._curvature_known:
+            self.working.update_gradient()
+            self.stage = PHASE_TWO
+        else:
+            self.stage, self._measured = MEASURING, 0
+
+    cdef Outcome _judge_conflict(self) noexcept nogil:
+        """Phase I has ended with violations left."""
+        cdef int j
+        cdef double magnitude, sign
+        cdef const double* violated = self.phases.violated_sides()
+        self.working.clamp_multipliers()
+        self.stage, self.proof = RESTORING, self.witness.prove_conflict(violated)
+        if self.proof == PROVEN:
+            return INFEASIBLE
+        self._restorations += 1
+        if self._restorations > RESTORATIONS:
+            return self._try_again(UNPROVEN_CONFLICT)
+        self.working.publish(0)
+        self.original.magnitudes(self._leeway, self.published.value)
+        for j in range(self.problem.size):
+            magnitude, sign = self._leeway[j], violated[j] + self.point.state[j]
+            self._leeway[j] = 0  # x will be clipped to its bounds, so only rows can give way
+            if j >= self.problem.width and sign != 0:
+                magnitude = TOLERATED_SHARE * (self.check.leeway(j, sign) + self.check.rounding * magnitude)
+                magnitude = magnitude * self.working.reciprocal[j] - self.working.widening[2 * j + (sign > 0)]
+                self._leeway[j] = max(magnitude, 0.0)
+        if self._forgive_violations(self._leeway, 0) or self._spread_conflict():
+            return PROCEED
+        magnitude = max(self.working.extent, kernel.largest(self.point.value, self.problem.width))
+        if self._forgive_violations(self._leeway, ROUNDING * magnitude):
+            return PROCEED
+        return self._try_again(UNPROVEN_CONFLICT)
+
+    cdef bint _forgive_violations(self, const double* allowed, double rounding) noexcept nogil:
+        """Move the violated sides out to the point, if none is further than allowed or than rounding."""
+        cdef int j, size = self.problem.size
+        cdef const double* violated = self.phases.violated_sides()
+        for j in range(size):
+            if violated[j] != 0 and self.point.violation(j) > max(allowed[j], rounding):
+                return False
+        for j in range(size):
+            if violated[j] != 0:
+                self.working.widen(j, violated[j], max(self.point.violation(j), 0.0))
+        return True
+
+    cdef bint _spread_conflict(self) noexcept nogil:
+        """Widen every row in the conflict by the same share of its leeway, if that is enough to end it."""
+        cdef int j
+        cdef double weight, needed = 0, available = 0
+        cdef const double* violated = self.phases.violated_sides()
+        for j in range(self.problem.size):
+            needed += self.point.violation(j) if violated[j] != 0 else 0
+            available += fabs(violated[j] + self.point.multiplier[j]) * self._leeway[j]
+        if not 0 < needed <= available:
+            return False
+        for j in range(self.problem.width, self.problem.size):
+            weight = violated[j] + self.point.multiplier[j]
+            if weight != 0:
+                self.working.widen(j, weight, min(2 * needed / available, 1.0) * self._leeway[j])
+        return True
+
+    cdef Outcome _judge_ray(self) noexcept nogil:
+        """A ray proves nothing without a feasible point. If this one is in doubt, look for one near the origin."""
+        self.working.leave_center()
+        if not self.doubts.is_coarse() and self.finish.offer() == FINAL:
+            return UNBOUNDED
+        self.published.clear()
+        self.adopt(False)
+        return PROCEED
+
+    cdef Outcome _judge_point(self) noexcept nogil:
+        """No step is left to take. Undo what the ratio test allowed itself, then check and refine."""
+        cdef Grade grade
+        cdef bint doubtful, still_moving
+        self.stage = RESTORING
+        self.working.set_allowances()
+        if self._restorations < RESTORATIONS and (self.working.off_sides or self.working.most_violated() >= 0):
+            self._restorations += 1
+            self._may_repair = True
+            return PROCEED
+        still_moving = self.working.correction_share() > self.check.tol
+        self.working.leave_center()
+        grade = self.finish.run()
+        if not isfinite(self.check.absolute_error()):
+            return OVERFLOWED
+        doubtful = self._closer_looks == 0 and (self.check.cancelling or self.doubts.is_coarse())
+        if doubtful:
+            self.finish.forget()
+        elif grade == FINAL:
+            return UNBOUNDED if self.certificate.has_ray else OPTIMAL
+        elif self._closer_looks >= (CLOSER_LOOKS if still_moving or self.finish.best_grade <= UNRESOLVED else 1):
+            # Settle for the best point, if it passes.
+            return CHECK_FAILED if self.finish.best_grade >= UNRESOLVED else self._try_again(CHECK_FAILED)
+        return self._look_closer(not doubtful and (grade == UNRESOLVED or self._closer_looks % 2 == 1))
+
+    cdef Outcome _look_closer(self, bint selective) noexcept nogil:
+        """Solve for the correction to the published point, in which the terms that were too weak to see are large."""
+        self._closer_looks += 1
+        self.check.examine(self.published)
+        self.working.recenter(self.check, selective)
+        self.working.hold_multipliers()
+        self._may_repair, self._restorations = True, 0
+        return PROCEED
+
+    cdef Outcome _try_again(self, Outcome failure) noexcept nogil:
+        """Go on with tighter thresholds and fresh factors."""
+        self._setbacks += 1
+        if self._setbacks > SETBACKS or self.phases.steps_left == 0:
+            return failure
+        self.working.leave_center()
+        self.working.strictness = TIGHTENING * self.working.strictness
+        self.phases.slope_floor = TIGHTENING * self.phases.slope_floor
+        self.working.begin_load()
+        self.stage, self._may_repair, self._restorations, self._closer_looks = LOADING, True, 0, 0
+        return PROCEED

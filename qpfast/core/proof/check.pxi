@@ -1,0 +1,261 @@
+"""The check behind the status "optimal". docs/solver.md states the measure.
+
+Each entry is judged beside its own terms. A quick pass uses plain sums and lower bounds on those terms, which cost
+nothing. What it cannot settle is examined in twice the precision.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+
+from qpfast.core.linalg.compiled cimport Stationarity, kernel
+from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
+
+
+@cython.final
+cdef class Check:
+    def __cinit__(self, Problem problem not None):
+        arena, width = problem.arena, problem.width
+        self.problem = problem
+        self.residual, self.hessian_term, self.force = arena.doubles(width), arena.doubles(width), arena.doubles(width)
+        self._terms, self._low, self._resolution = arena.doubles(width), arena.doubles(width), arena.doubles(width)
+
+    cdef void set_tol(self, double tol) noexcept nogil:
+        self.tol, self.rounding = tol, max(ROUNDING, CANCELLED_SHARE * tol)
+        self._allowance.rounding, self._allowance.tol = CHECK_MARGIN * self.rounding, CHECK_MARGIN * tol
+        self._allowance.negligible = NEGLIGIBLE
+
+    cdef int allow_soft_rows(self) except -1:
+        if self.excess == NULL:
+            self._moved_sides = self.problem.arena.doubles(2 * self.problem.size)
+            self.excess = self.problem.arena.doubles(self.problem.size)
+        return 0
+
+    cdef bint evaluate(self, Point point, bint rows_current, Scrutiny scrutiny) noexcept nogil:
+        """Move x onto any bound that it passes, then judge the point.
+
+        `rows_current` says that each row's value is exact, or else that both it and the exact one are feasible.
+        """
+        cdef int width = self.problem.width
+        cdef double energy
+        cdef Stationarity sizes
+        self._scrutiny = scrutiny
+        self.strained = self.blurred = self.examined = self.exact = self._resolution_known = False
+        self._complementary, self.sharp, self.unresolved = True, True, False
+        self._settle_values(point, rows_current)
+        self.feasible = self._is_feasible(point)
+
+        self.problem.hessian_product(self.hessian_term, point.value)
+        self.problem.add_row_normals(self._low, NULL, point.multiplier, point.support, point.support_count)
+        kernel.stationarity(
+            &sizes, self.residual, self._terms, point.value, self.hessian_term, self.problem.diagonal, self.problem.g,
+            self._low, point.multiplier, width,
+        )
+        self.dual, self.curvature = sizes.residual, sizes.curvature
+        self.objective = 0.5 * sizes.curvature + sizes.linear + self._penalty
+        self.gap = fabs(sizes.curvature + sizes.linear + self._press_on_sides(point))
+        self.cancelling = sizes.diagonal > CANCELLING * (sizes.curvature + fabs(sizes.linear)) + NEGLIGIBLE
+        energy = sqrt(max(sizes.curvature, 0.0))
+        self._allowance.least = 0 if self.clipped else ROUNDING * energy  # the clipping may be all of a weak part
+        self._allowance.most = FORWARD_ERROR * self.tol * energy
+
+        self.passed = self.feasible and self._complementary and isfinite(self.gap + self.dual)
+        if self.passed and (self.cancelling or not kernel.all_allowed(
+            &self._allowance, self.residual, self._terms, self.problem.stiffness, width
+        )):
+            self.examine(point)
+        return self.passed
+
+    cdef bint examine(self, Point point) noexcept nogil:
+        """Judge the stationarity of the point just evaluated again, with the residual in twice the precision."""
+        if not self.examined:
+            self.examined = True
+            self._form_precise_residual(point)
+            self.passed &= self._is_stationary(point)
+            self.passed &= self._does_no_work(point)
+            self.dual = kernel.largest(self.residual, self.problem.width)
+        return self.passed
+
+    cdef void _settle_values(self, Point point, bint rows_current) noexcept nogil:
+        """Bring x within its bounds and the rows' values up to date, and find the largest violation."""
+        cdef int j
+        cdef double* x = point.value
+        self._lower, self._upper, self._penalty = self.problem.lower, self.problem.upper, 0
+        self.primal = kernel.violation(x, self._lower, self._upper, self.problem.size) if rows_current else INFINITY
+        self.clipped = self.primal != 0 and kernel.violation(x, self._lower, self._upper, self.problem.width) > 0
+        if self.clipped:
+            for j in range(self.problem.n):
+                x[j] = clamp(x[j], self._lower[j], self._upper[j])
+        if self.clipped or not rows_current:
+            self.problem.evaluate_rows(x)
+        if self.problem.soft_count:
+            self._move_soft_sides(point)
+        if self.clipped or not rows_current or self.problem.soft_count:
+            self.primal = kernel.violation(x, self._lower, self._upper, self.problem.size)
+
+    cdef void _move_soft_sides(self, Point point) noexcept nogil:
+        """Give each soft row the slack that makes the explicit formulation stationary, if there is one."""
+        cdef int i, j, sign, size = self.problem.size
+        cdef double excess, linear, quadratic, force, slip
+        self._lower, self._upper = self._moved_sides, self._moved_sides + size
+        copy(self._moved_sides, self.problem.lower, size)
+        copy(self._moved_sides + size, self.problem.upper, size)
+        set_zero(self.excess, size)
+        for i in range(point.support_count):
+            j = point.support[i]
+            if not self.problem.is_soft(j):
+                continue
+            sign = 1 if point.state[j] > 0 else -1
+            linear, quadratic, force = self.problem.linear[j], self.problem.quadratic[j], sign * point.multiplier[j]
+            excess, slip = 0, self.rounding * fabs(force)
+            if point.state[j] == sign * BEYOND_SIDE:
+                excess = max(sign * (point.value[j] - self.problem.side(j, sign)), 0.0)
+                if fabs(linear + quadratic * excess - force) > slip:
+                    excess = max(force - linear, 0.0) / quadratic if quadratic > 0 else 0
+            self._complementary &= fabs(force) <= linear + quadratic * excess + slip + NEGLIGIBLE
+            self.excess[j] = excess
+            self._moved_sides[j + size * (sign > 0)] += sign * excess
+            self._penalty += excess * (linear + 0.5 * quadratic * excess)
+
+    cdef bint _is_feasible(self, Point point) noexcept nogil:
+        cdef int j = self.problem.width, size = self.problem.size
+        cdef double floor = NEGLIGIBLE if self._scrutiny.exacting else self.problem.least_grace
+        if self.primal <= floor:
+            return True
+        while isfinite(self.primal):
+            j = kernel.next_violated(point.value, self._lower, self._upper, self._allowance.tol, floor, j, size)
+            if j == size:
+                return True
+            if not self._misses_by_rounding(point, j, 1 if point.value[j] > self._upper[j] else -1, False):
+                break
+            j += 1
+        return False
+
+    cdef double _press_on_sides(self, Point point) noexcept nogil:
+        """Require each multiplier's constraint to be at its side. Return the sum of their products."""
+        cdef int i, j
+        cdef double force, side, total = 0, tol = self._allowance.tol
+        cdef const double* lower = self._lower
+        cdef const double* upper = self._upper
+        for i in range(point.support_count):
+            j = point.support[i]
+            force = point.multiplier[j]
+            if force != 0:
+                side = (upper if force > 0 else lower)[j]
+                total += force * side
+                if not fabs(point.value[j] - side) <= tol * fabs(side) and self._complementary:
+                    self._complementary = self._misses_by_rounding(point, j, 1 if force > 0 else -1, True)
+        return total
+
+    cdef bint _misses_by_rounding(self, Point point, int j, int sign, bint either_way) noexcept nogil:
+        """Whether a constraint is past a side, or with `either_way` off it, by no more than the measure allows."""
+        cdef double side = (self._upper if sign > 0 else self._lower)[j], grace = self.problem.grace(j, sign)
+        cdef double miss, magnitude, unresolved, spare = CHECK_MARGIN * grace
+        cdef double allowed = self._allowance.tol * fabs(self.problem.side(j, sign)) + NEGLIGIBLE
+        allowed += max(self._lower[j] - self._upper[j], 0.0)
+        if not self._scrutiny.exacting or self.problem.own_grace != NULL or self.problem.is_zero_row(j):
+            allowed, spare = allowed + spare, 0
+        if fabs(point.value[j] - side) <= allowed:
+            return True
+        miss = sign * self.problem.precise_value(&magnitude, j, point.value, side)
+        miss = fabs(miss) if either_way else miss
+        self.strained |= point.state[j] == INACTIVE and miss > allowed + spare
+        self.blurred |= fabs(side) > grace and miss > BLURRED * fabs(side) + grace / BLURRED
+        miss -= allowed + self._allowance.rounding * magnitude
+        if miss <= 0:
+            return True
+        self._find_resolution(point.value)
+        self.problem.precise_value(&unresolved, j, self._resolution, 0)
+        self.unresolved = True
+        self.sharp &= miss <= unresolved * (ROUNDING / RESOLUTION if self._scrutiny.unit == NULL else 1)
+        return miss <= unresolved + spare
+
+    cdef double _unit_of(self, int j) noexcept nogil:
+        if self._scrutiny.unit != NULL:
+            return self._scrutiny.unit[j]
+        return 1 / self.problem.stiffness[j] if self.problem.stiffness[j] > 0 else 0
+
+    cdef void _find_resolution(self, const double* x) noexcept nogil:
+        cdef int j
+        cdef double size = 0, unit
+        if self._resolution_known:
+            return
+        for j in range(self.problem.n):
+            unit = self._unit_of(j)
+            if unit > 0:
+                size = max(size, fabs(x[j]) / unit)
+            if self._scrutiny.unit == NULL:  # the dual method comes from the unconstrained minimizer
+                size = max(size, fabs(self.problem.g[j]) * unit)
+        for j in range(self.problem.n):
+            self._resolution[j] = RESOLUTION * size * self._unit_of(j)
+        self._resolution_known = True
+
+    cdef void _form_precise_residual(self, Point point) noexcept nogil:
+        """Also form the objective anew, |H||x| in `_terms`, and the other magnitudes in `force`."""
+        cdef int j, width = self.problem.width
+        cdef double unused, twice
+        cdef const double* x = point.value
+        copy(self.residual, self.problem.g, width)
+        set_zero(self._low, width)
+        set_zero(self._terms, width)
+        self.problem.precise_hessian_product(self.residual, self._low, self._terms, x)
+        twice = kernel.precise_dot(&unused, self.problem.g, x, kernel.dot(self._low, x, width), width)
+        self.objective = 0.5 * kernel.precise_dot(&unused, self.residual, x, twice, width) + self._penalty
+        for j in range(width):
+            self.hessian_term[j] = (self.residual[j] - self.problem.g[j]) + self._low[j]
+            self.force[j] = fabs(self.problem.g[j]) + fabs(point.multiplier[j])
+        self.problem.precise_row_normals(self.residual, self._low, self.force, point.multiplier)
+        for j in range(width):
+            self.residual[j] = (self.residual[j] + point.multiplier[j]) + self._low[j]
+
+    cdef bint _is_stationary(self, Point point) noexcept nogil:
+        """Judge each entry of the precise residual. One that fails at a bound goes to the bound's multiplier."""
+        cdef int j
+        cdef double terms, unit, left, harmless, absorbed, unresolved = 0
+        cdef bint stationary = True
+        self.exact = True
+        for j in range(self.problem.n):
+            unresolved = max(unresolved, RESOLUTION * (self._terms[j] + self.force[j]) * self._unit_of(j))
+        for j in range(self.problem.n):
+            terms, unit = self._terms[j] + self.force[j], self._unit_of(j)
+            left = fabs(self.residual[j]) - NEGLIGIBLE
+            if left <= EXACT * terms:
+                continue
+            absorbed = point.multiplier[j] - self.residual[j]
+            if absorbed * point.state[j] > 0 and point.value[j] == self.problem.side(j, absorbed):
+                self.residual[j] += absorbed - point.multiplier[j]
+                point.multiplier[j] = absorbed
+                continue
+            if left * unit <= unresolved and unit > 0:
+                self.unresolved = True
+                continue
+            harmless = min(
+                self._allowance.tol * terms + self._allowance.least * self.problem.stiffness[j],
+                self._allowance.most * self.problem.stiffness[j],
+            )
+            stationary &= left <= GATHERED * self._allowance.rounding * terms + harmless
+            self.sharp &= left <= self._allowance.rounding * terms + harmless
+            self.exact = False
+        return stationary
+
+    cdef bint _does_no_work(self, Point point) noexcept nogil:
+        """Form the gap. Far along a flat direction the rounding of H x can hide a real slope, but x'r shows it."""
+        cdef int i, j
+        cdef double unused, size, reach = 0, allowed = NEGLIGIBLE
+        cdef double work = kernel.dot(self.residual, point.value, self.problem.width), gap = work
+        for i in range(point.support_count):
+            j = point.support[i]
+            if point.multiplier[j] != 0:
+                gap -= point.multiplier[j] * self.problem.precise_value(
+                    &unused, j, point.value, (self._upper if point.multiplier[j] > 0 else self._lower)[j]
+                )
+        self.gap = fabs(gap)
+        if not self.cancelling:
+            return isfinite(gap)
+        if self._scrutiny.unit != NULL:  # as far as the sides force x out, the rounding of H itself counts
+            for j in range(self.problem.size):
+                reach = max(reach, FORCED_REACH * max(self._lower[j], -self._upper[j]) / self._scrutiny.unit[j])
+        for j in range(self.problem.n):
+            size = fabs(point.value[j])
+            allowed += size * (self.tol * (fabs(self.hessian_term[j]) + self.force[j]) + ROUNDING ** 2 * self._terms[j])
+            allowed += self.rounding * self.problem.diagonal[j] * min(size, reach * self._unit_of(j)) ** 2
+        return fabs(work) <= allowed < INFINITY

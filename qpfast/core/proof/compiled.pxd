@@ -1,0 +1,7 @@
+include "problem.pxd"
+include "scaling.pxd"
+include "point.pxd"
+include "check.pxd"
+include "certificate.pxd"
+include "monitor.pxd"
+include "path.pxd"

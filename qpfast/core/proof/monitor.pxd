@@ -1,0 +1,76 @@
+cimport cython
+
+# How a step or a whole solve ended. The first six are the statuses, in the order of status.Status.
+cdef enum Outcome:
+    OPTIMAL
+    INFEASIBLE
+    UNBOUNDED
+    ITERATION_LIMIT
+    TIME_LIMIT
+    INACCURATE
+    INTERRUPTED     # a Python exception is waiting
+    PROCEED
+    # The ways in which a method can fail, in the order of status.FAILURES. The caller sees INACCURATE.
+    NOT_APPLICABLE
+    FACTOR_FULL         # more soft rows are violated than the factor has room for
+    FACTOR_SINGULAR     # a pivot that the step needs is rounding
+    CYCLING
+    OVERFLOWED
+    CHECK_FAILED
+    DOUBTFUL            # the point passes, but may owe that to its size or its scales
+    UNPROVEN_CONFLICT
+    MARGINAL_CONFLICT   # a proven one that the tolerance should have absorbed; it is reported if nothing else succeeds
+
+# For the trace, in the order of trace.PHASES and trace.ACTIONS.
+cdef enum Phase:
+    DUAL
+    REPAIR
+    FEASIBILITY
+    OPTIMALITY
+
+cdef enum Action:
+    ADD
+    DROP
+    STEP
+
+
+@cython.final
+cdef class Monitor:
+    cdef long long max_iter
+    cdef double time_limit      # infinite if there is none
+    cdef double max_memory
+    cdef double spare_memory    # what the workspace leaves of it
+    cdef long long iterations
+    cdef long long work         # calls of keep_going() in this solve
+    cdef long long clock_period     # calls between looks at the clock
+    cdef double deadline
+    cdef double next_signal_check
+    cdef object exception       # raised by a signal handler or while tracing
+    cdef bint cancelled         # by another thread, since signals reach only the main one
+    cdef list steps             # None unless tracing
+    cdef double trace_memory    # bytes left for them
+
+    cdef void start(self) noexcept nogil
+    cdef Outcome keep_going(self) noexcept nogil
+    cdef Outcome _check_signals(self) noexcept with gil
+    cdef void record(
+        self, Phase phase, Action action, int constraint, int sign, double length, Point point
+    ) noexcept with gil
+    cdef int raise_pending(self) except -1
+
+    cdef inline bint tracing(self) noexcept nogil:
+        return self.steps is not None
+
+    cdef inline Outcome begin_iteration(self) noexcept nogil:
+        cdef Outcome outcome = ITERATION_LIMIT if self.iterations >= self.max_iter else self.keep_going()
+        self.iterations += outcome == PROCEED
+        return outcome
+
+
+cdef inline bint is_failure(Outcome outcome) noexcept nogil:
+    return outcome >= NOT_APPLICABLE
+
+
+cdef inline bint is_pause(Outcome outcome) noexcept nogil:
+    """Whether a solve stopped in a way that the next one can go on from."""
+    return outcome == ITERATION_LIMIT or outcome == TIME_LIMIT or outcome == INTERRUPTED

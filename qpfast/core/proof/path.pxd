@@ -1,0 +1,24 @@
+# In the order of solver.METHODS.
+cdef enum Method:
+    AUTO
+    DUAL_ONLY
+    PRIMAL_ONLY
+    INTERIOR_FIRST
+
+
+# All that the engine knows of a way to solve the problem. A path starts from the point and leaves its answer there.
+cdef class Path:
+    cdef Problem problem
+    cdef Point point
+    cdef Check check
+    cdef Certificate certificate
+    cdef Monitor monitor
+    cdef Method method
+
+    cdef double offer_hessian(self, const double* H) except -1
+    cdef bint is_prepared(self) noexcept nogil
+    cdef int prepare(self, bint ahead) except -1
+    cdef bint applies(self) noexcept nogil
+    cdef bint is_paused(self) noexcept nogil
+    cdef Outcome run(self, bint first) noexcept nogil
+    cdef void forget(self) noexcept

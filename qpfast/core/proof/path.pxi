@@ -1,0 +1,33 @@
+"""The interface of a path, and what one does unless it says otherwise."""
+
+
+cdef class Path:
+    def __cinit__(self, Point point not None, Certificate certificate not None, Monitor monitor not None, int method):
+        self.problem, self.point, self.check, self.certificate = point.problem, point, certificate.check, certificate
+        self.monitor, self.method = monitor, <Method>method
+
+    cdef double offer_hessian(self, const double* H) except -1:
+        """Factor a matrix that is about to be stored. Return its least pivot, or zero if it is not safely definite."""
+        return 0
+
+    cdef bint is_prepared(self) noexcept nogil:
+        return True
+
+    cdef int prepare(self, bint ahead) except -1:
+        """Set up for the present data. `ahead` asks also for what would otherwise be done on demand."""
+        return 0
+
+    cdef bint applies(self) noexcept nogil:
+        """Ask once it is prepared."""
+        return True
+
+    cdef bint is_paused(self) noexcept nogil:
+        """Whether a limit stopped it on the present data, so that it should go on before any other path starts."""
+        return False
+
+    cdef Outcome run(self, bint first) noexcept nogil:
+        """Return a status that the check has confirmed, a pause or a failure. `first`: no solution came before."""
+        return NOT_APPLICABLE
+
+    cdef void forget(self) noexcept:
+        """Drop what earlier solves have taught it."""

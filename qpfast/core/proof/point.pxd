@@ -1,0 +1,51 @@
+cimport cython
+
+# A constraint's state is one of these, negated on the lower side.
+cdef enum:
+    INACTIVE = 0
+    AT_SIDE = 1
+    BEYOND_SIDE = 2     # a soft row that pays its penalty
+
+
+# A primal-dual point and its working set, in the caller's units. Methods hand over to each other through it.
+@cython.final
+cdef class Point:
+    cdef Problem problem
+    cdef double* value          # per constraint: x, then A x
+    cdef double* multiplier     # per constraint: z, then y; zero where inactive
+    cdef signed char* state
+    cdef int* support           # the constraints that are not inactive
+    cdef int support_count
+    cdef bint is_start          # it is worth starting from: a guess, or what an earlier solve left
+
+    # The one method whose factors describe this working set, and the matrices that they are of.
+    # Whoever else rewrites the working set ends that, through clear() or release().
+    cdef void* _holder
+    cdef long long _held_version
+
+    cdef void clear(self) noexcept nogil
+    cdef void copy_from(self, Point other) noexcept nogil
+    cdef void list_support(self) noexcept nogil
+    cdef void take_guess(self, const double* x, const double* states) noexcept nogil
+    cdef void take_multipliers(self, const double* multipliers) noexcept nogil
+    cdef object listed_states(self)
+    cdef bint make_finite(self) noexcept nogil
+
+    cdef inline bint is_held_by(self, void* method) noexcept nogil:
+        return self._holder == method and self._held_version == self.problem.matrix_version
+
+    cdef inline void hold(self, void* method) noexcept nogil:
+        self._holder, self._held_version, self.is_start = method, self.problem.matrix_version, True
+
+    cdef inline void release(self) noexcept nogil:
+        self._holder = NULL
+
+    cdef inline void extend_support(self, int j) noexcept nogil:
+        self.support[self.support_count] = j
+        self.support_count += 1
+
+    cdef inline double violation(self, int j) noexcept nogil:
+        return max(self.problem.lower[j] - self.value[j], self.value[j] - self.problem.upper[j])
+
+    cdef inline int violated_side(self, int j) noexcept nogil:
+        return 1 if self.value[j] > self.problem.upper[j] else -1

@@ -1,0 +1,218 @@
+"""The data of a QP, laid out for the kernels, and its products."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from qpfast.core.input.arrays cimport copy_rows, new_matrix, new_vector
+from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel, padded, stride_for
+from qpfast.core.linalg.vectors cimport copy, fill, set_zero
+
+
+@cython.final
+cdef class Problem:
+    def __cinit__(self, int n, int m):
+        cdef Arena arena = Arena.__new__(Arena)
+        cdef Py_ssize_t height = padded(m)
+        self.arena, self.n, self.m = arena, n, m
+        self.width, self.stride = padded(n), stride_for(n)
+        self.size, self.panel_count = self.width + height, height // BLOCK
+        self.H = arena.doubles(self.width * self.stride)
+        self.reach = arena.ints(self.width // BLOCK)
+        self.diagonal, self.stiffness = arena.doubles(self.width), arena.doubles(self.width)
+        self.least_grace = SIDE_ROUNDING
+        self.A = arena.doubles(height * self.stride)
+        self.panels.start = <Py_ssize_t*>arena.take((self.panel_count + 1) * sizeof(Py_ssize_t))
+        self.panels.column = arena.ints(<Py_ssize_t>self.panel_count * n)
+        self.panels.values = arena.unset_doubles(height * n)
+        self.row_norm = arena.doubles(height)
+        self.g = arena.doubles(self.width)
+        self.lower, self.upper = arena.doubles(self.size), arena.doubles(self.size)
+        fill(self.lower, -INFINITY, self.size)
+        fill(self.upper, INFINITY, self.size)
+        self._rows, self._weights = arena.ints(height), arena.doubles(height)
+
+    cdef void set_hessian(self, const double* H, double least_pivot) noexcept nogil:
+        """Store an exactly symmetric matrix, with the least pivot of its factorization or else zero."""
+        copy_rows(self.H, self.stride, H, self.n, self.n)
+        self.index_hessian()
+        self.hessian_pivot, self.hessian_count = least_pivot, self.hessian_count + 1
+        self.estimate_stiffness()
+
+    cdef void estimate_stiffness(self) noexcept nogil:
+        """Until K is known, take each variable to be as nearly dependent on the others as the worst pivot says."""
+        cdef int j
+        self.least_pivot = self.hessian_pivot
+        for j in range(self.n):
+            self.stiffness[j] = sqrt(self.hessian_pivot * self.diagonal[j]) if self.is_definite() else 0
+
+    cdef void index_hessian(self) noexcept nogil:
+        cdef int block, end, j
+        self.matrix_version += 1
+        for j in range(self.n):
+            self.diagonal[j] = self.H[j * (self.stride + 1)]
+        for block in range(self.width // BLOCK):
+            end = self.width
+            while end > (block + 1) * BLOCK and is_zero_tile(
+                self.H + block * BLOCK * self.stride + end - BLOCK, self.stride
+            ):
+                end -= BLOCK
+            self.reach[block] = end
+
+    cdef void set_rows(self, const double* A) noexcept nogil:
+        copy_rows(self.A, self.stride, A, self.m, self.n)
+        self.index_rows()
+
+    cdef void index_rows(self) noexcept nogil:
+        cdef Py_ssize_t entry = 0, stride = self.stride
+        cdef int panel, tile, c, r
+        cdef const double* source
+        cdef double[8] sizes
+        cdef double largest = 0, norm
+        self.matrix_version += 1
+        for panel in range(self.panel_count):
+            for tile in range(self.width // BLOCK):
+                source = self.A + panel * BLOCK * stride + tile * BLOCK
+                for c in range(BLOCK):
+                    sizes[c] = 0
+                for r in range(BLOCK):
+                    for c in range(BLOCK):
+                        sizes[c] += fabs(source[r * stride + c])
+                for c in range(BLOCK):
+                    if sizes[c] != 0:
+                        for r in range(BLOCK):
+                            self.panels.values[entry * BLOCK + r] = source[r * stride + c]
+                        self.panels.column[entry] = tile * BLOCK + c
+                        entry += 1
+            self.panels.start[panel + 1] = entry
+        for r in range(self.m):
+            source = self.A + r * stride
+            norm = sqrt(kernel.dot(source, source, self.width))
+            self.row_norm[r], largest = norm * (1 + NORM_ROUNDING) + NEGLIGIBLE, max(largest, norm)
+        if self.own_grace == NULL:
+            self.least_grace = SIDE_ROUNDING * (largest if 0 < largest < 1 else 1)
+
+    cdef int set_penalties(self, const double* linear, const double* quadratic) except -1:
+        """Store the penalties of the rows. NULL keeps the present ones."""
+        cdef int j
+        if self.linear == NULL:
+            self.linear, self.quadratic = self.arena.doubles(self.size), self.arena.doubles(self.size)
+        if linear != NULL:
+            copy(self.linear + self.width, linear, self.m)
+        if quadratic != NULL:
+            copy(self.quadratic + self.width, quadratic, self.m)
+        self.matrix_version += 1
+        self.soft_count = 0
+        for j in range(self.width, self.size):
+            self.soft_count += 0 < self.linear[j] + self.quadratic[j] < INFINITY
+        return 0
+
+    cdef void add_normals(self, double* out, const double* multiplier, const int* support, int count) noexcept nogil:
+        """out += A'y + z, where the multipliers are zero outside the listed constraints."""
+        kernel.add_scaled(out, out, 1, multiplier, self.width)
+        self.add_row_normals(out, out, multiplier, support, count)
+
+    cdef void add_row_normals(
+        self, double* out, const double* base, const double* multiplier, const int* support, int count
+    ) noexcept nogil:
+        """out = base + A'y, from the rows themselves or from the panels, whichever reads less. NULL is zero."""
+        cdef int i, j, rows = 0, width = self.width
+        cdef int* index = self._rows
+        cdef double* weights = self._weights
+        if self.m:
+            for i in range(count):
+                j = support[i]
+                if j >= width:
+                    index[rows], weights[rows] = j - width, multiplier[j]
+                    rows += 1
+        if <Py_ssize_t>rows * width > 2 * BLOCK * self.panel_entries():
+            kernel.combine(out, base, self.A, self.stride, index, weights, 0, width)
+            kernel.panel_transposed_product(out, &self.panels, multiplier + width, self.panel_count)
+        elif rows == 0 and base == NULL:
+            set_zero(out, width)
+        elif rows or out != base:
+            kernel.combine(out, base, self.A, self.stride, index, weights, rows, width)
+
+    cdef void magnitudes(self, double* out, const double* x) noexcept nogil:
+        """out = (|x|, |A||x|): the size of the terms in each constraint's value."""
+        cdef int j, panel, r
+        cdef Py_ssize_t entry
+        cdef double size
+        cdef double[8] sums
+        for j in range(self.width):
+            out[j] = fabs(x[j])
+        for panel in range(self.panel_count):
+            for r in range(BLOCK):
+                sums[r] = 0
+            for entry in range(self.panels.start[panel], self.panels.start[panel + 1]):
+                size = out[self.panels.column[entry]]
+                for r in range(BLOCK):
+                    sums[r] += size * fabs(self.panels.values[entry * BLOCK + r])
+            copy(out + self.width + panel * BLOCK, sums, BLOCK)
+
+    cdef void precise_hessian_product(
+        self, double* high, double* low, double* magnitude, const double* x
+    ) noexcept nogil:
+        """high + low += H x in twice the precision, and magnitude += |H||x|."""
+        cdef int j
+        for j in range(self.n):
+            if x[j] != 0:
+                kernel.precise_add_scaled(high, low, magnitude, x[j], self.H + j * self.stride, self.reach[j // BLOCK])
+
+    cdef void precise_row_normals(
+        self, double* high, double* low, double* magnitude, const double* multiplier
+    ) noexcept nogil:
+        """high + low += A'y in twice the precision, and magnitude += |A'||y|. Multipliers are per constraint."""
+        cdef int j
+        for j in range(self.width, self.width + self.m):
+            if multiplier[j] != 0:
+                kernel.precise_add_scaled(high, low, magnitude, multiplier[j], self.row(j), self.width)
+
+    cdef double precise_value(self, double* magnitude, int j, const double* x, double side) noexcept nogil:
+        """Return a constraint's value less a finite side, in twice the precision, and set magnitude to |a||x|."""
+        if j >= self.width:
+            return kernel.precise_dot(magnitude, self.row(j), x, -side, self.width)
+        magnitude[0] = fabs(x[j])
+        return x[j] - side
+
+    cdef bint is_linear(self) noexcept nogil:
+        cdef int j
+        for j in range(self.n):
+            if self.diagonal[j] != 0:
+                return False
+        return True
+
+    cdef bint is_zero_row(self, int j) noexcept nogil:
+        """Whether a row may be the rounding errors of one that should be zero."""
+        return j >= self.width and self.row_norm[j - self.width] <= ZERO_ROW
+
+    cdef double negligible_violation(self, int j, double sign) noexcept nogil:
+        """Return the violation that is better left alone, since removing it might drag x far for no reason."""
+        if self.is_zero_row(j):
+            return ZERO_ROW_SHARE * self.grace(j, sign)
+        return 0 if self.own_grace == NULL else GRACE_ROUNDING * self.grace(j, sign)
+
+    cdef list plain_numbers(self, const int* numbers, int count):
+        return [plain_number(j, self.n) for j in numbers[:count]]
+
+    cdef dict as_dict(self):
+        cdef dict data = {
+            "H": new_matrix(self.H, self.stride, self.n, self.n),
+            "g": new_vector(self.g, self.n),
+            "A": new_matrix(self.A, self.stride, self.m, self.n),
+            "lb": new_vector(self.lower, self.n),
+            "ub": new_vector(self.upper, self.n),
+            "lbA": new_vector(self.lower + self.width, self.m),
+            "ubA": new_vector(self.upper + self.width, self.m),
+        }
+        if self.linear != NULL:
+            data["soft_linear"] = new_vector(self.linear + self.width, self.m)
+            data["soft_quadratic"] = new_vector(self.quadratic + self.width, self.m)
+        return data
+
+
+cdef bint is_zero_tile(const double* corner, Py_ssize_t stride) noexcept nogil:
+    cdef int r
+    for r in range(BLOCK):
+        if kernel.largest(corner + r * stride, BLOCK) != 0:
+            return False
+    return True

@@ -1,0 +1,193 @@
+"""What a solve returns."""
+
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport INFINITY
+from libc.string cimport memcpy, memset
+
+from qpfast.core.input.arrays cimport data_of, new_vector
+from qpfast.core.linalg.compiled cimport padded
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.proof.compiled cimport INFEASIBLE, UNBOUNDED, Check, Outcome, Point, padded_number
+
+import numpy as np
+
+from qpfast.core import storage
+from qpfast.core.input.conversion import to_vector
+from qpfast.core.errors import NoSolutionError
+from qpfast.core.status import Residuals, Status
+from qpfast.core.trace import Step, Trace
+
+cdef tuple STATUSES = tuple(Status)
+
+
+cdef Result new_result(int n, int m, bint soft):
+    cdef Result result = Result.__new__(Result)
+    cdef Py_ssize_t width = padded(n), size = width + m, doubles = width + size + (m if soft else 0)
+    result.point = <double*>PyMem_Malloc(doubles * sizeof(double) + size)
+    if result.point == NULL:
+        raise MemoryError()
+    result.n, result.m, result.width = n, m, width
+    result.multiplier = result.point + width
+    result.excess = result.multiplier + size if soft else NULL
+    result.state = <signed char*>(result.point + doubles)
+    return result
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(8)
+cdef class Result:
+    """The answer to one QP. It never changes: each array is a new copy every time it is read.
+
+    The multipliers satisfy ``H x + g + A'y + z = 0`` and are positive at an upper side.
+    """
+
+    def __init__(self):
+        raise TypeError("a Result is made by solving a problem")
+
+    def __dealloc__(self):
+        PyMem_Free(self.point)
+
+    cdef void store(self, Outcome outcome, Point point, Check check, long long iterations) noexcept nogil:
+        self.outcome, self.count = outcome, iterations
+        self.cost, self.primal, self.dual, self.gap = check.objective, check.primal, check.dual, check.gap
+        copy(self.point, point.value, self.width)
+        copy(self.multiplier, point.multiplier, self.width + self.m)
+        memcpy(self.state, point.state, self.width + self.m)
+        if self.excess != NULL:
+            copy(self.excess, check.excess + self.width, self.m)
+        if outcome == INFEASIBLE or outcome == UNBOUNDED:
+            self.cost = INFINITY if outcome == INFEASIBLE else -INFINITY
+            self.primal = self.dual = self.gap = INFINITY
+
+    cdef void restore_into(self, Point point) noexcept nogil:
+        point.clear()
+        copy(point.value, self.point, self.width)
+        copy(point.multiplier, self.multiplier, self.width + self.m)
+        memcpy(point.state, self.state, self.width + self.m)
+        point.list_support()
+
+    cdef int require_point(self, str field) except -1:
+        if self.outcome == INFEASIBLE:
+            raise NoSolutionError(f"there is no {field}: the problem is infeasible, as result.farkas proves")
+        if self.outcome == UNBOUNDED:
+            raise NoSolutionError(f"there is no {field}: the problem is unbounded along result.ray")
+        return 0
+
+    @property
+    def status(self):
+        """What was established, as a `Status`."""
+        return STATUSES[<int>self.outcome]
+
+    @property
+    def x(self):
+        """The solution, or the last iterate. Raises `NoSolutionError` if infeasible or unbounded."""
+        self.require_point("x")
+        return new_vector(self.point, self.n)
+
+    @property
+    def y(self):
+        """The multipliers of the rows."""
+        self.require_point("y")
+        return new_vector(self.multiplier + self.width, self.m)
+
+    @property
+    def z(self):
+        """The multipliers of the bounds."""
+        self.require_point("z")
+        return new_vector(self.multiplier, self.n)
+
+    @property
+    def violations(self):
+        """How far each soft row is outside its sides; zero for the others."""
+        self.require_point("violation")
+        return np.zeros(self.m) if self.excess == NULL else new_vector(self.excess, self.m)
+
+    @property
+    def objective(self):
+        """The objective with any penalties; +inf if infeasible and -inf if unbounded."""
+        return self.cost
+
+    @property
+    def iterations(self):
+        """The steps and working-set changes of this call. Zero if the old working set was still right."""
+        return self.count
+
+    @property
+    def residuals(self):
+        """The absolute primal residual, dual residual and duality gap."""
+        return Residuals(self.primal, self.dual, self.gap)
+
+    @property
+    def working_set(self):
+        """Per bound and then per row: -1 at the lower side, 1 at the upper side, else 0."""
+        cdef int j, state
+        states = np.empty(self.n + self.m, np.int8)
+        cdef signed char* view = <signed char*>data_of(states)
+        for j in range(self.n + self.m):
+            state = self.state[padded_number(j, self.n)]
+            view[j] = (state > 0) - (state < 0)
+        return states
+
+    @property
+    def farkas(self):
+        """If infeasible, ``(y, z)`` with ``A'y + z = 0`` whose products with their sides sum below zero."""
+        if self.outcome != INFEASIBLE:
+            return None
+        return new_vector(self.multiplier + self.width, self.m), new_vector(self.multiplier, self.n)
+
+    @property
+    def ray(self):
+        """If unbounded, a feasible direction in which the objective falls without limit."""
+        return new_vector(self.point, self.n) if self.outcome == UNBOUNDED else None
+
+    @property
+    def trace(self):
+        """The iterations, if the solver was made with ``trace=True``."""
+        return self.steps
+
+    def __repr__(self):
+        return f"Result(status='{self.status}', objective={self.cost:.10g}, iterations={self.count})"
+
+    def __reduce__(self):
+        return storage.reduce("Result", {
+            "status": self.status.value,
+            "x": new_vector(self.point, self.n),
+            "y": new_vector(self.multiplier + self.width, self.m),
+            "z": new_vector(self.multiplier, self.n),
+            "violations": None if self.excess == NULL else new_vector(self.excess, self.m),
+            "working_set": self.working_set,
+            "objective": self.cost,
+            "iterations": self.count,
+            "residuals": tuple(self.residuals),
+            "trace": None if self.steps is None else [tuple(step) for step in self.steps],
+        })
+
+
+cdef int read_into(double* target, dict data, str key, int count) except -1:
+    vector = to_vector(data[key], key, count)
+    copy(target, data_of(vector), count)
+    return 0
+
+
+def _result_from_stored(dict data):
+    cdef int j, n = len(data["x"]), m = len(data["y"])
+    cdef Result result = new_result(n, m, data["violations"] is not None)
+    set_zero(result.point, 2 * result.width + m)
+    memset(result.state, 0, result.width + m)
+    read_into(result.point, data, "x", n)
+    read_into(result.multiplier, data, "z", n)
+    read_into(result.multiplier + result.width, data, "y", m)
+    if result.excess != NULL:
+        read_into(result.excess, data, "violations", m)
+    for j, state in enumerate(to_vector(data["working_set"], "working_set", n + m)):
+        result.state[padded_number(j, n)] = int(state)
+    result.outcome = <Outcome><int>STATUSES.index(data["status"])
+    result.cost, result.count = data["objective"], data["iterations"]
+    result.primal, result.dual, result.gap = data["residuals"]
+    result.steps = None if data["trace"] is None else Trace(Step(*step) for step in data["trace"])
+    return result
+
+
+storage.register("Result", _result_from_stored)

@@ -1,0 +1,66 @@
+"""The types of a controller's options, with which a type checker catches a misspelt name."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict
+
+from qpfast.core.types import ArrayLike, Numbers, SolverLimits
+
+Fallback: TypeAlias = Literal["relax", "plan"]
+TerminalWeight: TypeAlias = 'Numbers | Literal["riccati"]'
+
+
+class System(Protocol):
+    """A state-space model of python-control or scipy.signal."""
+
+    @property
+    def dt(self) -> Any: ...
+
+
+class CostsAndLimits(TypedDict, total=False):
+    """What `update` takes on every kind of controller."""
+
+    Q: Numbers
+    R: Numbers
+    R_du: Numbers
+    P: TerminalWeight
+    C: Numbers
+    u_min: Numbers
+    u_max: Numbers
+    du_min: Numbers
+    du_max: Numbers
+    y_min: Numbers
+    y_max: Numbers
+    y_soft_linear: Numbers
+    y_soft_quadratic: Numbers
+    stage_x: Numbers
+    stage_u: Numbers
+    stage_min: Numbers
+    stage_max: Numbers
+    terminal_x: Numbers
+    terminal_min: Numbers
+    terminal_max: Numbers
+
+
+class ModelDetails(TypedDict, total=False):
+    E: Numbers
+    F: Numbers
+    offset: Numbers
+    continuous: bool | ArrayLike  # arrays are allowed so that a dict of them can be passed as the keywords
+    sample_time: float | ArrayLike | None
+
+
+class Changes(CostsAndLimits, ModelDetails, total=False):
+    """What `update` takes on a controller with a linear model."""
+
+    A: "Numbers | System"
+    B: Numbers
+
+
+class NonlinearOptions(CostsAndLimits, SolverLimits, total=False):
+    control_horizon: int | None
+    blocks: Sequence[int] | None
+    fallback: Fallback | Sequence[Fallback] | None
+
+
+class LinearOptions(NonlinearOptions, ModelDetails, total=False):
+    pass
