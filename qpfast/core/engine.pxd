@@ -21,7 +21,7 @@ cdef class Engine:
     cdef int _dual_rest         # solves left before the dual path is tried again
 
     cdef int prepare(self, bint ahead) except -1
-    cdef int prepare_ahead(self) except -1
+    cdef int prepare_ahead(self, bint for_any_failure) except -1
     cdef void forget(self) noexcept
     cdef Result solve(self)
     cdef Outcome begin(self) except? Outcome.INTERRUPTED

@@ -39,10 +39,11 @@ cdef class Engine:
             self.dual.prepare(ahead)
         return 0
 
-    cdef int prepare_ahead(self) except -1:
-        """Do all set-up that the next solve is sure to need and, under a time limit, all that it may need."""
+    cdef int prepare_ahead(self, bint for_any_failure) except -1:
+        """Do all set-up that the next solve is sure to need. If asked, or under a time limit, all that it may need."""
+        for_any_failure |= self.monitor.time_limit < INFINITY
         self.prepare(True)
-        if self.method == DUAL_ONLY or (self.dual_is_next() and self.monitor.time_limit == INFINITY):
+        if self.method == DUAL_ONLY or (self.dual_is_next() and not for_any_failure):
             return 0
         try:
             self.primal.prepare(True)

@@ -12,6 +12,8 @@ cdef class Solver:
 
     cdef int _set_up(self, tuple data, object method, object tol, object max_iter, object time_limit,
                      object max_memory, bint trace) except -1
+    cdef int allocate(self, object n, object m, object method, object tol, object max_iter, object time_limit,
+                      object max_memory, bint trace) except -1
     cdef int _set_limits(self, object max_iter, object time_limit) except -1
     cdef int _require_dual_applies(self) except -1
     cdef Engine idle_engine(self)

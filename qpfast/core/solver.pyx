@@ -51,17 +51,23 @@ cdef class Solver:
             raise QPFastError("this Solver is already set up; make a new one")
         data = (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
         self._set_up(data, method, tol, max_iter, time_limit, max_memory, trace)
-        self.engine.prepare_ahead()
+        self.engine.prepare_ahead(False)
         self._require_dual_applies()
 
     cdef int _set_up(self, tuple data, object method, object tol, object max_iter, object time_limit,
                      object max_memory, bint trace) except -1:
         H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic = data
+        n, m = dimensions(H, g, A, lb, ub)
+        self.allocate(n, m, method, tol, max_iter, time_limit, max_memory, trace)
+        return apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
+
+    cdef int allocate(self, object n, object m, object method, object tol, object max_iter, object time_limit,
+                      object max_memory, bint trace) except -1:
+        """Set up for a problem of this size whose data is all zero, or absent."""
         if not isinstance(method, str) or method not in METHODS:
             raise QPFastError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
         if max_memory is not DEFAULT_MEMORY:
             max_memory = validation.checked_number(max_memory, "max_memory", 0)
-        n, m = dimensions(H, g, A, lb, ub)
         workspace = footprint.require_problem(n, m, max_memory)
         cdef Monitor monitor = Monitor.__new__(Monitor, n * (n + m))
         monitor.max_memory, monitor.spare_memory = max_memory, max_memory - workspace
@@ -71,7 +77,7 @@ cdef class Solver:
         self.engine = engine
         self._set_limits(max_iter, time_limit)
         monitor.start()
-        return apply_change(engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
+        return 0
 
     cdef int _set_limits(self, object max_iter, object time_limit) except -1:
         cdef Engine engine = self.idle_engine()
@@ -197,7 +203,7 @@ cdef class Solver:
         cdef bint first = self._time_limit is None
         self._set_limits(self._max_iter, value)
         if first and value is not None:
-            self.engine.prepare_ahead()
+            self.engine.prepare_ahead(False)
 
     def __repr__(self):
         cdef Engine engine = self.idle_engine()

@@ -1,9 +1,8 @@
-"""Linear plant models: taking them from other libraries, and discretizing them."""
+"""Linear plant models, and taking them from other libraries."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from qpfast.core.errors import QPFastError
 from qpfast.core.types import Array
@@ -31,7 +30,7 @@ def is_system(value: Any) -> bool:
     return hasattr(value, "dt") and not isinstance(value, np.ndarray)
 
 
-def unpack_system(system: Any, sample_time: float | None) -> dict[str, Any]:
+def _unpack_system(system: Any, sample_time: float | None) -> dict[str, Any]:
     """Return the options that a state-space object of python-control or scipy.signal stands for."""
     if not all(hasattr(system, name) for name in "ABCD"):
         raise QPFastError(f"a {type(system).__name__} has no state; convert it to a state-space model first")
@@ -48,15 +47,9 @@ def unpack_system(system: Any, sample_time: float | None) -> dict[str, Any]:
     return {"A": system.A, "B": system.B, "C": system.C, "continuous": continuous, "sample_time": sample_time}
 
 
-def discretize(model: Model, sample_time: float) -> Model:
-    """Hold the inputs, the disturbances and the offset constant over each sample."""
-    (_, nx, nu), stages = model.B.shape, max(map(len, model[:4]))
-    size = nx + nu + model.E.shape[2] + 1
-    generator = np.zeros((stages, size, size))
-    generator[:, :nx, :nx], generator[:, :nx, nx : nx + nu] = model.A, model.B
-    generator[:, :nx, nx + nu : -1], generator[:, :nx, -1] = model.E, model.offset
-    with np.errstate(all="ignore"):
-        step = linalg.expm(generator * sample_time)[:, :nx]
-    if not np.isfinite(step).all():
-        raise QPFastError(f"the model overflows within one sample_time of {sample_time}")
-    return model._replace(A=step[..., :nx], B=step[..., nx : nx + nu], E=step[..., nx + nu : -1], offset=step[..., -1])
+def with_system_unpacked(options: dict[str, Any], sample_time: float | None) -> dict[str, Any]:
+    if not is_system(options.get("A")):
+        return dict(options)
+    if options.get("B") is not None or options.get("C") is not None:
+        raise QPFastError("a state-space model brings its own B and C; pass the horizon by keyword")
+    return options | _unpack_system(options["A"], options.get("sample_time") or sample_time)

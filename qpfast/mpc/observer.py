@@ -6,7 +6,6 @@ from scipy import linalg
 from qpfast.core.errors import QPFastError
 from qpfast.core.types import Array
 from qpfast.mpc.model import Model
-from qpfast.mpc.riccati import weight_root
 from qpfast.mpc.thresholds import DETECTABLE, STABILITY_MARGIN, TARGET_RANK
 
 
@@ -52,7 +51,8 @@ def target_map(model: Model, Q: Array) -> Array:
     """Return the matrix from (y_ref, u_ref, d, 1) to the input at rest that best meets y_ref, and after that u_ref."""
     (nx, nu), (ny, nd) = model.B.shape, model.F.shape
     y_ref, u_ref, d, one = np.split(np.eye(ny + nu + nd + 1), np.cumsum([ny, nu, nd]))
-    root = weight_root(Q)
+    eigenvalues, vectors = np.linalg.eigh(Q)
+    root = np.sqrt(eigenvalues.clip(0))[:, None] * vectors.T
     wishes = (
         (np.hstack([np.eye(nx) - model.A, -model.B]), model.E @ d + model.offset[:, None] @ one),
         (root @ np.hstack([model.C, np.zeros((ny, nu))]), root @ (y_ref - model.F @ d)),

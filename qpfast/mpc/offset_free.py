@@ -9,12 +9,12 @@ from qpfast.core.errors import QPFastError
 from qpfast.core.input import conversion
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import observer, reading
-from qpfast.mpc.controller import MPC
-from qpfast.mpc.formulation import MODEL, Formulation
 from qpfast.mpc.model import Model
-from qpfast.mpc.options import Changes, LinearOptions, System
-from qpfast.mpc.reporting import AroundMPC
+from qpfast.mpc.options import Changes, LinearOptions, System, require_known
+from qpfast.mpc.reporting import Reporting, new_regulator, restored, stored
+from qpfast.mpc.stagewise.compiled import Formulation
 
+MODEL = frozenset({*Model._fields, "continuous", "sample_time"})
 NOISES = ("process_noise", "disturbance_noise", "measurement_noise")
 
 
@@ -45,7 +45,7 @@ def _model_options(design: Design) -> dict[str, Any]:
     return design.model._asdict() | {"continuous": False}
 
 
-class OffsetFreeMPC(AroundMPC):
+class OffsetFreeMPC(Reporting):
     """An `MPC` that is given outputs, not states, and settles on its reference despite constant disturbances.
 
     A steady-state Kalman filter estimates the state and one disturbance per output. The three noise arguments are
@@ -66,6 +66,7 @@ class OffsetFreeMPC(AroundMPC):
         measurement_noise: Numbers = 1.0,
         **options: Unpack[LinearOptions],
     ) -> None:
+        require_known(options, LinearOptions)
         self._formulation = sizes = Formulation({**options, "A": A, "B": B, "horizon": horizon})
         self._noises = (
             reading.read_weight(process_noise, "process_noise", sizes.nx),
@@ -74,13 +75,13 @@ class OffsetFreeMPC(AroundMPC):
         )
         self._design = _design(sizes, self._noises)
         options.pop("control_horizon", None)  # the formulation has turned it into blocks
-        self._mpc = MPC(**{**options, **sizes.options, **_model_options(self._design)})
+        self._regulator = new_regulator({**options, **sizes.options, **_model_options(self._design)})
         self.reset()
 
     def reset(self, u_prev: Numbers = None, x: Numbers = None) -> None:
         """Start over, from a known state `x` or else from the smallest one that explains the first measurement."""
         first_state = None if x is None else self._read(x, "x", self._formulation.nx).copy()
-        self._mpc.reset(u_prev)
+        self._regulator.reset(u_prev)
         self._first_state = first_state
         self._estimate: Estimate | None = None
         self._last_d = np.zeros(self._formulation.nd)
@@ -110,7 +111,7 @@ class OffsetFreeMPC(AroundMPC):
         resting_input = (
             np.hstack([np.broadcast_to(part, (steps, part.shape[1])) for part in parts]) @ self._design.target.T
         )
-        u = self._mpc.step(estimate.state, y_ref, resting_input, d=disturbances, u_prev=u_prev)
+        u = self._regulator.step(estimate.state, y_ref, resting_input, disturbances, u_prev)
         self._estimate, self._last_d = estimate, d[0]
         return u
 
@@ -121,7 +122,7 @@ class OffsetFreeMPC(AroundMPC):
         if changes.keys() & (MODEL | {"Q"}):
             design = _design(formulation, self._noises)
             passed |= _model_options(design)
-        self._mpc.update(**passed)
+        self._regulator.update(passed)
         self._formulation, self._design = formulation, design
 
     @property
@@ -150,7 +151,7 @@ class OffsetFreeMPC(AroundMPC):
     def __reduce__(self) -> tuple[Any, ...]:
         data = {
             "options": self._formulation.options | dict(zip(NOISES, self._noises)),
-            "mpc": self._mpc._stored(),
+            "mpc": stored(self._regulator),
             "estimate": None if self._estimate is None else tuple(self._estimate),
             "first_state": self._first_state,
             "last_d": self._last_d,
@@ -160,7 +161,7 @@ class OffsetFreeMPC(AroundMPC):
     @staticmethod
     def _from_stored(data: storage.Stored) -> "OffsetFreeMPC":
         controller = OffsetFreeMPC(**data["options"])
-        controller._mpc = MPC._from_stored(data["mpc"])
+        controller._regulator = restored(data["mpc"])
         controller._estimate = None if data["estimate"] is None else Estimate(*data["estimate"])
         controller._first_state, controller._last_d = data["first_state"], data["last_d"]
         return controller

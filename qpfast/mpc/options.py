@@ -1,6 +1,6 @@
 """The types of a controller's options, with which a type checker catches a misspelt name."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
 from qpfast.core.types import ArrayLike, Numbers, SolverLimits
@@ -64,3 +64,8 @@ class NonlinearOptions(CostsAndLimits, SolverLimits, total=False):
 
 class LinearOptions(NonlinearOptions, ModelDetails, total=False):
     pass
+
+
+def require_known(options: Mapping[str, object], known: Any) -> None:
+    for name in options.keys() - known.__optional_keys__:
+        raise TypeError(f"got an unexpected keyword argument {name!r}")

@@ -1,21 +1,26 @@
-"""Read a controller's options into arrays of full shape, which never share memory with the caller's."""
+"""Read the sizes and the rarer forms of a controller's options, and word what is wrong with any of them."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion, validation
-from qpfast.core.types import Array, Indices, Numbers
+from qpfast.core.input import conversion, footprint, validation
+from qpfast.core.input.thresholds import DEFAULT_MEMORY
+from qpfast.core.types import Array, Numbers
+
+LIMITED = ("u", "du", "y", "stage", "terminal")
+MATRIX, VECTOR, LIMIT, WEIGHT, PENALTY = range(5)  # the kinds of option, as in stagewise/option.pxi
 
 
-def count_rows(value: Numbers, name: str) -> int:
+def _count_rows(value: Numbers, name: str) -> int:
     """Return the rows of a matrix or of a stack of matrices. A flat array is one row."""
     shape = () if value is None else conversion.shape_of(value, name)
     return 0 if value is None else shape[-2] if len(shape) >= 2 else 1
 
 
-def count_columns(value: Numbers, name: str, rows: int) -> int:
+def _count_columns(value: Numbers, name: str, rows: int) -> int:
     """Return the columns of a matrix or of a stack of matrices. A flat array is one column if there are many rows."""
     if value is None:
         return 0
@@ -23,16 +28,56 @@ def count_columns(value: Numbers, name: str, rows: int) -> int:
     return shape[-1] if len(shape) >= 2 or (len(shape) == 1 and rows == 1) else 1
 
 
-def read_matrices(value: Numbers, name: str, rows: int, columns: int, stages: int = 1) -> Array:
-    """Return one matrix, or one per stage, with a leading axis. None is zero."""
-    if value is None:
-        return np.zeros((1, rows, columns))
-    array = conversion.require_finite(conversion.to_real(value, name), name)
-    is_flat_vector = array.ndim < 2 and array.size == rows * columns and 1 in (rows, columns)
-    if not is_flat_vector and array.shape not in ((rows, columns), (1, rows, columns), (stages, rows, columns)):
-        per_stage = f", or ({stages}, {rows}, {columns}) for one per stage" if stages > 1 else ""
-        raise QPFastError(f"{name} has shape {array.shape}, but ({rows}, {columns}) is needed{per_stage}")
-    return array.reshape(len(array) if array.ndim == 3 else 1, rows, columns).copy()
+def read_sizes(options: dict[str, Any]) -> tuple[int, int, int, int, int, int, int, float]:
+    """Return the horizon, nx, nu, ny, nd, the numbers of stage and of terminal rows, and max_memory."""
+    for name in "AB":
+        if options.get(name) is None:
+            raise QPFastError(f"{name} is missing: give A and B, or one state-space model")
+    horizon, C = validation.checked_count(options.get("horizon"), "horizon", 1), options.get("C")
+    nx = _count_rows(options["A"], "A")
+    nu, ny = _count_columns(options["B"], "B", nx), nx if C is None else _count_rows(C, "C")
+    if nx == 1 and C is not None:
+        ny = max(ny, _count_columns(C, "C", 1))
+    if 0 in (nx, nu, ny):
+        raise QPFastError("the model needs at least one state, one input and one output")
+    nd = max(_count_columns(options.get("E"), "E", nx), _count_columns(options.get("F"), "F", ny))
+    stage = max(_count_rows(options.get("stage_x"), "stage_x"), _count_rows(options.get("stage_u"), "stage_u"))
+    terminal = _count_rows(options.get("terminal_x"), "terminal_x")
+    max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
+    rows, columns = 4 * nx + 4 * ny + 5 * nu + stage + terminal, nx + 3 * nu + ny + nd + 72
+    footprint.require_bytes(8 * (horizon + 10) * rows * columns, max_memory, "storing the stages of this horizon")
+    footprint.require_bytes(horizon * rows, footprint.MOST_CONSTRAINTS, "numbering the stages of this horizon")
+    return horizon, nx, nu, ny, nd, stage, terminal, max_memory
+
+
+def wrong_shape(name: str, shape: tuple[int, ...], kind: int, rows: int, columns: int, stages: int) -> QPFastError:
+    one, each = (f"({rows}, {columns})", f"{rows}, {columns}") if kind == MATRIX else (f"({columns},)", columns)
+    needed = f"a number, {one} or ({rows}, {rows})" if kind == WEIGHT else one
+    per_stage = f", or ({stages}, {each}) for one per stage" if stages > 1 else ""
+    return QPFastError(f"{name} has shape {shape}, but {needed} is needed{per_stage}")
+
+
+def not_changeable(name: str, arrays: Iterable[str]) -> QPFastError:
+    return QPFastError(f"{name} cannot be updated; these can: {', '.join(sorted([*arrays, 'continuous', 'sample_time']))}")
+
+
+def crossed(lower: Array, upper: Array, lower_name: str, upper_name: str) -> QPFastError:
+    low, high = (lower[0], upper[0]) if len(lower) == len(upper) == 1 else np.broadcast_arrays(lower, upper)
+    try:
+        validation.check_sides(low, high, lower_name, upper_name, 0)
+    except QPFastError as error:
+        return error
+    return QPFastError(f"{lower_name} and {upper_name} are crossed")
+
+
+def require_riccati(value: str) -> None:
+    if value != "riccati":
+        raise QPFastError(f'P must be a weight or "riccati", not {value!r}')
+
+
+def require_no_limit(value: Any, name: str) -> None:
+    if np.size(value):
+        raise QPFastError(f"{name} is given, but no matrix {name[: -len('_min')]}_x says what it limits")
 
 
 def read_vectors(value: Numbers, name: str, length: int, stages: int) -> Array:
@@ -41,8 +86,7 @@ def read_vectors(value: Numbers, name: str, length: int, stages: int) -> Array:
     if array.shape == (stages, length):
         return array.copy()
     if array.shape not in ((), (length,), (length, 1), (1, length)):
-        per_stage = f", or ({stages}, {length}) for one per stage" if stages > 1 else ""
-        raise QPFastError(f"{name} has shape {array.shape}, but ({length},) is needed{per_stage}")
+        raise wrong_shape(name, array.shape, VECTOR, 1, length, stages)
     return np.full((1, length), array.reshape(-1))
 
 
@@ -53,13 +97,13 @@ def read_weight(value: Numbers, name: str, size: int) -> Array:
         conversion.reject_where(array < 0, array, name, "a weight must be zero or more")
         return np.diag(np.full(size, array.reshape(-1)))
     if array.shape != (size, size):
-        raise QPFastError(f"{name} has shape {array.shape}, but a number, ({size},) or ({size}, {size}) is needed")
+        raise wrong_shape(name, array.shape, WEIGHT, size, size, 1)
     weight = conversion.symmetrized(array, name)
     validation.require_convex(weight, name)
     return weight
 
 
-def read_blocks(blocks: Any, control_horizon: Any, horizon: int) -> Indices:
+def read_blocks(blocks: Any, control_horizon: Any, horizon: int) -> list[int]:
     """Return the lengths of the runs of equal inputs. The last one reaches the end of the horizon."""
     if blocks is not None and control_horizon is not None:
         raise QPFastError("give blocks or control_horizon, not both")
@@ -72,4 +116,13 @@ def read_blocks(blocks: Any, control_horizon: Any, horizon: int) -> Indices:
         lengths = [validation.checked_count(length, "each of blocks", 1) for length in np.ravel(blocks).tolist()]
     if not 0 < sum(lengths) <= horizon:
         raise QPFastError(f"{name} must cover between 1 and horizon = {horizon} steps")
-    return np.array([*lengths[:-1], horizon - sum(lengths[:-1])])
+    return [*lengths[:-1], horizon - sum(lengths[:-1])]
+
+
+def read_matrix(value: Numbers, name: str, rows: int, columns: int) -> Array:
+    """Accept a flat array for a single row or a single column."""
+    array = conversion.require_finite(conversion.to_real(value, name), name)
+    is_flat_vector = array.ndim < 2 and array.size == rows * columns and 1 in (rows, columns)
+    if not is_flat_vector and array.shape not in ((rows, columns), (1, rows, columns)):
+        raise wrong_shape(name, array.shape, MATRIX, rows, columns, 1)
+    return array.reshape(rows, columns)

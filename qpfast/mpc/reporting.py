@@ -1,49 +1,95 @@
-"""What the controllers that are built around an `MPC` have in common."""
+"""What every controller tells of its last step, and stores of its regulator."""
 
+from typing import Any
+
+from qpfast.core import storage
+from qpfast.core.errors import NoSolutionError
+from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
 from qpfast.core.status import Status
 from qpfast.core.types import Array, ProblemData
 from qpfast.mpc.condensing import Prediction
-from qpfast.mpc.controller import MPC
 from qpfast.mpc.options import Fallback
+from qpfast.mpc.recovery import Recovery
+from qpfast.mpc.saturation import with_short_rows
+from qpfast.mpc.stagewise.compiled import Formulation, Regulator
 
 
-class AroundMPC:
-    """Reports on the last step as `MPC` does."""
+def new_regulator(options: dict[str, Any]) -> Regulator:
+    """`options` are those of `MPC`."""
+    limits = (
+        options.get("tol", DEFAULT_TOL),
+        options.get("max_iter"),
+        options.get("time_limit"),
+        options.get("max_memory", DEFAULT_MEMORY),
+    )
+    recovery = Recovery(options.get("fallback"))
+    return Regulator(Formulation(options), limits, recovery)
 
-    _mpc: MPC
+
+def stored(regulator: Regulator) -> storage.Stored:
+    plan = regulator.plan()
+    return {
+        "options": regulator.formulation.options | regulator.solver_options | {"fallback": regulator.recovery.fallbacks},
+        "u_prev": regulator.u_prev,
+        "working_set": regulator.working_set(),
+        "plan": None if plan is None else tuple(plan),
+    }
+
+
+def restored(data: storage.Stored) -> Regulator:
+    regulator = new_regulator(data["options"])
+    regulator.reset(data["u_prev"])
+    regulator.restore(data["working_set"], data["plan"])
+    return regulator
+
+
+class Reporting:
+    _regulator: Regulator
 
     @property
     def status(self) -> Status | None:
-        return self._mpc.status
+        """The status of the last step's QP, before any fallback; None before the first step."""
+        return None if self._regulator.result is None else self._regulator.result.status
 
     @property
     def iterations(self) -> int:
-        return self._mpc.iterations
+        return 0 if self._regulator.result is None else self._regulator.result.iterations
 
     @property
     def fallback_used(self) -> Fallback | None:
-        return self._mpc.fallback_used
+        """The fallback that gave the last step's input, or None."""
+        return self._regulator.fallback_used
 
     @property
     def conflict(self) -> tuple[str, ...]:
-        return self._mpc.conflict
+        """The limits that could not hold together in the last step, such as "y_max[0] at step 1"."""
+        return self._regulator.recovery.conflict if self.status == "infeasible" else ()
 
     @property
     def prediction(self) -> Prediction:
-        return self._mpc.prediction
+        """The plan behind the last step's input. Under the "plan" fallback, what is left of the old one."""
+        plan = self._regulator.plan()
+        if plan is None or (self.status not in (None, "optimal") and self.fallback_used is None):
+            raise NoSolutionError("there is no prediction: no step has been taken, or the last one found no plan")
+        return plan
 
     @property
     def problem(self) -> ProblemData:
-        return self._mpc.problem
+        """The last step's QP, for `qpfast.solve(**problem)` or `numpy.savez`."""
+        form = self._regulator.last_form or self._regulator.form
+        problem = form.last_problem()
+        return with_short_rows(problem)[0] if form.is_plain > self._regulator.form.is_plain else problem
 
     @property
     def u_prev(self) -> Array:
-        return self._mpc.u_prev
+        """The input that the last step returned, from which the next one's rate is measured."""
+        return self._regulator.u_prev
 
     @property
     def time_limit(self) -> float | None:
-        return self._mpc.time_limit
+        """The deadline of each step in seconds, or None."""
+        return self._regulator.form.solver.time_limit
 
     @time_limit.setter
     def time_limit(self, seconds: float | None) -> None:
-        self._mpc.time_limit = seconds
+        self._regulator.set_time_limit(seconds)

@@ -5,14 +5,14 @@ from scipy import linalg
 
 from qpfast.core.solver import Result
 from qpfast.core.types import Array, ProblemData
-from qpfast.mpc.thresholds import PLAIN_CONDITION
+from qpfast.mpc.thresholds import FIRM_SHARE
 
 
 @np.errstate(all="ignore")
 def is_firm(problem: ProblemData, result: Result) -> bool:
     """Its Hessian is mostly rounding. So each direction must be held by a clear multiplier or by clear curvature."""
     H, A, x, y = problem["H"], problem["A"], result.x, result.y
-    noise = (np.abs(H) @ np.abs(x) + np.abs(problem["g"]) + np.abs(y) @ np.abs(A)) / PLAIN_CONDITION
+    noise = (np.abs(H) @ np.abs(x) + np.abs(problem["g"]) + np.abs(y) @ np.abs(A)) * FIRM_SHARE
     free = np.abs(result.z) <= noise
     pressing = (np.abs(y[:, None] * A) > noise).any(axis=1) & (result.violations == 0)
     if not free.any():
@@ -24,7 +24,7 @@ def is_firm(problem: ProblemData, result: Result) -> bool:
     if not (np.isfinite(rows).all() and np.isfinite(scaled).all()):
         return False
     basis = linalg.null_space(rows) if len(rows) else np.eye(len(root))
-    return basis.size == 0 or bool(linalg.eigvalsh(basis.T @ scaled @ basis)[0] * PLAIN_CONDITION > 1)
+    return basis.size == 0 or bool(linalg.eigvalsh(basis.T @ scaled @ basis)[0] > FIRM_SHARE)
 
 
 def with_short_rows(problem: ProblemData) -> tuple[ProblemData, Array]:

@@ -14,10 +14,10 @@ from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import plots, reading
-from qpfast.mpc.formulation import Formulation
 from qpfast.mpc.model import Model, is_system
 from qpfast.mpc.offset_free import OffsetFreeMPC
 from qpfast.mpc.options import System
+from qpfast.mpc.stagewise.compiled import Formulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +82,7 @@ def _read_plant(plant: Any, own: Formulation) -> tuple[Advance, Model]:
     if plant is None:
         model = own.model.stage(0)
     elif is_system(plant):
-        model = Formulation({"A": plant, "horizon": 1, "sample_time": own.options["sample_time"]}).model.stage(0)
+        model = Formulation({"A": plant, "horizon": 1, "sample_time": own.sample_time}).model.stage(0)
         if (model.B.shape[1], len(model.C)) != (own.nu, own.ny):
             raise QPFastError(f"plant must have {own.nu} inputs and {own.ny} outputs, as the controller's model has")
         if own.nd:
@@ -166,5 +166,5 @@ def simulate(
         display.report(k + 1, after)
 
     limits = {name: own.options[name][0].copy() for name in ("u_min", "u_max", "y_min", "y_max")}
-    t, y = np.arange(steps + 1.0) * (own.options["sample_time"] or 1), x @ model.C.T + ds[: steps + 1] @ model.F.T
+    t, y = np.arange(steps + 1.0) * (own.sample_time or 1), x @ model.C.T + ds[: steps + 1] @ model.F.T
     return Simulation(t, x, y, u, y_refs[:steps], seconds, iterations, fallbacks, limits)

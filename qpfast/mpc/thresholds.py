@@ -1,7 +1,15 @@
 """The thresholds of the controllers, each with its reason. They are relative unless they say otherwise."""
 
-# Plain condensing is kept while its condition and its growth stay below this, which leaves inputs nine digits.
-PLAIN_CONDITION = 1e7
+# Plain condensing is kept while the later inputs leave the first this share of its curvature, and while no state's
+# response to that input grows more than this. Both leave the inputs about nine digits.
+PLAIN_PIVOT = 1e-6
+PLAIN_GROWTH = 1e6
+# It is taken up again only this far inside those limits, and looked at again when its figures have moved by the root.
+HYSTERESIS = 16.0
+# In the plain form of a saturated plant, multipliers and curvature below this share of their terms are not believed.
+FIRM_SHARE = 1e-7
+# Newton's method for the Riccati equation has one step to go when the cost changes by less than this.
+RICCATI_CHANGE = 1e-8
 # No feedback acts while an input is held, so rounding grows with the plant; this much makes it as large as the state.
 HELD_GROWTH = 1e16
 # The extra state weight that makes a feedback stabilize modes that the cost does not see.

@@ -12,9 +12,9 @@ from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import reading
-from qpfast.mpc.controller import MPC
-from qpfast.mpc.options import CostsAndLimits, NonlinearOptions
-from qpfast.mpc.reporting import AroundMPC
+from qpfast.mpc.options import CostsAndLimits, NonlinearOptions, require_known
+from qpfast.mpc.reporting import Reporting, new_regulator, restored, stored
+from qpfast.mpc.stagewise.compiled import Formulation
 from qpfast.nonlinear.dynamics import Dynamics
 from qpfast.nonlinear.thresholds import PLAN_CHANGE
 
@@ -30,7 +30,7 @@ def _reject_model_options(options: Mapping[str, object]) -> None:
         )
 
 
-class NonlinearMPC(AroundMPC):
+class NonlinearMPC(Reporting):
     """The controller of `MPC` for x[k+1] = dynamics(x, u), or for dx/dt = dynamics(x, u) if `continuous`.
 
     `jacobians(x, u)` returns the derivatives of `dynamics` by x and by u; without it they are estimated.
@@ -55,6 +55,7 @@ class NonlinearMPC(AroundMPC):
         **options: Unpack[NonlinearOptions],
     ) -> None:
         _reject_model_options(options)
+        require_known(options, NonlinearOptions)
         nx, nu = validation.checked_count(nx, "nx", 1), validation.checked_count(nu, "nu", 1)
         max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
         linearizations = 8 * 3 * validation.checked_count(horizon, "horizon", 1) * nx * (nx + nu + 1)
@@ -66,8 +67,9 @@ class NonlinearMPC(AroundMPC):
         self._max_linearizations = validation.checked_count(max_linearizations, "max_linearizations", 1)
         # There is no model until a state is known, and the Riccati weight needs one.
         self._waiting: dict[str, Any] = {"P": options.pop("P")} if isinstance(options.get("P"), str) else {}
-        self._mpc = MPC(np.zeros((nx, nx)), np.zeros((nx, nu)), horizon, sample_time=sample_time, **options)
-        self._mpc._formulation.changed(self._waiting)
+        blank = {"A": np.zeros((nx, nx)), "B": np.zeros((nx, nu)), "horizon": horizon, "sample_time": sample_time}
+        self._regulator = new_regulator({**blank, **options})
+        self._formulation.changed(self._waiting)
         substeps = validation.checked_count(substeps, "substeps", 1)
         self._dynamics = Dynamics(dynamics, jacobians, sample_time if continuous else None, substeps)
         self.reset()
@@ -79,7 +81,7 @@ class NonlinearMPC(AroundMPC):
             inputs = conversion.require_finite(
                 reading.read_vectors(inputs, "inputs", sizes.nu, sizes.horizon), "inputs"
             )
-        self._mpc.reset(u_prev)
+        self._regulator.reset(u_prev)
         self._first_inputs = inputs
         self._path: Array | None = None  # the (x, u) per step at which the model is linearized
         self._references: tuple[Numbers, Numbers] = None, None
@@ -89,9 +91,10 @@ class NonlinearMPC(AroundMPC):
         """Change limits, weights, C or the constraint matrices, as `MPC.update` does."""
         _reject_model_options(changes)
         waits = self._path is None and isinstance(changes.get("P"), str)
-        self._mpc._formulation.changed(changes)
+        if waits:
+            self._formulation.changed(changes)
         passed: dict[str, Any] = {**changes, "P": None} if waits else {**changes}
-        self._mpc.update(**passed)
+        self._regulator.update(passed)
         if "P" in changes:
             self._waiting = {"P": changes["P"]} if waits else {}
 
@@ -102,12 +105,12 @@ class NonlinearMPC(AroundMPC):
         """
         if self._prepared or self._path is None:
             return
-        nx, plan = self._formulation.nx, self._mpc._last_plan()
-        path = self._path if plan is None else np.hstack([plan.states[:-1], plan.inputs])[self._mpc._plan_age :]
+        nx, plan = self._formulation.nx, self._regulator.plan()
+        path = self._path if plan is None else np.hstack([plan.states[:-1], plan.inputs])
         while len(path) <= self._formulation.horizon:
             path = np.vstack([path, np.r_[self._dynamics(path[-1, :nx], path[-1, nx:]), path[-1, nx:]]])
         self._linearize(path[1:])
-        self._mpc._rehearse(path[1, :nx], *self._references)
+        self._regulator.rehearse(path[1, :nx], *self._references)
         self._prepared = True
 
     def step(self, x: Numbers, y_ref: Numbers = None, u_ref: Numbers = None, *, u_prev: Numbers = None) -> Array:
@@ -115,13 +118,13 @@ class NonlinearMPC(AroundMPC):
         if not self._prepared or self._max_linearizations > 1:
             x = conversion.require_finite(conversion.to_vector(x, "x", self._formulation.nx), "x")
             linearizations = self._max_linearizations
-            if self._path is None or self._mpc._last_plan() is None:
+            if self._path is None or self._regulator.plan() is None:
                 self._linearize(self._first_path(x))
                 linearizations = max(linearizations, FIRST_LINEARIZATIONS)
             else:
                 self.prepare()
             self._converged = self._converge(linearizations, x, y_ref, u_ref, u_prev)
-        u = self._mpc.step(x, y_ref, u_ref, u_prev=u_prev)
+        u = self._regulator.step(x, y_ref, u_ref, None, u_prev)
         self._converged = self._converged and self._max_linearizations > 1
         self._references, self._prepared = (copy.copy(y_ref), copy.copy(u_ref)), False
         return u
@@ -132,15 +135,15 @@ class NonlinearMPC(AroundMPC):
         return self._converged
 
     @property
-    def _formulation(self) -> Any:
-        return self._mpc._formulation
+    def _formulation(self) -> Formulation:
+        return self._regulator.formulation
 
     def _first_path(self, x: Array) -> Array:
         """Roll out given inputs. Without any, stay at x: an unstable plant would run away under a held input."""
         sizes = self._formulation
         inputs = self.u_prev if self._first_inputs is None else self._first_inputs
         path = np.empty((sizes.horizon, sizes.nx + sizes.nu))
-        path[:, : sizes.nx], path[:, sizes.nx :] = x, np.clip(inputs, *sizes.limits("u"))
+        path[:, : sizes.nx], path[:, sizes.nx :] = x, np.clip(inputs, sizes.options["u_min"], sizes.options["u_max"])
         if self._first_inputs is None:
             return path
         for k in range(sizes.horizon - 1):
@@ -156,19 +159,20 @@ class NonlinearMPC(AroundMPC):
             x, u = np.split(path[k], [nx])
             raise QPFastError(f"the dynamics returned NaN or an infinity at step {k} of the plan: x = {x}, u = {u}")
         offset = stages[..., 0] - np.einsum("kij,kj->ki", stages[..., 1:], path)
-        self._mpc.update(A=stages[..., 1 : 1 + nx], B=stages[..., 1 + nx :], offset=offset, **self._waiting)
+        model = {"A": stages[..., 1 : 1 + nx], "B": stages[..., 1 + nx :], "offset": offset}
+        self._regulator.update(model | self._waiting)
         self._path, self._waiting = path, {}
 
     def _converge(self, linearizations: int, x: Array, y_ref: Numbers, u_ref: Numbers, u_prev: Numbers) -> bool:
         """Repeat Gauss-Newton steps, damped by Aitken's rule where they overshoot, until they vanish."""
-        damping, previous = 1.0, None
+        regulator, damping, previous = self._regulator, 1.0, None
         for _ in range(linearizations - 1):
-            result = self._mpc._rehearse(x, y_ref, u_ref, u_prev)
+            result = self._regulator.rehearse(x, y_ref, u_ref, u_prev)
             # A poor linearization can be infeasible where the plant is not; a relaxed plan leads to a better one.
-            solution = result if result.status == "optimal" else self._mpc._relax(result)
+            solution = result if result.status == "optimal" else regulator.recovery.relax(regulator, regulator.form, result)
             if solution is None or self._path is None:
                 return False
-            plan = self._mpc._predict(solution)
+            plan = self._regulator.predict(solution)
             change = np.hstack([plan.states[:-1], plan.inputs]) - self._path
             if (np.abs(change) <= PLAN_CHANGE * (1 + np.abs(self._path).max(axis=0))).all():
                 return solution is result
@@ -183,7 +187,7 @@ class NonlinearMPC(AroundMPC):
     def __reduce__(self) -> tuple[Any, ...]:
         data = {
             "arguments": self._arguments | {"max_linearizations": self._max_linearizations},
-            "mpc": self._mpc._stored(),
+            "mpc": stored(self._regulator),
             "state": {
                 name: getattr(self, f"_{name}")
                 for name in ("waiting", "first_inputs", "path", "references", "prepared")
@@ -194,7 +198,7 @@ class NonlinearMPC(AroundMPC):
     @staticmethod
     def _from_stored(data: storage.Stored) -> "NonlinearMPC":
         controller = NonlinearMPC(**data["arguments"])
-        controller._mpc = MPC._from_stored(data["mpc"])
+        controller._regulator = restored(data["mpc"])
         for name, value in data["state"].items():
             setattr(controller, f"_{name}", value)
         return controller

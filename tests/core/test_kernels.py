@@ -294,6 +294,16 @@ def multiply_block(kernel, data):
 
 
 @case
+def multiply_rows(kernel, data):
+    rows, depth, add = data.rng.integers([1, 1, 0], [11, 9, 2]).tolist()
+    A = data.rng.normal(size=(depth, rows)) * (data.rng.random((depth, 1)) < 0.7)
+    B, C = data.laid_out(data.vectors(depth)), data.vectors(rows + 1)
+    expected = np.vstack([add * C[:-1] + A.T @ B[:depth, : data.length], C[-1]])
+    kernel(C, data.length, A, 1, rows, B, data.stride, rows, depth, data.length, add)
+    assert_allclose(C, expected, atol=1e-12)
+
+
+@case
 def cholesky(kernel, data):
     H = data.definite(data.length)
     stored, expected = data.laid_out(H), np.linalg.cholesky(H).T

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 
 import qpfast
-from qpfast.mpc import condensing
+from qpfast.mpc.stagewise.compiled import insist_on_feedback
 from tests.mpc import reference
 from tests.support import assert_infeasible, seeds
 
@@ -58,10 +58,11 @@ def random_signal(rng, N, size):
 @pytest.mark.parametrize("method", ["plain", "feedback"])
 @given(seed=seeds)
 def test_every_combination_matches_the_reference(method, seed):
-    with pytest.MonkeyPatch.context() as patch:
-        if method == "feedback":
-            patch.setattr(condensing, "PLAIN_CONDITION", 0)
+    insist_on_feedback(method == "feedback")
+    try:
         run_against_reference(np.random.default_rng(seed))
+    finally:
+        insist_on_feedback(False)
 
 
 def run_against_reference(rng):

@@ -28,8 +28,8 @@ cdef class DualPath(Path):
         self._preparation = Preparation.__new__(Preparation, self.problem)
         self.inverse = self._preparation.inverse
 
-    cdef double offer_hessian(self, const double* H) except -1:
-        return self._preparation.offer_hessian(H)
+    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1:
+        return self._preparation.offer_hessian(H, stride)
 
     cdef bint is_prepared(self) noexcept nogil:
         return self._preparation.is_current()

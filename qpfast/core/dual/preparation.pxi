@@ -30,9 +30,9 @@ cdef class Preparation:
         self.problem, self._version = problem, -1
         self.inverse = Inverse.__new__(Inverse, problem)
 
-    cdef double offer_hessian(self, const double* H) except -1:
+    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1:
         self._version, self._offered_as = -1, self.problem.hessian_count + 1
-        return self._factor(H, self.problem.n)
+        return self._factor(H, stride)
 
     cdef double _factor(self, const double* H, Py_ssize_t stride) except -1:
         cdef int n = self.problem.n

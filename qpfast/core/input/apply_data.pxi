@@ -35,7 +35,7 @@ cdef int apply_change(
         soft_linear = read_penalties(soft_linear, "soft_linear", m)
         soft_quadratic = read_penalties(soft_quadratic, "soft_quadratic", m)
     if H is not None:
-        least_pivot = engine.dual.offer_hessian(data_of(H))
+        least_pivot = engine.dual.offer_hessian(data_of(H), n)
         if least_pivot == 0:
             validation.require_convex(H)
 

@@ -84,9 +84,13 @@ def require_convex(H: Array, name: str = "H") -> None:
         )
 
 
+def _is_real(value: Any) -> bool:
+    return type(value) in (int, float) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+
+
 def checked_number(value: Any, name: str, least: float, below: float = math.inf) -> float:
     """Return a real option in [least, below), or in [least, inf] if there is no upper limit."""
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    is_real = _is_real(value)
     if not (is_real and value >= least and (value < below or below == math.inf)):
         upper_limit = f" and below {below:g}" if below < math.inf else ""
         raise QPFastError(f"{name} must be a number of at least {least:g}{upper_limit}, not {value!r}")
@@ -94,7 +98,7 @@ def checked_number(value: Any, name: str, least: float, below: float = math.inf)
 
 
 def checked_count(value: Any, name: str, least: int) -> int:
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    is_real = _is_real(value)
     if not (is_real and least <= value < math.inf and value == int(value)):
         raise QPFastError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)

@@ -12,4 +12,5 @@ cdef class Arena:
     cdef double* doubles(self, Py_ssize_t count) except NULL
     cdef int* ints(self, Py_ssize_t count) except NULL
     cdef double* unset_doubles(self, Py_ssize_t count) except NULL
+    cdef double* scratch(self, Py_ssize_t count) except NULL
     cdef void touch(self) noexcept

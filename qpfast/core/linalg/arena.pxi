@@ -79,6 +79,10 @@ cdef class Arena:
     cdef double* unset_doubles(self, Py_ssize_t count) except NULL:
         return <double*>self._allocate(count * sizeof(double), False)
 
+    cdef double* scratch(self, Py_ssize_t count) except NULL:
+        """Return memory that need not be zero, and of which much may never be used."""
+        return self.doubles(count) if count * sizeof(double) <= CHUNK // 2 else self.unset_doubles(count)
+
     cdef void touch(self) noexcept:
         """Write every page now, so that no later solve waits for the system to supply one."""
         cdef void* block = self.newest

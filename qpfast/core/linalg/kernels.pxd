@@ -60,6 +60,9 @@ cdef extern from "kernels.h" nogil:
                                int first, int count) noexcept nogil
         void multiply_block(double* C, const double* A, Py_ssize_t row_step, Py_ssize_t depth_step, const double* B,
                             Py_ssize_t stride, int depth, int length, double sign) noexcept nogil
+        void multiply_rows(double* C, Py_ssize_t C_stride, const double* A, Py_ssize_t row_step, Py_ssize_t depth_step,
+                           const double* B, Py_ssize_t B_stride, int rows, int depth, int length,
+                           bint add) noexcept nogil
         double cholesky(double* U, Py_ssize_t stride, double* reciprocal, int length) noexcept nogil
         void invert(double* inverse, double* U, Py_ssize_t stride, const double* reciprocal, int length) noexcept nogil
 

@@ -15,7 +15,7 @@ cdef class Path:
     cdef Monitor monitor
     cdef Method method
 
-    cdef double offer_hessian(self, const double* H) except -1
+    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1
     cdef bint is_prepared(self) noexcept nogil
     cdef int prepare(self, bint ahead) except -1
     cdef bint applies(self) noexcept nogil

@@ -6,7 +6,7 @@ cdef class Path:
         self.problem, self.point, self.check, self.certificate = point.problem, point, certificate.check, certificate
         self.monitor, self.method = monitor, <Method>method
 
-    cdef double offer_hessian(self, const double* H) except -1:
+    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1:
         """Factor a matrix that is about to be stored. Return its least pivot, or zero if it is not safely definite."""
         return 0
 

@@ -57,6 +57,7 @@ cdef class Problem:
     cdef double* _weights
 
     cdef void set_hessian(self, const double* H, double least_pivot) noexcept nogil
+    cdef void take_hessian(self, double least_pivot) noexcept nogil
     cdef void estimate_stiffness(self) noexcept nogil
     cdef void index_hessian(self) noexcept nogil
     cdef void set_rows(self, const double* A) noexcept nogil

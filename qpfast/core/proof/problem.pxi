@@ -34,6 +34,10 @@ cdef class Problem:
     cdef void set_hessian(self, const double* H, double least_pivot) noexcept nogil:
         """Store an exactly symmetric matrix, with the least pivot of its factorization or else zero."""
         copy_rows(self.H, self.stride, H, self.n, self.n)
+        self.take_hessian(least_pivot)
+
+    cdef void take_hessian(self, double least_pivot) noexcept nogil:
+        """The same, for one that has been written in place."""
         self.index_hessian()
         self.hessian_pivot, self.hessian_count = least_pivot, self.hessian_count + 1
         self.estimate_stiffness()

@@ -23,6 +23,48 @@ static inline void multiply_block(double *C, const double *A, ptrdiff_t row_step
     for (; i < length; i += LANES) multiply_tile(C + i, A, row_step, depth_step, B + i, stride, depth, sign, 1);
 }
 
+INLINE unsigned long long bits_of(const double *entry) {
+    unsigned long long bits;
+    memcpy(&bits, entry, sizeof bits);
+    return bits;
+}
+
+/* Up to four rows. Missing ones repeat the last, and are not stored. */
+INLINE void multiply_four(double *C, ptrdiff_t C_stride, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step,
+                          const double *B, ptrdiff_t B_stride, int rows, int depth, int add, int vectors) {
+    vec sum[4][4];
+    ptrdiff_t at[4];
+    for (int r = 0; r < 4; r++) {
+        at[r] = (r < rows ? r : rows - 1) * row_step;
+        for (int v = 0; v < vectors; v++) sum[r][v] = add && r < rows ? vload(C + r * C_stride + v * LANES) : vzero();
+    }
+    for (int d = 0; d < depth; d++, A += depth_step, B += B_stride) {
+        if (vectors > 1 && (bits_of(A) | bits_of(A + at[1]) | bits_of(A + at[2]) | bits_of(A + at[3])) << 1 == 0)
+            continue;
+        for (int v = 0; v < vectors; v++) {
+            vec entries = vload(B + v * LANES);
+            for (int r = 0; r < 4; r++) sum[r][v] = vfma(vset(A[at[r]]), entries, sum[r][v]);
+        }
+    }
+    for (int r = 0; r < 4; r++)
+        for (int v = 0; v < vectors && r < rows; v++) vstore(C + r * C_stride + v * LANES, sum[r][v]);
+}
+
+static void multiply_rows(double *C, ptrdiff_t C_stride, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step,
+                          const double *B, ptrdiff_t B_stride, int rows, int depth, int length, int add) {
+    enum { WIDEST = LANES == QP_BLOCK ? 4 : 2 };
+#define FOUR_ROWS(vectors) \
+    multiply_four(C + i, C_stride, A, row_step, depth_step, B + i, B_stride, rows, depth, add, vectors)
+    for (; rows > 0; rows -= 4, C += 4 * C_stride, A += 4 * row_step)
+        for (int i = 0; i < length; i += WIDEST * LANES) {
+            int left = WIDEST == 2 ? 2 : (length - i) / LANES;
+            if (left >= WIDEST) FOUR_ROWS(WIDEST);
+            else if (left == 3) FOUR_ROWS(3);
+            else if (left == 2) FOUR_ROWS(2);
+            else FOUR_ROWS(1);
+        }
+}
+
 /* rows = corner^-T rows, for one diagonal block of a factor. */
 static void divide_block(double *rows, const double *corner, ptrdiff_t stride, const double *reciprocal, int length) {
     for (int i = 0; i < length; i += LANES) {

@@ -105,6 +105,9 @@ typedef struct {
     /* C (QP_BLOCK rows) += sign * A B, where A[r, d] is at A[r * row_step + d * depth_step]. */
     void (*multiply_block)(double *C, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step, const double *B,
                            ptrdiff_t stride, int depth, int length, double sign);
+    /* C = A B, or C += A B, for any number of rows. It skips zero columns of A, which is indexed as above. */
+    void (*multiply_rows)(double *C, ptrdiff_t C_stride, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step,
+                          const double *B, ptrdiff_t B_stride, int rows, int depth, int length, int add);
     /* Factor the upper half in place as U'U. Return the least squared pivot over its diagonal entry, 0 on failure. */
     double (*cholesky)(double *U, ptrdiff_t stride, double *reciprocal, int length);
     /* inverse = (U'U)^-1. U is destroyed. */

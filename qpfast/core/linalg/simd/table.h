@@ -35,6 +35,7 @@ const Kernels QP_TABLE = {
     .delete_column = delete_column,
     .clear_subdiagonal = clear_subdiagonal,
     .multiply_block = multiply_block,
+    .multiply_rows = multiply_rows,
     .cholesky = cholesky,
     .invert = invert,
 };

@@ -1,0 +1,22 @@
+"""Name the limits that a certificate of infeasibility uses."""
+
+import numpy as np
+
+from qpfast.core.types import Array
+from qpfast.mpc.reading import LIMITED
+from qpfast.mpc.stagewise.compiled import Form, Regulator
+
+
+def name_conflict(regulator: Regulator, form: Form, farkas: tuple[Array, Array]) -> tuple[str, ...]:
+    """Return names such as "y_max[0] at step 1", the input limits last."""
+    options, multipliers, named = regulator.formulation.options, np.concatenate(farkas[::-1]), []
+    starts = np.cumsum([0, *(options[f"{kind}_max"].shape[1] for kind in LIMITED)]).tolist()
+    lengths = dict(zip(np.cumsum([0, *options["blocks"]]).tolist(), options["blocks"]))
+    for index, multiplier in zip(form.listed()[multipliers != 0].tolist(), multipliers[multipliers != 0]):
+        step, row = regulator.place(index)
+        kind = sum(row >= start for start in starts) - 1
+        name, component = f"{LIMITED[kind]}_{'max' if multiplier > 0 else 'min'}", row - starts[kind]
+        if kind == 0 and len(options[name]) > 1:  # the step of its block at which the limit is tightest
+            step += int((np.sign(multiplier) * options[name][step : step + lengths[step], component]).argmin())
+        named.append((-kind, index, f"{name}[{component}] at step {step}"))
+    return tuple(name for *_, name in sorted(named))

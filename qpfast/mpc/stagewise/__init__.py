@@ -1,0 +1,1 @@
+"""The compiled controller: options, then stages, then a QP, and its tick."""

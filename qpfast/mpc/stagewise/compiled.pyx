@@ -1,0 +1,35 @@
+"""The compiled part of this folder, from the bottom up."""
+
+cimport numpy as cnp
+
+from qpfast.core.input import thresholds as input_thresholds
+from qpfast.core.linalg import thresholds as linalg_thresholds
+from qpfast.mpc import thresholds as mpc_thresholds
+
+cnp.import_array()
+
+cdef double INFINITE_SIDE = input_thresholds.INFINITE_SIDE
+cdef double ASYMMETRY = input_thresholds.ASYMMETRY
+cdef double ROUNDING = linalg_thresholds.ROUNDING
+cdef double NEGLIGIBLE = linalg_thresholds.NEGLIGIBLE
+cdef double PLAIN_PIVOT = mpc_thresholds.PLAIN_PIVOT
+cdef double PLAIN_GROWTH = mpc_thresholds.PLAIN_GROWTH
+cdef double HYSTERESIS = mpc_thresholds.HYSTERESIS
+cdef double HELD_GROWTH = mpc_thresholds.HELD_GROWTH
+cdef double STABILIZING_WEIGHT = mpc_thresholds.STABILIZING_WEIGHT
+cdef double STABILITY_MARGIN = mpc_thresholds.STABILITY_MARGIN
+cdef double RICCATI_CHANGE = mpc_thresholds.RICCATI_CHANGE
+
+include "small_matrices.pxi"
+include "option.pxi"
+include "formulation.pxi"
+include "stages.pxi"
+include "terminal.pxi"
+include "filling.pxi"
+include "feedback.pxi"
+include "signals.pxi"
+include "condenser.pxi"
+include "tick_maps.pxi"
+include "form.pxi"
+include "plan.pxi"
+include "regulator.pxi"

@@ -1,0 +1,255 @@
+"""Eliminate the states: write the cost and the rows in terms of one decision per move.
+
+A decision is the input itself, or with a feedback the input's scaled difference from it. One pass forward and one back
+carry a strip of columns through the stages, which costs O(N² nx² nu) for the Hessian. The columns are either unit
+decisions, and give H and A, or states and signals with no decision, and give g and the rows' offsets.
+Reference: Frison and Jørgensen, A fast condensing method for solution of linear-quadratic control problems (2013).
+"""
+
+cimport cython
+
+from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel, padded
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.proof.compiled cimport Problem
+
+cdef int WIDEST_STRIP = 64
+
+# Neighbouring rows of a step that are neighbours in the QP too.
+cdef struct Run:
+    int first_row, count, qp_row, next
+
+# Where a pass leaves its results: the rows of the decisions' gradient, and those of the QP's rows.
+cdef struct Target:
+    double* gradient
+    double* rows
+    Py_ssize_t stride
+
+
+@cython.final
+cdef class Condenser:
+    cdef Stages stages
+    cdef Feedback feedback      # None for the plain form
+    cdef int n, strip
+    cdef double* w              # a step's vector, one row per entry. The caller sets its state and its signals
+    cdef double largest_state   # at the end of the horizon, for a unit decision
+
+    cdef Run* _runs
+    cdef int* _first_run        # per step; -1 ends a list
+    cdef int _first_column      # of w that the rows read
+    cdef double* _next
+    cdef double* _errors        # per step: the cost's rows times w
+    cdef double* _adjoint
+    cdef double* _later         # the adjoint of the next state
+
+    # A pass back over a long hold of an unstable plant loses the digits that its gains have saved. So with both, the
+    # products are summed from the decisions' own errors and last states, which are kept here. That costs O(N³).
+    cdef double* _unit_errors
+    cdef double* _unit_end
+
+    def __cinit__(self, Stages stages not None, Feedback feedback, Arena arena not None):
+        cdef bint sums_directly = feedback is not None and stages.has_holds()
+        self.stages, self.feedback, self.n = stages, feedback, stages.moves * stages.nu
+        self.strip = padded(self.n) if sums_directly else min(padded(self.n), WIDEST_STRIP)
+        cdef Py_ssize_t errors = <Py_ssize_t>(stages.horizon + 1) * stages.cost_room * self.strip
+        self.w, self._next = arena.doubles(stages.nw * self.strip), arena.doubles(stages.nx * self.strip)
+        self._adjoint, self._later = arena.doubles(stages.nz * self.strip), arena.doubles(stages.nz * self.strip)
+        self._errors, self._first_run = arena.scratch(errors), arena.ints(stages.horizon + 1)
+        if sums_directly:
+            self._unit_errors, self._unit_end = arena.doubles(errors), arena.doubles(stages.ns * self.strip)
+
+    cdef int take_rows(self, const int* places, int m, Arena arena) except -1:
+        cdef int i, k, row, count = 0
+        cdef Run* run = NULL
+        self._runs, self._first_column = <Run*>arena.take(m * sizeof(Run)), self.stages.nu
+        for k in range(self.stages.horizon + 1):
+            self._first_run[k] = -1
+        for i in range(m):
+            k, row = self.stages.step_of[places[i]], self.stages.row_of[places[i]]
+            if self.stages.nu <= row < 2 * self.stages.nu:
+                self._first_column = 0
+            if count and self._first_run[k] == count - 1 and row == run.first_row + run.count:
+                run.count += 1
+            else:
+                run = self._runs + count
+                run[0], self._first_run[k] = Run(row, 1, i, self._first_run[k]), count
+                count += 1
+        return 0
+
+    cdef void write_matrices(self, Problem problem) noexcept nogil:
+        """Entries of A that no decision reaches are left as they are, which must be zero."""
+        cdef int first = 0, k, start, lanes, width
+        cdef Target target
+        self.largest_state = 0
+        while first < self.n:
+            lanes, start = min(self.strip, self.n - first), self.stages.move_steps[first // self.stages.nu]
+            target, width = Target(problem.H + first, problem.A + first, problem.stride), padded(lanes)
+            set_zero(self.w, self.stages.nz * self.strip)
+            set_zero(self._next, self.stages.nx * self.strip)
+            self._advance_decisions(first, lanes, start, target)
+            self.largest_state = max(self.largest_state, kernel.largest(self.w, self.stages.ns * self.strip))
+            if self._unit_errors != NULL:
+                copy(self._unit_end, self.w, self.stages.ns * self.strip)
+                self._sum_directly(self._unit_errors, self.strip, target, False)
+            else:
+                self._go_back(start, first, width, self.strip, target, False)
+            first += lanes
+        double_and_mirror(problem.H, problem.stride, self.n)
+
+    cdef void _advance_decisions(self, int first, int lanes, int start, Target target) noexcept nogil:
+        cdef int i, j, k, move, column, width = BLOCK, nu = self.stages.nu, nz = self.stages.nz
+        cdef double* inputs = self.w + self.stages.ns * self.strip
+        cdef double* errors = self._errors if self._unit_errors == NULL else self._unit_errors
+        for k in range(start, self.stages.horizon + 1):
+            move = self.stages.move_at[k]
+            if move >= 0:
+                width = padded(min((move + 1) * nu - first, lanes))
+                self._choose_inputs(move, width, self.strip)
+                for j in range(max(first - move * nu, 0), min(first + lanes - move * nu, nu)):
+                    column = move * nu + j - first
+                    if self.feedback is None:
+                        inputs[j * self.strip + column] = 1
+                    else:
+                        for i in range(nu):
+                            inputs[i * self.strip + column] += self.feedback.gain(move)[i * nz + nz - nu + j]
+            self._take_step(k, nz, width, self.strip, errors, target)
+
+    cdef void advance_signals(self, int k, int width, Target target) noexcept nogil:
+        """One step forward for columns without decisions. The rows of `w` are `width` apart for these."""
+        if self.stages.move_at[k] >= 0:
+            self._choose_inputs(self.stages.move_at[k], width, width)
+        self._take_step(k, self.stages.nw, width, width, self._errors, target)
+
+    cdef void finish_signals(self, int width, Target target) noexcept nogil:
+        """Leave half of their gradients."""
+        if self._unit_errors != NULL:
+            self._sum_directly(self._errors, width, target, self.stages.has_linear)
+        else:
+            self._go_back(0, -1, width, width, target, self.stages.has_linear)
+
+    cdef inline void _choose_inputs(self, int move, int width, int stride) noexcept nogil:
+        cdef int nu = self.stages.nu, ns = self.stages.ns
+        if self.feedback is None:
+            set_zero(self.w + ns * stride, nu * stride)
+        else:
+            kernel.multiply_rows(
+                self.w + ns * stride, stride, self.feedback.gain(move), ns + nu, 1, self.w, stride, nu, ns, width, False
+            )
+
+    cdef inline void _take_step(self, int k, int depth, int width, int stride, double* errors, Target target) noexcept nogil:
+        """Form step k's errors and rows from the first `depth` entries of w, and then the next state."""
+        cdef int i, nu = self.stages.nu, nx = self.stages.nx, step = self.stages.stride
+        cdef int known = min(depth, self.stages.nz + 1 + self.stages.nd), at = self._first_run[k]
+        cdef int skip = 0 if self.stages.weighs_rates or k == self.stages.horizon else nu
+        cdef double* w = self.w
+        cdef Run* run
+        kernel.multiply_rows(
+            errors + <Py_ssize_t>k * self.stages.cost_room * stride, stride, self.stages.cost(k) + skip, step, 1,
+            w + skip * stride, stride, self.stages.cost_rows[k], depth - skip, width, False,
+        )
+        skip = self._first_column
+        while at >= 0:
+            run = self._runs + at
+            kernel.multiply_rows(
+                target.rows + run.qp_row * target.stride, target.stride, self.stages.row(k, run.first_row) + skip,
+                step, 1, w + skip * stride, stride, run.count, known - skip, width, False,
+            )
+            at = run.next
+        if k < self.stages.horizon:
+            kernel.multiply_rows(
+                self._next, stride, self.stages.transition(k), self.stages.transition_stride, 1, w + nu * stride,
+                stride, nx, known - nu, width, False,
+            )
+            copy_lanes(w, w + (nu + nx) * stride, stride, nu, width)
+            copy_lanes(w + nu * stride, self._next, stride, nx, width)
+
+    cdef void _go_back(self, int start, int first, int width, int stride, Target target, bint linear) noexcept nogil:
+        """Carry the gradient back to step `start`. For decisions from `first` on, only the lower triangle is formed."""
+        cdef int k, move, skip, nu = self.stages.nu, nx = self.stages.nx, ns = nu + nx, nz = ns + nu
+        cdef int N = self.stages.horizon, full = width, later_move = self.stages.moves - 1
+        cdef bint carries_input = self.stages.weighs_rates or self.stages.has_holds() or self.feedback is not None
+        cdef double* adjoint = self._adjoint
+        cdef double* later = self._later
+        cdef double* gradient
+        for k in range(N, start - 1, -1):
+            if first >= 0:
+                width = min(padded((later_move + 1) * nu - first), full)
+            skip = 0 if carries_input or k == N else nu
+            kernel.multiply_rows(
+                adjoint + skip * stride, stride, self.stages.cost(k) + skip, 1, self.stages.stride,
+                self._errors + <Py_ssize_t>k * self.stages.cost_room * stride, stride, nz - skip,
+                self.stages.cost_rows[k], width, False,
+            )
+            if k == N:
+                if linear:
+                    self._add_linear_term(adjoint, width)
+            else:
+                kernel.multiply_rows(
+                    adjoint + nu * stride, stride, self.stages.transition(k), 1, self.stages.transition_stride,
+                    later + nu * stride, stride, ns, nx, width, True,
+                )
+                if carries_input or k == N - 1:
+                    add_lanes(adjoint + ns * stride, later, stride, nu, width)
+                move = self.stages.move_at[k]
+                if move < 0:
+                    add_lanes(adjoint, adjoint + ns * stride, stride, nu, width)
+                else:
+                    self._leave_gradient(move, adjoint, width, stride, target)
+                    later_move = move - 1
+            adjoint, later = later, adjoint
+
+    cdef inline void _leave_gradient(self, int move, double* adjoint, int width, int stride, Target target) noexcept nogil:
+        cdef int i, nu = self.stages.nu, ns = self.stages.ns
+        cdef double* gradient = target.gradient + move * nu * target.stride
+        cdef const double* of_input = adjoint + ns * stride
+        cdef const double* gain
+        if self.feedback is None:
+            for i in range(nu):
+                copy_lanes(gradient + i * target.stride, of_input + i * stride, stride, 1, width)
+        else:
+            gain = self.feedback.gain(move)
+            kernel.multiply_rows(gradient, target.stride, gain + ns, 1, ns + nu, of_input, stride, nu, nu, width, False)
+            kernel.multiply_rows(adjoint, stride, gain, 1, ns + nu, of_input, stride, ns, nu, width, True)
+
+    cdef void _add_linear_term(self, double* adjoint, int width) noexcept nogil:
+        cdef int nz = self.stages.nz
+        kernel.multiply_rows(
+            adjoint, width, self.stages.linear + nz, self.stages.stride, 1, self.w + nz * width, width, self.stages.ns,
+            self.stages.nw - nz, width, True,
+        )
+
+    cdef void _sum_directly(self, const double* errors, int width, Target target, bint linear) noexcept nogil:
+        cdef int k
+        cdef Py_ssize_t room = self.stages.cost_room
+        for k in range(self.stages.horizon + 1):
+            kernel.multiply_rows(
+                target.gradient, target.stride, self._unit_errors + k * room * self.strip, 1, self.strip,
+                errors + k * room * width, width, self.n, self.stages.cost_rows[k], width, k > 0,
+            )
+        if linear:
+            set_zero(self._adjoint, self.stages.ns * width)
+            self._add_linear_term(self._adjoint, width)
+            kernel.multiply_rows(
+                target.gradient, target.stride, self._unit_end, 1, self.strip, self._adjoint, width, self.n,
+                self.stages.ns, width, True,
+            )
+
+
+cdef inline void copy_lanes(double* target, const double* source, int stride, int rows, int width) noexcept nogil:
+    if width == stride:
+        copy(target, source, rows * stride)
+    else:
+        copy(target, source, (rows - 1) * stride + width)
+
+
+cdef inline void add_lanes(double* target, const double* source, int stride, int rows, int width) noexcept nogil:
+    kernel.add_scaled(target, target, 1, source, (rows - 1) * stride + width)
+
+
+cdef void double_and_mirror(double* H, Py_ssize_t stride, int n) noexcept nogil:
+    """From the lower triangle, a block of columns at a time so that the rows written stay in the cache."""
+    cdef int i, j, first = 0
+    while first < n:
+        for i in range(first, n):
+            for j in range(first, min(first + BLOCK, i + 1)):
+                H[i * stride + j] = H[j * stride + i] = 2 * H[i * stride + j]
+        first += BLOCK

@@ -1,0 +1,125 @@
+"""The last plan that a controller followed. It is rolled out only when it is read, or before its model goes."""
+
+cimport cython
+
+from qpfast.core.input.arrays cimport data_of, new_matrix
+from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.solver cimport Result
+
+from qpfast.core.errors import QPFastError
+from qpfast.mpc.condensing import Prediction
+
+
+@cython.final
+cdef class Plan:
+    cdef Stages stages
+    cdef bint exists
+    cdef int age                # steps of it that have passed
+
+    cdef Result _solution       # None once it has been rolled out
+    cdef Feedback _feedback
+    cdef double* _start         # the state
+    cdef Signal _disturbance
+    cdef double* _w
+    cdef double* _states
+    cdef double* _outputs
+    cdef double* _inputs
+
+    def __cinit__(self, Stages stages not None):
+        arena, N = stages.arena, stages.horizon
+        self.stages, self._start, self._w = stages, arena.doubles(stages.ns), arena.doubles(stages.stride + 8)
+        self._disturbance.values, self._states = arena.doubles(N * stages.nd), arena.doubles((N + 1) * stages.nx)
+        self._outputs, self._inputs = arena.doubles(N * stages.ny), arena.doubles(N * stages.nu)
+
+    cdef inline void take(self, Result solution, Feedback feedback, Signals signals) noexcept:
+        cdef int i
+        cdef const Signal* d = &signals.each[DISTURBANCE]
+        self._solution, self._feedback, self.exists, self.age = solution, feedback, True, 0
+        for i in range(self.stages.ns):
+            self._start[i] = signals.state[i]
+        self._disturbance.steps = d.steps
+        if d.steps:
+            copy(self._disturbance.values, d.values, d.steps * d.count)
+
+    cdef inline void write_input(self, double* u, int move, const double* state) noexcept:
+        cdef int i, j, nu = self.stages.nu, ns = self.stages.ns
+        cdef const double* decision = self._solution.point + move * nu
+        cdef const double* gain
+        cdef double total
+        for i in range(nu):
+            total = decision[i]
+            if self._feedback is not None:
+                gain, total = self._feedback.gain(move) + i * (ns + nu), 0
+                for j in range(ns):
+                    total += gain[j] * state[j]
+                for j in range(nu):
+                    total += gain[ns + j] * decision[j]
+            u[i] = total
+
+    cdef void roll_out(self) noexcept:
+        cdef Stages stages = self.stages
+        cdef int i, k, nu = stages.nu, nx = stages.nx, nd = stages.nd, ny = stages.ny
+        cdef double* w = self._w
+        if self._solution is None:
+            return
+        set_zero(w, stages.stride)
+        copy(w, self._start, stages.ns)
+        copy(self._states, w + nu, nx)
+        w[stages.nz] = 1
+        for k in range(stages.horizon + 1):
+            if self._disturbance.steps:
+                copy(w + stages.nz + 1, self._disturbance.values + min(k, self._disturbance.steps - 1) * nd, nd)
+            if k:
+                kernel.dots(
+                    self._outputs + (k - 1) * ny, stages.row(k, stages.outputs_at), stages.stride, NULL, w, ny,
+                    stages.stride,
+                )
+            if k == stages.horizon:
+                break
+            if stages.move_at[k] >= 0:
+                self.write_input(w + stages.ns, stages.move_at[k], w)
+            kernel.dots(
+                self._states + (k + 1) * nx, stages.transition(k), stages.transition_stride, NULL, w + nu, nx,
+                stages.transition_stride,
+            )
+            for i in range(nu):
+                w[i] = self._inputs[k * nu + i] = w[stages.ns + i]
+            for i in range(nx):
+                w[nu + i] = self._states[(k + 1) * nx + i]
+        self._solution = None
+
+    cdef const double* next_input(self) noexcept:
+        """Move on by a step and return its input, or NULL at the end."""
+        if not self.exists or self.age + 1 >= self.stages.horizon:
+            return NULL
+        self.roll_out()
+        self.age += 1
+        return self._inputs + self.age * self.stages.nu
+
+    cdef object remainder(self):
+        """Return what is left of it as a `Prediction`, or None."""
+        cdef int nx = self.stages.nx, ny = self.stages.ny, nu = self.stages.nu, left = self.stages.horizon - self.age
+        if not self.exists:
+            return None
+        self.roll_out()
+        return tuple.__new__(Prediction, (
+            new_matrix(self._states + self.age * nx, nx, left + 1, nx),
+            new_matrix(self._outputs + self.age * ny, ny, left, ny),
+            new_matrix(self._inputs + self.age * nu, nu, left, nu),
+        ))
+
+    cdef int restore(self, object remainder) except -1:
+        cdef int nx = self.stages.nx, ny = self.stages.ny, nu = self.stages.nu, left
+        self._solution, self.exists = None, False
+        if remainder is None:
+            return 0
+        states, outputs, inputs = [as_real(part, "a plan") for part in remainder]
+        left = min(len(inputs), self.stages.horizon)
+        if (states.shape, outputs.shape, inputs.shape) != ((left + 1, nx), (left, ny), (left, nu)):
+            raise QPFastError("the stored plan does not fit the controller")
+        self.exists, self.age = True, self.stages.horizon - left
+        copy(self._states + self.age * nx, data_of(states), (left + 1) * nx)
+        copy(self._outputs + self.age * ny, data_of(outputs), left * ny)
+        copy(self._inputs + self.age * nu, data_of(inputs), left * nu)
+        return 0

@@ -1,0 +1,325 @@
+"""The running controller: its tick, its updates, and the choice of its form."""
+
+cimport cython
+from libc.math cimport sqrt
+
+from qpfast.core.input.arrays cimport data_of, new_vector
+from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
+from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
+from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL
+from qpfast.core.solver cimport Result, read_finite_vector
+
+from qpfast.core.errors import QPFastError
+from qpfast.mpc.saturation import is_firm
+
+cdef int SETTLED_TICKS = 3      # a model that has stayed this long is expected to stay as long again after a change
+
+
+@cython.final
+cdef class Regulator:
+    """All that the controllers, the fallbacks and the adapters may use of the compiled side.
+
+    `recovery` has two methods. `prepare(regulator)` follows each new form. `recover(regulator, result)` returns the
+    input of a tick that has no solution, through `follow` or `continue_plan`, or else raises.
+    """
+
+    cdef readonly Formulation formulation
+    cdef readonly object recovery
+    cdef readonly Form form
+    cdef readonly Form last_form        # that of the last step
+    cdef readonly Result result         # of the last step's own QP
+    cdef public object fallback_used
+
+    cdef Stages _stages
+    cdef Filler _filler
+    cdef Feedback _feedback
+    cdef Signals _signals
+    cdef Plan _plan
+    cdef Form _other                    # the form not in use, once it has been needed
+    cdef tuple _options                 # the solver's
+    cdef double* _u_prev
+    cdef bint _busy
+    cdef bint _is_saturated             # the last step needed the plain form, so the next one tries that first
+    cdef int _ticks                     # since the matrices changed, up to SETTLED_TICKS
+    cdef double _judged_pivot, _judged_state    # the plain form's figures when it was last found good
+
+    def __cinit__(self, Formulation formulation not None, tuple options not None, object recovery):
+        if formulation.transition == NULL:
+            raise QPFastError("the formulation was never set up")
+        self.formulation, self._options, self.recovery = formulation, options, recovery
+        self._stages = stages = Stages.__new__(Stages, formulation)
+        self._filler, self._feedback = Filler.__new__(Filler, formulation, stages), Feedback.__new__(Feedback, stages)
+        self._signals, self._plan = Signals.__new__(Signals, stages), Plan.__new__(Plan, stages)
+        self._u_prev, self._ticks = self._stages.arena.doubles(formulation.nu), SETTLED_TICKS
+        self._follow_options(EVERYTHING)
+
+    cdef inline int _claim(self) except -1:
+        if self._busy:
+            raise QPFastError("this controller is already in use by another thread or call; give each thread its own")
+        self._busy = True
+        return 0
+
+    cpdef object step(self, x, y_ref, u_ref, d, u_prev):
+        cdef Form form
+        cdef Result result
+        self._claim()
+        try:
+            self._signals.read(x, y_ref, u_ref, d, u_prev, self._u_prev)
+            self._ticks += self._ticks < SETTLED_TICKS
+            form = self.form
+            if self._is_saturated and self._solve_firmly(0):
+                return self._follow(self.result, self._other)
+            result = form.solve(0, form.is_plain)
+            if result.outcome == INACCURATE and not form.is_plain:
+                if self._solve_firmly(form.engine.monitor.deadline):
+                    return self._follow(self.result, self._other)
+                result = form.hand_over()
+            self.result, self.last_form, self.fallback_used = result, form, None
+            if result.outcome == OPTIMAL:
+                return self._follow(result, form)
+            return self.recovery.recover(self, result)
+        finally:
+            self._busy = False
+
+    cdef bint _solve_firmly(self, double deadline) except -1:
+        """A saturated unstable plant cannot follow the feedback, and its differences from it grow without limit."""
+        cdef Result result
+        cdef Form plain = self._plain_twin()
+        self._is_saturated = False
+        if plain is None:
+            return False
+        result = plain.solve(deadline, True)
+        if result.outcome == OPTIMAL and is_firm(plain.solver.problem, result):
+            self.result, self.last_form, self.fallback_used, self._is_saturated = result, plain, None, True
+        return self._is_saturated
+
+    cdef Form _plain_twin(self):
+        """Return the plain form beside a form with feedback, or None if it overflows."""
+        cdef Form plain
+        if self.form.is_plain:
+            return None
+        if self._other is None or not self._other.fits():
+            self._other = Form.__new__(Form, self._signals, None, self.form, self._options)
+        plain = self._other
+        if not plain.refresh():
+            return None
+        plain.largest = INFINITE_SIDE * max(
+            kernel.largest(plain.problem.diagonal, plain.problem.width), plain.condenser.largest_state, 1.0
+        )
+        return plain
+
+    cdef inline object _follow(self, Result result, Form form):
+        self._plan.take(result, form.feedback, self._signals)
+        self._plan.write_input(self._u_prev, 0, self._signals.state)
+        return self._apply()
+
+    cdef inline object _apply(self):
+        """Hold the input to its limits, which a solution meets only to tol and an old plan may not."""
+        cdef int i, nu = self._stages.nu, rates = self._stages.moves * nu
+        cdef const double* lower = self._stages.sides
+        cdef const double* upper = lower + self._stages.places
+        cdef const double* previous = self._signals.state
+        cdef double* u = self._u_prev
+        for i in range(nu):
+            u[i] = clamp(clamp(u[i], previous[i] + lower[rates + i], previous[i] + upper[rates + i]), lower[i], upper[i])
+        return new_vector(u, nu)
+
+    cpdef int update(self, dict changes) except -1:
+        cdef int outdated
+        self._claim()
+        try:
+            self._plan.roll_out()
+            outdated = self.formulation.apply(changes)
+            try:
+                return self._follow_options(outdated)
+            except BaseException:
+                self.formulation.undo()
+                self._follow_options(outdated)
+                raise
+        finally:
+            self._busy = False
+
+    cdef int _follow_options(self, int outdated) except -1:
+        cdef bint new_matrices = outdated & (NEW_MODEL | NEW_COST | NEW_ROWS), ahead = self._ticks == SETTLED_TICKS
+        cdef Form before = self.form
+        cdef unsigned mode = flush_denormals()
+        try:
+            self._filler.fill(outdated)
+            if new_matrices:
+                self._choose_form()
+            else:
+                self._use_form(self.form.is_plain)
+            if outdated != NEW_LIMITS or self.form is not before:
+                self.form.prepare(ahead or self.form is not before)
+        finally:
+            restore_denormals(mode)
+        if self.form is not before:
+            self._is_saturated = False
+            if before is None:
+                self._plain_twin()
+            self.recovery.prepare(self)
+        if new_matrices and before is not None:
+            self._ticks = 0
+        return 0
+
+    cdef int _choose_form(self) except -1:
+        cdef bint was_plain = self.form is None or self.form.is_plain, plain
+        if self.form is not None and was_plain and self.form.fits() and self.form.refresh() and self._is_as_judged():
+            return 0
+        plain = not self._feedback.is_needed(1 if was_plain else HYSTERESIS)
+        if not plain and self._feedback.longest_hold:
+            raise QPFastError(
+                f"the plant grows more than {HELD_GROWTH:.0e}-fold while one input is held for "
+                f"{self._feedback.longest_hold} steps, which leaves the predictions no digits; use shorter blocks or "
+                "a longer control_horizon"
+            )
+        self._use_form(plain)
+        self._judged_pivot, self._judged_state = self.form.problem.hessian_pivot, self.form.condenser.largest_state
+        return 0
+
+    cdef bint _is_as_judged(self) noexcept:
+        cdef double factor = sqrt(HYSTERESIS)
+        return (
+            self.form.problem.hessian_pivot * factor >= self._judged_pivot
+            and self.form.condenser.largest_state <= factor * self._judged_state
+        )
+
+    cdef int _use_form(self, bint plain) except -1:
+        cdef Form before = self.form, form = before
+        if before is not None and before.is_plain != plain:
+            form = self._other
+        if form is None or not form.fits():
+            form = Form.__new__(Form, self._signals, None if plain else self._feedback, before, self._options)
+        if not form.refresh():
+            raise overflow()
+        if before is not None and form is not before:
+            form.take_working_set(before.working_set())
+            if before.is_plain != plain:
+                self._other = before
+        self.form = form
+        return 0
+
+    def reset(self, u_prev=None):
+        self._claim()
+        try:
+            if u_prev is None:
+                set_zero(self._u_prev, self._stages.nu)
+            else:
+                u_prev = read_finite_vector(u_prev, "u_prev", self._stages.nu)
+                copy(self._u_prev, data_of(u_prev), self._stages.nu)
+            for form in (self.form, self._other):
+                if form is not None:
+                    form.solver.reset()
+            self._plan.restore(None)
+            self.result, self.fallback_used, self._is_saturated = None, None, False
+        finally:
+            self._busy = False
+
+    def rehearse(self, x, y_ref=None, u_ref=None, u_prev=None):
+        """Solve a tick without taking it as a step."""
+        self._claim()
+        try:
+            self._signals.read(x, y_ref, u_ref, None, u_prev, self._u_prev)
+            return self.form.solve(0, True)
+        finally:
+            self._busy = False
+
+    def predict(self, Result solution not None):
+        """Return the prediction for a solution of the latest tick or rehearsal."""
+        kept = self._plan.remainder()
+        self._require_own(solution)
+        self._plan.take(solution, self.form.feedback, self._signals)
+        try:
+            return self._plan.remainder()
+        finally:
+            self._plan.restore(kept)
+
+    def trial_step(self, x, y_ref, u_ref, d, u_prev):
+        """Return what step() would, fallbacks included, and keep the plan and the previous input as they are."""
+        plan, previous, kept = self._plan.remainder(), self.u_prev, (self.result, self.fallback_used)
+        try:
+            return self.step(x, y_ref, u_ref, d, u_prev)
+        finally:
+            self.result, self.fallback_used = kept
+            self._plan.restore(plan)
+            copy(self._u_prev, data_of(previous), self._stages.nu)
+
+    def solve_plainly(self):
+        """Return the plain form and its result for the latest tick, or None if that form is in use or overflows."""
+        cdef Form plain = self._plain_twin()
+        return None if plain is None else (plain, plain.solve(self.form.engine.monitor.deadline, True))
+
+    def follow(self, Result solution not None, Form form not None):
+        """Make a solution of the latest tick the plan, and return its first input."""
+        self._require_own(solution)
+        return self._follow(solution, form)
+
+    cdef int _require_own(self, Result solution) except -1:
+        if solution.n != self.form.problem.n:
+            raise ValueError("the result is not of this controller's QP")
+        return 0
+
+    def continue_plan(self):
+        """Return the next input of the last plan, or None if it has run out."""
+        cdef const double* u = self._plan.next_input()
+        if u == NULL:
+            return None
+        copy(self._u_prev, u, self._stages.nu)
+        return self._apply()
+
+    def plan(self):
+        """Return what is left of the last plan, or None."""
+        return self._plan.remainder()
+
+    def working_set(self):
+        return self.form.working_set()
+
+    def restore(self, working_set, plan):
+        self.form.take_working_set(read_finite_vector(working_set, "working_set", self._stages.places))
+        self._plan.restore(plan)
+
+    def place(self, int index):
+        """Return the step of a place in the list, and its row within the step."""
+        index = range(self._stages.places)[index]
+        return self._stages.step_of[index], self._stages.row_of[index]
+
+    @property
+    def u_prev(self):
+        return new_vector(self._u_prev, self._stages.nu)
+
+    @property
+    def solver_options(self):
+        return dict(zip(("tol", "max_iter", "time_limit", "max_memory"), self._options))
+
+    def set_time_limit(self, seconds):
+        for form in (self.form, self._other):
+            if form is not None:
+                form.solver.time_limit = seconds
+        self._options = (*self._options[:2], self.form.solver.time_limit, self._options[3])
+
+
+cdef class Front:
+    """The base of `MPC`. It holds the regulator, and forwards the two calls of a tick without a Python frame."""
+
+    cdef public Regulator _regulator
+
+    def step(self, x, y_ref=None, u_ref=None, *, d=None, u_prev=None):
+        """Return the first input of the optimal plan from state x, as a new array.
+
+        The references and the measured disturbance ``d`` are zero if omitted. Each is one vector, or one row per
+        step of the horizon for preview. ``u_prev`` replaces the remembered previous input.
+        Raises `NoSolutionError` if there is no optimal plan and no fallback gives one.
+        """
+        if self._regulator is None:
+            raise QPFastError("this MPC was never set up")
+        return self._regulator.step(x, y_ref, u_ref, d, u_prev)
+
+    def update(self, **changes):
+        """Change limits, weights, the model or the constraint matrices, keeping the working set.
+
+        Sizes, the horizon and the blocks are fixed. Bad values raise `QPFastError` and change nothing.
+        """
+        if self._regulator is None:
+            raise QPFastError("this MPC was never set up")
+        self._regulator.update(changes)

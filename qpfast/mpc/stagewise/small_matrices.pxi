@@ -1,0 +1,111 @@
+"""Dense work on the matrices of one stage."""
+
+from libc.math cimport ceil, fabs, isfinite, ldexp, log2, sqrt
+
+from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.vectors cimport copy, set_zero
+
+cdef double TAYLOR_NORM = 0.25
+cdef double TAYLOR_ERROR = 2e-17
+
+
+cdef inline void multiply(
+    double* C, const double* A, const double* B, int stride, int rows, int depth, bint add
+) noexcept nogil:
+    """C = A B or C += A B, where all three have rows of the same padded length."""
+    kernel.multiply_rows(C, stride, A, stride, 1, B, stride, rows, depth, stride, add)
+
+
+cdef inline void multiply_transposed(
+    double* C, const double* A, const double* B, int stride, int rows, int depth, bint add
+) noexcept nogil:
+    kernel.multiply_rows(C, stride, A, 1, stride, B, stride, rows, depth, stride, add)
+
+
+cdef void place(
+    double* target, Py_ssize_t stride, const double* source, Py_ssize_t source_stride, int rows, int columns, double factor
+) noexcept nogil:
+    cdef int i, j
+    for i in range(rows):
+        for j in range(columns):
+            target[i * stride + j] = factor * source[i * source_stride + j]
+
+
+cdef int semidefinite_root(double* root, double* left, int n, double* sizes) noexcept nogil:
+    """Write rows with root'root = left, by pivoted Cholesky, and return their number. `left` keeps the remainder."""
+    cdef int i, j, rank, best
+    cdef double share, factor
+    for j in range(n):
+        sizes[j] = left[j * (n + 1)]
+    for rank in range(n):
+        best, share = -1, ROUNDING
+        for j in range(n):
+            if sizes[j] > 0 and left[j * (n + 1)] > share * sizes[j]:
+                best, share = j, left[j * (n + 1)] / sizes[j]
+        if best < 0:
+            return rank
+        place(root + rank * n, n, left + best * n, n, 1, n, 1 / sqrt(left[best * (n + 1)]))
+        for i in range(n):
+            factor = root[rank * n + i]
+            if factor != 0:
+                for j in range(n):
+                    left[i * n + j] -= factor * root[rank * n + j]
+        for j in range(n):
+            left[j * n + best] = left[best * n + j] = 0
+    return n
+
+
+cdef void triangulate(double* R, int R_stride, double* columns, int count, int height) noexcept nogil:
+    """Write the R of a QR factorization, by reflections. The columns are contiguous, padded, and destroyed."""
+    cdef int i, j
+    cdef double norm, scale
+    cdef double* v
+    cdef double* other
+    for i in range(count):
+        v = columns + i * height
+        norm = sqrt(kernel.dot(v, v, height))
+        norm = norm if v[i] >= 0 else -norm
+        v[i] += norm
+        scale = -1 / (norm * v[i]) if norm != 0 else 0
+        set_zero(R + i * R_stride, i)
+        R[i * R_stride + i] = -norm
+        for j in range(i + 1, count):
+            other = columns + j * height
+            if norm != 0:
+                kernel.add_scaled(other, other, scale * kernel.dot(v, other, height), v, height)
+            R[i * R_stride + j], other[i] = other[i], 0
+
+
+cdef bint discretize(double* M, int nx, int stride, double seconds, double* work) noexcept nogil:
+    """Replace the rates (A, B) by the step with the inputs held. `work` has room for two more. False on overflow.
+
+    It is a Taylor series and squarings of exp - I, so that a model in odd units loses nothing to the many squarings.
+    """
+    cdef int i, j, size = nx * stride, squarings = 0, degree = 0
+    cdef double total, norm = 0, term = 1
+    cdef double* series = work
+    cdef double* product = work + size
+    for i in range(nx):
+        total = 0
+        for j in range(nx):
+            total += fabs(M[i * stride + j])
+        norm = max(norm, total * seconds)
+    if not isfinite(norm):
+        return False
+    if norm > TAYLOR_NORM:
+        squarings = <int>ceil(log2(norm / TAYLOR_NORM))
+    while term > TAYLOR_ERROR or degree < min(nx, 12):  # a chain of integrators has small entries of high order
+        degree += 1
+        term *= ldexp(norm, -squarings) / (degree + 1)
+    place(M, stride, M, stride, nx, stride, ldexp(seconds, -squarings))
+    copy(series, M, size)
+    for j in range(degree, 0, -1):
+        multiply(product, M, series, stride, nx, nx, False)
+        kernel.add_scaled(series, M, 1.0 / (j + 1), product, size)
+    for j in range(squarings):
+        multiply(product, series, series, stride, nx, nx, False)
+        kernel.add_scaled(series, product, 2, series, size)
+    copy(M, series, size)
+    for i in range(nx):
+        M[i * (stride + 1)] += 1
+    return kernel.all_finite(M, size)

@@ -1,0 +1,87 @@
+"""The stage-wise problem under every controller. Nothing that reads it knows the name of an option."""
+
+cimport cython
+
+from qpfast.core.linalg.compiled cimport Arena, padded
+
+
+# Each step k = 0..N has the vector  w = (previous u, x, u, 1, d, y_ref, u_ref),  and all its data are matrices on w:
+#
+#     next x = transition w      cost = |cost w|²      lower ≤ rows w ≤ upper
+#
+# (previous u, x) is the state. The entries after u are the step's signals; a new kind of signal is more of them.
+# Step N has no input, and adds the cost  2 state' linear signals.  Where a step makes no move, u = previous u.
+#
+# Each limited quantity has a place in one list, by kind, step and component. The list never changes, so a working set
+# survives any change in which of them a QP holds. The inputs of the moves come first.
+@cython.final
+cdef class Stages:
+    cdef Arena arena
+    cdef int nx, nu, ny, nd, horizon, moves
+    cdef int ns, nz, nw         # the lengths of the state, of the state with u, and of w
+    cdef int stride             # nw, padded
+    cdef int* move_at           # per step: its move, or -1
+    cdef const int* move_steps
+    cdef long long version      # of the three matrices
+    cdef long long limit_version
+    cdef long long penalty_version
+
+    cdef const double* transitions  # from the column of x on
+    cdef Py_ssize_t transition_step # between steps; zero if all are alike
+    cdef int transition_stride
+
+    cdef double* costs
+    cdef int* cost_rows         # per step
+    cdef int cost_room
+    cdef bint weighs_rates      # otherwise the cost's columns of the previous u are zero
+    cdef double* linear
+    cdef bint has_linear
+
+    cdef double* rows
+    cdef int row_count          # per step
+    cdef int outputs_at         # the first of them that is an output
+
+    cdef int places
+    cdef int* step_of           # per place
+    cdef int* row_of
+    cdef long long place_version    # of those two
+    cdef double* sides          # per place: all lower limits, then all upper ones
+    cdef double* penalties      # likewise: linear, then quadratic with a factor of a half
+
+    def __cinit__(self, Formulation formulation not None):
+        cdef int k, kind, N = formulation.horizon
+        cdef Arena arena = Arena.__new__(Arena)
+        self.arena, self.horizon, self.moves, self.move_steps = arena, N, formulation.moves, formulation.move_steps
+        self.nx, self.nu, self.ny, self.nd = formulation.nx, formulation.nu, formulation.ny, formulation.nd
+        self.ns, self.nz = self.nu + self.nx, 2 * self.nu + self.nx
+        self.nw = self.nz + 1 + self.nd + self.ny + self.nu
+        self.stride, self.move_at = padded(self.nw), arena.ints(N + 1)
+        for k in range(N + 1):
+            self.move_at[k] = -1
+        for k in range(self.moves):
+            self.move_at[self.move_steps[k]] = k
+        self.cost_room, self.outputs_at = max(self.ny + 2 * self.nu, self.ns), 2 * self.nu
+        for kind in range(KINDS):
+            self.row_count += formulation.counts[kind]
+            self.places += formulation.counts[kind] * steps_of_kind(formulation, kind)
+        self.costs = arena.scratch(<Py_ssize_t>(N + 1) * self.cost_room * self.stride)
+        self.rows = arena.scratch(<Py_ssize_t>(N + 1) * self.row_count * self.stride)
+        self.cost_rows, self.linear = arena.ints(N + 1), arena.doubles(self.ns * self.stride)
+        self.step_of, self.row_of = arena.ints(self.places), arena.ints(self.places)
+        self.sides, self.penalties = arena.doubles(2 * self.places), arena.doubles(2 * self.places)
+
+    cdef inline const double* transition(self, int k) noexcept nogil:
+        return self.transitions + k * self.transition_step
+
+    cdef inline double* cost(self, int k) noexcept nogil:
+        return self.costs + <Py_ssize_t>k * self.cost_room * self.stride
+
+    cdef inline double* row(self, int k, int i) noexcept nogil:
+        return self.rows + (<Py_ssize_t>k * self.row_count + i) * self.stride
+
+    cdef inline bint has_holds(self) noexcept nogil:
+        return self.moves < self.horizon
+
+
+cdef int steps_of_kind(Formulation formulation, int kind) noexcept:
+    return formulation.moves if kind <= RATES else 1 if kind == TERMINAL_ROWS else formulation.horizon

@@ -1,0 +1,159 @@
+"""From a tick's state and signals to g and the rows' offsets.
+
+While the model stays, that is a product with stored maps. After a change it is a pass through the stages. A pass has
+eight lanes, so once the model has stayed for a tick, the seven that are spare rebuild the maps.
+"""
+
+cimport cython
+
+from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.proof.compiled cimport Problem
+
+
+# The effects of some parameters, one row each.
+cdef struct Map:
+    double* rows
+    int count, length
+    int built
+
+# The first map is for the entries of w but u, held over the horizon. The others are for each signal's preview.
+cdef enum:
+    HELD = SIGNALS
+    MAPS
+
+
+@cython.final
+cdef class TickMaps:
+    cdef Stages stages
+    cdef Signals signals
+    cdef Condenser condenser
+    cdef double* vector         # g, then the offsets, laid out as the problem's constraints
+    cdef int n, m, width, size
+
+    cdef Arena _arena
+    cdef double _spare_memory
+    cdef Map[MAPS] _maps
+    cdef bint _is_settled       # a tick has been taken on the present matrices
+    cdef bint _needs_previous_input
+    cdef double* _slow_part     # the constant and the signals
+    cdef long long _slow_version
+    cdef double* _lanes         # what a pass leaves, per constraint
+    cdef int _widest
+
+    def __cinit__(self, Signals signals not None, Condenser condenser not None, Problem problem not None,
+                  double spare_memory):
+        cdef int i
+        stages, arena = signals.stages, problem.arena
+        self.stages, self.signals, self.condenser, self._arena = stages, signals, condenser, arena
+        self.n, self.m, self.width, self.size = problem.n, problem.m, problem.width, problem.size
+        self.vector, self._slow_part = arena.doubles(self.size), arena.doubles(self.size)
+        self._widest, self._spare_memory = min(condenser.strip, 2 * BLOCK), spare_memory
+        self._lanes = arena.doubles(<Py_ssize_t>self.size * self._widest)
+        self._maps[HELD] = Map(arena.doubles(<Py_ssize_t>stages.nw * self.size), stages.nw, self.size, 0)
+        for i in range(SIGNALS):  # references reach only g
+            self._maps[i] = Map(NULL, stages.horizon * signals.each[i].count, self.width if i else self.size, 0)
+
+    cdef void forget(self) noexcept:
+        cdef int i
+        for i in range(MAPS):
+            self._maps[i].built = 0
+        self._is_settled, self._slow_version = False, -1
+
+    cdef bint build_ahead(self) noexcept:
+        """Build the map for held signals. Return whether it is finite."""
+        while self._maps[HELD].built < self._maps[HELD].count:
+            self._pass(HELD, 0, self._widest)
+        self._is_settled = True
+        return kernel.all_finite(self._maps[HELD].rows, <Py_ssize_t>self.stages.nw * self.size)
+
+    cdef int evaluate(self) except -1:
+        cdef int missing, skip
+        if self._slow_version != self.signals.version:
+            missing = self._missing_map()
+            if missing != MAPS:
+                self._pass(missing if self._is_settled and self._has_room(missing) else MAPS, 1, BLOCK)
+                self._is_settled = True
+                self._read_lane(self.vector, self.size, 0, BLOCK)
+                return 0
+            self._form_slow_part()
+        skip = 0 if self._needs_previous_input else self.stages.nu
+        kernel.combine(
+            self.vector, self._slow_part, self._maps[HELD].rows + skip * self.size, self.size, NULL,
+            self.signals.state + skip, self.stages.ns - skip, self.size,
+        )
+        return 0
+
+    cdef int _missing_map(self) noexcept:
+        cdef int i
+        for i in reversed(range(MAPS)):
+            if self._maps[i].built < self._maps[i].count and (i == HELD or self.signals.each[i].steps > 1):
+                return i
+        return MAPS
+
+    cdef bint _has_room(self, int which) except -1:
+        cdef Map* map = &self._maps[which]
+        cdef double needed = 8.0 * map.count * map.length
+        if map.rows == NULL and needed <= self._spare_memory:
+            map.rows = self._arena.unset_doubles(<Py_ssize_t>map.count * map.length)
+            self._spare_memory -= needed
+        return map.rows != NULL
+
+    cdef void _form_slow_part(self) noexcept:
+        cdef int i
+        cdef const Signal* signal
+        cdef double* held = self._maps[HELD].rows
+        cdef double* rows
+        copy(self._slow_part, held + <Py_ssize_t>self.stages.nz * self.size, self.size)
+        for i in range(SIGNALS):
+            signal = &self.signals.each[i]
+            if signal.steps:
+                rows = self._maps[i].rows if signal.steps > 1 else held + <Py_ssize_t>signal.column * self.size
+                kernel.combine(
+                    self._slow_part, self._slow_part, rows, self._maps[i].length if signal.steps > 1 else self.size,
+                    NULL, signal.values, signal.steps * signal.count, self._maps[i].length,
+                )
+        self._slow_version = self.signals.version
+
+    cdef void _pass(self, int which, int first_lane, int width) noexcept:
+        """Lane 0 is the tick's if `first_lane` is 1. The others build the next rows of a map, or of none for MAPS."""
+        cdef Stages stages = self.stages
+        cdef Map* map = &self._maps[which % MAPS]
+        cdef int k, lane, entry, count = 0 if which == MAPS else min(width - first_lane, map.count - map.built)
+        cdef double* w = self.condenser.w
+        cdef Target target = Target(self._lanes, self._lanes + self.width * width, width)
+        set_zero(w, stages.nw * width)
+        if first_lane:
+            place(w, width, self.signals.state, 1, stages.ns, 1, 1)
+        for k in range(stages.horizon + 1):
+            if k:
+                set_zero(w + stages.nz * width, (stages.nw - stages.nz) * width)
+            if first_lane:
+                self.signals.write(w, width, k)
+            for lane in range(count):
+                entry = self._entry_at(which, map.built + lane, k)
+                if entry >= 0:
+                    w[entry * width + first_lane + lane] = 1
+            self.condenser.advance_signals(k, width, target)
+        self.condenser.finish_signals(width, target)
+        for lane in range(count):
+            self._read_lane(map.rows + <Py_ssize_t>(map.built + lane) * map.length, map.length, first_lane + lane, width)
+        map.built += count
+        if which == HELD:
+            self._needs_previous_input = kernel.largest(map.rows, stages.nu * self.size) != 0
+
+    cdef inline int _entry_at(self, int which, int parameter, int k) noexcept:
+        """Return the entry of w that a map's parameter sets at step k, or -1."""
+        cdef const Signal* signal
+        if which == HELD:
+            return parameter if parameter >= self.stages.nz or (k == 0 and parameter < self.stages.ns) else -1
+        signal = &self.signals.each[which]
+        if parameter // signal.count != row_at(signal, k, self.stages.horizon):
+            return -1
+        return signal.column + parameter % signal.count
+
+    cdef void _read_lane(self, double* out, int length, int lane, int width) noexcept:
+        set_zero(out, length)
+        place(out, 1, self._lanes + lane, width, self.n, 1, 2)
+        if length > self.width:
+            place(out + self.width, 1, self._lanes + self.width * width + lane, width, self.m, 1, 1)
