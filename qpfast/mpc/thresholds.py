@@ -1,9 +1,9 @@
 """The thresholds of the controllers, each with its reason. They are relative unless they say otherwise."""
 
-# Plain condensing is kept while the later inputs leave the first this share of its curvature, and while no state's
-# response to that input grows more than this. Both leave the inputs about nine digits.
+# Plain condensing is kept while the later inputs leave the first this share of its curvature, and while the response
+# to that input grows by less than this over the second half of the horizon. Both leave the inputs about nine digits.
 PLAIN_PIVOT = 1e-6
-PLAIN_GROWTH = 1e6
+PLAIN_GROWTH = 3e3
 # It is taken up again only this far inside those limits, and looked at again when its figures have moved by the root.
 HYSTERESIS = 16.0
 # In the plain form of a saturated plant, multipliers and curvature below this share of their terms are not believed.

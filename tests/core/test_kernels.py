@@ -233,6 +233,31 @@ def panel_product(kernel, data):
 
 
 @case
+def pack_panel(kernel, data):
+    rows = data.vectors(8) * (data.rng.random(data.length) < 0.5)
+    values, column, squares = np.zeros((data.length + 1, 8)), np.zeros(data.length + 1, np.intc), np.zeros(8)
+    kept = kernel(values, column, squares, data.laid_out(rows), data.stride, data.length)
+    assert_array_equal(column[:kept], np.flatnonzero(rows[0]))
+    assert_array_equal(values[:kept], rows.T[rows[0] != 0])
+    assert_allclose(squares, (rows**2).sum(axis=1))
+
+
+@case
+def panel_squares(kernel, data):
+    (A, panels, _alive), (weight,), out = data.panels(), data.vectors(1), np.zeros(24)
+    kernel(out, panels, weight, 3)
+    assert_allclose(out, A**2 @ weight, atol=1e-12)
+
+
+@case
+def mirror(kernel, data):
+    lower = np.tril(data.vectors(data.length))
+    stored = data.laid_out(lower + np.triu(data.vectors(data.length), 1))
+    kernel(stored, data.stride, data.length, 2)
+    assert_array_equal(stored, data.laid_out(2 * (lower + np.tril(lower, -1).T)))
+
+
+@case
 def panel_transposed_product(kernel, data):
     (A, panels, _alive), (out,), y = data.panels(), data.vectors(1), data.rng.normal(size=24)
     expected = out + y @ A

@@ -1,7 +1,7 @@
-"""Block pivoting on the free variables: the hot path while no row is active and many variables are at a bound.
+"""Block pivoting on the free variables: the hot path while few rows are active and many variables are at a bound.
 
-It factors only H on the free variables, and changes every wrong bound in one step. That can cycle, and it cannot
-add a row, so it gives up early and leaves its working set to the dual method.
+It factors only H on the free variables, and changes every wrong bound in one step. That can cycle,
+so it gives up early and leaves its working set to the dual method.
 Reference: Júdice and Pires, A block principal pivoting algorithm for large-scale strictly monotone linear
 complementarity problems (1994).
 """
@@ -12,11 +12,12 @@ from libc.math cimport fabs, isfinite, sqrt
 from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
 from qpfast.core.linalg.vectors cimport copy, delete_at
 from qpfast.core.proof.compiled cimport (
-    AT_SIDE, CHECK_FAILED, CYCLING, FACTOR_SINGULAR, INACTIVE, OPTIMAL, PROCEED, Check, Monitor, Outcome, Point,
-    Problem, Scrutiny,
+    AT_SIDE, CHECK_FAILED, CYCLING, FACTOR_SINGULAR, INACTIVE, NOT_APPLICABLE, OPTIMAL, PROCEED, Check, Monitor,
+    Outcome, Point, Problem, Scrutiny,
 )
 
 cdef int PATIENCE = 3   # steps that may pass without fewer wrong bounds than ever before
+cdef int MEMBERS_PER_STEP = 12
 
 
 @cython.final
@@ -29,6 +30,8 @@ cdef class BlockPivoting:
     cdef Triangle factor        # of H on the free variables
     cdef int* free              # in the factor's order
 
+    cdef FewRows _rows
+    cdef double* _gradient      # g + A'y
     cdef double* _product       # H x
     cdef double* _work
     cdef int* _wrong            # variables that should change between free and fixed
@@ -37,25 +40,34 @@ cdef class BlockPivoting:
         problem = pricer.problem
         self.problem, self.point, self.pricer, self.check, self.monitor = problem, pricer.point, pricer, check, monitor
         self.factor = Triangle.__new__(Triangle, arena, problem.n)
+        self._rows, self._gradient = FewRows.__new__(FewRows, self.point, arena), arena.doubles(problem.width)
         self.free, self._wrong = arena.ints(problem.width), arena.ints(problem.width)
         self._product, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
 
     cdef Outcome solve(self) noexcept nogil:
-        cdef int count, fewest = self.problem.n + 1, patience = PATIENCE
-        cdef Outcome outcome = PROCEED if self.point.is_held_by(<void*>self) else self._load()
+        cdef int count, row, changes, fewest = self.problem.size, most_patience = PATIENCE, patience
+        cdef Outcome outcome
+        if not self.point.is_held():  # the dual method would first have to factor the whole working set
+            most_patience += self.point.support_count // MEMBERS_PER_STEP
+        outcome, patience = PROCEED if self.point.is_held_by(<void*>self) else self._load(), most_patience
         if outcome == PROCEED and not self._follow_bounds():
             outcome = FACTOR_SINGULAR
         while outcome == PROCEED:
-            self._minimize()
+            if not self._minimize():
+                return FACTOR_SINGULAR
             count = self._list_wrong()
-            if count == 0:
+            changes = count + self._rows.drop_wrong()
+            if changes == 0:
                 self.pricer.update_rows()
                 self.check.evaluate(self.point, True, Scrutiny(NULL, False))
-                outcome = OPTIMAL if self.check.is_beyond_doubt() else CHECK_FAILED
                 copy(self._product, self.check.hessian_term, self.problem.width)  # so rounding never builds up
-                break
-            patience = PATIENCE if count < fewest else patience - 1
-            fewest = min(fewest, count)
+                if self.check.is_beyond_doubt():
+                    return OPTIMAL
+                row = -1 if self.check.feasible else self._rows.most_violated(self.check.tol)
+                if row < 0 or not self._rows.add(row, self.point.violated_side(row)):
+                    return CHECK_FAILED
+            patience = most_patience if changes < fewest else patience - 1
+            fewest = min(fewest, changes)
             outcome = self.monitor.begin_iteration() if patience else CYCLING
             if outcome == PROCEED and not self._exchange(count):
                 outcome = FACTOR_SINGULAR
@@ -64,6 +76,10 @@ cdef class BlockPivoting:
     cdef Outcome _load(self) noexcept nogil:
         cdef int j
         cdef Outcome outcome = PROCEED
+        self._rows.count = 0
+        for j in range(self.problem.width, self.problem.size):
+            if self.point.state[j] != INACTIVE and not self._rows.add(j, self.point.state[j]):
+                return NOT_APPLICABLE
         self.factor.clear()
         self.pricer.forget_rows()
         self.problem.hessian_product(self._product, self.point.value)
@@ -74,7 +90,7 @@ cdef class BlockPivoting:
         return outcome
 
     cdef bint _follow_bounds(self) noexcept nogil:
-        cdef int j
+        cdef int i, j
         cdef double side
         cdef const double* x = self.point.value
         cdef const double* lower = self.problem.lower
@@ -87,6 +103,10 @@ cdef class BlockPivoting:
                     self._move(j, side)
                 elif not self._release(j):
                     return False
+        for i in reversed(range(self._rows.count)):
+            j = self._rows.members[i]
+            if not isfinite(self.problem.side(j, state[j])):
+                self._rows.drop(i)
         return True
 
     cdef void _move(self, int j, double value) noexcept nogil:
@@ -110,19 +130,32 @@ cdef class BlockPivoting:
             self.factor.append(self._work, sqrt(squared_pivot))
         return squared_pivot > 0
 
-    cdef void _minimize(self) noexcept nogil:
-        cdef int i, size = self.factor.size
+    cdef bint _minimize(self) noexcept nogil:
+        cdef int i, _, size = 0, dependent = -1
         cdef double* step = self._work
         cdef double* x = self.point.value
-        for i in range(size):
-            step[i] = -self._product[self.free[i]] - self.problem.g[self.free[i]]
-        self.factor.solve_transposed(step)
+        for _ in range(2 * MOST_ROWS + 1):
+            size = self.factor.size
+            for i in range(size):
+                step[i] = -self._product[self.free[i]] - self.problem.g[self.free[i]]
+            self.factor.solve_transposed(step)
+            dependent = self._rows.constrain(step, self.factor, self.free) if self._rows.count else -1
+            if dependent < 0:
+                break
+            i = self._rows.bound_to_release(dependent)
+            if i < 0:
+                self._rows.drop(dependent)
+            elif not self._release(i):
+                return False
+        if dependent >= 0:
+            return False
         self.factor.solve(step)
         for i in range(size):
             x[self.free[i]] += step[i]
         kernel.combine(
             self._product, self._product, self.problem.H, self.problem.stride, self.free, step, size, self.problem.width
         )
+        return True
 
     cdef int _list_wrong(self) noexcept nogil:
         """Set the multipliers. List the free variables past a bound, and the fixed ones that pull away from theirs."""
@@ -134,6 +167,9 @@ cdef class BlockPivoting:
         cdef double* multiplier = self.point.multiplier
         cdef int* support = self.point.support
         cdef signed char* state = self.point.state
+        if self._rows.count:
+            self.problem.add_row_normals(self._gradient, g, multiplier, self._rows.members, self._rows.count)
+            g = self._gradient
         for j in range(self.problem.n):
             if state[j] == INACTIVE:
                 if not self.problem.lower[j] <= x[j] <= self.problem.upper[j]:
@@ -150,7 +186,9 @@ cdef class BlockPivoting:
                     count += fabs(force) > ROUNDING * fabs(g[j])
                     force = 0
             multiplier[j] = force
-        self.point.support_count = fixed
+        for j in range(self._rows.count):
+            support[fixed + j] = self._rows.members[j]
+        self.point.support_count = fixed + self._rows.count
         return count
 
     cdef bint _exchange(self, int count) noexcept nogil:

@@ -3,8 +3,8 @@
 cimport cython
 from libc.math cimport sqrt
 
-from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, delete_at
+from qpfast.core.linalg.compiled cimport BLOCK, Arena, Triangle, kernel, padded
+from qpfast.core.linalg.vectors cimport copy, delete_at, set_zero
 from qpfast.core.proof.compiled cimport Problem
 
 
@@ -82,6 +82,20 @@ cdef class Gram:
         self.hard_count += softness == 0
         self.factor.append(self._column, pivot)
         return True
+
+    cdef bint load(self, int count) noexcept nogil:
+        """Factor the first `count` of `members`, all hard, at once. Stay empty unless they are clearly independent."""
+        cdef int i
+        self.factor.size = count
+        for i in range(count):
+            self.normals_times(self.factor.row(i), self.inverse.column(self.members[i]))
+            set_zero(self.factor.row(i), i // BLOCK * BLOCK)
+            self.norm[self.members[i]], self._softness[self.members[i]] = sqrt(max(self.factor.row(i)[i], 0.0)), 0
+        if self.factor.factorize() > SUSPECT_PIVOT:
+            self.hard_count = count
+            return True
+        self.clear()
+        return False
 
     cdef bint _is_rounding(self, double squared_pivot, double diagonal) noexcept nogil:
         """A small pivot counts as zero if it is no more than the rounding in the sum that it came from."""

@@ -34,6 +34,7 @@ cdef class Inverse:
     cdef int* eliminated        # the equality rows that K keeps satisfied
     cdef double* particular     # per eliminated row: the change of x for a unit change of its side
 
+    cdef bint _has_weights
     cdef double* _factor
     cdef double* _reciprocal
     cdef int _solves            # columns that were found by substitution
@@ -90,26 +91,23 @@ cdef class Inverse:
         return 0
 
     cdef void forget_rows(self) noexcept nogil:
-        """Start over after a change of H or A, with weights from the diagonal of K or of H alone."""
-        cdef int j, panel, r, width = self.problem.width
-        cdef Py_ssize_t entry
+        """Start over after a change of H or A."""
+        memset(self.known + self.problem.width, False, self.problem.size - self.problem.width)
+        self._has_weights = False
+
+    cdef void require_weights(self) noexcept nogil:
+        """Estimate them from the diagonal of K or of H alone. Block pivoting needs none."""
+        cdef int j, width = self.problem.width
         cdef double* spread = self._entries
-        cdef const double* values
-        cdef double[8] sums
-        cdef double factor
-        memset(self.known + width, False, self.problem.size - width)
+        if self._has_weights:
+            return
+        self._has_weights = True
         for j in range(self.problem.n):
             spread[j] = self.columns[j * (self.problem.stride + 1)] if self.explicit else 1 / self.problem.diagonal[j]
             self.weight[j] = weight_for(spread[j])
-        for panel in range(self.problem.panel_count):
-            for r in range(BLOCK):
-                sums[r] = 0
-            for entry in range(self.problem.panels.start[panel], self.problem.panels.start[panel + 1]):
-                values, factor = self.problem.panels.values + entry * BLOCK, spread[self.problem.panels.column[entry]]
-                for r in range(BLOCK):
-                    sums[r] += factor * values[r] * values[r]
-            for r in range(BLOCK):
-                self.weight[width + panel * BLOCK + r] = weight_for(sums[r])
+        kernel.panel_squares(self.weight + width, &self.problem.panels, spread, self.problem.panel_count)
+        for j in range(width, self.problem.size):
+            self.weight[j] = weight_for(self.weight[j])
 
     cdef void fill_ahead(self) noexcept nogil:
         """Fill the cache now, so that no tick has to, and make the weights exact."""
@@ -117,6 +115,7 @@ cdef class Inverse:
         cdef Py_ssize_t stride = self.problem.stride
         if not self.explicit:
             self._invert()
+        self.require_weights()
         for j in range(self.problem.n):
             self.weight[j] = weight_for(self.columns[j * (stride + 1)])
         if <double>self.problem.m * width * width > FILL_AHEAD_WORK:

@@ -56,6 +56,7 @@ cdef class DualMethod:
         cdef int attempt
         cdef Outcome outcome
         if not self.point.is_held_by(<void*>self):
+            self.inverse.require_weights()
             self.working.invalidate()
             self.point.hold(<void*>self)
         outcome = self._load()
@@ -107,7 +108,7 @@ cdef class DualMethod:
 
     cdef Outcome _load(self) noexcept nogil:
         cdef Outcome outcome = PROCEED
-        while outcome == PROCEED and self.working.load_next():
+        while outcome == PROCEED and self.working.load_next(self.monitor.deadline == INFINITY):
             outcome = self.monitor.keep_going()
         if outcome != PROCEED:
             self.point.list_support()

@@ -62,34 +62,35 @@ cdef class DualPath(Path):
         self._pivoting_rest = self._pivoting_backoff = 0
 
     cdef bint _may_ever_pivot(self) noexcept:
-        if self.method != AUTO or self.monitor.tracing():
-            return False
-        return self.problem.m == 0 or self.problem.n >= PIVOTING_WITH_ROWS_FROM
+        return self.method == AUTO and not self.monitor.tracing()
 
     cdef bint _pivoting_pays(self) noexcept nogil:
         cdef bint pivoting = self.point.is_held_by(<void*>self._pivoting)
-        cdef double least_share = PIVOTING_UNTIL if pivoting else PIVOTING_FROM
+        cdef bint would_switch = self.point.is_held_by(<void*>self._dual)
+        cdef double least_share = PIVOTING_FROM if would_switch else PIVOTING_UNTIL
         if self._pivoting is None or self.point.support_count < self.problem.n * least_share:
             return False
-        if not pivoting and self._has_working_row():
-            self._pivoting_rest = max(self._pivoting_rest, SHORTEST_REST)
+        if would_switch and self.problem.m and self.problem.n < PIVOTING_WITH_ROWS_FROM:
+            return False
+        if not pivoting and self._working_rows() > (0 if would_switch else MOST_ROWS // 2):
+            self._pivoting_rest = max(self._pivoting_rest, SHORTEST_REST if would_switch else 1)
         if self._pivoting_rest:
             self._pivoting_rest -= 1
             return False
         return self.problem.is_definite() and self.inverse.least_pivot > SUSPECT_PIVOT
 
-    cdef bint _has_working_row(self) noexcept nogil:
-        cdef int i
+    cdef int _working_rows(self) noexcept nogil:
+        cdef int i, count = 0
         for i in range(self.point.support_count):
-            if self.point.support[i] >= self.problem.width:
-                return True
-        return False
+            count += self.point.support[i] >= self.problem.width
+        return count
 
     cdef Outcome _pivot(self) noexcept nogil:
+        cdef bint is_fresh = not self.point.is_held()  # then a failure costs little beside the dual method's own start
         cdef Outcome outcome = self._pivoting.solve()
         if outcome != OPTIMAL:
             self._pivoting_backoff = min(2 * self._pivoting_backoff + SHORTEST_REST, LONGEST_REST)
-            self._pivoting_rest = self._pivoting_backoff
+            self._pivoting_rest = self._pivoting_backoff // (LONGEST_REST // 5 if is_fresh else 1)
             self.point.release()
             self.point.make_finite()
             self.point.list_support()

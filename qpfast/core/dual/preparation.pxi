@@ -98,7 +98,7 @@ cdef class Preparation:
             curved += problem.diagonal[j] > 0
         if curved + self._equality_count < problem.n:  # the rank of H is too low, whatever the rows are
             return None
-        scale, scratch = np.empty(problem.size), np.empty(2 * problem.width)
+        scale, scratch = np.empty(problem.size), np.empty(3 * problem.width)
         choose_scales(problem, data_of(scale), data_of(scratch))
         equalities = []
         for j in range(problem.width, problem.size):

@@ -8,6 +8,8 @@ from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
 from qpfast.core.linalg.vectors cimport clamp, delete_at, find, set_zero
 from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, Point, Problem
 
+cdef int AT_ONCE_FROM = 8   # members; fewer are appended as quickly
+
 
 # The dual method's working set, and the point that is stationary for its multipliers.
 #
@@ -61,13 +63,16 @@ cdef class DualSet:
         self.pricer.forget_rows()
         self._loaded = self.pinned_count = 0
 
-    cdef bint load_next(self) noexcept nogil:
+    cdef bint load_next(self, bint at_once) noexcept nogil:
         """Put one more of the point's working constraints into the factor. Return whether any may be left."""
         cdef int i, j = self._loaded
         if j == 0:
             for i in range(self.inverse.eliminated_count):
                 self.point.state[self.inverse.eliminated[i]] = INACTIVE
                 self.point.multiplier[self.inverse.eliminated[i]] = 0
+            if at_once and self._load_at_once():
+                self._loaded = self.problem.size
+                return False
         while j < self.problem.size and self.point.state[j] == INACTIVE:
             j += 1
         self._loaded = min(j + 1, self.problem.size)
@@ -79,6 +84,20 @@ cdef class DualSet:
         elif self.point.state[j] != INACTIVE and not self.gram.append(j, self.softness(j), 0):
             self.set_state(j, INACTIVE)
         return True
+
+    cdef bint _load_at_once(self) noexcept nogil:
+        cdef int j, count = 0, room = self.problem.n - self.inverse.eliminated_count
+        if self.problem.soft_count or not AT_ONCE_FROM <= self.point.support_count:
+            return False
+        for j in range(self.problem.size):
+            if self.point.state[j] != INACTIVE:
+                self.set_state(j, self._admissible_state(j))
+            if self.point.state[j] != INACTIVE:
+                if count == room:
+                    return False
+                self.gram.members[count] = j
+                count += 1
+        return self.gram.load(count)
 
     cdef void reconcile(self) noexcept nogil:
         """Fit the working set to new sides, which may have turned infinite, equal or unequal."""

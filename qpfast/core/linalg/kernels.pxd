@@ -48,6 +48,9 @@ cdef extern from "kernels.h" nogil:
                                const double* x, int count) noexcept nogil
         void panel_product(double* out, const Panels* matrix, const int* index, const double* x,
                            int count) noexcept nogil
+        int pack_panel(double* values, int* column, double* squares, const double* rows, Py_ssize_t stride,
+                       int length) noexcept nogil
+        void panel_squares(double* out, const Panels* matrix, const double* weight, int count) noexcept nogil
         void panel_transposed_product(double* out, const Panels* matrix, const double* y, int count) noexcept nogil
         int uncertain_panels(int* listed, double* drift, double moved, const double* value, const double* norm,
                              const double* lower, const double* upper, int count) noexcept nogil
@@ -63,6 +66,7 @@ cdef extern from "kernels.h" nogil:
         void multiply_rows(double* C, Py_ssize_t C_stride, const double* A, Py_ssize_t row_step, Py_ssize_t depth_step,
                            const double* B, Py_ssize_t B_stride, int rows, int depth, int length,
                            bint add) noexcept nogil
+        void mirror(double* matrix, Py_ssize_t stride, int length, double factor) noexcept nogil
         double cholesky(double* U, Py_ssize_t stride, double* reciprocal, int length) noexcept nogil
         void invert(double* inverse, double* U, Py_ssize_t stride, const double* reciprocal, int length) noexcept nogil
 

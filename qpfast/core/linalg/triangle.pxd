@@ -14,6 +14,7 @@ cdef class Triangle:
 
     cdef void clear(self) noexcept nogil
     cdef void append(self, const double* column, double diagonal) noexcept nogil
+    cdef double factorize(self) noexcept nogil
     cdef void remove(self, int position) noexcept nogil
     cdef void remove_rotated(self, int first, const double* cosine, const double* sine) noexcept nogil
     cdef void truncate(self) noexcept nogil

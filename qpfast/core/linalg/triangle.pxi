@@ -30,6 +30,17 @@ cdef class Triangle:
         self.reciprocal[last] = 1 / diagonal if diagonal != 0 else 0
         self.size += 1
 
+    cdef double factorize(self) noexcept nogil:
+        """Replace the upper half of a definite matrix by its Cholesky factor, and return the least relative pivot."""
+        cdef int i, length = padded(self.size)
+        cdef double least
+        for i in range(self.size, length):
+            self.row(i)[i] = 1
+        least = kernel.cholesky(self.data, self.stride, self.reciprocal, length)
+        for i in range(self.size, length):
+            set_zero(self.row(i), length)
+        return least
+
     cdef void remove(self, int position) noexcept nogil:
         """Delete a column and restore the triangle by rotating rows (i, i + 1) from there on."""
         kernel.delete_column(self.data, self.stride, position, self.size)

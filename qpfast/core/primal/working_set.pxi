@@ -41,7 +41,7 @@ cdef class PrimalSet:
     cdef double* _base          # per constraint: the part of its multiplier that `problem.g` already balances
     cdef double _value_size, _multiplier_size   # what count_small() compared with
     cdef int _loaded
-    cdef double* _work          # two vectors
+    cdef double* _work          # three vectors
     cdef unsigned long long _random
 
     def __cinit__(self, Point published not None, Monitor monitor not None):
@@ -52,7 +52,7 @@ cdef class PrimalSet:
         arena = self.problem.arena
         self.scale, self.reciprocal = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
         self.gradient, self.allowance = arena.doubles(self.problem.width), arena.doubles(self.problem.size)
-        self._work = arena.doubles(2 * self.problem.width)
+        self._work = arena.doubles(3 * self.problem.width)
         self.held = arena.doubles(self.problem.size)
         self.widening, self._base = arena.doubles(2 * self.problem.size), arena.doubles(self.problem.size)
         self.force, self._origin = arena.doubles(self.problem.width), arena.doubles(self.problem.width)

@@ -34,6 +34,9 @@ cdef class Point:
     cdef inline bint is_held_by(self, void* method) noexcept nogil:
         return self._holder == method and self._held_version == self.problem.matrix_version
 
+    cdef inline bint is_held(self) noexcept nogil:
+        return self._holder != NULL and self._held_version == self.problem.matrix_version
+
     cdef inline void hold(self, void* method) noexcept nogil:
         self._holder, self._held_version, self.is_start = method, self.problem.matrix_version, True
 

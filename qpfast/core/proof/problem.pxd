@@ -1,7 +1,7 @@
 cimport cython
 from libc.math cimport INFINITY
 
-from qpfast.core.linalg.compiled cimport Arena, Panels, kernel, padded
+from qpfast.core.linalg.compiled cimport BLOCK, Arena, Panels, kernel, padded
 
 
 cdef inline int padded_number(int j, int n) noexcept nogil:
@@ -34,6 +34,7 @@ cdef class Problem:
     cdef double* diagonal       # of H
     cdef double* A
     cdef Panels panels          # A again, without its zeros
+    cdef int* _panel_ends       # per panel: the padded end of its nonzeros, where the owner of A knows it; else 0
     cdef double* row_norm       # per row, rounded up
     cdef double* g
     cdef double* lower          # per constraint
@@ -80,6 +81,10 @@ cdef class Problem:
     cdef double negligible_violation(self, int j, double sign) noexcept nogil
     cdef dict as_dict(self)
     cdef list plain_numbers(self, const int* numbers, int count)
+
+    cdef inline void reach_at_most(self, int row, int end) noexcept nogil:
+        """Promise that a row is zero from this column on. Say it of all rows or of none."""
+        self._panel_ends[row // BLOCK] = max(self._panel_ends[row // BLOCK], padded(end))
 
     cdef inline bint is_definite(self) noexcept nogil:
         return self.hessian_pivot > 0

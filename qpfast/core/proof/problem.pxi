@@ -22,9 +22,9 @@ cdef class Problem:
         self.least_grace = SIDE_ROUNDING
         self.A = arena.doubles(height * self.stride)
         self.panels.start = <Py_ssize_t*>arena.take((self.panel_count + 1) * sizeof(Py_ssize_t))
-        self.panels.column = arena.ints(<Py_ssize_t>self.panel_count * n)
-        self.panels.values = arena.unset_doubles(height * n)
-        self.row_norm = arena.doubles(height)
+        self.panels.column = arena.ints(<Py_ssize_t>self.panel_count * n + 1)
+        self.panels.values = arena.unset_doubles(height * n + BLOCK)
+        self.row_norm, self._panel_ends = arena.doubles(height), arena.ints(self.panel_count)
         self.g = arena.doubles(self.width)
         self.lower, self.upper = arena.doubles(self.size), arena.doubles(self.size)
         fill(self.lower, -INFINITY, self.size)
@@ -67,31 +67,21 @@ cdef class Problem:
         self.index_rows()
 
     cdef void index_rows(self) noexcept nogil:
-        cdef Py_ssize_t entry = 0, stride = self.stride
-        cdef int panel, tile, c, r
-        cdef const double* source
-        cdef double[8] sizes
+        cdef Py_ssize_t entry = 0
+        cdef int panel, r
         cdef double largest = 0, norm
+        cdef double* norms
         self.matrix_version += 1
         for panel in range(self.panel_count):
-            for tile in range(self.width // BLOCK):
-                source = self.A + panel * BLOCK * stride + tile * BLOCK
-                for c in range(BLOCK):
-                    sizes[c] = 0
-                for r in range(BLOCK):
-                    for c in range(BLOCK):
-                        sizes[c] += fabs(source[r * stride + c])
-                for c in range(BLOCK):
-                    if sizes[c] != 0:
-                        for r in range(BLOCK):
-                            self.panels.values[entry * BLOCK + r] = source[r * stride + c]
-                        self.panels.column[entry] = tile * BLOCK + c
-                        entry += 1
+            norms = self.row_norm + panel * BLOCK
+            entry += kernel.pack_panel(
+                self.panels.values + entry * BLOCK, self.panels.column + entry, norms,
+                self.A + panel * BLOCK * self.stride, self.stride, self._panel_ends[panel] or self.width,
+            )
             self.panels.start[panel + 1] = entry
-        for r in range(self.m):
-            source = self.A + r * stride
-            norm = sqrt(kernel.dot(source, source, self.width))
-            self.row_norm[r], largest = norm * (1 + NORM_ROUNDING) + NEGLIGIBLE, max(largest, norm)
+            for r in range(BLOCK):
+                norm = sqrt(norms[r])
+                norms[r], largest = norm * (1 + NORM_ROUNDING) + NEGLIGIBLE, max(largest, norm)
         if self.own_grace == NULL:
             self.least_grace = SIDE_ROUNDING * (largest if 0 < largest < 1 else 1)
 

@@ -4,10 +4,11 @@ The value of constraint j is scale[j] times its scaled value. Scales are powers 
 Variables are balanced by geometric means, which undo any rescaling by the caller; rows then get unit length.
 """
 
-from libc.math cimport fabs, floor, ldexp, sqrt
+from libc.math cimport INFINITY, fabs, floor, ldexp, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
+from qpfast.core.linalg.compiled cimport padded
 from qpfast.core.linalg.vectors cimport clamp, set_zero
 
 cdef enum:
@@ -30,7 +31,7 @@ cdef inline double power_of_two(double exponent) noexcept nogil:
 
 
 cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcept nogil:
-    """scratch holds twice the padded number of variables."""
+    """scratch holds three times the padded number of variables."""
     cdef int i, j, _, n = problem.n
     cdef double* total = scratch
     cdef double* count = scratch + problem.width
@@ -66,22 +67,26 @@ cdef void scale_rows(Problem problem, double* scale) noexcept nogil:
 
 cdef void tally_row(const double* row, int n, const double* logs, double* total, double* count) noexcept nogil:
     """Credit each variable with how far its entry lies above the row's geometric mean."""
-    cdef int j, entries = 0
-    cdef double size, top = -1e9, mean = 0
-    for j in range(n):
-        if row[j] != 0:
-            top = max(top, rough_log2(row[j]) + logs[j])
-    for j in range(n):
-        size = rough_log2(row[j]) + logs[j]
-        if row[j] != 0 and size > top - IGNORED_BITS:
-            mean += max(size, top - CLIPPED_BITS)
+    cdef int j, first = 0, entries = 0
+    cdef double top = -1e9, mean = 0
+    cdef double* sizes = count + padded(n)
+    while n and row[n - 1] == 0:
+        n -= 1
+    while first < n and row[first] == 0:
+        first += 1
+    for j in range(first, n):
+        sizes[j] = rough_log2(row[j]) + logs[j] if row[j] != 0 else -INFINITY
+        top = max(top, sizes[j])
+    for j in range(first, n):
+        if sizes[j] > top - IGNORED_BITS:
+            mean += max(sizes[j], top - CLIPPED_BITS)
             entries += 1
     if entries < 2:
         return
-    for j in range(n):
-        size = rough_log2(row[j]) + logs[j]
-        if row[j] != 0 and size > top - IGNORED_BITS:
-            total[j] += max(size, top - CLIPPED_BITS) - mean / entries
+    mean /= entries
+    for j in range(first, n):
+        if sizes[j] > top - IGNORED_BITS:
+            total[j] += max(sizes[j], top - CLIPPED_BITS) - mean
             count[j] += 1
 
 

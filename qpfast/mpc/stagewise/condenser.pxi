@@ -12,7 +12,7 @@ from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel, padded
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport Problem
 
-cdef int WIDEST_STRIP = 64
+cdef int WIDEST_STRIP = 96  # three register tiles, and rows that do not compete for the same cache sets
 
 # Neighbouring rows of a step that are neighbours in the QP too.
 cdef struct Run:
@@ -33,10 +33,10 @@ cdef class Condenser:
     cdef double* w              # a step's vector, one row per entry. The caller sets its state and its signals
     cdef double largest_state   # at the end of the horizon, for a unit decision
 
-    cdef Run* _runs
-    cdef int* _first_run        # per step; -1 ends a list
+    cdef Run* runs
+    cdef int* first_run        # per step; -1 ends a list
     cdef int _first_column      # of w that the rows read
-    cdef double* _next
+    cdef double* _next          # the next step's w; the two change places
     cdef double* _errors        # per step: the cost's rows times w
     cdef double* _adjoint
     cdef double* _later         # the adjoint of the next state
@@ -51,27 +51,29 @@ cdef class Condenser:
         self.stages, self.feedback, self.n = stages, feedback, stages.moves * stages.nu
         self.strip = padded(self.n) if sums_directly else min(padded(self.n), WIDEST_STRIP)
         cdef Py_ssize_t errors = <Py_ssize_t>(stages.horizon + 1) * stages.cost_room * self.strip
-        self.w, self._next = arena.doubles(stages.nw * self.strip), arena.doubles(stages.nx * self.strip)
+        self.w, self._next = arena.doubles(stages.nw * self.strip), arena.doubles(stages.nw * self.strip)
         self._adjoint, self._later = arena.doubles(stages.nz * self.strip), arena.doubles(stages.nz * self.strip)
-        self._errors, self._first_run = arena.scratch(errors), arena.ints(stages.horizon + 1)
+        self._errors, self.first_run = arena.scratch(errors), arena.ints(stages.horizon + 1)
         if sums_directly:
             self._unit_errors, self._unit_end = arena.doubles(errors), arena.doubles(stages.ns * self.strip)
 
-    cdef int take_rows(self, const int* places, int m, Arena arena) except -1:
-        cdef int i, k, row, count = 0
+    cdef int take_rows(self, const int* places, Problem problem) except -1:
+        cdef int i, k, row, count = 0, m = problem.m
+        cdef Arena arena = problem.arena
         cdef Run* run = NULL
-        self._runs, self._first_column = <Run*>arena.take(m * sizeof(Run)), self.stages.nu
+        self.runs, self._first_column = <Run*>arena.take(m * sizeof(Run)), self.stages.nu
         for k in range(self.stages.horizon + 1):
-            self._first_run[k] = -1
+            self.first_run[k] = -1
         for i in range(m):
             k, row = self.stages.step_of[places[i]], self.stages.row_of[places[i]]
+            problem.reach_at_most(i, (self.stages.last_move(k) + 1) * self.stages.nu)
             if self.stages.nu <= row < 2 * self.stages.nu:
                 self._first_column = 0
-            if count and self._first_run[k] == count - 1 and row == run.first_row + run.count:
+            if count and self.first_run[k] == count - 1 and row == run.first_row + run.count:
                 run.count += 1
             else:
-                run = self._runs + count
-                run[0], self._first_run[k] = Run(row, 1, i, self._first_run[k]), count
+                run = self.runs + count
+                run[0], self.first_run[k] = Run(row, 1, i, self.first_run[k]), count
                 count += 1
         return 0
 
@@ -84,7 +86,7 @@ cdef class Condenser:
             lanes, start = min(self.strip, self.n - first), self.stages.move_steps[first // self.stages.nu]
             target, width = Target(problem.H + first, problem.A + first, problem.stride), padded(lanes)
             set_zero(self.w, self.stages.nz * self.strip)
-            set_zero(self._next, self.stages.nx * self.strip)
+            set_zero(self._next, self.stages.nz * self.strip)
             self._advance_decisions(first, lanes, start, target)
             self.largest_state = max(self.largest_state, kernel.largest(self.w, self.stages.ns * self.strip))
             if self._unit_errors != NULL:
@@ -93,17 +95,18 @@ cdef class Condenser:
             else:
                 self._go_back(start, first, width, self.strip, target, False)
             first += lanes
-        double_and_mirror(problem.H, problem.stride, self.n)
+        kernel.mirror(problem.H, problem.stride, problem.width, 2)
 
     cdef void _advance_decisions(self, int first, int lanes, int start, Target target) noexcept nogil:
         cdef int i, j, k, move, column, width = BLOCK, nu = self.stages.nu, nz = self.stages.nz
-        cdef double* inputs = self.w + self.stages.ns * self.strip
+        cdef double* inputs
         cdef double* errors = self._errors if self._unit_errors == NULL else self._unit_errors
         for k in range(start, self.stages.horizon + 1):
             move = self.stages.move_at[k]
             if move >= 0:
                 width = padded(min((move + 1) * nu - first, lanes))
                 self._choose_inputs(move, width, self.strip)
+                inputs = self.w + self.stages.ns * self.strip
                 for j in range(max(first - move * nu, 0), min(first + lanes - move * nu, nu)):
                     column = move * nu + j - first
                     if self.feedback is None:
@@ -126,10 +129,13 @@ cdef class Condenser:
         else:
             self._go_back(0, -1, width, width, target, self.stages.has_linear)
 
+    cdef bint sums_directly(self) noexcept nogil:
+        return self._unit_errors != NULL
+
     cdef inline void _choose_inputs(self, int move, int width, int stride) noexcept nogil:
         cdef int nu = self.stages.nu, ns = self.stages.ns
         if self.feedback is None:
-            set_zero(self.w + ns * stride, nu * stride)
+            set_zero(self.w + ns * stride, (nu - 1) * stride + width)
         else:
             kernel.multiply_rows(
                 self.w + ns * stride, stride, self.feedback.gain(move), ns + nu, 1, self.w, stride, nu, ns, width, False
@@ -138,7 +144,7 @@ cdef class Condenser:
     cdef inline void _take_step(self, int k, int depth, int width, int stride, double* errors, Target target) noexcept nogil:
         """Form step k's errors and rows from the first `depth` entries of w, and then the next state."""
         cdef int i, nu = self.stages.nu, nx = self.stages.nx, step = self.stages.stride
-        cdef int known = min(depth, self.stages.nz + 1 + self.stages.nd), at = self._first_run[k]
+        cdef int known = min(depth, self.stages.nz + 1 + self.stages.nd), at = self.first_run[k]
         cdef int skip = 0 if self.stages.weighs_rates or k == self.stages.horizon else nu
         cdef double* w = self.w
         cdef Run* run
@@ -148,7 +154,7 @@ cdef class Condenser:
         )
         skip = self._first_column
         while at >= 0:
-            run = self._runs + at
+            run = self.runs + at
             kernel.multiply_rows(
                 target.rows + run.qp_row * target.stride, target.stride, self.stages.row(k, run.first_row) + skip,
                 step, 1, w + skip * stride, stride, run.count, known - skip, width, False,
@@ -156,20 +162,26 @@ cdef class Condenser:
             at = run.next
         if k < self.stages.horizon:
             kernel.multiply_rows(
-                self._next, stride, self.stages.transition(k), self.stages.transition_stride, 1, w + nu * stride,
-                stride, nx, known - nu, width, False,
+                self._next + nu * stride, stride, self.stages.transition(k), self.stages.transition_stride, 1,
+                w + nu * stride, stride, nx, known - nu, width, False,
             )
-            copy_lanes(w, w + (nu + nx) * stride, stride, nu, width)
-            copy_lanes(w + nu * stride, self._next, stride, nx, width)
+            if self._carries_input() or self._first_column == 0 or k + 1 == self.stages.horizon:
+                copy_lanes(self._next, w + (nu + nx) * stride, stride, nu, width)
+            if self.stages.move_at[k + 1] < 0:
+                copy_lanes(self._next + (nu + nx) * stride, w + (nu + nx) * stride, stride, nu, width)
+            self.w, self._next = self._next, w
+
+    cdef inline bint _carries_input(self) noexcept nogil:
+        """Whether the previous input matters to the cost before the last step."""
+        return self.stages.weighs_rates or self.stages.has_holds() or self.feedback is not None
 
     cdef void _go_back(self, int start, int first, int width, int stride, Target target, bint linear) noexcept nogil:
         """Carry the gradient back to step `start`. For decisions from `first` on, only the lower triangle is formed."""
         cdef int k, move, skip, nu = self.stages.nu, nx = self.stages.nx, ns = nu + nx, nz = ns + nu
         cdef int N = self.stages.horizon, full = width, later_move = self.stages.moves - 1
-        cdef bint carries_input = self.stages.weighs_rates or self.stages.has_holds() or self.feedback is not None
+        cdef bint carries_input = self._carries_input()
         cdef double* adjoint = self._adjoint
         cdef double* later = self._later
-        cdef double* gradient
         for k in range(N, start - 1, -1):
             if first >= 0:
                 width = min(padded((later_move + 1) * nu - first), full)
@@ -235,21 +247,8 @@ cdef class Condenser:
 
 
 cdef inline void copy_lanes(double* target, const double* source, int stride, int rows, int width) noexcept nogil:
-    if width == stride:
-        copy(target, source, rows * stride)
-    else:
-        copy(target, source, (rows - 1) * stride + width)
+    copy(target, source, (rows - 1) * stride + width)
 
 
 cdef inline void add_lanes(double* target, const double* source, int stride, int rows, int width) noexcept nogil:
     kernel.add_scaled(target, target, 1, source, (rows - 1) * stride + width)
-
-
-cdef void double_and_mirror(double* H, Py_ssize_t stride, int n) noexcept nogil:
-    """From the lower triangle, a block of columns at a time so that the rows written stay in the cache."""
-    cdef int i, j, first = 0
-    while first < n:
-        for i in range(first, n):
-            for j in range(first, min(first + BLOCK, i + 1)):
-                H[i * stride + j] = H[j * stride + i] = 2 * H[i * stride + j]
-        first += BLOCK

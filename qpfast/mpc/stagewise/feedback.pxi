@@ -32,7 +32,7 @@ cdef class Feedback:
     cdef double* _R
     cdef double* _next
     cdef double* _product
-    cdef double* _response      # two states with their inputs, then the sizes of the early states
+    cdef double* _response      # a step's vector, and the next x
 
     def __cinit__(self, Stages stages not None):
         arena = stages.arena
@@ -42,30 +42,29 @@ cdef class Feedback:
         self._root, self._R = arena.doubles(stages.ns * stages.ns), arena.doubles(stages.nz * self._stride)
         self._columns = arena.doubles(stages.nz * self._height)
         self._next, self._product = arena.doubles(stages.ns * self._stride), arena.doubles(stages.ns * self._stride)
-        self._response = arena.doubles(3 * stages.stride + 8)
+        self._response = arena.doubles(2 * stages.stride + 8)
 
     cdef inline const double* gain(self, int move) noexcept nogil:
         return self.gains + <Py_ssize_t>move * self.stages.nu * self.stages.nz
 
     cdef void refresh(self) noexcept nogil:
         cdef int k, i, move, N = self.stages.horizon, ns = self.stages.ns, nu = self.stages.nu
-        cdef double extra, at_block_end = 0
-        cdef bint moves
+        cdef double weight, at_block_end = 0
         if self.version == self.stages.version:
             return
         self.version, self.longest_hold = self.stages.version, 0
         set_zero(self._columns, ns * self._height)
         self._transpose(self._columns, 0, self.stages.cost(N), self.stages.stride, self.stages.cost_rows[N], 0, ns)
         triangulate(self._root, ns, self._columns, ns, self._height)
-        extra = sqrt(STABILIZING_WEIGHT) * self._size_on_x(self.stages.cost(max(N - 1, 1)), self.stages.stride, self.stages.cost_rows[max(N - 1, 1)])
-        extra = extra if extra > 0 else sqrt(STABILIZING_WEIGHT)
+        k = max(N - 1, 1)
+        weight = self._size_on_x(self.stages.cost(k), self.stages.stride, self.stages.cost_rows[k]) or 1.0
         for k in reversed(range(N)):
             move = self.stages.move_at[k]
             if k + 1 == N or self.stages.move_at[k + 1] >= 0:
-                at_block_end = max(self._size_on_x(self._root, ns, ns), extra / sqrt(STABILIZING_WEIGHT))
+                at_block_end = max(self._size_on_x(self._root, ns, ns), weight)
             elif move >= 0 and not self._size_on_x(self._root, ns, ns) < HELD_GROWTH * at_block_end:
                 self.longest_hold = self.stages.move_steps[move + 1] - k
-            self._stack(k, extra)
+            self._stack(k, sqrt(STABILIZING_WEIGHT) * weight)
             if move < 0:
                 for i in range(nu):
                     kernel.add_scaled(self._column(nu + i), self._column(nu + i), 1, self._column(i), self._height)
@@ -140,20 +139,17 @@ cdef class Feedback:
                 spread += row[j] * row[j]  # the diagonal entry of the plain Hessian's inverse
             if not (growth * margin < PLAIN_GROWTH and curvature < INFINITY):
                 return True
-            if curvature * spread * margin * PLAIN_PIVOT > 1 and growth > 1:  # else it is singular in either form
+            if curvature * spread * margin * PLAIN_PIVOT > 1:
                 return True
         return insists
 
     cdef double _respond(self, int input, double* growth) noexcept nogil:
-        """Return the cost of one unit of an input in the first move. Set how far any state outgrows its early size."""
+        """Return the cost of one unit of an input in the first move. Set how far the state outgrows the first half."""
         cdef int i, k, nu = self.stages.nu, nx = self.stages.nx, ns = self.stages.ns, stride = self.stages.stride
-        cdef int early = min(nx + 1, self.stages.horizon // 2) + 1
-        cdef double cost = 0, value
+        cdef double cost = 0, value, early = 0, late = 0
         cdef double* w = self._response
         cdef double* following = w + stride + 8
-        cdef double* sizes = following + stride
-        set_zero(w, 3 * stride + 8)
-        growth[0] = 0
+        set_zero(w, 2 * stride + 8)
         for k in range(self.stages.horizon + 1):
             w[ns + input] = k < self.stages.move_steps[1]
             for i in range(self.stages.cost_rows[k]):
@@ -167,9 +163,10 @@ cdef class Feedback:
             )
             w[input] = w[ns + input]
             copy(w + nu, following, nx)
-            for i in range(nx):
-                if k < early or sizes[i] == 0:
-                    sizes[i] = max(sizes[i], fabs(following[i]))
-                elif not fabs(following[i]) <= growth[0] * sizes[i]:
-                    growth[0] = fabs(following[i]) / sizes[i]
+            value = kernel.largest(following, padded(nx))
+            if 2 * k < self.stages.horizon:
+                early = max(early, value)
+            elif not value <= late:
+                late = value
+        growth[0] = late / early if early > 0 else 0
         return cost

@@ -7,7 +7,7 @@ from qpfast.core.input.arrays cimport new_matrix, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.platform cimport seconds
 from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport INACCURATE, PROCEED, Outcome, Problem, is_failure
+from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, PROCEED, Outcome, Problem, is_failure
 from qpfast.core.solver cimport Engine, Result, Solver
 
 import numpy as np
@@ -30,6 +30,7 @@ cdef class Form:
     cdef Problem problem
     cdef Condenser condenser
     cdef TickMaps maps
+    cdef Shifter shifter
     cdef int* places                    # per row
     cdef char* holds                    # per place: whether it is a row
     cdef double largest                 # entry of a tick's vectors
@@ -38,6 +39,7 @@ cdef class Form:
     cdef double* _sides                 # per constraint, before the tick's offsets: all lower, then all upper ones
     cdef double* _reach                 # per row of a step
     cdef bint _has_zero_limit
+    cdef Result _followed               # the last step's, unless a rehearsal has moved on since
 
     # The matrices of the last tick, while the problem holds later ones. The two pairs of buffers change places.
     cdef bint _has_ticked, _is_ahead
@@ -72,8 +74,10 @@ cdef class Form:
         self._old_A = arena.doubles((size - self.problem.width) * self.problem.stride)
         self._old_penalties = arena.doubles(2 * m)
         self.condenser = Condenser.__new__(Condenser, stages, feedback, arena)
-        self.condenser.take_rows(self.places, m, arena)
+        self.condenser.take_rows(self.places, self.problem)
         self.maps = TickMaps.__new__(TickMaps, signals, self.condenser, self.problem, self.engine.monitor.spare_memory)
+        self.shifter = Shifter.__new__(Shifter)
+        self.shifter.set_up(stages, self.engine.point, self.places, self.is_plain)
         self.version = self._limit_version = self._penalty_version = -1
         self._place_version = stages.place_version
 
@@ -233,6 +237,17 @@ cdef class Form:
             return self.engine.conclude(INACCURATE if is_failure(outcome) and not may_hand_over else outcome)
         finally:
             self.solver.release()
+
+    cdef Result solve_next(self):
+        """Solve the tick that follows the last solution by one step."""
+        cdef Result result, before = self.engine.last_optimal
+        cdef bint is_fresh = before is not None and not self.engine.point.is_held()
+        if is_fresh and self.shifter.pays and before is self._followed:
+            self.shifter.shift()
+        result = self._followed = self.solve(0, self.is_plain)
+        if is_fresh and result.outcome == OPTIMAL:
+            self.shifter.learn(before, result)
+        return result
 
     cdef Result hand_over(self):
         """Give the latest tick to the primal path, with what is left of its limits."""

@@ -103,7 +103,7 @@ cdef class Formulation:
             self.lower.append(self._option(lower, LIMIT, 1, self.counts[kind], stages, -INFINITY, NEW_LIMITS))
             self.upper.append(self._option(upper, LIMIT, 1, self.counts[kind], stages, INFINITY, NEW_LIMITS))
         self.transition_stride = padded(nx + nu + 1 + self.nd)
-        self.transition = self._arena.scratch(<Py_ssize_t>N * nx * self.transition_stride)
+        self.transition = self._arena.doubles(<Py_ssize_t>N * nx * self.transition_stride)
         self._work = self._arena.scratch(2 * <Py_ssize_t>nx * self.transition_stride)
         return 0
 
@@ -131,7 +131,8 @@ cdef class Formulation:
             if self._taken and name in self._by_name:
                 (<Option>self._by_name[name]).swap()
                 self._taken -= 1
-        self.terminal, self.continuous, self.sample_time = self._old_terminal, self._was_continuous, self._old_sample_time
+        self.terminal, self.sample_time = self._old_terminal, self._old_sample_time
+        self.continuous = self._was_continuous
         return self._form_transition()
 
     cdef int _take(self, dict changes) except -1:
@@ -209,12 +210,12 @@ cdef class Formulation:
         self.transition_count = max(self.A.count, self.B.count, self.E.count, self.offset.count)
         for k in range(self.transition_count):
             M = self.transition + <Py_ssize_t>k * nx * stride
-            set_zero(M, nx * stride)
             place(M, stride, self.A.at(k), nx, nx, nx, 1)
             place(M + nx, stride, self.B.at(k), nu, nx, nu, 1)
             place(M + nx + nu, stride, self.offset.at(k), 1, nx, 1, 1)
             place(M + nx + nu + 1, stride, self.E.at(k), self.nd, nx, self.nd, 1)
             if self.continuous and not discretize(M, nx, stride, self.sample_time, self._work):
+                set_zero(M, nx * stride)  # the padding must stay zero
                 raise QPFastError(f"the model overflows within one sample_time of {self.sample_time}")
         return 0
 

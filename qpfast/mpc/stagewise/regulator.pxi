@@ -70,7 +70,7 @@ cdef class Regulator:
             form = self.form
             if self._is_saturated and self._solve_firmly(0):
                 return self._follow(self.result, self._other)
-            result = form.solve(0, form.is_plain)
+            result = form.solve_next()
             if result.outcome == INACCURATE and not form.is_plain:
                 if self._solve_firmly(form.engine.monitor.deadline):
                     return self._follow(self.result, self._other)

@@ -93,6 +93,9 @@ cdef class Signals:
             return value
         return reading.read_vectors(value, name, signal.count, self.stages.horizon)
 
+    cdef inline bint has_preview(self) noexcept nogil:
+        return max(self.each[0].steps, self.each[1].steps, self.each[2].steps) > 1
+
     cdef void write(self, double* w, Py_ssize_t stride, int k) noexcept nogil:
         """Write step k's signals into a vector whose entries are `stride` apart, and are zero so far."""
         cdef int i, j

@@ -79,6 +79,11 @@ cdef class Stages:
     cdef inline double* row(self, int k, int i) noexcept nogil:
         return self.rows + (<Py_ssize_t>k * self.row_count + i) * self.stride
 
+    cdef int last_move(self, int k) noexcept nogil:
+        while self.move_at[k] < 0:
+            k -= 1
+        return self.move_at[k]
+
     cdef inline bint has_holds(self) noexcept nogil:
         return self.moves < self.horizon
 

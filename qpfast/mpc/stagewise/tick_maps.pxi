@@ -1,7 +1,7 @@
 """From a tick's state and signals to g and the rows' offsets.
 
-While the model stays, that is a product with stored maps. After a change it is a pass through the stages. A pass has
-eight lanes, so once the model has stayed for a tick, the seven that are spare rebuild the maps.
+While the model stays, that is a product with stored maps. After a change it is a pass through the stages. Once the model
+has stayed for a tick, each tick also rebuilds a few rows of the maps, so that none has to wait for all of them.
 """
 
 cimport cython
@@ -31,6 +31,7 @@ cdef class TickMaps:
     cdef double* vector         # g, then the offsets, laid out as the problem's constraints
     cdef int n, m, width, size
 
+    cdef TickPass _tick_pass
     cdef Arena _arena
     cdef double _spare_memory
     cdef Map[MAPS] _maps
@@ -48,6 +49,7 @@ cdef class TickMaps:
         self.stages, self.signals, self.condenser, self._arena = stages, signals, condenser, arena
         self.n, self.m, self.width, self.size = problem.n, problem.m, problem.width, problem.size
         self.vector, self._slow_part = arena.doubles(self.size), arena.doubles(self.size)
+        self._tick_pass = TickPass.__new__(TickPass, signals, condenser, arena)
         self._widest, self._spare_memory = min(condenser.strip, 2 * BLOCK), spare_memory
         self._lanes = arena.doubles(<Py_ssize_t>self.size * self._widest)
         self._maps[HELD] = Map(arena.doubles(<Py_ssize_t>stages.nw * self.size), stages.nw, self.size, 0)
@@ -72,16 +74,24 @@ cdef class TickMaps:
         if self._slow_version != self.signals.version:
             missing = self._missing_map()
             if missing != MAPS:
-                self._pass(missing if self._is_settled and self._has_room(missing) else MAPS, 1, BLOCK)
+                if self._is_settled and self._has_room(missing):
+                    self._pass(missing, 0, BLOCK)
                 self._is_settled = True
-                self._read_lane(self.vector, self.size, 0, BLOCK)
-                return 0
+                return self._evaluate_without_maps()
             self._form_slow_part()
         skip = 0 if self._needs_previous_input else self.stages.nu
         kernel.combine(
             self.vector, self._slow_part, self._maps[HELD].rows + skip * self.size, self.size, NULL,
             self.signals.state + skip, self.stages.ns - skip, self.size,
         )
+        return 0
+
+    cdef int _evaluate_without_maps(self) noexcept:
+        if self.condenser.sums_directly():
+            self._pass(MAPS, 1, BLOCK)
+            self._read_lane(self.vector, self.size, 0, BLOCK)
+        else:
+            self._tick_pass.run(self.vector, self.vector + self.width)
         return 0
 
     cdef int _missing_map(self) noexcept:
@@ -126,6 +136,7 @@ cdef class TickMaps:
         if first_lane:
             place(w, width, self.signals.state, 1, stages.ns, 1, 1)
         for k in range(stages.horizon + 1):
+            w = self.condenser.w
             if k:
                 set_zero(w + stages.nz * width, (stages.nw - stages.nz) * width)
             if first_lane:

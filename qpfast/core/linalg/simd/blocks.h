@@ -29,40 +29,63 @@ INLINE unsigned long long bits_of(const double *entry) {
     return bits;
 }
 
-/* Up to four rows. Missing ones repeat the last, and are not stored. */
-INLINE void multiply_four(double *C, ptrdiff_t C_stride, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step,
-                          const double *B, ptrdiff_t B_stride, int rows, int depth, int add, int vectors) {
+/* Up to `height` rows, which is two or four. Missing ones repeat the last, and are not stored. */
+INLINE void multiply_few(double *C, ptrdiff_t C_stride, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step,
+                          const double *B, ptrdiff_t B_stride, int rows, int depth, int add, int height,
+                          int vectors) {
     vec sum[4][4];
     ptrdiff_t at[4];
-    for (int r = 0; r < 4; r++) {
+    for (int r = 0; r < height; r++) {
         at[r] = (r < rows ? r : rows - 1) * row_step;
         for (int v = 0; v < vectors; v++) sum[r][v] = add && r < rows ? vload(C + r * C_stride + v * LANES) : vzero();
     }
     for (int d = 0; d < depth; d++, A += depth_step, B += B_stride) {
-        if (vectors > 1 && (bits_of(A) | bits_of(A + at[1]) | bits_of(A + at[2]) | bits_of(A + at[3])) << 1 == 0)
-            continue;
+        unsigned long long any = 0;
+        for (int r = 0; r < height; r++) any |= bits_of(A + at[r]);
+        if (vectors > 1 && any << 1 == 0) continue;
         for (int v = 0; v < vectors; v++) {
             vec entries = vload(B + v * LANES);
-            for (int r = 0; r < 4; r++) sum[r][v] = vfma(vset(A[at[r]]), entries, sum[r][v]);
+            for (int r = 0; r < height; r++) sum[r][v] = vfma(vset(A[at[r]]), entries, sum[r][v]);
         }
     }
-    for (int r = 0; r < 4; r++)
-        for (int v = 0; v < vectors && r < rows; v++) vstore(C + r * C_stride + v * LANES, sum[r][v]);
+    for (int r = 0; r < height; r++)
+        if (r < rows)
+            for (int v = 0; v < vectors; v++) vstore(C + r * C_stride + v * LANES, sum[r][v]);
 }
 
 static void multiply_rows(double *C, ptrdiff_t C_stride, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step,
                           const double *B, ptrdiff_t B_stride, int rows, int depth, int length, int add) {
     enum { WIDEST = LANES == QP_BLOCK ? 4 : 2 };
-#define FOUR_ROWS(vectors) \
-    multiply_four(C + i, C_stride, A, row_step, depth_step, B + i, B_stride, rows, depth, add, vectors)
+#define FEW_ROWS(height, vectors) \
+    multiply_few(C + i, C_stride, A, row_step, depth_step, B + i, B_stride, rows, depth, add, height, vectors)
     for (; rows > 0; rows -= 4, C += 4 * C_stride, A += 4 * row_step)
         for (int i = 0; i < length; i += WIDEST * LANES) {
             int left = WIDEST == 2 ? 2 : (length - i) / LANES;
-            if (left >= WIDEST) FOUR_ROWS(WIDEST);
-            else if (left == 3) FOUR_ROWS(3);
-            else if (left == 2) FOUR_ROWS(2);
-            else FOUR_ROWS(1);
+            if (left >= WIDEST && rows <= 2) FEW_ROWS(2, WIDEST);
+            else if (left >= WIDEST) FEW_ROWS(4, WIDEST);
+            else if (left == 3) FEW_ROWS(4, 3);
+            else if (left == 2) FEW_ROWS(4, 2);
+            else FEW_ROWS(4, 1);
         }
+}
+
+static void mirror(double *matrix, ptrdiff_t stride, int length, double factor) {
+    for (int i = 0; i < length; i += LANES) {
+        for (int j = 0; j < i; j += LANES) {
+            vec tile[LANES];
+            for (int r = 0; r < LANES; r++) {
+                double *entries = matrix + (i + r) * stride + j;
+                vstore(entries, tile[r] = vmul(vset(factor), vload(entries)));
+            }
+            vtranspose(tile);
+            for (int r = 0; r < LANES; r++) vstore(matrix + (j + r) * stride + i, tile[r]);
+        }
+        for (int r = i; r < i + LANES; r++)
+            for (int c = i; c <= r; c++) {
+                double entry = factor * matrix[r * stride + c];
+                matrix[c * stride + r] = matrix[r * stride + c] = entry;
+            }
+    }
 }
 
 /* rows = corner^-T rows, for one diagonal block of a factor. */
@@ -115,10 +138,6 @@ static void invert(double *inverse, double *U, ptrdiff_t stride, const double *r
         memset(U + block * stride, 0, QP_BLOCK * stride * sizeof(double));
         multiply_block(U + block * stride, rows + block, 1, stride, rows, stride, length - block, block + QP_BLOCK, 1);
     }
-    for (int block = 0; block < length; block += QP_BLOCK) {
-        for (int r = block; r < block + QP_BLOCK; r++)
-            memcpy(inverse + r * stride, U + r * stride, (block + QP_BLOCK) * sizeof(double));
-        for (int c = 0; c < block; c++)
-            for (int r = block; r < block + QP_BLOCK; r++) inverse[c * stride + r] = U[r * stride + c];
-    }
+    for (int r = 0; r < length; r++) memcpy(inverse + r * stride, U + r * stride, PADDED(r + 1) * sizeof(double));
+    mirror(inverse, stride, length, 1);
 }

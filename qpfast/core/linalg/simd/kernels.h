@@ -87,6 +87,11 @@ typedef struct {
                               const double *x, int count);
     /* out = matrix x, on the listed panels only. */
     void (*panel_product)(double *out, const Panels *matrix, const int *index, const double *x, int count);
+    /* Store the nonzero columns of QP_BLOCK rows as a panel, and the rows' squared norms. Return the columns' number.
+     * One more column may be written after them. */
+    int (*pack_panel)(double *values, int *column, double *squares, const double *rows, ptrdiff_t stride, int length);
+    /* out[r] = the sum of weight[column] * entry squared, for each row of the first `count` panels. */
+    void (*panel_squares)(double *out, const Panels *matrix, const double *weight, int count);
     /* out += matrix' y */
     void (*panel_transposed_product)(double *out, const Panels *matrix, const double *y, int count);
     /* Add `moved` to each panel's drift. List the panels where some value +- drift * norm is not between its sides. */
@@ -108,6 +113,8 @@ typedef struct {
     /* C = A B, or C += A B, for any number of rows. It skips zero columns of A, which is indexed as above. */
     void (*multiply_rows)(double *C, ptrdiff_t C_stride, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step,
                           const double *B, ptrdiff_t B_stride, int rows, int depth, int length, int add);
+    /* Make a square symmetric from `factor` times its lower half. */
+    void (*mirror)(double *matrix, ptrdiff_t stride, int length, double factor);
     /* Factor the upper half in place as U'U. Return the least squared pivot over its diagonal entry, 0 on failure. */
     double (*cholesky)(double *U, ptrdiff_t stride, double *reciprocal, int length);
     /* inverse = (U'U)^-1. U is destroyed. */

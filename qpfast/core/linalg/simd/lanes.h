@@ -104,6 +104,35 @@ INLINE void vsum4(double *out, const double *base, double factor, vec a, vec b, 
 }
 #endif
 
+/* Transpose the square of LANES vectors. */
+#if defined(QP_AVX512)
+INLINE void vtranspose(vec *a) {
+    vec b[8];
+    for (int i = 0; i < 8; i += 2)
+        b[i] = _mm512_unpacklo_pd(a[i], a[i + 1]), b[i + 1] = _mm512_unpackhi_pd(a[i], a[i + 1]);
+    for (int i = 0; i < 2; i++) {
+        vec low = _mm512_shuffle_f64x2(b[i], b[i + 2], 0x88), high = _mm512_shuffle_f64x2(b[i], b[i + 2], 0xdd);
+        vec next_low = _mm512_shuffle_f64x2(b[i + 4], b[i + 6], 0x88);
+        vec next_high = _mm512_shuffle_f64x2(b[i + 4], b[i + 6], 0xdd);
+        a[i] = _mm512_shuffle_f64x2(low, next_low, 0x88), a[i + 4] = _mm512_shuffle_f64x2(low, next_low, 0xdd);
+        a[i + 2] = _mm512_shuffle_f64x2(high, next_high, 0x88), a[i + 6] = _mm512_shuffle_f64x2(high, next_high, 0xdd);
+    }
+}
+#elif defined(QP_AVX2)
+INLINE void vtranspose(vec *a) {
+    vec b[4];
+    for (int i = 0; i < 4; i += 2)
+        b[i] = _mm256_unpacklo_pd(a[i], a[i + 1]), b[i + 1] = _mm256_unpackhi_pd(a[i], a[i + 1]);
+    for (int i = 0; i < 2; i++)
+        a[i] = _mm256_permute2f128_pd(b[i], b[i + 2], 0x20), a[i + 2] = _mm256_permute2f128_pd(b[i], b[i + 2], 0x31);
+}
+#else
+INLINE void vtranspose(vec *a) {
+    double corner = LANE(a[0], LANES - 1);
+    LANE(a[0], LANES - 1) = LANE(a[LANES - 1], 0), LANE(a[LANES - 1], 0) = corner;
+}
+#endif
+
 /* Stops the compiler from loading a vector once for each of its uses. */
 #if defined(__GNUC__) && (defined(QP_AVX512) || defined(QP_AVX2))
 #define KEEP_IN_REGISTER(a) __asm__("" : "+v"(a))

@@ -121,6 +121,43 @@ static void panel_product(double *out, const Panels *matrix, const int *index, c
     }
 }
 
+static int pack_panel(double *values, int *column, double *squares, const double *rows, ptrdiff_t stride, int length) {
+    vec sums[PER_BLOCK];
+    int kept = 0;
+    for (int v = 0; v < PER_BLOCK; v++) sums[v] = vzero();
+    for (int first = 0; first < length; first += LANES) {
+        vec tile[PER_BLOCK][LANES], sizes = vzero();
+        for (int r = 0; r < QP_BLOCK; r++)
+            sizes = vadd(sizes, vabs(tile[r / LANES][r % LANES] = vload(rows + r * stride + first)));
+        if (vall_less_equal(sizes, vzero())) continue;
+        double size[LANES];
+        vstore(size, sizes);
+        for (int v = 0; v < PER_BLOCK; v++) vtranspose(tile[v]);
+        for (int c = 0; c < LANES; c++) {
+            for (int v = 0; v < PER_BLOCK; v++) {
+                vstore(values + (ptrdiff_t)kept * QP_BLOCK + v * LANES, tile[v][c]);
+                sums[v] = vfma(tile[v][c], tile[v][c], sums[v]);
+            }
+            column[kept] = first + c;
+            kept += size[c] != 0;
+        }
+    }
+    for (int v = 0; v < PER_BLOCK; v++) vstore(squares + v * LANES, sums[v]);
+    return kept;
+}
+
+static void panel_squares(double *out, const Panels *matrix, const double *weight, int count) {
+    for (int panel = 0; panel < count; panel++)
+        for (int i = 0; i < QP_BLOCK; i += LANES) {
+            vec sum = vzero();
+            for (ptrdiff_t entry = matrix->start[panel]; entry < matrix->start[panel + 1]; entry++) {
+                vec values = vload(matrix->values + entry * QP_BLOCK + i);
+                sum = vfma(vmul(values, vset(weight[matrix->column[entry]])), values, sum);
+            }
+            vstore(out + (ptrdiff_t)panel * QP_BLOCK + i, sum);
+        }
+}
+
 static void panel_transposed_product(double *out, const Panels *matrix, const double *y, int count) {
     for (int panel = 0; panel < count; panel++, y += QP_BLOCK) {
         if (largest(y, QP_BLOCK) == 0) continue;

@@ -28,6 +28,8 @@ const Kernels QP_TABLE = {
     .dots = dots,
     .symmetric_product = symmetric_product,
     .panel_product = panel_product,
+    .pack_panel = pack_panel,
+    .panel_squares = panel_squares,
     .panel_transposed_product = panel_transposed_product,
     .uncertain_panels = uncertain_panels,
     .solve_upper = solve_upper,
@@ -36,6 +38,7 @@ const Kernels QP_TABLE = {
     .clear_subdiagonal = clear_subdiagonal,
     .multiply_block = multiply_block,
     .multiply_rows = multiply_rows,
+    .mirror = mirror,
     .cholesky = cholesky,
     .invert = invert,
 };

@@ -1,0 +1,107 @@
+"""The few working rows that block pivoting can carry, by their Schur complement on the free variables."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
+from qpfast.core.linalg.vectors cimport delete_at
+from qpfast.core.proof.compiled cimport AT_SIDE, INACTIVE, Point, Problem
+
+cdef enum:
+    MOST_ROWS = 8   # each costs a substitution per step
+
+
+@cython.final
+cdef class FewRows:
+    cdef Problem problem
+    cdef Point point
+    cdef int[MOST_ROWS] members
+    cdef int count
+    cdef Triangle _schur
+    cdef double* _normals       # on the free variables, times the inverse of their factor
+    cdef double* _work
+
+    def __cinit__(self, Point point not None, Arena arena not None):
+        self.problem, self.point = point.problem, point
+        self._schur = Triangle.__new__(Triangle, arena, MOST_ROWS)
+        self._normals, self._work = arena.doubles(MOST_ROWS * self.problem.width), arena.doubles(2 * MOST_ROWS)
+
+    cdef bint add(self, int j, int sign) noexcept nogil:
+        if self.count == MOST_ROWS or self.problem.is_soft(j):
+            return False
+        self.members[self.count], self.point.state[j] = j, sign * AT_SIDE
+        self.count += 1
+        return True
+
+    cdef void drop(self, int i) noexcept nogil:
+        self.point.state[self.members[i]], self.point.multiplier[self.members[i]] = INACTIVE, 0
+        delete_at(self.members, i, self.count)
+        self.count -= 1
+
+    cdef int constrain(self, double* step, Triangle factor, const int* free) noexcept nogil:
+        """Correct a half-solved step to meet the rows, and set their multipliers. Return a dependent one, or -1."""
+        cdef int i, r, j, length = padded(factor.size), width = self.problem.width
+        cdef double diagonal, squared_pivot
+        cdef double* forces = self._work + MOST_ROWS
+        cdef double* normal
+        self._schur.clear()
+        for r in range(self.count):
+            j, normal = self.members[r], self._normals + r * width
+            for i in range(factor.size):
+                normal[i] = self.problem.row(j)[free[i]]
+            factor.solve_transposed(normal)
+            kernel.dots(self._work, self._normals, width, NULL, normal, r + 1, length)
+            diagonal = self._work[r]
+            self._schur.solve_transposed(self._work)
+            squared_pivot = diagonal - kernel.dot(self._work, self._work, padded(r))
+            if not squared_pivot > SUSPECT_PIVOT * diagonal:
+                return r
+            self._schur.append(self._work, sqrt(squared_pivot))
+            forces[r] = kernel.dot(normal, step, length) + self.problem.normal_dot(j, self.point.value)
+            forces[r] -= self.problem.side(j, self.point.state[j])
+        self._schur.solve_transposed(forces)
+        self._schur.solve(forces)
+        for r in range(self.count):
+            self.point.multiplier[self.members[r]] = forces[r]
+            kernel.add_scaled(step, step, -forces[r], self._normals + r * width, length)
+        return -1
+
+    cdef int bound_to_release(self, int r) noexcept nogil:
+        """Return the bound whose multiplier ends first as a violated row's grows, or -1 if the row is not violated."""
+        cdef int i, best = -1, j = self.members[r], sign = self.point.state[j]
+        cdef double fall, soonest = INFINITY
+        cdef const double* row = self.problem.row(j)
+        if sign * (self.problem.normal_dot(j, self.point.value) - self.problem.side(j, sign)) <= 0:
+            return -1
+        for i in range(self.problem.n):
+            fall = sign * self.point.state[i] * row[i]
+            if fall > 0 and fabs(self.point.multiplier[i]) < soonest * fall and not self.problem.is_equality(i):
+                best, soonest = i, fabs(self.point.multiplier[i]) / fall
+        return best
+
+    cdef int drop_wrong(self) noexcept nogil:
+        """Drop the rows that pull away from their sides, and return how many they were."""
+        cdef int i, j, before = self.count
+        for i in reversed(range(self.count)):
+            j = self.members[i]
+            if self.point.multiplier[j] * self.point.state[j] < 0:
+                if self.problem.is_equality(j):
+                    self.point.state[j] = -self.point.state[j]
+                else:
+                    self.drop(i)
+        return before - self.count
+
+    cdef int most_violated(self, double tol) noexcept nogil:
+        """Return the inactive row that is furthest from x, or -1. The rows' values must be current."""
+        cdef int worst = -1, j = self.problem.width, size = self.problem.size
+        cdef double distance, furthest = 0
+        while True:
+            j = kernel.next_violated(
+                self.point.value, self.problem.lower, self.problem.upper, tol, self.problem.least_grace, j, size
+            )
+            if j == size:
+                return worst
+            distance = self.point.violation(j) / self.problem.row_norm[j - self.problem.width]
+            if distance > furthest and self.point.state[j] == INACTIVE:
+                worst, furthest = j, distance
+            j += 1
