@@ -16,6 +16,7 @@ cdef class Engine:
     cdef Result last_optimal    # the next solve starts here if this one finds no solution
     cdef Outcome failure        # the latest of either path, or PROCEED
 
+    cdef Result _retired        # the optimal result before that one
     cdef long long _version     # of the matrices that the two counts below are about
     cdef int _dual_failures     # in a row
     cdef int _dual_rest         # solves left before the dual path is tried again
@@ -28,6 +29,7 @@ cdef class Engine:
     cdef bint dual_is_next(self) noexcept nogil
     cdef Outcome run_dual(self) noexcept nogil
     cdef Result conclude(self, Outcome outcome)
+    cdef Result _blank_result(self)
     cdef Outcome _run_primal(self, bint after_failure) noexcept
     cdef void report(self, Outcome outcome, Result result) noexcept nogil
     cdef void remember(self, Result result) noexcept

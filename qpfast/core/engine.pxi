@@ -1,6 +1,7 @@
 """Choose a path for each solve, hand over when it fails, and keep the right state for the next."""
 
 cimport cython
+from cpython.ref cimport Py_REFCNT
 from libc.math cimport INFINITY
 
 from qpfast.core.linalg.vectors cimport copy, set_zero
@@ -96,12 +97,22 @@ cdef class Engine:
         self.monitor.raise_pending()
         if is_failure(outcome):
             self.failure, outcome = outcome, INFEASIBLE if outcome == MARGINAL_CONFLICT else INACCURATE
-        result = new_result(self.problem.n, self.problem.m, self.problem.soft_count > 0)
+        result = self._blank_result()
         self.report(outcome, result)
         if self.monitor.tracing():
             result.steps = make_trace(self.monitor.steps, self.problem.as_dict())
         self.remember(result)
         return result
+
+    cdef Result _blank_result(self):
+        """Use an old one again if nobody else holds it."""
+        cdef bint soft = self.problem.soft_count > 0
+        cdef Result result = self._retired
+        self._retired = None
+        if result is not None and Py_REFCNT(result) == 1 and (result.excess != NULL) == soft:
+            result.steps = None
+            return result
+        return new_result(self.problem.n, self.problem.m, soft)
 
     cdef Outcome _run_primal(self, bint after_failure) noexcept:
         self._dual_failures += after_failure
@@ -125,7 +136,7 @@ cdef class Engine:
     cdef void remember(self, Result result) noexcept:
         """Leave the point where the next solve should start."""
         if result.outcome == OPTIMAL:
-            self.last_optimal = result
+            self._retired, self.last_optimal = self.last_optimal, result
         elif is_pause(result.outcome):
             pass
         elif self.last_optimal is None:

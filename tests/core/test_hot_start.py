@@ -198,3 +198,10 @@ def test_a_huge_solution_does_not_hide_the_next_ticks_conflict():
     solver = qpfast.Solver(None, [0, 0], [[1, -1], [1, -1]], lb=1e12, lbA=[-np.inf, 0], ubA=[0, np.inf])
     assert solver.solve().x == pytest.approx([1e12, 1e12])
     assert solver.solve(lb=-np.inf, lbA=[-np.inf, 1]).status == "infeasible"
+
+
+def test_a_result_that_is_held_never_changes():
+    solver = qpfast.Solver(np.eye(2), [0, 0], lb=-10, ub=10)
+    held = {k: result for k in range(9) if (result := solver.solve(g=[-k, k])) is not None and k % 3 == 0}
+    for k, result in held.items():
+        assert result.x.tolist() == [k, -k]
