@@ -145,7 +145,8 @@ cdef class Form:
         problem.index_rows()
         self.largest = INFINITE_SIDE
         if not isfinite(
-            kernel.largest(problem.diagonal, problem.width) + kernel.largest(problem.row_norm, problem.size - problem.width)
+            kernel.largest(problem.diagonal, problem.width)
+            + kernel.largest(problem.row_norm, problem.size - problem.width)
         ):
             return False
         self.version = self.stages.version
@@ -241,12 +242,12 @@ cdef class Form:
     cdef Result solve_next(self):
         """Solve the tick that follows the last solution by one step."""
         cdef Result result, before = self.engine.last_optimal
-        cdef bint is_fresh = before is not None and not self.engine.point.is_held()
-        if is_fresh and self.shifter.pays and before is self._followed:
+        cdef bint shifted = self.shifter.pays() and before is self._followed and before is not None
+        if shifted:
             self.shifter.shift()
         result = self._followed = self.solve(0, self.is_plain)
-        if is_fresh and result.outcome == OPTIMAL:
-            self.shifter.learn(before, result)
+        if before is not None and result.outcome == OPTIMAL:
+            self.shifter.learn(before, result, shifted)
         return result
 
     cdef Result hand_over(self):

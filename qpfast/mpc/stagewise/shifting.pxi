@@ -5,12 +5,14 @@ cimport cython
 from qpfast.core.proof.compiled cimport INACTIVE, Point, Problem
 from qpfast.core.solver cimport Result
 
+cdef int MEMBERS_PER_CHANGE = 4     # that can be factored for the cost of one iteration
+
 
 @cython.final
 cdef class Shifter:
     cdef Problem problem
     cdef Point point
-    cdef bint pays
+    cdef int _gain              # changes of the working set that a shift would have saved in the last tick
     cdef int* _later            # per constraint: that of the same quantity a step later, or itself
 
     cdef int set_up(self, Stages stages, Point point, const int* places, bint is_plain) except -1:
@@ -26,17 +28,24 @@ cdef class Shifter:
             latest[stages.row_of[places[i]]] = width + i
         return 0
 
+    cdef inline bint pays(self) noexcept:
+        """A shift costs a new factor, which is free if none describes the point."""
+        return self._gain > (1 + self.point.support_count // MEMBERS_PER_CHANGE if self.point.is_held() else 0)
+
     cdef void shift(self) noexcept:
-        """Only for a point that no factor describes."""
         cdef int j
+        self.point.release()
         for j in range(self.problem.size):
             if self.point.state[j] != INACTIVE or self.point.state[self._later[j]] != INACTIVE:
                 self.point.state[j] = self.point.state[self._later[j]]
                 self.point.multiplier[j] = self.point.multiplier[self._later[j]]
         self.point.list_support()
 
-    cdef void learn(self, Result before, Result after) noexcept:
+    cdef inline void learn(self, Result before, Result after, bint shifted) noexcept:
         cdef int j, gain = 0
-        for j in range(after.width + after.m):
-            gain += (before.state[j] != after.state[j]) - (before.state[self._later[j]] != after.state[j])
-        self.pays = gain > 0
+        cdef const signed char* old = before.state
+        cdef const signed char* new = after.state
+        if shifted or after.count:
+            for j in range(after.width + after.m):
+                gain += (old[j] != new[j]) - (old[self._later[j]] != new[j])
+        self._gain = gain

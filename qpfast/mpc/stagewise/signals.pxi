@@ -54,7 +54,8 @@ cdef class Signals:
         if u_prev is not None:
             u_prev = read_finite_vector(u_prev, "u_prev", nu)
             last = data_of(u_prev)
-        x = read_finite_vector(x, "x", self.stages.nx)
+        if not (is_clean_vector(x, self.stages.nx) and kernel.all_finite(data_of(x), self.stages.nx)):
+            x = read_finite_vector(x, "x", self.stages.nx)
         self._take(&self.each[OUTPUT_REFERENCE], y_ref, "y_ref")
         self._take(&self.each[INPUT_REFERENCE], u_ref, "u_ref")
         self._take(&self.each[DISTURBANCE], d, "d")
