@@ -58,7 +58,9 @@ def wrong_shape(name: str, shape: tuple[int, ...], kind: int, rows: int, columns
 
 
 def not_changeable(name: str, arrays: Iterable[str]) -> QPFastError:
-    return QPFastError(f"{name} cannot be updated; these can: {', '.join(sorted([*arrays, 'continuous', 'sample_time']))}")
+    return QPFastError(
+        f"{name} cannot be updated; these can: {', '.join(sorted([*arrays, 'continuous', 'sample_time']))}"
+    )
 
 
 def crossed(lower: Array, upper: Array, lower_name: str, upper_name: str) -> QPFastError:

@@ -41,7 +41,9 @@ class Recovery:
     def relax(self, regulator: Regulator, form: Form, result: Result) -> Result | None:
         """Return the best plan within output limits that are widened as little as possible, if that helps."""
         relaxation = self._relaxation(regulator, form) if result.status in ("infeasible", "inaccurate") else None
-        return relaxation and relaxation.solve(form.solver.problem, perf_counter() + form.seconds_left())
+        if relaxation is None:
+            return None
+        return relaxation.solve(form.solver.problem, perf_counter() + form.seconds_left())
 
     def _relaxation(self, regulator: Regulator, form: Form) -> Relaxation | None:
         if self._relaxations.get(form.is_plain, (None,))[0] is not form:

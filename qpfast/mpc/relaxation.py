@@ -20,9 +20,8 @@ class Relaxation:
     def __init__(self, problem: ProblemData, is_output_row: NDArray[np.bool_], options: dict[str, Any]) -> None:
         self._is_output_row = is_output_row
         self._matrices = self._matrices_of(problem)
-        self._least_violation, self._best_plan = (
-            Solver(**{"H": None, **matrices}, time_limit=SOME_LIMIT, **options) for matrices in self._matrices
-        )
+        self._least_violation = Solver(None, **self._matrices[0], time_limit=SOME_LIMIT, **options)
+        self._best_plan = Solver(**self._matrices[1], time_limit=SOME_LIMIT, **options)
 
     def _matrices_of(self, problem: ProblemData) -> tuple[ProblemData, ProblemData]:
         short, units = with_short_rows(problem)

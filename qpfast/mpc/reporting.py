@@ -29,7 +29,9 @@ def new_regulator(options: dict[str, Any]) -> Regulator:
 def stored(regulator: Regulator) -> storage.Stored:
     plan = regulator.plan()
     return {
-        "options": regulator.formulation.options | regulator.solver_options | {"fallback": regulator.recovery.fallbacks},
+        "options": regulator.formulation.options
+        | regulator.solver_options
+        | {"fallback": regulator.recovery.fallbacks},
         "u_prev": regulator.u_prev,
         "working_set": regulator.working_set(),
         "plan": None if plan is None else tuple(plan),

@@ -141,7 +141,9 @@ cdef class Condenser:
                 self.w + ns * stride, stride, self.feedback.gain(move), ns + nu, 1, self.w, stride, nu, ns, width, False
             )
 
-    cdef inline void _take_step(self, int k, int depth, int width, int stride, double* errors, Target target) noexcept nogil:
+    cdef inline void _take_step(
+        self, int k, int depth, int width, int stride, double* errors, Target target
+    ) noexcept nogil:
         """Form step k's errors and rows from the first `depth` entries of w, and then the next state."""
         cdef int i, nu = self.stages.nu, nx = self.stages.nx, step = self.stages.stride
         cdef int known = min(depth, self.stages.nz + 1 + self.stages.nd), at = self.first_run[k]
@@ -209,7 +211,9 @@ cdef class Condenser:
                     later_move = move - 1
             adjoint, later = later, adjoint
 
-    cdef inline void _leave_gradient(self, int move, double* adjoint, int width, int stride, Target target) noexcept nogil:
+    cdef inline void _leave_gradient(
+        self, int move, double* adjoint, int width, int stride, Target target
+    ) noexcept nogil:
         cdef int i, nu = self.stages.nu, ns = self.stages.ns
         cdef double* gradient = target.gradient + move * nu * target.stride
         cdef const double* of_input = adjoint + ns * stride

@@ -96,7 +96,9 @@ cdef class Filler:
             else:
                 stages.cost_rows[k] = stages.cost_rows[1]
                 copy(stages.cost(k), stages.cost(1), stages.cost_rows[1] * stages.stride)
-        stages.cost_rows[N] = self._write_cost(stages.cost(N), given.Q if given.terminal == LIKE_Q else given.P, N, False)
+        stages.cost_rows[N] = self._write_cost(
+            stages.cost(N), given.Q if given.terminal == LIKE_Q else given.P, N, False
+        )
 
     cdef int _write_cost(self, double* rows, Option on_outputs, int k, bint has_input) noexcept:
         """Write the roots of the weights times the errors that they weigh. Return the number of rows."""

@@ -122,7 +122,8 @@ cdef class Regulator:
         cdef const double* previous = self._signals.state
         cdef double* u = self._u_prev
         for i in range(nu):
-            u[i] = clamp(clamp(u[i], previous[i] + lower[rates + i], previous[i] + upper[rates + i]), lower[i], upper[i])
+            u[i] = clamp(u[i], previous[i] + lower[rates + i], previous[i] + upper[rates + i])
+            u[i] = clamp(u[i], lower[i], upper[i])
         return new_vector(u, nu)
 
     cpdef int update(self, dict changes) except -1:

@@ -23,7 +23,8 @@ cdef inline void multiply_transposed(
 
 
 cdef void place(
-    double* target, Py_ssize_t stride, const double* source, Py_ssize_t source_stride, int rows, int columns, double factor
+    double* target, Py_ssize_t stride, const double* source, Py_ssize_t source_stride, int rows, int columns,
+    double factor,
 ) noexcept nogil:
     cdef int i, j
     for i in range(rows):

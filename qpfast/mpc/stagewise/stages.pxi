@@ -27,7 +27,7 @@ cdef class Stages:
     cdef long long penalty_version
 
     cdef const double* transitions  # from the column of x on
-    cdef Py_ssize_t transition_step # between steps; zero if all are alike
+    cdef Py_ssize_t transition_step  # between steps; zero if all are alike
     cdef int transition_stride
 
     cdef double* costs

@@ -1,7 +1,7 @@
 """From a tick's state and signals to g and the rows' offsets.
 
-While the model stays, that is a product with stored maps. After a change it is a pass through the stages. Once the model
-has stayed for a tick, each tick also rebuilds a few rows of the maps, so that none has to wait for all of them.
+While the model stays, that is a product with stored maps. After a change it is a pass through the stages. Once the
+model has stayed for a tick, each tick also rebuilds a few rows of the maps, so that none has to wait for all of them.
 """
 
 cimport cython
@@ -148,7 +148,9 @@ cdef class TickMaps:
             self.condenser.advance_signals(k, width, target)
         self.condenser.finish_signals(width, target)
         for lane in range(count):
-            self._read_lane(map.rows + <Py_ssize_t>(map.built + lane) * map.length, map.length, first_lane + lane, width)
+            self._read_lane(
+                map.rows + <Py_ssize_t>(map.built + lane) * map.length, map.length, first_lane + lane, width
+            )
         map.built += count
         if which == HELD:
             self._needs_previous_input = kernel.largest(map.rows, stages.nu * self.size) != 0
