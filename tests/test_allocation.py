@@ -40,3 +40,23 @@ def test_a_controller():
     limits = {"u_min": -1, "u_max": 1, "y_max": [np.inf, 0.5], "y_soft_quadratic": 100}
     mpc, rng = qpfast.MPC([[1, 0.1], [0, 1]], [0.005, 0.1], 40, R=0.01, **limits), np.random.default_rng(0)
     assert_allocates_only(8 * 4 * 40 + 400, mpc.step, [(rng.normal(size=2), np.ones(2)) for _ in range(100)])
+
+
+@pytest.mark.parametrize(
+    ("growth", "options"),
+    [(1, {}), (1.6, {}), (1, {"P": "riccati"}), (-1, {"continuous": True, "sample_time": 0.1})],
+    ids=["plain", "unstable", "riccati", "continuous"],
+)
+def test_an_update(growth, options):
+    A, B, rng = growth * np.array([[1, 0.1], [0, 0.9]]), np.array([[0.5], [1]]), np.random.default_rng(0)
+    mpc = qpfast.MPC(A, B, 40, u_min=-1, u_max=1, stage_x=[[1, 1]], stage_max=9, fallback="relax", **options)
+
+    def tick(A, B, Q, stage_x, limit, x):
+        mpc.update(A=A, B=B, Q=Q, stage_x=stage_x, u_max=limit)
+        mpc.step(x)
+
+    def varied(value):
+        return value * rng.uniform(0.99, 1.01, np.shape(value))
+
+    ticks = [[varied(value) for value in (A, B, np.ones(2), np.ones((1, 2)), 1.0, np.full(2, 0.1))] for _ in range(50)]
+    assert_allocates_only(8 * 6 * 40 + 400, tick, ticks)
