@@ -10,11 +10,12 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import qpfast
-from bench import closed_loops, lanes, one_off
+from bench import closed_loops, lanes, one_off, whole_ticks
 from bench.report import table
 
 USUAL = [closed_loops.peers, closed_loops.drop_in, closed_loops.restarts, closed_loops.simd, closed_loops.scaling]
-USUAL += [closed_loops.endurance, one_off.cold, one_off.batch, one_off.nonlinear]
+USUAL += [whole_ticks.changing, whole_ticks.latency, closed_loops.endurance]
+USUAL += [one_off.cold, one_off.batch, one_off.nonlinear]
 SECTIONS = {section.__name__: section for section in (*USUAL, closed_loops.crossover)}
 
 

@@ -27,7 +27,7 @@ def _ratios(row: Row, base: Row) -> dict[str, float]:
     return {"set-up": row["set-up ms"] / base["set-up ms"]} | {key.split()[0]: theirs[key] / ours[key] for key in ours}
 
 
-def _relative_to(rows: list[Row], base: str) -> list[Row]:
+def relative_to(rows: list[Row], base: str) -> list[Row]:
     """Summarize each solver over the plants, with its times as multiples of those of `base`."""
     ours, summary = {row["plant"]: row for row in rows if row["solver"] == base}, []
     for solver in dict.fromkeys(row["solver"] for row in rows):
@@ -45,10 +45,10 @@ def _race_all(chosen: list[plants.Plant], entered: dict[str, lanes.Lane], title:
 
 
 def peers() -> Tables:
-    """Closed loops against OSQP, DAQP, qpOASES, PIQP and ProxQP."""
+    """Closed loops against OSQP, DAQP, PIQP and ProxQP."""
     entered = lanes.installed(lanes.LANES)
     own = _race_all(plants.own_plants(), entered, "own plants", 0.6)
-    tables = {"own plants": own, f"own plants, times relative to {OURS}": _relative_to(own, OURS)}
+    tables = {"own plants": own, f"own plants, times relative to {OURS}": relative_to(own, OURS)}
     if public := plants.public_plants():
         small = [plant for plant in public if plant.options["horizon"] * sum(plant.options["B"].shape) <= 1000]
         rows = _race_all(small, entered, "public plants", 0.3)
@@ -59,7 +59,7 @@ def peers() -> Tables:
         )
         tables |= {
             "public plants": rows + large,
-            f"public plants, times relative to {OURS}": _relative_to(rows + large, OURS),
+            f"public plants, times relative to {OURS}": relative_to(rows + large, OURS),
         }
     return tables
 
@@ -68,14 +68,14 @@ def drop_in() -> Tables:
     """The OSQP stand-in against OSQP, on the same uncondensed scripts."""
     chosen = [plant for plant in plants.public_plants() if plant.name.split()[1] in DROP_IN_PLANTS]
     rows = _race_all(chosen or plants.own_plants(), lanes.installed([STAND_IN, "OSQP uncondensed"]), "drop-in", 1.0)
-    return {"drop-in": rows, "drop-in, times relative to qpfast": _relative_to(rows, STAND_IN)}
+    return {"drop-in": rows, "drop-in, times relative to qpfast": relative_to(rows, STAND_IN)}
 
 
 def restarts() -> Tables:
     """Updating the factors against refactoring them on each tick, and hot against cold."""
     rows = _race_all(plants.own_plants(), lanes.RESTARTS, "restarts", 0.5)
     return {
-        f"{method} restarts, times relative to updating": _relative_to(
+        f"{method} restarts, times relative to updating": relative_to(
             [row for row in rows if row["solver"].startswith(method)], f"{method}, updated"
         )
         for method in ("dual", "primal")
@@ -87,7 +87,7 @@ def simd() -> Tables:
     info, entered, rows = qpfast.build_info(), lanes.installed([OURS, "DAQP"]), []
     for name in info["simd_available"] if "DAQP" in entered else ():
         kernels.select(name)
-        theirs = _relative_to(_race_all(plants.own_plants(), entered, name, 0.5), OURS)[-1]
+        theirs = relative_to(_race_all(plants.own_plants(), entered, name, 0.5), OURS)[-1]
         rows.append({"kernels": name} | {key: theirs[key] for key in ("mean", "median", "p99", "worst")})
     kernels.select(info["simd"])
     return {f"DAQP's times relative to {OURS}": rows} if rows else {}

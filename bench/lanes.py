@@ -4,9 +4,7 @@ A lane sets its solver up and returns a function from the tick's number to the s
 Whatever a solver needs converted is converted before the ticks, so only its own calls are timed.
 """
 
-import contextlib
 import importlib.util
-import io
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from time import perf_counter
@@ -125,28 +123,6 @@ def daqp_lane(loop: Loop) -> SetUp:
     return set_up
 
 
-def qpoases_lane(loop: Loop) -> SetUp:
-    """CasADi hot-starts qpOASES as if the matrices were new on each tick, which its own interface could avoid."""
-    import casadi
-
-    first = loop.condensed.first
-    fixed = {key: casadi.DM(first[name]) for key, name in (("h", "H"), ("a", "A"), ("lbx", "lb"), ("ubx", "ub"))}
-
-    def set_up() -> Tick:
-        shapes = {key: fixed[key].sparsity() for key in "ha"}
-        with contextlib.redirect_stdout(io.StringIO()):  # a licence banner
-            instance = casadi.conic("qp", "qpoases", shapes, {"printLevel": "none", "error_on_fail": False})
-
-        def tick(k: int) -> Array | None:
-            with contextlib.redirect_stdout(io.StringIO()):
-                x = instance(**fixed, **dict(zip(("g", "lba", "uba"), loop.condensed.ticks[k])))["x"]
-            return x.full().ravel() if instance.stats()["success"] else None
-
-        return SelfTimed(tick, lambda: instance.stats()["t_wall_solver"])
-
-    return set_up
-
-
 def piqp_lane(loop: Loop) -> SetUp:
     """An interior-point method has no warm start; it reuses its symbolic factorization of the sparse form."""
     import piqp
@@ -203,7 +179,6 @@ LANES = {
     "OSQP uncondensed": Lane("osqp", partial(osqp_like, condensed=False)),
     "OSQP uncondensed 1e-6": Lane("osqp", partial(osqp_like, condensed=False, **TIGHT)),
     "DAQP": Lane("daqp", daqp_lane),
-    "qpOASES": Lane("casadi", qpoases_lane),
     "PIQP uncondensed": Lane("piqp", piqp_lane),
     "ProxQP": Lane("proxsuite", proxqp_lane),
 }

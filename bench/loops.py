@@ -10,6 +10,7 @@ from bench.plants import Plant
 from qpfast.core.types import Array
 
 Vectors = tuple[Array, Array, Array]  # g, lbA, ubA
+Model = tuple[Array, Array]  # A and B, for each step of the horizon
 
 
 class Sequence(NamedTuple):
@@ -25,6 +26,7 @@ class Loop(NamedTuple):
     inputs: Array  # the reference
     condensed: Sequence
     uncondensed: Sequence
+    models: list[Model]  # per tick. If they drift, the sequences' matrices hold for the first tick alone
 
 
 def verified_solution(qp: dict[str, Array], working_set: np.ndarray) -> Array:
@@ -43,46 +45,66 @@ def verified_solution(qp: dict[str, Array], working_set: np.ndarray) -> Array:
     return x
 
 
-def _uncondensed(plant: Plant, states: list[Array]) -> Sequence:
-    """The form that OSQP's users write: inputs and states as variables, and every limit as a row."""
-    A, B, C, Q, R, P, N = (plant.options[key] for key in ("A", "B", "C", "Q", "R", "P", "horizon"))
-    (nx, nu), weights, eye = B.shape, [0 * Q] + [Q] * (N - 1) + [P], sparse.eye(N + 1)
-    H = 2 * sparse.block_diag([R] * N + [C.T @ W @ C for W in weights], format="csc")
-    dynamics = sparse.hstack(
-        [
-            -sparse.kron(sparse.eye(N + 1, N, k=-1), B),
-            sparse.kron(eye, np.eye(nx)) - sparse.kron(sparse.eye(N + 1, k=-1), A),
-        ]
-    )
+def _model_at(plant: Plant, tick: int, drift: float) -> Model:
+    """The actuators' gain swings slowly by the share `drift`, and the plant loses a little when it is high."""
+    swing = drift * np.sin((tick + np.arange(plant.options["horizon"])) / 4)[:, None, None]
+    return plant.options["A"] * (1 - np.maximum(swing, 0) / 50), plant.options["B"] * (1 + swing)
+
+
+def _limits(plant: Plant) -> tuple[Array, Array, Any]:
+    """Return the sides of the inputs and outputs that have any, and which those are."""
     lower, upper = (
-        np.r_[np.tile(plant.options[f"u_{e}"], N), np.tile(plant.options[f"y_{e}"], N)] for e in ("min", "max")
+        np.concatenate([np.tile(plant.options[f"{kind}_{end}"], plant.options["horizon"]) for kind in "uy"])
+        for end in ("min", "max")
     )
     limited = np.isfinite(lower) | np.isfinite(upper)
-    limits = sparse.block_diag([sparse.eye(N * nu), sparse.kron(sparse.eye(N, N + 1, k=1), C)], format="csr")[limited]
+    return lower[limited], upper[limited], limited
+
+
+def uncondensed_rows(plant: Plant, model: Model) -> Any:
+    (N, nx, nu), C = model[1].shape, plant.options["C"]
+    next_step = sparse.eye((N + 1) * nx, N * nx, k=-nx)
+    on_states, on_inputs = (next_step @ sparse.block_diag(list(stack)) for stack in model)
+    dynamics = sparse.hstack([-on_inputs, sparse.eye((N + 1) * nx) - on_states @ sparse.eye(N * nx, (N + 1) * nx)])
+    limits = sparse.block_diag([sparse.eye(N * nu), sparse.kron(sparse.eye(N, N + 1, k=1), C)], format="csr")
+    rows = sparse.vstack([dynamics, limits[_limits(plant)[2]]], format="csc")
+    rows.eliminate_zeros()
+    rows.sort_indices()
+    return rows
+
+
+def _uncondensed(plant: Plant, states: list[Array], model: Model) -> Sequence:
+    """The form that OSQP's users write: inputs and states as variables, and every limit as a row."""
+    C, Q, R, P, N = (plant.options[key] for key in ("C", "Q", "R", "P", "horizon"))
+    weights, (lower, upper, _) = [0 * Q] + [Q] * (N - 1) + [P], _limits(plant)
+    H = 2 * sparse.block_diag([R] * N + [C.T @ W @ C for W in weights], format="csc")
+    H.eliminate_zeros()
     ticks = []
     for x, y_ref in zip(states, plant.y_ref):
         g = -2 * np.concatenate([R @ plant.u_ref] * N + [C.T @ W @ y_ref for W in weights])
         known = np.r_[x, np.tile(plant.options["offset"], N)]
-        ticks.append((g, np.r_[known, lower[limited]], np.r_[known, upper[limited]]))
-    rows = sparse.vstack([dynamics, limits], format="csc")
-    for matrix in (H, rows):
-        matrix.eliminate_zeros()
-    return Sequence({"H": H, "A": rows} | dict(zip(("g", "lbA", "ubA"), ticks[0])), ticks)
+        ticks.append((g, np.r_[known, lower], np.r_[known, upper]))
+    return Sequence({"H": H, "A": uncondensed_rows(plant, model)} | dict(zip(("g", "lbA", "ubA"), ticks[0])), ticks)
 
 
-def record(plant: Plant, most_ticks: int | None = None) -> Loop:
-    mpc, x, options = qpfast.MPC(**plant.options), plant.x0, plant.options
+def record(plant: Plant, most_ticks: int | None = None, drift: float = 0) -> Loop:
+    mpc, x = qpfast.MPC(**plant.options), plant.x0
     states: list[Array] = []
-    inputs, ticks = [], []
-    for y_ref in plant.y_ref[:most_ticks]:
+    inputs, ticks, models = [], [], []
+    for tick, y_ref in enumerate(plant.y_ref[:most_ticks]):
+        A, B = model = _model_at(plant, tick, drift)
+        models.append(model)
+        if drift:
+            mpc.update(A=A, B=B)
         u, qp = mpc.step(x, y_ref, plant.u_ref), mpc.problem
         if not states:
             first, solver = qp, qpfast.Solver(**qp)
         states.append(x)
         ticks.append((qp["g"], qp["lbA"], qp["ubA"]))
-        plan = verified_solution(qp, solver.solve(g=qp["g"], lbA=qp["lbA"], ubA=qp["ubA"]).working_set)
+        result = qpfast.solve(**qp) if drift else solver.solve(g=qp["g"], lbA=qp["lbA"], ubA=qp["ubA"])
+        plan = verified_solution(qp, result.working_set)
         inputs.append(plan[: len(u)])
         if not np.allclose(u, inputs[-1], rtol=1e-5, atol=1e-5):
             raise AssertionError(f"{plant.name} is condensed around a feedback, so peers' solutions are not its inputs")
-        x = options["A"] @ x + options["B"] @ u + options["offset"]
-    return Loop(plant, states, np.array(inputs), Sequence(first, ticks), _uncondensed(plant, states))
+        x = A[0] @ x + B[0] @ u + plant.options["offset"]
+    return Loop(plant, states, np.array(inputs), Sequence(first, ticks), _uncondensed(plant, states, models[0]), models)

@@ -21,6 +21,11 @@ OUTCOMES = {
         and abs(np.diff(v["run"].u, axis=0)).max() <= 0.2 + 1e-12
     ),
     "vehicle": lambda v: min(v["positions"] - v["right_edge"][:100]) > -1e-8 and abs(v["x"][0]) < 0.1,
+    "quadruped": lambda v: (
+        abs(v["states"][-20:, 9:11].mean(axis=0) - [0.6, 0]).max() < 0.05
+        and (abs(v["forces"][..., :2]) <= 0.5 * v["forces"][..., 2:] + 1e-8).all()
+        and not v["forces"][~v["standing"](np.arange(200))].any()
+    ),
     "cart_pole": lambda v: (
         abs(v["run"].x[-1]).max() < 0.05 and abs(v["run"].x[:, 0]).max() <= 0.801 and abs(v["run"].u).max() <= 12
     ),
@@ -68,3 +73,17 @@ def test_the_demo_and_a_benchmark_section(tmp_path):
     ours = next(line for line in run("bench.demo", tmp_path).splitlines() if "MPC.step" in line).split("|")
     assert float(ours[4]) < 1e-8 and int(ours[5]) == 0 and (tmp_path / "aircraft.png").exists()
     assert "qpfast.sqp" in run("bench", "nonlinear", "--output", tmp_path) and (tmp_path / "bench.json").exists()
+
+
+def test_the_peers_of_the_changing_model_benchmark_solve_the_same_problems():
+    pytest.importorskip("casadi")
+    from bench import hpipm, loops, plants, whole_ticks
+
+    loop = loops.record(plants.quadcopter(), 5, drift=0.2)
+    for lane, tolerance in (
+        (whole_ticks.updating_controller, 1e-9),
+        (hpipm.hpipm_lane, 1e-4),
+        (whole_ticks.updating_osqp, 0.1),
+    ):
+        tick = lane(loop)()
+        assert all(abs(tick(k)[:4] - u).max() < tolerance for k, u in enumerate(loop.inputs))
