@@ -5,6 +5,7 @@ import pytest
 from hypothesis import example, given
 
 import qpfast
+from bench import loops, plants
 from tests import support
 from tests.support import assert_optimal, assert_proven, complete, planted, seeds
 
@@ -205,3 +206,13 @@ def test_a_result_that_is_held_never_changes():
     held = {k: result for k in range(9) if (result := solver.solve(g=[-k, k])) is not None and k % 3 == 0}
     for k, result in held.items():
         assert result.x.tolist() == [k, -k]
+
+
+def test_a_loop_with_states_as_variables_stays_on_the_dual_path():
+    """Most states carry no cost, so the multipliers of their last dynamics must come out as zeros."""
+    first, ticks = loops.record(plants.heater(), 4).uncondensed
+    qp = {name: value.toarray() if name in ("H", "A") else value for name, value in first.items()}
+    solver = qpfast.Solver(**qp, method="dual")
+    for g, lower, upper in ticks:
+        changes = {"g": g, "lbA": lower, "ubA": upper}
+        assert_optimal(complete(**qp | changes), solver.solve(**changes))

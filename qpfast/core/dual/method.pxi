@@ -70,7 +70,7 @@ cdef class DualMethod:
         self.working.recompute_x()
         for attempt in range(2 * REFINEMENTS + 1):
             outcome = self._iterate()
-            self.working.publish()
+            self.working.publish(attempt > 0)
             if outcome != OPTIMAL:
                 self.pricer.forget_rows()
                 return self._unless_marginal(outcome) if is_failure(outcome) else outcome
@@ -386,7 +386,7 @@ cdef class DualMethod:
         farkas[j] = direction
         self.working.apply_pending(j)
         self.working.move_x()
-        self.working.publish()
+        self.working.publish(False)
         self.point.extend_support(j)
         for i in range(k):
             farkas[self.gram.members[i]] = self._step[i]

@@ -275,8 +275,11 @@ cdef class DualSet:
             self.point.support[k + i] = self.pinned[i]
         self.point.support_count = k + self.pinned_count
 
-    cdef void publish(self) noexcept nogil:
-        """Complete the point for the check: its support, the equalities' sides and the eliminated multipliers."""
+    cdef void publish(self, bint refine) noexcept nogil:
+        """Complete the point for the check: its support, the equalities' sides and the eliminated multipliers.
+
+        Each of those carries the rounding of the whole gradient, unless `refine` asks for a second pass.
+        """
         cdef int i, j
         cdef double* multiplier = self.point.multiplier
         cdef signed char* state = self.point.state
@@ -290,14 +293,20 @@ cdef class DualSet:
             return
         for i in range(self.inverse.eliminated_count):
             multiplier[self.inverse.eliminated[i]] = 0
-        self.problem.hessian_product(self._gradient, self.point.value)
-        kernel.add_scaled(self._gradient, self._gradient, 1, self.problem.g, self.problem.width)
-        self.problem.add_normals(self._gradient, multiplier, self.point.support, self.point.support_count)
-        self.balance_eliminated(multiplier, self._gradient)
+        self._balance_gradient()
+        for i in range(self.inverse.eliminated_count):
+            self.point.extend_support(self.inverse.eliminated[i])
+        if refine:
+            self._balance_gradient()
         for i in range(self.inverse.eliminated_count):
             j = self.inverse.eliminated[i]
             self.point.state[j] = AT_SIDE if multiplier[j] >= 0 else -AT_SIDE
-            self.point.extend_support(j)
+
+    cdef void _balance_gradient(self) noexcept nogil:
+        self.problem.hessian_product(self._gradient, self.point.value)
+        kernel.add_scaled(self._gradient, self._gradient, 1, self.problem.g, self.problem.width)
+        self.problem.add_normals(self._gradient, self.point.multiplier, self.point.support, self.point.support_count)
+        self.balance_eliminated(self.point.multiplier, self._gradient)
 
     cdef void balance_eliminated(self, double* multiplier, const double* residual) noexcept nogil:
         """Add to the eliminated rows' multipliers what cancels the residual."""

@@ -49,6 +49,7 @@ cdef class Check:
     cdef double* _low           # what rounding took from a precise sum
     cdef double* _resolution    # per variable: a change that is too small to speak of, beside the largest
     cdef bint _resolution_known
+    cdef double _plain_rounding     # of x in the caller's units; elimination spreads it over rows whose terms are zero
 
     cdef void set_tol(self, double tol) noexcept nogil
     cdef int allow_soft_rows(self) except -1

@@ -42,6 +42,9 @@ cdef class Check:
         self.strained = self.blurred = self.examined = self.exact = self._resolution_known = False
         self._complementary, self.sharp, self.unresolved = True, True, False
         self._settle_values(point, rows_current)
+        self._plain_rounding = 0
+        if scrutiny.exacting and scrutiny.unit == NULL:
+            self._plain_rounding = self._allowance.rounding * kernel.largest(point.value, width)
         self.feasible = self._is_feasible(point)
 
         self.problem.hessian_product(self.hessian_term, point.value)
@@ -154,6 +157,8 @@ cdef class Check:
         allowed += max(self._lower[j] - self._upper[j], 0.0)
         if not self._scrutiny.exacting or self.problem.own_grace != NULL or self.problem.is_zero_row(j):
             allowed, spare = allowed + spare, 0
+        elif j >= self.problem.width:
+            allowed += min(spare, self._plain_rounding * self.problem.row_norm[j - self.problem.width])
         if fabs(point.value[j] - side) <= allowed:
             return True
         miss = sign * self.problem.precise_value(&magnitude, j, point.value, side)
