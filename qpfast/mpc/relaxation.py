@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpfast.core.solver import Result, Solver
-from qpfast.core.types import ProblemData
+from qpfast.core.types import Array, ProblemData
 from qpfast.mpc.saturation import with_short_rows
 from qpfast.mpc.thresholds import RELAXATION_MARGIN
 
@@ -19,19 +19,19 @@ class Relaxation:
 
     def __init__(self, problem: ProblemData, is_output_row: NDArray[np.bool_], options: dict[str, Any]) -> None:
         self._is_output_row = is_output_row
-        self._matrices = self._matrices_of(problem)
+        self._matrices = self._matrices_of(*with_short_rows(problem))
         self._least_violation = Solver(None, **self._matrices[0], time_limit=SOME_LIMIT, **options)
         self._best_plan = Solver(**self._matrices[1], time_limit=SOME_LIMIT, **options)
 
-    def _matrices_of(self, problem: ProblemData) -> tuple[ProblemData, ProblemData]:
-        short, units = with_short_rows(problem)
+    def _matrices_of(self, short: ProblemData, units: Array) -> tuple[ProblemData, ProblemData]:
         penalties = {name: short.get(name, 0 * units) for name in ("soft_linear", "soft_quadratic")}
         least_violation = {"A": short["A"], "soft_quadratic": self._is_output_row * units**2}
         return least_violation, {"H": short["H"], "A": short["A"], **penalties}
 
     def solve(self, problem: ProblemData, deadline: float) -> Result | None:
         """Return None if the other limits conflict by themselves, or if the deadline passes."""
-        old, (first, second), short = self._matrices, self._matrices_of(problem), with_short_rows(problem)[0]
+        short, units = with_short_rows(problem)
+        old, (first, second) = self._matrices, self._matrices_of(short, units)
         for solver, before, now in zip((self._least_violation, self._best_plan), old, (first, second)):
             if not all(np.array_equal(before[name], now[name]) for name in now):
                 solver.time_limit = 0  # take the matrices now, as the second solve may never come
