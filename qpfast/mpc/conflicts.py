@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from qpfast.core.types import Array
 from qpfast.mpc.reading import LIMITED
-from qpfast.mpc.stagewise.compiled import Form, Regulator
+from qpfast.mpc.stagewise.compiled import Regulator
 
 
-def name_conflict(regulator: Regulator, form: Form, farkas: tuple[Array, Array]) -> tuple[str, ...]:
-    """Return names such as "y_max[0] at step 1", the input limits last."""
+def name_conflict(regulator: Regulator) -> tuple[str, ...]:
+    """Return names such as "y_max[0] at step 1" for the last step, the input limits last."""
+    form, farkas = regulator.last_form, None if regulator.result is None else regulator.result.farkas
+    if form is None or farkas is None:
+        return ()
     options, multipliers, named = regulator.formulation.options, np.concatenate(farkas[::-1]), []
     starts = np.cumsum([0, *(options[f"{kind}_max"].shape[1] for kind in LIMITED)]).tolist()
     lengths = dict(zip(np.cumsum([0, *options["blocks"]]).tolist(), options["blocks"]))

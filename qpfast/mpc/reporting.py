@@ -8,6 +8,7 @@ from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
 from qpfast.core.status import Status
 from qpfast.core.types import Array, ProblemData
 from qpfast.mpc.condensing import Prediction
+from qpfast.mpc.conflicts import name_conflict
 from qpfast.mpc.options import Fallback
 from qpfast.mpc.recovery import Recovery
 from qpfast.mpc.saturation import with_short_rows
@@ -65,7 +66,7 @@ class Reporting:
     @property
     def conflict(self) -> tuple[str, ...]:
         """The limits that could not hold together in the last step, such as "y_max[0] at step 1"."""
-        return self._regulator.recovery.conflict if self.status == "infeasible" else ()
+        return name_conflict(self._regulator)
 
     @property
     def prediction(self) -> Prediction:

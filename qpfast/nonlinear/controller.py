@@ -169,9 +169,7 @@ class NonlinearMPC(Reporting):
         for _ in range(linearizations - 1):
             result = self._regulator.rehearse(x, y_ref, u_ref, u_prev)
             # A poor linearization can be infeasible where the plant is not; a relaxed plan leads to a better one.
-            solution = (
-                result if result.status == "optimal" else regulator.recovery.relax(regulator, regulator.form, result)
-            )
+            solution = result if result.status == "optimal" else regulator.form.relax(result)
             if solution is None or self._path is None:
                 return False
             plan = self._regulator.predict(solution)

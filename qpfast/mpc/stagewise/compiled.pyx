@@ -19,6 +19,7 @@ cdef double HELD_GROWTH = mpc_thresholds.HELD_GROWTH
 cdef double STABILIZING_WEIGHT = mpc_thresholds.STABILIZING_WEIGHT
 cdef double STABILITY_MARGIN = mpc_thresholds.STABILITY_MARGIN
 cdef double RICCATI_CHANGE = mpc_thresholds.RICCATI_CHANGE
+cdef double RELAXATION_MARGIN = mpc_thresholds.RELAXATION_MARGIN
 
 include "small_matrices.pxi"
 include "option.pxi"
@@ -32,6 +33,7 @@ include "condenser.pxi"
 include "tick_pass.pxi"
 include "tick_maps.pxi"
 include "shifting.pxi"
+include "relaxation.pxi"
 include "form.pxi"
 include "plan.pxi"
 include "regulator.pxi"

@@ -5,9 +5,8 @@ from libc.math cimport INFINITY, fabs, isfinite
 
 from qpfast.core.input.arrays cimport new_matrix, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
-from qpfast.core.linalg.platform cimport seconds
 from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, PROCEED, Outcome, Problem, is_failure
+from qpfast.core.proof.compiled cimport INACCURATE, INFEASIBLE, OPTIMAL, PROCEED, Outcome, Problem, is_failure
 from qpfast.core.solver cimport Engine, Result, Solver
 
 import numpy as np
@@ -35,6 +34,8 @@ cdef class Form:
     cdef char* holds                    # per place: whether it is a row
     cdef double largest                 # entry of a tick's vectors
 
+    cdef tuple _options                 # the solver's
+    cdef Relaxation _relaxation         # once it has been asked for
     cdef long long _place_version, _limit_version, _penalty_version, _bound_version
     cdef double* _sides                 # per constraint, before the tick's offsets: all lower, then all upper ones
     cdef double* _reach                 # per row of a step
@@ -54,9 +55,7 @@ cdef class Form:
         self.stages, self.feedback, self.is_plain = stages, feedback, feedback is None
         for i in range(stages.places):
             m += self._needs_row(i, earlier)
-        tol, max_iter, time_limit, max_memory = options
-        self.solver = Solver.__new__(Solver)
-        self.solver.allocate(n, m, "auto", tol, max_iter, time_limit, max_memory, False)
+        self.solver, self._options = blank_solver(n, m, options), options
         self.engine = self.solver.engine
         self.problem = self.engine.problem
         cdef Arena arena = self.problem.arena
@@ -111,16 +110,21 @@ cdef class Form:
             self._take_limits()
         return True
 
-    cdef int prepare(self, bint ahead) except -1:
-        """Do the solver's set-up now rather than in the next tick. `ahead`: also what pays only if the model stays."""
+    cdef bint prepare(self, bint ahead) except -1:
+        """Do the solver's set-up now, not in the next tick. `ahead`: also what pays only if the model stays.
+
+        Return False if the maps overflow.
+        """
         cdef double variables = self.problem.n + 2.0 * self.problem.soft_count
         if not ahead:
-            return self.engine.prepare(False)
-        if not self.maps.build_ahead():
-            raise overflow()
-        if not self._has_ticked:  # so that the solver sees which rows are equalities
-            self._write_sides(self.maps.vector)
-        return self.engine.prepare_ahead(variables * (variables + self.problem.m) <= PRIMAL_AHEAD_ENTRIES)
+            self.engine.prepare(False)
+        elif self.maps.build_ahead():
+            if not self._has_ticked:  # so that the solver sees which rows are equalities
+                self._write_sides(self.maps.vector)
+            self.engine.prepare_ahead(variables * (variables + self.problem.m) <= PRIMAL_AHEAD_ENTRIES)
+        else:
+            return False
+        return True
 
     cdef void _keep_last_tick(self, bint new_matrices) noexcept:
         cdef Problem problem = self.problem
@@ -261,8 +265,30 @@ cdef class Form:
         finally:
             self.solver.release()
 
-    def seconds_left(self):
-        return self.engine.monitor.deadline - seconds()
+    cdef int prepare_relaxation(self) except -1:
+        return 0 if self._find_relaxation() is None else self._relaxation.prepare()
+
+    cdef Relaxation _find_relaxation(self):
+        """Return None if no output is limited."""
+        cdef int i
+        cdef bint any_output = False
+        cdef char* is_output
+        if self._relaxation is None:
+            for i in range(self.problem.m):
+                any_output |= self.stages.is_output(self.places[i])
+            if any_output:
+                is_output, relaxation = <char*>self.problem.arena.take(self.problem.m), Relaxation.__new__(Relaxation)
+                for i in range(self.problem.m):
+                    is_output[i] = self.stages.is_output(self.places[i])
+                (<Relaxation>relaxation).set_up(self.problem, is_output, self._options)
+                self._relaxation = relaxation
+        return self._relaxation
+
+    def relax(self, Result result not None):
+        """Return the latest tick's best plan within output limits that are widened just enough, if that helps."""
+        if result.outcome not in (INFEASIBLE, INACCURATE) or self._find_relaxation() is None:
+            return None
+        return self._relaxation.solve(self.engine.monitor.deadline)
 
     def last_problem(self):
         """Return the QP of the last tick, whatever has been updated since."""

@@ -20,8 +20,8 @@ cdef int SETTLED_TICKS = 3      # a model that has stayed this long is expected 
 cdef class Regulator:
     """All that the controllers, the fallbacks and the adapters may use of the compiled side.
 
-    `recovery` has two methods. `prepare(regulator)` follows each new form. `recover(regulator, result)` returns the
-    input of a tick that has no solution, through `follow` or `continue_plan`, or else raises.
+    `recovery.recover(regulator, result)` returns the input of a tick that has no solution, through `follow` or
+    `continue_plan`, or else raises.
     """
 
     cdef readonly Formulation formulation
@@ -151,17 +151,30 @@ cdef class Regulator:
                 self._choose_form()
             else:
                 self._use_form(self.form.is_plain)
-            if outdated != NEW_LIMITS or self.form is not before:
-                self.form.prepare(ahead or self.form is not before)
+            if self.form is not before:
+                self._is_saturated = False
+            if ahead and outdated != NEW_LIMITS or self.form is not before:
+                self._prepare_rare_ticks()
+            elif outdated != NEW_LIMITS:
+                self.form.prepare(False)
         finally:
             restore_denormals(mode)
-        if self.form is not before:
-            self._is_saturated = False
-            if before is None:
-                self._plain_twin()
-            self.recovery.prepare(self)
         if new_matrices and before is not None:
             self._ticks = 0
+        return 0
+
+    cdef int _prepare_rare_ticks(self) except -1:
+        """Do now all the set-up that any tick may need. It pays only if the matrices stay."""
+        cdef Form form
+        if not self.form.prepare(True):
+            raise overflow()
+        plain = self._plain_twin()
+        if plain is not None:
+            plain.prepare(True)
+        if "relax" in self.recovery.fallbacks:
+            for form in (self.form, plain):
+                if form is not None:
+                    form.prepare_relaxation()
         return 0
 
     cdef int _choose_form(self) except -1:
@@ -238,11 +251,11 @@ cdef class Regulator:
 
     def trial_step(self, x, y_ref, u_ref, d, u_prev):
         """Return what step() would, fallbacks included, and keep the plan and the previous input as they are."""
-        plan, previous, kept = self._plan.remainder(), self.u_prev, (self.result, self.fallback_used)
+        plan, previous, kept = self._plan.remainder(), self.u_prev, (self.result, self.last_form, self.fallback_used)
         try:
             return self.step(x, y_ref, u_ref, d, u_prev)
         finally:
-            self.result, self.fallback_used = kept
+            self.result, self.last_form, self.fallback_used = kept
             self._plan.restore(plan)
             copy(self._u_prev, data_of(previous), self._stages.nu)
 

@@ -79,6 +79,9 @@ cdef class Stages:
     cdef inline double* row(self, int k, int i) noexcept nogil:
         return self.rows + (<Py_ssize_t>k * self.row_count + i) * self.stride
 
+    cdef inline bint is_output(self, int place) noexcept nogil:
+        return self.outputs_at <= self.row_of[place] < self.outputs_at + self.ny
+
     cdef int last_move(self, int k) noexcept nogil:
         while self.move_at[k] < 0:
             k -= 1

@@ -1,0 +1,111 @@
+"""The fallback that widens the output limits as little as possible."""
+
+cimport cython
+from libc.math cimport INFINITY, ceil, exp2, log2
+
+from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.vectors cimport copy
+from qpfast.core.proof.compiled cimport OPTIMAL, Problem
+from qpfast.core.solver cimport Result, Solver
+
+
+cdef Solver blank_solver(int n, int m, tuple options):
+    """Return a solver whose problem is written in place."""
+    cdef Solver solver = Solver.__new__(Solver)
+    tol, max_iter, time_limit, max_memory = options
+    solver.allocate(n, m, "auto", tol, max_iter, time_limit, max_memory, False)
+    return solver
+
+
+cdef Result solve_by(Solver solver, double deadline):
+    """Solve for the vectors that have been written, by a time on the clock of seconds()."""
+    solver.acquire()
+    try:
+        solver.engine.monitor.deadline = deadline
+        solver.engine.problem.vector_version += 1
+        return solver.engine.solve()
+    finally:
+        solver.release()
+
+
+@cython.final
+cdef class Relaxation:
+    """First the least sum of squared violations, then the best plan within the limits widened by just those."""
+
+    cdef Problem tick
+    cdef const char* _is_output     # per row
+    cdef Solver _least_violation, _best_plan
+    cdef double* _units             # per row. Long ones are shortened, or their sides might count as infinite
+    cdef double* _scratch
+    cdef long long _version         # of the tick's matrices that both have taken
+
+    cdef int set_up(self, Problem tick, const char* is_output, tuple options) except -1:
+        options = (options[0], None, None, options[3])
+        self.tick, self._is_output, self._version = tick, is_output, -1
+        self._units, self._scratch = tick.arena.doubles(tick.m), tick.arena.doubles(2 * tick.size)
+        self._least_violation = blank_solver(tick.n, tick.m, options)
+        self._best_plan = blank_solver(tick.n, tick.m, options)
+        return 0
+
+    cdef int prepare(self) except -1:
+        self._take_matrices()
+        self._least_violation.engine.prepare_ahead(False)
+        return self._best_plan.engine.prepare_ahead(False)
+
+    cdef int _take_matrices(self) except -1:
+        cdef Problem tick = self.tick, least = self._least_violation.engine.problem
+        cdef Problem best = self._best_plan.engine.problem
+        cdef int i, j, m = tick.m
+        cdef double* penalties = self._scratch
+        if self._version == tick.matrix_version:
+            return 0
+        for i in range(m):
+            j = tick.width + i
+            self._units[i] = exp2(ceil(log2(max(kernel.largest(tick.row(j), tick.width), 1.0))))
+            place(best.row(j), 0, tick.row(j), 0, 1, tick.width, 1 / self._units[i])
+            penalties[i] = self._is_output[i] * self._units[i] * self._units[i]
+        copy(least.A, best.A, m * tick.stride)
+        least.index_rows()
+        least.set_penalties(NULL, penalties)
+        copy(best.H, tick.H, tick.width * tick.stride)
+        best.take_hessian(self._best_plan.engine.dual.offer_hessian(best.H, best.stride))
+        best.index_rows()
+        if tick.linear != NULL:
+            for i in range(m):
+                penalties[i] = tick.linear[tick.width + i] * self._units[i]
+                penalties[m + i] = tick.quadratic[tick.width + i] * self._units[i] * self._units[i]
+            best.set_penalties(penalties, penalties + m)
+        self._version = tick.matrix_version
+        return 0
+
+    cdef Result solve(self, double deadline):
+        """Return None if the other limits conflict by themselves, or if the deadline passes."""
+        cdef Problem tick = self.tick, least = self._least_violation.engine.problem
+        cdef Problem best = self._best_plan.engine.problem
+        cdef Result nearest, widened
+        cdef int j
+        self._take_matrices()
+        for j in range(tick.width + tick.m):
+            unit = self._units[j - tick.width] if j >= tick.width else 1.0
+            least.lower[j] = best.lower[j] = tick.lower[j] / unit
+            least.upper[j] = best.upper[j] = tick.upper[j] / unit
+            if tick.is_soft(j):
+                least.lower[j], least.upper[j] = -INFINITY, INFINITY
+        nearest = solve_by(self._least_violation, deadline)
+        if nearest.outcome != OPTIMAL:
+            return None
+        self._widen(best, nearest)
+        copy(best.g, tick.g, tick.width)
+        widened = solve_by(self._best_plan, deadline)
+        return widened if widened.outcome == OPTIMAL else nearest
+
+    cdef void _widen(self, Problem best, Result nearest) noexcept:
+        cdef int i, j
+        cdef double value, margin
+        best.magnitudes(self._scratch, nearest.point)
+        for i in range(best.m):
+            if nearest.excess[i] > 0:
+                j = best.width + i
+                value = best.normal_dot(j, nearest.point)
+                margin = RELAXATION_MARGIN * (self._scratch[j] + nearest.excess[i])
+                best.lower[j], best.upper[j] = min(best.lower[j], value - margin), max(best.upper[j], value + margin)
