@@ -16,6 +16,10 @@ HELD_GROWTH = 1e16
 STABILIZING_WEIGHT = 1e-8
 # A pole this near the unit circle is on it: rounding splits a double pole by about the root of the precision.
 STABILITY_MARGIN = 1e-7
+# A mode that costs nothing counts as marginal this near it: rounding splits a triple pole by the cube root.
+MARGINAL_POLE = 1e-4
+# A direction costs nothing, or stays among those that do not, if only this much of it does otherwise.
+UNSEEN = 1e-11
 # Relaxed limits are widened by this much more than needed, so that the set of plans is not thinner than rounding.
 RELAXATION_MARGIN = 1e-9
 # A disturbance that is nearer than this to looking like a state would take for ever to estimate.

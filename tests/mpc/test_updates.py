@@ -115,3 +115,22 @@ def test_saturated_inputs_beside_a_few_active_rows():
         model = {"B": CART["B"] * (1 + 0.02 * np.sin(tick))}
         mpc.update(**model)
         x = CART["A"] @ x + model["B"] @ assert_planned(mpc, options | model, x, 1e-5)
+
+
+@given(seeds)
+def test_the_riccati_weight_ignores_marginal_modes_that_cost_nothing(seed):
+    """A stable plant drives a double integrator that is not weighted, in any coordinates and units."""
+    rng = np.random.default_rng(seed)
+    A = np.array([[rng.uniform(0.5, 1.2), 0, 0], [0.3, 1, 0], [0.1, 0.2, 1]])
+    mixing = 10 ** rng.uniform(-4, 4, (3, 1)) * (np.eye(3) + rng.choice([0, 0.2]) * rng.uniform(-1, 1, (3, 3)))
+    inverse, B, x = np.linalg.inv(mixing), np.array([[0.5], [0.1], [0]]), rng.normal(size=3)
+    options = {"horizon": 3, "P": "riccati", "R": 0.3, "R_du": rng.choice([0, 1.0])}
+    mpc = qpfast.MPC(mixing @ A @ inverse, mixing @ B, C=inverse[0], **options)
+    assert mpc.step(mixing @ x, 2) == pytest.approx(qpfast.MPC(A[0, 0], 0.5, **options).step(x[0], 2), abs=1e-6)
+
+
+def test_the_riccati_weight_with_spare_inputs_of_which_only_the_rates_cost():
+    options = {"A": [[0.9]], "B": [[0.1, 0.3]], "Q": 1.0, "R": 0.0, "R_du": 1.0}
+    expected = reference.plan(options | {"horizon": 150}, [1.0], [0.5, 0.0], y_ref=2.0)[2][0]
+    mpc = qpfast.MPC(**options, horizon=2, P="riccati")
+    assert mpc.step(1, 2, u_prev=[0.5, 0]) == pytest.approx(expected, abs=1e-7)

@@ -14,7 +14,10 @@ from qpfast.mpc import riccati
 
 cdef enum:
     NEWTON_STEPS = 30
+    LOOK_AHEAD = 4  # steps per state
     SQUARES = 9     # of scratch
+
+cdef double HEAVY_END = 1e4     # times the stage's weight
 
 
 # All matrices have the stride of the stages, and as many rows as the state and the input together.
@@ -50,6 +53,7 @@ cdef class InfiniteHorizon:
         """Write the cost of the last step."""
         cdef Stages stages = self.stages
         cdef int i, nu = stages.nu, ns = stages.ns, nz = stages.nz, stride = stages.stride
+        set_zero(self._next, self._size)
         for i in range(nu):
             self._next[i * stride + ns + i] = 1
         place(
@@ -57,15 +61,35 @@ cdef class InfiniteHorizon:
             stages.nx, ns + 1 + stages.nd, 1,
         )
         multiply_transposed(self._weight, self.stage_cost, self.stage_cost, stride, nz, self.stage_rows, False)
-        if not self._converge():
-            gain = as_real(
-                riccati.optimal_gain(new_matrix(self._next, stride, ns, nz), new_matrix(self._weight, stride, nz, nz)),
-                "the gain",
-            )
-            place(self._policy + self._size, stride, data_of(gain), ns, nu, ns, 1)
-            if not self._evaluate_policy():
-                raise riccati.no_solution("the closed loop is not stable")
+        if not (self._converge() or self._stabilize() and self._converge()):
+            self._start_from_scipy()
         self._write()
+        return 0
+
+    cdef bint _stabilize(self) noexcept:
+        """A policy that looks far enough ahead, to a heavy weight on the state, is stable (Kleinman, 1974)."""
+        cdef int i, _, ns = self.stages.ns, nz = self.stages.nz, stride = self.stages.stride
+        cdef double weight = HEAVY_END * kernel.largest(self._weight, nz * stride)
+        set_zero(self._P, self._size)
+        for i in range(ns):
+            self._P[i * (stride + 1)] = weight
+        for _ in range(LOOK_AHEAD * ns):
+            if not self._improve_policy():
+                return False
+            self._form_one_step()
+            multiply(self._a, self._b, self._policy, stride, nz, nz, False)
+            multiply_transposed(self._P, self._policy, self._a, stride, ns, nz, False)
+        return True
+
+    cdef int _start_from_scipy(self) except -1:
+        cdef int nu = self.stages.nu, ns = self.stages.ns, nz = self.stages.nz, stride = self.stages.stride
+        weight = new_matrix(self._weight, stride, nz, nz)
+        transition = riccati.without_unseen_marginal_modes(new_matrix(self._next, stride, ns, nz), weight)
+        transition, gain = as_real(transition, "A"), as_real(riccati.optimal_gain(transition, weight), "the gain")
+        place(self._next, stride, data_of(transition), nz, ns, nz, 1)
+        place(self._policy + self._size, stride, data_of(gain), ns, nu, ns, 1)
+        if not self._evaluate_policy():
+            raise riccati.no_solution("the closed loop is not stable")
         return 0
 
     cdef bint _converge(self) noexcept:
