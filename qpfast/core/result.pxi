@@ -151,7 +151,7 @@ cdef class Result:
         return f"Result(status='{self.status}', objective={self.cost:.10g}, iterations={self.count})"
 
     def __reduce__(self):
-        return storage.reduce("Result", {
+        return storage.reduce(self, "Result", {
             "status": self.status.value,
             "x": new_vector(self.point, self.n),
             "y": new_vector(self.multiplier + self.width, self.m),
@@ -171,7 +171,7 @@ cdef int read_into(double* target, dict data, str key, int count) except -1:
     return 0
 
 
-def _result_from_stored(dict data):
+def _result_from_stored(_, dict data):
     cdef int j, n = len(data["x"]), m = len(data["y"])
     cdef Result result = new_result(n, m, data["violations"] is not None)
     set_zero(result.point, 2 * result.width + m)
@@ -190,4 +190,4 @@ def _result_from_stored(dict data):
     return result
 
 
-storage.register("Result", _result_from_stored)
+storage.register("Result", Result, _result_from_stored)

@@ -212,7 +212,7 @@ cdef class Solver:
     def __reduce__(self):
         cdef Engine engine = self.idle_engine()
         last = engine.last_optimal
-        return storage.reduce("Solver", {
+        return storage.reduce(self, "Solver", {
             "problem": self.problem,
             "options": {
                 "method": self.method, "tol": self.tol, "max_iter": self._max_iter, "time_limit": self._time_limit,
@@ -277,10 +277,11 @@ def solve(
         restore_denormals(mode)
 
 
-def _solver_from_stored(dict data):
-    solver = Solver(**data["problem"], **data["options"])
-    solver.warm_start(**data["guess"])
+def _solver_from_stored(kind, dict data):
+    solver = Solver.__new__(kind)
+    Solver.__init__(solver, **data["problem"], **data["options"])
+    Solver.warm_start(solver, **data["guess"])
     return solver
 
 
-storage.register("Solver", _solver_from_stored)
+storage.register("Solver", Solver, _solver_from_stored)

@@ -3,29 +3,35 @@
 Pickles name `restore` by its path, so it stays here. A new version needs a migration from the one before it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from qpfast.core.errors import QPFastError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Stored = dict[str, Any]
-_BUILDERS: dict[str, Callable[[Stored], Any]] = {}
+_KINDS: dict[str, tuple[type, Callable[[Any, Stored], Any], Callable[[Stored], Stored]]] = {}
 
 
-def register(kind: str, build: Callable[[Stored], Any]) -> None:
-    _BUILDERS[kind] = build
+def register(
+    kind: str, base: type, build: Callable[[Any, Stored], Any], from_version_1: Callable[[Stored], Stored] = dict
+) -> None:
+    """`build` is given the class, which may be a subclass of `base`, and the data."""
+    _KINDS[kind] = base, build, from_version_1
 
 
-def reduce(kind: str, data: Stored) -> tuple[Any, ...]:
-    """Return what `__reduce__` should."""
-    return restore, (kind, FORMAT_VERSION, data)
+def reduce(instance: object, kind: str, data: Stored, covered: Collection[str] = ()) -> tuple[Any, ...]:
+    """Return what `__reduce__` should. A subclass is kept, and so are the attributes that `data` has not `covered`."""
+    subclass = () if type(instance) is _KINDS[kind][0] else (type(instance),)
+    others = {name: value for name, value in getattr(instance, "__dict__", {}).items() if name not in covered}
+    return restore, (kind, FORMAT_VERSION, data, *subclass), others or None
 
 
-def restore(kind: str, version: int, data: Stored) -> Any:
-    if version > FORMAT_VERSION or kind not in _BUILDERS:
+def restore(kind: str, version: int, data: Stored, subclass: type | None = None) -> Any:
+    if version > FORMAT_VERSION or kind not in _KINDS:
         raise QPFastError(
             f"this {kind} was stored in format version {version} by a newer qpfast; "
             f"this one reads up to version {FORMAT_VERSION}"
         )
-    return _BUILDERS[kind](data)
+    base, build, from_version_1 = _KINDS[kind]
+    return build(subclass or base, from_version_1(data) if version == 1 else data)

@@ -25,9 +25,16 @@ class Step(NamedTuple):
     y: Array
     z: Array
 
+    def __repr__(self) -> str:
+        change = f"{self.action} {self.constraint}" if self.constraint else "no change"
+        return f"Step({self.phase}, {change}, objective={self.objective:.8g})"
+
 
 class Trace(tuple[Step, ...]):
     """The iterations of one solve. `print` shows them as a table."""
+
+    def __repr__(self) -> str:
+        return f"Trace({len(self)} steps)"
 
     def __str__(self) -> str:
         rows = [("iter", "phase", "change", "step", "objective", "x", "y", "z")]

@@ -21,7 +21,7 @@ class _Block:
 
     def __init__(self, mpc: MPC) -> None:
         self._regulator, sizes = mpc._regulator, mpc._formulation
-        self._splits = np.cumsum([sizes.nx, sizes.ny, sizes.nu])
+        self._splits = np.cumsum([sizes.own_states, sizes.ny, sizes.nu])
         self._trials: dict[bytes, Array] = {}
         self._stepped_at = -np.inf
 
@@ -68,7 +68,7 @@ def iosystem(mpc: MPC, name: str = "mpc", **names: Any) -> Any:
         return [f"{signal}[{i}]" for signal, count in counts.items() for i in range(count)]
 
     signals = {
-        "inputs": labels(x=sizes.nx, y_ref=sizes.ny, u_ref=sizes.nu, d=sizes.nd),
+        "inputs": labels(x=sizes.own_states, y_ref=sizes.ny, u_ref=sizes.nu, d=sizes.nd),
         "outputs": labels(u=sizes.nu),
         "states": labels(u_prev=sizes.nu),
     }

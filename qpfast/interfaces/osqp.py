@@ -140,6 +140,9 @@ class Info:
         self.setup_time, self.update_time, self.solve_time = setup_time, update_time, solve_time
         self.run_time = update_time + solve_time + first * setup_time
 
+    def __repr__(self) -> str:
+        return f"Info(status={self.status!r}, iter={self.iter}, obj_val={self.obj_val:.10g})"
+
     @property
     def iter(self) -> int:
         return self._result.iterations
@@ -178,6 +181,9 @@ class Results:
         self._result, self.info, self._m = result, info, m
         self._has_point = result.status not in ("infeasible", "unbounded")
         self.x = result.x if self._has_point else np.full(n, np.nan)
+
+    def __repr__(self) -> str:
+        return f"Results({len(self.x)} variables, {self.info!r})"
 
     @cached_property
     def y(self) -> Array:
@@ -238,6 +244,9 @@ class OSQP:
     constant = staticmethod(constant)
     algebra, solver_type, cg_preconditioner = default_algebra(), "direct", "diagonal"
     capabilities = sum(CAPABILITIES.values())
+
+    def __repr__(self) -> str:
+        return f"OSQP({'not set up' if self._solver is None else self._solver})"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, settings=SimpleNamespace(**(DEFAULT_SETTINGS | vars(state["settings"]))))

@@ -11,3 +11,7 @@ class Prediction(NamedTuple):
     states: Array
     outputs: Array
     inputs: Array
+
+    def __repr__(self) -> str:
+        (steps, nu), nx, ny = self.inputs.shape, self.states.shape[1], self.outputs.shape[1]
+        return f"Prediction({steps} steps of {nx} states, {ny} outputs and {nu} inputs)"

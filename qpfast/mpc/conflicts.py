@@ -20,5 +20,7 @@ def name_conflict(regulator: Regulator) -> tuple[str, ...]:
         name, component = f"{LIMITED[kind]}_{'max' if multiplier > 0 else 'min'}", row - starts[kind]
         if kind == 0 and len(options[name]) > 1:  # the step of its block at which the limit is tightest
             step += int((np.sign(multiplier) * options[name][step : step + lengths[step], component]).argmin())
-        named.append((-kind, index, f"{name}[{component}] at step {step}"))
+        labels = (options["input_names"], options["input_names"], options["output_names"], None, None)[kind]
+        label = f" ({labels[component]})" if labels else ""
+        named.append((-kind, step, index, f"{name}[{component}] at step {step}{label}"))
     return tuple(name for *_, name in sorted(named))

@@ -1,68 +1,175 @@
-"""Estimate the state and a constant disturbance from the outputs, and find the input that cancels it."""
+"""Design the Kalman filter for the state and one constant disturbance per measured output."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from qpfast.core.errors import QPFastError
-from qpfast.core.types import Array
-from qpfast.mpc.model import Model
-from qpfast.mpc.thresholds import DETECTABLE, STABILITY_MARGIN, TARGET_RANK
+from qpfast.core.input import conversion
+from qpfast.core.types import Array, Numbers
+from qpfast.mpc import reading
+from qpfast.mpc.model import Model, first_step
+from qpfast.mpc.natural_sizes import NaturalSizes, natural_sizes, step_sizes
+from qpfast.mpc.stagewise.compiled import Formulation
+from qpfast.mpc.target import TargetDesign, design_target
+from qpfast.mpc.thresholds import DETECTABLE, PROCESS_SHARE, STABILITY_MARGIN
+
+NOISES = ("process_noise", "disturbance_noise", "measurement_noise")
 
 
-def _is_detectable(model: Model, on_states: Array, on_outputs: Array) -> bool:
-    """Whether the outputs at rest tell every disturbance from every state."""
-    matrix = np.block([[np.eye(len(model.A)) - model.A, -on_states], [model.C, on_outputs]])
-    sizes = np.linalg.norm(matrix, axis=0)
-    return bool(sizes.all() and linalg.svdvals(matrix / sizes)[-1] > DETECTABLE)
+class FilterDesign(NamedTuple):
+    """The first three are maps on (x, disturbances, previous u, 1, d, y)."""
+
+    prediction: Array
+    innovation: Array
+    start: Array
+    gain: Array
+    covariance: Array
+    process_noise: Array
+    measurement_noise: Array
+    sizes: Array
+    directions: Array  # in which the disturbances act on the states, and then on the outputs
+    conversion: Array | None  # of an estimate for the earlier directions
 
 
-def disturbance_model(model: Model) -> tuple[Array, Array]:
-    """Return how the unmeasured disturbances act on the states and on the outputs.
-
-    One per output is what removes all offset (Pannocchia and Rawlings, 2003). They enter with the inputs if they
-    can, as that rejects real disturbances fastest, and else in whichever directions no state at rest explains.
-    """
-    (nx, nu), ny = model.B.shape, len(model.C)
-    if nu == ny and _is_detectable(model, model.B, np.zeros((ny, nu))):
-        return model.B, np.zeros((ny, nu))
-    unexplained = linalg.svd(np.vstack([np.eye(nx) - model.A, model.C]))[0][:, nx:]
-    return -unexplained[:nx], unexplained[nx:]
-
-
-def kalman_gain(model: Model, on_states: Array, on_outputs: Array, noises: tuple[Array, Array, Array]) -> Array:
-    """Return the steady-state gain from the output error to (state, disturbance)."""
-    (nx, ny), (process, disturbance, measurement) = on_states.shape, noises
-    A = np.block([[model.A, on_states], [np.zeros((ny, nx)), np.eye(ny)]])
-    C = np.hstack([model.C, on_outputs])
-    try:
-        covariance = linalg.solve_discrete_are(A.T, C.T, linalg.block_diag(process, disturbance), measurement)
-        gain = np.linalg.solve(C @ covariance @ C.T + measurement, C @ covariance).T
-        if not np.abs(np.linalg.eigvals(A - gain @ C @ A)).max() < 1 - STABILITY_MARGIN:
-            raise linalg.LinAlgError("the estimate would not converge")
-    except (linalg.LinAlgError, ValueError) as error:
-        raise QPFastError(
-            f"no observer exists: the outputs must reveal every lasting mode, and disturbance_noise must be positive "
-            f"({error})"
-        ) from None
-    return gain
-
-
-def target_map(model: Model, Q: Array) -> Array:
-    """Return the matrix from (y_ref, u_ref, d, 1) to the input at rest that best meets y_ref, and after that u_ref."""
-    (nx, nu), (ny, nd) = model.B.shape, model.F.shape
-    y_ref, u_ref, d, one = np.split(np.eye(ny + nu + nd + 1), np.cumsum([ny, nu, nd]))
-    eigenvalues, vectors = np.linalg.eigh(Q)
-    root = np.sqrt(eigenvalues.clip(0))[:, None] * vectors.T
-    wishes = (
-        (np.hstack([np.eye(nx) - model.A, -model.B]), model.E @ d + model.offset[:, None] @ one),
-        (root @ np.hstack([model.C, np.zeros((ny, nu))]), root @ (y_ref - model.F @ d)),
-        (np.eye(nu, nx + nu, nx), u_ref),
+def _no_observer(reason: object) -> QPFastError:
+    return QPFastError(
+        "no observer exists: the measured outputs must reveal every lasting mode, and disturbance_noise must be "
+        f"positive ({reason})"
     )
-    rest, freedom = np.zeros((nx + nu, ny + nu + nd + 1)), np.eye(nx + nu)
-    for matrix, wanted in wishes:  # each in turn, within the freedom that those before it leave
-        if freedom.size:
-            left, sizes, right = linalg.svd(matrix @ freedom)
-            rank = int((sizes > TARGET_RANK * np.abs(matrix).max()).sum())
-            rest += freedom @ right[:rank].T / sizes[:rank] @ left[:, :rank].T @ (wanted - matrix @ rest)
-            freedom = freedom @ right[rank:].T
-    return rest[nx:]
+
+
+class Observer:
+    def __init__(self, formulation: Formulation, options: dict[str, Any]) -> None:
+        self._formulation = formulation
+        self.measured = reading.read_measured(options.get("measured"), formulation.ny, formulation.output_names)
+        counts = formulation.own_states, len(self.measured), len(self.measured)
+        self.noises = {
+            name: None if options.get(name) is None else reading.read_weight(options[name], name, count)
+            for name, count in zip(NOISES, counts)
+        }
+        Q, R, R_du = (formulation.options[name].mean(axis=0) for name in ("Q", "R", "R_du"))
+        stored = options.get("natural_sizes")
+        self._sizes = (
+            natural_sizes(self._model(), formulation.horizon, Q, R + R_du) if stored is None else NaturalSizes(*stored)
+        )
+        self._disturbances: tuple[Array, Array] | None = options.get("disturbances")  # their directions and sizes
+        self._designed_for = None if self._disturbances is None else self._model()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those from which an equal observer can be made."""
+        chosen = {"natural_sizes": tuple(self._sizes), "disturbances": self._disturbances}
+        return {"measured": self.measured, **self.noises, **chosen}
+
+    def read_measurement(self, y: Numbers) -> Array:
+        """Return the measured outputs, with NaN for the missing ones."""
+        count, ny = len(self.measured), self._formulation.ny
+        if y is None:
+            return np.full(count, np.nan)
+        given = np.ma.array(y, dtype=object)
+        missing = np.ma.getmaskarray(given) | np.equal(given.data, np.array(None))
+        values = conversion.to_real(np.where(missing, 0, given.data).tolist(), "y")
+        if values.size == ny > count:
+            raise QPFastError(f"y has all {ny} outputs, but only the {count} that are listed in measured belong in it")
+        values = conversion.to_vector(values, "y", count)
+        conversion.reject_where(~np.isfinite(values), values, "y", "it must be finite, or None if it is missing")
+        return np.where(missing.ravel(), np.nan, values)
+
+    def design_target(self, transition: Array, rows: Array, penalties: Array) -> TargetDesign:
+        return design_target(self._formulation, self._sizes, transition, rows, penalties)
+
+    @np.errstate(all="ignore")
+    def design_filter(self) -> FilterDesign:
+        model, before = self._model(), self._disturbances
+        is_same = self._designed_for is not None and all(map(np.array_equal, model[:4], self._designed_for[:4]))
+        try:
+            directions, units = before if before is not None and is_same else self._choose_disturbances(model)
+            design = self._design(model, directions, units)
+            if before is not None and not self._means_the_same(model, before[0], directions):
+                design = design._replace(conversion=self._conversion(model, before[0], directions, units))
+        except (linalg.LinAlgError, ValueError) as error:
+            raise _no_observer(error) from None
+        self._disturbances, self._designed_for = (directions, units), model
+        return design
+
+    def _model(self) -> Model:
+        if max(map(len, self._formulation.model)) > 1:
+            raise QPFastError("offset-free tracking needs one model for all stages")
+        return first_step(self._formulation.model)
+
+    def _at_rest(self, model: Model, directions: Array) -> tuple[Array, Array]:
+        """Return what (x, disturbances) add to minus a step's change and to the measured outputs, and those sizes."""
+        nx, sizes = len(model.A), self._sizes
+        matrix = np.block([[np.eye(nx) - model.A, -directions[:nx]], [model.C, directions[nx:]]])
+        rows = np.r_[:nx, nx + np.array(self.measured)]
+        return matrix[rows], np.r_[step_sizes(model.A, model.B, sizes), sizes.outputs][rows]
+
+    def _solve_rest(self, model: Model, directions: Array, units: Array, right: Array) -> Array:
+        matrix, rows = self._at_rest(model, directions)
+        columns = np.r_[self._sizes.states, units]
+        return columns[:, None] * np.linalg.solve(matrix * columns / rows[:, None], right / rows[:, None])
+
+    def _choose_disturbances(self, model: Model) -> tuple[Array, Array]:
+        """One per output removes all offset (Pannocchia and Rawlings, 2003). Return their directions and sizes.
+
+        They enter with the inputs if they can, as that rejects real disturbances fastest, and else in whichever
+        directions no state at rest explains.
+        """
+        (nx, nu), with_inputs = model.B.shape, np.vstack([model.B, model.D])
+        matrix, rows = self._at_rest(model, with_inputs)
+        matrix = matrix * np.r_[self._sizes.states, self._sizes.inputs] / rows[:, None]
+        lengths = np.linalg.norm(matrix, axis=0)
+        matrix /= np.where(lengths > 0, lengths, 1)
+        if nu == len(self.measured) and linalg.svdvals(matrix)[-1] > DETECTABLE:
+            return with_inputs, self._sizes.inputs
+        unexplained, units = linalg.svd(matrix[:, :nx])[0][:, nx:], self._sizes.outputs[self.measured]
+        left, _, right = linalg.svd(unexplained[nx:] - matrix[nx:, :nx] @ unexplained[:nx])
+        effects = rows[:, None] * (unexplained @ right.T @ left.T) / units  # each most like its own output
+        directions = np.zeros((nx + len(model.C), len(units)))
+        directions[:nx], directions[nx + np.array(self.measured)] = -effects[:nx], effects[nx:]
+        return directions, units
+
+    def _means_the_same(self, model: Model, before: Array, now: Array) -> bool:
+        """A disturbance that enters with the inputs keeps its value when their effect changes."""
+        pairs = zip((before, now), (self._designed_for or model, model))
+        return before is now or all(np.array_equal(each, np.vstack([of.B, of.D])) for each, of in pairs)
+
+    def _conversion(self, model: Model, before: Array, directions: Array, units: Array) -> Array:
+        """Return the map to an estimate that predicts the same outputs."""
+        nx = len(model.A)
+        shift = self._solve_rest(model, directions, units, self._at_rest(model, before)[0][:, nx:])
+        return np.hstack([np.eye(len(shift), nx), shift])
+
+    def _design(self, model: Model, directions: Array, units: Array) -> FilterDesign:
+        nx, count, own = len(model.A), len(self.measured), self._formulation.own_states
+        n, sizes, y_sizes = nx + count, np.r_[self._sizes.states, units], self._sizes.outputs[self.measured]
+        drift = np.hstack([model.B, model.offset[:, None], model.E, np.zeros((nx, count))])
+        known = np.hstack([model.D, model.y_offset[:, None], model.F])[self.measured]
+        prediction = np.eye(n, n + drift.shape[1])
+        prediction[:nx] = np.hstack([model.A, directions[:nx], drift])
+        A, C = prediction[:, :n], np.hstack([model.C, directions[nx:]])[self.measured]
+        innovation = np.hstack([-C, -known, np.eye(count)])
+        process, disturbance, measurement = (
+            np.diag(variances) if given is None else given
+            for given, variances in zip(self.noises.values(), (PROCESS_SHARE * sizes[:own] ** 2, units**2, y_sizes**2))
+        )
+        process = linalg.block_diag(process, np.zeros((nx - own, nx - own)), disturbance)
+        squares, y_squares = np.outer(sizes, sizes), np.outer(y_sizes, y_sizes)
+        gain, covariance = _steady_filter(
+            A * sizes / sizes[:, None], C * sizes / y_sizes[:, None], process / squares, measurement / y_squares
+        )
+        start = self._solve_rest(model, directions, units, np.vstack([drift, innovation[:, n:]]))
+        maps = prediction, innovation, np.hstack([np.zeros((n, n)), start]), sizes[:, None] * gain / y_sizes
+        return FilterDesign(*maps, covariance * squares, process, measurement, sizes, directions, None)
+
+
+def _steady_filter(A: Array, C: Array, process: Array, measurement: Array) -> tuple[Array, Array]:
+    """Return the gain, and the covariance before a measurement."""
+    size = process.diagonal().max() or 1
+    covariance = size * linalg.solve_discrete_are(A.T, C.T, process / size, measurement / size)
+    gain = np.linalg.solve(C @ covariance @ C.T + measurement, C @ covariance).T
+    if not np.abs(np.linalg.eigvals(A - gain @ C @ A)).max() < 1 - STABILITY_MARGIN:
+        raise linalg.LinAlgError("the estimate would not converge")
+    return gain, covariance

@@ -1,6 +1,6 @@
 """The types of a controller's options, with which a type checker catches a misspelt name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
 from qpfast.core.types import ArrayLike, Numbers, SolverLimits
@@ -10,7 +10,7 @@ TerminalWeight: TypeAlias = 'Numbers | Literal["riccati"]'
 
 
 class System(Protocol):
-    """A state-space model of python-control or scipy.signal."""
+    """A state-space model or a transfer function of python-control or scipy.signal."""
 
     @property
     def dt(self) -> Any: ...
@@ -23,6 +23,7 @@ class CostsAndLimits(TypedDict, total=False):
     R: Numbers
     R_du: Numbers
     P: TerminalWeight
+    P_x: Numbers
     C: Numbers
     u_min: Numbers
     u_max: Numbers
@@ -36,15 +37,25 @@ class CostsAndLimits(TypedDict, total=False):
     stage_u: Numbers
     stage_min: Numbers
     stage_max: Numbers
+    stage_soft_linear: Numbers
+    stage_soft_quadratic: Numbers
     terminal_x: Numbers
     terminal_min: Numbers
     terminal_max: Numbers
+    terminal_soft_linear: Numbers
+    terminal_soft_quadratic: Numbers
 
 
 class ModelDetails(TypedDict, total=False):
+    D: Numbers
     E: Numbers
     F: Numbers
     offset: Numbers
+    delay: Numbers
+    x_op: Numbers
+    u_op: Numbers
+    y_op: Numbers
+    d_op: Numbers
     continuous: bool | ArrayLike  # arrays are allowed so that a dict of them can be passed as the keywords
     sample_time: float | ArrayLike | None
 
@@ -59,13 +70,11 @@ class Changes(CostsAndLimits, ModelDetails, total=False):
 class NonlinearOptions(CostsAndLimits, SolverLimits, total=False):
     control_horizon: int | None
     blocks: Sequence[int] | None
+    u_prev: Numbers
+    input_names: Sequence[str] | None
+    output_names: Sequence[str] | None
     fallback: Fallback | Sequence[Fallback] | None
 
 
 class LinearOptions(NonlinearOptions, ModelDetails, total=False):
     pass
-
-
-def require_known(options: Mapping[str, object], known: Any) -> None:
-    for name in options.keys() - known.__optional_keys__:
-        raise TypeError(f"got an unexpected keyword argument {name!r}")

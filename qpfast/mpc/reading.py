@@ -1,7 +1,8 @@
-"""Read the sizes and the rarer forms of a controller's options, and word what is wrong with any of them."""
+"""Read the sizes and the rarer forms of a controller's options."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,24 @@ from qpfast.core.errors import QPFastError
 from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Array, Numbers
+from qpfast.mpc import mistakes
+from qpfast.mpc.thresholds import WHOLE_SAMPLE
 
 LIMITED = ("u", "du", "y", "stage", "terminal")
-MATRIX, VECTOR, LIMIT, WEIGHT, PENALTY = range(5)  # the kinds of option, as in stagewise/option.pxi
+# Leaving these out differs from giving zeros.
+ABSENT_UNLESS_GIVEN = frozenset({"P", "P_x", "delay", "x_op", "u_op", "y_op", "d_op"})
+
+
+class Sizes(NamedTuple):
+    horizon: int
+    nx: int
+    nu: int
+    ny: int
+    nd: int
+    stage: int
+    terminal: int
+    lines: list[int]  # per input: how many of its past values the state holds
+    max_memory: float
 
 
 def _count_rows(value: Numbers, name: str) -> int:
@@ -28,8 +44,7 @@ def _count_columns(value: Numbers, name: str, rows: int) -> int:
     return shape[-1] if len(shape) >= 2 or (len(shape) == 1 and rows == 1) else 1
 
 
-def read_sizes(options: dict[str, Any]) -> tuple[int, int, int, int, int, int, int, float]:
-    """Return the horizon, nx, nu, ny, nd, the numbers of stage and of terminal rows, and max_memory."""
+def read_sizes(options: dict[str, Any]) -> Sizes:
     for name in "AB":
         if options.get(name) is None:
             raise QPFastError(f"{name} is missing: give A and B, or one state-space model")
@@ -44,51 +59,21 @@ def read_sizes(options: dict[str, Any]) -> tuple[int, int, int, int, int, int, i
     stage = max(_count_rows(options.get("stage_x"), "stage_x"), _count_rows(options.get("stage_u"), "stage_u"))
     terminal = _count_rows(options.get("terminal_x"), "terminal_x")
     max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
-    rows, columns = 4 * nx + 4 * ny + 5 * nu + stage + terminal, nx + 3 * nu + ny + nd + 72
-    footprint.require_bytes(8 * (horizon + 10) * rows * columns, max_memory, "storing the stages of this horizon")
-    footprint.require_bytes(horizon * rows, footprint.MOST_CONSTRAINTS, "numbering the stages of this horizon")
-    return horizon, nx, nu, ny, nd, stage, terminal, max_memory
-
-
-def wrong_shape(name: str, shape: tuple[int, ...], kind: int, rows: int, columns: int, stages: int) -> QPFastError:
-    one, each = (f"({rows}, {columns})", f"{rows}, {columns}") if kind == MATRIX else (f"({columns},)", columns)
-    needed = f"a number, {one} or ({rows}, {rows})" if kind == WEIGHT else one
-    per_stage = f", or ({stages}, {each}) for one per stage" if stages > 1 else ""
-    return QPFastError(f"{name} has shape {shape}, but {needed} is needed{per_stage}")
-
-
-def not_changeable(name: str, arrays: Iterable[str]) -> QPFastError:
-    return QPFastError(
-        f"{name} cannot be updated; these can: {', '.join(sorted([*arrays, 'continuous', 'sample_time']))}"
-    )
-
-
-def crossed(lower: Array, upper: Array, lower_name: str, upper_name: str) -> QPFastError:
-    low, high = (lower[0], upper[0]) if len(lower) == len(upper) == 1 else np.broadcast_arrays(lower, upper)
-    try:
-        validation.check_sides(low, high, lower_name, upper_name, 0)
-    except QPFastError as error:
-        return error
-    return QPFastError(f"{lower_name} and {upper_name} are crossed")
-
-
-def require_riccati(value: str) -> None:
-    if value != "riccati":
-        raise QPFastError(f'P must be a weight or "riccati", not {value!r}')
-
-
-def require_no_limit(value: Any, name: str) -> None:
-    if np.size(value):
-        raise QPFastError(f"{name} is given, but no matrix {name[: -len('_min')]}_x says what it limits")
+    lines = _count_past_inputs(options, ny, nu)
+    states, what = nx + sum(lines), "the stages of this horizon" + (" and delay" if any(lines) else "")
+    rows, columns = 4 * states + 9 * ny + 13 * nu + 3 * stage + terminal, states + 3 * nu + 2 * ny + nd + 72
+    footprint.require_bytes(8 * (horizon + 10) * rows * columns, max_memory, f"storing {what}")
+    footprint.require_bytes(horizon * rows, footprint.MOST_CONSTRAINTS, f"numbering {what}")
+    return Sizes(horizon, nx, nu, ny, nd, stage, terminal, lines, max_memory)
 
 
 def read_vectors(value: Numbers, name: str, length: int, stages: int) -> Array:
     """Return one vector, or one per stage, with a leading axis. A number stands for all entries."""
     array = conversion.to_real(value, name)
-    if array.shape == (stages, length):
-        return array.copy()
+    if array.shape == (stages, length) or (length == 1 and array.shape == (stages,)):
+        return array.reshape(stages, length).copy()
     if array.shape not in ((), (length,), (length, 1), (1, length)):
-        raise wrong_shape(name, array.shape, VECTOR, 1, length, stages)
+        raise mistakes.wrong_shape(name, array.shape, (length,), stages)
     return np.full((1, length), array.reshape(-1))
 
 
@@ -99,7 +84,7 @@ def read_weight(value: Numbers, name: str, size: int) -> Array:
         conversion.reject_where(array < 0, array, name, "a weight must be zero or more")
         return np.diag(np.full(size, array.reshape(-1)))
     if array.shape != (size, size):
-        raise wrong_shape(name, array.shape, WEIGHT, size, size, 1)
+        raise mistakes.wrong_weight_shape(name, array.shape, size, 1)
     weight = conversion.symmetrized(array, name)
     validation.require_convex(weight, name)
     return weight
@@ -121,10 +106,63 @@ def read_blocks(blocks: Any, control_horizon: Any, horizon: int) -> list[int]:
     return [*lengths[:-1], horizon - sum(lengths[:-1])]
 
 
-def read_matrix(value: Numbers, name: str, rows: int, columns: int) -> Array:
-    """Accept a flat array for a single row or a single column."""
+def read_delay(value: Numbers, ny: int, nu: int) -> Array:
+    """Return one dead time per output and input."""
+    array = conversion.require_finite(conversion.to_real(value, "delay"), "delay")
+    conversion.reject_where(array < 0, array, "delay", "it must be zero or more")
+    if array.shape not in ((), (nu,), (1, nu), (ny, nu), (1, ny, nu)):
+        raise QPFastError(f"delay has shape {array.shape}, but a number, {(nu,)} or {(ny, nu)} is needed")
+    return np.broadcast_to(array, (1, ny, nu))[0].copy()
+
+
+def _count_past_inputs(options: dict[str, Any], ny: int, nu: int) -> list[int]:
+    if options.get("lines") is not None:  # a stored controller's, whose dead times may have shrunk since it was built
+        return [validation.checked_count(length, "each of lines", 0) for length in options["lines"]]
+    if options.get("delay") is None:
+        return [0] * nu
+    sample_time = options.get("sample_time")
+    sample_time = 1 if sample_time is None else validation.checked_number(sample_time, "sample_time", 1e-300, 1e300)
+    longest = read_delay(options["delay"], ny, nu).max(axis=0).tolist()
+    return [ceil(min(delay / sample_time, 1e15) - WHOLE_SAMPLE) for delay in longest]
+
+
+def read_names(names: Any, option: str, count: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    listed = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+    if not all(isinstance(name, str) for name in listed) or len(listed) != count or len(set(listed)) != count:
+        raise QPFastError(f"{option} must be {count} different strings, not {names!r}")
+    return tuple(map(str, listed))
+
+
+def read_choice(chosen: Any, option: str, count: int, names: Sequence[str] | None) -> list[int]:
+    """Return the positions of some signals, given by position, by name or by a mask. None is all of them."""
+    if chosen is None:
+        return list(range(count))
+    listed = list(chosen) if isinstance(chosen, Iterable) and not isinstance(chosen, str) else [chosen]
+    if len(listed) == count and all(isinstance(entry, bool | np.bool_) for entry in listed):
+        return np.flatnonzero(listed).tolist()
+    known: dict[Any, int] = {name: i for i, name in (*enumerate(names or ()), *enumerate(range(count)))}
+    for entry in listed:
+        if not isinstance(entry, str | int | np.integer) or isinstance(entry, bool) or entry not in known:
+            raise QPFastError(f"{option} has {entry!r}, but there are only {', '.join(map(repr, known))}")
+    positions = [known[entry] for entry in listed]
+    if len(set(positions)) < len(positions):
+        raise QPFastError(f"{option} lists a signal twice")
+    return positions
+
+
+def read_measured(measured: Any, ny: int, names: Sequence[str] | None) -> list[int]:
+    positions = read_choice(measured, "measured", ny, names)
+    if not positions:
+        raise QPFastError("measured must list at least one output")
+    return positions
+
+
+def read_matrices(value: Numbers, name: str, rows: int, columns: int) -> Array:
+    """Return a stack of matrices. Accept one, and a flat array for a single row or a single column."""
     array = conversion.require_finite(conversion.to_real(value, name), name)
     is_flat_vector = array.ndim < 2 and array.size == rows * columns and 1 in (rows, columns)
-    if not is_flat_vector and array.shape not in ((rows, columns), (1, rows, columns)):
-        raise wrong_shape(name, array.shape, MATRIX, rows, columns, 1)
-    return array.reshape(rows, columns)
+    if not is_flat_vector and array.shape[-2:] != (rows, columns):
+        raise mistakes.wrong_shape(name, array.shape, (rows, columns), 1)
+    return array.reshape(-1, rows, columns)

@@ -1,5 +1,6 @@
 """What a controller does with a tick that has no solution."""
 
+import re
 from typing import Any
 
 from qpfast.core.errors import NoSolutionError, QPFastError
@@ -40,6 +41,8 @@ class Recovery:
             more = len(conflict) - CONFLICTS_SHOWN
             shown = ", ".join(conflict[:CONFLICTS_SHOWN]) + (f" and {more} more" if more > 0 else "")
             message = f"the tick is infeasible; these limits cannot all hold: {shown}"
+            if not regulator.knows_input and any(re.match(r"du_\S+ at step 0\b", name) for name in conflict):
+                message += ". The previous input starts at zero; give the actuator's present value as u_prev"
         if self.fallbacks:
             message += f". No fallback ({', '.join(self.fallbacks)}) gave an input"
         return message

@@ -1,49 +1,13 @@
-"""What every controller tells of its last step, and stores of its regulator."""
+"""What every controller tells of its last step."""
 
-from typing import Any
-
-from qpfast.core import storage
 from qpfast.core.errors import NoSolutionError
-from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
 from qpfast.core.status import Status
 from qpfast.core.types import Array, ProblemData
 from qpfast.mpc.condensing import Prediction
 from qpfast.mpc.conflicts import name_conflict
 from qpfast.mpc.options import Fallback
-from qpfast.mpc.recovery import Recovery
 from qpfast.mpc.saturation import with_short_rows
 from qpfast.mpc.stagewise.compiled import Formulation, Regulator
-
-
-def new_regulator(options: dict[str, Any]) -> Regulator:
-    """`options` are those of `MPC`."""
-    limits = (
-        options.get("tol", DEFAULT_TOL),
-        options.get("max_iter"),
-        options.get("time_limit"),
-        options.get("max_memory", DEFAULT_MEMORY),
-    )
-    recovery = Recovery(options.get("fallback"))
-    return Regulator(Formulation(options), limits, recovery)
-
-
-def stored(regulator: Regulator) -> storage.Stored:
-    plan = regulator.plan()
-    return {
-        "options": regulator.formulation.options
-        | regulator.solver_options
-        | {"fallback": regulator.recovery.fallbacks},
-        "u_prev": regulator.u_prev,
-        "working_set": regulator.working_set(),
-        "plan": None if plan is None else tuple(plan),
-    }
-
-
-def restored(data: storage.Stored) -> Regulator:
-    regulator = new_regulator(data["options"])
-    regulator.reset(data["u_prev"])
-    regulator.restore(data["working_set"], data["plan"])
-    return regulator
 
 
 class Reporting:
@@ -89,10 +53,10 @@ class Reporting:
         return self._regulator.u_prev
 
     @property
-    def time_limit(self) -> float | None:
-        """The deadline of each step in seconds, or None."""
-        return self._regulator.form.solver.time_limit
+    def _formulation(self) -> Formulation:
+        return self._regulator.formulation
 
-    @time_limit.setter
-    def time_limit(self, seconds: float | None) -> None:
-        self._regulator.set_time_limit(seconds)
+    def __repr__(self) -> str:
+        sizes = self._formulation
+        signals = f"{sizes.own_states} states, {sizes.nu} inputs, {sizes.ny} outputs"
+        return f"{type(self).__name__}({signals}, horizon={sizes.horizon})"

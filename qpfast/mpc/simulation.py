@@ -1,10 +1,11 @@
 """Run a controller in closed loop."""
 
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +14,9 @@ from qpfast.core.errors import QPFastError
 from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Array, Numbers
-from qpfast.mpc import plots, reading
-from qpfast.mpc.model import Model, is_system
+from qpfast.mpc import mistakes, plots, reading
 from qpfast.mpc.offset_free import OffsetFreeMPC
-from qpfast.mpc.options import System
+from qpfast.mpc.simulated_plant import Plant, SimulatedPlant
 from qpfast.mpc.stagewise.compiled import Formulation
 
 if TYPE_CHECKING:
@@ -27,11 +27,9 @@ if TYPE_CHECKING:
 
 PROGRESS_AFTER = 2.0  # seconds
 PROGRESS_INTERVAL = 0.5
-Plant: TypeAlias = "Callable[..., Numbers] | Sequence[Numbers] | System | None"
-Advance = Callable[[Array, Array, Array], Array]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Simulation:
     """A closed-loop run. `t`, `x` and `y` have one more row than the others, for the final state."""
 
@@ -46,10 +44,29 @@ class Simulation:
     iterations: NDArray[np.int64]
     fallback_used: NDArray[np.bool_]
     limits: dict[str, Array]
+    limits_by_tick: dict[str, Array] | None = None
+    input_names: tuple[str, ...] | None = None
+    output_names: tuple[str, ...] | None = None
 
-    def plot(self, output_names: list[str] | None = None, input_names: list[str] | None = None) -> "Figure":
-        """Draw the outputs, the inputs, their limits and the tick times. Needs matplotlib."""
-        return plots.plot_simulation(self, output_names, input_names)
+    def plot(
+        self,
+        output_names: Sequence[str] | None = None,
+        input_names: Sequence[str] | None = None,
+        *,
+        outputs: Sequence[int | str] | None = None,
+        inputs: Sequence[int | str] | None = None,
+    ) -> "Figure":
+        """Draw the outputs, the inputs, their limits and the tick times. Needs matplotlib.
+
+        `outputs` and `inputs` choose some of them, by position or by name.
+        """
+        return plots.plot_simulation(
+            self, {"y": (output_names or self.output_names, outputs), "u": (input_names or self.input_names, inputs)}
+        )
+
+    def __repr__(self) -> str:
+        sizes = f"{self.x.shape[1]} states, {self.u.shape[1]} inputs, {self.y.shape[1]} outputs"
+        return f"Simulation({len(self.u)} ticks, {sizes}, {self.fallback_used.sum()} fallbacks)"
 
 
 class _Progress:
@@ -74,24 +91,17 @@ def _read_series(value: Numbers, name: str, length: int, rows: int) -> Array:
     return table[np.minimum(np.arange(rows), len(table) - 1)]
 
 
-def _read_plant(plant: Any, own: Formulation) -> tuple[Advance, Model]:
-    """Return the plant's step, and the model that gives its outputs."""
-    if callable(plant) and not is_system(plant):
-        arguments = 3 if own.nd else 2
-        return lambda *given: plant(*given[:arguments]), own.model.stage(0)
-    if plant is None:
-        model = own.model.stage(0)
-    elif is_system(plant):
-        model = Formulation({"A": plant, "horizon": 1, "sample_time": own.sample_time}).model.stage(0)
-        if (model.B.shape[1], len(model.C)) != (own.nu, own.ny):
-            raise QPFastError(f"plant must have {own.nu} inputs and {own.ny} outputs, as the controller's model has")
-        if own.nd:
-            raise QPFastError("a state-space plant has no place for d; pass a function of (x, u, d) instead")
-    elif isinstance(plant, tuple | list) and len(plant) == 2:
-        model = own.changed({"A": plant[0], "B": plant[1]}).model.stage(0)
-    else:
-        raise QPFastError("plant must be a function of (x, u), a pair (A, B) or a state-space model")
-    return lambda x, u, d: model.A @ x + model.B @ u + model.E @ d + model.offset, model
+def _read_deviations(value: Numbers, name: str, length: int, rows: int, controller: Any) -> Array:
+    table, given = _read_series(value, name, length, rows), conversion.to_real(0 if value is None else value, name)
+    is_square = length > 1 and given.shape == (length, length) and np.array_equal(given, given.T) and given.any()
+    covariance = getattr(controller, name, None) if isinstance(controller, OffsetFreeMPC) else None
+    is_the_filters = covariance is not None and np.array_equal(covariance.diagonal(), table[0])
+    if is_square or (is_the_filters and not np.array_equal(table[0] ** 2, table[0])):
+        warnings.warn(
+            f"{name} looks like a covariance, but simulate takes standard deviations; pass the roots of its diagonal",
+            stacklevel=3,
+        )
+    return table
 
 
 def simulate(
@@ -102,6 +112,8 @@ def simulate(
     y_ref: Numbers = None,
     u_ref: Numbers = None,
     d: Numbers = None,
+    u_price: Numbers = None,
+    y_price: Numbers = None,
     preview: bool = False,
     u_prev: Numbers = None,
     plant: Plant = None,
@@ -109,62 +121,70 @@ def simulate(
     process_noise: Numbers = None,
     measurement_noise: Numbers = None,
     seed: int | None = None,
+    before_tick: Callable[[int], object] | None = None,
     progress: bool | None = None,
 ) -> Simulation:
     """Reset an `MPC`, `OffsetFreeMPC` or `NonlinearMPC` and run it in closed loop from the state `x0`.
 
-    `y_ref`, `u_ref`, the measured `d` and the unmeasured `disturbance` (added to each next state) are constants or
-    tables with one row per tick. With `preview`, the controller sees the first three over its horizon.
+    The references, the measured `d`, the prices and the unmeasured `disturbance` (added to each next state) are
+    constants or tables with one row per tick. With `preview`, the controller sees all but the last over its horizon.
     `plant` replaces the controller's own model: a function of (x, u), or of (x, u, d) if the model has measured
-    disturbances; a pair (A, B); or a state-space model. The noises are standard deviations of normal noise on each
-    next state and on each measurement. Progress is shown after two seconds unless `progress` says otherwise.
+    disturbances; a pair (A, B) or a dict of model options; or a model object. The noises are standard deviations of
+    normal noise on each next state and on each measurement. `before_tick(k)` may update the controller.
+    Progress is shown after two seconds unless `progress` says otherwise.
     """
     own: Formulation = controller._formulation
-    steps, window = validation.checked_count(steps, "steps", 1), own.horizon if preview else 1
-    advance, model = _read_plant(getattr(controller, "_dynamics", None) if plant is None else plant, own)
-    nx, sees_outputs, prepare = (
-        len(model.A),
-        isinstance(controller, OffsetFreeMPC),
-        getattr(controller, "prepare", None),
-    )
-    per_tick = 8 * (5 * nx + 4 * own.ny + 2 * own.nu + own.nd + 6)
+    steps, window = validation.checked_count(steps, "steps", 1), own.horizon if preview else 0
+    if d is not None and not own.nd:
+        raise QPFastError(f"{mistakes.no_disturbance_model()}. An unmeasured one is passed as disturbance")
+    first_input = own.first_input if u_prev is None else conversion.to_vector(u_prev, "u_prev", own.nu)
+    process = SimulatedPlant(getattr(controller, "_dynamics", None) if plant is None else plant, own, x0, first_input)
+    per_tick = 8 * (5 * process.size + 8 * own.ny + 5 * own.nu + own.nd + 6)
     footprint.require_bytes(steps * per_tick, max(own.max_memory, DEFAULT_MEMORY), "a simulation this long")
-    y_refs, u_refs, ds = (
-        _read_series(value, name, length, steps + window)
-        for value, name, length in ((y_ref, "y_ref", own.ny), (u_ref, "u_ref", own.nu), (d, "d", own.nd))
-    )
-    rng, measured = np.random.default_rng(seed), own.ny if sees_outputs else nx
+    given = {"d": d, "y_ref": y_ref, "u_ref": u_ref, "y_price": y_price, "u_price": u_price}
+    tables = {
+        name: _read_series(default if value is None else value, name, len(default), steps + window + 1)
+        for (name, value), default in zip(given.items(), (*own.resting, np.zeros(own.ny), np.zeros(own.nu)))
+    }
+    passed = {name: tables[name] for name, value in given.items() if value is not None}
+    measured = controller.measured if isinstance(controller, OffsetFreeMPC) else None
+    rng, nx, count = np.random.default_rng(seed), process.size, process.size if measured is None else len(measured)
     pushes = _read_series(disturbance, "disturbance", nx, steps)
-    pushes += _read_series(process_noise, "process_noise", nx, steps) * rng.standard_normal((steps, nx))
-    errors = _read_series(measurement_noise, "measurement_noise", measured, steps) * rng.standard_normal(
-        (steps, measured)
-    )
+    pushes += _read_deviations(process_noise, "process_noise", nx, steps, controller) * rng.normal(size=(steps, nx))
+    errors = _read_deviations(measurement_noise, "measurement_noise", count, steps, controller)
+    errors *= rng.normal(size=(steps, count))
 
-    x, u = np.empty((steps + 1, nx)), np.empty((steps, own.nu))
-    x[0] = conversion.require_finite(conversion.to_vector(x0, "x0", nx), "x0")
+    x, y, u = np.empty((steps + 1, nx)), np.empty((steps + 1, own.ny)), np.empty((steps, own.nu))
     seconds, iterations, fallbacks = np.empty(steps), np.empty(steps, np.int64), np.empty(steps, bool)
+    limits, ds, chosen = np.empty((steps, 2, own.nu + own.ny)), tables["d"], first_input
     controller.reset(u_prev)
-    display = _Progress(steps, progress)
+    display, prepare = _Progress(steps, progress), getattr(controller, "prepare", None)
     for k in range(steps):
-        measurement = (model.C @ x[k] + model.F @ ds[k] if sees_outputs else x[k]) + errors[k]
-        now, ahead = (slice(k, k + window), slice(k + 1, k + 1 + window)) if preview else (k, k)
-        references, extra = (y_refs[ahead], u_refs[now]), {"d": ds[now]} if own.nd else {}
+        x[k] = process.state[:nx]
+        measurement = (x[k] if measured is None else process.outputs(chosen, ds[k])[list(measured)]) + errors[k]
         try:
+            if before_tick is not None:
+                before_tick(k)
             if prepare is not None and k:
                 prepare()
+            first_output = k if controller._regulator.feeds_through else k + 1
+            rows = (slice(k, k + window), slice(first_output, k + window + 1)) if preview else (k, k)
+            signals: dict[str, Any] = {name: table[rows[name[0] == "y"]] for name, table in passed.items()}
             before = perf_counter()
-            chosen = controller.step(measurement, *references, **extra)
+            chosen = controller.step(measurement, **signals)
             after = perf_counter()
-            u[k], seconds[k] = chosen, after - before
-            x[k + 1] = (
-                conversion.to_vector(advance(x[k].copy(), chosen, ds[k]), "the plant's next state", nx) + pushes[k]
-            )
+            u[k], y[k], seconds[k] = chosen, process.outputs(chosen, ds[k]), after - before
+            limits[k] = controller._regulator.first_limits()
+            process.advance(chosen.copy(), ds[k], pushes[k])
         except QPFastError as error:
             error.add_note(f"at tick {k} of the simulation, from the state {x[k]}")
             raise
         iterations[k], fallbacks[k] = controller.iterations, controller.fallback_used is not None
         display.report(k + 1, after)
 
-    limits = {name: own.options[name][0].copy() for name in ("u_min", "u_max", "y_min", "y_max")}
-    t, y = np.arange(steps + 1.0) * (own.sample_time or 1), x @ model.C.T + ds[: steps + 1] @ model.F.T
-    return Simulation(t, x, y, u, y_refs[:steps], seconds, iterations, fallbacks, limits)
+    x[steps], y[steps] = process.state[:nx], process.outputs(chosen, ds[steps])
+    on_inputs, on_outputs = np.split(limits, [own.nu], axis=2)
+    history = {"u_min": on_inputs[:, 0], "u_max": on_inputs[:, 1], "y_min": on_outputs[:, 0], "y_max": on_outputs[:, 1]}
+    t, last = np.arange(steps + 1.0) * (own.sample_time or 1), {name: own.options[name][0] for name in history}
+    record = t, x, y, u, tables["y_ref"][:steps], seconds, iterations, fallbacks
+    return Simulation(*record, last, history, own.input_names, own.output_names)

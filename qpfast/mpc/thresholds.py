@@ -26,3 +26,15 @@ RELAXATION_MARGIN = 1e-9
 DETECTABLE = 1e-6
 # Smaller steady-state gains count as none, rather than calling for enormous inputs.
 TARGET_RANK = 1e-10
+# A dead time this near a whole number of samples is one, as 0.3 / 0.1 should be.
+WHOLE_SAMPLE = 1e-9
+# Poles of a transfer matrix that differ by this much are the same pole.
+SAME_POLE = 1e-9
+# The estimator returns to its steady gain when its covariance is this near the steady one.
+SETTLED_COVARIANCE = 1e-6
+# Without measurements its covariance stops growing here, so that the next correction still has digits.
+WIDEST_COVARIANCE = 1e10
+# The default variance of the noise on a state, beside its natural size squared: the model is trusted.
+PROCESS_SHARE = 1e-3
+# An output whose terms cancel to less than this is given the size of that share of them.
+LEAST_RESPONSE = 1e-3

@@ -11,14 +11,17 @@ from qpfast.core.errors import QPFastError
 from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Array, Numbers
-from qpfast.mpc import reading
-from qpfast.mpc.options import CostsAndLimits, NonlinearOptions, require_known
-from qpfast.mpc.reporting import Reporting, new_regulator, restored, stored
-from qpfast.mpc.stagewise.compiled import Formulation
+from qpfast.mpc import mistakes, reading
+from qpfast.mpc.lifecycle import migrated, new_regulator, restored, stored
+from qpfast.mpc.options import CostsAndLimits, ModelDetails, NonlinearOptions
+from qpfast.mpc.reporting import Reporting
+from qpfast.mpc.settings import Settings
 from qpfast.nonlinear.dynamics import Dynamics
 from qpfast.nonlinear.thresholds import PLAN_CHANGE
 
-LINEARIZED = frozenset({"A", "B", "E", "F", "offset", "continuous", "sample_time"})
+LINEARIZED = frozenset({"A", "B", *ModelDetails.__optional_keys__})
+REMEMBERED = ("waiting", "first_inputs", "path", "references", "prepared")
+REBUILT = ("arguments", "max_linearizations", "regulator", "dynamics", "converged")
 LEAST_DAMPING = 0.05
 FIRST_LINEARIZATIONS = 5  # the first tick has no plan to start from
 
@@ -30,7 +33,7 @@ def _reject_model_options(options: Mapping[str, object]) -> None:
         )
 
 
-class NonlinearMPC(Reporting):
+class NonlinearMPC(Settings, Reporting):
     """The controller of `MPC` for x[k+1] = dynamics(x, u), or for dx/dt = dynamics(x, u) if `continuous`.
 
     `jacobians(x, u)` returns the derivatives of `dynamics` by x and by u; without it they are estimated.
@@ -55,7 +58,7 @@ class NonlinearMPC(Reporting):
         **options: Unpack[NonlinearOptions],
     ) -> None:
         _reject_model_options(options)
-        require_known(options, NonlinearOptions)
+        mistakes.require_known(options, NonlinearOptions.__optional_keys__)
         nx, nu = validation.checked_count(nx, "nx", 1), validation.checked_count(nu, "nu", 1)
         max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
         linearizations = 8 * 3 * validation.checked_count(horizon, "horizon", 1) * nx * (nx + nu + 1)
@@ -72,7 +75,7 @@ class NonlinearMPC(Reporting):
         self._formulation.changed(self._waiting)
         substeps = validation.checked_count(substeps, "substeps", 1)
         self._dynamics = Dynamics(dynamics, jacobians, sample_time if continuous else None, substeps)
-        self.reset()
+        NonlinearMPC.reset(self)
 
     def reset(self, u_prev: Numbers = None, inputs: Numbers = None) -> None:
         """Forget the plan. The next one starts from `inputs`, one row per step, or else from `u_prev` held."""
@@ -134,10 +137,6 @@ class NonlinearMPC(Reporting):
         """Whether the last step's plan had stopped changing. Always False with one linearization a tick."""
         return self._converged
 
-    @property
-    def _formulation(self) -> Formulation:
-        return self._regulator.formulation
-
     def _first_path(self, x: Array) -> Array:
         """Roll out given inputs. Without any, stay at x: an unstable plant would run away under a held input."""
         sizes = self._formulation
@@ -188,20 +187,18 @@ class NonlinearMPC(Reporting):
         data = {
             "arguments": self._arguments | {"max_linearizations": self._max_linearizations},
             "mpc": stored(self._regulator),
-            "state": {
-                name: getattr(self, f"_{name}")
-                for name in ("waiting", "first_inputs", "path", "references", "prepared")
-            },
+            "state": {name: getattr(self, f"_{name}") for name in REMEMBERED},
         }
-        return storage.reduce("NonlinearMPC", data)
-
-    @staticmethod
-    def _from_stored(data: storage.Stored) -> "NonlinearMPC":
-        controller = NonlinearMPC(**data["arguments"])
-        controller._regulator = restored(data["mpc"])
-        for name, value in data["state"].items():
-            setattr(controller, f"_{name}", value)
-        return controller
+        return storage.reduce(self, "NonlinearMPC", data, [f"_{name}" for name in (*REMEMBERED, *REBUILT)])
 
 
-storage.register("NonlinearMPC", NonlinearMPC._from_stored)
+def _from_stored(kind: type[NonlinearMPC], data: storage.Stored) -> NonlinearMPC:
+    controller = NonlinearMPC.__new__(kind)
+    NonlinearMPC.__init__(controller, **data["arguments"])
+    controller._regulator = restored(data["mpc"])
+    for name, value in data["state"].items():
+        setattr(controller, f"_{name}", value)
+    return controller
+
+
+storage.register("NonlinearMPC", NonlinearMPC, _from_stored, lambda data: data | {"mpc": migrated(data["mpc"])})

@@ -69,5 +69,5 @@ class Dynamics:
         pair = self._jacobians(x.copy(), u.copy()) if self._jacobians else ()
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise QPFastError("jacobians(x, u) must return the derivative by x and the derivative by u")
-        by_state = reading.read_matrix(pair[0], "jacobians(x, u)[0]", len(x), len(x))
-        return by_state, reading.read_matrix(pair[1], "jacobians(x, u)[1]", len(x), len(u))
+        by_state = reading.read_matrices(pair[0], "jacobians(x, u)[0]", len(x), len(x))[0]
+        return by_state, reading.read_matrices(pair[1], "jacobians(x, u)[1]", len(x), len(u))[0]

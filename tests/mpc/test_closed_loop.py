@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from scipy import optimize
 
 import qpfast
 from tests.support import seeds
@@ -90,3 +91,40 @@ def test_the_estimate_survives_bad_input_updates_and_pickling():
 def test_an_unseen_unstable_mode_is_refused():
     with pytest.raises(qpfast.QPFastError, match="no observer"):
         qpfast.OffsetFreeMPC(np.diag([0.5, 2]), [1, 1], 5, C=[1, 0])
+
+
+def test_the_plot_shows_chosen_channels_and_the_limits_of_each_tick():
+    control = pytest.importorskip("control")
+    pytest.importorskip("matplotlib")
+    mpc = qpfast.MPC(control.ss(0.5 * np.eye(2), np.eye(2), np.eye(2), 0, 1, inputs=["steam", "feed"]), horizon=5)
+    run = qpfast.simulate(mpc, 0, 4, y_ref=9, before_tick=lambda k: mpc.update(u_max=[np.inf, k]))
+    output, feed, _ = run.plot(outputs=[1], inputs=["feed"]).axes
+    assert (output.get_ylabel(), feed.get_ylabel(), list(feed.lines[0].get_ydata())) == (
+        "y[1]",
+        "feed",
+        [0, 1, 2, 3, 3],
+    )
+    with pytest.raises(qpfast.QPFastError, match="'steam', 'feed'"):
+        run.plot(inputs=["fuel"])
+
+
+def test_a_plant_with_another_dead_time():
+    run = qpfast.simulate(qpfast.MPC(**LAG, delay=1), 0, 8, y_ref=1, plant={"delay": 3, "B": [[0.4]]})
+    assert run.x[:5, 0] == pytest.approx([0, 0, 0, 0, 0.4 * run.u[0, 0]])
+
+
+def test_prices_alone_make_an_lp_that_stays_hot():
+    """A battery buys and sells. SciPy's LP solver gives each tick's least cost."""
+    N, rng = 48, np.random.default_rng(0)
+    prices = 50 + 30 * np.sin(np.arange(200) * np.pi / 12) + 5 * rng.normal(size=200)
+    limits = {"u_min": 0, "u_max": 1, "y_min": 0, "y_max": 4}
+    mpc, x, iterations = qpfast.MPC(1, [[0.9, -1.1]], N, Q=0, R=0, **limits), 2.0, []
+    charge = np.kron(np.tri(N), [0.9, -1.1])
+    for k in range(60):
+        price = np.outer(prices[k : k + N], [1, -1])
+        u = mpc.step(x, u_price=price)
+        best = optimize.linprog(price.ravel(), np.r_[charge, -charge], np.repeat([4 - x, x], N), bounds=(0, 1))
+        assert np.vdot(price, mpc.prediction.inputs) == pytest.approx(best.fun, rel=1e-9)
+        x += u @ [0.9, -1.1]
+        iterations.append(mpc.iterations)
+    assert np.mean(iterations[1:]) < iterations[0] / 5

@@ -9,6 +9,7 @@ from hypothesis import given
 import qpfast
 from qpfast.mpc.stagewise.compiled import insist_on_feedback
 from tests.mpc import reference
+from tests.mpc.units import Units
 from tests.support import assert_infeasible, seeds
 
 
@@ -23,6 +24,16 @@ def random_options(rng, nx, nu, ny, nd, N):
         root = rng.normal(size=(size, size))
         return [rng.uniform(0.1, 2), rng.uniform(0.1, 2, size), root @ root.T + 0.1 * np.eye(size)][rng.integers(3)]
 
+    def weights(size):
+        forms = [
+            rng.uniform(0.1, 2, (N, size)),
+            np.array([reference.weights(weight(size), 1, size)[0] for _ in range(N)]),
+        ]
+        return forms[1 if N == size else rng.integers(2)] if often(0.25) else weight(size)
+
+    def softness(kind, size):
+        return {f"{kind}_soft_linear": rng.choice([0, 3], size), f"{kind}_soft_quadratic": rng.choice([0, 20], size)}
+
     def limits(kind, size, width):
         shape = (N, size) if often(0.3) and kind != "terminal" else size
         sides = width * rng.uniform(0.5, 1.5, (2, *np.atleast_1d(shape)))
@@ -32,75 +43,101 @@ def random_options(rng, nx, nu, ny, nd, N):
     A = rng.normal(size=(nx, nx))
     A *= rng.uniform(0.5, 1.25) / abs(np.linalg.eigvals(A)).max()
     options = {"A": staged(A), "B": staged(rng.normal(size=(nx, nu))), "C": staged(rng.normal(size=(ny, nx)))}
-    options |= {"Q": weight(ny), "R": weight(nu)}
+    options |= {"Q": weights(ny), "R": weights(nu)}
     if nd:
         options |= {"E": staged(0.2 * rng.normal(size=(nx, nd))), "F": 0.2 * rng.normal(size=(ny, nd))}
     optional = [
         {"offset": staged(0.1 * rng.normal(size=nx))},
-        {"R_du": weight(nu)},
+        {"R_du": weights(nu)},
         {"P": "riccati" if often() else weight(ny)},
         limits("u", nu, 1),
         limits("du", nu, 0.7),
         limits("y", ny, 2),
-        {"y_soft_linear": rng.choice([0, 3], ny), "y_soft_quadratic": rng.choice([0, 20], ny)},
-        {"stage_x": rng.normal(size=(2, nx)), "stage_u": rng.normal(size=(2, nu)) * [[1], [0]]} | limits("stage", 2, 3),
-        {"terminal_x": rng.normal(size=(2, nx))} | limits("terminal", 2, 1),
+        softness("y", ny),
+        {"stage_x": staged(rng.normal(size=(2, nx))), "stage_u": staged(rng.normal(size=(2, nu))) * [[1], [0]]}
+        | limits("stage", 2, 3)
+        | (softness("stage", 2) if often() else {}),
+        {"terminal_x": rng.normal(size=(2, nx))}
+        | limits("terminal", 2, 1)
+        | (softness("terminal", 2) if often() else {}),
+        {"D": staged(rng.normal(size=(ny, nu))) * (rng.random((ny, 1)) < 0.7)},
+        {f"{name}_op": 0.3 * rng.normal(size=size) for name, size in zip("xuyd", (nx, nu, ny, nd)) if often(0.6)},
     ]
     for group in optional:
         options |= group if often(0.55) else {}
+    if not isinstance(options.get("P"), str):
+        options |= {"P_x": weight(nx)} if often(0.3) else {}
+        options |= {"delay": rng.choice([0, 0.4, 1, 1.5, 2], nu)} if often(0.3) else {}
     return options
 
 
-def random_signal(rng, N, size):
-    return rng.normal(size=(N, size) if rng.random() < 0.4 else size)
+def random_changes(rng, options, sizes):
+    changes = {name: value for name, value in random_options(rng, *sizes).items() if rng.random() < 0.3}
+    changes = {k: v for k, v in changes.items() if k in options or not k.startswith(("stage", "terminal", "delay"))}
+    if "delay" in changes:
+        changes["delay"] = np.minimum(changes["delay"], options["delay"])
+    both = options | changes
+    if isinstance(both.get("P"), str) and both.keys() & {"P_x", "delay"}:
+        return {name: value for name, value in changes.items() if name not in ("P", "P_x")}
+    return changes
 
 
+def random_signals(rng, nu, ny, nd, N, has_feedthrough):
+    def signal(size, rows=N):
+        return rng.normal(size=(rows, size) if rng.random() < 0.4 else size)
+
+    rows = N + (has_feedthrough and rng.random() < 0.5)
+    signals = {"y_ref": 2 * signal(ny, rows), "u_ref": signal(nu), "d": signal(nd)}
+    signals |= {"u_price": signal(nu), "y_price": signal(ny, rows)} if rng.random() < 0.4 else {}
+    return {name: value for name, value in signals.items() if value.size and rng.random() < 0.8}
+
+
+@pytest.mark.parametrize("decades", [0, 5], ids=["plain units", "any units"])
 @pytest.mark.parametrize("method", ["plain", "feedback"])
 @given(seed=seeds)
-def test_every_combination_matches_the_reference(method, seed):
+def test_every_combination_matches_the_reference(method, decades, seed):
     insist_on_feedback(method == "feedback")
     try:
-        run_against_reference(np.random.default_rng(seed))
+        run_against_reference(np.random.default_rng(seed), decades)
     finally:
         insist_on_feedback(False)
 
 
-def run_against_reference(rng):
+def run_against_reference(rng, decades):
     sizes = nx, nu, ny, nd, N = rng.integers([1, 1, 1, 0, 1], [5, 4, 4, 3, 9]).tolist()
-    options = random_options(rng, *sizes) | {"horizon": N}
+    options, units = random_options(rng, *sizes) | {"horizon": N}, Units(rng, nx, nu, ny, decades)
     blocks = np.diff(np.unique(np.r_[0, rng.integers(1, N + 1, 3)])).tolist()
     options |= [{}, {"control_horizon": rng.integers(1, N + 1)}, {"blocks": blocks}][rng.integers(3)]
-    mpc, x, u_prev = qpfast.MPC(**options), rng.normal(size=nx), np.zeros(nu)
+    mpc, x = qpfast.MPC(**(units.convert(options) if decades else options)), rng.normal(size=nx)
+    u_prev, earlier = reference.resting(options)[1], []
     for _ in range(5):
         if rng.random() < 0.4:
-            changes = {name: value for name, value in random_options(rng, *sizes).items() if rng.random() < 0.3}
-            changes = {k: v for k, v in changes.items() if k in options or not k.startswith(("stage", "terminal"))}
-            mpc.update(**changes)
+            changes = random_changes(rng, options, sizes)
+            mpc.update(**units.convert(changes))
             options |= changes
         if rng.random() < 0.2:
             mpc = pickle.loads(pickle.dumps(mpc))
-        signals = {
-            "y_ref": 2 * random_signal(rng, N, ny),
-            "u_ref": random_signal(rng, N, nu),
-            "d": random_signal(rng, N, nd),
-        }
-        signals = {name: value for name, value in signals.items() if value.size and rng.random() < 0.8}
+        signals = random_signals(rng, nu, ny, nd, N, mpc.model.D.any())
         override = {"u_prev": 0.3 * rng.normal(size=nu)} if rng.random() < 0.2 else {}
-        expected = reference.plan(options, x, override.get("u_prev", u_prev), **signals)
+        expected = reference.plan(options, x, override.get("u_prev", u_prev), **signals, earlier=earlier)
         try:
-            u = mpc.step(x, **signals, **override)
+            u = mpc.step(units.x * x, **units.convert(signals | override)) / units.u
         except qpfast.NoSolutionError:
             u = None
         if expected is None and mpc.status != "infeasible":  # feasible only with inputs too vast for the reference
-            assert abs(qpfast.solve(**mpc.problem).x).max() > 1e3
+            assert abs(mpc.prediction.inputs / units.u).max() > 1e3
             return
         if u is None:
             assert expected is None and mpc.conflict
-            assert_infeasible(mpc.problem, qpfast.solve(**mpc.problem))
+            if not decades:
+                assert_infeasible(mpc.problem, qpfast.solve(**mpc.problem))
             x = 0.3 * x
             continue
-        u_prev = u
-        for found, wanted in zip(mpc.prediction, expected, strict=True):
+        states, outputs, inputs = mpc.prediction
+        for found, wanted in zip(
+            (states[:, :nx] / units.x, outputs / units.y, inputs / units.u), expected, strict=True
+        ):
             np.testing.assert_allclose(found, wanted, rtol=2e-5, atol=2e-5)
-        np.testing.assert_allclose(u_prev, mpc.prediction.inputs[0], atol=1e-8)
-        x = mpc.prediction.states[1] + 0.05 * rng.normal(size=nx)
+        np.testing.assert_allclose(u, inputs[0] / units.u, atol=1e-8)
+        u_prev, earlier = u, [*earlier, override.get("u_prev", u_prev)]
+        x = states[1, :nx] / units.x + 0.05 * rng.normal(size=nx)

@@ -253,8 +253,8 @@ def test_state_space_objects():
     for system, extra, message in (
         (control.ss(*matrices), {}, "sample_time"),
         (control.ss(*matrices, 0.2), {"sample_time": 0.1}, "dt = 0.2"),
-        (control.ss(*matrices[:3], [[1]], 0.1), {}, "feedthrough"),
-        (control.tf([1], [1, 1]), {}, "state-space"),
+        (control.tf([1, 0, 0], [1, 1]), {"sample_time": 0.1}, "improper"),
+        (control.tf([1], [1, 1]), {"sample_time": 0.1, "stage_x": [1]}, "stage_x needs a state-space model"),
     ):
         with pytest.raises(qpfast.QPFastError, match=message):
             qpfast.MPC(system, **options, **extra)

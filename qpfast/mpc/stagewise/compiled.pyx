@@ -20,9 +20,13 @@ cdef double STABILIZING_WEIGHT = mpc_thresholds.STABILIZING_WEIGHT
 cdef double STABILITY_MARGIN = mpc_thresholds.STABILITY_MARGIN
 cdef double RICCATI_CHANGE = mpc_thresholds.RICCATI_CHANGE
 cdef double RELAXATION_MARGIN = mpc_thresholds.RELAXATION_MARGIN
+cdef double WHOLE_SAMPLE = mpc_thresholds.WHOLE_SAMPLE
+cdef double SETTLED_COVARIANCE = mpc_thresholds.SETTLED_COVARIANCE
+cdef double WIDEST_COVARIANCE = mpc_thresholds.WIDEST_COVARIANCE
 
 include "small_matrices.pxi"
 include "option.pxi"
+include "plant.pxi"
 include "formulation.pxi"
 include "stages.pxi"
 include "terminal.pxi"
@@ -36,4 +40,7 @@ include "shifting.pxi"
 include "relaxation.pxi"
 include "form.pxi"
 include "plan.pxi"
+include "target.pxi"
+include "estimator.pxi"
 include "regulator.pxi"
+include "front.pxi"

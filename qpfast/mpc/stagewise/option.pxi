@@ -9,7 +9,7 @@ from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
 
 from qpfast.core.input import conversion, validation
-from qpfast.mpc import reading
+from qpfast.mpc import mistakes, reading
 
 cdef enum Kind:
     MATRIX
@@ -44,7 +44,7 @@ cdef int count_vectors(cnp.ndarray array, int length, int stages) noexcept:
     """Return 1 for one vector or a number, `stages` for one per stage, and 0 for any other shape."""
     cdef int ndim = cnp.PyArray_NDIM(array)
     cdef cnp.npy_intp* shape = cnp.PyArray_DIMS(array)
-    if ndim == 2 and shape[0] == stages and shape[1] == length:
+    if 0 < ndim <= 2 and shape[0] == stages and length == (shape[1] if ndim == 2 else 1):
         return stages
     return ndim == 0 or (ndim <= 2 and cnp.PyArray_SIZE(array) == length and (shape[0] == 1 or shape[0] == length))
 
@@ -69,29 +69,36 @@ cdef class Option:
     cdef Py_ssize_t size
     cdef double default             # on the diagonal of a matrix; in every entry of a vector
 
-    cdef double* data               # a weight is followed by its root
-    cdef int count                  # of values; for a weight, of rows of the root
+    cdef double* data               # weights are followed by their roots
+    cdef int count                  # of values
+    cdef int rank                   # rows of a weight's root; with several, the most
+    cdef bint is_given
     cdef double* _spare
-    cdef int _spare_count
+    cdef int _spare_count, _spare_rank
+    cdef bint _spare_is_given
 
     cdef int reserve(self, Arena arena) except -1:
         self.size = <Py_ssize_t>self.rows * self.columns
-        cdef Py_ssize_t room = 3 * self.size + self.rows if self.kind == WEIGHT else self.stages * self.size
+        cdef Py_ssize_t room = self.stages * self.size
+        if self.kind == WEIGHT:
+            room = 2 * room + self.size + self.rows
         self.data, self._spare = arena.scratch(room), arena.scratch(room)
         return 0
 
     cdef inline const double* at(self, int k) noexcept nogil:
-        return self.data + (k * self.size if self.count > 1 else 0)
+        return self.data + min(k, self.count - 1) * self.size
 
-    cdef inline const double* root(self) noexcept nogil:
-        return self.data + self.size
+    cdef inline const double* root(self, int k) noexcept nogil:
+        return self.at(k) + self.count * self.size
 
     cdef void swap(self) noexcept:
         self.data, self._spare, self.count, self._spare_count = self._spare, self.data, self._spare_count, self.count
+        self.rank, self._spare_rank = self._spare_rank, self.rank
+        self.is_given, self._spare_is_given = self._spare_is_given, self.is_given
 
     cdef int take(self, object value) except -1:
         """Store a value, or the default for None. swap() takes it back. A bad one raises, and stores nothing."""
-        self._spare_count = 1
+        self._spare_count, self._spare_is_given = 1, value is not None
         if value is None or type(value) is float and self.kind != MATRIX:
             self._spread(self.default if value is None else value)
         else:
@@ -110,23 +117,30 @@ cdef class Option:
             fill(self._spare, number, self.size)
 
     cdef int _copy(self, object array) except -1:
-        cdef int i, count = 0, vectors = 0
-        if self.kind != MATRIX:
-            count = vectors = count_vectors(array, self.columns, self.stages)
-        if self.kind == MATRIX or (self.kind == WEIGHT and not vectors and cnp.PyArray_NDIM(array) == 2):
+        cdef int i, k, count = 0, vectors = 0, n = self.rows
+        if self.kind == MATRIX or (self.kind == WEIGHT and cnp.PyArray_NDIM(array) >= 2):
             count = count_matrices(array, self.rows, self.columns, self.stages)
+        if self.kind != MATRIX and not count:
+            count = vectors = count_vectors(array, self.columns, self.stages)
         if count == 0:
-            raise reading.wrong_shape(self.name, array.shape, <int>self.kind, self.rows, self.columns, self.stages)
+            raise self._wrong_shape(array.shape)
         self._spare_count = count
         if cnp.PyArray_NDIM(array) == 0:
             self._spread(data_of(array)[0])
         elif self.kind == WEIGHT and vectors:
-            self._spread(0)
-            for i in range(self.rows):
-                self._spare[i * (self.rows + 1)] = data_of(array)[i]
+            set_zero(self._spare, count * self.size)
+            for k in range(count):
+                for i in range(n):
+                    self._spare[k * self.size + i * (n + 1)] = data_of(array)[k * n + i]
         else:
             copy(self._spare, data_of(array), count * self.size)
         return 0
+
+    cdef object _wrong_shape(self, tuple shape):
+        if self.kind == WEIGHT:
+            return mistakes.wrong_weight_shape(self.name, shape, self.rows, self.stages)
+        needed = tuple([self.rows, self.columns] if self.kind == MATRIX else [self.columns])
+        return mistakes.wrong_shape(self.name, shape, needed, self.stages)
 
     cdef int _check(self, object value) except -1:
         """Where the quick test fails, the slow one of the same rule words the error, or finds the value good enough."""
@@ -139,23 +153,35 @@ cdef class Option:
                     validation.check_penalties(new_vector(self._spare, entries), self.name)
         elif not kernel.all_finite(self._spare, entries):
             conversion.require_finite(as_real(value, self.name), self.name)
-        elif self.kind == WEIGHT and not self._find_root():
-            weight = as_real(reading.read_weight(value, self.name, self.rows), self.name)
-            copy(self._spare, data_of(weight), self.size)
-            self._find_root()
+        elif self.kind == WEIGHT:
+            self._spare_rank = 0
+            for i in range(self._spare_count):
+                if not self._find_root(i):
+                    self._mend(i, value)
         return 0
 
-    cdef bint _find_root(self) noexcept:
+    cdef int _mend(self, int k, object value) except -1:
+        name = self.name
+        if self._spare_count > 1:
+            name, value = f"{name}[{k}]", as_real(value, name)[k]
+        weight = as_real(reading.read_weight(value, name, self.rows), name)
+        copy(self._spare + k * self.size, data_of(weight), self.size)
+        self._find_root(k)
+        return 0
+
+    cdef bint _find_root(self, int k) noexcept:
         """Return whether the weight is symmetric and semidefinite to rounding."""
         cdef int i, j, n = self.rows
-        cdef double* weight = self._spare
-        cdef double* left = weight + 2 * self.size
+        cdef double* weight = self._spare + k * self.size
+        cdef double* root = weight + self._spare_count * self.size
+        cdef double* left = self._spare + 2 * self._spare_count * self.size
         cdef double* sizes = left + self.size
         cdef double allowed
         for i in range(n):
             for j in range(n):
                 left[i * n + j] = 0.5 * weight[i * n + j] + 0.5 * weight[j * n + i]
-        self._spare_count = semidefinite_root(weight + self.size, left, n, sizes)
+        set_zero(root, self.size)
+        self._spare_rank = max(self._spare_rank, semidefinite_root(root, left, n, sizes))
         for i in range(n):
             for j in range(i + 1):
                 allowed = ASYMMETRY * sqrt(sizes[i]) * sqrt(sizes[j])
@@ -164,10 +190,27 @@ cdef class Option:
         return True
 
     cdef object as_array(self):
-        """Matrices, vectors and limits get a leading axis of one or of `stages`."""
-        if self.kind == WEIGHT:
-            return new_vector(self.data, self.size).reshape(self.rows, self.rows)
+        """Return the values along a leading axis of one or of `stages`."""
         array = new_vector(self.data, self.count * self.size)
-        if self.kind == MATRIX:
+        if self.kind == MATRIX or self.kind == WEIGHT:
             return array.reshape(self.count, self.rows, self.columns)
-        return array if self.kind == PENALTY else array.reshape(self.count, self.columns)
+        return array.reshape(self.count, self.columns)
+
+
+@cython.final
+cdef class Options:
+    """Options by name, which share one arena."""
+
+    cdef Arena arena
+    cdef dict by_name
+
+    def __cinit__(self):
+        self.arena, self.by_name = Arena.__new__(Arena), {}
+
+    cdef Option declare(self, str name, Kind kind, int rows, int columns, int stages, double default, int outdates):
+        cdef Option option = Option.__new__(Option)
+        option.name, option.kind, option.default, option.outdates = name, kind, default, outdates
+        option.rows, option.columns, option.stages = rows, columns, stages
+        option.reserve(self.arena)
+        self.by_name[name] = option
+        return option

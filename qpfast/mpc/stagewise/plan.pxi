@@ -70,6 +70,8 @@ cdef class Plan:
         for k in range(stages.horizon + 1):
             if self._disturbance.steps:
                 copy(w + stages.nz + 1, self._disturbance.values + min(k, self._disturbance.steps - 1) * nd, nd)
+            if stages.move_at[k] >= 0:
+                self.write_input(w + stages.ns, stages.move_at[k], w)
             if k:
                 kernel.dots(
                     self._outputs + (k - 1) * ny, stages.row(k, stages.outputs_at), stages.stride, NULL, w, ny,
@@ -77,8 +79,6 @@ cdef class Plan:
                 )
             if k == stages.horizon:
                 break
-            if stages.move_at[k] >= 0:
-                self.write_input(w + stages.ns, stages.move_at[k], w)
             kernel.dots(
                 self._states + (k + 1) * nx, stages.transition(k), stages.transition_stride, NULL, w + nu, nx,
                 stages.transition_stride,

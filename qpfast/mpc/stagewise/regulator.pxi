@@ -3,10 +3,10 @@
 cimport cython
 from libc.math cimport sqrt
 
-from qpfast.core.input.arrays cimport data_of, new_vector
+from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
 from qpfast.core.linalg.compiled cimport kernel
 from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
-from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
+from qpfast.core.linalg.vectors cimport clamp, copy
 from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL
 from qpfast.core.solver cimport Result, read_finite_vector
 
@@ -26,6 +26,8 @@ cdef class Regulator:
 
     cdef readonly Formulation formulation
     cdef readonly object recovery
+    cdef readonly Estimator estimator   # None if the state is measured
+    cdef readonly bint knows_input      # False while the previous input is only the default
     cdef readonly Form form
     cdef readonly Form last_form        # that of the last step
     cdef readonly Result result         # of the last step's own QP
@@ -44,14 +46,17 @@ cdef class Regulator:
     cdef int _ticks                     # since the matrices changed, up to SETTLED_TICKS
     cdef double _judged_pivot, _judged_state    # the plain form's figures when it was last found good
 
-    def __cinit__(self, Formulation formulation not None, tuple options not None, object recovery):
-        if formulation.transition == NULL:
+    def __cinit__(self, Formulation formulation not None, tuple options not None, object recovery, object observer):
+        if formulation.plant is None or formulation.plant.transition_count == 0:
             raise QPFastError("the formulation was never set up")
         self.formulation, self._options, self.recovery = formulation, options, recovery
         self._stages = stages = Stages.__new__(Stages, formulation)
         self._filler, self._feedback = Filler.__new__(Filler, formulation, stages), Feedback.__new__(Feedback, stages)
-        self._signals, self._plan = Signals.__new__(Signals, stages), Plan.__new__(Plan, stages)
+        self._signals, self._plan = Signals.__new__(Signals, stages, self._stages.nd), Plan.__new__(Plan, stages)
         self._u_prev, self._ticks = self._stages.arena.doubles(formulation.nu), SETTLED_TICKS
+        if formulation.plant.estimated:
+            self.estimator = Estimator.__new__(Estimator, formulation, self._signals, observer)
+        self._start_from(None)
         self._follow_options(EVERYTHING)
 
     cdef inline int _claim(self) except -1:
@@ -60,12 +65,12 @@ cdef class Regulator:
         self._busy = True
         return 0
 
-    cpdef object step(self, x, y_ref, u_ref, d, u_prev):
+    cpdef object step(self, x, y_ref, u_ref, d, u_prev, u_price=None, y_price=None):
         cdef Form form
         cdef Result result
         self._claim()
         try:
-            self._signals.read(x, y_ref, u_ref, d, u_prev, self._u_prev)
+            self._read(x, y_ref, u_ref, d, u_prev, u_price, y_price)
             self._ticks += self._ticks < SETTLED_TICKS
             form = self.form
             if self._is_saturated and self._solve_firmly(0):
@@ -81,6 +86,15 @@ cdef class Regulator:
             return self.recovery.recover(self, result)
         finally:
             self._busy = False
+
+    cdef inline int _read(self, x, y_ref, u_ref, d, u_prev, u_price, y_price) except -1:
+        self._signals.read_previous_input(u_prev, self._u_prev)
+        self._signals.read_prices(u_price, y_price)
+        self.knows_input |= u_prev is not None
+        if self.estimator is not None:
+            return self.estimator.read(x, y_ref, u_ref, d)
+        self._signals.read_state(x)
+        return self._signals.read_references(y_ref, u_ref, d)
 
     cdef bint _solve_firmly(self, double deadline) except -1:
         """A saturated unstable plant cannot follow the feedback, and its differences from it grow without limit."""
@@ -124,6 +138,10 @@ cdef class Regulator:
         for i in range(nu):
             u[i] = clamp(u[i], previous[i] + lower[rates + i], previous[i] + upper[rates + i])
             u[i] = clamp(u[i], lower[i], upper[i])
+        self._signals.keep_past()
+        self.knows_input = True
+        if self.estimator is not None:
+            self.estimator.keep()
         return new_vector(u, nu)
 
     cpdef int update(self, dict changes) except -1:
@@ -142,11 +160,13 @@ cdef class Regulator:
             self._busy = False
 
     cdef int _follow_options(self, int outdated) except -1:
+        if self.estimator is not None and outdated & (NEW_MODEL | NEW_ROWS):
+            outdated |= NEW_MODEL | NEW_COST | NEW_ROWS  # the disturbances may take new directions
         cdef bint new_matrices = outdated & (NEW_MODEL | NEW_COST | NEW_ROWS), ahead = self._ticks == SETTLED_TICKS
         cdef Form before = self.form
         cdef unsigned mode = flush_denormals()
         try:
-            self._filler.fill(outdated)
+            self._fill(outdated)
             if new_matrices:
                 self._choose_form()
             else:
@@ -162,6 +182,14 @@ cdef class Regulator:
         if new_matrices and before is not None:
             self._ticks = 0
         return 0
+
+    cdef int _fill(self, int outdated) except -1:
+        if self.estimator is None or outdated == NEW_LIMITS:
+            return self._filler.fill(outdated)
+        if outdated & (NEW_MODEL | NEW_ROWS):
+            self.estimator.design_filter()
+        self._filler.fill(outdated)
+        return self.estimator.target.design(self.estimator.designer)
 
     cdef int _prepare_rare_ticks(self) except -1:
         """Do now all the set-up that any tick may need. It pays only if the matrices stay."""
@@ -214,14 +242,19 @@ cdef class Regulator:
         self.form = form
         return 0
 
-    def reset(self, u_prev=None):
+    cdef int _start_from(self, object u_prev) except -1:
+        given = read_finite_vector(self.formulation.first_input if u_prev is None else u_prev, "u_prev", self._stages.nu)
+        copy(self._u_prev, data_of(given), self._stages.nu)
+        self.knows_input = u_prev is not None or not is_zero(self._u_prev, self._stages.nu)
+        self._signals.has_past = False
+        return 0
+
+    def reset(self, u_prev=None, first_state=None):
         self._claim()
         try:
-            if u_prev is None:
-                set_zero(self._u_prev, self._stages.nu)
-            else:
-                u_prev = read_finite_vector(u_prev, "u_prev", self._stages.nu)
-                copy(self._u_prev, data_of(u_prev), self._stages.nu)
+            self._start_from(u_prev)
+            if self.estimator is not None:
+                self.estimator.reset(first_state)
             for form in (self.form, self._other):
                 if form is not None:
                     form.solver.reset()
@@ -234,7 +267,7 @@ cdef class Regulator:
         """Solve a tick without taking it as a step."""
         self._claim()
         try:
-            self._signals.read(x, y_ref, u_ref, None, u_prev, self._u_prev)
+            self._read(x, y_ref, u_ref, None, u_prev, None, None)
             return self.form.solve(0, True)
         finally:
             self._busy = False
@@ -251,13 +284,12 @@ cdef class Regulator:
 
     def trial_step(self, x, y_ref, u_ref, d, u_prev):
         """Return what step() would, fallbacks included, and keep the plan and the previous input as they are."""
-        plan, previous, kept = self._plan.remainder(), self.u_prev, (self.result, self.last_form, self.fallback_used)
+        memory, kept = (self.u_prev, self.plan(), self.past()), (self.result, self.last_form, self.fallback_used)
         try:
             return self.step(x, y_ref, u_ref, d, u_prev)
         finally:
             self.result, self.last_form, self.fallback_used = kept
-            self._plan.restore(plan)
-            copy(self._u_prev, data_of(previous), self._stages.nu)
+            self.recall(*memory)
 
     def solve_plainly(self):
         """Return the plain form and its result for the latest tick, or None if that form is in use or overflows."""
@@ -289,14 +321,38 @@ cdef class Regulator:
     def working_set(self):
         return self.form.working_set()
 
-    def restore(self, working_set, plan):
+    def past(self):
+        """Return the last state that was followed, if its past inputs matter."""
+        return new_vector(self._signals.past, self._stages.nx) if self._signals.has_past else None
+
+    def take_working_set(self, working_set):
         self.form.take_working_set(read_finite_vector(working_set, "working_set", self._stages.places))
+
+    def recall(self, u_prev, plan, past):
+        self._start_from(u_prev)
         self._plan.restore(plan)
+        if past is not None:
+            past = read_finite_vector(past, "past", self._stages.nx)
+            copy(self._signals.past, data_of(past), self._stages.nx)
+            self._signals.has_past = True
+
+    def first_limits(self):
+        """Return the lower and the upper limits on the next input and the output after it, in two rows."""
+        cdef Stages stages = self._stages
+        cdef int end, nu = stages.nu, count = nu + stages.ny
+        limits = new_matrix(stages.sides, stages.places, 2, count)
+        for end in range(2):
+            copy(data_of(limits) + end * count + nu, stages.sides + end * stages.places + 2 * stages.moves * nu, stages.ny)
+        return limits
 
     def place(self, int index):
         """Return the step of a place in the list, and its row within the step."""
         index = range(self._stages.places)[index]
         return self._stages.step_of[index], self._stages.row_of[index]
+
+    @property
+    def feeds_through(self):
+        return self._stages.feeds_through
 
     @property
     def u_prev(self):
@@ -311,29 +367,3 @@ cdef class Regulator:
             if form is not None:
                 form.solver.time_limit = seconds
         self._options = (*self._options[:2], self.form.solver.time_limit, self._options[3])
-
-
-cdef class Front:
-    """The base of `MPC`. It holds the regulator, and forwards the two calls of a tick without a Python frame."""
-
-    cdef public Regulator _regulator
-
-    def step(self, x, y_ref=None, u_ref=None, *, d=None, u_prev=None):
-        """Return the first input of the optimal plan from state x, as a new array.
-
-        The references and the measured disturbance ``d`` are zero if omitted. Each is one vector, or one row per
-        step of the horizon for preview. ``u_prev`` replaces the remembered previous input.
-        Raises `NoSolutionError` if there is no optimal plan and no fallback gives one.
-        """
-        if self._regulator is None:
-            raise QPFastError("this MPC was never set up")
-        return self._regulator.step(x, y_ref, u_ref, d, u_prev)
-
-    def update(self, **changes):
-        """Change limits, weights, the model or the constraint matrices, keeping the working set.
-
-        Sizes, the horizon and the blocks are fixed. Bad values raise `QPFastError` and change nothing.
-        """
-        if self._regulator is None:
-            raise QPFastError("this MPC was never set up")
-        self._regulator.update(changes)

@@ -1,4 +1,4 @@
-"""What a tick is given: the state, the references and the disturbance."""
+"""What a tick is given: the state, the references, the disturbance and the prices."""
 
 cimport cython
 cimport numpy as cnp
@@ -6,96 +6,165 @@ from libc.string cimport memcmp
 
 from qpfast.core.input.arrays cimport data_of, is_clean_vector, plain_vector
 from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy
+from qpfast.core.linalg.vectors cimport copy, fill
 from qpfast.core.solver cimport read_finite_vector
 
-from qpfast.core.errors import QPFastError
 from qpfast.core.input import conversion
-from qpfast.mpc import reading
+from qpfast.mpc import mistakes, reading
 
 
 cdef struct Signal:
     int count           # entries per step
     int column          # of the first, in a step's vector
-    int lag             # its first row belongs to this step
-    int steps           # 0 if it was omitted, 1 if it is held, else the horizon
+    int longest         # rows of a preview. Those of the outputs are for the steps 0..N, the others for 0..N-1
+    int steps           # 0 if it is zero, 1 if it is held, else `longest`
     double* values
 
 cdef enum:
     DISTURBANCE
     OUTPUT_REFERENCE
     INPUT_REFERENCE
-    SIGNALS
+    SIGNALS             # that are part of a step's vector
+    OUTPUT_PRICE = SIGNALS
+    INPUT_PRICE
+    SIGNALS_AND_PRICES
 
 
-cdef inline int row_at(const Signal* signal, int k, int horizon) noexcept nogil:
-    return min(max(k - signal.lag, 0), horizon - 1)
+cdef inline const double* signal_at(const Signal* signal, int k) noexcept nogil:
+    return signal.values + min(k, signal.steps - 1) * signal.count
 
 
 @cython.final
 cdef class Signals:
     cdef Stages stages
     cdef double* state          # (previous u, x)
-    cdef Signal[SIGNALS] each
-    cdef long long version      # of the three signals, which often stay the same for many ticks
+    cdef Signal[SIGNALS_AND_PRICES] each
+    cdef long long version      # of all but the state; they often stay the same for many ticks
+    cdef bint has_preview       # of a part of the step's vector
 
-    def __cinit__(self, Stages stages not None):
-        cdef int i, column = stages.nz + 1
-        self.stages, self.state = stages, stages.arena.doubles(stages.ns)
-        self.each[DISTURBANCE].count, self.each[INPUT_REFERENCE].count = stages.nd, stages.nu
-        self.each[OUTPUT_REFERENCE].count, self.each[OUTPUT_REFERENCE].lag = stages.ny, 1
-        for i in range(SIGNALS):
-            self.each[i].column, self.each[i].values = column, stages.arena.doubles(stages.horizon * self.each[i].count)
-            column += self.each[i].count
+    # Further prices, or NULL: per row of each step before the last, per row of the last, and on the last x.
+    cdef const double* row_prices
+    cdef const double* last_prices
+    cdef const double* state_prices
 
-    cdef int read(self, object x, object y_ref, object u_ref, object d, object u_prev, const double* last) except -1:
-        """`last` stands in for an omitted u_prev."""
-        cdef int i, nu = self.stages.nu
+    cdef double* past           # x of the last tick that was followed, for its past inputs
+    cdef bint has_past
+    cdef double* _preview
+
+    def __cinit__(self, Stages stages not None, int disturbances):
+        cdef int i, N = stages.horizon
+        cdef int[SIGNALS_AND_PRICES] counts = [disturbances, stages.ny, stages.nu, stages.ny, stages.nu]
+        cdef int[SIGNALS_AND_PRICES] offsets = [0, stages.nd, stages.nd + stages.ny, 0, 0]
+        arena = stages.arena
+        self.stages, self.state, self.past = stages, arena.doubles(stages.ns), arena.doubles(stages.nx)
+        self._preview = arena.scratch((N + 1) * stages.ny)
+        for i in range(SIGNALS_AND_PRICES):
+            self.each[i] = Signal(
+                counts[i], stages.nz + 1 + offsets[i], N + (i == OUTPUT_REFERENCE or i == OUTPUT_PRICE), 0,
+                arena.scratch((N + 1) * counts[i]),
+            )
+
+    cdef inline int read_previous_input(self, object u_prev, const double* last) except -1:
+        """`last` stands in for an omitted one."""
+        cdef int i
         if u_prev is not None:
-            u_prev = read_finite_vector(u_prev, "u_prev", nu)
+            u_prev = read_finite_vector(u_prev, "u_prev", self.stages.nu)
             last = data_of(u_prev)
-        if not (is_clean_vector(x, self.stages.nx) and kernel.all_finite(data_of(x), self.stages.nx)):
-            x = read_finite_vector(x, "x", self.stages.nx)
-        self._take(&self.each[OUTPUT_REFERENCE], y_ref, "y_ref")
-        self._take(&self.each[INPUT_REFERENCE], u_ref, "u_ref")
-        self._take(&self.each[DISTURBANCE], d, "d")
-        for i in range(nu):
+        for i in range(self.stages.nu):
             self.state[i] = last[i]
-        for i in range(self.stages.nx):
-            self.state[nu + i] = data_of(x)[i]
         return 0
 
-    cdef inline int _take(self, Signal* signal, object value, str name) except -1:
+    cdef inline int read_state(self, object x) except -1:
+        cdef int i, count = self.stages.line_starts[0]
+        cdef double* state = self.state + self.stages.nu
+        if not (is_clean_vector(x, count) and kernel.all_finite(data_of(x), count)):
+            if count < self.stages.nx and as_real(x, "x").size == self.stages.nx:
+                count = self.stages.nx
+            x = read_finite_vector(x, "x", count)
+        for i in range(count):
+            state[i] = data_of(x)[i]
+        if count < self.stages.nx:
+            self._recall_inputs(state)
+        return 0
+
+    cdef void _recall_inputs(self, double* x) noexcept:
+        """Before the first tick, the previous input has always been applied."""
+        cdef int j, start, length
+        for j in range(self.stages.nu):
+            start, length = self.stages.line_starts[j], self.stages.line_starts[j + 1] - self.stages.line_starts[j]
+            fill(x + start, self.state[j], length)
+            if self.has_past and length:
+                copy(x + start + 1, self.past + start, length - 1)
+
+    cdef inline void keep_past(self) noexcept:
+        if self.stages.line_starts[0] < self.stages.nx:
+            copy(self.past, self.state + self.stages.nu, self.stages.nx)
+            self.has_past = True
+
+    cdef inline int read_references(self, object y_ref, object u_ref, object d) except -1:
+        self._take(OUTPUT_REFERENCE, y_ref, "y_ref")
+        self._take(INPUT_REFERENCE, u_ref, "u_ref")
+        return self._take(DISTURBANCE, d, "d")
+
+    cdef inline int read_prices(self, object u_price, object y_price) except -1:
+        if u_price is not None or y_price is not None or self.each[INPUT_PRICE].steps or self.each[OUTPUT_PRICE].steps:
+            self._take(INPUT_PRICE, u_price, "u_price")
+            self._take(OUTPUT_PRICE, y_price, "y_price")
+        return 0
+
+    cdef inline bint has_prices(self) noexcept nogil:
+        return (
+            self.each[INPUT_PRICE].steps or self.each[OUTPUT_PRICE].steps or self.row_prices != NULL
+            or self.state_prices != NULL
+        )
+
+    cdef inline int _take(self, int which, object value, str name) except -1:
+        cdef Signal* signal = &self.each[which]
         cdef int steps = 1
+        cdef const double* values
         if value is None:
-            self.version += signal.steps != 0
-            signal.steps = 0
+            if self.stages.resting != NULL and which < SIGNALS:
+                self.store(which, self.stages.resting + signal.column - self.stages.nz - 1, signal.count > 0)
+            elif signal.steps:
+                self.store(which, signal.values, 0)
             return 0
         if signal.count == 0 or not is_clean_vector(value, signal.count):
             value = self._convert(signal, value, name)
             steps = cnp.PyArray_SIZE(value) // signal.count
-        if steps == signal.steps and memcmp(signal.values, data_of(value), steps * signal.count * sizeof(double)) == 0:
+        values = data_of(value)
+        if steps == signal.steps and memcmp(signal.values, values, steps * signal.count * sizeof(double)) == 0:
             return 0
-        if not kernel.all_finite(data_of(value), steps * signal.count):
+        if not kernel.all_finite(values, steps * signal.count):
             conversion.require_finite(value, name)
-        copy(signal.values, data_of(value), steps * signal.count)
-        signal.steps = steps
-        self.version += 1
+        if 1 < steps < signal.longest:  # step 0 gets the row of step 1
+            copy(self._preview, values, signal.count)
+            copy(self._preview + signal.count, values, steps * signal.count)
+            values, steps = self._preview, signal.longest
+        self.store(which, values, steps)
         return 0
+
+    cdef void store(self, int which, const double* values, int steps) noexcept:
+        cdef Signal* signal = &self.each[which]
+        cdef size_t size = steps * signal.count * sizeof(double)
+        if steps != signal.steps or memcmp(signal.values, values, size):
+            copy(signal.values, values, steps * signal.count)
+            signal.steps = steps
+            self.has_preview = max(self.each[0].steps, self.each[1].steps, self.each[2].steps) > 1
+            self.version += 1
 
     cdef object _convert(self, Signal* signal, object value, str name):
         if signal.count == 0:
-            raise QPFastError(f"{name} is given, but the model has neither E nor F")
+            raise mistakes.no_disturbance_model()
         vector = plain_vector(value, signal.count, True)
         if vector is not None:
             return vector
         value = as_real(value, name)
-        if cnp.PyArray_NDIM(value) and count_vectors(value, signal.count, self.stages.horizon):
+        if cnp.PyArray_NDIM(value) and (
+            count_vectors(value, signal.count, self.stages.horizon)
+            or self.stages.feeds_through and count_vectors(value, signal.count, signal.longest)
+        ):
             return value
         return reading.read_vectors(value, name, signal.count, self.stages.horizon)
-
-    cdef inline bint has_preview(self) noexcept nogil:
-        return max(self.each[0].steps, self.each[1].steps, self.each[2].steps) > 1
 
     cdef void write(self, double* w, Py_ssize_t stride, int k) noexcept nogil:
         """Write step k's signals into a vector whose entries are `stride` apart, and are zero so far."""
@@ -106,6 +175,6 @@ cdef class Signals:
         for i in range(SIGNALS):
             signal = &self.each[i]
             if signal.steps:
-                values = signal.values + row_at(signal, k, signal.steps) * signal.count
+                values = signal_at(signal, k)
                 for j in range(signal.count):
                     w[(signal.column + j) * stride] = values[j]

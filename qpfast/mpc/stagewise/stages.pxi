@@ -10,10 +10,12 @@ from qpfast.core.linalg.compiled cimport Arena, padded
 #     next x = transition w      cost = |cost w|²      lower ≤ rows w ≤ upper
 #
 # (previous u, x) is the state. The entries after u are the step's signals; a new kind of signal is more of them.
-# Step N has no input, and adds the cost  2 state' linear signals.  Where a step makes no move, u = previous u.
+# Where a step makes no move, u = previous u. So it is at step N, whose cost has no columns for u, and which adds the
+# cost  2 state' linear signals.
 #
 # Each limited quantity has a place in one list, by kind, step and component. The list never changes, so a working set
-# survives any change in which of them a QP holds. The inputs of the moves come first.
+# survives any change in which of them a QP holds. The inputs of the moves come first, and the outputs of step 0
+# last.
 @cython.final
 cdef class Stages:
     cdef Arena arena
@@ -37,9 +39,14 @@ cdef class Stages:
     cdef double* linear
     cdef bint has_linear
 
+    cdef const double* resting  # the signals that omitted ones stand for, or NULL for zeros
+    cdef const int* line_starts  # per input: where x holds its past values, the latest first; then nx
+    cdef bint feeds_through     # some output depends on the input of its own step
+
     cdef double* rows
     cdef int row_count          # per step
     cdef int outputs_at         # the first of them that is an output
+    cdef int terminal_at        # the first that holds only at the end
 
     cdef int places
     cdef int* step_of           # per place
@@ -53,6 +60,8 @@ cdef class Stages:
         cdef Arena arena = Arena.__new__(Arena)
         self.arena, self.horizon, self.moves, self.move_steps = arena, N, formulation.moves, formulation.move_steps
         self.nx, self.nu, self.ny, self.nd = formulation.nx, formulation.nu, formulation.ny, formulation.nd
+        self.nd += formulation.plant.estimated
+        self.line_starts, self.places = formulation.plant.line_starts, self.ny
         self.ns, self.nz = self.nu + self.nx, 2 * self.nu + self.nx
         self.nw = self.nz + 1 + self.nd + self.ny + self.nu
         self.stride, self.move_at = padded(self.nw), arena.ints(N + 1)
@@ -60,10 +69,11 @@ cdef class Stages:
             self.move_at[k] = -1
         for k in range(self.moves):
             self.move_at[self.move_steps[k]] = k
-        self.cost_room, self.outputs_at = max(self.ny + 2 * self.nu, self.ns), 2 * self.nu
+        self.cost_room, self.outputs_at = max(self.ny + max(2 * self.nu, formulation.own_states), self.ns), 2 * self.nu
         for kind in range(KINDS):
             self.row_count += formulation.counts[kind]
             self.places += formulation.counts[kind] * steps_of_kind(formulation, kind)
+        self.terminal_at = self.row_count - formulation.counts[TERMINAL_ROWS]
         self.costs = arena.scratch(<Py_ssize_t>(N + 1) * self.cost_room * self.stride)
         self.rows = arena.scratch(<Py_ssize_t>(N + 1) * self.row_count * self.stride)
         self.cost_rows, self.linear = arena.ints(N + 1), arena.doubles(self.ns * self.stride)
@@ -81,6 +91,9 @@ cdef class Stages:
 
     cdef inline bint is_output(self, int place) noexcept nogil:
         return self.outputs_at <= self.row_of[place] < self.outputs_at + self.ny
+
+    cdef inline bint is_terminal(self, int row) noexcept nogil:
+        return row >= self.terminal_at
 
     cdef int last_move(self, int k) noexcept nogil:
         while self.move_at[k] < 0:

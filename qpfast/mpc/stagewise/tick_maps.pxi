@@ -54,7 +54,9 @@ cdef class TickMaps:
         self._lanes = arena.doubles(<Py_ssize_t>self.size * self._widest)
         self._maps[HELD] = Map(arena.doubles(<Py_ssize_t>stages.nw * self.size), stages.nw, self.size, 0)
         for i in range(SIGNALS):  # references reach only g
-            self._maps[i] = Map(NULL, stages.horizon * signals.each[i].count, self.width if i else self.size, 0)
+            self._maps[i] = Map(
+                NULL, signals.each[i].longest * signals.each[i].count, self.width if i else self.size, 0
+            )
 
     cdef void forget(self) noexcept:
         cdef int i
@@ -92,6 +94,7 @@ cdef class TickMaps:
             self._read_lane(self.vector, self.size, 0, BLOCK)
         else:
             self._tick_pass.run(self.vector, self.vector + self.width)
+        self._tick_pass.add_prices(self.vector)
         return 0
 
     cdef int _missing_map(self) noexcept:
@@ -123,6 +126,7 @@ cdef class TickMaps:
                     self._slow_part, self._slow_part, rows, self._maps[i].length if signal.steps > 1 else self.size,
                     NULL, signal.values, signal.steps * signal.count, self._maps[i].length,
                 )
+        self._tick_pass.add_prices(self._slow_part)
         self._slow_version = self.signals.version
 
     cdef void _pass(self, int which, int first_lane, int width) noexcept:
@@ -161,7 +165,7 @@ cdef class TickMaps:
         if which == HELD:
             return parameter if parameter >= self.stages.nz or (k == 0 and parameter < self.stages.ns) else -1
         signal = &self.signals.each[which]
-        if parameter // signal.count != row_at(signal, k, self.stages.horizon):
+        if parameter // signal.count != min(k, signal.longest - 1):
             return -1
         return signal.column + parameter % signal.count
 

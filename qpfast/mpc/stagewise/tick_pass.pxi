@@ -16,17 +16,25 @@ cdef class TickPass:
     cdef double* _errors
     cdef double* _adjoint
     cdef double* _later
+    cdef double* _prices        # per row of a step
 
     def __cinit__(self, Signals signals not None, Condenser condenser not None, Arena arena not None):
         stages = signals.stages
         self.stages, self.signals, self.condenser = stages, signals, condenser
         self._w, self._next = arena.doubles(stages.stride + 8), arena.doubles(stages.nx)
         self._adjoint, self._later = arena.doubles(stages.stride + 8), arena.doubles(stages.stride + 8)
+        self._prices = arena.doubles(stages.row_count)
         self._errors = arena.doubles(<Py_ssize_t>(stages.horizon + 1) * stages.cost_room)
 
     cdef void run(self, double* g, double* offsets) noexcept nogil:
         self._go_forward(offsets)
-        self._go_back(g)
+        set_zero(g, self.condenser.n)
+        self._go_back(g, False)
+
+    cdef inline void add_prices(self, double* g) noexcept nogil:
+        """They are linear in the plan, so they need only the pass back."""
+        if self.signals.has_prices():
+            self._go_back(g, True)
 
     cdef void _go_forward(self, double* offsets) noexcept nogil:
         cdef int i, j, k, at, move, nu = self.stages.nu, nx = self.stages.nx, ns = nu + nx, stride = self.stages.stride
@@ -36,7 +44,7 @@ cdef class TickPass:
         set_zero(w, stride)
         copy(w, self.signals.state, ns)
         for k in range(self.stages.horizon + 1):
-            if k == 0 or self.signals.has_preview():
+            if k == 0 or self.signals.has_preview:
                 self.signals.write(w, 1, k)
             move = self.stages.move_at[k]
             if move >= 0 and self.condenser.feedback is not None:
@@ -63,16 +71,20 @@ cdef class TickPass:
                 for i in range(nx):
                     w[nu + i] = self._next[i]
 
-    cdef void _go_back(self, double* g) noexcept nogil:
+    cdef void _go_back(self, double* g, bint of_prices) noexcept nogil:
+        """Add the gradient of the squares, or that of the prices. The adjoint is half of it."""
         cdef int i, j, k, move, nu = self.stages.nu, ns = self.stages.ns, nz = ns + nu, stride = self.stages.stride
         cdef double* adjoint = self._adjoint
         cdef double* later = self._later
         cdef const double* gain
         for k in reversed(range(self.stages.horizon + 1)):
-            kernel.combine(
-                adjoint, NULL, self.stages.cost(k), stride, NULL, self._errors + k * self.stages.cost_room,
-                self.stages.cost_rows[k], padded(nz),
-            )
+            if of_prices:
+                self._price_step(adjoint, k)
+            else:
+                kernel.combine(
+                    adjoint, NULL, self.stages.cost(k), stride, NULL, self._errors + k * self.stages.cost_room,
+                    self.stages.cost_rows[k], padded(nz),
+                )
             if k < self.stages.horizon:
                 kernel.combine(
                     adjoint + nu, adjoint + nu, self.stages.transition(k), self.stages.transition_stride, NULL,
@@ -83,8 +95,8 @@ cdef class TickPass:
                     adjoint[ns + i] += later[i]
                     if move < 0:
                         adjoint[i] += adjoint[ns + i]
-                    else:
-                        g[move * nu + i] = 2 * adjoint[ns + i] if self.condenser.feedback is None else 0
+                    elif self.condenser.feedback is None:
+                        g[move * nu + i] += 2 * adjoint[ns + i]
                 if move >= 0 and self.condenser.feedback is not None:
                     for i in range(nu):
                         gain = self.condenser.feedback.gain(move) + i * nz
@@ -92,8 +104,33 @@ cdef class TickPass:
                             adjoint[j] += gain[j] * adjoint[ns + i]
                         for j in range(nu):
                             g[move * nu + j] += 2 * gain[ns + j] * adjoint[ns + i]
-            elif self.stages.has_linear:
+            elif self.stages.has_linear and not of_prices:
                 for i in range(ns):
                     for j in range(nz, self.stages.nw):
                         adjoint[i] += self.stages.linear[i * stride + j] * self._w[j]
             adjoint, later = later, adjoint
+
+    cdef void _price_step(self, double* adjoint, int k) noexcept nogil:
+        cdef int i, nu = self.stages.nu, count = self.stages.row_count
+        cdef bint is_last = k == self.stages.horizon
+        cdef const Signal* on_inputs = &self.signals.each[INPUT_PRICE]
+        cdef const Signal* on_outputs = &self.signals.each[OUTPUT_PRICE]
+        cdef const double* held = self.signals.last_prices if is_last else self.signals.row_prices
+        cdef double* prices = self._prices
+        for i in range(count):
+            prices[i] = 0.5 * held[i] if self.signals.row_prices != NULL else 0
+        if on_inputs.steps and not is_last:
+            for i in range(nu):
+                prices[i] += 0.5 * signal_at(on_inputs, k)[i]
+        if on_outputs.steps:
+            for i in range(on_outputs.count):
+                prices[self.stages.outputs_at + i] += 0.5 * signal_at(on_outputs, k)[i]
+        kernel.combine(
+            adjoint, NULL, self.stages.row(k, 0), self.stages.stride, NULL, prices, count, padded(self.stages.nz)
+        )
+        if is_last:
+            for i in range(nu):
+                adjoint[i] += adjoint[self.stages.ns + i]
+            if self.signals.state_prices != NULL:
+                for i in range(self.stages.nx):
+                    adjoint[nu + i] += 0.5 * self.signals.state_prices[i]

@@ -1,0 +1,55 @@
+"""Build a controller's regulator, store it as plain data, and build it again."""
+
+from typing import Any
+
+import numpy as np
+
+from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
+from qpfast.core.storage import Stored
+from qpfast.mpc.observer import Observer
+from qpfast.mpc.recovery import Recovery
+from qpfast.mpc.stagewise.compiled import Formulation, Regulator
+
+
+def new_regulator(options: dict[str, Any], estimates: bool = False) -> Regulator:
+    """`options` are those of `MPC`, or of `OffsetFreeMPC` if it `estimates`."""
+    limits = (
+        options.get("tol", DEFAULT_TOL),
+        options.get("max_iter"),
+        options.get("time_limit"),
+        options.get("max_memory", DEFAULT_MEMORY),
+    )
+    recovery, formulation = Recovery(options.get("fallback")), Formulation(options, estimates)
+    return Regulator(formulation, limits, recovery, Observer(formulation, options) if estimates else None)
+
+
+def options_of(regulator: Regulator) -> dict[str, Any]:
+    options = regulator.formulation.options | regulator.solver_options | {"fallback": regulator.recovery.fallbacks}
+    return options if regulator.estimator is None else options | regulator.estimator.designer.options
+
+
+def stored(regulator: Regulator) -> Stored:
+    plan = regulator.plan()
+    return {
+        "options": options_of(regulator),
+        "u_prev": regulator.u_prev,
+        "working_set": regulator.working_set(),
+        "plan": None if plan is None else tuple(plan),
+        "past": regulator.past(),
+        "estimator": None if regulator.estimator is None else regulator.estimator.memory(),
+    }
+
+
+def restored(data: Stored) -> Regulator:
+    regulator = new_regulator(data["options"], data["estimator"] is not None)
+    regulator.recall(data["u_prev"], data["plan"], data["past"])
+    regulator.take_working_set(data["working_set"])
+    if data["estimator"] is not None:
+        regulator.estimator.recall(**data["estimator"])
+    return regulator
+
+
+def migrated(data: Stored) -> Stored:
+    """From format 1, whose working set ended before the outputs of step 0."""
+    working_set = np.r_[data["working_set"], np.zeros(Formulation(data["options"]).ny)]
+    return data | {"working_set": working_set, "past": None, "estimator": None}

@@ -1,0 +1,99 @@
+"""A controller's options as its attributes. Assigning one is an update."""
+
+from typing import Any
+
+import numpy as np
+
+from qpfast.core.types import Numbers
+from qpfast.mpc import mistakes
+from qpfast.mpc.lifecycle import options_of
+from qpfast.mpc.model import Model
+from qpfast.mpc.stagewise.compiled import Regulator
+
+
+def _frozen(value: Any) -> Any:
+    """It is a copy, so writing into it would be lost without a word."""
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    return tuple(value) if isinstance(value, list) else value
+
+
+class Setting:
+    """Until the controller is set up, it is a plain attribute, which a subclass may use for its own arguments."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, controller: Any, owner: type | None = None) -> Any:
+        if controller is None:
+            return self
+        if getattr(controller, "_regulator", None) is not None:
+            return _frozen(self._read(controller))
+        if self.name not in vars(controller):
+            raise AttributeError(self.name)
+        return vars(controller)[self.name]
+
+    def __set__(self, controller: Any, value: "Numbers | str") -> None:
+        if getattr(controller, "_regulator", None) is None:
+            vars(controller)[self.name] = value
+        else:
+            self._write(controller, value)
+
+    def _read(self, controller: Any) -> Any:
+        return controller._formulation.value(self.name)
+
+    def _write(self, controller: Any, value: Any) -> None:
+        controller.update(**{self.name: value})
+
+
+class Fixed(Setting):
+    def _read(self, controller: Any) -> Any:
+        return options_of(controller._regulator)[self.name]
+
+    def _write(self, controller: Any, value: Any) -> None:
+        if not np.array_equal(value, self._read(controller)):
+            raise AttributeError(f"{self.name} is fixed when the controller is built")
+
+
+class Mistaken(Setting):
+    """An option that users expect, and that would be stored without effect."""
+
+    def _read(self, controller: Any) -> Any:
+        raise AttributeError(f"there is no {self.name}; {mistakes.HINTS[self.name]}")
+
+    def _write(self, controller: Any, value: Any) -> None:
+        self._read(controller)
+
+
+class Settings:
+    _regulator: Regulator
+
+    Q, R, R_du, P, P_x, C = (Setting() for _ in range(6))
+    u_min, u_max, du_min, du_max = (Setting() for _ in range(4))
+    y_min, y_max, y_soft_linear, y_soft_quadratic = (Setting() for _ in range(4))
+    stage_x, stage_u, stage_min, stage_max, stage_soft_linear, stage_soft_quadratic = (Setting() for _ in range(6))
+    terminal_x, terminal_min, terminal_max, terminal_soft_linear, terminal_soft_quadratic = (
+        Setting() for _ in range(5)
+    )
+    horizon, blocks, fallback, tol, max_iter, max_memory, input_names, output_names = (Fixed() for _ in range(8))
+    x_min, x_max = Mistaken(), Mistaken()
+
+    @property
+    def time_limit(self) -> float | None:
+        """The deadline of each step in seconds, or None."""
+        return self._regulator.form.solver.time_limit
+
+    @time_limit.setter
+    def time_limit(self, seconds: float | None) -> None:
+        self._regulator.set_time_limit(seconds)
+
+
+class LinearSettings(Settings):
+    A, B, D, E, F, offset, delay, continuous, sample_time = (Setting() for _ in range(9))
+    x_op, u_op, y_op, d_op = (Setting() for _ in range(4))
+
+    @property
+    def model(self) -> Model:
+        """The discrete model that the controller plans with: sampled, in plant units, and with its dead times."""
+        return Model(*(_frozen(part[0] if len(part) == 1 else part) for part in self._regulator.formulation.model))

@@ -1,0 +1,232 @@
+"""The discrete model that the options stand for: sampled, about its operating point, and with its dead times."""
+
+cimport cython
+from libc.math cimport floor
+
+from qpfast.core.input.arrays cimport data_of, new_matrix
+from qpfast.core.linalg.compiled cimport padded
+from qpfast.core.linalg.vectors cimport copy, set_zero
+
+from qpfast.core.errors import QPFastError
+from qpfast.mpc import dead_time
+from qpfast.mpc.model import Model
+
+
+# The state is the model's own, and then for each input its line of past values, the latest first.
+# Both matrices are on (state, u, 1, d, estimated disturbances).
+@cython.final
+cdef class Plant:
+    cdef int own_states, nx, nu, ny, nd, estimated, stride
+    cdef Option A, B, E, offset, C, D, F, delay, x_op, u_op, y_op, d_op
+    cdef bint continuous
+    cdef object sample_time
+
+    cdef double* transition         # for one step or for each
+    cdef double* outputs
+    cdef int transition_count, output_count
+    cdef int* line_starts           # in the state, per input; and then nx
+    cdef double* resting            # (d, estimated, y, u) at the operating point
+    cdef double* directions         # of the estimated disturbances: rows for the states, then for the outputs
+
+    cdef double* _work
+
+    cdef int set_up(self, Options options, object sizes, int estimated) except -1:
+        cdef int j, N = sizes.horizon, own = sizes.nx, nu = sizes.nu, ny = sizes.ny, nd = sizes.nd
+        cdef int on_outputs = NEW_COST | NEW_ROWS, on_both = NEW_MODEL | on_outputs
+        arena = options.arena
+        self.own_states, self.nu, self.ny, self.nd, self.estimated = own, nu, ny, nd, estimated
+        self.line_starts = arena.ints(nu + 1)
+        self.line_starts[0] = own
+        for j in range(nu):
+            self.line_starts[j + 1] = self.line_starts[j] + sizes.lines[j]
+        self.nx = self.line_starts[nu]
+        self.A = options.declare("A", MATRIX, own, own, N, 0, on_both if self.has_lines() else NEW_MODEL)
+        self.B = options.declare("B", MATRIX, own, nu, N, 0, self.A.outdates)
+        self.E = options.declare("E", MATRIX, own, nd, N, 0, NEW_MODEL)
+        self.offset = options.declare("offset", VECTOR, 1, own, N, 0, NEW_MODEL)
+        self.C = options.declare("C", MATRIX, ny, own, N, 1, on_both if self.has_lines() else on_outputs)
+        self.D = options.declare("D", MATRIX, ny, nu, N, 0, on_outputs)
+        self.F = options.declare("F", MATRIX, ny, nd, N, 0, on_outputs)
+        self.delay = options.declare("delay", MATRIX, ny, nu, 1, 0, on_both)
+        self.x_op = options.declare("x_op", VECTOR, 1, own, 1, 0, on_both)
+        self.u_op = options.declare("u_op", VECTOR, 1, nu, 1, 0, on_both)
+        self.y_op = options.declare("y_op", VECTOR, 1, ny, 1, 0, on_both)
+        self.d_op = options.declare("d_op", VECTOR, 1, nd, 1, 0, on_both)
+        self.stride = padded(self.nx + nu + 1 + nd + estimated)
+        self.transition = arena.doubles(<Py_ssize_t>N * self.nx * self.stride)
+        self.outputs = arena.scratch(<Py_ssize_t>N * ny * self.stride)
+        self.resting, self.directions = arena.doubles(nd + estimated + ny + nu), arena.doubles((self.nx + ny) * estimated)
+        self._work = arena.scratch(3 * <Py_ssize_t>own * self.stride)
+        return 0
+
+    cdef inline bint has_lines(self) noexcept:
+        return self.nx > self.own_states
+
+    cdef inline bint has_operating_point(self) noexcept:
+        return self.x_op.is_given or self.u_op.is_given or self.y_op.is_given or self.d_op.is_given
+
+    cdef inline const double* outputs_at(self, int k) noexcept:
+        """Those of step k + 1."""
+        return self.outputs + <Py_ssize_t>min(k, self.output_count - 1) * self.ny * self.stride
+
+    cdef int form(self, int outdated) except -1:
+        if self.continuous and self.sample_time is None:
+            raise QPFastError("the model is continuous, so it needs a sample_time")
+        if outdated & NEW_ROWS:
+            self._form_outputs()
+        if outdated & NEW_MODEL:
+            self._form_transition()
+        return 0
+
+    cdef int _form_transition(self) except -1:
+        cdef int i, k, nx = self.nx, own = self.own_states, nu = self.nu, stride = self.stride
+        cdef bint shifted = self.has_operating_point()
+        cdef double* M
+        entry_delays = self._entry_delays() if self.has_lines() else None
+        self.transition_count = max(self.A.count, self.B.count, self.E.count, self.offset.count)
+        for k in range(self.transition_count):
+            M = self.transition + <Py_ssize_t>k * nx * stride
+            if entry_delays is not None or self.estimated:
+                set_zero(M, nx * stride)
+            place(M, stride, self.A.at(k), own, own, own, 1)
+            place(M + nx, stride, self.B.at(k), nu, own, nu, 1)
+            place(M + nx + nu, stride, self.offset.at(k), 1, own, 1, 1)
+            place(M + nx + nu + 1, stride, self.E.at(k), self.nd, own, self.nd, 1)
+            if shifted:
+                for i in range(own):
+                    M[i * stride + nx + nu] -= self._at_operating_point(M + i * stride) - (
+                        0 if self.continuous else self.x_op.data[i]
+                    )
+            if self.continuous:
+                self._sample(M, stride, 1)
+            if entry_delays is not None:
+                self._delay_inputs(M, k, data_of(entry_delays))
+            if self.estimated:
+                place(M + nx + nu + 1 + self.nd, stride, self.directions, self.estimated, nx, self.estimated, 1)
+        return 0
+
+    cdef int _sample(self, double* M, int stride, double share) except -1:
+        if not discretize(M, self.own_states, stride, share * <double>self.sample_time, self._work):
+            set_zero(M, self.own_states * stride)  # the padding must stay zero
+            raise QPFastError(f"the model overflows within one sample_time of {self.sample_time}")
+        return 0
+
+    cdef double _at_operating_point(self, const double* row) noexcept:
+        cdef int j
+        cdef double total = 0
+        for j in range(self.own_states):
+            total += row[j] * self.x_op.data[j]
+        for j in range(self.nu):
+            total += row[self.nx + j] * self.u_op.data[j]
+        for j in range(self.nd):
+            total += row[self.nx + self.nu + 1 + j] * self.d_op.data[j]
+        return total
+
+    cdef int _form_outputs(self) except -1:
+        cdef int i, k, nx = self.nx, own = self.own_states, nu = self.nu, ny = self.ny, stride = self.stride
+        cdef int disturbances = self.nd + self.estimated
+        cdef double* M
+        self.output_count = max(self.C.count, self.D.count, self.F.count)
+        for k in reversed(range(self.output_count)):
+            M = self.outputs + <Py_ssize_t>k * ny * stride
+            set_zero(M, ny * stride)
+            place(M, stride, self.C.at(k), own, ny, own, 1)
+            place(M + nx, stride, self.D.at(k), nu, ny, nu, 1)
+            place(M + nx + nu + 1, stride, self.F.at(k), self.nd, ny, self.nd, 1)
+            place(
+                M + nx + nu + 1 + self.nd, stride, self.directions + nx * self.estimated, self.estimated, ny,
+                self.estimated, 1,
+            )
+            for i in range(ny):
+                self.resting[disturbances + i] = self._at_operating_point(M + i * stride)
+                if self.y_op.is_given:
+                    M[i * stride + nx + nu] = self.y_op.data[i] - self.resting[disturbances + i]
+                    self.resting[disturbances + i] = self.y_op.data[i]
+            if self.delay.is_given:
+                self._delay_feedthrough(M)
+        copy(self.resting, self.d_op.data, self.nd)
+        copy(self.resting + disturbances + ny, self.u_op.data, nu)
+        return 0
+
+    cdef object _entry_delays(self):
+        """Return the dead time of each entry of B."""
+        delays = dead_time.entry_delays(self.A.as_array(), self.B.as_array(), self.C.as_array(), self.delay.as_array()[0])
+        return as_real(delays, "delay")
+
+    cdef int _split(self, double delay, int input, int* columns, double* fraction) except -1:
+        """Find the columns of the input's values just after and just before that time, and how near the second is."""
+        cdef double samples = delay / <double>(self.sample_time or 1), whole = floor(samples + WHOLE_SAMPLE)
+        cdef int i, lag, length = self.line_starts[input + 1] - self.line_starts[input]
+        fraction[0] = samples - whole if samples - whole > WHOLE_SAMPLE else 0
+        if whole + (fraction[0] > 0) > length:
+            raise QPFastError(
+                f"the delay of input {input} is {samples:g} samples, but the controller was built for at most {length}"
+            )
+        for i in range(2):
+            lag = <int>whole + i * (fraction[0] > 0)
+            columns[i] = self.line_starts[input] + lag - 1 if lag else self.nx + input
+        return 0
+
+    cdef int _delay_feedthrough(self, double* M) except -1:
+        cdef int i, j
+        cdef int[2] columns
+        cdef double fraction, gain
+        cdef double* row
+        for i in range(self.ny):
+            row = M + i * self.stride
+            for j in range(self.nu):
+                self._split(self.delay.data[i * self.nu + j], j, columns, &fraction)
+                gain, row[self.nx + j] = row[self.nx + j], 0
+                fraction = 1 if self.continuous else fraction  # a held input has only its older value yet
+                row[columns[0]] += gain * (1 - fraction)
+                row[columns[1]] += gain * fraction
+        return 0
+
+    cdef int _delay_inputs(self, double* M, int k, const double* delays) except -1:
+        """Move the effect of each input to its past values, and let those move down their lines."""
+        cdef int i, j, other, nu = self.nu, stride = self.stride
+        cdef int[2] columns
+        cdef double fraction
+        for j in range(nu):
+            for i in range(self.own_states):
+                M[i * stride + self.nx + j] = 0
+            for i in range(self.own_states):
+                other = 0
+                while delays[other * nu + j] != delays[i * nu + j]:
+                    other += 1
+                if other == i:
+                    self._split(delays[i * nu + j], j, columns, &fraction)
+                    self._add_effect(M + columns[1], k, delays + j, i, j, 1, 1)
+                    if fraction:
+                        self._add_effect(M + columns[1], k, delays + j, i, j, 1 - fraction, -1)
+                        self._add_effect(M + columns[0], k, delays + j, i, j, 1 - fraction, 1)
+            for i in range(self.line_starts[j], self.line_starts[j + 1]):
+                M[i * stride + (i - 1 if i > self.line_starts[j] else self.nx + j)] = 1
+        return 0
+
+    cdef int _add_effect(
+        self, double* column, int k, const double* delays, int like, int input, double share, double sign
+    ) except -1:
+        """Add what an input does in the last `share` of a sample, through its entries with the delay of row `like`."""
+        cdef int i, own = self.own_states, stride = padded(own + 1)
+        cdef double* M = self._work + 2 * own * self.stride
+        set_zero(M, own * stride)
+        place(M, stride, self.A.at(k), own, own, own, 1)
+        for i in range(own):
+            if delays[i * self.nu] == delays[like * self.nu]:
+                M[i * stride + own] = self.B.at(k)[i * self.nu + input] * (1 if self.continuous else share)
+        if self.continuous:
+            self._sample(M, stride, share)
+        for i in range(own):
+            column[i * self.stride] += sign * M[i * stride + own]
+        return 0
+
+    cdef object as_model(self):
+        """Without the estimated disturbances."""
+        cdef int nx = self.nx, nz = self.nx + self.nu, end = nz + 1 + self.nd
+        M = new_matrix(self.transition, self.stride, self.transition_count * nx, end).reshape(-1, nx, end)
+        Y = new_matrix(self.outputs, self.stride, self.output_count * self.ny, end).reshape(-1, self.ny, end)
+        return Model(
+            M[..., :nx], M[..., nx:nz], Y[..., :nx], Y[..., nx:nz], M[..., nz + 1:], Y[..., nz + 1:], M[..., nz],
+            Y[..., nz],
+        )
