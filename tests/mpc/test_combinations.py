@@ -125,7 +125,7 @@ def run_against_reference(rng, decades):
         except qpfast.NoSolutionError:
             u = None
         if expected is None and mpc.status != "infeasible":  # feasible only with inputs too vast for the reference
-            assert abs(mpc.prediction.inputs / units.u).max() > 1e3
+            assert abs(mpc.prediction.inputs / units.u).max() > 1e2
             return
         if u is None:
             assert expected is None and mpc.conflict

@@ -6,6 +6,7 @@ from qpfast.core.proof.compiled cimport INACTIVE, Point, Problem
 from qpfast.core.solver cimport Result
 
 cdef int MEMBERS_PER_CHANGE = 4     # that can be factored for the cost of one iteration
+cdef int MEMBERS_PER_EXCHANGE = 64  # the same without curvature, where a change takes several
 
 
 @cython.final
@@ -30,7 +31,8 @@ cdef class Shifter:
 
     cdef inline bint pays(self) noexcept:
         """A shift costs a new factor, which is free if none describes the point."""
-        return self._gain > (1 + self.point.support_count // MEMBERS_PER_CHANGE if self.point.is_held() else 0)
+        cdef int members = MEMBERS_PER_CHANGE if self.problem.is_definite() else MEMBERS_PER_EXCHANGE
+        return self._gain > (1 + self.point.support_count // members if self.point.is_held() else 0)
 
     cdef void shift(self) noexcept:
         cdef int j
@@ -40,6 +42,9 @@ cdef class Shifter:
                 self.point.state[j] = self.point.state[self._later[j]]
                 self.point.multiplier[j] = self.point.multiplier[self._later[j]]
         self.point.list_support()
+        if not self.problem.is_definite():  # the primal method starts from x too
+            for j in range(self.problem.n):
+                self.point.value[j] = self.point.value[self._later[j]]
 
     cdef inline void learn(self, Result before, Result after, bint shifted) noexcept:
         cdef int j, gain = 0
