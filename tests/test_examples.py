@@ -9,9 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests import example_peers
+
 pyplot = pytest.importorskip("matplotlib.pyplot")
 ROOT = Path(__file__).parent.parent
 OUTCOMES = {
+    "wood_berry": example_peers.column_matches_dynamic_matrix_control,
+    "battery": example_peers.battery_matches_highs,
+    "moving_horizon": example_peers.estimate_matches_piqp,
     "two_variables": lambda v: np.allclose(v["path"], [[0.5, 0.5], [1.1, 0.9], [1, 1]]),
     "markowitz": lambda v: all(r.status == "optimal" for r in v["results"]) and np.mean(v["iterations"][1:]) < 2,
     "svm": lambda v: (v["labels"] * (v["points"] @ v["normal"] + v["bias"]))[~v["support"]].min() >= 1 - 1e-9,

@@ -68,7 +68,7 @@ class Observer:
         count, ny = len(self.measured), self._formulation.ny
         if y is None:
             return np.full(count, np.nan)
-        given = np.ma.array(y, dtype=object)
+        given: Any = np.ma.array(y, dtype=object)
         missing = np.ma.getmaskarray(given) | np.equal(given.data, np.array(None))
         values = conversion.to_real(np.where(missing, 0, given.data).tolist(), "y")
         if values.size == ny > count:
@@ -151,9 +151,10 @@ class Observer:
         prediction[:nx] = np.hstack([model.A, directions[:nx], drift])
         A, C = prediction[:, :n], np.hstack([model.C, directions[nx:]])[self.measured]
         innovation = np.hstack([-C, -known, np.eye(count)])
+        # By default, a disturbance wanders by its natural size over one horizon.
+        defaults = PROCESS_SHARE * sizes[:own] ** 2, units**2 / self._formulation.horizon, y_sizes**2
         process, disturbance, measurement = (
-            np.diag(variances) if given is None else given
-            for given, variances in zip(self.noises.values(), (PROCESS_SHARE * sizes[:own] ** 2, units**2, y_sizes**2))
+            np.diag(variances) if given is None else given for given, variances in zip(self.noises.values(), defaults)
         )
         process = linalg.block_diag(process, np.zeros((nx - own, nx - own)), disturbance)
         squares, y_squares = np.outer(sizes, sizes), np.outer(y_sizes, y_sizes)

@@ -29,7 +29,7 @@ def random_options(rng, nx, nu, ny, nd, N):
             rng.uniform(0.1, 2, (N, size)),
             np.array([reference.weights(weight(size), 1, size)[0] for _ in range(N)]),
         ]
-        return forms[1 if N == size else rng.integers(2)] if often(0.25) else weight(size)
+        return forms[1 if size == N else rng.integers(2)] if often(0.25) else weight(size)
 
     def softness(kind, size):
         return {f"{kind}_soft_linear": rng.choice([0, 3], size), f"{kind}_soft_quadratic": rng.choice([0, 20], size)}

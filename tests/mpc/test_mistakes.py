@@ -38,7 +38,7 @@ def test_options_are_attributes(kind):
 def test_the_model_reads_as_it_was_given_and_as_it_is_used():
     mpc = qpfast.MPC(-1, 1, 5, continuous=True, sample_time=0.5)
     mpc.A = 2 * mpc.A
-    assert (mpc.A, mpc.model.A, mpc.model.B) == ([[-2]], pytest.approx(np.exp(-1)), pytest.approx((1 - np.exp(-1)) / 2))
+    np.testing.assert_allclose(np.ravel([mpc.A, mpc.model.A, mpc.model.B]), [-2, np.exp(-1), (1 - np.exp(-1)) / 2])
 
 
 @every_controller

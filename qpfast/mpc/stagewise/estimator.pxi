@@ -55,7 +55,8 @@ cdef class Estimator:
         self._y_at = self._d_at + formulation.nd
         self._stride = padded(self._y_at + self.measured)
         cdef Py_ssize_t square = <Py_ssize_t>self.n * self._stride, strip = self.measured * self._stride
-        self._prediction, self._start, self._steady = arena.doubles(square), arena.doubles(square), arena.doubles(square)
+        self._prediction, self._start = arena.doubles(square), arena.doubles(square)
+        self._steady = arena.doubles(square)
         self._innovation, self._gain, self._joint = arena.doubles(strip), arena.doubles(strip), arena.doubles(strip)
         self._noise, self._inverse_sizes = arena.doubles(square + strip), arena.doubles(self.n)
         self._vector, self._new_vector = arena.doubles(self._stride), arena.doubles(self._stride)

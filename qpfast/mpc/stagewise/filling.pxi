@@ -17,7 +17,8 @@ cdef class Filler:
 
     def __cinit__(self, Formulation formulation not None, Stages stages not None):
         self.formulation, self.stages, self._plant = formulation, stages, formulation.plant
-        self._errors, self._is_late = stages.arena.doubles(stages.ny * stages.stride), stages.arena.ints(stages.row_count)
+        self._errors = stages.arena.doubles(stages.ny * stages.stride)
+        self._is_late = stages.arena.ints(stages.row_count)
 
     cdef int fill(self, int outdated) except -1:
         cdef Formulation given = self.formulation
@@ -56,7 +57,7 @@ cdef class Filler:
         cdef Formulation given = self.formulation
         cdef Stages stages = self.stages
         cdef int i, k, nu = stages.nu, nx = given.own_states, stride = stages.stride, count = given.counts[STAGE_ROWS]
-        cdef int first = stages.outputs_at + stages.ny
+        cdef int position, first = stages.outputs_at + stages.ny
         set_zero(stages.rows, stages.row_count * stride)
         for i in range(nu):
             stages.row(0, i)[stages.ns + i] = stages.row(0, nu + i)[stages.ns + i] = 1
@@ -76,7 +77,8 @@ cdef class Filler:
                     stages.feeds_through |= not is_zero(stages.row(k, i) + stages.ns, nu)
             if k == 0 or given.stage_x.count > 1 or given.stage_u.count > 1:
                 for i in range(count):
-                    copy(stages.row(k, first + i) + nu, given.stage_x.at(max(k - self._is_late[first + i], 0)) + i * nx, nx)
+                    position = max(k - self._is_late[first + i], 0)
+                    copy(stages.row(k, first + i) + nu, given.stage_x.at(position) + i * nx, nx)
                     copy(stages.row(k, first + i) + stages.ns, given.stage_u.at(k) + i * nu, nu)
 
     cdef void _list_places(self) noexcept:

@@ -55,7 +55,8 @@ cdef class Plant:
         self.stride = padded(self.nx + nu + 1 + nd + estimated)
         self.transition = arena.doubles(<Py_ssize_t>N * self.nx * self.stride)
         self.outputs = arena.scratch(<Py_ssize_t>N * ny * self.stride)
-        self.resting, self.directions = arena.doubles(nd + estimated + ny + nu), arena.doubles((self.nx + ny) * estimated)
+        self.resting = arena.doubles(nd + estimated + ny + nu)
+        self.directions = arena.doubles((self.nx + ny) * estimated)
         self._work = arena.scratch(3 * <Py_ssize_t>own * self.stride)
         return 0
 
@@ -150,8 +151,8 @@ cdef class Plant:
 
     cdef object _entry_delays(self):
         """Return the dead time of each entry of B."""
-        delays = dead_time.entry_delays(self.A.as_array(), self.B.as_array(), self.C.as_array(), self.delay.as_array()[0])
-        return as_real(delays, "delay")
+        model = self.A.as_array(), self.B.as_array(), self.C.as_array()
+        return as_real(dead_time.entry_delays(*model, self.delay.as_array()[0]), "delay")
 
     cdef int _split(self, double delay, int input, int* columns, double* fraction) except -1:
         """Find the columns of the input's values just after and just before that time, and how near the second is."""

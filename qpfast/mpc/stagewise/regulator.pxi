@@ -243,7 +243,8 @@ cdef class Regulator:
         return 0
 
     cdef int _start_from(self, object u_prev) except -1:
-        given = read_finite_vector(self.formulation.first_input if u_prev is None else u_prev, "u_prev", self._stages.nu)
+        given = self.formulation.first_input if u_prev is None else u_prev
+        given = read_finite_vector(given, "u_prev", self._stages.nu)
         copy(self._u_prev, data_of(given), self._stages.nu)
         self.knows_input = u_prev is not None or not is_zero(self._u_prev, self._stages.nu)
         self._signals.has_past = False
@@ -339,10 +340,9 @@ cdef class Regulator:
     def first_limits(self):
         """Return the lower and the upper limits on the next input and the output after it, in two rows."""
         cdef Stages stages = self._stages
-        cdef int end, nu = stages.nu, count = nu + stages.ny
+        cdef int nu = stages.nu, count = nu + stages.ny
         limits = new_matrix(stages.sides, stages.places, 2, count)
-        for end in range(2):
-            copy(data_of(limits) + end * count + nu, stages.sides + end * stages.places + 2 * stages.moves * nu, stages.ny)
+        place(data_of(limits) + nu, count, stages.sides + 2 * stages.moves * nu, stages.places, 2, stages.ny, 1)
         return limits
 
     def place(self, int index):

@@ -127,6 +127,8 @@ cdef class RestingPoint:
             return 0
         if not kernel.violation(self._values, self._sides, self._sides + self._length, self._length) > 0:
             return 0
+        if self._cheapest is not None and self._move_spare_inputs(None, self.stages.row_count):
+            return 0
         for rows in (self.stages.row_count, self.stages.nu):
             self._write_sides(self._nearest.engine.problem, rows, False)
             nearest = solve_by(self._nearest, INFINITY)
@@ -162,17 +164,18 @@ cdef class RestingPoint:
             if price:
                 self.signals.row_prices, self.signals.last_prices = self._prices, self._prices + rows
 
-    cdef int _move_spare_inputs(self, Result nearest, int rows) except -1:
+    cdef bint _move_spare_inputs(self, Result nearest, int rows) except -1:
+        """Go on from the nearest rest. Without one, return whether the spare inputs alone can meet the limits."""
         cdef Problem problem = self._cheapest.engine.problem
         cdef int j, first = self._move_count - self._spare_count
         cdef Result cheapest
         for j in range(problem.n):
-            problem.g[j] = problem.diagonal[j] * nearest.point[first + j]
-        self._write_sides(problem, rows, True)
+            problem.g[j] = 0 if nearest is None else problem.diagonal[j] * nearest.point[first + j]
+        self._write_sides(problem, rows, nearest is not None)
         cheapest = solve_by(self._cheapest, INFINITY)
         if cheapest.outcome == OPTIMAL:
             self._move(cheapest, first)
-        return 0
+        return cheapest.outcome == OPTIMAL
 
 
 cdef int take_matrix(double* target, int stride, object matrix, int rows, int columns) except -1:

@@ -1,0 +1,59 @@
+"""Some examples' problems, stated again in other ways and given to other solvers."""
+
+import numpy as np
+from scipy import optimize
+
+import qpfast
+from tests.mpc.reference import Program
+
+
+def column_matches_dynamic_matrix_control(example):
+    """The outputs are sums of the exact step responses to all moves so far."""
+    design, N, y_ref = example["design"], 30, np.array([97.0, 0.5])
+    elapsed = design["sample_time"] * np.arange(60)[:, None, None] - np.array(design["delay"])
+    responses = example["gains"] * (1 - np.exp(-elapsed.clip(0) / example["lags"]))
+    run, moves = qpfast.simulate(example["controller"], None, 12, y_ref=y_ref), []
+    for now, u in enumerate(run.u):
+        program = Program(2 * N)
+        planned = [*map(program.constant, moves), *(program.variables(2) for _ in range(N))]
+        for k in range(now, now + N):
+            y = sum(responses[k + 1 - i] @ planned[i] for i in range(k + 1))
+            program.penalize(y + program.constant(design["y_op"] - y_ref), np.eye(2))
+            program.penalize(planned[k], design["R_du"] * np.eye(2))
+            program.limit(planned[k], design["du_min"], design["du_max"])
+            program.limit(sum(planned[: k + 1]) + program.constant(design["u_op"]), design["u_min"], design["u_max"])
+        moves.append(planned[now] @ program.solve())
+        np.testing.assert_allclose(u, design["u_op"] + sum(moves), atol=1e-7)
+    return abs(example["run"].y[-30:].mean(axis=0) - y_ref).max() < 0.02
+
+
+def battery_matches_highs(example):
+    mpc, N, efficiency, wear = (example[name] for name in ("mpc", "HORIZON", "EFFICIENCY", "WEAR"))
+    stored, grid = np.kron(np.tri(N), [efficiency, -1 / efficiency]), np.kron(np.eye(N)[[*range(N), -1]], [1, -1])
+    for now, (x,) in enumerate(example["run"].x[:-1]):
+        prices, load = example["prices"][now : now + N + 1], example["load"][[*range(now, now + N), now + N - 1]]
+        limits = (
+            optimize.LinearConstraint(stored, np.r_[np.ones(N - 1), 5] - x, 10 - x),
+            optimize.LinearConstraint(grid, -2 - load, 4.5 - load),
+        )
+        best = optimize.milp(prices @ grid + wear, constraints=limits, bounds=(0, 4))
+        mpc.step(x, d=load[:N], y_price=np.c_[0 * prices, prices], u_price=wear)
+        np.testing.assert_allclose((prices @ grid + wear) @ mpc.prediction.inputs.ravel(), best.fun, atol=1e-8)
+    return example["bill"] < 0.9 * example["prices"][:168] @ example["load"][:168]
+
+
+def estimate_matches_piqp(example):
+    """The last window, with Huber's loss as a square plus an absolute value."""
+    window, A, B, noise = (example[name] for name in ("WINDOW", "A", "B", "NOISE"))
+    program = Program(4 * window)
+    x = [program.variables(2) for _ in range(window)]
+    program.penalize(x[0] - program.constant(example["expected"][:2]), np.diag(example["doubt"] ** -2))
+    for k, (inflow, y) in enumerate(zip(example["inflow"][-window:], example["measured"][-window:])):
+        if k + 1 < window:
+            program.penalize(x[k + 1] - A @ x[k] - program.constant(B * inflow), np.diag(example["drift"] ** -2))
+        inlier = program.variables(1)
+        program.penalize(inlier, np.eye(1))
+        program.limit_softly((x[k][0] - y * program.one) / noise + inlier[0], 0, 0, 2 * example["OUTLIER"], 0)
+        program.limit(x[k][1:], 0, np.inf)
+    np.testing.assert_allclose(np.array(x) @ program.solve(), example["states"], atol=1e-6)
+    return abs(example["estimates"][:, 1] - example["leak"][window - 1 :]).mean() < 0.02
