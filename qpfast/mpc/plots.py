@@ -53,6 +53,9 @@ def plot_simulation(run: "Simulation", channels: dict[str, tuple[Sequence[str] |
             axes.plot(run.t[:-1][run.fallback_used], run.u[run.fallback_used, i], "x", color="black", label="fallback")
         _draw_limits(axes, run, "u", i)
     panels[ny + nu].semilogy(run.t[:-1], 1e6 * run.tick_seconds, ".", color="tab:purple", markersize=3)
+    if run.prepare_seconds is not None:
+        spent = 1e6 * run.prepare_seconds[1:]
+        panels[ny + nu].semilogy(run.t[1:-1], spent, ".", color="tab:orange", markersize=3, label="preparation")
     for axes, name in zip(panels, names):
         axes.set_ylabel(name)
         axes.grid(alpha=0.3)

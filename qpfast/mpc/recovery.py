@@ -28,6 +28,18 @@ class Recovery:
                 return u
         raise NoSolutionError(self._explain(regulator, result))
 
+    def give_up(self, regulator: Regulator, reason: QPFastError | None) -> Array:
+        """End a tick that has no model, for the given reason or else for lack of time. Only the old plan can help."""
+        regulator.abandon(reason is None)
+        if "plan" in self.fallbacks and (u := regulator.continue_plan()) is not None:
+            regulator.fallback_used = "plan"
+            return u
+        message = str(reason or "the tick ended with status time_limit before its model was linearized")
+        raise NoSolutionError(message + self._excuse()) from (reason and reason.__cause__)
+
+    def _excuse(self) -> str:
+        return f". No fallback ({', '.join(self.fallbacks)}) gave an input" if self.fallbacks else ""
+
     def _follow_relaxed(self, regulator: Regulator, result: Result) -> Array | None:
         form, relaxed = regulator.form, regulator.form.relax(result)
         if relaxed is None and result.status in ("infeasible", "inaccurate") and (plain := regulator.solve_plainly()):
@@ -43,6 +55,4 @@ class Recovery:
             message = f"the tick is infeasible; these limits cannot all hold: {shown}"
             if not regulator.knows_input and any(re.match(r"du_\S+ at step 0\b", name) for name in conflict):
                 message += ". The previous input starts at zero; give the actuator's present value as u_prev"
-        if self.fallbacks:
-            message += f". No fallback ({', '.join(self.fallbacks)}) gave an input"
-        return message
+        return message + self._excuse()

@@ -43,7 +43,10 @@ def _formulate(plant: Any, own: Formulation) -> Formulation:
 class SimulatedPlant:
     """Its `state` has the model's own `size` entries, and then any past inputs."""
 
-    def __init__(self, plant: Any, own: Formulation, x0: Numbers, u_prev: Array) -> None:
+    def __init__(self, plant: Any, own: Formulation, x0: Numbers, u_prev: Array, nonlinear: Any) -> None:
+        """`nonlinear` is the controller's model if it has such a one."""
+        plant = nonlinear.advance if plant is None and nonlinear is not None else plant
+        self._outputs = None if nonlinear is None or nonlinear.ny is None else nonlinear.outputs
         self._function = plant if callable(plant) and not is_system(plant) else None
         formulation = own if plant is None or self._function else _formulate(plant, own)
         self._model, self.size = first_step(formulation.model), formulation.own_states
@@ -54,6 +57,8 @@ class SimulatedPlant:
 
     def outputs(self, u: Array, d: Array) -> Array:
         model = self._model
+        if self._outputs:
+            return self._outputs(self.state, u, d)
         return model.C @ self.state + model.D @ u + model.F @ d + model.y_offset
 
     def advance(self, u: Array, d: Array, push: Array) -> None:

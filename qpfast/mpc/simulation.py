@@ -47,6 +47,7 @@ class Simulation:
     limits_by_tick: dict[str, Array] | None = None
     input_names: tuple[str, ...] | None = None
     output_names: tuple[str, ...] | None = None
+    prepare_seconds: Array | None = None
 
     def plot(
         self,
@@ -138,7 +139,9 @@ def simulate(
     if d is not None and not own.nd:
         raise QPFastError(f"{mistakes.no_disturbance_model()}. An unmeasured one is passed as disturbance")
     first_input = own.first_input if u_prev is None else conversion.to_vector(u_prev, "u_prev", own.nu)
-    process = SimulatedPlant(getattr(controller, "_dynamics", None) if plant is None else plant, own, x0, first_input)
+    process = SimulatedPlant(
+        plant, own, x0, first_input, controller._model if hasattr(controller, "_planner") else None
+    )
     per_tick = 8 * (5 * process.size + 8 * own.ny + 5 * own.nu + own.nd + 6)
     footprint.require_bytes(steps * per_tick, max(own.max_memory, DEFAULT_MEMORY), "a simulation this long")
     given = {"d": d, "y_ref": y_ref, "u_ref": u_ref, "y_price": y_price, "u_price": u_price}
@@ -156,6 +159,7 @@ def simulate(
 
     x, y, u = np.empty((steps + 1, nx)), np.empty((steps + 1, own.ny)), np.empty((steps, own.nu))
     seconds, iterations, fallbacks = np.empty(steps), np.empty(steps, np.int64), np.empty(steps, bool)
+    preparations = np.zeros(steps)
     limits, ds, chosen = np.empty((steps, 2, own.nu + own.ny)), tables["d"], first_input
     controller.reset(u_prev)
     display, prepare = _Progress(steps, progress), getattr(controller, "prepare", None)
@@ -166,7 +170,9 @@ def simulate(
             if before_tick is not None:
                 before_tick(k)
             if prepare is not None and k:
+                before = perf_counter()
                 prepare()
+                preparations[k] = perf_counter() - before
             first_output = k if controller._regulator.feeds_through else k + 1
             rows = (slice(k, k + window), slice(first_output, k + window + 1)) if preview else (k, k)
             signals: dict[str, Any] = {name: table[rows[name[0] == "y"]] for name, table in passed.items()}
@@ -187,4 +193,6 @@ def simulate(
     history = {"u_min": on_inputs[:, 0], "u_max": on_inputs[:, 1], "y_min": on_outputs[:, 0], "y_max": on_outputs[:, 1]}
     t, last = np.arange(steps + 1.0) * (own.sample_time or 1), {name: own.options[name][0] for name in history}
     record = t, x, y, u, tables["y_ref"][:steps], seconds, iterations, fallbacks
-    return Simulation(*record, last, history, own.input_names, own.output_names)
+    return Simulation(
+        *record, last, history, own.input_names, own.output_names, None if prepare is None else preparations
+    )

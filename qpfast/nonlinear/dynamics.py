@@ -1,73 +1,95 @@
-"""A user's dynamics as a discrete step with its Jacobians."""
+"""A user's nonlinear model, checked, and made ready for linearizing."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion
+from qpfast.core.input import validation
 from qpfast.core.types import Array
-from qpfast.mpc import reading
-from qpfast.nonlinear import differences
+from qpfast.nonlinear import returns
+from qpfast.nonlinear.linearization.compiled import (
+    INTEGRATORS,
+    DifferencedFunction,
+    ExactFunction,
+    Function,
+    Linearizer,
+)
+from qpfast.nonlinear.symbolic import Symbolic, is_symbolic
 
 
-def _runge_kutta(rate: Callable[[Array], Array], state: Array, duration: float, substeps: int) -> Array:
-    h = duration / substeps
-    for _ in range(substeps):
-        k1 = rate(state)
-        k2 = rate(state + 0.5 * h * k1)
-        k3 = rate(state + 0.5 * h * k2)
-        state = state + h / 6 * (k1 + 2 * (k2 + k3) + rate(state + h * k3))
-    return state
+class NonlinearModel:
+    """`given` holds the arguments of `NonlinearMPC`."""
 
+    def __init__(self, given: dict[str, Any]) -> None:
+        self.nx, self.nu = (validation.checked_count(given[name], name, 1) for name in ("nx", "nu"))
+        self.nd, self._given = validation.checked_count(given["nd"], "nd", 0), given
+        self._substeps = validation.checked_count(given["substeps"], "substeps", 1)
+        self._sizes = (self.nx, self.nu, self.nd)[: 2 + (self.nd > 0)]
+        self._signature = "(x, u, d)" if self.nd else "(x, u)"
+        for name in ("dynamics", "jacobians", "outputs"):
+            if not callable(given[name]) and (given[name] is not None or name == "dynamics"):
+                raise QPFastError(f"{name} must be a function of {self._signature}")
+        if not isinstance(given["integrator"], str) or given["integrator"] not in INTEGRATORS:
+            raise QPFastError(f"integrator must be one of {INTEGRATORS}, not {given['integrator']!r}")
+        if given["continuous"] and given["sample_time"] is None:
+            raise QPFastError("the model is continuous, so it needs a sample_time")
+        self._symbolic = {
+            name: Symbolic(given[name], name, self._sizes)
+            for name in ("dynamics", "outputs")
+            if is_symbolic(given[name])
+        }
+        if "dynamics" in self._symbolic and self._symbolic["dynamics"].count != self.nx:
+            raise QPFastError(f"dynamics returns {self._symbolic['dynamics'].count} values, but nx is {self.nx}")
+        self.ny = None if given["outputs"] is None else self._count_outputs(given["outputs"])
+        self._at_one_point: Linearizer | None = None
 
-class Dynamics:
-    """x[k+1] = f(x, u), or with a `duration`, dx/dt = f(x, u) integrated by the classical Runge-Kutta method."""
+    def _count_outputs(self, outputs: Callable[..., Any]) -> int:
+        if "outputs" in self._symbolic:
+            return self._symbolic["outputs"].count
+        shape = (1,) if self._given["vectorized"] else ()
 
-    def __init__(
-        self, function: Callable[..., Any], jacobians: Callable[..., Any] | None, duration: float | None, substeps: int
-    ) -> None:
-        if not callable(function) or not (jacobians is None or callable(jacobians)):
-            raise QPFastError("dynamics and jacobians must be functions of (x, u)")
-        self._function, self._jacobians, self._duration, self._substeps = function, jacobians, duration, substeps
-
-    def __call__(self, x: Array, u: Array) -> Array:
-        if self._duration is None:
-            return self._evaluate(x, u)
-        return _runge_kutta(lambda state: self._evaluate(state, u), x, self._duration, self._substeps)
-
-    def linearize(self, x: Array, u: Array) -> Array:
-        """Return [next state, its derivative by x, its derivative by u] side by side."""
-        nx, nu = len(x), len(u)
-        if self._jacobians is None:
-            following, unbounded = self(x, u), np.full(nx + nu, np.inf)
-            derivative = differences.jacobian(
-                lambda both: self(both[:nx], both[nx:]),
-                *(np.concatenate([x, u]), following, (-unbounded, unbounded), differences.CENTRAL_STEP, True),
+        def count(value: float) -> int:
+            point = (
+                np.full((size, *shape), value) + 0.01 * np.arange(size).reshape(size, *shape) for size in self._sizes
             )
-            return np.column_stack([following, derivative])
-        if self._duration is None:
-            return np.column_stack([self._evaluate(x, u), *self._differentiate(x, u)])
+            with np.errstate(all="ignore"):
+                return returns.count_values(outputs(*point), f"outputs{self._signature}", bool(shape))
 
-        def rate(state: Array) -> Array:  # integrating the derivatives by the same rule makes them exact
-            by_state, by_input = self._differentiate(state[:, 0], u)
-            rates = by_state @ state
-            rates[:, 0] = self._evaluate(state[:, 0], u)
-            rates[:, 1 + nx :] += by_input
-            return rates
+        for value in (0.5, 300, -0.5):
+            with suppress(ValueError, ArithmeticError):  # that point is outside its domain
+                return count(value)
+        return count(0)
 
-        return _runge_kutta(rate, np.column_stack([x, np.eye(nx, nx + nu)]), self._duration, self._substeps)
+    def _function(self, name: str, count: int) -> Function:
+        if name in self._symbolic:
+            return ExactFunction(self._symbolic[name].bind, count)
+        jacobians = self._given["jacobians"] if name == "dynamics" else None
+        return DifferencedFunction(
+            self._given[name], jacobians, count, self._given["vectorized"], name + self._signature
+        )
 
-    def _evaluate(self, x: Array, u: Array) -> Array:
-        value = np.array(self._function(x.copy(), u.copy()))
-        if value.shape == x.shape and value.dtype == float:
-            return value
-        return conversion.to_vector(value, "dynamics(x, u)", len(x))
+    def linearizer(self, steps: int, precise: bool) -> Linearizer:
+        functions = self._function("dynamics", self.nx), None if self.ny is None else self._function("outputs", self.ny)
+        duration = self._given["sample_time"] if self._given["continuous"] else 0
+        sizes = self.nx, self.nu, self.nd, steps
+        return Linearizer(*functions, sizes, duration, self._substeps, self._given["integrator"], precise)
 
-    def _differentiate(self, x: Array, u: Array) -> tuple[Array, Array]:
-        pair = self._jacobians(x.copy(), u.copy()) if self._jacobians else ()
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise QPFastError("jacobians(x, u) must return the derivative by x and the derivative by u")
-        by_state = reading.read_matrices(pair[0], "jacobians(x, u)[0]", len(x), len(x))[0]
-        return by_state, reading.read_matrices(pair[1], "jacobians(x, u)[1]", len(x), len(u))[0]
+    @np.errstate(all="ignore")
+    def advance(self, x: Array, u: Array, d: Array | None = None) -> Array:
+        """Return the next state."""
+        return self._evaluate(x, u, d).ends[0].copy()
+
+    @np.errstate(all="ignore")
+    def outputs(self, x: Array, u: Array, d: Array) -> Array:
+        rows = self._evaluate(x, u, d).outputs
+        assert rows is not None
+        return rows[: self.ny] @ np.r_[x, u, 1, d]
+
+    def _evaluate(self, x: Array, u: Array, d: Array | None) -> Linearizer:
+        linearizer = self._at_one_point = self._at_one_point or self.linearizer(1, False)
+        linearizer.path[:] = np.r_[x, u, () if d is None else d]
+        linearizer.linearize(np.inf)
+        return linearizer

@@ -16,3 +16,22 @@ CENTRAL_FROM = 1e-5
 ROUNDING_LIMITED = 1e-6
 # A nonlinear plan has converged when no entry moves by more than this, which is above finite-difference noise.
 PLAN_CHANGE = 1e-8
+# A variable near zero is differenced as if it had this share of the size that its limits or its weight suggest.
+LEAST_SIZE = 1e-3
+# A point this near a limit is on it. If the model has no slope there, as a root has none at zero, it moves in so far.
+ON_LIMIT = 1e-6
+OFF_LIMIT = 1e-2
+# A slope that falls below this share when its difference is doubled is that of a root at zero, which gives 0.71.
+ROOT_LIKE = 0.85
+# For the step times the fastest eigenvalue: where the Runge-Kutta method's error passes 0.2, and where it is unstable.
+EXPLICIT_ACCURATE = 2.0
+EXPLICIT_STABLE = 2.78
+# Newton's method has converged when its last change was this small.
+NEWTON_CHANGE = 1e-8
+# A quantity that a plan holds steady is expected to move by this share of its value.
+LEAST_SPREAD = 0.02
+# A measurement this many spreads from the plan needs more linearizations, and at the second figure a new start.
+SURPRISE = 0.5
+SHOCK = 5.0
+# A tick that takes extra linearizations for that reason stops when its plan moves by less than this.
+ROUGH_PLAN_CHANGE = 1e-3

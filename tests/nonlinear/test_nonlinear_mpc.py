@@ -2,11 +2,9 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
 import qpfast
-from qpfast.nonlinear.dynamics import Dynamics
 
 
 def pendulum(x, u):
@@ -42,20 +40,11 @@ def test_a_linear_model_gives_the_inputs_of_mpc(P):
     np.testing.assert_allclose(nonlinear.u, linear.u, atol=1e-7)
 
 
-def test_the_runge_kutta_step_and_its_derivatives():
-    x, u = np.array([1.0, -0.5]), np.array([0.4])
-    exact, estimated = (Dynamics(pendulum, given, 0.3, 4).linearize(x, u) for given in (pendulum_jacobians, None))
-    np.testing.assert_allclose(exact, estimated, atol=1e-9)
-    assert exact[:, 0] == pytest.approx(
-        solve_ivp(lambda t, x: pendulum(x, u), (0, 0.3), x, rtol=1e-11).y[:, -1], abs=1e-5
-    )
-
-
 @pytest.mark.parametrize("jacobians", [None, pendulum_jacobians])
 def test_a_converged_tick_matches_an_independent_solver(jacobians):
     controller = qpfast.NonlinearMPC(pendulum, **OPTIONS, **LIMITS, jacobians=jacobians, max_linearizations=60)
     controller.step([2, 0])
-    advance = Dynamics(pendulum, None, 0.3, 1)
+    advance = controller._model.advance
 
     def states(inputs):
         path = [np.array([2.0, 0])]

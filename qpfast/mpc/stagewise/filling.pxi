@@ -35,7 +35,7 @@ cdef class Filler:
             outdated |= NEW_LIMITS if stages.feeds_through else 0
         if outdated & NEW_COST:
             self._fill_costs()
-        if outdated & (NEW_MODEL | NEW_COST) and given.terminal == RICCATI:
+        if outdated & (NEW_MODEL | NEW_COST) and given.terminal == RICCATI and not self._plant.is_blank:
             if self._infinite is None:
                 self._infinite = InfiniteHorizon.__new__(InfiniteHorizon, stages)
             self._infinite.stage_rows = self._write_stage_cost(self._infinite.stage_cost, stages.horizon)
@@ -49,7 +49,7 @@ cdef class Filler:
     cdef void _write_outputs(self, double* rows, int k) noexcept:
         cdef Stages stages = self.stages
         place(
-            rows + stages.nu, stages.stride, self._plant.outputs_at(max(k - 1, 0)), self._plant.stride, stages.ny,
+            rows + stages.nu, stages.stride, self._plant.outputs_at(k), self._plant.stride, stages.ny,
             stages.ns + 1 + stages.nd, 1,
         )
 

@@ -243,13 +243,13 @@ cdef class Form:
         finally:
             self.solver.release()
 
-    cdef Result solve_next(self):
+    cdef Result solve_next(self, double deadline):
         """Solve the tick that follows the last solution by one step."""
         cdef Result result, before = self.engine.last_optimal
         cdef bint shifted = self.shifter.pays() and before is self._followed and before is not None
         if shifted:
             self.shifter.shift()
-        result = self._followed = self.solve(0, self.is_plain)
+        result = self._followed = self.solve(deadline, self.is_plain)
         if before is not None and result.outcome == OPTIMAL:
             self.shifter.learn(before, result, shifted)
         return result

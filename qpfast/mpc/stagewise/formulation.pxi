@@ -84,7 +84,7 @@ cdef class Formulation:
             self.move_steps[k + 1] = self.move_steps[k] + self.blocks[k]
         measured = reading.read_measured(options.get("measured"), self.ny, self.output_names) if estimates else ()
         self.plant.set_up(self._options, sizes, len(measured))
-        self.nx = self.plant.nx
+        self.nx, self.plant.is_blank = self.plant.nx, options.get("is_blank", False)
         self._declare(self._options)
         self._take({name: options.get(name) for name in ("continuous", "sample_time", *self._options.by_name)})
 
@@ -240,6 +240,7 @@ cdef class Formulation:
         """Each array has a leading axis of one or of the horizon."""
         options = {name: self._plain(option) for name, option in self._options.by_name.items()}
         options.update(horizon=self.horizon, blocks=self.blocks[:], u_prev=self._first_input)
+        options.update({"is_blank": True} if self.plant.is_blank or self.plant.is_linearized else {})
         options.update(input_names=self.input_names, output_names=self.output_names)
         if self.plant.has_lines():
             options["lines"] = [self.plant.line_starts[j + 1] - self.plant.line_starts[j] for j in range(self.nu)]

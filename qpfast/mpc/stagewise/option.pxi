@@ -8,6 +8,7 @@ from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
 
+from qpfast.core.errors import QPFastError
 from qpfast.core.input import conversion, validation
 from qpfast.mpc import mistakes, reading
 
@@ -38,6 +39,14 @@ cdef object as_real(object value, str name):
         if array is not None and (cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE or cnp.PyArray_ISINTEGER(array)):
             return cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
     return conversion.to_real(value, name)
+
+
+cdef int take_matrix(double* target, int stride, object matrix, int rows, int columns) except -1:
+    matrix = as_real(matrix, "the model")
+    if matrix.shape != (rows, columns) or not kernel.all_finite(data_of(matrix), rows * columns):
+        raise QPFastError("the model overflows")
+    place(target, stride, data_of(matrix), columns, rows, columns, 1)
+    return 0
 
 
 cdef int count_vectors(cnp.ndarray array, int length, int stages) noexcept:

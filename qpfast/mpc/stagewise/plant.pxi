@@ -28,6 +28,10 @@ cdef class Plant:
     cdef double* resting            # (d, estimated, y, u) at the operating point
     cdef double* directions         # of the estimated disturbances: rows for the states, then for the outputs
 
+    # A linearized model is written into the two matrices directly. Its outputs then start at step 0.
+    cdef bint is_linearized, has_linearized_outputs
+    cdef bint is_blank              # until the first linearization
+
     cdef double* _work
 
     cdef int set_up(self, Options options, object sizes, int estimated) except -1:
@@ -54,7 +58,7 @@ cdef class Plant:
         self.d_op = options.declare("d_op", VECTOR, 1, nd, 1, 0, on_both)
         self.stride = padded(self.nx + nu + 1 + nd + estimated)
         self.transition = arena.doubles(<Py_ssize_t>N * self.nx * self.stride)
-        self.outputs = arena.scratch(<Py_ssize_t>N * ny * self.stride)
+        self.outputs = arena.scratch(<Py_ssize_t>(N + 1) * ny * self.stride)
         self.resting = arena.doubles(nd + estimated + ny + nu)
         self.directions = arena.doubles((self.nx + ny) * estimated)
         self._work = arena.scratch(3 * <Py_ssize_t>own * self.stride)
@@ -67,16 +71,30 @@ cdef class Plant:
         return self.x_op.is_given or self.u_op.is_given or self.y_op.is_given or self.d_op.is_given
 
     cdef inline const double* outputs_at(self, int k) noexcept:
-        """Those of step k + 1."""
+        k = k if self.has_linearized_outputs else max(k - 1, 0)
         return self.outputs + <Py_ssize_t>min(k, self.output_count - 1) * self.ny * self.stride
 
     cdef int form(self, int outdated) except -1:
         if self.continuous and self.sample_time is None:
             raise QPFastError("the model is continuous, so it needs a sample_time")
-        if outdated & NEW_ROWS:
+        if outdated & NEW_ROWS and not self.has_linearized_outputs:
             self._form_outputs()
-        if outdated & NEW_MODEL:
+        if outdated & NEW_MODEL and not self.is_linearized:
             self._form_transition()
+        return 0
+
+    cdef int take_linearization(self, object transitions, object outputs, int steps) except -1:
+        """Each holds the steps' rows one below the other. `outputs` may be None; with both None, it is blank again."""
+        cdef int columns = self.nx + self.nu + 1 + self.nd
+        self.is_linearized, self.has_linearized_outputs = transitions is not None, outputs is not None
+        self.is_blank = transitions is None
+        if self.is_blank:
+            return self.form(EVERYTHING)
+        self.transition_count = steps
+        take_matrix(self.transition, self.stride, transitions, steps * self.nx, columns)
+        if outputs is not None:
+            self.output_count = steps + 1
+            take_matrix(self.outputs, self.stride, outputs, (steps + 1) * self.ny, columns)
         return 0
 
     cdef int _form_transition(self) except -1:

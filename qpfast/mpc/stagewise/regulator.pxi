@@ -2,13 +2,14 @@
 
 cimport cython
 from libc.math cimport sqrt
+from libc.string cimport memset
 
 from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
 from qpfast.core.linalg.compiled cimport kernel
 from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
 from qpfast.core.linalg.vectors cimport clamp, copy
-from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL
-from qpfast.core.solver cimport Result, read_finite_vector
+from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, TIME_LIMIT
+from qpfast.core.solver cimport Result, new_result, read_finite_vector
 
 from qpfast.core.errors import QPFastError
 from qpfast.mpc.saturation import is_firm
@@ -66,26 +67,28 @@ cdef class Regulator:
         return 0
 
     cpdef object step(self, x, y_ref, u_ref, d, u_prev, u_price=None, y_price=None):
-        cdef Form form
-        cdef Result result
         self._claim()
         try:
             self._read(x, y_ref, u_ref, d, u_prev, u_price, y_price)
-            self._ticks += self._ticks < SETTLED_TICKS
-            form = self.form
-            if self._is_saturated and self._solve_firmly(0):
-                return self._follow(self.result, self._other)
-            result = form.solve_next()
-            if result.outcome == INACCURATE and not form.is_plain:
-                if self._solve_firmly(form.engine.monitor.deadline):
-                    return self._follow(self.result, self._other)
-                result = form.hand_over()
-            self.result, self.last_form, self.fallback_used = result, form, None
-            if result.outcome == OPTIMAL:
-                return self._follow(result, form)
-            return self.recovery.recover(self, result)
+            return self._conclude(0)
         finally:
             self._busy = False
+
+    cdef inline object _conclude(self, double deadline):
+        cdef Form form = self.form
+        cdef Result result
+        self._ticks += self._ticks < SETTLED_TICKS
+        if self._is_saturated and self._solve_firmly(deadline):
+            return self._follow(self.result, self._other)
+        result = form.solve_next(deadline)
+        if result.outcome == INACCURATE and not form.is_plain:
+            if self._solve_firmly(form.engine.monitor.deadline):
+                return self._follow(self.result, self._other)
+            result = form.hand_over()
+        self.result, self.last_form, self.fallback_used = result, form, None
+        if result.outcome == OPTIMAL:
+            return self._follow(result, form)
+        return self.recovery.recover(self, result)
 
     cdef inline int _read(self, x, y_ref, u_ref, d, u_prev, u_price, y_price) except -1:
         self._signals.read_previous_input(u_prev, self._u_prev)
@@ -264,14 +267,66 @@ cdef class Regulator:
         finally:
             self._busy = False
 
-    def rehearse(self, x, y_ref=None, u_ref=None, u_prev=None):
-        """Solve a tick without taking it as a step."""
+    # A step in parts, for a controller that linearizes between them. A deadline is on the clock of seconds().
+
+    def read(self, x, y_ref, u_ref, d, u_prev, u_price, y_price):
+        """Take a tick's signals. Return x, and d with one row or with one per step."""
+        cdef const Signal* known = &self._signals.each[DISTURBANCE]
         self._claim()
         try:
-            self._read(x, y_ref, u_ref, None, u_prev, None, None)
-            return self.form.solve(0, True)
+            self._read(x, y_ref, u_ref, d, u_prev, u_price, y_price)
         finally:
             self._busy = False
+        if known.steps == 0:
+            set_zero(known.values, known.count)
+        state = new_vector(self._signals.state + self._stages.nu, self._stages.nx)
+        return state, new_matrix(known.values, known.count, max(known.steps, 1), known.count)
+
+    def expect(self, x):
+        """Take the state that the next tick is likely to have, and keep the other signals."""
+        self._signals.read_previous_input(None, self._u_prev)
+        self._signals.read_state(x)
+
+    def take_linearization(self, transitions, outputs):
+        """After a failure, the model is blank."""
+        cdef int everything = NEW_MODEL | NEW_COST | NEW_ROWS
+        cdef Plant plant = self.formulation.plant
+        cdef bint only_model = outputs is None and not plant.is_blank
+        self._claim()
+        try:
+            self._plan.roll_out()
+            try:
+                plant.take_linearization(transitions, outputs, self._stages.horizon)
+                self._follow_options(NEW_MODEL if only_model else everything)
+            except BaseException:
+                plant.take_linearization(None, None, 0)
+                self._follow_options(everything)
+                raise
+        finally:
+            self._busy = False
+
+    def rehearse(self, double deadline):
+        """Solve for the signals that have been taken, without following the result."""
+        self._claim()
+        try:
+            return self.form.solve(deadline, True)
+        finally:
+            self._busy = False
+
+    def conclude(self, double deadline):
+        self._claim()
+        try:
+            return self._conclude(deadline)
+        finally:
+            self._busy = False
+
+    def abandon(self, bint timed_out):
+        """End a tick that has no QP, with the status that says why."""
+        cdef Result result = new_result(self.form.problem.n, self.form.problem.m, False)
+        set_zero(result.point, 2 * result.width + result.m)
+        memset(result.state, 0, result.width + result.m)
+        result.outcome = TIME_LIMIT if timed_out else INACCURATE
+        self.result, self.fallback_used = result, None
 
     def predict(self, Result solution not None):
         """Return the prediction for a solution of the latest tick or rehearsal."""

@@ -10,13 +10,11 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.string cimport memcmp
 
-from qpfast.core.input.arrays cimport data_of, new_matrix
+from qpfast.core.input.arrays cimport new_matrix
 from qpfast.core.linalg.compiled cimport kernel, padded
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
 from qpfast.core.proof.compiled cimport OPTIMAL, Problem
 from qpfast.core.solver cimport Result, Solver
-
-from qpfast.core.errors import QPFastError
 
 
 # A state of rest has one value for each row of a step, and then the prices that centre P_x on it. `design` gives them
@@ -176,11 +174,3 @@ cdef class RestingPoint:
         if cheapest.outcome == OPTIMAL:
             self._move(cheapest, first)
         return cheapest.outcome == OPTIMAL
-
-
-cdef int take_matrix(double* target, int stride, object matrix, int rows, int columns) except -1:
-    matrix = as_real(matrix, "the design")
-    if matrix.shape != (rows, columns) or not kernel.all_finite(data_of(matrix), rows * columns):
-        raise QPFastError("the estimator overflows for this model")
-    place(target, stride, data_of(matrix), columns, rows, columns, 1)
-    return 0

@@ -1,0 +1,235 @@
+"""The points along which a model is linearized, and its affine model at each."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, fabs
+
+from qpfast.core.input.arrays cimport data_of, is_clean, is_clean_vector
+from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.vectors cimport copy
+
+import numpy as np
+
+from qpfast.core.errors import QPFastError
+
+
+class OutsideDomain(QPFastError):
+    """The model fails at the first point of the path."""
+
+
+cdef enum Method:
+    AUTO
+    EXPLICIT
+    IMPLICIT
+
+INTEGRATORS = ("auto", "explicit", "implicit")
+
+
+@cython.final
+cdef class Linearizer:
+    """`path` has a row (x, u, d) for each step 0..N. The results have rows on (x, u, 1, d), step below step."""
+
+    cdef readonly object path, transitions, outputs
+    cdef readonly object ends           # the state after each step
+    cdef readonly object hints          # per variable: the size that the options suggest
+    cdef readonly object lower, upper   # like the path
+
+    cdef Domain _domain
+    cdef Function _outputs
+    cdef Flows _flows
+    cdef Radau _radau
+    cdef Method _method
+    cdef bint _is_stiff
+    cdef double _substep                # zero for a discrete model
+    cdef int _substeps, _steps
+    cdef double* _path
+    cdef object _sizes
+
+    def __cinit__(
+        self, Function dynamics not None, Function outputs, tuple sizes not None, double duration, int substeps,
+        str integrator, bint precise,
+    ):
+        cdef Domain domain = Domain.__new__(Domain)
+        domain.nx, domain.nu, domain.nd, self._steps = sizes
+        domain.nz, domain.is_precise = domain.nx + domain.nu + domain.nd, precise
+        cdef int nz = domain.nz, N = self._steps
+        self._domain, self._outputs, self._method = domain, outputs, <Method><int>INTEGRATORS.index(integrator)
+        self._substep, self._substeps = duration / substeps, substeps
+        self.path, self.hints, self._sizes = np.zeros((N + 1, nz)), np.ones(nz), np.ones(nz)
+        self.lower, self.upper = np.full((N + 1, nz), -INFINITY), np.full((N + 1, nz), INFINITY)
+        self.transitions, self.ends = np.zeros((N * domain.nx, nz + 1)), np.zeros((N, domain.nx))
+        self._path, domain.sizes = data_of(self.path), data_of(self._sizes)
+        domain.lower, domain.upper = data_of(self.lower), data_of(self.upper)
+        may_be_implicit = duration > 0 and self._method != EXPLICIT
+        dynamics.reserve(domain, N * (STAGES if may_be_implicit else 1))
+        self._flows = Flows.__new__(Flows)
+        self._flows.set_up(dynamics, self._path, N)
+        self._radau = Radau(self._flows) if may_be_implicit else None
+        if outputs is not None:
+            outputs.reserve(domain, N + 1)
+            self.outputs = np.zeros(((N + 1) * outputs.count, nz + 1))
+
+    def follow(self, states, inputs, d, int shift):
+        """Take a plan and a preview from step `shift` on, and hold the last row of each."""
+        cdef int nx = self._domain.nx, nu = self._domain.nu
+        self._take_rows(states, 0, nx, shift)
+        self._take_rows(inputs, nx, nu, shift)
+        self._take_rows(d, nx + nu, self._domain.nd, shift)
+
+    cdef int _take_rows(self, object rows, int first, int count, int shift) except -1:
+        cdef int k, last = self._count_rows(rows, count) - 1
+        for k in range(self._steps + 1):
+            copy(self._path + k * self._domain.nz + first, data_of(rows) + min(k + shift, last) * count, count)
+        return 0
+
+    cdef int _count_rows(self, object rows, int columns) except -1:
+        if not is_clean(rows, 2) or cnp.PyArray_DIM(<cnp.ndarray>rows, 1) != columns or len(rows) == 0:
+            raise ValueError("these rows do not fit the path")
+        return len(rows)
+
+    def surprise(self, x, d):
+        """Return how far the state and the preview are from the path, each in spreads of the path."""
+        cdef int j, k, nx = self._domain.nx, nz = self._domain.nz, nd = self._domain.nd
+        cdef int last = self._count_rows(d, nd) - 1
+        cdef double of_state = 0, of_preview = 0, spread
+        if not is_clean_vector(x, nx):
+            raise ValueError("this state does not fit the path")
+        for j in range(nx):
+            of_state = max(of_state, fabs(data_of(x)[j] - self._path[j]) / self._spread(j))
+        for j in range(nd):
+            spread = self._spread(nz - nd + j)
+            for k in range(max(self._steps - 1, 1)):  # the last row is news on every tick
+                of_preview = max(
+                    of_preview, fabs(data_of(d)[min(k, last) * nd + j] - self._path[(k + 1) * nz - nd + j]) / spread
+                )
+        return of_state, of_preview
+
+    cdef double _spread(self, int j) noexcept:
+        cdef int k
+        cdef double low = self._path[j], high = low
+        for k in range(1, self._steps + 1):
+            low, high = min(low, self._path[k * self._domain.nz + j]), max(high, self._path[k * self._domain.nz + j])
+        return max(high - low, data_of(self.hints)[j], LEAST_SPREAD * fabs(high))
+
+    def linearize(self, double deadline):
+        """From the first step at which the model fails, the path is cut short: later steps repeat the one before it.
+
+        Raises `OutsideDomain` if that is step 0, and `OutOfTime` once the clock has passed the deadline.
+        """
+        cdef int good
+        self._domain.deadline, self._domain.error = deadline, None
+        self._take_sizes()
+        self._move_from_limits(0, self._steps + 1, 0)
+        good = self._evaluate()
+        if good <= self._steps and self._move_from_limits(good, self._steps + 1, OFF_LIMIT):
+            good = self._evaluate()
+        if good == 0:
+            raise OutsideDomain(self._explain()) from self._domain.error
+        self._write(good)
+
+    cdef void _take_sizes(self) noexcept:
+        cdef int j, k, nz = self._domain.nz
+        cdef double peak
+        for j in range(nz):
+            peak = 0
+            for k in range(self._steps + 1):
+                peak = max(peak, fabs(self._path[k * nz + j]))
+            self._domain.sizes[j] = max(peak, data_of(self.hints)[j] * (LEAST_SIZE if peak else 1))
+
+    cdef bint _move_from_limits(self, int first, int end, double share) noexcept:
+        """Put what is on a limit, but for rounding, that far inside it. Return whether anything is."""
+        cdef int i, nz = self._domain.nz
+        cdef double size, lower, upper, margin
+        cdef bint found = False
+        for i in range(first * nz, end * nz):
+            size, lower, upper = self._domain.sizes[i % nz], self._domain.lower[i], self._domain.upper[i]
+            margin = min(share * size, 0.5 * (upper - lower))
+            if fabs(self._path[i] - lower) <= ON_LIMIT * size:
+                self._path[i], found = lower + margin, True
+            elif fabs(self._path[i] - upper) <= ON_LIMIT * size:
+                self._path[i], found = upper - margin, True
+        return found
+
+    cdef int _evaluate(self) except -1:
+        """Return the number of leading points at which all is well."""
+        cdef Flows flows = self._flows
+        cdef Function outputs = self._outputs
+        cdef int i, good = 0, N = self._steps, nz = self._domain.nz
+        self._integrate()
+        while good < N and kernel.all_finite(flows.at(good), flows.size) and not self._is_unstable(good):
+            good += 1
+        if outputs is None:
+            return good + (good == N)
+        copy(outputs.points, self._path, (N + 1) * nz)
+        outputs.evaluate(N + 1, N + 1)
+        for i in range(good + (good == N)):
+            if not kernel.all_finite(outputs.result(i), outputs.count * (1 + nz)):
+                return i
+        return good + (good == N)
+
+    cdef inline bint _is_unstable(self, int k) noexcept:
+        return self._method == EXPLICIT and self._flows.stiffness[k] > EXPLICIT_STABLE
+
+    cdef int _integrate(self) except -1:
+        cdef Flows flows = self._flows
+        cdef int _, k
+        if self._substep == 0:
+            return flows.take_discrete_step()
+        if self._method != IMPLICIT and not self._is_stiff:
+            flows.start()
+            for _ in range(self._substeps):
+                if not flows.take_explicit_step(self._substep, EXPLICIT_ACCURATE if self._method == AUTO else INFINITY):
+                    break
+            else:
+                return 0
+        flows.start()
+        for _ in range(self._substeps):
+            self._radau.take_step(self._substep)
+        self._is_stiff = False
+        for k in range(self._steps):
+            self._is_stiff |= flows.stiffness[k] > EXPLICIT_ACCURATE
+        return 0
+
+    cdef void _write(self, int good) noexcept:
+        cdef Function outputs = self._outputs
+        cdef int i, k, at, nx = self._domain.nx, nz = self._domain.nz
+        for k in range(self._steps + 1):
+            at = min(k, good - 1)
+            if k < self._steps:
+                self._write_affine(
+                    data_of(self.transitions) + k * nx * (nz + 1), self._flows.at(at), self._flows.stride, nx, at
+                )
+                for i in range(nx):
+                    data_of(self.ends)[k * nx + i] = self._flows.at(at)[i * self._flows.stride]
+            if outputs is not None:
+                self._write_affine(
+                    data_of(self.outputs) + k * outputs.count * (nz + 1), outputs.result(at), nz + 1, outputs.count, at
+                )
+            if at < k:
+                copy(self._path + k * nz, self._path + at * nz, nz)
+
+    cdef void _write_affine(self, double* rows, const double* results, int stride, int count, int k) noexcept:
+        cdef int i, j, nz = self._domain.nz, constant = self._domain.nx + self._domain.nu
+        cdef const double* z = self._path + k * nz
+        cdef double offset
+        for i in range(count):
+            offset = results[0]
+            for j in range(nz):
+                rows[j + (j >= constant)] = results[1 + j]
+                offset -= results[1 + j] * z[j]
+            rows[constant] = offset
+            rows, results = rows + nz + 1, results + stride
+
+    cdef str _explain(self):
+        x, u, _ = np.split(self.path[0], np.cumsum([self._domain.nx, self._domain.nu]))
+        if self._is_unstable(0):
+            needed = int(self._substeps * self._flows.stiffness[0] / EXPLICIT_ACCURATE) + 1
+            return (
+                f"the explicit integration step is unstable at x = {x}, u = {u}, where the model is stiff; leave "
+                f'integrator at "auto", or take {needed} substeps'
+            )
+        culprit = "outputs" if kernel.all_finite(self._flows.at(0), self._flows.size) else "dynamics"
+        failure = "returned NaN or an infinity" if self._domain.error is None else f"raised {self._domain.error!r}"
+        if culprit == "dynamics" and self._is_stiff and self._domain.error is None:
+            failure += ", or need more substeps,"
+        return f"the {culprit} {failure} at or near x = {x}, u = {u}"

@@ -1,0 +1,172 @@
+"""The real-time iteration, and its way back from a plan that has gone wrong.
+
+Reference: Diehl, Bock and Schlöder, A real-time iteration scheme for nonlinear optimization in optimal feedback
+control (2005).
+"""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from qpfast.core.errors import NoSolutionError, QPFastError
+from qpfast.core.types import Array, Numbers
+from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.nonlinear.dynamics import NonlinearModel
+from qpfast.nonlinear.hints import describe_variables
+from qpfast.nonlinear.linearization.compiled import OutOfTime, OutsideDomain, clock
+from qpfast.nonlinear.thresholds import PLAN_CHANGE, ROUGH_PLAN_CHANGE, SHOCK, SURPRISE
+
+LEAST_DAMPING = 0.05
+EXTRA_LINEARIZATIONS = 5  # for a tick that has no good plan to start from
+
+
+class _Unusable(QPFastError):
+    """A linearization that the regulator refuses, as one that overflows."""
+
+
+class _Refusals:
+    """Tells those apart from mistakes in the user's functions, which are not for a fallback to hide."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, QPFastError) and not isinstance(error, NoSolutionError):
+            raise _Unusable(str(error)) from None
+
+
+_AS_UNUSABLE = _Refusals()
+NO_MODEL = OutsideDomain, _Unusable
+
+
+class Planner:
+    def __init__(self, model: NonlinearModel, regulator: Regulator, linearizations: int) -> None:
+        self._model, self._regulator, self._linearizations = model, regulator, linearizations
+        self._linearizer = model.linearizer(regulator.formulation.horizon, linearizations > 1)
+        self.knows_variables = False
+        self.reset(None)
+
+    def reset(self, first_inputs: Array | None) -> None:
+        self.recall(first_inputs, np.zeros((1, self._model.nd)), True, False)
+
+    def recall(self, first_inputs: Array | None, d: Array, is_lost: bool, was_surprised: bool) -> None:
+        self._first_inputs, self._d, self._is_lost, self._was_surprised = first_inputs, d, is_lost, was_surprised
+        self._is_prepared = self.converged = False
+
+    def memory(self) -> dict[str, Any]:
+        return {name: getattr(self, f"_{name}") for name in ("first_inputs", "d", "is_lost", "was_surprised")}
+
+    def prepare(self) -> None:
+        if self._is_prepared or not self._shift():
+            return
+        try:
+            self._linearize(np.inf)
+            self._regulator.expect(self._linearizer.path[0, : self._model.nx])
+            with _AS_UNUSABLE:
+                self._regulator.rehearse(0)
+            self._is_prepared = True
+        except NO_MODEL:
+            self._is_lost = True
+
+    def step(self, *signals: Numbers) -> Array:
+        regulator, limit = self._regulator, self._regulator.form.solver.time_limit
+        deadline = np.inf if limit is None else clock() + limit
+        x, d = regulator.read(*signals)
+        has_path = self._is_prepared or self._shift()
+        of_state, of_preview = self._linearizer.surprise(x, d) if has_path else (np.inf, 0)
+        restarts = of_state > (SURPRISE if self._was_surprised else SHOCK)
+        was_prepared, self._is_prepared, self._is_lost, self.converged = self._is_prepared, False, True, False
+        self._d, self._was_surprised = d, has_path and of_state > SURPRISE
+        try:
+            if not restarts:
+                with suppress(*NO_MODEL):
+                    if of_preview > SURPRISE or not was_prepared:
+                        self._take_preview(d)
+                        self._linearize(deadline)
+                    return self._solve(deadline, of_state > SURPRISE or of_preview > SURPRISE)
+            self._restart(x, d)
+            self._linearize(deadline)
+            return self._solve(deadline, True)
+        except OutOfTime:
+            self._is_lost = restarts
+            return regulator.recovery.give_up(regulator, None)
+        except NO_MODEL as failure:
+            return regulator.recovery.give_up(regulator, failure)
+
+    def _shift(self) -> bool:
+        """Return whether there is a plan to shift."""
+        plan = None if self._is_lost else self._regulator.plan()
+        if plan is not None:
+            self._linearizer.follow(plan.states, plan.inputs, self._d, 1)
+        return plan is not None
+
+    def _take_preview(self, d: Array) -> None:
+        if self._model.nd:
+            path = self._linearizer.path
+            path[:, -self._model.nd :] = d[-1]
+            path[: len(d), -self._model.nd :] = d
+
+    def _restart(self, x: Array, d: Array) -> None:
+        """Roll out given inputs. Without any, stay at x: an unstable plant would run away under a held input."""
+        linearizer, nx, given = self._linearizer, self._model.nx, self._first_inputs
+        self._describe_variables()
+        linearizer.follow(x[None], self._regulator.u_prev[None] if given is None else given, d, 0)
+        path = linearizer.path
+        path[:, nx:] = path[:, nx:].clip(linearizer.lower[:, nx:], linearizer.upper[:, nx:])
+        if given is not None:
+            with suppress(OutsideDomain):
+                for k in range(len(path) - 1):
+                    path[k + 1 :, :nx] = self._model.advance(*np.split(path[k], [nx, nx + self._model.nu]))
+
+    def _describe_variables(self) -> None:
+        if not self.knows_variables:
+            describe_variables(self._linearizer, self._regulator.formulation)
+            self.knows_variables = True
+
+    def _linearize(self, deadline: float) -> None:
+        """If the functions fail or time is up, the regulator keeps its model."""
+        self._describe_variables()
+        with np.errstate(all="ignore"):
+            self._linearizer.linearize(deadline)
+        with _AS_UNUSABLE:
+            self._regulator.take_linearization(self._linearizer.transitions, self._linearizer.outputs)
+
+    def _solve(self, deadline: float, is_rough: bool) -> Array:
+        most = self._linearizations
+        if most > 1 or is_rough:
+            count = max(most, EXTRA_LINEARIZATIONS * is_rough)
+            self.converged = (
+                self._converge(count, PLAN_CHANGE if most > 1 else ROUGH_PLAN_CHANGE, deadline) and most > 1
+            )
+        with _AS_UNUSABLE:
+            u = self._regulator.conclude(deadline)
+        self._is_lost, self._first_inputs = False, None
+        return u
+
+    def _converge(self, linearizations: int, tolerance: float, deadline: float) -> bool:
+        """Repeat Gauss-Newton steps, damped by Aitken's rule where they overshoot, until they vanish or time is up."""
+        regulator, damping, previous = self._regulator, 1.0, None
+        width = self._model.nx + self._model.nu
+        path, hints = self._linearizer.path[:, :width], self._linearizer.hints[:width]
+        for _ in range(linearizations - 1):
+            with _AS_UNUSABLE:
+                result = regulator.rehearse(deadline)
+            # A poor linearization can be infeasible where the plant is not; a relaxed plan leads to a better one.
+            solution = result if result.status == "optimal" else regulator.form.relax(result)
+            if solution is None:
+                return False
+            plan, sizes = regulator.predict(solution), np.maximum(np.abs(path).max(axis=0), hints)
+            change = (np.hstack([plan.states, np.vstack([plan.inputs, plan.inputs[-1]])]) - path) / sizes
+            if np.abs(change).max() <= tolerance:
+                return solution is result
+            if previous is not None and (difference := change - previous).any():
+                secant = -damping * np.vdot(previous, difference) / np.vdot(difference, difference)
+                damping = min(max(secant, LEAST_DAMPING), 1)
+            path += damping * change * sizes
+            previous = change
+            try:
+                self._linearize(deadline)
+            except (OutOfTime, OutsideDomain):  # the last model stays, and its solution with it
+                return False
+        return False

@@ -1,0 +1,46 @@
+"""A `casadi.Function` with its exact derivatives, at many points in one call."""
+
+from collections.abc import Callable
+from typing import Any
+
+from qpfast.core.errors import QPFastError
+from qpfast.core.extras import import_extra
+from qpfast.core.types import Array
+
+
+def is_symbolic(function: Any) -> bool:
+    return any(kind.__module__.startswith("casadi") and kind.__name__ == "Function" for kind in type(function).__mro__)
+
+
+class Symbolic:
+    def __init__(self, function: Any, name: str, sizes: tuple[int, ...]) -> None:
+        casadi = import_extra("casadi", "casadi")
+        found = tuple(map(function.numel_in, range(function.n_in())))
+        if found != sizes or function.n_out() != 1:
+            raise QPFastError(
+                f"{name} must have arguments of the sizes {sizes} and one result, not {found} and {function.n_out()}"
+            )
+        z = casadi.MX.sym("z", sum(sizes))
+        starts = [sum(sizes[:i]) for i in range(len(sizes) + 1)]
+        parts = [casadi.reshape(part, function.size_in(i)) for i, part in enumerate(casadi.vertsplit(z, starts))]
+        value = casadi.Function("value", [z], [casadi.vec(function(*parts))])
+        try:
+            value, z = value.expand(), casadi.SX.sym("z", sum(sizes))
+        except RuntimeError:  # it calls something that has no scalar form, such as an interpolant
+            pass
+        self.count, y = value.numel_out(0), value(z)
+        rows = casadi.densify(casadi.horzcat(y, casadi.jacobian(y, z)).T)
+        self._linearized = casadi.Function("linearized", [z], [casadi.cse(rows)])
+
+    def bind(self, points: Array, results: Array) -> Callable[[], None]:
+        mapped = self._linearized.map(len(points))
+        buffer, evaluate = mapped.buffer()
+        buffer.set_arg(0, points.data)
+        buffer.set_res(0, results.data)
+
+        def call() -> None:
+            evaluate()
+            if buffer.ret():
+                results.fill(float("nan"))
+
+        return call
