@@ -5,6 +5,7 @@ from scipy import optimize
 
 import qpfast
 from tests.mpc.reference import Program
+from tests.nonlinear import ipopt
 
 
 def column_matches_dynamic_matrix_control(example):
@@ -57,3 +58,36 @@ def estimate_matches_piqp(example):
         program.limit(x[k][1:], 0, np.inf)
     np.testing.assert_allclose(np.array(x) @ program.solve(), example["states"], atol=1e-6)
     return abs(example["estimates"][:, 1] - example["leak"][window - 1 :]).mean() < 0.02
+
+
+def converged_and_ipopt_inputs(example, dynamics, rate, outputs, tick, y_ref, d):
+    """Solve one tick of the example's run to convergence, in both solvers."""
+    run, N, design = example["run"], len(d), example["design"]
+    x, u_prev = run.x[tick], run.u[tick - 1]
+    controller = qpfast.NonlinearMPC(dynamics, len(x), len(u_prev), N, **design, max_linearizations=200, substeps=4)
+    controller.reset(u_prev, inputs=run.u[tick : tick + N])
+    controller.step(x, y_ref, d=d)
+    assert controller.converged
+    guess = controller.prediction._replace(states=run.x[tick : tick + N + 1], inputs=run.u[tick : tick + N])
+    step = ipopt.exact_step(rate, design["sample_time"])
+    return controller.prediction.inputs, ipopt.best_inputs(controller, step, outputs, x, u_prev, y_ref, 0, d, guess)
+
+
+def swerve_matches_ipopt(example):
+    car, run = example["car"], example["run"]
+    ours, best = converged_and_ipopt_inputs(
+        example, car, car, example["outputs"], 28, [0, 10, 0], example["cyclist"][28:53]
+    )
+    np.testing.assert_allclose(ours, best, atol=1e-5)
+    np.testing.assert_allclose(run.u[28], best[0], atol=5e-3)
+    return 2.49 < run.y[:, 2].min() < 2.51 and abs(run.y[-1, 0]) < 0.1
+
+
+def reactor_matches_ipopt(example):
+    reactor, run = example["reactor"], example["run"]
+    rate = ipopt.symbolic(lambda library, *point: reactor(*point), 3, 1, 1)
+    ours, best = converged_and_ipopt_inputs(
+        example, reactor, rate, lambda x, u, d: x[:2], 8, [0, 350], np.full((20, 1), 350)
+    )
+    np.testing.assert_allclose(ours, best, atol=2e-3)
+    return abs(run.y[-20:, 1].mean() - 350) < 0.1 and run.y[:, 1].max() < 352.5

@@ -14,6 +14,8 @@ from tests import example_peers
 pyplot = pytest.importorskip("matplotlib.pyplot")
 ROOT = Path(__file__).parent.parent
 OUTCOMES = {
+    "obstacle": example_peers.swerve_matches_ipopt,
+    "stiff_reactor": example_peers.reactor_matches_ipopt,
     "wood_berry": example_peers.column_matches_dynamic_matrix_control,
     "battery": example_peers.battery_matches_highs,
     "moving_horizon": example_peers.estimate_matches_piqp,

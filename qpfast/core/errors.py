@@ -15,3 +15,7 @@ class NoSolutionError(QPFastError):
 
 class NotConvexError(QPFastError):
     """For adapters whose partners report this fault apart from the others."""
+
+
+class UnusableModelError(QPFastError):
+    """A model or its predictions overflow, or the like. Nonlinear MPC then tries another linearization."""

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import linalg
 
-from qpfast.core.errors import QPFastError
+from qpfast.core.errors import UnusableModelError
 from qpfast.core.types import Array
 from qpfast.mpc.thresholds import MARGINAL_POLE, UNSEEN
 
 
-def no_solution(reason: object) -> QPFastError:
-    return QPFastError(
+def no_solution(reason: object) -> UnusableModelError:
+    return UnusableModelError(
         'P="riccati" needs a model whose unstable modes, and weighted marginal ones, the inputs can steer; '
         f"the Riccati equation has no stabilizing solution ({reason})"
     )

@@ -44,6 +44,7 @@ class NonlinearModel:
         if "dynamics" in self._symbolic and self._symbolic["dynamics"].count != self.nx:
             raise QPFastError(f"dynamics returns {self._symbolic['dynamics'].count} values, but nx is {self.nx}")
         self.ny = None if given["outputs"] is None else self._count_outputs(given["outputs"])
+        self.is_symbolic = len(self._symbolic) == 1 + (self.ny is not None)
         self._at_one_point: Linearizer | None = None
 
     def _count_outputs(self, outputs: Callable[..., Any]) -> int:

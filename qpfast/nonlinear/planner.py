@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.errors import NoSolutionError, QPFastError
+from qpfast.core.errors import UnusableModelError
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc.stagewise.compiled import Regulator
 from qpfast.nonlinear.dynamics import NonlinearModel
@@ -21,29 +21,13 @@ LEAST_DAMPING = 0.05
 EXTRA_LINEARIZATIONS = 5  # for a tick that has no good plan to start from
 
 
-class _Unusable(QPFastError):
-    """A linearization that the regulator refuses, as one that overflows."""
-
-
-class _Refusals:
-    """Tells those apart from mistakes in the user's functions, which are not for a fallback to hide."""
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, QPFastError) and not isinstance(error, NoSolutionError):
-            raise _Unusable(str(error)) from None
-
-
-_AS_UNUSABLE = _Refusals()
-NO_MODEL = OutsideDomain, _Unusable
-
-
 class Planner:
     def __init__(self, model: NonlinearModel, regulator: Regulator, linearizations: int) -> None:
         self._model, self._regulator, self._linearizations = model, regulator, linearizations
         self._linearizer = model.linearizer(regulator.formulation.horizon, linearizations > 1)
+        self._expected = self._linearizer.path[0, : model.nx]
+        quietly = (lambda call: call) if model.is_symbolic else np.errstate(all="ignore")
+        self._evaluate = quietly(self._linearizer.linearize)
         self.knows_variables = False
         self.reset(None)
 
@@ -62,11 +46,9 @@ class Planner:
             return
         try:
             self._linearize(np.inf)
-            self._regulator.expect(self._linearizer.path[0, : self._model.nx])
-            with _AS_UNUSABLE:
-                self._regulator.rehearse(0)
+            self._regulator.anticipate(self._expected)
             self._is_prepared = True
-        except NO_MODEL:
+        except UnusableModelError:
             self._is_lost = True
 
     def step(self, *signals: Numbers) -> Array:
@@ -74,24 +56,26 @@ class Planner:
         deadline = np.inf if limit is None else clock() + limit
         x, d = regulator.read(*signals)
         has_path = self._is_prepared or self._shift()
-        of_state, of_preview = self._linearizer.surprise(x, d) if has_path else (np.inf, 0)
+        of_state, of_preview = self._linearizer.surprise(x, d, self._was_surprised) if has_path else (np.inf, 0)
         restarts = of_state > (SURPRISE if self._was_surprised else SHOCK)
         was_prepared, self._is_prepared, self._is_lost, self.converged = self._is_prepared, False, True, False
         self._d, self._was_surprised = d, has_path and of_state > SURPRISE
         try:
             if not restarts:
-                with suppress(*NO_MODEL):
+                try:
                     if of_preview > SURPRISE or not was_prepared:
                         self._take_preview(d)
                         self._linearize(deadline)
                     return self._solve(deadline, of_state > SURPRISE or of_preview > SURPRISE)
+                except UnusableModelError:
+                    restarts = True
             self._restart(x, d)
             self._linearize(deadline)
             return self._solve(deadline, True)
         except OutOfTime:
             self._is_lost = restarts
             return regulator.recovery.give_up(regulator, None)
-        except NO_MODEL as failure:
+        except UnusableModelError as failure:
             return regulator.recovery.give_up(regulator, failure)
 
     def _shift(self) -> bool:
@@ -127,10 +111,8 @@ class Planner:
     def _linearize(self, deadline: float) -> None:
         """If the functions fail or time is up, the regulator keeps its model."""
         self._describe_variables()
-        with np.errstate(all="ignore"):
-            self._linearizer.linearize(deadline)
-        with _AS_UNUSABLE:
-            self._regulator.take_linearization(self._linearizer.transitions, self._linearizer.outputs)
+        self._evaluate(deadline)
+        self._regulator.take_linearization(self._linearizer.transitions, self._linearizer.outputs)
 
     def _solve(self, deadline: float, is_rough: bool) -> Array:
         most = self._linearizations
@@ -139,8 +121,7 @@ class Planner:
             self.converged = (
                 self._converge(count, PLAN_CHANGE if most > 1 else ROUGH_PLAN_CHANGE, deadline) and most > 1
             )
-        with _AS_UNUSABLE:
-            u = self._regulator.conclude(deadline)
+        u = self._regulator.conclude(deadline)
         self._is_lost, self._first_inputs = False, None
         return u
 
@@ -150,8 +131,7 @@ class Planner:
         width = self._model.nx + self._model.nu
         path, hints = self._linearizer.path[:, :width], self._linearizer.hints[:width]
         for _ in range(linearizations - 1):
-            with _AS_UNUSABLE:
-                result = regulator.rehearse(deadline)
+            result = regulator.rehearse(deadline)
             # A poor linearization can be infeasible where the plant is not; a relaxed plan leads to a better one.
             solution = result if result.status == "optimal" else regulator.form.relax(result)
             if solution is None:

@@ -7,6 +7,10 @@ from qpfast.core.errors import QPFastError
 from qpfast.core.extras import import_extra
 from qpfast.core.types import Array
 
+# A short function is written out for all points, since calling it for each would cost as much as running it.
+SHORT_FUNCTION = 300  # instructions
+MANY_POINTS = 1000
+
 
 def is_symbolic(function: Any) -> bool:
     return any(kind.__module__.startswith("casadi") and kind.__name__ == "Function" for kind in type(function).__mro__)
@@ -31,16 +35,21 @@ class Symbolic:
         self.count, y = value.numel_out(0), value(z)
         rows = casadi.densify(casadi.horzcat(y, casadi.jacobian(y, z)).T)
         self._linearized = casadi.Function("linearized", [z], [casadi.cse(rows)])
+        self._buffers: list[Any] = []  # which their calls do not keep alive
 
     def bind(self, points: Array, results: Array) -> Callable[[], None]:
         mapped = self._linearized.map(len(points))
+        is_scalar = self._linearized.is_a("SXFunction")
+        if is_scalar and self._linearized.n_instructions() < SHORT_FUNCTION and len(points) < MANY_POINTS:
+            mapped = mapped.expand()
         buffer, evaluate = mapped.buffer()
         buffer.set_arg(0, points.data)
         buffer.set_res(0, results.data)
+        self._buffers.append(buffer)
 
         def call() -> None:
             evaluate()
             if buffer.ret():
                 results.fill(float("nan"))
 
-        return call
+        return evaluate if is_scalar else call  # plain arithmetic cannot fail, and asking is slow

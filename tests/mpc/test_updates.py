@@ -71,7 +71,7 @@ def test_the_riccati_weight_follows_a_drifting_model_and_a_jump():
 def test_a_plant_that_turns_unstable_and_back():
     options = {"A": [[0.9]], "B": [[1.0]], "horizon": 60, "Q": 1.0, "R": 1.0, "u_min": -1.0, "u_max": 1.0}
     mpc, bounded = qpfast.MPC(**options), []
-    for growth in (0.9, 1.0, 1.1, 1.3, 1.5, 1.3, 1.1, 1.0, 0.9, 1.5, 0.5):
+    for growth in (0.9, 1.0, 1.1, 1.3, 1.5, 1.3, 1.1, 1.0, 0.9, 1.5, *[0.5] * 16):
         mpc.update(A=[[growth]])
         assert_planned(mpc, options | {"A": [[growth]]}, [1.7])
         bounded.append(np.isfinite(mpc.problem["ub"]).all())

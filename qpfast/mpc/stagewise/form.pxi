@@ -11,7 +11,7 @@ from qpfast.core.solver cimport Engine, Result, Solver
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
+from qpfast.core.errors import UnusableModelError
 
 cdef double PRIMAL_AHEAD_ENTRIES = 4e6  # of its Hessian; beyond that, the primal path's memory waits until it is needed
 
@@ -234,7 +234,7 @@ cdef class Form:
                 self.engine.monitor.deadline = deadline
             self.maps.evaluate()
             if not kernel.largest(self.maps.vector, self.problem.size) < self.largest:
-                raise QPFastError("x, a reference or a disturbance is so large that the predictions pass 1e20")
+                raise UnusableModelError("x, a reference or a disturbance is so large that the predictions pass 1e20")
             copy(self.problem.g, self.maps.vector, self.problem.width)
             self._write_sides(self.maps.vector)
             self._has_ticked, self._is_ahead = True, False
@@ -320,4 +320,4 @@ cdef class Form:
 
 
 cdef object overflow():
-    return QPFastError("the predictions overflow: the model has a growing mode that the inputs cannot hold")
+    return UnusableModelError("the predictions overflow: the model has a growing mode that the inputs cannot hold")

@@ -8,7 +8,7 @@ from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
 
-from qpfast.core.errors import QPFastError
+from qpfast.core.errors import UnusableModelError
 from qpfast.core.input import conversion, validation
 from qpfast.mpc import mistakes, reading
 
@@ -44,7 +44,7 @@ cdef object as_real(object value, str name):
 cdef int take_matrix(double* target, int stride, object matrix, int rows, int columns) except -1:
     matrix = as_real(matrix, "the model")
     if matrix.shape != (rows, columns) or not kernel.all_finite(data_of(matrix), rows * columns):
-        raise QPFastError("the model overflows")
+        raise UnusableModelError("the model overflows")
     place(target, stride, data_of(matrix), columns, rows, columns, 1)
     return 0
 

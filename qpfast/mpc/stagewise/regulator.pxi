@@ -1,11 +1,9 @@
-"""The running controller: its tick, its updates, and the choice of its form."""
+"""The running controller: its tick and its updates."""
 
 cimport cython
-from libc.math cimport sqrt
 from libc.string cimport memset
 
 from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
-from qpfast.core.linalg.compiled cimport kernel
 from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
 from qpfast.core.linalg.vectors cimport clamp, copy
 from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, TIME_LIMIT
@@ -29,31 +27,28 @@ cdef class Regulator:
     cdef readonly object recovery
     cdef readonly Estimator estimator   # None if the state is measured
     cdef readonly bint knows_input      # False while the previous input is only the default
-    cdef readonly Form form
     cdef readonly Form last_form        # that of the last step
     cdef readonly Result result         # of the last step's own QP
     cdef public object fallback_used
 
     cdef Stages _stages
     cdef Filler _filler
-    cdef Feedback _feedback
     cdef Signals _signals
     cdef Plan _plan
-    cdef Form _other                    # the form not in use, once it has been needed
-    cdef tuple _options                 # the solver's
+    cdef Forms _forms
     cdef double* _u_prev
     cdef bint _busy
     cdef bint _is_saturated             # the last step needed the plain form, so the next one tries that first
     cdef int _ticks                     # since the matrices changed, up to SETTLED_TICKS
-    cdef double _judged_pivot, _judged_state    # the plain form's figures when it was last found good
 
     def __cinit__(self, Formulation formulation not None, tuple options not None, object recovery, object observer):
         if formulation.plant is None or formulation.plant.transition_count == 0:
             raise QPFastError("the formulation was never set up")
-        self.formulation, self._options, self.recovery = formulation, options, recovery
+        self.formulation, self.recovery = formulation, recovery
         self._stages = stages = Stages.__new__(Stages, formulation)
-        self._filler, self._feedback = Filler.__new__(Filler, formulation, stages), Feedback.__new__(Feedback, stages)
+        self._filler = Filler.__new__(Filler, formulation, stages)
         self._signals, self._plan = Signals.__new__(Signals, stages, self._stages.nd), Plan.__new__(Plan, stages)
+        self._forms = Forms.__new__(Forms, self._signals, options)
         self._u_prev, self._ticks = self._stages.arena.doubles(formulation.nu), SETTLED_TICKS
         if formulation.plant.estimated:
             self.estimator = Estimator.__new__(Estimator, formulation, self._signals, observer)
@@ -75,15 +70,15 @@ cdef class Regulator:
             self._busy = False
 
     cdef inline object _conclude(self, double deadline):
-        cdef Form form = self.form
+        cdef Form form = self._forms.in_use
         cdef Result result
         self._ticks += self._ticks < SETTLED_TICKS
         if self._is_saturated and self._solve_firmly(deadline):
-            return self._follow(self.result, self._other)
+            return self._follow(self.result, self._forms.other)
         result = form.solve_next(deadline)
         if result.outcome == INACCURATE and not form.is_plain:
             if self._solve_firmly(form.engine.monitor.deadline):
-                return self._follow(self.result, self._other)
+                return self._follow(self.result, self._forms.other)
             result = form.hand_over()
         self.result, self.last_form, self.fallback_used = result, form, None
         if result.outcome == OPTIMAL:
@@ -102,7 +97,7 @@ cdef class Regulator:
     cdef bint _solve_firmly(self, double deadline) except -1:
         """A saturated unstable plant cannot follow the feedback, and its differences from it grow without limit."""
         cdef Result result
-        cdef Form plain = self._plain_twin()
+        cdef Form plain = self._forms.plain_twin()
         self._is_saturated = False
         if plain is None:
             return False
@@ -110,21 +105,6 @@ cdef class Regulator:
         if result.outcome == OPTIMAL and is_firm(plain.solver.problem, result):
             self.result, self.last_form, self.fallback_used, self._is_saturated = result, plain, None, True
         return self._is_saturated
-
-    cdef Form _plain_twin(self):
-        """Return the plain form beside a form with feedback, or None if it overflows."""
-        cdef Form plain
-        if self.form.is_plain:
-            return None
-        if self._other is None or not self._other.fits():
-            self._other = Form.__new__(Form, self._signals, None, self.form, self._options)
-        plain = self._other
-        if not plain.refresh():
-            return None
-        plain.largest = INFINITE_SIDE * max(
-            kernel.largest(plain.problem.diagonal, plain.problem.width), plain.condenser.largest_state, 1.0
-        )
-        return plain
 
     cdef inline object _follow(self, Result result, Form form):
         self._plan.take(result, form.feedback, self._signals)
@@ -166,20 +146,20 @@ cdef class Regulator:
         if self.estimator is not None and outdated & (NEW_MODEL | NEW_ROWS):
             outdated |= NEW_MODEL | NEW_COST | NEW_ROWS  # the disturbances may take new directions
         cdef bint new_matrices = outdated & (NEW_MODEL | NEW_COST | NEW_ROWS), ahead = self._ticks == SETTLED_TICKS
-        cdef Form before = self.form
+        cdef Form before = self._forms.in_use
         cdef unsigned mode = flush_denormals()
         try:
             self._fill(outdated)
             if new_matrices:
-                self._choose_form()
+                self._forms.choose()
             else:
-                self._use_form(self.form.is_plain)
-            if self.form is not before:
+                self._forms.use(self._forms.in_use.is_plain)
+            if self._forms.in_use is not before:
                 self._is_saturated = False
-            if ahead and outdated != NEW_LIMITS or self.form is not before:
-                self._prepare_rare_ticks()
+            if ahead and outdated != NEW_LIMITS or self._forms.in_use is not before:
+                self._forms.prepare_rare_ticks("relax" in self.recovery.fallbacks)
             elif outdated != NEW_LIMITS:
-                self.form.prepare(False)
+                self._forms.in_use.prepare(False)
         finally:
             restore_denormals(mode)
         if new_matrices and before is not None:
@@ -193,57 +173,6 @@ cdef class Regulator:
             self.estimator.design_filter()
         self._filler.fill(outdated)
         return self.estimator.target.design(self.estimator.designer)
-
-    cdef int _prepare_rare_ticks(self) except -1:
-        """Do now all the set-up that any tick may need. It pays only if the matrices stay."""
-        cdef Form form
-        if not self.form.prepare(True):
-            raise overflow()
-        plain = self._plain_twin()
-        if plain is not None:
-            plain.prepare(True)
-        if "relax" in self.recovery.fallbacks:
-            for form in (self.form, plain):
-                if form is not None:
-                    form.prepare_relaxation()
-        return 0
-
-    cdef int _choose_form(self) except -1:
-        cdef bint was_plain = self.form is None or self.form.is_plain, plain
-        if self.form is not None and was_plain and self.form.fits() and self.form.refresh() and self._is_as_judged():
-            return 0
-        plain = not self._feedback.is_needed(1 if was_plain else HYSTERESIS)
-        if not plain and self._feedback.longest_hold:
-            raise QPFastError(
-                f"the plant grows more than {HELD_GROWTH:.0e}-fold while one input is held for "
-                f"{self._feedback.longest_hold} steps, which leaves the predictions no digits; use shorter blocks or "
-                "a longer control_horizon"
-            )
-        self._use_form(plain)
-        self._judged_pivot, self._judged_state = self.form.problem.hessian_pivot, self.form.condenser.largest_state
-        return 0
-
-    cdef bint _is_as_judged(self) noexcept:
-        cdef double factor = sqrt(HYSTERESIS)
-        return (
-            self.form.problem.hessian_pivot * factor >= self._judged_pivot
-            and self.form.condenser.largest_state <= factor * self._judged_state
-        )
-
-    cdef int _use_form(self, bint plain) except -1:
-        cdef Form before = self.form, form = before
-        if before is not None and before.is_plain != plain:
-            form = self._other
-        if form is None or not form.fits():
-            form = Form.__new__(Form, self._signals, None if plain else self._feedback, before, self._options)
-        if not form.refresh():
-            raise overflow()
-        if before is not None and form is not before:
-            form.take_working_set(before.working_set())
-            if before.is_plain != plain:
-                self._other = before
-        self.form = form
-        return 0
 
     cdef int _start_from(self, object u_prev) except -1:
         given = self.formulation.first_input if u_prev is None else u_prev
@@ -259,7 +188,7 @@ cdef class Regulator:
             self._start_from(u_prev)
             if self.estimator is not None:
                 self.estimator.reset(first_state)
-            for form in (self.form, self._other):
+            for form in (self._forms.in_use, self._forms.other):
                 if form is not None:
                     form.solver.reset()
             self._plan.restore(None)
@@ -282,10 +211,12 @@ cdef class Regulator:
         state = new_vector(self._signals.state + self._stages.nu, self._stages.nx)
         return state, new_matrix(known.values, known.count, max(known.steps, 1), known.count)
 
-    def expect(self, x):
-        """Take the state that the next tick is likely to have, and keep the other signals."""
-        self._signals.read_previous_input(None, self._u_prev)
-        self._signals.read_state(x)
+    def anticipate(self, x):
+        """Factor the working set for the state that the next tick is likely to have, with the last signals."""
+        if self._forms.in_use.engine.point.support_count:
+            self._signals.read_previous_input(None, self._u_prev)
+            self._signals.read_state(x)
+            self.rehearse(0)
 
     def take_linearization(self, transitions, outputs):
         """After a failure, the model is blank."""
@@ -309,8 +240,9 @@ cdef class Regulator:
         """Solve for the signals that have been taken, without following the result."""
         self._claim()
         try:
-            return self.form.solve(deadline, True)
+            return self._forms.in_use.solve(deadline, True)
         finally:
+            self._forms.in_use.maps.expect_change()
             self._busy = False
 
     def conclude(self, double deadline):
@@ -322,7 +254,7 @@ cdef class Regulator:
 
     def abandon(self, bint timed_out):
         """End a tick that has no QP, with the status that says why."""
-        cdef Result result = new_result(self.form.problem.n, self.form.problem.m, False)
+        cdef Result result = new_result(self._forms.in_use.problem.n, self._forms.in_use.problem.m, False)
         set_zero(result.point, 2 * result.width + result.m)
         memset(result.state, 0, result.width + result.m)
         result.outcome = TIME_LIMIT if timed_out else INACCURATE
@@ -332,7 +264,7 @@ cdef class Regulator:
         """Return the prediction for a solution of the latest tick or rehearsal."""
         kept = self._plan.remainder()
         self._require_own(solution)
-        self._plan.take(solution, self.form.feedback, self._signals)
+        self._plan.take(solution, self._forms.in_use.feedback, self._signals)
         try:
             return self._plan.remainder()
         finally:
@@ -349,8 +281,8 @@ cdef class Regulator:
 
     def solve_plainly(self):
         """Return the plain form and its result for the latest tick, or None if that form is in use or overflows."""
-        cdef Form plain = self._plain_twin()
-        return None if plain is None else (plain, plain.solve(self.form.engine.monitor.deadline, True))
+        cdef Form plain = self._forms.plain_twin()
+        return None if plain is None else (plain, plain.solve(self._forms.in_use.engine.monitor.deadline, True))
 
     def follow(self, Result solution not None, Form form not None):
         """Make a solution of the latest tick the plan, and return its first input."""
@@ -358,7 +290,7 @@ cdef class Regulator:
         return self._follow(solution, form)
 
     cdef int _require_own(self, Result solution) except -1:
-        if solution.n != self.form.problem.n:
+        if solution.n != self._forms.in_use.problem.n:
             raise ValueError("the result is not of this controller's QP")
         return 0
 
@@ -375,14 +307,14 @@ cdef class Regulator:
         return self._plan.remainder()
 
     def working_set(self):
-        return self.form.working_set()
+        return self._forms.in_use.working_set()
 
     def past(self):
         """Return the last state that was followed, if its past inputs matter."""
         return new_vector(self._signals.past, self._stages.nx) if self._signals.has_past else None
 
     def take_working_set(self, working_set):
-        self.form.take_working_set(read_finite_vector(working_set, "working_set", self._stages.places))
+        self._forms.in_use.take_working_set(read_finite_vector(working_set, "working_set", self._stages.places))
 
     def recall(self, u_prev, plan, past):
         self._start_from(u_prev)
@@ -406,6 +338,10 @@ cdef class Regulator:
         return self._stages.step_of[index], self._stages.row_of[index]
 
     @property
+    def form(self):
+        return self._forms.in_use
+
+    @property
     def feeds_through(self):
         return self._stages.feeds_through
 
@@ -415,10 +351,10 @@ cdef class Regulator:
 
     @property
     def solver_options(self):
-        return dict(zip(("tol", "max_iter", "time_limit", "max_memory"), self._options))
+        return dict(zip(("tol", "max_iter", "time_limit", "max_memory"), self._forms.options))
 
     def set_time_limit(self, seconds):
-        for form in (self.form, self._other):
+        for form in (self._forms.in_use, self._forms.other):
             if form is not None:
                 form.solver.time_limit = seconds
-        self._options = (*self._options[:2], self.form.solver.time_limit, self._options[3])
+        self._forms.options = (*self._forms.options[:2], self._forms.in_use.solver.time_limit, self._forms.options[3])

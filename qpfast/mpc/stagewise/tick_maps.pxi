@@ -64,6 +64,10 @@ cdef class TickMaps:
             self._maps[i].built = 0
         self._is_settled, self._slow_version = False, -1
 
+    cdef inline void expect_change(self) noexcept:
+        """The next tick is to build no rows."""
+        self._is_settled = False
+
     cdef bint build_ahead(self) noexcept:
         """Build the map for held signals. Return whether it is finite."""
         while self._maps[HELD].built < self._maps[HELD].count:

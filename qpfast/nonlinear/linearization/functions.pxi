@@ -80,6 +80,12 @@ cdef class ExactFunction(Function):
         return 0
 
 
+cdef struct Probe:
+    int point, variable
+    double step
+    double* values
+
+
 @cython.final
 cdef class DifferencedFunction(Function):
     """A Python function. `jacobians`, if it is not None, gives the derivatives by x and u."""
@@ -92,6 +98,8 @@ cdef class DifferencedFunction(Function):
     cdef Arena _arena
     cdef double* _steps         # per point and lane; zero where a probe is left out
     cdef double* _values        # per point, lane and value
+    cdef Probe* _probes         # those that are made
+    cdef int _probe_count
     cdef signed char* _sides    # per point and variable: the only side on which it may be probed, or 0
 
     def __init__(self, function, jacobians, int count, bint vectorized, str name):
@@ -103,6 +111,7 @@ cdef class DifferencedFunction(Function):
         self._lanes, self._arena = 1 + 2 * (domain.nz - self._first), Arena.__new__(Arena)
         self._steps = self._arena.doubles(<Py_ssize_t>most_points * self._lanes)
         self._values = self._arena.doubles(<Py_ssize_t>most_points * self._lanes * self.count)
+        self._probes = <Probe*>self._arena.take(<size_t>most_points * self._lanes * sizeof(Probe))
         self._sides = <signed char*>self._arena.take(<size_t>most_points * domain.nz)
         return Function.reserve(self, domain, most_points)
 
@@ -110,12 +119,13 @@ cdef class DifferencedFunction(Function):
         cdef int p, attempt
         cdef bint must_turn
         for attempt in range(2):
+            self._probe_count = 0
             for p in range(points):
                 self._choose_steps(p, p % period, attempt == 0)
             if self._is_vectorized:
-                self._call_on_columns(points)
+                self._call_on_columns()
             else:
-                self._call_on_each(points)
+                self._call_on_each()
             must_turn = False
             for p in range(points):
                 must_turn |= self._take_differences(p)
@@ -131,13 +141,15 @@ cdef class DifferencedFunction(Function):
         cdef int j, side, nz = self.domain.nz
         cdef double z, h, below, above
         cdef double* steps = self._steps + <Py_ssize_t>p * self._lanes + 1
+        cdef double* values = self._values + <Py_ssize_t>p * self._lanes * self.count
         cdef bint twice
+        self._list(Probe(p, 0, 0, values))
         for j in range(self._first, nz):
             z = self.points[p * nz + j]
             below, above = z - self.domain.lower[k * nz + j], self.domain.upper[k * nz + j] - z
             if below < 0 or above < 0 or below + above == 0:
                 below = above = INFINITY
-            twice = self._is_vectorized or self.domain.is_precise or below == 0 or above == 0
+            twice = self.domain.is_precise or below == 0 or above == 0  # a root at a limit shows only in two
             h = (CENTRAL_STEP if twice else FORWARD_STEP) * max(self.domain.sizes[j], fabs(z))
             side = self._sides[p * nz + j] = 0 if afresh else self._sides[p * nz + j]
             if side == 0 and min(below, above) > 8 * h:
@@ -147,7 +159,14 @@ cdef class DifferencedFunction(Function):
                 h = side * min(h, (above if side > 0 else below) / 3)
                 steps[0], steps[1] = h, 2 * h
             steps[0], steps[1] = (z + steps[0]) - z, ((z + steps[1]) - z) * twice
-            steps += 2
+            self._list(Probe(p, j, steps[0], values + self.count))
+            if twice:
+                self._list(Probe(p, j, steps[1], values + 2 * self.count))
+            steps, values = steps + 2, values + 2 * self.count
+
+    cdef inline void _list(self, Probe probe) noexcept:
+        self._probes[self._probe_count] = probe
+        self._probe_count += 1
 
     cdef bint _take_differences(self, int p) noexcept:
         """Return whether a probe has failed that might succeed on the other side."""
@@ -155,17 +174,17 @@ cdef class DifferencedFunction(Function):
         cdef const double* steps = self._steps + <Py_ssize_t>p * self._lanes
         cdef const double* value = self._values + <Py_ssize_t>p * self._lanes * count
         cdef double* result = self.result(p)
-        cdef double a, b, near, far, share, total, base = 0
+        cdef double a, b, by_a, by_b, near, far, share, total, base = 0
         cdef bint must_turn = False
         for i in range(count):
             result[i * (1 + nz)] = value[i]
             base += value[i]
         for j in range(self._first, nz):
             a, b, total = steps[lane], steps[lane + 1], 0
-            share = a / (a - b) if b else 0
+            share, by_a, by_b = a / (a - b) if b else 0, 1 / a, 1 / b if b else 0
             for i in range(count):
-                near = (value[lane * count + i] - value[i]) / a
-                far = (value[(lane + 1) * count + i] - value[i]) / b if b else near
+                near = (value[lane * count + i] - value[i]) * by_a
+                far = (value[(lane + 1) * count + i] - value[i]) * by_b if b else near
                 total += near + far
                 if a * b > 0 and fabs(far) < ROOT_LIKE * fabs(near) and fabs(near * a) > CENTRAL_STEP * fabs(value[i]):
                     near = NAN
@@ -187,27 +206,20 @@ cdef class DifferencedFunction(Function):
         except (ValueError, ArithmeticError) as error:
             self.domain.error = error
 
-    cdef int _call_on_each(self, int points) except -1:
-        cdef int p, lane, j, nz = self.domain.nz
-        cdef double kept, step
+    cdef int _call_on_each(self) except -1:
+        cdef Probe probe
+        cdef double kept
         cdef double* z
-        cdef double* value
-        for p in range(points):
-            z = self.points + p * nz
-            for lane in range(self._lanes):
-                step, j = self._steps[<Py_ssize_t>p * self._lanes + lane], (self._first + (lane - 1) // 2) % nz
-                if lane and step == 0:
-                    continue
-                value, kept = self._values + (<Py_ssize_t>p * self._lanes + lane) * self.count, z[j]
-                z[j] += step
-                try:
-                    returned = self._call(self._function, z)
-                finally:
-                    z[j] = kept
-                if returned is None:
-                    fill(value, NAN, self.count)
-                else:
-                    self._read_vector(value, returned[0])
+        for probe in self._probes[:self._probe_count]:
+            z = self.points + probe.point * self.domain.nz
+            kept = z[probe.variable]
+            z[probe.variable] += probe.step
+            returned = self._call(self._function, z)
+            z[probe.variable] = kept
+            if returned is None:
+                fill(probe.values, NAN, self.count)
+            else:
+                self._read_vector(probe.values, returned[0])
         return 0
 
     cdef int _read_vector(self, double* value, object returned) except -1:
@@ -225,37 +237,35 @@ cdef class DifferencedFunction(Function):
         copy(value, data_of(returned), self.count)
         return 0
 
-    cdef object _columns(self, int first, int rows, int points):
-        cdef int j, p, lane, lanes = self._lanes
-        cdef cnp.npy_intp[2] shape = [rows, points * lanes]
+    cdef object _columns(self, int first, int rows):
+        cdef Py_ssize_t j, column, columns = self._probe_count
+        cdef cnp.npy_intp[2] shape = [rows, columns]
         array = cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
-        cdef double* row = data_of(array)
-        for j in range(first, first + rows):
-            lane = 1 + 2 * (j - self._first)
-            for p in range(points):
-                fill(row, self.points[p * self.domain.nz + j], lanes)
-                if lane > 0:
-                    row[lane] += self._steps[<Py_ssize_t>p * lanes + lane]
-                    row[lane + 1] += self._steps[<Py_ssize_t>p * lanes + lane + 1]
-                row += lanes
+        cdef double* entries = data_of(array)
+        cdef const double* z
+        cdef const Probe* probe
+        for column in range(columns):
+            probe = self._probes + column
+            z = self.points + probe.point * self.domain.nz + first
+            for j in range(rows):
+                entries[j * columns + column] = z[j]
+            if first <= probe.variable < first + rows:
+                entries[(probe.variable - first) * columns + column] += probe.step
         return array
 
-    cdef int _call_on_columns(self, int points) except -1:
+    cdef int _call_on_columns(self) except -1:
         cdef int i, nx = self.domain.nx, nu = self.domain.nu, count = self.count
-        cdef Py_ssize_t column, columns = <Py_ssize_t>points * self._lanes
+        cdef Py_ssize_t column, columns = self._probe_count
         cdef const double* source
         self.domain.look_at_clock()
-        x, u = self._columns(0, nx, points), self._columns(nx, nu, points)
-        if self.domain.nd:
-            rows = self._function(x, u, self._columns(nx + nu, self.domain.nd, points))
-        else:
-            rows = self._function(x, u)
+        x, u = self._columns(0, nx), self._columns(nx, nu)
+        rows = self._function(x, u, self._columns(nx + nu, self.domain.nd)) if self.domain.nd else self._function(x, u)
         if not is_clean_matrix(rows, count, columns) and not are_clean_rows(rows, count, columns):
             rows = returns.read_columns(rows, self._name, count, columns)
         for i in range(count):
             source = data_of(rows[i]) if type(rows) is list else data_of(rows) + i * columns
             for column in range(columns):
-                self._values[column * count + i] = source[column]
+                self._probes[column].values[i] = source[column]
         return 0
 
     cdef int _call_jacobians(self, int p) except -1:

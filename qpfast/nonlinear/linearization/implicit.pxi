@@ -50,7 +50,7 @@ cdef class Radau:
         for attempt in range(NEWTON_STEPS):
             for stage in range(STAGES):
                 for k in range(steps):
-                    flows.set_point(stage * steps + k, flows.at(k))
+                    flows.set_point(stage * steps + k, k, flows.at(k))
                     point = flows.rate.points + (stage * steps + k) * flows.nz
                     for i in range(nx):
                         point[i] += self._moves[k * self._n + stage * nx + i]

@@ -1,7 +1,7 @@
 """One sample of a continuous model from each of several points, with its derivatives, by the Runge-Kutta method."""
 
 cimport cython
-from libc.math cimport fabs, pow
+from libc.math cimport INFINITY, fabs, pow
 
 from qpfast.core.linalg.compiled cimport Arena, kernel, padded
 from qpfast.core.linalg.vectors cimport copy, set_zero
@@ -48,13 +48,13 @@ cdef class Flows:
             for i in range(self.nx):
                 self.at(k)[i * self.stride], self.at(k)[i * self.stride + 1 + i] = self.path[k * self.nz + i], 1
 
-    cdef void set_point(self, int p, const double* flow) noexcept:
+    cdef void set_point(self, int p, int k, const double* flow) noexcept:
         cdef int i
         cdef double* point = self.rate.points + p * self.nz
         for i in range(self.nx):
             point[i] = flow[i * self.stride]
         for i in range(self.nx, self.nz):
-            point[i] = self.path[p % self.steps * self.nz + i]
+            point[i] = self.path[k * self.nz + i]
 
     cdef void chain(self, double* slope, int p, const double* flow) noexcept:
         """Write the function's value at point p, and its derivatives by z, given those of that point's state."""
@@ -86,7 +86,7 @@ cdef class Flows:
                 trials = self._trials
                 kernel.add_scaled(self._trials, self.flows, h * ADVANCES[stage], self._slopes, room)
             for k in range(self.steps):
-                self.set_point(k, trials + k * self.size)
+                self.set_point(k, k, trials + k * self.size)
             self.rate.evaluate(self.steps, self.steps)
             if stage % 3 == 0 and self.measure_stiffness(h) > most_stiffness:
                 return False
@@ -111,25 +111,24 @@ cdef class Flows:
         The traces of high powers give it in any units. Two in a row, since complex eigenvalues can cancel in one.
         """
         cdef int i, j, _, nx = self.nx, stride = self.stride
-        cdef double norm = 0, total, even = 0, odd = 0
+        cdef double even = 0, odd = 0, small = EXPLICIT_ACCURATE
         cdef double* power = self._powers
         cdef double* other = power + self.size
+        if not kernel.all_finite(jacobian, nx * (1 + self.nz) - 1):
+            return 0
+        set_zero(power, self.size)
         for i in range(nx):
-            total = 0
             for j in range(nx):
                 power[i * stride + j] = h * jacobian[i * (1 + self.nz) + j]
-                total += fabs(power[i * stride + j])
-            norm = max(norm, total)
-        if norm <= EXPLICIT_ACCURATE or not kernel.all_finite(power, self.size):
-            return 0
         for _ in range(4):
+            if not nx * kernel.largest(power, self.size) > small:
+                return 0
             kernel.multiply_rows(other, stride, power, stride, 1, power, stride, nx, nx, padded(nx), False)
-            power, other = other, power
+            power, other, small = other, power, small * small
         for i in range(nx):
             even += power[i * (stride + 1)]
             for j in range(nx):
                 odd += power[i * stride + j] * h * jacobian[j * (1 + self.nz) + i]
         if not kernel.all_finite(power, self.size):
-            set_zero(self._powers, 2 * self.size)
-            return norm
+            return INFINITY
         return max(pow(fabs(even), 1.0 / 16), pow(fabs(odd), 1.0 / 17))

@@ -10,10 +10,10 @@ from qpfast.core.linalg.vectors cimport copy
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
+from qpfast.core.errors import UnusableModelError
 
 
-class OutsideDomain(QPFastError):
+class OutsideDomain(UnusableModelError):
     """The model fails at the first point of the path."""
 
 
@@ -43,6 +43,7 @@ cdef class Linearizer:
     cdef double _substep                # zero for a discrete model
     cdef int _substeps, _steps
     cdef double* _path
+    cdef double* _spreads               # of the states, when a measurement was last compared
     cdef object _sizes
 
     def __cinit__(
@@ -64,6 +65,7 @@ cdef class Linearizer:
         dynamics.reserve(domain, N * (STAGES if may_be_implicit else 1))
         self._flows = Flows.__new__(Flows)
         self._flows.set_up(dynamics, self._path, N)
+        self._spreads = self._flows.arena.doubles(domain.nx)
         self._radau = Radau(self._flows) if may_be_implicit else None
         if outputs is not None:
             outputs.reserve(domain, N + 1)
@@ -87,15 +89,19 @@ cdef class Linearizer:
             raise ValueError("these rows do not fit the path")
         return len(rows)
 
-    def surprise(self, x, d):
-        """Return how far the state and the preview are from the path, each in spreads of the path."""
+    def surprise(self, x, d, bint is_suspect):
+        """Return how far the state and the preview are from the path, each in spreads of the path.
+
+        A suspect path may have been stretched by an outlier, so it is not allowed wider spreads than the one before.
+        """
         cdef int j, k, nx = self._domain.nx, nz = self._domain.nz, nd = self._domain.nd
         cdef int last = self._count_rows(d, nd) - 1
         cdef double of_state = 0, of_preview = 0, spread
         if not is_clean_vector(x, nx):
             raise ValueError("this state does not fit the path")
         for j in range(nx):
-            of_state = max(of_state, fabs(data_of(x)[j] - self._path[j]) / self._spread(j))
+            self._spreads[j] = min(self._spread(j), self._spreads[j] or INFINITY) if is_suspect else self._spread(j)
+            of_state = max(of_state, fabs(data_of(x)[j] - self._path[j]) / self._spreads[j])
         for j in range(nd):
             spread = self._spread(nz - nd + j)
             for k in range(max(self._steps - 1, 1)):  # the last row is news on every tick
@@ -119,9 +125,9 @@ cdef class Linearizer:
         cdef int good
         self._domain.deadline, self._domain.error = deadline, None
         self._take_sizes()
-        self._move_from_limits(0, self._steps + 1, 0)
+        self._move_from_limits(0, 0)
         good = self._evaluate()
-        if good <= self._steps and self._move_from_limits(good, self._steps + 1, OFF_LIMIT):
+        if good <= self._steps and self._move_from_limits(good, OFF_LIMIT):
             good = self._evaluate()
         if good == 0:
             raise OutsideDomain(self._explain()) from self._domain.error
@@ -136,18 +142,19 @@ cdef class Linearizer:
                 peak = max(peak, fabs(self._path[k * nz + j]))
             self._domain.sizes[j] = max(peak, data_of(self.hints)[j] * (LEAST_SIZE if peak else 1))
 
-    cdef bint _move_from_limits(self, int first, int end, double share) noexcept:
+    cdef bint _move_from_limits(self, int first, double share) noexcept:
         """Put what is on a limit, but for rounding, that far inside it. Return whether anything is."""
-        cdef int i, nz = self._domain.nz
-        cdef double size, lower, upper, margin
+        cdef int i, j, k, nz = self._domain.nz
+        cdef double size, lower, upper
         cdef bint found = False
-        for i in range(first * nz, end * nz):
-            size, lower, upper = self._domain.sizes[i % nz], self._domain.lower[i], self._domain.upper[i]
-            margin = min(share * size, 0.5 * (upper - lower))
-            if fabs(self._path[i] - lower) <= ON_LIMIT * size:
-                self._path[i], found = lower + margin, True
-            elif fabs(self._path[i] - upper) <= ON_LIMIT * size:
-                self._path[i], found = upper - margin, True
+        for k in range(first, self._steps + 1):
+            for j in range(nz):
+                i = k * nz + j
+                size, lower, upper = self._domain.sizes[j], self._domain.lower[i], self._domain.upper[i]
+                if fabs(self._path[i] - lower) <= ON_LIMIT * size:
+                    self._path[i], found = lower + min(share * size, 0.5 * (upper - lower)), True
+                elif fabs(self._path[i] - upper) <= ON_LIMIT * size:
+                    self._path[i], found = upper - min(share * size, 0.5 * (upper - lower)), True
         return found
 
     cdef int _evaluate(self) except -1:
@@ -223,10 +230,10 @@ cdef class Linearizer:
     cdef str _explain(self):
         x, u, _ = np.split(self.path[0], np.cumsum([self._domain.nx, self._domain.nu]))
         if self._is_unstable(0):
-            needed = int(self._substeps * self._flows.stiffness[0] / EXPLICIT_ACCURATE) + 1
+            needed = self._substeps * self._flows.stiffness[0] / EXPLICIT_ACCURATE + 0.5
             return (
                 f"the explicit integration step is unstable at x = {x}, u = {u}, where the model is stiff; leave "
-                f'integrator at "auto", or take {needed} substeps'
+                f'integrator at "auto", or take {needed:.0f} substeps'
             )
         culprit = "outputs" if kernel.all_finite(self._flows.at(0), self._flows.size) else "dynamics"
         failure = "returned NaN or an infinity" if self._domain.error is None else f"raised {self._domain.error!r}"

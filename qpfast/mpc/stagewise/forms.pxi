@@ -1,0 +1,107 @@
+"""The choice between a controller's plain form and its form with feedback."""
+
+cimport cython
+from libc.math cimport sqrt
+
+from qpfast.core.linalg.compiled cimport kernel
+
+from qpfast.core.errors import UnusableModelError
+
+cdef int GAIN_REUSES = 15   # in a row; then the choice of the form is looked at again
+
+
+@cython.final
+cdef class Forms:
+    cdef Form in_use
+    cdef Form other             # once it has been needed
+    cdef tuple options          # the solver's
+
+    cdef Signals _signals
+    cdef Feedback _feedback
+    cdef int _reuses
+    cdef double _judged_pivot, _judged_state, _judged_curvature     # the form's figures when it was chosen
+
+    def __cinit__(self, Signals signals not None, tuple options not None):
+        self._signals, self.options, self._feedback = signals, options, Feedback.__new__(Feedback, signals.stages)
+
+    cdef Form plain_twin(self):
+        """Return the plain form beside a form with feedback, or None if it overflows."""
+        cdef Form plain
+        if self.in_use.is_plain:
+            return None
+        if self.other is None or not self.other.fits():
+            self.other = Form.__new__(Form, self._signals, None, self.in_use, self.options)
+        plain = self.other
+        if not plain.refresh():
+            return None
+        plain.largest = INFINITE_SIDE * max(
+            kernel.largest(plain.problem.diagonal, plain.problem.width), plain.condenser.largest_state, 1.0
+        )
+        return plain
+
+    cdef int prepare_rare_ticks(self, bint relaxes) except -1:
+        """Do now all the set-up that any tick may need. It pays only if the matrices stay."""
+        cdef Form form
+        if not self.in_use.prepare(True):
+            raise overflow()
+        plain = self.plain_twin()
+        if plain is not None:
+            plain.prepare(True)
+        if relaxes:
+            for form in (self.in_use, plain):
+                if form is not None:
+                    form.prepare_relaxation()
+        return 0
+
+    cdef int choose(self) except -1:
+        cdef bint was_plain = self.in_use is None or self.in_use.is_plain, plain
+        if self.in_use is not None and self.in_use.fits() and self._still_serves():
+            return 0
+        plain = not self._feedback.is_needed(1 if was_plain else HYSTERESIS)
+        if not plain and self._feedback.longest_hold:
+            raise UnusableModelError(
+                f"the plant grows more than {HELD_GROWTH:.0e}-fold while one input is held for "
+                f"{self._feedback.longest_hold} steps, which leaves the predictions no digits; use shorter blocks or "
+                "a longer control_horizon"
+            )
+        self.use(plain)
+        self._judged_pivot, self._judged_curvature = self.in_use.problem.hessian_pivot, self._curvature()
+        self._judged_state, self._reuses = self.in_use.condenser.largest_state, 0
+        return 0
+
+    cdef double _curvature(self) noexcept:
+        return kernel.largest(self.in_use.problem.diagonal, self.in_use.problem.width)
+
+    cdef bint _still_serves(self) except -1:
+        """Condense the new stages as the last ones were. Any gains give the optimum, so old ones do while H is good."""
+        cdef Form form = self.in_use
+        cdef double factor = sqrt(HYSTERESIS)
+        if not form.is_plain:
+            if self._reuses >= GAIN_REUSES or form.stages.has_holds():
+                return False
+            self._feedback.version, self._reuses = form.stages.version, self._reuses + 1
+        if (
+            form.refresh()
+            and form.problem.hessian_pivot * factor >= self._judged_pivot
+            and form.condenser.largest_state <= factor * self._judged_state
+            and (form.is_plain or self._curvature() <= factor * self._judged_curvature)
+        ):
+            return True
+        if not form.is_plain:
+            self._feedback.version = form.version = -1
+        return False
+
+    cdef int use(self, bint plain) except -1:
+        cdef Form before = self.in_use, form = before
+        if before is not None and before.is_plain != plain:
+            form = self.other
+        if form is None or not form.fits():
+            form = Form.__new__(Form, self._signals, None if plain else self._feedback, before, self.options)
+        if not form.refresh():
+            raise overflow()
+        if before is not None and form is not before:
+            form.take_working_set(before.working_set())
+            if before.is_plain != plain:
+                self.other = before
+        self.in_use = form
+        return 0
