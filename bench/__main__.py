@@ -10,17 +10,17 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import qpfast
-from bench import closed_loops, lanes, one_off, whole_ticks
+from bench import closed_loops, lanes, nonlinear_ticks, one_off, whole_ticks
 from bench.report import table
 
 USUAL = [closed_loops.peers, closed_loops.drop_in, closed_loops.restarts, closed_loops.simd, closed_loops.scaling]
 USUAL += [whole_ticks.changing, whole_ticks.latency, closed_loops.endurance]
-USUAL += [one_off.cold, one_off.batch, one_off.nonlinear]
+USUAL += [one_off.cold, one_off.batch, one_off.nonlinear, nonlinear_ticks.nonlinear_ticks]
 SECTIONS = {section.__name__: section for section in (*USUAL, closed_loops.crossover)}
 
 
 def main() -> None:
-    listing = "\n".join(f"  {name:10} {section.__doc__}" for name, section in SECTIONS.items())
+    listing = "\n".join(f"  {name:16} {section.__doc__}" for name, section in SECTIONS.items())
     parser = argparse.ArgumentParser(
         "python -m bench",
         description=__doc__,

@@ -33,6 +33,24 @@ class Problem(NamedTuple):
             "constraints": [{"type": kind, "fun": lambda x, f=f: np.ravel(f(*x))} for kind, f in formulas.items() if f],
         }
 
+    def in_units(self, rng: np.random.Generator, decades: float) -> tuple[dict[str, Any], np.ndarray]:
+        """Return the arguments with each variable and each function in a random unit, and the variables' units."""
+
+        def units(count: int) -> np.ndarray:
+            return 10 ** rng.uniform(-decades, decades, count)
+
+        def converted(function: Formula) -> Formula:
+            factors = units(np.size(function(given["x0"])))
+            return lambda x: factors * function(x / of_x)
+
+        given, of_x = self.arguments(), units(len(self.start))
+        return {
+            "fun": converted(given["fun"]),
+            "x0": of_x * given["x0"],
+            "bounds": Bounds(of_x * given["bounds"].lb, of_x * given["bounds"].ub),
+            "constraints": [each | {"fun": converted(each["fun"])} for each in given["constraints"]],
+        }, of_x
+
     def error(self, x: np.ndarray) -> float:
         """Return the larger of the relative error in the objective and the constraint violation."""
         equalities = np.abs(self.equalities(*x)).max() if self.equalities else 0

@@ -93,15 +93,20 @@ def nonlinear() -> Tables:
         "qpfast.sqp": {"method": qpfast.sqp},
         "SLSQP": {"method": "SLSQP", "options": {"ftol": 1e-10, "maxiter": 500}},
     }
-    runs, missed = {}, {}
+    runs, missed, rescaled = {}, {}, dict.fromkeys(methods, 0)
     for name, method in with_progress(methods.items(), "nonlinear"):
         runs[name] = {k: _timed(partial(minimize, **problem.arguments(), **method)) for k, problem in PROBLEMS.items()}
         missed[name] = [k for k, (_, r) in runs[name].items() if not (r.success and PROBLEMS[k].error(r.x) <= 1e-6)]
+        for k, problem in PROBLEMS.items():
+            arguments, units = problem.in_units(np.random.default_rng(k), 6)
+            result = minimize(**arguments, **method)
+            rescaled[name] += bool(result.success and problem.error(result.x / units) <= 1e-6)
     both = PROBLEMS.keys() - {k for numbers in missed.values() for k in numbers}
     rows = [
         {
             "method": name,
             "reached": f"{len(PROBLEMS) - len(missed[name])} of {len(PROBLEMS)}",
+            "in random units": rescaled[name],
             "missed": " ".join(map(str, missed[name])),
             "evaluations where both did": sum(runs[name][k][1].nfev for k in both),
             "seconds there": sum(runs[name][k][0] for k in both),

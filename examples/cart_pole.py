@@ -40,9 +40,8 @@ controller = qpfast.NonlinearMPC(
 run = qpfast.simulate(controller, [0, np.pi, 0, 0], 100)
 print(f"final angle {abs(run.y[-1, 1]):.3f} rad, farthest from the centre {np.abs(run.y[:, 0]).max():.3f} m")
 assert run.prepare_seconds is not None
-print(
-    f"median µs: {1e6 * np.median(run.prepare_seconds):.0f} to prepare, {1e6 * np.median(run.tick_seconds):.0f} to respond"
-)
+preparation, feedback = 1e6 * np.median([run.prepare_seconds, run.tick_seconds], axis=1)
+print(f"a median tick takes {preparation:.0f} µs to prepare and {feedback:.0f} µs to respond")
 
 run.plot(["position (m)", "angle (rad)", "speed (m/s)", "spin (rad/s)"], ["force (N)"])
 plt.show()

@@ -35,9 +35,8 @@ cyclist = np.c_[30 + 0.3 * np.arange(TICKS + 25), np.full(TICKS + 25, -1)]
 run = qpfast.simulate(controller, [0, 0, 0, SPEED], TICKS, y_ref=[0, SPEED, 0], d=cyclist, preview=True)
 assert run.prepare_seconds is not None
 print(f"least distance {run.y[:, 2].min():.3f} m")
-print(
-    f"median µs: {1e6 * np.median(run.prepare_seconds):.0f} to prepare, {1e6 * np.median(run.tick_seconds):.0f} to respond"
-)
+preparation, feedback = 1e6 * np.median([run.prepare_seconds, run.tick_seconds], axis=1)
+print(f"a median tick takes {preparation:.0f} µs to prepare and {feedback:.0f} µs to respond")
 
 run.plot()
 plt.show()

@@ -139,9 +139,7 @@ def simulate(
     if d is not None and not own.nd:
         raise QPFastError(f"{mistakes.no_disturbance_model()}. An unmeasured one is passed as disturbance")
     first_input = own.first_input if u_prev is None else conversion.to_vector(u_prev, "u_prev", own.nu)
-    process = SimulatedPlant(
-        plant, own, x0, first_input, controller._model if hasattr(controller, "_planner") else None
-    )
+    process = SimulatedPlant(plant, own, x0, first_input, getattr(controller, "_nonlinear_model", None))
     per_tick = 8 * (5 * process.size + 8 * own.ny + 5 * own.nu + own.nd + 6)
     footprint.require_bytes(steps * per_tick, max(own.max_memory, DEFAULT_MEMORY), "a simulation this long")
     given = {"d": d, "y_ref": y_ref, "u_ref": u_ref, "y_price": y_price, "u_price": u_price}

@@ -55,7 +55,7 @@ class NonlinearMPC(Settings, Reporting):
         self._arguments = {name: value for name, value in locals().items() if name not in ("self", "options")}
         self._reject_model_options(options)
         mistakes.require_known(options, NonlinearOptions.__optional_keys__)
-        model = self._model = NonlinearModel(self._arguments)
+        model = self._nonlinear_model = NonlinearModel(self._arguments)
         max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
         nx, rows, columns = model.nx, 3 * model.nx + (model.ny or 0), model.nx + model.nu + model.nd + 8
         needed = 8 * 8 * (validation.checked_count(horizon, "horizon", 1) + 1) * rows * columns
@@ -67,7 +67,7 @@ class NonlinearMPC(Settings, Reporting):
 
     def _start(self, regulator: Regulator) -> None:
         linearizations = validation.checked_count(self._arguments["max_linearizations"], "max_linearizations", 1)
-        self._regulator, self._planner = regulator, Planner(self._model, regulator, linearizations)
+        self._regulator, self._planner = regulator, Planner(self._nonlinear_model, regulator, linearizations)
 
     def _reject_model_options(self, options: Mapping[str, object]) -> None:
         if names := options.keys() & LINEARIZED:
@@ -109,7 +109,7 @@ class NonlinearMPC(Settings, Reporting):
         y_price: Numbers = None,
     ) -> Array:
         """Return the next input, as `MPC.step` does."""
-        if d is not None and not self._model.nd:
+        if d is not None and not self._nonlinear_model.nd:
             raise QPFastError("d is given, but nd is 0; with nd, the model's functions take (x, u, d)")
         return self._planner.step(x, y_ref, u_ref, d, u_prev, u_price, y_price)
 
@@ -120,12 +120,12 @@ class NonlinearMPC(Settings, Reporting):
 
     def __reduce__(self) -> tuple[Any, ...]:
         data = {"arguments": self._arguments, "mpc": stored(self._regulator), "state": self._planner.memory()}
-        return storage.reduce(self, "NonlinearMPC", data, ("_arguments", "_model", "_regulator", "_planner"))
+        return storage.reduce(self, "NonlinearMPC", data, ("_arguments", "_nonlinear_model", "_regulator", "_planner"))
 
 
 def _from_stored(kind: type[NonlinearMPC], data: storage.Stored) -> NonlinearMPC:
     controller = NonlinearMPC.__new__(kind)
-    controller._arguments, controller._model = data["arguments"], NonlinearModel(data["arguments"])
+    controller._arguments, controller._nonlinear_model = data["arguments"], NonlinearModel(data["arguments"])
     controller._start(restored(data["mpc"]))
     controller._planner.recall(**data["state"])
     return controller

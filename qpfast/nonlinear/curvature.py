@@ -9,6 +9,17 @@ from qpfast.nonlinear.thresholds import MODEL_CURVATURE
 
 POWELL_DAMPING = 0.2
 MOST_STIFFENING = 10.0
+LONGEST_FIRST_STEP = 100.0
+TIED_SHARE = 0.1  # of the typical curvature, for a variable that constraints may drag along
+
+
+def first_model(derivatives: Array, curvatures: Array) -> Array:
+    """The objective's curvature along each variable, or else what makes a step about as long as the variable."""
+    slope, curvature = np.abs(derivatives[0]), curvatures[0]
+    diagonal = np.maximum(np.abs(curvature), slope / np.where(curvature > 0, LONGEST_FIRST_STEP, 1))
+    typical = np.median(diagonal[diagonal > 0]) if (diagonal > 0).any() else 1.0
+    is_tied = (derivatives[1:] != 0).any(axis=0) | (curvatures[1:] != 0).any(axis=0)
+    return np.diag(np.where(diagonal > 0, np.maximum(diagonal, TIED_SHARE * typical * is_tied), typical))
 
 
 def damped_bfgs(H: Array, step: Array, gradient_change: Array, length: float) -> Array:
@@ -49,7 +60,9 @@ def _is_definite(H: Array) -> bool:
 
 
 def _with_positive_eigenvalues(H: Array) -> Array:
-    eigenvalues, vectors = linalg.eigh(H)
+    units = np.sqrt(np.abs(H.diagonal()))
+    units = np.where(units > 0, units, units.max() or 1.0)
+    eigenvalues, vectors = linalg.eigh(H / np.outer(units, units))
     sizes = np.abs(eigenvalues)
-    root = vectors * np.sqrt(sizes.clip(100 * MODEL_CURVATURE * sizes.max() or 1.0))
+    root = units[:, None] * vectors * np.sqrt(sizes.clip(100 * MODEL_CURVATURE * sizes.max() or 1.0))
     return root @ root.T

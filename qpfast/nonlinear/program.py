@@ -1,133 +1,77 @@
-"""A nonlinear program in SciPy's terms, as one objective and one vector of constraints with two sides."""
+"""A nonlinear program as one objective and one vector of constraints with two sides, in units of its own."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion, footprint, validation
+from qpfast.core.input import conversion, footprint
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Array, Numbers
 from qpfast.nonlinear import differences
+from qpfast.nonlinear.scipy_forms import Function, list_constraints, read_bounds, read_constraint, read_sides
 
 HESSIAN_STEP = 1e-4  # long enough for a Jacobian that is itself a finite difference
 
 
-@dataclass
-class Function:
-    """A vector function. `hessian(x, weights)` is that of the weighted sum of its entries."""
-
-    name: str
-    value: Callable[[Array], Numbers]
-    derivative: Callable[[Array], Numbers] | None
-    hessian: Callable[[Array, Array], Any] | None
-    lower: Numbers = -np.inf
-    upper: Numbers = np.inf
-    size: int = -1
-
-
-def _given(callback: Any, args: tuple[Any, ...] = ()) -> Callable[..., Numbers] | None:
-    """SciPy marks a derivative that is to be estimated by None, a string or a strategy object."""
-    return (lambda *arguments: callback(*arguments, *args)) if callable(callback) else None
-
-
-def read_objective(fun: Any, jac: Any, hess: Any, hessp: Any, args: tuple[Any, ...]) -> Function:
-    def hessian(x: Array, weights: Array) -> Numbers:
-        return hess(x, *args) if callable(hess) else [hessp(x, unit, *args) for unit in np.eye(len(x))]
-
-    known = hessian if callable(hess) or callable(hessp) else None
-    if jac is True:
-        return Function("the objective", lambda x: fun(x, *args)[0], lambda x: fun(x, *args)[1], known, size=1)
-    return Function("the objective", lambda x: fun(x, *args), _given(jac, args), known, size=1)
-
-
-def _read_constraint(given: Any, name: str, n: int) -> Function:
-    if isinstance(given, optimize.LinearConstraint):
-        footprint.require_problem(n, given.A.shape[0], DEFAULT_MEMORY)
-        A = conversion.to_matrix(given.A, name, given.A.shape[0], n)
-        return Function(name, lambda x: A @ x, lambda x: A, lambda x, weights: np.zeros((n, n)), given.lb, given.ub)
-    if isinstance(given, optimize.NonlinearConstraint):
-        return Function(name, given.fun, _given(given.jac), _given(given.hess), given.lb, given.ub)
-    kind = str(given.get("type")).lower() if isinstance(given, dict) else None
-    if kind not in ("eq", "ineq") or not callable(given.get("fun")):
-        raise QPFastError(
-            f'{name} must be a LinearConstraint, a NonlinearConstraint, or a dict with "fun" and a "type" '
-            'of "eq" or "ineq"'
-        )
-    args = tuple(given.get("args", ()))
-    upper = 0 if kind == "eq" else np.inf
-    return Function(name, lambda x: given["fun"](x, *args), _given(given.get("jac"), args), None, 0, upper)
-
-
-def _read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
-    if bounds is None:
-        bounds = optimize.Bounds()
-    elif not isinstance(bounds, optimize.Bounds):
-        if any(np.shape(pair) != (2,) for pair in bounds):
-            raise QPFastError("bounds must be a Bounds object or a sequence of (lower, upper) pairs")
-        bounds = optimize.Bounds(
-            [-np.inf if low is None else low for low, _ in bounds],
-            [np.inf if high is None else high for _, high in bounds],
-        )
-    return _read_sides(bounds.lb, bounds.ub, "bounds", n)
-
-
-def _read_sides(lower: Any, upper: Any, name: str, size: int) -> tuple[Array, Array]:
-    names = f"{name}.lb", f"{name}.ub"
-    low, high = (
-        conversion.to_vector(np.squeeze(side), label, size, True) for side, label in zip((lower, upper), names)
-    )
-    validation.check_sides(low, high, *names, 0)
-    return low, high
-
-
 class Program:
-    """Evaluates the objective as entry 0 and the constraints after it, and counts the objective's evaluations."""
+    """Evaluates the objective as entry 0 and the constraints after it, and counts the objective's evaluations.
+
+    All that it takes and returns is in `x_units` and `units`, which are powers of two.
+    """
 
     def __init__(self, objective: Function, constraints: Any, bounds: Any, x0: Numbers) -> None:
         footprint.require_problem(math.prod(conversion.shape_of(x0, "x0")), 0, DEFAULT_MEMORY)
         x0 = conversion.require_finite(conversion.to_real(x0, "x0").ravel(), "x0")
         if len(x0) == 0:
             raise QPFastError("x0 is empty")
-        listed = [] if constraints is None else constraints if isinstance(constraints, list | tuple) else [constraints]
-        self._functions = [
-            objective,
-            *(_read_constraint(c, f"constraints[{i}]", len(x0)) for i, c in enumerate(listed)),
-        ]
-        self.bounds = _read_bounds(bounds, len(x0))
-        self.central = False
+        listed = enumerate(list_constraints(constraints))
+        self._functions = [objective, *(read_constraint(given, f"constraints[{i}]", len(x0)) for i, given in listed)]
+        self.bounds, self.x_units = read_bounds(bounds, len(x0)), np.ones(len(x0))
         self.nfev = self.njev = self.nhev = 0
         self.x0 = x0.clip(*self.bounds)
-        self.values0 = self.values(self.x0)
+        self.values0 = np.concatenate([self._value(function, self.x0) for function in self._functions])
         footprint.require_problem(len(x0), len(self.values0), DEFAULT_MEMORY)
-        sides = [_read_sides(f.lower, f.upper, f.name, f.size) for f in self._functions]
+        sides = [read_sides(f.lower, f.upper, f.name, f.size) for f in self._functions]
         self.lower, self.upper = (np.concatenate(side)[1:] for side in zip(*sides))
-        self._splits = np.cumsum([function.size for function in self._functions])[:-1]
+        self.units, self._splits = np.ones(len(self.values0)), np.cumsum([f.size for f in self._functions])[:-1]
+        self.is_differenced = np.concatenate([np.full(f.size, f.derivative is None) for f in self._functions])
+
+    def rescale(self, x_units: Array, units: Array) -> None:
+        self.x_units, self.units = self.x_units * x_units, self.units * units
+        self.x0, self.bounds = self.x0 / x_units, (self.bounds[0] / x_units, self.bounds[1] / x_units)
+        self.values0, self.lower, self.upper = self.values0 / units, self.lower / units[1:], self.upper / units[1:]
 
     @property
     def has_hessian(self) -> bool:
         return self._functions[0].hessian is not None
 
-    @property
-    def uses_differences(self) -> bool:
-        return any(function.derivative is None for function in self._functions)
-
     def values(self, x: Array) -> Array:
-        return np.concatenate([self._value(function, x) for function in self._functions])
+        return np.concatenate([self._value(function, x) for function in self._functions]) / self.units
 
-    def derivatives(self, x: Array, values: Array) -> Array:
+    def derivatives(self, x: Array, values: Array, steps: Array) -> Array:
+        """Those that are not given come from forward differences."""
         self.njev += 1
-        parts = zip(self._functions, np.split(values, self._splits))
-        return np.vstack([self._derivative(function, x, value, self.central) for function, value in parts])
+        parts = zip(self._functions, np.split(values * self.units, self._splits))
+        return np.vstack([self._derivative(f, x, value, steps, False) for f, value in parts]) / self.units[:, None]
 
-    def lagrangian_hessian(self, x: Array, multipliers: Array) -> Array:
+    def given_derivatives(self, x: Array) -> Array:
+        """The others are left zero."""
+        return self.derivatives(x, self.values0, 0 * x)
+
+    def probe(self, x: Array, values: Array, given: Array, j: int, step: float) -> tuple[Array, Array]:
+        """Return each function's slope along variable j, to second order, and its curvature."""
+        twice = bool(self.is_differenced.any())
+        slope, curvature, taken = differences.along(self.values, x, values, self.bounds, j, step, twice)
+        if taken and not twice:
+            curvature = differences.beyond_rounding(2 * (slope - given[:, j]) / taken, values, slope, x[j], taken)
+        return np.where(self.is_differenced, slope, given[:, j]), curvature
+
+    def lagrangian_hessian(self, x: Array, multipliers: Array, sizes: Array) -> Array:
         self.nhev += 1
-        parts = zip(self._functions, np.split(np.r_[1, multipliers], self._splits))
-        total = np.sum([self._hessian(function, x, weights) for function, weights in parts if weights.any()], axis=0)
+        parts = zip(self._functions, np.split(np.r_[1, multipliers] / self.units, self._splits))
+        total = np.sum([self._hessian(f, x, weights, sizes) for f, weights in parts if weights.any()], axis=0)
         return 0.5 * (total + total.T)
 
     def violation(self, constraint_values: Array) -> Array:
@@ -135,37 +79,46 @@ class Program:
         return constraint_values - constraint_values.clip(self.lower, self.upper)
 
     def per_constraint(self, multipliers: Array) -> list[Array]:
-        return np.split(np.r_[1, multipliers], self._splits)[1:]
+        """In the caller's units."""
+        return np.split(np.r_[1, multipliers] * self.units[0] / self.units, self._splits)[1:]
 
     def name_of_first_not_finite(self, entries: Array) -> str:
         parts = zip(self._functions, np.split(entries, self._splits))
         return next(function.name for function, part in parts if not np.isfinite(part).all())
 
+    # These return values in the caller's units, and their derivatives by the scaled x.
+
     def _value(self, function: Function, x: Array) -> Array:
         self.nfev += function is self._functions[0]
-        value = conversion.to_real(function.value(x.copy()), function.name).flatten()
+        value = conversion.to_real(function.value(x * self.x_units), function.name).flatten()
         function.size = len(value) if function.size < 0 else function.size
         if len(value) != function.size:
-            raise QPFastError(f"{function.name} returned {len(value)} values, but {function.size} are needed")
+            needed = "it must return a scalar" if function is self._functions[0] else f"{function.size} are needed"
+            raise QPFastError(f"{function.name} returned {len(value)} values, but {needed}")
         return value
 
-    def _derivative(self, function: Function, x: Array, value: Array | None, central: bool) -> Array:
-        if function.derivative is not None:
-            given, name = function.derivative(x.copy()), f"the derivative of {function.name}"
-            if function.size == 1:
-                return conversion.to_vector(given, name, len(x))[None].copy()
-            return conversion.to_matrix(given, name, function.size, len(x))
-        value = self._value(function, x) if value is None else value
-        step = differences.CENTRAL_STEP if central else differences.FORWARD_STEP
-        return differences.jacobian(lambda point: self._value(function, point), x, value, self.bounds, step, central)
+    def _derivative(self, function: Function, x: Array, value: Array | None, steps: Array, twice: bool) -> Array:
+        if function.derivative is None:
+            value = self._value(function, x) if value is None else value
+            return self._difference(lambda point: self._value(function, point), x, value, steps, twice)
+        given, name = function.derivative(x * self.x_units), f"the derivative of {function.name}"
+        if function.size == 1:
+            return conversion.to_vector(given, name, len(x))[None] * self.x_units
+        return conversion.to_matrix(given, name, function.size, len(x)) * self.x_units
 
-    def _hessian(self, function: Function, x: Array, weights: Array) -> Array:
+    def _difference(self, function: Any, x: Array, value: Array, steps: Array, twice: bool) -> Array:
+        return np.column_stack(
+            [differences.along(function, x, value, self.bounds, j, h, twice)[0] for j, h in enumerate(steps)]
+        )
+
+    def _hessian(self, function: Function, x: Array, weights: Array, sizes: Array) -> Array:
         if function.hessian is not None:
-            given = function.hessian(x.copy(), weights)
+            given = function.hessian(x * self.x_units, weights)
             dense = given @ np.eye(len(x)) if hasattr(given, "matvec") else given
-            return conversion.to_matrix(dense, f"the Hessian of {function.name}", len(x), len(x))
+            name, factor = f"the Hessian of {function.name}", weights[0] if function is self._functions[0] else 1
+            return factor * conversion.to_matrix(dense, name, len(x), len(x)) * np.outer(self.x_units, self.x_units)
 
         def gradient(point: Array) -> Array:
-            return weights @ self._derivative(function, point, None, True)
+            return weights @ self._derivative(function, point, None, differences.CENTRAL_STEP * sizes, True)
 
-        return differences.jacobian(gradient, x, gradient(x), self.bounds, HESSIAN_STEP, False)
+        return self._difference(gradient, x, gradient(x), HESSIAN_STEP * sizes, False)

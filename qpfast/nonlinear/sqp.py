@@ -1,12 +1,13 @@
 """Sequential quadratic programming as a method for `scipy.optimize.minimize`."""
 
 import inspect
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from qpfast.core.input import validation
+from qpfast.core.input import conversion, validation
 from qpfast.core.types import Array, Numbers
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
     Constraint: TypeAlias = LinearConstraint | NonlinearConstraint | dict[str, Any]
 
+# `ftol` bounds changes of the objective, which near a minimum are about the square of what `tol` bounds.
+FINEST_FTOL, COARSEST_FTOL = 1e-9, 1e-3
 MESSAGES = {
     "CONVERGED": "The optimality conditions hold.",
     "ITERATION_LIMIT": "The iteration limit was reached.",
@@ -23,7 +26,7 @@ MESSAGES = {
     "NOT_FINITE": "NaN or an infinity was returned by {culprit}.",
     "STALLED": "No step makes progress. The functions may not be smooth, or a given derivative may be wrong.",
     "DIVERGED": "The iterates diverge; the problem may be unbounded.",
-    "STOPPED": "The callback raised StopIteration.",
+    "STOPPED": "`callback` raised `StopIteration`.",
 }
 
 
@@ -32,12 +35,12 @@ def _report(iteration: "Iteration", count: int) -> "OptimizeResult":
 
     program, at = iteration.program, iteration.at
     return OptimizeResult(
-        x=at.x.copy(),
-        fun=float(at.values[0]),
-        jac=at.derivatives[0].copy(),
-        maxcv=iteration.violation,
+        x=at.x * program.x_units,
+        fun=float(at.values[0] * program.units[0]),
+        jac=at.derivatives[0] * program.units[0] / program.x_units,
+        maxcv=float(np.abs(program.violation(at.values[1:]) * program.units[1:]).max(initial=0)),
         multipliers=program.per_constraint(iteration.y),
-        bound_multipliers=iteration.z.copy(),
+        bound_multipliers=iteration.z * program.units[0] / program.x_units,
         nit=count,
         nfev=program.nfev,
         njev=program.njev,
@@ -45,11 +48,23 @@ def _report(iteration: "Iteration", count: int) -> "OptimizeResult":
     )
 
 
-def _wants_result(callback: Callable[..., Any]) -> bool:
+def _notify(callback: Callable[..., Any], result: "OptimizeResult") -> None:
+    """Call it in whichever of SciPy's three forms it has."""
     try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        parameters = inspect.signature(callback).parameters
     except ValueError:
-        return False
+        parameters = inspect.Signature().parameters
+    required = [p for p in parameters.values() if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    if set(parameters) == {"intermediate_result"}:
+        callback(intermediate_result=result)
+    elif len(required) != 2:
+        callback(result.x)
+    elif callback(result.x.copy(), result):
+        raise StopIteration
+
+
+def _read_step(step: Numbers, name: str, n: int) -> Array:
+    return np.abs(conversion.require_finite(conversion.to_vector(0 if step is None else step, name, n, True), name))
 
 
 def sqp(
@@ -60,43 +75,60 @@ def sqp(
     jac: Callable[..., Numbers] | bool | str | None = None,
     hess: "Callable[..., Any] | str | HessianUpdateStrategy | None" = None,
     hessp: Callable[..., Numbers] | None = None,
-    bounds: "Bounds | Sequence[Sequence[float | None]] | Array | None" = None,
-    constraints: "Constraint | Sequence[Constraint] | None" = (),
+    bounds: "Bounds | Iterable[Sequence[float | None]] | Array | None" = None,
+    constraints: "Constraint | Iterable[Constraint] | None" = (),
     callback: Callable[..., Any] | None = None,
     tol: float | None = None,
     maxiter: int = 500,
     disp: bool = False,
+    ftol: float | None = None,
+    eps: Numbers = None,
+    finite_diff_rel_step: Numbers = None,
+    iprint: int = 2,
+    workers: object = None,
+    **unknown: object,
 ) -> "OptimizeResult":
     """Find a local minimum of a smooth function: ``scipy.optimize.minimize(fun, x0, method=qpfast.sqp, ...)``.
 
-    The arguments are SciPy's. `tol` (1e-8) bounds the constraint violation, and the relative errors in
-    stationarity and complementarity. In the result, `multipliers` has one array per constraint and, with
+    The arguments are SciPy's. The options of SLSQP are taken too. `tol` (1e-8) bounds the relative errors in
+    feasibility, stationarity and complementarity. In the result, `multipliers` has one array per constraint and, with
     `bound_multipliers`, satisfies ``jac + J'y + z = 0``, positive at an upper side. See docs/nonlinear.md.
     """
     # Importing scipy.optimize takes longer than all of qpfast, and a controller never needs it.
-    from qpfast.nonlinear.iteration import Exit, Iteration
-    from qpfast.nonlinear.program import Program, read_objective
+    from scipy.optimize import OptimizeWarning
 
-    maxiter = validation.checked_count(maxiter, "maxiter", 0)
+    from qpfast.nonlinear.iteration import Exit, Iteration
+    from qpfast.nonlinear.program import Program
+    from qpfast.nonlinear.scipy_forms import read_objective
+
+    if unknown:
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+    maxiter = int(validation.checked_number(maxiter, "maxiter", 0, 1e18))
     tol = 1e-8 if tol is None else validation.checked_number(tol, "tol", 1e-16, 1)
+    if ftol is not None:
+        tol = min(max(validation.checked_number(ftol, "ftol", 0), FINEST_FTOL), COARSEST_FTOL)
     objective = read_objective(fun, jac, hess, hessp, args if isinstance(args, tuple) else (args,))
     with np.errstate(all="ignore"):
-        iteration, count = Iteration(Program(objective, constraints, bounds, x0), tol), 0
+        program = Program(objective, constraints, bounds, x0)
+        steps = (
+            _read_step(eps, "eps", len(program.x0)),
+            _read_step(finite_diff_rel_step, "finite_diff_rel_step", len(program.x0)),
+        )
+        iteration, count = Iteration(program, tol, *steps), 0
         verdict = iteration.start()
         while verdict is None and count < maxiter:
             verdict, count = iteration.advance(), count + 1
-            if disp:
-                print(f"{count:4}  objective {iteration.at.values[0]:.10g}  violation {iteration.violation:.2e}")
+            if disp and iprint > 1:
+                result = _report(iteration, count)
+                print(f"{count:4}  objective {result.fun:.10g}  violation {result.maxcv:.2e}")
             try:
-                if callback is not None and _wants_result(callback):
-                    callback(intermediate_result=_report(iteration, count))
-                elif callback is not None:
-                    callback(iteration.at.x.copy())
+                if callback is not None:
+                    _notify(callback, _report(iteration, count))
             except StopIteration:
                 verdict = Exit.STOPPED
         verdict, result = Exit.ITERATION_LIMIT if verdict is None else verdict, _report(iteration, count)
     message = MESSAGES[verdict.name].format(violation=result.maxcv, culprit=iteration.culprit)
     result.update(status=int(verdict), success=verdict == Exit.CONVERGED, message=message)
-    if disp:
+    if disp and iprint > 0:
         print(message)
     return result

@@ -1,6 +1,7 @@
 """A `casadi.Function` with its exact derivatives, at many points in one call."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from qpfast.core.errors import QPFastError
@@ -28,10 +29,8 @@ class Symbolic:
         starts = [sum(sizes[:i]) for i in range(len(sizes) + 1)]
         parts = [casadi.reshape(part, function.size_in(i)) for i, part in enumerate(casadi.vertsplit(z, starts))]
         value = casadi.Function("value", [z], [casadi.vec(function(*parts))])
-        try:
+        with suppress(RuntimeError):  # it calls something that has no scalar form, such as an interpolant
             value, z = value.expand(), casadi.SX.sym("z", sum(sizes))
-        except RuntimeError:  # it calls something that has no scalar form, such as an interpolant
-            pass
         self.count, y = value.numel_out(0), value(z)
         rows = casadi.densify(casadi.horzcat(y, casadi.jacobian(y, z)).T)
         self._linearized = casadi.Function("linearized", [z], [casadi.cse(rows)])

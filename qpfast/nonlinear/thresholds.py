@@ -11,7 +11,18 @@ INFEASIBLE_SLOPE = 1e-3
 # A smaller μ is lost in the rounding of the subproblem.
 LEAST_MU = 1e-14
 # Steps this short approach the error of forward differences, so central ones take over.
-CENTRAL_FROM = 1e-5
+CENTRAL_FROM = 1e-6
+# The probes that measure curvature: at the start, where they also give the first Hessian model, and near the end.
+FIRST_PROBE = 1e-3
+LAST_PROBE = 1e-5
+# A start this small beside the move that it would take to matter says nothing of the variable's size.
+NEGLIGIBLE_START = 1e-4
+# A variable or a constraint's terms that tend to zero are judged as if they had kept this share of their first size.
+SHRINKAGE = 1e-4
+# A variable that has shrunk to this share of its first size is zero.
+VANISHED = 1e-20
+# Violations vanish quadratically, so holding them to this share of tol costs little.
+FEASIBLE_SHARE = 1e-2
 # A point from which no step lowers the merit function is optimal if its errors are below this.
 ROUNDING_LIMITED = 1e-6
 # A nonlinear plan has converged when no entry moves by more than this, which is above finite-difference noise.

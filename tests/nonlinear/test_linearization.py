@@ -31,10 +31,10 @@ FORMS = {
 
 def linearized(controller, point):
     """Return the next state beside its derivatives by (x, u, d)."""
-    linearizer, nx = controller._model.linearizer(1, False), controller._model.nx
+    linearizer, nx = controller._nonlinear_model.linearizer(1, False), controller._nonlinear_model.nx
     linearizer.path[:], linearizer.hints[:] = point, np.abs(point)
     linearizer.linearize(np.inf)
-    return np.c_[linearizer.ends[0], np.delete(linearizer.transitions, nx + controller._model.nu, axis=1)]
+    return np.c_[linearizer.ends[0], np.delete(linearizer.transitions, nx + controller._nonlinear_model.nu, axis=1)]
 
 
 def integrated(rate, point, nx, duration):

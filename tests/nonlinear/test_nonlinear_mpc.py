@@ -44,7 +44,7 @@ def test_a_linear_model_gives_the_inputs_of_mpc(P):
 def test_a_converged_tick_matches_an_independent_solver(jacobians):
     controller = qpfast.NonlinearMPC(pendulum, **OPTIONS, **LIMITS, jacobians=jacobians, max_linearizations=60)
     controller.step([2, 0])
-    advance = controller._model.advance
+    advance = controller._nonlinear_model.advance
 
     def states(inputs):
         path = [np.array([2.0, 0])]

@@ -20,6 +20,45 @@ def test_hock_schittkowski(number):
     assert PROBLEMS[number].error(result.x) <= 1e-6
 
 
+@pytest.mark.parametrize("number", REACHED)
+def test_hock_schittkowski_in_any_units(number):
+    for seed in range(3):
+        arguments, units = PROBLEMS[number].in_units(np.random.default_rng([number, seed]), 8)
+        result = run(**arguments)
+        assert result.success and PROBLEMS[number].error(result.x / units) <= 1e-6
+
+
+def test_a_cusp_is_not_taken_for_the_optimum():
+    result = run(**PROBLEMS[13].arguments(), options={"maxiter": 60})
+    assert not result.success or PROBLEMS[13].error(result.x) <= 1e-6
+
+
+SHARES = np.array([0.2, 0.8])
+BUDGET = {"jac": lambda x: -SHARES / x, "bounds": [(1, 1e7)] * 2, "constraints": LinearConstraint([[1, 1]], 1e7, 1e7)}
+
+
+@pytest.mark.parametrize(
+    ("fun", "x0", "arguments", "expected"),
+    [
+        (lambda x: (x[0] / 1e9 - 1) ** 2, [5e8], {"jac": lambda x: 2 * (x / 1e9 - 1) / 1e9}, [1e9]),
+        (lambda x: -SHARES @ np.log(x), [5e6, 5e6], BUDGET, [2e6, 8e6]),
+        (lambda x: -1e10 * np.exp(-(x[0] ** 2)), [0.5], {"jac": lambda x: 2e10 * x * np.exp(-(x**2))}, [0]),
+        (lambda x: 1e5 * (np.exp(x[0]) - 2) ** 2, [1], {}, [np.log(2)]),
+        (lambda x: (x[0] - 1e6 - 1) ** 2 + (x[1] - 2) ** 2, [0, 0], {}, [1e6 + 1, 2]),
+        (lambda x: (x[0] - 1e3) ** 2 + (x[1] - 2) ** 2, [1e-12, 1e-6], {}, [1e3, 2]),
+        (lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 2 + x[0] * x[1] / 2, [1e9, -1e9], {}, [8 / 15, 28 / 15]),
+        (lambda x: (x[0] - 1) ** 4 + (x[0] - 1) ** 2, [1e5], {}, [1]),
+        (lambda x: x[0] - np.log(x[0] - 1000), [1000.5], {}, [1001]),
+        (rosen, [1e-9, 1e-3, 0], {}, [1, 1, 1]),
+        (lambda x: 1 - np.cos(x[0]) + x[1] ** 2, [1, 1], {}, [0, 0]),
+        (lambda x: -1e-9 * x[0] - x[1], [0, 0], {"constraints": LinearConstraint(np.eye(2), 0, [1e9, 2])}, [1e9, 2]),
+    ],
+)
+def test_sizes_far_from_one(fun, x0, arguments, expected):
+    result = run(fun, x0, **arguments)
+    assert result.success and result.x == pytest.approx(expected, rel=1e-6, abs=1e-6)
+
+
 def test_dependent_rows_end_at_a_local_minimum():
     result = run(**PROBLEMS[55].arguments())
     assert result.success and result.fun == pytest.approx(20 / 3)
