@@ -6,7 +6,7 @@ Reference: Hairer and Wanner, Solving Ordinary Differential Equations II (1996),
 cimport cython
 from libc.math cimport NAN, fabs, sqrt
 
-from qpfast.core.linalg.compiled cimport kernel, padded
+from qpfast.core.linalg.compiled cimport BLOCK, kernel, padded
 from qpfast.core.linalg.vectors cimport copy, set_zero
 
 cdef enum:
@@ -29,12 +29,13 @@ cdef class Radau:
     cdef double* _slopes
     cdef double* _moves         # per step, stage and state: how far it is from the substep's start
     cdef double* _changes       # the last of those
+    cdef int* _is_done          # per step
     cdef double* _ends          # the flows after the substep
 
     def __cinit__(self, Flows flows not None):
         arena = flows.arena
         self.flows, self._n = flows, STAGES * flows.nx
-        self._width = padded(self._n)
+        self._width, self._is_done = padded(self._n), arena.ints(flows.steps)
         self._system = arena.doubles(<Py_ssize_t>self._n * (self._width + flows.stride))
         self._slopes, self._ends = arena.doubles(STAGES * flows.size), arena.doubles(flows.steps * flows.size)
         self._moves, self._changes = arena.doubles(flows.steps * self._n), arena.doubles(flows.steps * self._n)
@@ -59,7 +60,8 @@ cdef class Radau:
                 flows.measure_stiffness(h)
             is_done = True
             for k in range(steps):
-                is_done &= self._improve(k, h)
+                self._is_done[k] = attempt and self._is_done[k] or self._improve(k, h)
+                is_done &= self._is_done[k]
             if is_done:
                 break
         flows.measure_stiffness(h)
@@ -114,13 +116,14 @@ cdef class Radau:
 
     cdef bint _solve_system(self) noexcept:
         """Gauss-Jordan elimination, with the pivots compared in the states' sizes."""
-        cdef int i, j, best, n = self._n, nx = self.flows.nx, stride = self._width + self.flows.stride
+        cdef int i, j, best, done, n = self._n, nx = self.flows.nx, stride = self._width + self.flows.stride
         cdef const double* sizes = self.flows.rate.domain.sizes
         cdef double* M = self._system
         cdef double* pivot
+        cdef double* row
         cdef double inverse
         for j in range(n):
-            best, pivot = j, M + j * stride
+            best, pivot, done = j, M + j * stride, j // BLOCK * BLOCK
             for i in range(j + 1, n):
                 if fabs(M[i * stride + j]) * sizes[best % nx] > fabs(M[best * stride + j]) * sizes[i % nx]:
                     best = i
@@ -128,9 +131,10 @@ cdef class Radau:
                 for i in range(stride):
                     pivot[i], M[best * stride + i] = M[best * stride + i], pivot[i]
             inverse = 1 / pivot[j]
-            for i in range(stride):
+            for i in range(done, stride):
                 pivot[i] *= inverse
             for i in range(n):
                 if i != j and M[i * stride + j] != 0:
-                    kernel.add_scaled(M + i * stride, M + i * stride, -M[i * stride + j], pivot, stride)
+                    row = M + i * stride + done
+                    kernel.add_scaled(row, row, -M[i * stride + j], pivot + done, stride - done)
         return kernel.all_finite(M, n * stride)
