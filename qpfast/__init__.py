@@ -7,6 +7,7 @@ from qpfast.core.errors import NoSolutionError, QPFastError
 from qpfast.core.linalg import compiled as _kernels
 from qpfast.core.solver import Result, Solver, solve
 from qpfast.core.status import Status
+from qpfast.export.writer import export_c
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
 from qpfast.mpc.simulation import Simulation, simulate
@@ -25,6 +26,7 @@ __all__ = [
     "Solver",
     "Status",
     "build_info",
+    "export_c",
     "simulate",
     "solve",
     "solve_batch",

@@ -78,7 +78,8 @@ class Observer:
         return np.where(missing.ravel(), np.nan, values)
 
     def design_target(self, transition: Array, rows: Array, penalties: Array) -> TargetDesign:
-        return design_target(self._formulation, self._sizes, transition, rows, penalties)
+        self.target = design_target(self._formulation, self._sizes, transition, rows, penalties)
+        return self.target
 
     @np.errstate(all="ignore")
     def design_filter(self) -> FilterDesign:

@@ -324,6 +324,29 @@ cdef class Regulator:
             copy(self._signals.past, data_of(past), self._stages.nx)
             self._signals.has_past = True
 
+    def effects(self, state, y_ref, u_ref, d, u_price, y_price, last_state_price):
+        """Return g and the rows' offsets for (previous u, x) and the signals, bypassing any estimator."""
+        cdef Signals signals = self._signals
+        cdef TickMaps maps = self._forms.in_use.maps
+        last_state_price = read_finite_vector(last_state_price, "the price", self._stages.nx)
+        signals.read_previous_input(state[:self._stages.nu], NULL)
+        signals.read_state(state[self._stages.nu:])
+        signals.read_references(y_ref, u_ref, d)
+        signals.read_prices(u_price, y_price)
+        signals.row_prices, signals.state_prices = NULL, data_of(last_state_price)
+        signals.version += 1
+        try:
+            maps.evaluate()
+        finally:
+            signals.state_prices = NULL
+            signals.version += 1
+        return new_vector(maps.vector, maps.n), new_vector(maps.vector + maps.width, maps.m)
+
+    def listed_limits(self):
+        """Return for each place its lower and its upper limit, and its linear and its quadratic penalty."""
+        cdef int count = self._stages.places
+        return (*new_matrix(self._stages.sides, count, 2, count), *new_matrix(self._stages.penalties, count, 2, count))
+
     def first_limits(self):
         """Return the lower and the upper limits on the next input and the output after it, in two rows."""
         cdef Stages stages = self._stages

@@ -1,0 +1,1 @@
+"""A controller as C: the runtime, and the writer of its data."""
