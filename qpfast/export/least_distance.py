@@ -11,6 +11,8 @@ from qpfast.export.thresholds import NO_REACH
 class LeastDistance(NamedTuple):
     normals: Array
     units: Array  # what one of each row is, in the user's terms
+    weakness: Array  # how many times shorter it was than the longest row of its quantity
+    offsets: Array  # the size of what is taken off its sides
     linear: Array  # the multiplier at which a row gives way
     softness: Array  # its violation per further multiplier
 
@@ -28,7 +30,9 @@ class LeastDistance(NamedTuple):
 
 
 @np.errstate(divide="ignore")
-def least_distance(rows: Array, quantities: Indices, linear: Array, quadratic: Array) -> LeastDistance:
+def least_distance(
+    rows: Array, quantities: Indices, linear: Array, quadratic: Array, bases: Array | float = 0
+) -> LeastDistance:
     """`rows` are on v. The penalties are as for `Solver`."""
     lengths, widest = np.linalg.norm(rows, axis=1), np.zeros(quantities.max(initial=0) + 1)
     np.maximum.at(widest, quantities, lengths)
@@ -36,6 +40,7 @@ def least_distance(rows: Array, quantities: Indices, linear: Array, quadratic: A
     units = np.where(moves, lengths, np.where(widest > 0, widest, 1)[quantities])
     is_soft = (linear + quadratic > 0) & (linear + quadratic < np.inf)
     softness = np.where(is_soft, 1 / (quadratic * units**2), 0)
+    normals, weakness = rows / units[:, None] * moves[:, None], np.where(moves, widest[quantities] / units, 1)
     return LeastDistance(
-        rows / units[:, None] * moves[:, None], units, np.where(is_soft, linear * units, np.inf), softness
+        normals, units, weakness, np.abs(bases) / units, np.where(is_soft, linear * units, np.inf), softness
     )

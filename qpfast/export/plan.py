@@ -59,10 +59,10 @@ class Plan:
         places, listed = places[self._kept], regulator.listed_limits()
         self.steps, self.quantities = np.array([twin.place(place) for place in places]).T
         self.lower, self.upper = listed[0][places], listed[1][places]
-        self.problem = least_distance(self._rows, self.quantities, listed[2][places], listed[3][places])
         self.y_rows = self.sizes.horizon + twin.feeds_through
         self._origins = self._operating_point()
         self.bases = self._values(self._origins)
+        self.problem = least_distance(self._rows, self.quantities, listed[2][places], listed[3][places], self.bases)
         self.effects = {name: self._given_effects(name, name in previewed, has_prices) for name in GIVEN}
         nu, nd = self.sizes.nu, self.sizes.nd
         self.effects["u_prev"] = self._held_effects("state", slice(nu))

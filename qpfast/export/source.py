@@ -66,11 +66,8 @@ class Source:
         lengths = ((problem.normals != 0) * np.arange(1, n + 1)).max(axis=1, initial=0)
         self.reals(f"{name}_normals", problem.normals[np.arange(n) < lengths[:, None]])
         self.integers(f"{name}_starts", np.r_[0, np.cumsum(lengths)])
-        self.reals(f"{name}_units", problem.units)
-        if is_soft:
-            self.reals(f"{name}_linear", problem.linear)
-            self.reals(f"{name}_softness", problem.softness)
-        arrays = f"{name}_normals, {name}_starts, {name}_units, " + (
-            f"{name}_linear, {name}_softness" if is_soft else "0, 0"
-        )
+        fields = ("units", "weakness", "offsets", "linear", "softness")[: 5 if is_soft else 3]
+        for field in fields:
+            self.reals(f"{name}_{field}", getattr(problem, field))
+        arrays = ", ".join([*(f"{name}_{field}" for field in ("normals", "starts", *fields)), *"00"[len(fields) - 3 :]])
         self.add(f"static const problem {name}_problem = {{{n}, {m}, {problem.capacity}, {arrays}}};")

@@ -26,6 +26,12 @@ static real terms_of(const solver *s, int j, real limit, real size) {
     return magnitude(s->centre[j]) + magnitude(limit) + size + TINY;
 }
 
+/* The violation that the rounding of the measurement can cause. Removing it from a weak row would drag v far. */
+static real leeway(const solver *s, int j, real limit, real size) {
+    const real weakness = s->data->weakness[j], terms = terms_of(s, j, limit, size);
+    return clamp(ROUNDING * weakness, 0, GRACE) * terms + ROUNDING * (s->data->offsets[j] + size * (weakness - 1));
+}
+
 /* How far a multiplier can go in a direction before it meets the end of its range. */
 static real room(const solver *s, int j, real direction) {
     const real force = sign_of(s, j) * s->multiplier[j];
@@ -103,7 +109,7 @@ static int price(const solver *s, real distance, progress *p) {
         } else {
             continue;
         }
-        if (wrong > most && wrong > ROUNDING * terms_of(s, j, limit, p->size)) most = wrong, best = j;
+        if (wrong > most && wrong > leeway(s, j, limit, p->size)) most = wrong, best = j;
     }
     for (int i = 0; i < *s->count; i++) {
         const int j = s->members[i];

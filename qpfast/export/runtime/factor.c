@@ -9,6 +9,8 @@ typedef struct {
     const real *normals; /* without their trailing zeros */
     const int32_t *starts;
     const real *units;    /* what one of each row is, in the user's terms */
+    const real *weakness; /* how many times less the inputs move it than the same quantity at its best step */
+    const real *offsets;  /* the size of what has been taken off its sides */
     const real *linear;   /* the multiplier at which a row gives way; null if all rows are hard */
     const real *softness; /* its violation per further multiplier; endless without a quadratic penalty */
 } problem;
