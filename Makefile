@@ -15,7 +15,7 @@ define test-with
 	$(VENV)/$1/bin/python -m pytest $3
 endef
 
-.PHONY: demo test floors bench lint sanitize clean
+.PHONY: demo test test-embedded test-aarch64 floors bench bench-embedded lint sanitize clean
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/built $(VENV)/has-demo
@@ -24,6 +24,13 @@ demo: $(VENV)/built $(VENV)/has-demo
 test: $(VENV)/built $(VENV)/has-test
 	$(BIN)/python -m pytest $(ARGS)
 
+test-embedded: $(VENV)/built $(VENV)/has-test
+	@$(BIN)/python -c "from bench.embedded.programs import *; has_tools() or exit(ADVICE)"
+	$(BIN)/python -m pytest tests/export/test_cortex_m.py $(ARGS)
+
+test-aarch64: $(VENV)/has-build
+	PYTHON=$(BIN)/python .ci/aarch64 $(ARGS)
+
 # The oldest allowed CVXPY needs a newer NumPy than the oldest allowed, hence two environments.
 floors: $(VENV)/built
 	$(call test-with,oldest,core= control= qpsolvers= peers=,$(FLOOR_TESTS))
@@ -31,6 +38,11 @@ floors: $(VENV)/built
 
 bench: $(VENV)/built $(VENV)/has-bench
 	$(BIN)/python -m bench $(ARGS)
+
+bench-embedded: $(VENV)/built $(VENV)/has-bench
+	rm -rf build/daqp && $(BIN)/python -m pip download -q --no-deps --no-binary daqp -d build/daqp 'daqp==0.11.*'
+	tar -xf build/daqp/*.tar.gz -C build/daqp --strip-components 1
+	DAQP_SOURCE=build/daqp $(BIN)/python -m bench embedded
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -57,7 +57,9 @@ def _write_estimator(source: Source, plan: Plan, quantities: int, has_preview: b
     def cheapened(moves: Array, first: int) -> Array:
         """Lengthen the moves from that one on, until each is far the cheapest way to change any row that it changes."""
         own, others = np.abs(moves[first:, rows]), np.linalg.norm(moves[:first, rows], axis=0)
-        shares = np.divide(own, others, out=np.zeros_like(own), where=others > 0).max(axis=1, initial=0)
+        by_row = np.divide(own, others, out=np.zeros_like(own), where=others > 0)
+        most, least = by_row.max(axis=1, initial=0), np.where(by_row > 0, by_row, np.inf).min(axis=1, initial=np.inf)
+        shares = least.clip(most * np.finfo(source.precision.dtype).eps ** 0.25, most)  # as far as the digits allow
         return np.vstack(
             [
                 moves[:first],

@@ -19,7 +19,7 @@ from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
 
 # Of the runtime, and of its estimator, on a Cortex-M with GCC at -O2. `make test-embedded` checks that they suffice.
-CODE_BYTES, ESTIMATOR_BYTES = 9000, 5000
+CODE_BYTES, ESTIMATOR_BYTES = {"single": 9000, "double": 12000}, 5000
 
 
 class Export(NamedTuple):
@@ -133,5 +133,7 @@ def export_c(
     for file, text in texts.items():
         Path(folder, file).write_text(_renamed(text, name), encoding="ascii")
     return Export(
-        tuple(Path(folder, file) for file in texts), tables.bytes + CODE_BYTES + ESTIMATOR_BYTES * estimates, ram
+        tuple(Path(folder, file) for file in texts),
+        tables.bytes + CODE_BYTES[precision] + ESTIMATOR_BYTES * estimates,
+        ram,
     )

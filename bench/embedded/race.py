@@ -1,0 +1,77 @@
+"""The benchmark of exported code."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench import lanes, plants
+from bench.closed_loops import Tables
+from bench.embedded.programs import ADVICE, Replay, has_tools, replay
+from bench.loops import Loop, record
+from bench.report import with_progress
+
+TICKS = 40
+# Each processor, and whether it computes in single precision.
+SETTINGS = {"host": False, "Cortex-M7": False, "Cortex-M4F": True}
+
+
+def _replay(lane: str, loop: Loop, processor: str) -> Replay:
+    with tempfile.TemporaryDirectory() as folder:
+        return replay(lane, loop, processor, SETTINGS[processor], Path(folder))
+
+
+def _rows(loop: Loop, processor: str, entered: list[str]) -> list[dict[str, Any]]:
+    """The first tick is cold, and is left out of the costs."""
+    runs, rest = {lane: _replay(lane, loop, processor) for lane in entered}, _replay("nothing", loop, processor).size
+    ours = runs["qpfast"].costs[1:]
+    return [
+        {
+            "processor": processor,
+            "plant": loop.plant.name,
+            "solver": lane,
+            "mean": run.costs[1:].mean(),
+            "worst": run.costs[1:].max(),
+            "mean, times ours": run.costs[1:].mean() / ours.mean(),
+            "worst, times ours": run.costs[1:].max() / ours.max(),
+            "kB": (run.size - rest) / 1e3,
+            "error": float(np.abs(run.inputs - loop.inputs).max() / np.abs(loop.inputs).max()),
+            "failed": int((run.solved == 0).sum()),
+        }
+        for lane, run in runs.items()
+    ]
+
+
+def embedded() -> Tables:
+    """Exported C against the C of DAQP and OSQP: microseconds on the host, and instructions on Cortex-M."""
+    entered = ["qpfast", *["DAQP"] * ("DAQP_SOURCE" in os.environ), *["OSQP"] * lanes.is_installed("osqp")]
+    if "DAQP" not in entered:
+        print(
+            "DAQP is skipped: DAQP_SOURCE does not name its unpacked source package; `make bench-embedded` fetches it"
+        )
+    if not has_tools():
+        print(f"Cortex-M is skipped: {ADVICE}")
+    processors = list(SETTINGS) if has_tools() else ["host"]
+    loops = (
+        record(plant, TICKS)
+        for plant in with_progress([plants.servo(), plants.aircraft(), plants.masses()], "embedded")
+    )
+    rows = [row for loop in loops for processor in processors for row in _rows(loop, processor, entered)]
+    means = [
+        {"processor": processor, "solver": lane}
+        | {
+            key: float(
+                np.exp(
+                    np.mean(
+                        [np.log(row[key]) for row in rows if (row["processor"], row["solver"]) == (processor, lane)]
+                    )
+                )
+            )
+            for key in ("mean, times ours", "worst, times ours")
+        }
+        for processor in processors
+        for lane in entered[1:]
+    ]
+    return {"embedded": rows, "embedded, geometric means": means}
