@@ -122,7 +122,7 @@ def export_c(
         Source(chosen),
     )
     constants.add('#include "mpc.h"\n')
-    constants.define(ROOT=f"sqrt{chosen.suffix}", **chosen.tolerances)
+    constants.define(ROOT=f"sqrt{chosen.suffix}", ABSOLUTE=f"fabs{chosen.suffix}", **chosen.tolerances)
     header, ram = _header(controller, plan, chosen, write_tables(tables, plan, controller._regulator))
     if precision == "single":
         trial.require_enough_digits(plan, chosen)

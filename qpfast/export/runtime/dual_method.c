@@ -42,9 +42,12 @@ static real room(const solver *s, int j, real direction) {
 /* Shorten the step along `change` to what the ranges allow. Return the member that stops it. */
 static int ratio_test(const solver *s, real *longest) {
     int blocking = NONE;
-    for (int i = 0; i < *s->count; i++) {
-        const real space = room(s, s->members[i], s->change[i]), rate = magnitude(s->change[i]);
-        if (rate > 0 && space < *longest * rate) *longest = space / rate, blocking = i;
+    for (int i = 0, k = *s->count; i < k; i++) {
+        const real change = s->change[i], now = s->multiplier[s->members[i]];
+        real space;
+        if (!s->data->linear && now * (now + *longest * change) > 0) continue;
+        space = room(s, s->members[i], change);
+        if (change != 0 && space < *longest * magnitude(change)) *longest = space / magnitude(change), blocking = i;
     }
     return blocking;
 }
@@ -91,33 +94,43 @@ static real move(const solver *s, int corrects) {
     return ROOT(squares) * (1 + ROUNDING);
 }
 
-/* Return the row that is most wrong, and measure the members. Rows that v cannot have brought to a side are skipped. */
+static real measure(const solver *s, int j) {
+    if (s->doubt[j] > 0) s->moved[j] = dot(normal(s, j), s->v, length(s, j)), s->doubt[j] = 0;
+    return s->centre[j] + s->moved[j];
+}
+
+/* Return the row that is most wrong. Those that v cannot have brought to a side are skipped, and so are the members. */
 static int price(const solver *s, real distance, progress *p) {
+    const real *centre = s->centre, *moved = s->moved, *lower = s->lower, *upper = s->upper;
+    const mpc_index *place = s->place;
+    real *doubts = s->doubt, most = 0;
     int best = NONE;
-    real most = 0;
-    p->size = ROOT(dot(s->v, s->v, s->data->n)), p->worst = 0;
-    for (int j = 0; j < s->data->m; j++) {
-        real value = s->centre[j] + s->moved[j], wrong, limit;
-        const real doubt = s->doubt[j] += distance;
-        if (s->place[j] == INACTIVE && value + doubt <= s->upper[j] && value - doubt >= s->lower[j]) continue;
-        if (doubt > 0) s->moved[j] = dot(normal(s, j), s->v, length(s, j)), s->doubt[j] = 0;
-        if (s->place[j] == INACTIVE) {
-            value = s->centre[j] + s->moved[j];
-            limit = clamp(value, s->lower[j], s->upper[j]), wrong = magnitude(value - limit);
-        } else if (s->place[j] != EXCUSED && is_pinned(s, j)) {
-            limit = side(s, j), wrong = -sign_of(s, j) * error_of(s, j);
+    p->size = ROOT(dot(s->v, s->v, s->data->n));
+    for (int j = 0, m = s->data->m; j < m; j++) {
+        const real doubt = doubts[j] += distance;
+        real value = centre[j] + moved[j], wrong, limit;
+        if (place[j] == INACTIVE) {
+            if (value + doubt <= upper[j] && value - doubt >= lower[j]) continue;
+            value = measure(s, j), limit = clamp(value, lower[j], upper[j]), wrong = magnitude(value - limit);
+        } else if (is_pinned(s, j)) {
+            limit = side(s, j), wrong = sign_of(s, j) * (limit - measure(s, j));
         } else {
             continue;
         }
         if (wrong > most && wrong > leeway(s, j, limit, p->size)) most = wrong, best = j;
     }
+    return best;
+}
+
+static void measure_members(const solver *s, progress *p) {
+    p->worst = 0;
     for (int i = 0; i < *s->count; i++) {
         const int j = s->members[i];
-        const real rounding = ROUNDING * terms_of(s, j, side(s, j), p->size + softness(s, j) * magnitude(s->multiplier[j]));
+        const real terms = terms_of(s, j, side(s, j), p->size + softness(s, j) * magnitude(s->multiplier[j]));
+        measure(s, j);
         s->error[i] = error_of(s, j);
-        if (!(magnitude(s->error[i]) <= p->worst * rounding)) p->worst = magnitude(s->error[i]) / rounding;
+        if (!(magnitude(s->error[i]) <= p->worst * ROUNDING * terms)) p->worst = magnitude(s->error[i]) / (ROUNDING * terms);
     }
-    return best;
 }
 
 static void admit(const solver *s, int j, progress *p) {
@@ -189,20 +202,18 @@ static mpc_status iterate(const solver *s, progress *p, int32_t *iterations, int
         advance(s, share);
         if (blocking == NONE) entering = price(s, move(s, refinements > 0), p);
         if (blocking == NONE && entering == NONE) {
+            measure_members(s, p);
             if (p->worst <= 1 || ++refinements > REFINEMENTS) return passes_check(s, p) ? MPC_OPTIMAL : MPC_INACCURATE;
             continue;
         }
         if (*iterations >= most) {
-            price(s, move(s, 0), p); /* so that the next solve can go on from here */
+            price(s, move(s, 0), p), measure_members(s, p); /* so that the next solve can go on from here */
             return MPC_ITERATION_LIMIT;
         }
         ++*iterations, refinements = 0;
-        if (blocking == NONE) {
-            admit(s, entering, p);
-        } else {
-            for (int i = 0; i < *s->count; i++) s->error[i] *= 1 - share;
-            leave(s, blocking, p);
-        }
+        for (int i = 0; i < *s->count; i++) s->error[i] *= 1 - share;
+        if (blocking == NONE) admit(s, entering, p);
+        else leave(s, blocking, p);
     }
 }
 

@@ -48,17 +48,22 @@ static real *factor_row(const solver *s, int i) { return s->factor + i * (i + 1)
 static int is_beyond(const solver *s, int j) { return s->place[j] == BEYOND || s->place[j] == -BEYOND; }
 static real softness(const solver *s, int j) { return is_beyond(s, j) ? s->data->softness[j] : 0; }
 
+/* Leading zeros, as all errors but the newest member's often are, stay so. */
 static void divide_by_lower(const solver *s, real *x) {
-    for (int i = 1; i < *s->count; i++) x[i] -= dot(factor_row(s, i), x, i);
+    const int k = *s->count;
+    int first = 0;
+    while (first < k && x[first] == 0) first++;
+    for (int i = first + 1; i < k; i++) x[i] -= dot(factor_row(s, i) + first, x + first, i - first);
 }
 
 static void divide_by_upper(const solver *s, real *x) {
-    for (int i = *s->count - 1; i > 0; i--) add_scaled(x, -x[i], factor_row(s, i), i);
+    const real *row = factor_row(s, *s->count);
+    for (int i = *s->count - 1; i > 0; i--) add_scaled(x, -x[i], row -= i + 1, i);
 }
 
 static void divide_by_gram(const solver *s, real *x) {
     divide_by_lower(s, x);
-    for (int i = 0; i < *s->count; i++) x[i] /= factor_row(s, i)[i];
+    for (int i = 0, diagonal = 0, k = *s->count; i < k; diagonal += ++i + 1) x[i] /= s->factor[diagonal];
     divide_by_upper(s, x);
 }
 

@@ -11,7 +11,7 @@ typedef mpc_real real;
 #define REAL(x) ((real)(x))
 #define ENDLESS REAL(INFINITY)
 
-static real magnitude(real x) { return x < 0 ? -x : x; }
+static real magnitude(real x) { return ABSOLUTE(x); }
 static real larger(real a, real b) { return a > b ? a : b; }
 static real clamp(real x, real lower, real upper) { return x > upper ? upper : x >= lower ? x : lower; }
 static void copy(real *target, const real *source, int count) { memcpy(target, source, (size_t)count * sizeof(real)); }
@@ -21,7 +21,7 @@ static void fill(real *x, real value, int count) {
 }
 
 /* These two take four entries at a time, which compilers turn into vector or pipelined code. */
-static real dot(const real *a, const real *b, int count) {
+static inline real dot(const real *a, const real *b, int count) {
     real s0 = 0, s1 = 0, s2 = 0, s3 = 0;
     for (; count >= 4; count -= 4, a += 4, b += 4) {
         s0 += a[0] * b[0];
@@ -33,7 +33,7 @@ static real dot(const real *a, const real *b, int count) {
     return (s0 + s2) + (s1 + s3);
 }
 
-static void add_scaled(real *restrict y, real factor, const real *restrict x, int count) {
+static inline void add_scaled(real *restrict y, real factor, const real *restrict x, int count) {
     for (; count >= 4; count -= 4, x += 4, y += 4) {
         const real y0 = y[0] + factor * x[0], y1 = y[1] + factor * x[1];
         const real y2 = y[2] + factor * x[2], y3 = y[3] + factor * x[3];
