@@ -44,11 +44,12 @@ def emulation(board: str, program: str) -> list[str]:
 
 
 def _array(name: str, values: Array) -> str:
-    return f"static const real {name}[] = {{{', '.join(map(repr, np.ravel(values).clip(-NO_SIDE, NO_SIDE).tolist())) or 0}}};"
+    entries = ", ".join(map(repr, np.ravel(values).clip(-NO_SIDE, NO_SIDE).tolist()))
+    return f"static const real {name}[] = {{{entries or 0}}};"
 
 
 def _vectors(sequence: Sequence, with_bounds: bool) -> Array:
-    lb, ub = (sequence.first[name] if with_bounds else [] for name in ("lb", "ub"))
+    lb, ub = (sequence.first[name] if with_bounds else np.zeros(0) for name in ("lb", "ub"))
     return np.array([np.r_[g, lb, lower, ub, upper] for g, lower, upper in sequence.ticks])
 
 

@@ -86,7 +86,8 @@ class Plan:
 
     def _values(self, signals: dict[str, Any]) -> Array:
         """Return the rows' values in the plan that no limit holds back."""
-        g, offsets = self.regulator.effects(**signals | ({} if signals["d"].size else {"d": None}))
+        given: dict[str, Any] = signals | ({} if signals["d"].size else {"d": None})
+        g, offsets = self.regulator.effects(**given)
         return np.r_[0 * g, offsets][self._kept] - self._rows @ (g @ self._root)
 
     def _probe(self, name: str, shape: tuple[int, ...], entries: slice) -> Array:

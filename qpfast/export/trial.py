@@ -35,8 +35,8 @@ def _amplitudes(plan: Plan, name: str) -> Array:
     return np.where(np.isfinite(amplitudes), amplitudes, 0)
 
 
-def _ticks(plan: Plan) -> Iterator[tuple[dict[str, Array], Array, Result]]:
-    """Yield each tick's signals, the rows' values without limits, and the exact solution."""
+def _ticks(plan: Plan) -> Iterator[tuple[dict[str, Array], Result, Array]]:
+    """Yield each tick's signals, its exact solution and its input."""
     problem, model, rng, nu = plan.problem, first_step(plan.sizes.model), np.random.default_rng(0), plan.sizes.nu
     is_soft = np.isfinite(problem.linear)
     penalties = np.where(is_soft, [problem.linear, 1 / np.where(is_soft, problem.softness, 1)], 0)
@@ -64,8 +64,8 @@ def _ticks(plan: Plan) -> Iterator[tuple[dict[str, Array], Array, Result]]:
                     or (result := solver.solve(lbA=lower - centre, ubA=upper - centre)).status != "optimal"
                 ):
                     break
-                yield signals, centre, result
                 u = plan.bases[:nu] + problem.units[:nu] * (centre[:nu] + problem.normals[:nu] @ result.x)
+                yield signals, result, u
                 drift = model.E @ plan.effects["d"].origin + model.offset
                 signals = signals | {"x": model.A @ signals["x"] + model.B @ u + drift, "u_prev": u}
 
@@ -74,7 +74,7 @@ def _rounded_input(plan: Plan, signals: dict[str, Array], result: Result, dtype:
     """Solve the equations of the exact working set as the runtime does, with every operation in its precision."""
     problem, nu, signs = plan.problem, plan.sizes.nu, np.sign(result.y)
     normals = problem.normals.astype(dtype)
-    centre = sum(
+    centre: Any = sum(
         (signals[name].astype(dtype) - plan.effects[name].origin.astype(dtype)) @ _held(plan, name).astype(dtype)
         for name in signals
     )
@@ -101,8 +101,8 @@ def _rounded_input(plan: Plan, signals: dict[str, Array], result: Result, dtype:
 @np.errstate(all="ignore")
 def require_enough_digits(plan: Plan, precision: Precision) -> None:
     nu, exact, rounded = plan.sizes.nu, [], []
-    for signals, centre, result in _ticks(plan):
-        exact.append(plan.bases[:nu] + plan.problem.units[:nu] * (centre[:nu] + plan.problem.normals[:nu] @ result.x))
+    for signals, result, u in _ticks(plan):
+        exact.append(u)
         rounded.append(_rounded_input(plan, signals, result, precision.dtype))
     if not exact:
         return

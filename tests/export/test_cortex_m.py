@@ -38,7 +38,7 @@ def test_the_example_runs_and_the_reported_flash_suffices(tmp_path, kind, precis
     controller = kind(0.9, [[0.1, -0.1]], 12, u_min=0, u_max=5, y_max=9, y_soft_linear=50, delay=1.5, fallback="plan")
     export = qpfast.export_c(controller, tmp_path, precision=precision, preview=["y_ref"], prices=True)
     (flags, board), (compiler, size, _) = programs.PROCESSORS[processor], programs.TOOLS
-    run(compiler, "-O2", *flags, *programs.FOR_BOARDS[:2], "-c", "mpc.c")
+    run(compiler, "-O2", *flags, *programs.FOR_BOARDS[:2], "-Werror=stack-usage=768", "-c", "mpc.c")
     code, data, zeroed = map(int, run(size, "mpc.o").splitlines()[1].split()[:3])
     assert 0.6 * export.flash < code <= export.flash and data == zeroed == 0
     run(

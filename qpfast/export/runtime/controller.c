@@ -80,7 +80,8 @@ static int has_digits(const workspace *w) {
 static void write_planned(const workspace *w, int age, real *u) {
     for (int i = 0; i < MPC_NU; i++) {
         const int j = move_at[age] * MPC_NU + i;
-        u[i] = plan_bases[j] + plan_units[j] * (w->kept_centre[j] + dot(normal(&w->plan, j), w->kept_v, length(&w->plan, j)));
+        const real moved = dot(normal(&w->plan, j), w->kept_v, length(&w->plan, j));
+        u[i] = plan_bases[j] + plan_units[j] * (w->kept_centre[j] + moved);
     }
 }
 
@@ -104,7 +105,8 @@ mpc_status mpc_step_with(mpc_state *state, const mpc_signals *signals, mpc_real 
         state->used_plan = 1;
     }
     for (int i = 0; i < MPC_NU; i++) {
-        if (status != MPC_BAD_INPUT) chosen[i] = clamp(chosen[i], u_prev[i] + w.lower[MPC_NU + i], u_prev[i] + w.upper[MPC_NU + i]);
+        if (status != MPC_BAD_INPUT)
+            chosen[i] = clamp(chosen[i], u_prev[i] + w.lower[MPC_NU + i], u_prev[i] + w.upper[MPC_NU + i]);
         chosen[i] = clamp(chosen[i], w.lower[i], w.upper[i]);
     }
     if (status != MPC_BAD_INPUT) {

@@ -129,7 +129,8 @@ static void measure_members(const solver *s, progress *p) {
         const real terms = terms_of(s, j, side(s, j), p->size + softness(s, j) * magnitude(s->multiplier[j]));
         measure(s, j);
         s->error[i] = error_of(s, j);
-        if (!(magnitude(s->error[i]) <= p->worst * ROUNDING * terms)) p->worst = magnitude(s->error[i]) / (ROUNDING * terms);
+        if (!(magnitude(s->error[i]) <= p->worst * ROUNDING * terms))
+            p->worst = magnitude(s->error[i]) / (ROUNDING * terms);
     }
 }
 
@@ -224,7 +225,8 @@ static mpc_status solve(const solver *s, int32_t *iterations, int32_t most) {
         const mpc_status status = iterate(s, &p, iterations, most);
         for (int j = 0; p.excused && j < s->data->m; j++)
             if (s->place[j] == EXCUSED) s->place[j] = INACTIVE;
-        if (status == MPC_OPTIMAL || (status == MPC_ITERATION_LIMIT && p.waiting == NONE && p.size < VAST)) return status;
+        if (status == MPC_OPTIMAL || (status == MPC_ITERATION_LIMIT && p.waiting == NONE && p.size < VAST))
+            return status;
         forget(s);
         if (!is_hot || status == MPC_ITERATION_LIMIT) return status;
     }

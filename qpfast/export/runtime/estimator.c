@@ -16,7 +16,8 @@ static estimator estimator_of(const workspace *w) {
     estimator e;
     e.nearest = attach(&nearest_problem, &from), e.cheapest = attach(&cheapest_problem, &from);
     e.last = take_reals(&from, FILTERED), e.vector = take_reals(&from, FILTERED);
-    e.wishes = take_reals(&from, WISHES), e.base = take_reals(&from, REST_VALUES), e.values = take_reals(&from, REST_VALUES);
+    e.wishes = take_reals(&from, WISHES);
+    e.base = take_reals(&from, REST_VALUES), e.values = take_reals(&from, REST_VALUES);
     e.prices = take_reals(&from, REST_VALUES), e.references = take_reals(&from, REFERENCE_ROOM);
     return e;
 }
@@ -87,10 +88,11 @@ static void find_target(const estimator *e, const workspace *w) {
     add_moves(e->base, rest_effects, e->wishes, WISHES);
     for (int j = 0; j < REST_ROWS; j++) {
         const int quantity = rest_quantities[j];
-        is_within &= e->base[quantity] == clamp(e->base[quantity], w->lower[QUANTITIES + quantity], w->upper[QUANTITIES + quantity]);
+        const real value = e->base[quantity];
+        is_within &= value >= w->lower[QUANTITIES + quantity] && value <= w->upper[QUANTITIES + quantity];
     }
-    if (!is_within && (finds_cheapest(e, w, QUANTITIES, 0) || finds_nearest(e, w, QUANTITIES) || finds_nearest(e, w, MPC_NU)))
-        return;
+    if (!is_within && finds_cheapest(e, w, QUANTITIES, 0)) return;
+    if (!is_within && (finds_nearest(e, w, QUANTITIES) || finds_nearest(e, w, MPC_NU))) return;
     copy(e->values, e->base, REST_VALUES);
 }
 
@@ -112,10 +114,11 @@ static void add_target(const workspace *w, const mpc_state *state, const real *u
         copy(e.references + k * MPC_NU, e.values, MPC_NU);
     }
     add_effects(w->plan.centre, INPUT_REFERENCE, e.references, steps > 1);
-    for (int k = 0; k < y_rows; k++)
+    for (int k = 0; k < y_rows; k++) {
+        const real *wanted = row_of(OUTPUT_REFERENCE, given[OUTPUT_REFERENCE], preview, k);
         for (int i = 0; i < MPC_NY; i++)
-            e.references[k * MPC_NY + i] =
-                e.values[OUTPUTS_AT + i] + (row_of(OUTPUT_REFERENCE, given[OUTPUT_REFERENCE], preview, k)[i] - y_ref[i]);
+            e.references[k * MPC_NY + i] = e.values[OUTPUTS_AT + i] + (wanted[i] - y_ref[i]);
+    }
     add_effects(w->plan.centre, OUTPUT_REFERENCE, e.references, y_rows > 1);
     add_effects(w->plan.centre, ESTIMATED_DISTURBANCE, e.vector + WHOLE_STATE, 0);
     copy(e.prices + QUANTITIES, e.values + QUANTITIES, REST_VALUES - QUANTITIES);

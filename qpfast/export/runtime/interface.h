@@ -20,7 +20,8 @@ typedef enum {
 
 typedef enum { MPC_U, MPC_DU, MPC_Y, MPC_STAGE, MPC_TERMINAL } mpc_limited;
 
-enum { MPC_PREVIEW_D = 1, MPC_PREVIEW_Y_REF = 2, MPC_PREVIEW_U_REF = 4, MPC_PREVIEW_Y_PRICE = 8, MPC_PREVIEW_U_PRICE = 16 };
+enum { MPC_PREVIEW_D = 1, MPC_PREVIEW_Y_REF = 2, MPC_PREVIEW_U_REF = 4 };
+enum { MPC_PREVIEW_Y_PRICE = 8, MPC_PREVIEW_U_PRICE = 16 };
 
 /* A null signal is zero, or at the operating point if there is one. A previewed signal has MPC_HORIZON rows, or
    MPC_Y_ROWS if it is of the outputs. */
