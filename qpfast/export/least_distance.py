@@ -7,6 +7,8 @@ import numpy as np
 from qpfast.core.types import Array, Indices
 from qpfast.export.thresholds import NO_REACH
 
+Memory = tuple[int, int]  # reals and indices
+
 
 class LeastDistance(NamedTuple):
     normals: Array
@@ -23,8 +25,8 @@ class LeastDistance(NamedTuple):
         return min(m, n + int(((self.softness > 0) & (self.softness < np.inf)).sum()))
 
     @property
-    def memory(self) -> tuple[int, int]:
-        """The reals and the indices that `attach` in factor.c takes."""
+    def memory(self) -> Memory:
+        """What `attach` in factor.c takes."""
         (m, n), room = self.normals.shape, self.capacity + 1
         return 6 * m + 2 * n + 3 * room + room * (room + 1) // 2, room + m + 1
 
