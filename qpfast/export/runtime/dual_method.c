@@ -140,9 +140,16 @@ static void admit(const solver *s, int j, progress *p) {
     p->waiting = j, p->error = error_of(s, j);
 }
 
+/* Leave the waiting row's violation to the check. */
+static mpc_status excuse(const solver *s, progress *p) {
+    s->place[p->waiting] = EXCUSED, p->waiting = NONE, p->excused++;
+    return MPC_OPTIMAL;
+}
+
 /* The waiting row depends on the members, so trade their multipliers for its own, which leaves v where it is.
-   Return 0 if nothing ever stops that. The trade is then a proof of infeasibility. */
-static int trade(const solver *s, progress *p) {
+   If nothing ever stops that, it proves that no v is feasible short of 1 / ACCURACY times the size of this one.
+   Return MPC_OPTIMAL to go on. */
+static mpc_status trade(const solver *s, progress *p) {
     const int j = p->waiting;
     real slope = p->error, doubt = terms_of(s, j, side(s, j), p->size), largest = 1, direction, share;
     int blocking;
@@ -154,23 +161,20 @@ static int trade(const solver *s, progress *p) {
         doubt += magnitude(s->change[i]) * terms_of(s, member, side(s, member), p->size);
     }
     direction = slope > 0 ? 1 : -1;
-    if (s->multiplier[j] == 0 && (room(s, j, direction) == 0 || magnitude(slope) <= ROUNDING * doubt)) {
-        s->place[j] = EXCUSED, p->waiting = NONE, p->excused++;
-        return 1;
-    }
+    if (s->multiplier[j] == 0 && (room(s, j, direction) == 0 || magnitude(slope) <= ROUNDING * doubt))
+        return excuse(s, p);
     for (int i = 0; i < *s->count; i++) s->change[i] *= -direction;
     share = room(s, j, direction);
     blocking = ratio_test(s, &share);
     if (share == ENDLESS) {
-        if (magnitude(slope) > GRACE * doubt || s->multiplier[j] != 0) return 0;
-        s->place[j] = EXCUSED, p->waiting = NONE, p->excused++;
-        return 1;
+        if (ACCURACY * magnitude(slope) > ROUNDING * doubt) return MPC_INFEASIBLE;
+        return s->multiplier[j] == 0 ? excuse(s, p) : MPC_INACCURATE;
     }
     advance(s, share);
     s->multiplier[j] += direction * share;
     if (blocking != NONE) leave(s, blocking, p);
     else if (!pass_breakpoint(s, j, direction)) p->waiting = NONE;
-    return 1;
+    return MPC_OPTIMAL;
 }
 
 /* The multipliers are in their ranges and no other row is violated. Check what is left of the optimality conditions. */
@@ -192,7 +196,8 @@ static mpc_status iterate(const solver *s, progress *p, int32_t *iterations, int
         real share = 1;
         int blocking, entering = NONE;
         if (p->waiting != NONE && !append(s, p->waiting, p->error)) {
-            if (!trade(s, p)) return MPC_INFEASIBLE;
+            const mpc_status status = trade(s, p);
+            if (status != MPC_OPTIMAL) return status;
             if (++*iterations > most + s->data->capacity) return MPC_ITERATION_LIMIT;
             continue;
         }

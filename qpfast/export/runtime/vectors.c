@@ -29,7 +29,9 @@ static inline real dot(const real *a, const real *b, int count) {
         s2 += a[2] * b[2];
         s3 += a[3] * b[3];
     }
-    while (count--) s0 += *a++ * *b++;
+    if (count > 0) s0 += a[0] * b[0];
+    if (count > 1) s1 += a[1] * b[1];
+    if (count > 2) s2 += a[2] * b[2];
     return (s0 + s2) + (s1 + s3);
 }
 
@@ -39,7 +41,9 @@ static inline void add_scaled(real *restrict y, real factor, const real *restric
         const real y2 = y[2] + factor * x[2], y3 = y[3] + factor * x[3];
         y[0] = y0, y[1] = y1, y[2] = y2, y[3] = y3;
     }
-    while (count--) *y++ += factor * *x++;
+    if (count > 0) y[0] += factor * x[0];
+    if (count > 1) y[1] += factor * x[1];
+    if (count > 2) y[2] += factor * x[2];
 }
 
 /* False for NaN, and for values whose squares might overflow. A null vector is fine. */
