@@ -171,6 +171,7 @@ def test_a_huge_sparse_problem_is_refused_before_it_is_made_dense():
 
 
 @pytest.mark.parametrize("method", ["auto", "primal", "interior"])
+@example(seed=36895)  # a denormal H, which rounding has made indefinite
 @example(seed=1022)  # the extreme problem has a solution near 1e300, which is no start for the next
 @given(seed=seeds)
 def test_extreme_magnitudes_neither_hang_nor_poison_the_solver(method, seed):

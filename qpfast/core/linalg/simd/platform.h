@@ -41,6 +41,17 @@ static inline unsigned qp_flush_denormals(void) {
     return mode;
 }
 static inline void qp_restore_denormals(unsigned mode) { _mm_setcsr(mode); }
+#elif defined(__aarch64__) && defined(__GNUC__) /* so that such data means the same there */
+static inline void qp_restore_denormals(unsigned mode) {
+    __asm__ volatile("msr fpcr, %0" : : "r"((unsigned long long)mode) : "memory");
+}
+static inline unsigned qp_flush_denormals(void) {
+    enum { FLUSH_TO_ZERO = 1 << 24 };
+    unsigned long long mode;
+    __asm__ volatile("mrs %0, fpcr" : "=r"(mode));
+    qp_restore_denormals((unsigned)mode | FLUSH_TO_ZERO);
+    return (unsigned)mode;
+}
 #else
 static inline unsigned qp_flush_denormals(void) { return 0; }
 static inline void qp_restore_denormals(unsigned mode) { (void)mode; }
