@@ -1,7 +1,9 @@
 """A nonlinear control problem solved to convergence by IPOPT, through CasADi."""
 
-import casadi
 import numpy as np
+import pytest
+
+casadi = pytest.importorskip("casadi")
 
 
 def symbolic(function, *sizes):

@@ -10,6 +10,7 @@ import qpfast
 scipy_tests = pytest.importorskip("scipy.optimize.tests.test_slsqp")
 
 
+@pytest.mark.skipif(not hasattr(optimize, "_slsqplib"), reason="older tests expect the warnings of the Fortran code")
 class TestAsSLSQP(scipy_tests.TestSLSQP):
     @pytest.fixture(autouse=True)
     def in_its_place(self, monkeypatch):
