@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 import qpfast
 from tests.export.compiled import Compiled, needs_compiler
@@ -12,6 +12,7 @@ from tests.mpc.units import Units
 from tests.support import seeds
 
 pytestmark = needs_compiler
+fewer_examples = settings(max_examples=settings().max_examples // 3 + 1)  # each compiles a program
 EVERYTHING = {"preview": ("y_ref", "u_ref", "d", "u_price", "y_price"), "prices": True}
 TOLERANCES = {"double": 1e-6, "single": 5e-3}
 
@@ -39,6 +40,7 @@ def tighten_input_limits(rng, controller, compiled, units):
 
 
 @pytest.mark.parametrize("precision", TOLERANCES)
+@fewer_examples
 @given(seed=seeds)
 def test_every_combination(tmp_path, precision, seed):
     rng = np.random.default_rng(seed)
@@ -68,6 +70,7 @@ def test_every_combination(tmp_path, precision, seed):
 
 
 @pytest.mark.parametrize("precision", TOLERANCES)
+@fewer_examples
 @given(seed=seeds)
 def test_with_the_estimator(tmp_path, precision, seed):
     rng = np.random.default_rng(seed)
