@@ -19,7 +19,7 @@ from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
 
 # Of the runtime, and of its estimator, on a Cortex-M with GCC at -O2. `make test-embedded` checks that they suffice.
-CODE_BYTES, ESTIMATOR_BYTES = {"single": 11500, "double": 15000}, 6000
+CODE_BYTES, ESTIMATOR_BYTES = {"single": 12000, "double": 15500}, 6000
 
 
 class Export(NamedTuple):

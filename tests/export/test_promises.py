@@ -7,6 +7,7 @@ import pytest
 
 import qpfast
 from bench import plants
+from bench.loops import record
 from tests.export.compiled import STRICT, Compiled, needs_compiler, run
 
 CART = {"A": [[1, 0.1], [0, 1]], "B": [0.005, 0.1], "horizon": 20, "R": 0.01, "u_min": -0.7, "u_max": 0.7}
@@ -59,6 +60,14 @@ def test_the_iteration_cap_stops_a_solve_and_the_next_goes_on(tmp_path):
             assert compiled.iterations <= 3
             statuses.append(compiled.status)
         assert statuses[0] == "iteration_limit" and statuses[-1] == "optimal" and u == mpc.step([3, 0])
+
+
+@needs_compiler
+def test_symmetric_rotors_whose_multipliers_vanish_together(tmp_path):
+    loop = record(plants.quadcopter(), 40)
+    with Compiled(qpfast.MPC(**loop.plant.options), tmp_path, precision="single") as compiled:
+        for x, y_ref, u in zip(loop.states, loop.plant.y_ref, loop.inputs):
+            assert compiled.step(x, y_ref=y_ref) == pytest.approx(u, abs=2e-3) and compiled.status == "optimal"
 
 
 @needs_compiler

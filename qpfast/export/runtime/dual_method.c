@@ -45,7 +45,7 @@ static int ratio_test(const solver *s, real *longest) {
     for (int i = 0, k = *s->count; i < k; i++) {
         const real change = s->change[i], now = s->multiplier[s->members[i]];
         real space;
-        if (!s->data->linear && now * (now + *longest * change) > 0) continue;
+        if (!s->data->linear && sign_of(s, s->members[i]) * (now + *longest * change) > 0) continue;
         space = room(s, s->members[i], change);
         if (change != 0 && space < *longest * magnitude(change)) *longest = space / magnitude(change), blocking = i;
     }
@@ -177,11 +177,18 @@ static mpc_status trade(const solver *s, progress *p) {
     return MPC_OPTIMAL;
 }
 
-/* The multipliers are in their ranges and no other row is violated. Check what is left of the optimality conditions. */
+/* Pricing has found no other row violated. Check what is left of the optimality conditions. */
 static int passes_check(const solver *s, const progress *p) {
     real forces = 0;
     for (int i = 0; i < *s->count; i++)
         if (length(s, s->members[i])) forces += s->multiplier[s->members[i]] * s->multiplier[s->members[i]];
+    for (int i = 0; i < *s->count; i++) {
+        const int j = s->members[i];
+        const real force = sign_of(s, j) * s->multiplier[j], slack = ROUNDING * (magnitude(force) + p->size);
+        const real least = is_beyond(s, j) ? yield_point(s, j) : 0;
+        const real most = is_beyond(s, j) ? ENDLESS : yield_point(s, j);
+        if (!(force >= least - slack && force <= most + slack)) return 0;
+    }
     for (int j = 0; p->excused && j < s->data->m; j++) {
         const real value = s->centre[j] + s->moved[j], limit = clamp(value, s->lower[j], s->upper[j]);
         if (s->place[j] == EXCUSED && !(magnitude(value - limit) <= GRACE * terms_of(s, j, limit, p->size))) return 0;
