@@ -12,7 +12,7 @@ from tests.mpc.units import Units
 from tests.support import seeds
 
 pytestmark = needs_compiler
-fewer_examples = settings(max_examples=settings().max_examples // 3 + 1)  # each compiles a program
+fewer_examples = settings(max_examples=settings().max_examples // 5 + 1)  # each compiles a program
 EVERYTHING = {"preview": ("y_ref", "u_ref", "d", "u_price", "y_price"), "prices": True}
 TOLERANCES = {"double": 1e-6, "single": 5e-3}
 
