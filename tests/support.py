@@ -8,7 +8,7 @@ import pytest
 from hypothesis import strategies
 
 seeds = strategies.integers(0, 2**32 - 1)
-METHODS = ["auto", "primal", "interior"]
+METHODS = ["auto", "primal", "interior", "sparse"]
 VECTORS = ("g", "lb", "ub", "lbA", "ubA")
 
 

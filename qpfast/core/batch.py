@@ -101,18 +101,20 @@ def solve_batch(
     names, count = _find_stacks(given, n, m)
     if count == 0:
         return []
-    workspace = footprint.require_problem(n, m, max_memory)
     results_and_stacks = count * (RESULT_BYTES + 8 * (5 * n + 4 * m))
     footprint.require_bytes(results_and_stacks, max(max_memory, DEFAULT_MEMORY), f"a batch of {count} problems")
-    # Soft rows may need two slack variables each.
-    is_soft = any(options.get(name) is not None for name in ("soft_linear", "soft_quadratic"))
-    each = footprint.require_problem(n + 2 * m, m, np.inf) if is_soft else workspace
+    stacks = {name: conversion.to_real(given[name], name) for name in names}
+    first = given | {name: stack[0] for name, stack in stacks.items()}
+    if options.get("method") == "sparse" or not footprint.fits_densely(n, m, max_memory):
+        each = Solver(H, A=A, **first, **options)._workspace()
+    else:  # soft rows may need two slack variables each
+        is_soft = any(options.get(name) is not None for name in ("soft_linear", "soft_quadratic"))
+        each = footprint.dense_bytes(n + 2 * m * is_soft, m)
     threads = max(1, int(min(threads, count, max_memory // each if max_memory < np.inf else count)))
     options["max_memory"] = max_memory / threads
 
-    stacks = {name: conversion.to_real(given[name], name) for name in names}
-    solvers = [Solver(H, A=A, **(given | {name: stack[0] for name, stack in stacks.items()}), **options)]
-    shared = solvers[0].problem
+    solvers = [Solver(H, A=A, **first, **options)]
+    shared = solvers[0]._data()
     solvers += [Solver(**{**options, **shared}) for _ in range(threads - 1)]
     size = max(1, min(-(-count // (PIECES_PER_THREAD * threads)), int(PIECE_WORK / (n * (n + m)))))
     return _solve_pieces(solvers, stacks, count, size, cache(partial(_check, shared | stacks, solvers[0].tol)))

@@ -73,7 +73,7 @@ cdef bint looks_valid(Problem problem) noexcept nogil:
 cdef Py_ssize_t solve_while_easy(
     Engine engine, const Stack* fields, PyObject** results, Py_ssize_t k, Py_ssize_t count, Outcome* outcome
 ) noexcept nogil:
-    """Go on from problem k for as long as the dual path alone suffices. Return the problem it stopped at."""
+    """Go on from problem k for as long as the leading path alone suffices. Return the problem it stopped at."""
     cdef int i
     cdef const double* row
     while k < count:
@@ -89,10 +89,10 @@ cdef Py_ssize_t solve_while_easy(
         outcome[0] = PROCEED
         if engine.monitor.cancelled:
             break
-        if engine.last_optimal is None or engine.monitor.tracing() or not engine.dual.is_prepared():
+        if engine.last_optimal is None or engine.monitor.tracing() or not engine.leading.is_prepared():
             break
-        if engine.dual_is_next() and looks_valid(engine.problem):
-            outcome[0] = engine.run_dual()
+        if engine.leader_is_next() and looks_valid(engine.problem):
+            outcome[0] = engine.run_leader()
         if outcome[0] != OPTIMAL:
             break
         engine.report(OPTIMAL, <Result>results[k])

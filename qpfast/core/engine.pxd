@@ -11,25 +11,30 @@ cdef class Engine:
     cdef Certificate certificate
     cdef Monitor monitor
     cdef Method method
-    cdef Path dual
+    cdef Path leading           # the dual path, or the sparse one
+    cdef Path twin              # what may follow it, in this order; either may be None
     cdef Path primal
     cdef Result last_optimal    # the next solve starts here if this one finds no solution
     cdef Outcome failure        # the latest of either path, or PROCEED
 
     cdef Result _retired        # the optimal result before that one
     cdef long long _version     # of the matrices that the two counts below are about
-    cdef int _dual_failures     # in a row
-    cdef int _dual_rest         # solves left before the dual path is tried again
+    cdef int _failures     # in a row
+    cdef int _rest         # solves left before the leading path is tried again
 
     cdef int prepare(self, bint ahead) except -1
     cdef int prepare_ahead(self, bint for_any_failure) except -1
     cdef void forget(self) noexcept
     cdef Result solve(self)
     cdef Outcome begin(self) except? Outcome.INTERRUPTED
-    cdef bint dual_is_next(self) noexcept nogil
-    cdef Outcome run_dual(self) noexcept nogil
+    cdef bint leader_is_next(self) noexcept nogil
+    cdef Outcome run_leader(self) noexcept nogil
+    cdef Outcome hand_over(self, Outcome outcome) noexcept
     cdef Result conclude(self, Outcome outcome)
     cdef Result _blank_result(self)
-    cdef Outcome _run_primal(self, bint after_failure) noexcept
+    cdef bint _twin_applies(self) noexcept nogil
+    cdef bint _has_backup(self) noexcept nogil
+    cdef bint _is_paused_in(self, Path path) noexcept nogil
+    cdef Outcome _run_backups(self, bint after_failure) noexcept
     cdef void report(self, Outcome outcome, Result result) noexcept nogil
     cdef void remember(self, Result result) noexcept

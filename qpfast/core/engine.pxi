@@ -6,48 +6,56 @@ from libc.math cimport INFINITY
 
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport (
-    DUAL_ONLY, INACCURATE, INFEASIBLE, INTERIOR_FIRST, MARGINAL_CONFLICT, OPTIMAL, PRIMAL_ONLY, PROCEED, UNBOUNDED,
-    Certificate, Check, Method, Monitor, Outcome, Point, Problem, Scrutiny, is_failure, is_pause,
+    AUTO, DUAL_ONLY, INACCURATE, INFEASIBLE, INTERIOR_FIRST, MARGINAL_CONFLICT, NOT_APPLICABLE, OPTIMAL, PRIMAL_ONLY,
+    PROCEED, UNBOUNDED, Certificate, Check, Method, Monitor, Outcome, Path, Point, Problem, Scrutiny, is_failure,
+    is_pause,
 )
 
 from qpfast.core.dual.compiled import DualPath
 from qpfast.core.errors import QPFastError
 from qpfast.core.primal.compiled import PrimalPath
+from qpfast.core.sparse.compiled import SparsePath
 from qpfast.core.trace import make_trace
 
-cdef int FAILURES_BEFORE_REST = 3   # of the dual path, in a row; each costs both paths a factorization
+cdef int FAILURES_BEFORE_REST = 3   # of the leading path, in a row; each costs both paths a factorization
 cdef int REST = 50                  # solves
 
 
 @cython.final
 cdef class Engine:
-    def __cinit__(self, int n, int m, Monitor monitor not None, int method):
-        self.problem, self.monitor, self.method = Problem.__new__(Problem, n, m), monitor, <Method>method
+    def __cinit__(self, Problem problem not None, Monitor monitor not None, int method, bint may_have_twin):
+        self.problem, self.monitor, self.method = problem, monitor, <Method>method
         self.point = Point.__new__(Point, self.problem)
         self.check = Check.__new__(Check, self.problem)
         self.certificate = Certificate.__new__(Certificate, self.check)
-        self.dual = DualPath(self.point, self.certificate, monitor, method)
-        self.primal = PrimalPath(self.point, self.certificate, monitor, method)
+        if problem.sparse is not None:
+            self.leading = SparsePath(self.point, self.certificate, monitor, method)
+        else:
+            self.leading = DualPath(self.point, self.certificate, monitor, method)
+            if method != DUAL_ONLY:
+                self.primal = PrimalPath(self.point, self.certificate, monitor, method)
+        if may_have_twin and method == AUTO:
+            self.twin = TwinPath.__new__(TwinPath, self.point, self.certificate, monitor, method)
         self.failure = PROCEED
 
     cdef int prepare(self, bint ahead) except -1:
-        """Do the dual path's set-up, if it is due."""
+        """Do the leading path's set-up, if it is due."""
         if self._version != self.problem.matrix_version:
             if self.problem.soft_count:
                 self.check.allow_soft_rows()
-            self._version, self._dual_failures, self._dual_rest = self.problem.matrix_version, 0, 0
-        if self.method != PRIMAL_ONLY and not self.dual.is_prepared():
-            self.dual.prepare(ahead)
+            self._version, self._failures, self._rest = self.problem.matrix_version, 0, 0
+        if self.method != PRIMAL_ONLY and not self.leading.is_prepared():
+            self.leading.prepare(ahead)
         return 0
 
     cdef int prepare_ahead(self, bint for_any_failure) except -1:
         """Do all set-up that the next solve is sure to need. If asked, or under a time limit, all that it may need."""
         for_any_failure |= self.monitor.time_limit < INFINITY
         self.prepare(True)
-        if self.method == DUAL_ONLY or (self.dual_is_next() and not for_any_failure):
+        if self.primal is None or (self.leader_is_next() and not for_any_failure):
             return 0
         try:
-            self.primal.prepare(True)
+            (self.twin if self._twin_applies() else self.primal).prepare(True)
         except QPFastError:  # too many slack variables; a solve that needs them will say so
             pass
         return 0
@@ -55,45 +63,64 @@ cdef class Engine:
     cdef void forget(self) noexcept:
         self.point.clear()
         self.point.is_start, self.last_optimal = False, None
-        self._dual_failures = self._dual_rest = 0
-        self.dual.forget()
-        self.primal.forget()
+        self._failures = self._rest = 0
+        self.leading.forget()
+        if self.twin is not None:
+            self.twin.forget()
+        if self.primal is not None:
+            self.primal.forget()
 
     cdef Result solve(self):
         return self.conclude(self.begin())
 
     cdef Outcome begin(self) except? Outcome.INTERRUPTED:
-        """The first half of a solve: return the dual path's outcome, or PROCEED if it is not its turn."""
+        """The first half of a solve: return the leading path's outcome, or PROCEED if it is not its turn."""
         cdef Outcome outcome
         self.prepare(False)
         if self.monitor.tracing():
-            self.monitor.steps, self.monitor.trace_memory = [], self.monitor.spare_memory
-        if not self.dual_is_next():
+            self.monitor.steps, self.monitor.trace_memory = [], self.monitor.spare_memory()
+        if not self.leader_is_next():
             return PROCEED
         if not self.problem.is_worth_releasing_gil():
-            return self.run_dual()
+            return self.run_leader()
         with nogil:
-            outcome = self.run_dual()
+            outcome = self.run_leader()
         return outcome
 
-    cdef bint dual_is_next(self) noexcept nogil:
-        if self.method == PRIMAL_ONLY or self._dual_rest or not self.dual.applies() or self.primal.is_paused():
+    cdef bint leader_is_next(self) noexcept nogil:
+        if self.method == PRIMAL_ONLY or self._rest or not self.leading.applies():
+            return False
+        if self._is_paused_in(self.primal) or self._is_paused_in(self.twin):
             return False
         return self.method != INTERIOR_FIRST or self.point.is_start
 
-    cdef Outcome run_dual(self) noexcept nogil:
-        cdef Outcome outcome = self.dual.run(self.last_optimal is None)
+    cdef Outcome run_leader(self) noexcept nogil:
+        cdef Outcome outcome = self.leading.run(self.last_optimal is None)
         if is_failure(outcome):
             self.failure = outcome
         else:
-            self._dual_failures = 0
+            self._failures = 0
+        return outcome
+
+    cdef inline bint _is_paused_in(self, Path path) noexcept nogil:
+        return path is not None and self.point.is_held_by(<void*>path) and path.is_paused()
+
+    cdef bint _twin_applies(self) noexcept nogil:
+        return self.twin is not None and self.twin.applies()
+
+    cdef bint _has_backup(self) noexcept nogil:
+        return self.primal is not None or self._twin_applies()
+
+    cdef inline Outcome hand_over(self, Outcome outcome) noexcept:
+        """Let the other paths try, if what begin() has returned calls for it."""
+        if outcome == PROCEED or (is_failure(outcome) and self._has_backup()):
+            return self._run_backups(outcome != PROCEED)
         return outcome
 
     cdef Result conclude(self, Outcome outcome):
-        """The second half, given what begin() returned. INACCURATE gives up without trying the primal path."""
+        """The second half, given what begin() returned. INACCURATE gives up without trying another path."""
         cdef Result result
-        if outcome == PROCEED or (is_failure(outcome) and self.method != DUAL_ONLY):
-            outcome = self._run_primal(outcome != PROCEED)
+        outcome = self.hand_over(outcome)
         self.monitor.raise_pending()
         if is_failure(outcome):
             self.failure, outcome = outcome, INFEASIBLE if outcome == MARGINAL_CONFLICT else INACCURATE
@@ -114,14 +141,19 @@ cdef class Engine:
             return result
         return new_result(self.problem.n, self.problem.m, soft)
 
-    cdef Outcome _run_primal(self, bint after_failure) noexcept:
-        self._dual_failures += after_failure
-        self._dual_rest = REST if self._dual_failures >= FAILURES_BEFORE_REST else max(self._dual_rest - 1, 0)
-        self._dual_failures %= FAILURES_BEFORE_REST
+    cdef Outcome _run_backups(self, bint after_failure) noexcept:
+        cdef Outcome outcome = NOT_APPLICABLE
+        self._failures += after_failure
+        self._rest = REST if self._failures >= FAILURES_BEFORE_REST else max(self._rest - 1, 0)
+        self._failures %= FAILURES_BEFORE_REST
         if after_failure:  # the working set is worth having, but x may be far out
             set_zero(self.point.value, self.problem.size)
             set_zero(self.point.multiplier, self.problem.size)
-        return self.primal.run(self.last_optimal is None)
+        if self._twin_applies() and not self._is_paused_in(self.primal):
+            outcome = self.twin.run(self.last_optimal is None)
+        if is_failure(outcome) and self.primal is not None:
+            outcome = self.primal.run(self.last_optimal is None)
+        return outcome
 
     cdef void report(self, Outcome outcome, Result result) noexcept nogil:
         if outcome == INACCURATE or is_pause(outcome):

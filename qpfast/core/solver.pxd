@@ -1,3 +1,5 @@
+from qpfast.core.proof.compiled cimport SparseMatrix
+
 include "result.pxd"
 include "engine.pxd"
 
@@ -12,8 +14,9 @@ cdef class Solver:
 
     cdef int _set_up(self, tuple data, object method, object tol, object max_iter, object time_limit,
                      object max_memory, bint trace) except -1
-    cdef int allocate(self, object n, object m, object method, object tol, object max_iter, object time_limit,
-                      object max_memory, bint trace) except -1
+    cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1
+    cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order) except -1
+    cdef dict shown(self, dict data)
     cdef int _set_limits(self, object max_iter, object time_limit) except -1
     cdef int _require_dual_applies(self) except -1
     cdef Engine idle_engine(self)

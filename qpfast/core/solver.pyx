@@ -5,11 +5,11 @@ from libc.math cimport INFINITY
 
 from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
-from qpfast.core.proof.compiled cimport DUAL_ONLY, NOT_APPLICABLE, Monitor, is_failure
+from qpfast.core.proof.compiled cimport AUTO, DUAL_ONLY, NOT_APPLICABLE, Monitor, Problem, SparseMatrix, is_failure
 
-from qpfast.core import storage
+from qpfast.core import choice, storage
 from qpfast.core.errors import QPFastError
-from qpfast.core.input import footprint, validation
+from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input import thresholds as input_thresholds
 from qpfast.core.status import FAILURES
 
@@ -23,9 +23,11 @@ cdef object DEFAULT_MEMORY = input_thresholds.DEFAULT_MEMORY
 include "result.pxi"
 include "engine.pxi"
 include "input/apply_data.pxi"
+include "twin.pxi"
 include "batch_loop.pxi"
 
-cdef tuple METHODS = ("auto", "dual", "primal", "interior")
+cdef tuple METHODS = ("auto", "dual", "primal", "interior", "sparse")
+cdef double ALWAYS_DENSE = 1e5                      # n (n + m), up to which "auto" does not even count the nonzeros
 cdef long long ITERATIONS_PER_CONSTRAINT = 1000     # the limit when the caller sets none, so that no solve hangs
 
 
@@ -38,8 +40,8 @@ cdef class Solver:
     an equality. A row with a positive ``soft_linear`` or ``soft_quadratic`` may be violated by s at the cost
     ``soft_linear * s + ½ soft_quadratic * s²``.
 
-    ``method`` is "auto", "dual", "primal" or "interior". ``tol`` bounds the relative errors of an optimal result.
-    ``max_iter`` and ``time_limit`` (seconds) limit each call of `solve`. ``max_memory`` (bytes) limits the
+    ``method`` is "auto", "dual", "primal", "interior" or "sparse". ``tol`` bounds the relative errors of an optimal
+    result. ``max_iter`` and ``time_limit`` (seconds) limit each call of `solve`. ``max_memory`` (bytes) limits the
     workspace. With ``trace``, each result records its iterations.
     """
 
@@ -58,20 +60,43 @@ cdef class Solver:
                      object max_memory, bint trace) except -1:
         H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic = data
         n, m = dimensions(H, g, A, lb, ub)
-        self.allocate(n, m, method, tol, max_iter, time_limit, max_memory, trace)
-        return apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
-
-    cdef int allocate(self, object n, object m, object method, object tol, object max_iter, object time_limit,
-                      object max_memory, bint trace) except -1:
-        """Set up for a problem of this size whose data is all zero, or absent."""
         if not isinstance(method, str) or method not in METHODS:
             raise QPFastError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
         if max_memory is not DEFAULT_MEMORY:
             max_memory = validation.checked_number(max_memory, "max_memory", 0)
-        workspace = footprint.require_problem(n, m, max_memory)
+        options = (method, tol, max_iter, time_limit, max_memory, trace)
+        if method == "sparse" or (method == "auto" and n * (n + m) > ALWAYS_DENSE):
+            if self._try_sparse(H, A, n, m, options):
+                return apply_change(self.engine, None, g, None, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
+        self.allocate(n, m, options, None, None)
+        return apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
+
+    cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1:
+        """Set up with sparse matrices, unless dense ones would be better."""
+        max_memory = options[4]
+        cdef bint must = options[0] == "sparse" or not footprint.fits_densely(n, m, max_memory)
+        entries = conversion.count_nonzeros(H, "H") + 2 * conversion.count_nonzeros(A, "A")
+        if not must and (options[5] or not choice.may_be_sparse(n, m, entries)):
+            return False
+        try:
+            footprint.require_sparse(n, m, entries, max_memory)
+            self.allocate(n, m, options, read_sparse_matrix(H, A, n, m, None, max_memory), None)
+        except QPFastError:  # for lack of memory; any other error will come again
+            if must:
+                raise
+            return False
+        return must or choice.is_sparse(n, m, *self.engine.leading.work())
+
+    cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order) except -1:
+        """Set up for a problem whose data is all zero, or absent, apart from any sparse matrices."""
+        method, tol, max_iter, time_limit, max_memory, trace = options
+        workspace = footprint.require_problem(n, m, max_memory) if matrix is None else 0
         cdef Monitor monitor = Monitor.__new__(Monitor, n * (n + m))
-        monitor.max_memory, monitor.spare_memory = max_memory, max_memory - workspace
-        cdef Engine engine = Engine.__new__(Engine, n, m, monitor, METHODS.index(method))
+        monitor.max_memory, monitor.workspace = max_memory, workspace
+        problem = Problem.__new__(Problem, n, m, matrix)
+        cdef Engine engine = Engine.__new__(Engine, problem, monitor, METHODS.index(method), True)
+        if matrix is not None:
+            engine.leading.offer_pattern(matrix, order)
         engine.check.set_tol(checked_tol(tol))
         monitor.steps = [] if trace else None
         self.engine = engine
@@ -95,7 +120,7 @@ cdef class Solver:
     cdef int _require_dual_applies(self) except -1:
         if self.engine.method == DUAL_ONLY:
             self.engine.prepare(False)
-            if not self.engine.dual.applies():
+            if not self.engine.leading.applies():
                 raise QPFastError(
                     'method="dual" needs an H that is positive definite, at least on the null space of the equality '
                     'rows, and this one is semidefinite or nearly so; use method="auto"'
@@ -150,7 +175,7 @@ cdef class Solver:
 
     def _parts(self):
         """For tests, which hand them to the probes."""
-        return self.idle_engine().certificate, self.engine.dual
+        return self.idle_engine().certificate, self.engine.leading
 
     def _last_failure(self):
         cdef Engine engine = self.idle_engine()
@@ -164,14 +189,32 @@ cdef class Solver:
         """Offer a point, a working set (as in `Result.working_set`) or both. A bad guess only costs time."""
         if x is None and working_set is None:
             return
-        x, states = validation.read_guess(self.problem, x, working_set, self.tol)
+        x, states = validation.read_guess(self._data(), x, working_set, self.tol)
         self.idle_engine().forget()
         self.engine.point.take_guess(data_of(x), data_of(states))
 
     @property
     def problem(self):
-        """A copy of the current data, as a dict that ``qpfast.solve(**d)`` and ``numpy.savez`` accept."""
+        """A copy of the current data, as a dict that ``qpfast.solve(**d)`` and ``numpy.savez`` accept.
+
+        H and A are SciPy's sparse arrays if the method is "sparse", or if the problem is too large to be dense.
+        """
+        return self.shown(self._data())
+
+    def _data(self):
+        """The same, with the matrices as they are stored."""
         return self.idle_engine().problem.as_dict()
+
+    cdef dict shown(self, dict data):
+        cdef Engine engine = self.engine
+        if engine.problem.sparse is not None and engine.method == AUTO:
+            if footprint.fits_densely(engine.problem.n, engine.problem.m, engine.monitor.max_memory):
+                return data | {"H": data["H"].toarray(), "A": data["A"].toarray()}
+        return data
+
+    def _workspace(self):
+        """The bytes that it may take."""
+        return self.idle_engine().monitor.workspace
 
     @property
     def method(self):
@@ -213,7 +256,7 @@ cdef class Solver:
         cdef Engine engine = self.idle_engine()
         last = engine.last_optimal
         return storage.reduce(self, "Solver", {
-            "problem": self.problem,
+            "problem": storage.without_sparse_arrays(self._data()),
             "options": {
                 "method": self.method, "tol": self.tol, "max_iter": self._max_iter, "time_limit": self._time_limit,
                 "max_memory": engine.monitor.max_memory, "trace": engine.monitor.tracing(),
@@ -279,7 +322,7 @@ def solve(
 
 def _solver_from_stored(kind, dict data):
     solver = Solver.__new__(kind)
-    Solver.__init__(solver, **data["problem"], **data["options"])
+    Solver.__init__(solver, **storage.with_sparse_arrays(data["problem"]), **data["options"])
     Solver.warm_start(solver, **data["guess"])
     return solver
 

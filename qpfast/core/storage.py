@@ -6,6 +6,8 @@ Pickles name `restore` by its path, so it stays here. A new version needs a migr
 from collections.abc import Callable, Collection
 from typing import Any
 
+from scipy import sparse
+
 from qpfast.core.errors import QPFastError
 
 FORMAT_VERSION = 2
@@ -35,3 +37,18 @@ def restore(kind: str, version: int, data: Stored, subclass: type | None = None)
         )
     base, build, from_version_1 = _KINDS[kind]
     return build(subclass or base, from_version_1(data) if version == 1 else data)
+
+
+def without_sparse_arrays(data: Stored) -> Stored:
+    """Store each as a tuple of its values, columns, row starts and shape, which no change in SciPy can outdate."""
+    return {
+        name: (value.data, value.indices, value.indptr, value.shape) if sparse.issparse(value) else value
+        for name, value in data.items()
+    }
+
+
+def with_sparse_arrays(data: Stored) -> Stored:
+    return {
+        name: sparse.csr_array(value[:3], shape=value[3]) if isinstance(value, tuple) else value
+        for name, value in data.items()
+    }

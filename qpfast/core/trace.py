@@ -52,7 +52,7 @@ def _abbreviate(vector: Array) -> str:
 
 
 def _objective(problem: ProblemData, x: Array) -> float:
-    value = x @ (0.5 * problem["H"] @ x + problem["g"])
+    value = x @ (0.5 * (problem["H"] @ x) + problem["g"])
     if "soft_linear" in problem:
         linear, quadratic, rows = problem["soft_linear"], problem["soft_quadratic"], problem["A"] @ x
         soft = np.isfinite(linear + quadratic)

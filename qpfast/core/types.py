@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
-Method: TypeAlias = Literal["auto", "dual", "primal", "interior"]
+Method: TypeAlias = Literal["auto", "dual", "primal", "interior", "sparse"]
 
 
 class ArrayLike(Protocol):

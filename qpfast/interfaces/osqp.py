@@ -270,7 +270,7 @@ class OSQP:
         with _reported_as(SolverError.OSQP_DATA_VALIDATION_ERROR):
             n, m = validation.dimensions(P, q, A, None, None)
         with _reported_as(SolverError.OSQP_MEM_ALLOC_ERROR):
-            footprint.require_problem(n, m, DEFAULT_MEMORY)
+            footprint.require_sparse(n, m, 0, DEFAULT_MEMORY)
         with _reported_as(SolverError.OSQP_DATA_VALIDATION_ERROR):
             upper = _upper_triangle(_as_csc(sparse.csc_array((n, n)) if P is None else P, "P"))
             rows = _as_csc(sparse.csc_array((0, n)) if A is None else A, "A")

@@ -87,6 +87,6 @@ def register() -> None:
     """Make ``solver="qpfast"`` work in qpsolvers. Calling it again does nothing."""
     solvers = import_extra("qpsolvers.solvers", "qpsolvers")
     solvers.solve_function[NAME] = _solve_problem
-    for names in (solvers.available_solvers, solvers.dense_solvers):
+    for names in (solvers.available_solvers, solvers.dense_solvers, solvers.sparse_solvers):
         if NAME not in names:
             names.append(NAME)

@@ -43,7 +43,7 @@ def spoiled(rng, qp, change):
     return change | faults[rng.integers(len(faults))]
 
 
-@pytest.mark.parametrize("method", ["auto", "dual", "primal", "interior"])
+@pytest.mark.parametrize("method", ["auto", "dual", "primal", "interior", "sparse"])
 @example(seed=970)  # rounding in x makes a dependent row look violated at a degenerate vertex
 @given(seed=seeds)
 def test_hot_agrees_with_cold_after_any_changes(simd, method, seed):
@@ -68,7 +68,7 @@ def test_hot_agrees_with_cold_after_any_changes(simd, method, seed):
         assert hot.objective == pytest.approx(cold.objective, rel=1e-7, abs=1e-7)
 
 
-@pytest.mark.parametrize("method", ["auto", "primal", "interior"])
+@pytest.mark.parametrize("method", ["auto", "primal", "interior", "sparse"])
 def test_unchanged_data_needs_no_change_of_working_set(method):
     solver = qpfast.Solver(**support.slow_problem(40), method=method)
     first, second = solver.solve(), solver.solve()

@@ -167,10 +167,10 @@ def test_the_dual_method_refuses_a_singular_hessian():
 
 def test_a_huge_sparse_problem_is_refused_before_it_is_made_dense():
     with pytest.raises(qpfast.QPFastError, match=r"100000 variables.*max_memory"):
-        qpfast.solve(sparse.eye(100_000), np.zeros(100_000))
+        qpfast.solve(sparse.eye(100_000), np.zeros(100_000), method="dual")
 
 
-@pytest.mark.parametrize("method", ["auto", "primal", "interior"])
+@pytest.mark.parametrize("method", ["auto", "primal", "interior", "sparse"])
 @example(seed=36895)  # a denormal H, which rounding has made indefinite
 @example(seed=1022)  # the extreme problem has a solution near 1e300, which is no start for the next
 @given(seed=seeds)

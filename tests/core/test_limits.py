@@ -12,10 +12,10 @@ from qpfast.core import batch
 from tests import support
 from tests.support import assert_optimal, assert_proven, seeds, slow_problem
 
-ALL_METHODS = ["auto", "dual", "primal", "interior"]
+ALL_METHODS = ["auto", "dual", "primal", "interior", "sparse"]
 
 
-@pytest.mark.parametrize("method", ["auto", "primal", "interior"])
+@pytest.mark.parametrize("method", ["auto", "primal", "interior", "sparse"])
 @given(seed=seeds)
 def test_a_solve_in_small_pieces_ends_as_a_whole_one_does(method, seed):
     rng = np.random.default_rng(seed)

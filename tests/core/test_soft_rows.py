@@ -20,7 +20,7 @@ def with_slacks(qp, linear, quadratic):
     ), soft
 
 
-@pytest.mark.parametrize("method", ["auto", "dual", "primal", "interior"])
+@pytest.mark.parametrize("method", ["auto", "dual", "primal", "interior", "sparse"])
 @given(seed=seeds)
 def test_soft_rows_equal_explicit_slacks(method, seed):
     rng = np.random.default_rng(seed)

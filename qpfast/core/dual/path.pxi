@@ -5,7 +5,7 @@ from libc.math cimport sqrt
 
 from qpfast.core.proof.compiled cimport AUTO, NOT_APPLICABLE, OPTIMAL, Outcome, Path, is_failure
 
-cdef int SOFT_MEMBERS = 4096            # violated soft rows that the dual factor has room for
+cdef int SOFT_MEMBERS = 4096            # violated soft rows that the factor has room for, if no sparse one may follow
 cdef double PIVOTING_FROM = 0.55        # share of the variables at a bound; the two cost the same near a half
 cdef double PIVOTING_UNTIL = 0.3        # each switch costs a factorization, hence the gap
 cdef int PIVOTING_WITH_ROWS_FROM = 48   # variables; with fewer it saves less than giving up on a row costs
@@ -36,8 +36,9 @@ cdef class DualPath(Path):
 
     cdef int prepare(self, bint ahead) except -1:
         cdef int n = self.problem.n
-        cdef double affordable = sqrt(<double>n * n + self.monitor.spare_memory / 8)
-        cdef int capacity = <int>min(n + min(self.problem.soft_count, SOFT_MEMBERS), affordable)
+        cdef double affordable = sqrt(<double>n * n + self.monitor.spare_memory() / 8)
+        cdef int soft_members = self.problem.most_dense_soft_rows() if self.method == AUTO else SOFT_MEMBERS
+        cdef int capacity = <int>min(n + min(self.problem.soft_count, soft_members), affordable)
         if self.point.is_held_by(<void*>self._dual) or self.point.is_held_by(<void*>self._pivoting):
             self.point.release()
         if self._capacity < capacity:

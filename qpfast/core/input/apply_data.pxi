@@ -6,9 +6,10 @@ from libc.math cimport fabs, sqrt
 from qpfast.core.input.arrays cimport data_of, is_clean_matrix, new_matrix, new_vector, plain_vector
 from qpfast.core.linalg.compiled cimport BLOCK, kernel
 from qpfast.core.linalg.vectors cimport copy
-from qpfast.core.proof.compiled cimport Problem
+from qpfast.core.proof.compiled cimport Problem, SparseMatrix, new_sparse_matrix
 
-from qpfast.core.input import conversion, validation
+from qpfast.core.input import conversion, footprint, validation
+from qpfast.core.sparse import convexity
 
 
 cdef int apply_change(
@@ -19,6 +20,9 @@ cdef int apply_change(
     cdef int n = problem.n, m = problem.m
     cdef double least_pivot = 0
     cdef bint new_penalties = soft_linear is not None or soft_quadratic is not None
+    cdef SparseMatrix matrix = None
+    if problem.sparse is not None and (H is not None or A is not None):
+        matrix, H, A = read_sparse_matrix(H, A, n, m, problem.sparse, engine.monitor.max_memory), None, None
     if H is not None:
         H = read_hessian(H, n)
     if g is not None:
@@ -35,10 +39,14 @@ cdef int apply_change(
         soft_linear = read_penalties(soft_linear, "soft_linear", m)
         soft_quadratic = read_penalties(soft_quadratic, "soft_quadratic", m)
     if H is not None:
-        least_pivot = engine.dual.offer_hessian(data_of(H), n)
+        least_pivot = engine.leading.offer_hessian(data_of(H), n)
         if least_pivot == 0:
             validation.require_convex(H)
+    if matrix is not None:
+        engine.leading.offer_pattern(matrix, None)
 
+    if matrix is not None:
+        problem.set_sparse(matrix)
     if new_penalties:
         problem.set_penalties(data_or(soft_linear, NULL), data_or(soft_quadratic, NULL))
     if H is not None:
@@ -115,6 +123,20 @@ cdef object read_matrix(object value, str name, int rows, int columns):
     if not kernel.all_finite(data_of(matrix), <Py_ssize_t>rows * columns):
         conversion.require_finite(matrix, name)
     return matrix
+
+
+cdef SparseMatrix read_sparse_matrix(object H, object A, int n, int m, SparseMatrix present, double max_memory):
+    """A matrix that is None is the present one, or else zero."""
+    entries = conversion.count_nonzeros(H, "H") + 2 * conversion.count_nonzeros(A, "A")
+    footprint.require_sparse(n, m, entries, max_memory)
+    if H is None and present is not None:
+        H = present.hessian_array()
+    else:
+        H = conversion.to_compressed_hessian(H, n)
+        convexity.require_convex(H, max_memory)
+    A = present.rows_array() if A is None and present is not None else conversion.to_compressed(A, "A", m, n)
+    footprint.require_sparse(n, m, H.nnz + 2 * A.nnz, max_memory)
+    return new_sparse_matrix(H, A)
 
 
 cdef object read_hessian(object value, int n):

@@ -78,11 +78,67 @@ def to_matrix(value: Any, name: str, rows: int, columns: int) -> Array:
     """Accept a flat array for a single row, and any empty array for none."""
     if not sparse.issparse(value):
         value = _as_array(value, name)
-    shape = tuple(value.shape)
+    _require_shape(tuple(value.shape), name, rows, columns)
+    return to_real(value, name).reshape(rows, columns)
+
+
+def _require_shape(shape: tuple[int, ...], name: str, rows: int, columns: int) -> None:
     is_one_row = rows == 1 and (shape == (columns,) or (shape == () and columns == 1))
     if shape != (rows, columns) and not is_one_row and not (rows == 0 and shape in ((0,), (0, 0))):
         raise QPFastError(f"{name} has shape {shape}, but ({rows}, {columns}) is needed")
-    return to_real(value, name).reshape(rows, columns)
+
+
+def count_nonzeros(value: Any, name: str) -> int:
+    """Count the stored entries of a sparse matrix, zero or not."""
+    return 0 if value is None else int(value.nnz if sparse.issparse(value) else np.count_nonzero(_as_array(value, name)))
+
+
+def to_compressed(value: Any, name: str, rows: int, columns: int) -> sparse.csr_array:
+    """Return finite, sorted rows without duplicates, and with indices of C's int. None is all zero."""
+    if value is None:
+        matrix = sparse.csr_array((rows, columns))
+    elif sparse.issparse(value):
+        _require_shape(tuple(value.shape), name, rows, columns)
+        matrix = _sorted_rows(value, name, (rows, columns))
+    else:
+        matrix = sparse.csr_array(to_matrix(value, name, rows, columns))
+    matrix.data = to_real(matrix.data, name)
+    matrix.indices, matrix.indptr = (np.ascontiguousarray(part, np.intc) for part in (matrix.indices, matrix.indptr))
+    if not np.isfinite(matrix.data).all():
+        entries = matrix.tocoo()
+        at = np.isfinite(entries.data).argmin()
+        require_finite(np.array(entries.data[at]), entry_name(name, (entries.row[at], entries.col[at])))
+    return matrix
+
+
+def _sorted_rows(value: Any, name: str, shape: tuple[int, int]) -> sparse.csr_array:
+    try:
+        value = value.copy() if value.shape == shape else value.reshape(shape, copy=True)
+        if hasattr(value, "check_format"):  # SciPy's own loops trust the indices
+            value.check_format()
+        matrix = sparse.csr_array(value)
+    except (TypeError, ValueError) as error:
+        raise QPFastError(f"{name} is not a valid sparse matrix: {error}") from None
+    matrix.sum_duplicates()
+    return matrix
+
+
+@np.errstate(all="ignore")
+def to_compressed_hessian(value: Any, n: int) -> sparse.csr_array:
+    """Return the symmetric part, as `to_hessian` and `symmetrized` do, on a symmetric pattern."""
+    H = to_compressed(value, "H", n, n)
+    mirrored = H.tocsc()
+    if all(np.array_equal(getattr(H, part), getattr(mirrored, part)) for part in ("indptr", "indices", "data")):
+        return H
+    tolerance = ASYMMETRY_FLOAT32 if getattr(value, "dtype", None) == np.float32 else ASYMMETRY
+    entries, root = H.tocoo(), np.sqrt(np.abs(H.diagonal()))
+    (i, j), size = (entries.row, entries.col), np.abs(entries.data)
+    allowed = tolerance * np.maximum(root[i] * root[j], size) + ROUNDING * size.max()
+    bad = np.flatnonzero(np.abs(entries.data - np.ravel(H[j, i])) > allowed)
+    if len(bad):
+        raise _asymmetry(H, "H", i[bad[0]], j[bad[0]], i[size > 0] - j[size > 0])
+    halves = sparse.coo_array((np.tile(0.5 * entries.data, 2), (np.r_[i, j], np.r_[j, i])), shape=H.shape)
+    return to_compressed(halves, "H", n, n)
 
 
 def to_hessian(value: Any, n: int) -> Array:
@@ -101,8 +157,13 @@ def symmetrized(matrix: Array, name: str, tolerance: float = ASYMMETRY) -> Array
     if not bad.any():
         return np.ascontiguousarray(0.5 * matrix + 0.5 * matrix.T)
     i, j = np.argwhere(bad)[0]
+    raise _asymmetry(matrix, name, i, j, np.subtract(*np.nonzero(matrix)))
+
+
+def _asymmetry(matrix: Any, name: str, i: int, j: int, depths: np.ndarray) -> QPFastError:
+    """`depths` says how far below the diagonal each nonzero is."""
     message = f"{name} is not symmetric: {name}[{i}, {j}] is {matrix[i, j]} but {name}[{j}, {i}] is {matrix[j, i]}"
-    for half, other_half in (("upper", np.tril(matrix, -1)), ("lower", np.triu(matrix, 1))):
-        if not other_half.any():
+    for half, is_all in (("upper", depths.max() <= 0), ("lower", depths.min() >= 0)):
+        if is_all:
             message += f". It looks like only the {half} triangle; pass the whole matrix"
-    raise QPFastError(message)
+    return QPFastError(message)

@@ -62,6 +62,12 @@ def check_penalties(penalties: Array, name: str) -> None:
     reject_where(~(penalties >= 0), penalties, name, "a penalty must be zero or more")
 
 
+def unit_diagonal_roots(diagonal: Array) -> Array:
+    """Return what to divide the rows and columns of a matrix by, whose largest entry is one."""
+    size = np.abs(diagonal)
+    return np.sqrt(np.where(diagonal > ZERO_DIAGONAL, size, size.clip(ZERO_DIAGONAL_SCALE)))
+
+
 @np.errstate(all="ignore")
 def require_convex(H: Array, name: str = "H") -> None:
     used = np.flatnonzero(H.any(axis=0))
@@ -69,8 +75,7 @@ def require_convex(H: Array, name: str = "H") -> None:
         return
     H = H[np.ix_(used, used)]
     H /= np.abs(H).max()
-    size = np.abs(H.diagonal())
-    root = np.sqrt(np.where(H.diagonal() > ZERO_DIAGONAL, size, size.clip(ZERO_DIAGONAL_SCALE)))
+    root = unit_diagonal_roots(H.diagonal())
     H /= np.outer(root, root)
     shift = NEGATIVE_EIGENVALUE * H.diagonal().max()
     if shift > 0 and lapack.dpotrf(H + shift * np.eye(len(H)), overwrite_a=True)[1] == 0:
@@ -107,7 +112,7 @@ def checked_count(value: Any, name: str, least: int) -> int:
 @np.errstate(all="ignore")
 def read_guess(problem: ProblemData, x: Numbers, working_set: Numbers, tol: float) -> tuple[Array, Array]:
     """Return a starting point and the side (-1, 0 or 1) of each constraint. Either implies the other if missing."""
-    n, m = len(problem["g"]), len(problem["A"])
+    n, m = len(problem["g"]), len(problem["lbA"])
     lower, upper = np.r_[problem["lb"], problem["lbA"]], np.r_[problem["ub"], problem["ubA"]]
     point = np.zeros(n)
     if x is not None:

@@ -9,6 +9,12 @@ cdef extern from "kernels.h" nogil:
         int* column
         double* values
 
+    ctypedef struct Compressed:
+        int* begin
+        int* end
+        int* column
+        double* values
+
     ctypedef struct Stationarity:
         double residual, curvature, diagonal, linear
 
@@ -69,6 +75,14 @@ cdef extern from "kernels.h" nogil:
         void mirror(double* matrix, Py_ssize_t stride, int length, double factor) noexcept nogil
         double cholesky(double* U, Py_ssize_t stride, double* reciprocal, int length) noexcept nogil
         void invert(double* inverse, double* U, Py_ssize_t stride, const double* reciprocal, int length) noexcept nogil
+        void compressed_product(double* out, double* magnitude, const double* base, const Compressed* matrix,
+                                const double* x, int count) noexcept nogil
+        void compressed_precise(double* high, double* low, double* magnitude, const Compressed* matrix,
+                                const double* x, int count) noexcept nogil
+        void block_forward(double* x, const int* rows, int height, const double* block, const double* reciprocal,
+                           int count, int length, double* work) noexcept nogil
+        void block_backward(double* x, const int* rows, int height, const double* block, const double* reciprocal,
+                            int count, int length, double* work) noexcept nogil
 
     const Kernels* qp_supported_kernels(int position)
 

@@ -24,4 +24,4 @@ cdef class Certificate:
     cdef void form_row_sum(self, const double* multiplier) noexcept nogil
     cdef void form_hessian_product(self, const double* direction) noexcept nogil
     cdef void _clear(self) noexcept nogil
-    cdef bint _falls_for_ever(self) noexcept nogil
+    cdef bint _falls_for_ever(self, double penalty) noexcept nogil

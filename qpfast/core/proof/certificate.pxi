@@ -55,9 +55,9 @@ cdef class Certificate:
         return PROVEN if margin > leeway + self.check.rounding * terms else WITHIN_TOLERANCE
 
     cdef bint judge_ray(self) noexcept nogil:
-        """Judge the direction in `ray`: no side ahead, no curvature, and a falling objective."""
+        """Judge the direction in `ray`: no hard side ahead, no curvature, and a falling objective."""
         cdef int j
-        cdef double rate, magnitude
+        cdef double rate, magnitude, penalty = 0
         self.has_ray = False
         for j in range(self.problem.n):
             if isfinite(self.problem.side(j, self.ray[j])):
@@ -67,14 +67,18 @@ cdef class Certificate:
         for j in range(self.problem.width, self.problem.width + self.problem.m):
             rate = self.problem.precise_value(&magnitude, j, self.ray, 0)
             if isfinite(self.problem.side(j, rate)) and not fabs(rate) <= ROUNDING * magnitude:
-                return False
-        self.has_ray = self._falls_for_ever()
+                if not (self.problem.is_soft(j) and self.problem.quadratic[j] == 0):
+                    return False
+                penalty += self.problem.linear[j] * fabs(rate)
+        self.has_ray = self._falls_for_ever(penalty)
         return self.has_ray
 
-    cdef bint _falls_for_ever(self) noexcept nogil:
+    cdef bint _falls_for_ever(self, double penalty) noexcept nogil:
         cdef int j, width = self.problem.width
-        cdef double slope_terms, unused, slope = kernel.precise_dot(&slope_terms, self.problem.g, self.ray, 0, width)
+        cdef double slope_terms, unused
+        cdef double slope = kernel.precise_dot(&slope_terms, self.problem.g, self.ray, penalty, width)
         cdef bint flat = True
+        slope_terms += penalty
         self.form_hessian_product(self.ray)
         for j in range(self.problem.n):
             flat &= fabs(self.residual[j]) <= GATHERED * ROUNDING * self._terms[j]

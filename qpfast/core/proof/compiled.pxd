@@ -1,3 +1,4 @@
+include "sparse_matrix.pxd"
 include "problem.pxd"
 include "scaling.pxd"
 include "point.pxd"

@@ -27,6 +27,7 @@ cdef double BLURRED = proof_thresholds.BLURRED
 cdef double FORCED_REACH = proof_thresholds.FORCED_REACH
 cdef double CONCAVE_RAY_SLOPE = proof_thresholds.CONCAVE_RAY_SLOPE
 
+include "sparse_matrix.pxi"
 include "problem.pxi"
 include "scaling.pxi"
 include "point.pxi"

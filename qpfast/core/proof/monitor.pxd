@@ -39,7 +39,7 @@ cdef class Monitor:
     cdef long long max_iter
     cdef double time_limit      # infinite if there is none
     cdef double max_memory
-    cdef double spare_memory    # what the workspace leaves of it
+    cdef double workspace       # the part of it that is spoken for
     cdef long long iterations
     cdef long long work         # calls of keep_going() in this solve
     cdef long long clock_period     # calls between looks at the clock
@@ -57,6 +57,9 @@ cdef class Monitor:
         self, Phase phase, Action action, int constraint, int sign, double length, Point point
     ) noexcept with gil
     cdef int raise_pending(self) except -1
+
+    cdef inline double spare_memory(self) noexcept nogil:
+        return self.max_memory - self.workspace
 
     cdef inline bint tracing(self) noexcept nogil:
         return self.steps is not None

@@ -4,6 +4,7 @@ cdef enum Method:
     DUAL_ONLY
     PRIMAL_ONLY
     INTERIOR_FIRST
+    SPARSE_ONLY
 
 
 # All that the engine knows of a way to solve the problem. A path starts from the point and leaves its answer there.
@@ -16,6 +17,7 @@ cdef class Path:
     cdef Method method
 
     cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1
+    cdef int offer_pattern(self, SparseMatrix matrix, object order) except -1
     cdef bint is_prepared(self) noexcept nogil
     cdef int prepare(self, bint ahead) except -1
     cdef bint applies(self) noexcept nogil

@@ -29,12 +29,14 @@ cdef class Problem:
     cdef long long vector_version   # g and the sides
     cdef long long hessian_count    # H alone
 
+    cdef SparseMatrix sparse    # None for a dense problem; otherwise it takes the place of the next five
     cdef double* H              # symmetric
     cdef int* reach             # per block of rows of H, the padded end of its nonzeros
-    cdef double* diagonal       # of H
     cdef double* A
     cdef Panels panels          # A again, without its zeros
     cdef int* _panel_ends       # per panel: the padded end of its nonzeros, where the owner of A knows it; else 0
+
+    cdef double* diagonal       # of H
     cdef double* row_norm       # per row, rounded up
     cdef double* g
     cdef double* lower          # per constraint
@@ -57,6 +59,9 @@ cdef class Problem:
     cdef int* _rows             # scratch for add_normals
     cdef double* _weights
 
+    cdef int _allocate_dense(self) except -1
+    cdef void set_sparse(self, SparseMatrix matrix) noexcept
+    cdef void _take_longest_row(self, double norm) noexcept nogil
     cdef void set_hessian(self, const double* H, double least_pivot) noexcept nogil
     cdef void take_hessian(self, double least_pivot) noexcept nogil
     cdef void estimate_stiffness(self) noexcept nogil
@@ -92,6 +97,10 @@ cdef class Problem:
     cdef inline Py_ssize_t panel_entries(self) noexcept nogil:
         return self.panels.start[self.panel_count]
 
+    cdef inline int most_dense_soft_rows(self) noexcept nogil:
+        """Each that is violated adds to a dense factor, and nothing to a sparse one."""
+        return max(400, 4 * self.n)
+
     cdef inline bint is_worth_releasing_gil(self) noexcept nogil:
         """A tick of a few microseconds would mostly wait to get the GIL back."""
         return <double>self.n * (self.n + self.m) >= 20000
@@ -117,8 +126,14 @@ cdef class Problem:
         return x[j] if j < self.width else kernel.dot(self.row(j), x, self.width)
 
     cdef inline void hessian_product(self, double* out, const double* x) noexcept nogil:
-        kernel.symmetric_product(out, self.H, self.stride, self.reach, x, self.n)
+        if self.sparse is not None:
+            kernel.compressed_product(out, NULL, NULL, &self.sparse.hessian, x, self.width)
+        else:
+            kernel.symmetric_product(out, self.H, self.stride, self.reach, x, self.n)
 
     cdef inline void evaluate_rows(self, double* value) noexcept nogil:
         """Complete a vector over all constraints, whose leading entries are x, with A x."""
-        kernel.panel_product(value + self.width, &self.panels, NULL, value, self.panel_count)
+        if self.sparse is not None:
+            kernel.compressed_product(value + self.width, NULL, NULL, &self.sparse.rows, value, self.m)
+        else:
+            kernel.panel_product(value + self.width, &self.panels, NULL, value, self.panel_count)

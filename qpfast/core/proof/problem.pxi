@@ -4,32 +4,59 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from qpfast.core.input.arrays cimport copy_rows, new_matrix, new_vector
-from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel, padded, stride_for
+from qpfast.core.linalg.compiled cimport BLOCK, Arena, Compressed, kernel, padded, stride_for
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
 
 
 @cython.final
 cdef class Problem:
-    def __cinit__(self, int n, int m):
+    def __cinit__(self, int n, int m, SparseMatrix sparse=None):
         cdef Arena arena = Arena.__new__(Arena)
         cdef Py_ssize_t height = padded(m)
         self.arena, self.n, self.m = arena, n, m
         self.width, self.stride = padded(n), stride_for(n)
         self.size, self.panel_count = self.width + height, height // BLOCK
-        self.H = arena.doubles(self.width * self.stride)
-        self.reach = arena.ints(self.width // BLOCK)
         self.diagonal, self.stiffness = arena.doubles(self.width), arena.doubles(self.width)
-        self.least_grace = SIDE_ROUNDING
-        self.A = arena.doubles(height * self.stride)
-        self.panels.start = <Py_ssize_t*>arena.take((self.panel_count + 1) * sizeof(Py_ssize_t))
-        self.panels.column = arena.ints(<Py_ssize_t>self.panel_count * n + 1)
-        self.panels.values = arena.unset_doubles(height * n + BLOCK)
-        self.row_norm, self._panel_ends = arena.doubles(height), arena.ints(self.panel_count)
+        self.least_grace, self.row_norm = SIDE_ROUNDING, arena.doubles(height)
         self.g = arena.doubles(self.width)
         self.lower, self.upper = arena.doubles(self.size), arena.doubles(self.size)
         fill(self.lower, -INFINITY, self.size)
         fill(self.upper, INFINITY, self.size)
+        if sparse is None:
+            self._allocate_dense()
+        else:
+            self.set_sparse(sparse)
+
+    cdef int _allocate_dense(self) except -1:
+        cdef Py_ssize_t height = self.size - self.width
+        arena = self.arena
+        self.H, self.reach = arena.doubles(self.width * self.stride), arena.ints(self.width // BLOCK)
+        self.A, self._panel_ends = arena.doubles(height * self.stride), arena.ints(self.panel_count)
+        self.panels.start = <Py_ssize_t*>arena.take((self.panel_count + 1) * sizeof(Py_ssize_t))
+        self.panels.column = arena.ints(<Py_ssize_t>self.panel_count * self.n + 1)
+        self.panels.values = arena.unset_doubles(height * self.n + BLOCK)
         self._rows, self._weights = arena.ints(height), arena.doubles(height)
+        return 0
+
+    cdef void set_sparse(self, SparseMatrix matrix) noexcept:
+        """Take other matrices, or the same with values that have been written in place."""
+        cdef int j, at
+        cdef double squares, longest = 0
+        self.sparse = matrix
+        self.matrix_version += 1
+        for j in range(self.n):
+            at = matrix.place_of(j, j)
+            self.diagonal[j] = matrix.whole.values[at] if at >= 0 else 0
+        for j in range(self.m):
+            squares = 0
+            for at in range(matrix.rows.begin[j], matrix.rows.end[j]):
+                squares += matrix.rows.values[at] * matrix.rows.values[at]
+            self.row_norm[j], longest = rounded_up(sqrt(squares)), max(longest, squares)
+        self._take_longest_row(sqrt(longest))
+
+    cdef void _take_longest_row(self, double norm) noexcept nogil:
+        if self.own_grace == NULL:
+            self.least_grace = SIDE_ROUNDING * (norm if 0 < norm < 1 else 1)
 
     cdef void set_hessian(self, const double* H, double least_pivot) noexcept nogil:
         """Store an exactly symmetric matrix, with the least pivot of its factorization or else zero."""
@@ -81,9 +108,8 @@ cdef class Problem:
             self.panels.start[panel + 1] = entry
             for r in range(BLOCK):
                 norm = sqrt(norms[r])
-                norms[r], largest = norm * (1 + NORM_ROUNDING) + NEGLIGIBLE, max(largest, norm)
-        if self.own_grace == NULL:
-            self.least_grace = SIDE_ROUNDING * (largest if 0 < largest < 1 else 1)
+                norms[r], largest = rounded_up(norm), max(largest, norm)
+        self._take_longest_row(largest)
 
     cdef int set_penalties(self, const double* linear, const double* quadratic) except -1:
         """Store the penalties of the rows. NULL keeps the present ones."""
@@ -112,6 +138,9 @@ cdef class Problem:
         cdef int i, j, rows = 0, width = self.width
         cdef int* index = self._rows
         cdef double* weights = self._weights
+        if self.sparse is not None:
+            kernel.compressed_product(out, NULL, base, &self.sparse.normals, multiplier, width)
+            return
         if self.m:
             for i in range(count):
                 j = support[i]
@@ -148,6 +177,9 @@ cdef class Problem:
     ) noexcept nogil:
         """high + low += H x in twice the precision, and magnitude += |H||x|."""
         cdef int j
+        if self.sparse is not None:
+            kernel.compressed_precise(high, low, magnitude, &self.sparse.hessian, x, self.n)
+            return
         for j in range(self.n):
             if x[j] != 0:
                 kernel.precise_add_scaled(high, low, magnitude, x[j], self.H + j * self.stride, self.reach[j // BLOCK])
@@ -157,16 +189,25 @@ cdef class Problem:
     ) noexcept nogil:
         """high + low += A'y in twice the precision, and magnitude += |A'||y|. Multipliers are per constraint."""
         cdef int j
+        if self.sparse is not None:
+            kernel.compressed_precise(high, low, magnitude, &self.sparse.normals, multiplier, self.n)
+            return
         for j in range(self.width, self.width + self.m):
             if multiplier[j] != 0:
                 kernel.precise_add_scaled(high, low, magnitude, multiplier[j], self.row(j), self.width)
 
     cdef double precise_value(self, double* magnitude, int j, const double* x, double side) noexcept nogil:
         """Return a constraint's value less a finite side, in twice the precision, and set magnitude to |a||x|."""
-        if j >= self.width:
+        cdef double high = -side, low = 0
+        cdef Compressed row
+        if j < self.width:
+            magnitude[0] = fabs(x[j])
+            return x[j] - side
+        if self.sparse is None:
             return kernel.precise_dot(magnitude, self.row(j), x, -side, self.width)
-        magnitude[0] = fabs(x[j])
-        return x[j] - side
+        row, magnitude[0] = from_row(&self.sparse.whole, j), 0
+        kernel.compressed_precise(&high, &low, magnitude, &row, x, 1)
+        return high + low
 
     cdef bint is_linear(self) noexcept nogil:
         cdef int j
@@ -189,10 +230,11 @@ cdef class Problem:
         return [plain_number(j, self.n) for j in numbers[:count]]
 
     cdef dict as_dict(self):
+        cdef bint is_dense = self.sparse is None
         cdef dict data = {
-            "H": new_matrix(self.H, self.stride, self.n, self.n),
+            "H": new_matrix(self.H, self.stride, self.n, self.n) if is_dense else self.sparse.hessian_array(),
             "g": new_vector(self.g, self.n),
-            "A": new_matrix(self.A, self.stride, self.m, self.n),
+            "A": new_matrix(self.A, self.stride, self.m, self.n) if is_dense else self.sparse.rows_array(),
             "lb": new_vector(self.lower, self.n),
             "ub": new_vector(self.upper, self.n),
             "lbA": new_vector(self.lower + self.width, self.m),
@@ -202,6 +244,10 @@ cdef class Problem:
             data["soft_linear"] = new_vector(self.linear + self.width, self.m)
             data["soft_quadratic"] = new_vector(self.quadratic + self.width, self.m)
         return data
+
+
+cdef inline double rounded_up(double norm) noexcept nogil:
+    return norm * (1 + NORM_ROUNDING) + NEGLIGIBLE
 
 
 cdef bint is_zero_tile(const double* corner, Py_ssize_t stride) noexcept nogil:

@@ -5,25 +5,12 @@ Variables are balanced by geometric means, which undo any rescaling by the calle
 """
 
 from libc.math cimport INFINITY, fabs, floor, ldexp, sqrt
-from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
 from qpfast.core.linalg.compiled cimport padded
 from qpfast.core.linalg.vectors cimport clamp, set_zero
 
 cdef enum:
     PASSES = 8          # converging fully would let scales drift exponentially along a chain of rows
-    CLIPPED_BITS = 16   # entries further below their row's largest count as if they were this far
-    IGNORED_BITS = 46   # and these are rounding
-    SCALE_BITS = 300    # keeps products of three scales finite
-
-
-cdef inline double rough_log2(double x) noexcept nogil:
-    """Read the logarithm off the bits of the number, to within 0.09."""
-    cdef int64_t bits = 0
-    x = fabs(x)
-    memcpy(&bits, &x, sizeof(double))
-    return bits * 2.220446049250313e-16 - 1023
 
 
 cdef inline double power_of_two(double exponent) noexcept nogil:

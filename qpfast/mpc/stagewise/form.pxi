@@ -74,7 +74,7 @@ cdef class Form:
         self._old_penalties = arena.doubles(2 * m)
         self.condenser = Condenser.__new__(Condenser, stages, feedback, arena)
         self.condenser.take_rows(self.places, self.problem)
-        self.maps = TickMaps.__new__(TickMaps, signals, self.condenser, self.problem, self.engine.monitor.spare_memory)
+        self.maps = TickMaps.__new__(TickMaps, signals, self.condenser, self.problem, self.engine.monitor.spare_memory())
         self.shifter = Shifter.__new__(Shifter)
         self.shifter.set_up(stages, self.engine.point, self.places, self.is_plain)
         self.version = self._limit_version = self._penalty_version = -1
@@ -145,7 +145,7 @@ cdef class Form:
             self.feedback.refresh()
         self.condenser.write_matrices(problem)
         self.maps.forget()
-        problem.take_hessian(self.engine.dual.offer_hessian(problem.H, problem.stride))
+        problem.take_hessian(self.engine.leading.offer_hessian(problem.H, problem.stride))
         problem.index_rows()
         self.largest = INFINITE_SIDE
         if not isfinite(

@@ -12,8 +12,7 @@ from qpfast.core.solver cimport Result, Solver
 cdef Solver blank_solver(int n, int m, tuple options):
     """Return a solver whose problem is written in place."""
     cdef Solver solver = Solver.__new__(Solver)
-    tol, max_iter, time_limit, max_memory = options
-    solver.allocate(n, m, "auto", tol, max_iter, time_limit, max_memory, False)
+    solver.allocate(n, m, ("auto", *options, False), None, None)
     return solver
 
 
@@ -68,7 +67,7 @@ cdef class Relaxation:
         least.index_rows()
         least.set_penalties(NULL, penalties)
         copy(best.H, tick.H, tick.width * tick.stride)
-        best.take_hessian(self._best_plan.engine.dual.offer_hessian(best.H, best.stride))
+        best.take_hessian(self._best_plan.engine.leading.offer_hessian(best.H, best.stride))
         best.index_rows()
         if tick.linear != NULL:
             for i in range(m):

@@ -21,6 +21,12 @@ typedef struct {
     double *values;   /* QP_BLOCK per entry */
 } Panels;
 
+/* Rows that hold only their nonzeros. Row i has the entries from begin[i] to before end[i]. */
+typedef struct {
+    int *begin, *end, *column;
+    double *values;
+} Compressed;
+
 typedef struct {
     double residual;  /* largest entry of Hx + g + A'y + z; NaN if one is not finite */
     double curvature; /* x'Hx */
@@ -119,6 +125,21 @@ typedef struct {
     double (*cholesky)(double *U, ptrdiff_t stride, double *reciprocal, int length);
     /* inverse = (U'U)^-1. U is destroyed. */
     void (*invert)(double *inverse, double *U, ptrdiff_t stride, const double *reciprocal, int length);
+
+    /* out = base + matrix x, and magnitude = |base| + |matrix||x|. base and magnitude may be NULL. */
+    void (*compressed_product)(double *out, double *magnitude, const double *base, const Compressed *matrix,
+                               const double *x, int count);
+    /* high + low += matrix x in twice the precision, and magnitude += |matrix||x|. */
+    void (*compressed_precise)(double *high, double *low, double *magnitude, const Compressed *matrix,
+                               const double *x, int count);
+
+    /* The dense blocks of a sparse L D L': `count` columns of L D, each `length` long and zero down to its diagonal.
+     * `reciprocal` holds those of D. Entry i of a block belongs to x[rows[i]], for i below `height`. */
+    /* Go forward through the block, leaving its own entries of x divided by D. `work` is `length` long. */
+    void (*block_forward)(double *x, const int *rows, int height, const double *block, const double *reciprocal,
+                          int count, int length, double *work);
+    void (*block_backward)(double *x, const int *rows, int height, const double *block, const double *reciprocal,
+                           int count, int length, double *work);
 } Kernels;
 
 /* The tables that this processor can run, slowest first; NULL past the last. */

@@ -144,9 +144,11 @@ INLINE void vtranspose(vec *a) {
 #if defined(QP_AVX512) || defined(QP_AVX2)
 #define vfused vfma
 #define ROUND_HERE KEEP_IN_REGISTER
+#define ROUND_NUMBER KEEP_IN_REGISTER
 #else
 INLINE vec vfused(vec a, vec b, vec c) { EACH_LANE LANE(a, i) = fma(LANE(a, i), LANE(b, i), LANE(c, i)); return a; }
 #define ROUND_HERE(a) do { volatile vec stored = a; a = stored; } while (0)
+#define ROUND_NUMBER(a) do { volatile double stored = a; a = stored; } while (0)
 #endif
 
 #define vzero() vset(0.0)

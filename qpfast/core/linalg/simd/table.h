@@ -5,6 +5,7 @@
 #include "products.h"
 #include "triangles.h"
 #include "blocks.h"
+#include "sparse.h"
 
 const Kernels QP_TABLE = {
     .name = QP_NAME,
@@ -41,4 +42,8 @@ const Kernels QP_TABLE = {
     .mirror = mirror,
     .cholesky = cholesky,
     .invert = invert,
+    .compressed_product = compressed_product,
+    .compressed_precise = compressed_precise,
+    .block_forward = block_forward,
+    .block_backward = block_backward,
 };

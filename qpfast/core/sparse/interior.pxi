@@ -1,0 +1,389 @@
+"""Interior-point steps, which only guess the working set; the active-set method has the last word.
+
+Mehrotra's predictor-corrector, damped about the present point. A soft side keeps its excess as one more positive pair,
+so it needs no variable of its own.
+References: Mehrotra (1992); Schwan, Jiang, Kuhn and Jones, PIQP: a proximal interior-point QP solver (2023).
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from qpfast.core.linalg.compiled cimport Arena, kernel, padded
+from qpfast.core.linalg.vectors cimport clamp, copy, fill, set_zero
+from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, PROCEED, Outcome, Problem
+
+cdef int MOST_STEPS = 200
+cdef int PATIENCE = 15      # steps without a better point
+cdef double STEP_TO_BOUNDARY = 0.995
+cdef int STALLED_STEPS = 6
+cdef double RUNAWAY = 1e3
+
+# Of the primal or the dual side: its residual when that last fell by half, the steps since, and its largest and first size.
+cdef struct Progress:
+    double residual
+    int steps
+    double peak, start
+
+
+# Each finite side of an inequality reads  sign * value - excess + slack = side,  and pairs its slack with its
+# multiplier. The pairs of the soft sides' excesses with their multipliers follow those of all sides.
+@cython.final
+cdef class InteriorPoint:
+    cdef System system
+    cdef Problem problem
+    cdef Arena arena
+    cdef double error           # of the guess
+    cdef int changes            # of the states in the last step
+    cdef bint is_finished
+    cdef bint is_stuck_outside  # its multipliers run away while x stays infeasible, as if no x were feasible
+    cdef bint is_stuck_sliding  # x runs away while a slope remains, as if it were unbounded
+    cdef double* guess          # the best unknowns
+    cdef signed char* states    # and the working set that they seem to end on
+
+    cdef int steps
+    cdef int _best_step, _room, _sides, _soft_sides, _pairs
+    cdef double _restraint      # damping that keeps the barrier from pushing x far along a flat direction
+    cdef double _dual_restraint
+    cdef double _gap
+    cdef double _tolerable      # disturbance of stationarity
+    cdef int* _owner            # per side, the soft ones first
+    cdef double* _sign
+    cdef double* _side
+    cdef double* _miss          # the residual of its equation
+    cdef double* _stiffness
+    cdef double* _pull
+    cdef double* _slack         # per pair
+    cdef double* _force
+    cdef double* _slack_step
+    cdef double* _force_step
+    cdef double* _target        # the change that is asked of their product
+    cdef double* _unknowns      # per node
+    cdef double* _net           # its force, with the multipliers of the bounds; or its miss, for an equality row
+    cdef double* _terms
+    cdef double* _step
+    cdef double* _node_stiffness
+    cdef double* _node_pull
+    cdef signed char* _last_states
+    cdef signed char* _new_states
+    cdef Progress primal, dual
+    cdef double _level, _least_level
+
+    def __cinit__(self, System system not None, bint has_soft_rows):
+        cdef int size = system.size
+        cdef Py_ssize_t sides = 2 * size, pairs = sides + 2 * has_soft_rows * (size - system.width)
+        cdef Arena arena = Arena.__new__(Arena)
+        self.arena = arena
+        self.system, self.problem, self._room = system, system.problem, has_soft_rows
+        self._owner, self._sign, self._side = unset_ints(arena, sides), arena.scratch(sides), arena.scratch(sides)
+        self._miss, self._stiffness, self._pull = arena.scratch(sides), arena.scratch(sides), arena.scratch(sides)
+        self._slack, self._force, self._target = arena.scratch(pairs), arena.scratch(pairs), arena.scratch(pairs)
+        self._slack_step, self._force_step = arena.scratch(pairs), arena.scratch(pairs)
+        self.guess, self._unknowns, self._net = arena.scratch(size), arena.scratch(size), arena.scratch(size)
+        self._step, self._terms = arena.scratch(size), arena.scratch(size)
+        self._node_stiffness, self._node_pull = arena.scratch(size), arena.scratch(size)
+        self.states, self._last_states = <signed char*>arena.take(size), <signed char*>arena.take(size)
+        self._new_states = <signed char*>arena.take(size)
+
+    cdef inline bint has_room(self) noexcept nogil:
+        return self._room or self.problem.soft_count == 0
+
+    cdef inline bint _is_fixed(self, int j) noexcept nogil:
+        return self.system.is_equality(j) and not self.problem.is_soft(j)
+
+    cdef void start(self, double least_distance, double least_force) noexcept nogil:
+        """The least sizes to start at are in the balanced units."""
+        cdef int j
+        self.primal.start, self.dual.start = least_distance, least_force
+        self.system.take_sides(True)
+        self._sides = self.steps = self._best_step = 0
+        self._list_sides(True)
+        self._soft_sides = self._sides
+        self._list_sides(False)
+        self._pairs = self._sides + self._soft_sides
+        set_zero(self._unknowns, self.system.size)
+        for j in range(self.problem.n):
+            self._unknowns[j] = clamp(0, self.system.lower[j], self.system.upper[j])
+        copy(self.guess, self._unknowns, self.system.size)
+        memset(self.states, INACTIVE, self.system.size)
+        self.error, self.is_finished, self._level = INFINITY, False, INTERIOR_DAMPING_START
+        self._least_level, self.is_stuck_outside, self.is_stuck_sliding = INTERIOR_DAMPING_END, False, False
+
+    cdef void _list_sides(self, bint soft) noexcept nogil:
+        cdef int j, end
+        cdef double side
+        if soft and self.problem.soft_count == 0:
+            return
+        for j in range(self.system.size):
+            if self.problem.is_soft(j) == soft and not self._is_fixed(j):
+                for end in range(2):
+                    side = self.system.upper[j] if end else -self.system.lower[j]
+                    if side < INFINITY:
+                        self._owner[self._sides], self._sign[self._sides], self._side[self._sides] = j, 2 * end - 1, side
+                        self._sides += 1
+
+    cdef Outcome step(self) noexcept nogil:
+        """A pause comes before the point has moved."""
+        cdef Outcome outcome
+        self.system.take_sides(True)
+        if self.system.level != self._level:
+            self.system.damp(self._level)
+        if self.steps == 0:
+            self._weigh_for_start()
+        else:
+            self._weigh()
+        outcome = self.system.refactor()
+        if outcome == PROCEED:
+            if self.steps == 0:
+                self._find_start()
+            else:
+                self._predict_and_correct()
+            self.steps += 1
+            self._form_residuals()
+            self._judge(self._measure())
+        return outcome
+
+    cdef inline double _unit(self, int i) noexcept nogil:
+        return self.system.units.of_value[self._owner[i]]
+
+    cdef void _weigh_for_start(self) noexcept nogil:
+        """Each constraint is drawn by a unit spring to its value nearest zero, so far sides have no say."""
+        cdef int i
+        set_zero(self._node_stiffness, self.system.size)
+        for i in range(self._sides):
+            self._node_stiffness[self._owner[i]] = 1 / (self._unit(i) * self._unit(i))
+        self._write_diagonal()
+
+    cdef void _find_start(self) noexcept nogil:
+        """Take the least-squares point, and centre all pairs at the size of its violations and of its forces."""
+        cdef int i, j, width = self.system.width
+        cdef double violation = 0, force = 0, usual = 0, distance, unit, least
+        cdef double* v = self._unknowns
+        self.system.multiply(self._net, NULL, v, self.problem.g, False)
+        for j in range(self.system.size):
+            self._step[j] = (clamp(0, self.system.lower[j], self.system.upper[j]) if j >= width else 0) - self._net[j]
+        self.system.factor.solve(self._step)
+        kernel.add_scaled(v, v, 1, self._step, self.system.size)
+        self.system.multiply(self._net, NULL, v, self.problem.g, False)
+        for i in range(self._sides):
+            j, unit = self._owner[i], self._unit(i)
+            self._slack[i] = self._side[i] - self._sign[i] * (v[j] if j < width else self._net[j])
+            violation = max(violation, -self._slack[i] / unit)
+            force = max(force, fabs(self._net[j] if j < width else v[j]) * unit)
+        least = START_SHARE * self.system.size_of(v) or 1
+        distance = max(START_REACH * violation, least)
+        force = START_REACH * max(force, least, kernel.largest_product(self.problem.g, self.system.units.scale, width))
+        for i in range(self._sides):
+            if self._slack[i] < 1e6 * distance * self._unit(i):
+                usual += max(self._slack[i], 0.0) / self._unit(i) / self._sides
+        distance, force = max(distance, usual, self.primal.start), max(force, self.dual.start)
+        self.primal, self.dual = Progress(INFINITY, 0, distance, distance), Progress(INFINITY, 0, force, force)
+        for i in range(self._sides):
+            self._slack[i] = max(self._slack[i], 0.0) + distance * self._unit(i)
+            self._force[i] = distance * force / self._slack[i]
+        for i in range(self._soft_sides):
+            self._slack[self._sides + i] = distance * self._unit(i)
+            self._force[self._sides + i] = max(force / self._unit(i), self.problem.linear[self._owner[i]])
+
+    cdef inline double _excess_compliance(self, int i) noexcept nogil:
+        return 1 / (self.problem.quadratic[self._owner[i]] + self._force[self._sides + i] / self._slack[self._sides + i])
+
+    cdef inline double _excess_pull(self, int i) noexcept nogil:
+        """Return the force on a soft side's excess, apart from the change of the side's multiplier."""
+        cdef int j = self._owner[i], e = self._sides + i
+        cdef double price = self.problem.linear[j] + self.problem.quadratic[j] * self._slack[e]
+        return self._target[e] / self._slack[e] + self._force[i] + self._force[e] - price
+
+    cdef void _weigh(self) noexcept nogil:
+        cdef int i, j
+        cdef double compliance
+        set_zero(self._node_stiffness, self.system.size)
+        for i in range(self._sides):
+            j, compliance = self._owner[i], self._slack[i] / self._force[i]
+            if i < self._soft_sides:
+                compliance += self._excess_compliance(i)
+            compliance += self._dual_restraint * self._unit(i) ** 2
+            if j >= self.system.width:
+                compliance += self.system.damping[j]
+            self._stiffness[i] = 1 / compliance
+            self._node_stiffness[j] += self._stiffness[i]
+        for j in range(self.problem.n):
+            self._node_stiffness[j] += self._restraint * self.system.units.reciprocal[j] ** 2
+        self._write_diagonal()
+
+    cdef void _write_diagonal(self) noexcept nogil:
+        cdef int j
+        cdef double* diagonal = self.system.diagonal
+        for j in range(self.system.width):
+            diagonal[j] = INFINITY if self._is_fixed(j) else self._node_stiffness[j] + self.system.damping[j]
+        for j in range(self.system.width, self.system.size):
+            diagonal[j] = self.system.damping[j] if self._is_fixed(j) else 1 / self._node_stiffness[j]
+
+    cdef void _find_direction(self) noexcept nogil:
+        """Solve the Newton equations that remove the residuals and change the products by their targets."""
+        cdef int i, j, e, width = self.system.width
+        cdef double* step = self._step
+        cdef double* node_pull = self._node_pull
+        cdef const double* diagonal = self.system.diagonal
+        set_zero(node_pull, self.system.size)
+        for i in range(self._sides):
+            self._pull[i] = self._miss[i] + self._target[i] / self._force[i]
+        for i in range(self._soft_sides):
+            self._pull[i] -= self._excess_compliance(i) * self._excess_pull(i)
+        for i in range(self._sides):
+            node_pull[self._owner[i]] += self._sign[i] * self._stiffness[i] * self._pull[i]
+        for j in range(width):
+            step[j] = -self._net[j] - node_pull[j]
+        for j in range(width, self.system.size):
+            step[j] = -self._net[j] - (node_pull[j] * diagonal[j] if node_pull[j] != 0 else 0)
+        self.system.factor.solve(step)
+        for i in range(self._sides):
+            j = self._owner[i]
+            self._force_step[i] = self._stiffness[i] * (
+                self._sign[i] * (step[j] if j < width else (step[j] - node_pull[j]) * diagonal[j]) + self._pull[i]
+            )
+            self._slack_step[i] = (self._target[i] - self._slack[i] * self._force_step[i]) / self._force[i]
+        for i in range(self._soft_sides):
+            e = self._sides + i
+            self._slack_step[e] = self._excess_compliance(i) * (self._force_step[i] + self._excess_pull(i))
+            self._force_step[e] = (self._target[e] - self._force[e] * self._slack_step[e]) / self._slack[e]
+
+    cdef void _predict_and_correct(self) noexcept nogil:
+        cdef int i, j, pairs = self._pairs
+        cdef double primal = 1, dual = 1, gap = 0, predicted = 0, centre
+        for i in range(pairs):
+            self._target[i] = -self._slack[i] * self._force[i]
+            gap -= self._target[i]
+        self._find_direction()
+        if pairs:
+            primal = step_length(self._slack, self._slack_step, pairs)
+            dual = step_length(self._force, self._force_step, pairs)
+            for i in range(pairs):
+                predicted += (self._slack[i] + primal * self._slack_step[i]) * (self._force[i] + dual * self._force_step[i])
+            centre = min(predicted / gap, 1.0) ** 3 * gap / pairs
+            for i in range(pairs):
+                self._target[i] += centre - self._slack_step[i] * self._force_step[i]
+            self._find_direction()
+            primal = step_length(self._slack, self._slack_step, pairs)
+            dual = step_length(self._force, self._force_step, pairs)
+        if fabs(primal - dual) * self._curved_step() > self._tolerable:
+            primal = dual = min(primal, dual)
+        self._guess_states()
+        for i in range(pairs):
+            self._slack[i] += primal * self._slack_step[i]
+            self._force[i] += dual * self._force_step[i]
+        kernel.add_scaled(self._unknowns, self._unknowns, primal, self._step, self.system.width)
+        for j in range(self.system.width, self.system.size):
+            self._unknowns[j] += dual * self._step[j]
+
+    cdef double _curved_step(self) noexcept nogil:
+        """Return about the force of H on the step, by which two step lengths disturb stationarity."""
+        cdef int j
+        cdef double force = 0
+        for j in range(self.problem.n):
+            force = max(force, fabs(self._step[j]) * self.problem.diagonal[j] * self.system.units.scale[j])
+        return force
+
+    cdef inline bint _is_closing(self, int i) noexcept nogil:
+        """Whether a slack is vanishing faster than its multiplier, which holds in any units."""
+        return self._slack_step[i] * self._force[i] < self._force_step[i] * self._slack[i]
+
+    cdef void _guess_states(self) noexcept nogil:
+        cdef int i, j
+        cdef signed char* states = self._last_states
+        self._last_states, self._new_states, self.changes = self._new_states, states, 0
+        memset(states, INACTIVE, self.system.size)
+        for i in range(self._sides):
+            j = self._owner[i]
+            if self._is_closing(i) and (states[j] == INACTIVE or self._force[i] > self._force[i - 1]):
+                states[j] = <signed char>self._sign[i] * (
+                    BEYOND_SIDE if i < self._soft_sides and not self._is_closing(self._sides + i) else AT_SIDE
+                )
+        for j in range(self.system.size):
+            self.changes += states[j] != self._last_states[j]
+
+    cdef void _form_residuals(self) noexcept nogil:
+        cdef int i, j, width = self.system.width
+        cdef double* v = self._unknowns
+        cdef double* net = self._net
+        for j in range(width, self.system.size):
+            v[j] = v[j] if self._is_fixed(j) else 0
+        for i in range(self._sides):
+            if self._owner[i] >= width:
+                v[self._owner[i]] += self._sign[i] * self._force[i]
+        self.system.multiply(net, self._terms, v, self.problem.g, False)
+        for i in range(self._sides):
+            j = self._owner[i]
+            self._miss[i] = self._sign[i] * (v[j] if j < width else net[j]) + self._slack[i] - self._side[i]
+            if j < width:
+                net[j] += self._sign[i] * self._force[i]
+        for i in range(self._soft_sides):
+            self._miss[i] -= self._slack[self._sides + i]
+        for j in range(width):
+            net[j] = 0 if self._is_fixed(j) else net[j]
+        for j in range(width, self.system.size):
+            net[j] = net[j] - self.system.upper[j] if self._is_fixed(j) else 0
+
+    cdef double _measure(self) noexcept nogil:
+        """Return the largest of the residuals and the gap, each beside its terms."""
+        cdef int i, j, width = self.system.width, size = self.system.size
+        cdef const double* scale = self.system.units.scale
+        cdef double gap = 0, cost = 0, primal, dual, tilt = self.system.units.tilt
+        cdef double distance = kernel.largest_product(self._unknowns, self.system.units.reciprocal, width) * tilt
+        cdef double force = kernel.largest_product(self._terms, scale, width) / tilt
+        self.primal.peak, self.dual.peak = max(self.primal.peak, distance), max(self.dual.peak, force)
+        if self.system.units.follow(max(distance, 0.01 * self.primal.peak), max(force, 0.01 * self.dual.peak)):
+            self.system.level, tilt = 0, self.system.units.tilt
+        distance, force = distance + LEAST_SHARE * self.primal.peak, force + LEAST_SHARE * self.dual.peak
+        primal = kernel.largest_product(self._net + width, scale + width, size - width) * tilt
+        dual = kernel.largest_product(self._net, scale, width) / tilt
+        for i in range(self._sides):
+            primal = max(primal, (fabs(self._miss[i]) - ROUNDING * self._slack[i]) * tilt / self._unit(i))
+        for j in range(width):
+            cost += fabs(self._unknowns[j]) * self._terms[j]
+        for i in range(self._pairs):
+            gap += self._slack[i] * self._force[i]
+        self._restraint = gap / max(self._pairs, 1) * (tilt / (RESTRAINED_REACH * self.primal.start)) ** 2
+        self._dual_restraint = gap / max(self._pairs, 1) / (tilt * RESTRAINED_REACH * self.dual.start) ** 2
+        gap /= cost + LEAST_SHARE * distance * force
+        self._gap = gap
+        self.is_stuck_outside = has_stalled(&self.primal, primal, distance, &self.dual)
+        self.is_stuck_sliding = has_stalled(&self.dual, dual, force, &self.primal)
+        self._tolerable = TOLERABLE_DISTURBANCE * max(dual / force, gap) * force * tilt
+        return max(primal / distance, dual / force, gap) if isfinite(primal + dual + gap) else INFINITY
+
+    cdef void _judge(self, double error) noexcept nogil:
+        cdef int j
+        if error < self.error:
+            self._best_step = self.steps if error < 0.9 * self.error else self._best_step
+            self.error = error
+            copy(self.guess, self._unknowns, self.system.size)
+            if self.steps > 1:
+                memcpy(self.states, self._new_states, self.system.size)
+            for j in range(self.system.size):
+                if self.system.units.is_at_rest(j):
+                    self.guess[j], self.states[j] = 0, INACTIVE
+        if self.system.factor.repairs:
+            self._least_level = min(30 * self._level, INTERIOR_DAMPING_REPAIRED)
+        self._level = max(min(self._level, INTERIOR_DAMPING_SHARE * self.error), self._least_level)
+        self.is_finished = (
+            self._gap < 1e-6 * min(self.error, 1e-9) or not INTERIOR_TARGET < error < INFINITY
+            or self.steps >= min(MOST_STEPS, self._best_step + (3 if self.error < INTERIOR_USABLE else PATIENCE))
+        )
+
+
+cdef double step_length(const double* positive, const double* step, int count) noexcept nogil:
+    cdef int i
+    cdef double fastest = STEP_TO_BOUNDARY
+    for i in range(count):
+        if -step[i] > fastest * positive[i]:
+            fastest = -step[i] / positive[i]
+    return STEP_TO_BOUNDARY / fastest
+
+
+cdef bint has_stalled(Progress* side, double residual, double size, const Progress* other) noexcept nogil:
+    """Whether one side's residual stays while the other side runs away."""
+    if residual < 0.5 * side.residual or residual < INTERIOR_TARGET * size:
+        side.residual, side.steps = residual, 0
+    side.steps += 1
+    return side.steps > STALLED_STEPS and other.peak > RUNAWAY * other.start

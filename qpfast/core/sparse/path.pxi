@@ -1,0 +1,223 @@
+"""What the sparse path tries, one thing after another, until something is proved."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from qpfast.core.input.arrays cimport data_of
+from qpfast.core.linalg.vectors cimport copy
+from qpfast.core.proof.compiled cimport (
+    CHECK_FAILED, INFEASIBLE, INTERRUPTED, MARGINAL_CONFLICT, OPTIMAL, PROCEED, UNBOUNDED, Outcome, Path, SparseMatrix,
+    is_failure, is_pause,
+)
+
+cdef enum Stage:
+    HOT
+    INTERIOR
+    CROSSOVER
+
+cdef enum:
+    ATTEMPTS = 6    # cold ones
+
+# For each cold attempt: the passes that choose the units, and the damping.
+cdef int[ATTEMPTS] PASSES = [8, 8, -1, 0, -1, 8]
+cdef double[ATTEMPTS] LEVELS = [1e-10, 1e-7, 1e-9, 1e-9, 1e-12, 1e-13]
+cdef int RESTARTS = 2
+cdef double RESTART_FACTOR = 1e3
+cdef double INTERIOR_STEPS = 20         # the usual number, which is what a hot start may spend
+
+
+@cython.final
+cdef class SparsePath(Path):
+    cdef System system
+    cdef double memory
+    cdef bint is_question       # of a diagnosis, so it has a solution and is no part of the trace
+    cdef Diagnosis _diagnosis
+    cdef bint _is_diagnosing, _seeks_ray, _has_gone_back
+    cdef int _restarts
+    cdef double _accepted_distance  # of an x that a cold start reached, though nothing seems to hold it there
+    cdef SparseMatrix _pattern
+    cdef ActiveSet _active
+    cdef InteriorPoint _interior
+    cdef long long _version     # of the matrices that it is prepared for
+    cdef long long _paused_at   # the version of the vectors on which a limit stopped it, or -1
+    cdef Stage _stage
+    cdef int _attempt
+    cdef int _passes            # that chose the units; -1 if they are due
+    cdef double _level          # of the damping that last succeeded
+    cdef double _crossover_at   # the error of the interior point at which to try next
+    cdef bint _is_first
+
+    def __cinit__(self):
+        self._version = self._paused_at = -1
+        self._diagnosis = Diagnosis.__new__(Diagnosis, self.point, self.certificate, self.monitor)
+
+    cdef int offer_pattern(self, SparseMatrix matrix, object order) except -1:
+        cdef int j
+        cdef Structure structure
+        if self._pattern is None or not self._pattern.has_pattern_of(matrix):
+            structure = Structure.__new__(Structure)
+            structure.analyse(matrix, None if order is None else order[0], self.monitor.spare_memory() + self.memory)
+            self.system = self._active = self._interior = self._pattern = None
+            self.system = System.__new__(System, self.problem, self.monitor, structure)
+            self._active = ActiveSet.__new__(ActiveSet, self.system, self.point, self.certificate)
+            self._active.is_traced = not self.is_question
+            self._passes, self._level = -2, LEVELS[0]
+            self.monitor.workspace += structure.memory - self.memory
+            self.memory = structure.memory
+            if order is not None:
+                for j in order[1]:
+                    self.system.is_firm[j] = True
+        self._pattern = matrix
+        return 0
+
+    def work(self):
+        """Return about how many multiplications a factorization and a solve take."""
+        return self.system.structure.factor_work, self.system.structure.solve_work
+
+    cdef bint is_prepared(self) noexcept nogil:
+        return self._version == self.problem.matrix_version
+
+    cdef int prepare(self, bint ahead) except -1:
+        self.offer_pattern(self.problem.sparse, None)
+        if self._interior is None or not self._interior.has_room():
+            self._interior = InteriorPoint.__new__(InteriorPoint, self.system, self.problem.soft_count > 0)
+        self.system.factor.forget()
+        self._version, self._paused_at = self.problem.matrix_version, -1
+        return 0
+
+    cdef bint is_paused(self) noexcept nogil:
+        return self._paused_at == self.problem.vector_version and self.point.is_held_by(<void*>self)
+
+    cdef void forget(self) noexcept:
+        self._paused_at = -1
+
+    cdef Outcome run(self, bint first) noexcept nogil:
+        cdef Outcome outcome = PROCEED
+        if not self.is_paused():
+            self._start(first)
+        while outcome == PROCEED:
+            if self._is_diagnosing:
+                outcome = self._diagnose()
+            elif self._stage == INTERIOR:
+                outcome = self._run_interior()
+            else:
+                outcome = self._judge(self._active.run())
+        if outcome != OPTIMAL:
+            self._publish()
+        self.point.hold(<void*>self)
+        self._paused_at = self.problem.vector_version if is_pause(outcome) else -1
+        return outcome
+
+    cdef void _start(self, bint first) noexcept nogil:
+        self.certificate.has_ray, self._attempt, self._is_first = False, 0, first
+        self._diagnosis.start()
+        self._is_diagnosing, self._has_gone_back, self._restarts = False, False, 0
+        self._active.is_known_feasible = self.is_question
+        if not self.point.is_start:
+            self._start_cold(0, 0)
+            return
+        if self._passes < -1:
+            self._choose_units()
+        if self.system.level != self._level or not self.point.is_held():
+            self.system.damp(self._level)
+        self._start_hot()
+
+    cdef void _start_hot(self) noexcept nogil:
+        self._stage = HOT
+        self._active.start(
+            self.point.value, self.point.multiplier, self.point.state,
+            INTERIOR_STEPS * self._step_cost(), self._is_first,
+        )
+
+    cdef inline double _step_cost(self) noexcept nogil:
+        """Return that of an interior-point step, in single changes of the working set."""
+        return 2 + self.system.structure.factor_work / self.system.structure.solve_work / 3
+
+    cdef inline bint _is_time_to_cross(self) noexcept nogil:
+        return self._interior.error <= self._crossover_at and self._interior.primal.steps <= 1 and self._interior.changes <= 5 + 0.003 * self.problem.size
+
+    cdef void _choose_units(self) noexcept nogil:
+        self._passes = PASSES[self._attempt]
+        self.system.units.choose(self._passes)
+        self.system.units.balance()
+        self.system.level = 0
+
+    cdef void _start_cold(self, double distance, double force) noexcept nogil:
+        self._choose_units()
+        self._interior.start(distance, force)
+        self._stage, self._crossover_at = INTERIOR, INTERIOR_CROSSOVER
+
+    cdef Outcome _run_interior(self) noexcept nogil:
+        cdef Outcome outcome
+        cdef double budget
+        while not self._interior.is_finished and not self._is_time_to_cross():
+            if (self._interior.is_stuck_outside or self._interior.is_stuck_sliding) and self._restarts < RESTARTS:
+                return self._restart_further_out()
+            outcome = self.monitor.begin_iteration()
+            if outcome == PROCEED:
+                outcome = self._interior.step()
+            if outcome != PROCEED:
+                return outcome
+        budget = 0.5 * self._interior.steps * self._step_cost()
+        if self._interior.is_finished:
+            budget = 200 + (0.2 if self._attempt == 0 else 1) * self.problem.size
+        self.system.damp(LEVELS[self._attempt])
+        self._active.start(self._interior.guess, self._interior.guess, self._interior.states, budget, self._is_first)
+        self._stage = CROSSOVER
+        return PROCEED
+
+    cdef Outcome _restart_further_out(self) noexcept nogil:
+        """The interior-point method crawls if its start is much smaller than the solution, or if there is none."""
+        cdef double distance = self._interior.primal.start, force = self._interior.dual.start
+        self._is_diagnosing, self._seeks_ray, self._restarts = True, self._interior.is_stuck_sliding, self._restarts + 1
+        if self._interior.is_stuck_sliding:
+            distance = RESTART_FACTOR * self._interior.primal.peak
+        if self._interior.is_stuck_outside:
+            force = RESTART_FACTOR * self._interior.dual.peak
+        self._start_cold(distance, force)
+        return PROCEED
+
+    cdef Outcome _judge(self, Outcome outcome) noexcept nogil:
+        """Return the active-set method's outcome if it stands, or else set up what comes next."""
+        if outcome == OPTIMAL and self._active.is_far(self._accepted_distance):
+            if not self._has_gone_back:
+                return self._go_back()
+            if self._stage == HOT:
+                outcome = DOUBTFUL
+            else:
+                self._accepted_distance = self._active.distance()
+        if outcome != UNBOUNDED and not is_failure(outcome):
+            self._level = self.system.level
+            return outcome
+        self._is_diagnosing = outcome == UNBOUNDED
+        if self._stage == CROSSOVER and not self._interior.is_finished:
+            self._stage, self._crossover_at = INTERIOR, CROSSOVER_GAIN * self._interior.error
+            return PROCEED
+        elif self._stage == CROSSOVER:
+            self._attempt, self._is_diagnosing, self._seeks_ray, self._restarts = self._attempt + 1, True, True, 0
+            if self._attempt == ATTEMPTS:
+                self._passes = -2
+                return CHECK_FAILED if outcome == UNBOUNDED else outcome
+        self._start_cold(0, 0)
+        return PROCEED
+
+    cdef Outcome _go_back(self) noexcept nogil:
+        cdef int j
+        for j in range(self.problem.size):
+            if self.point.multiplier[j] == 0 or self.check.cancelling:
+                self.point.state[j] = INACTIVE
+        set_zero(self.point.value, self.problem.size)
+        self._has_gone_back = True
+        self._start_hot()
+        return PROCEED
+
+    cdef Outcome _diagnose(self) noexcept nogil:
+        cdef Outcome outcome = NOT_APPLICABLE if self.is_question else self._diagnosis.run(self.system.units, self._seeks_ray, self._attempt > 0)
+        self._active.is_known_feasible |= self._diagnosis.is_feasible
+        self._is_diagnosing = is_pause(outcome)
+        return PROCEED if is_failure(outcome) else outcome
+
+    cdef void _publish(self) noexcept nogil:
+        if self._stage == INTERIOR:
+            self._active.start(self._interior.guess, self._interior.guess, self._interior.states, 0, False)
+        self._active.publish()

@@ -1,0 +1,116 @@
+"""The optimality conditions as linear equations: their matrix, its damping and its factor."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from qpfast.core.linalg.compiled cimport Arena, kernel
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.proof.compiled cimport Monitor, Outcome, Problem
+
+
+# Damping makes the matrix quasi-definite, so that it has a factor in any order and for any working set. Every step
+# starts from the true residual, so damping slows convergence, but biases nothing.
+@cython.final
+cdef class System:
+    cdef Problem problem
+    cdef Monitor monitor
+    cdef Arena arena
+    cdef Structure structure
+    cdef Factor factor
+    cdef Units units
+    cdef int size, width
+    cdef double* diagonal       # per node, for the methods to set: what the factor adds, infinite if it is off
+    cdef double* damping        # its least value
+    cdef double level           # of the damping, in the units
+    cdef char* is_firm          # per node: the order gives it a pivot of its own, so it needs next to no damping
+    cdef const double* lower    # the sides, moved within what the check allows
+    cdef const double* upper
+
+    cdef double* _moved_sides
+    cdef double* _low
+
+    def __cinit__(self, Problem problem not None, Monitor monitor not None, Structure structure not None):
+        cdef Arena arena = Arena.__new__(Arena)
+        self.arena = arena
+        self.problem, self.monitor, self.structure = problem, monitor, structure
+        self.size, self.width = problem.size, problem.width
+        self.factor = Factor.__new__(Factor, structure, self.width)
+        self.units = Units.__new__(Units, problem, structure, arena)
+        self.diagonal, self.damping = arena.scratch(self.size), arena.scratch(self.size)
+        self.is_firm = <char*>arena.take(self.size)
+        self._low, self._moved_sides = arena.scratch(self.size), arena.scratch(2 * self.size)
+
+    cdef void take_sides(self, bint widens_all) noexcept nogil:
+        """A row that may be a rounded zero is widened, since meeting it exactly would drag x anywhere.
+
+        The active-set method needs that only of equalities, as it leaves the others out while they are nearly met.
+        """
+        cdef int j
+        self.lower, self.upper = self.problem.lower, self.problem.upper
+        for j in range(self.width, self.width + self.problem.m):
+            if self.problem.is_zero_row(j) and not self.problem.is_soft(j) and (widens_all or self.is_equality(j)):
+                self.move_sides(
+                    j, -self.problem.negligible_violation(j, -1) if self.lower[j] > -INFINITY else 0,
+                    self.problem.negligible_violation(j, 1) if self.upper[j] < INFINITY else 0,
+                )
+
+    cdef void move_sides(self, int j, double of_lower, double of_upper) noexcept nogil:
+        if self.lower == self.problem.lower:
+            copy(self._moved_sides, self.lower, self.size)
+            copy(self._moved_sides + self.size, self.upper, self.size)
+            self.lower, self.upper = self._moved_sides, self._moved_sides + self.size
+        self._moved_sides[j] += of_lower
+        self._moved_sides[self.size + j] += of_upper
+
+    cdef inline double side(self, int j, double sign) noexcept nogil:
+        return self.upper[j] if sign > 0 else self.lower[j]
+
+    cdef inline bint is_equality(self, int j) noexcept nogil:
+        return self.lower[j] >= self.upper[j]
+
+    cdef void damp(self, double level) noexcept nogil:
+        cdef int j
+        cdef const int* begin = self.problem.sparse.hessian.begin
+        cdef const int* end = self.problem.sparse.hessian.end
+        cdef double full
+        self.level = level
+        for j in range(self.size):
+            full = self.units.reciprocal[j] * self.units.reciprocal[j]
+            self.damping[j] = FIRM_DAMPING * full if self.is_firm[j] else level * full
+            if j < self.width and end[j] - begin[j] == 1 and self.problem.diagonal[j] > level * full:
+                self.damping[j] = FIRM_DAMPING * full
+
+    cdef inline Outcome refactor(self) noexcept nogil:
+        return self.factor.match(self.problem.sparse, self.diagonal, self.monitor)
+
+    cdef inline bint is_on(self, int j) noexcept nogil:
+        return self.diagonal[j] < INFINITY
+
+    cdef void multiply(
+        self, double* force, double* terms, const double* unknowns, const double* g, bint precise
+    ) noexcept nogil:
+        """force = (Hx + g + A'y, A x), and the magnitudes of its terms, which a plain product may be spared."""
+        cdef int j, width = self.width
+        if not precise:
+            kernel.compressed_product(force, terms, g, &self.problem.sparse.whole, unknowns, width)
+            kernel.compressed_product(
+                force + width, terms + width if terms != NULL else NULL, NULL, &self.problem.sparse.rows, unknowns,
+                self.size - width,
+            )
+            return
+        set_zero(force, self.size)
+        set_zero(self._low, self.size)
+        if g != NULL:
+            copy(force, g, width)
+        for j in range(self.size):
+            terms[j] = fabs(force[j])
+        kernel.compressed_precise(force, self._low, terms, &self.problem.sparse.whole, unknowns, self.size)
+        kernel.add_scaled(force, force, 1, self._low, self.size)
+
+    cdef inline void add_column(self, double* force, int j, double factor) noexcept nogil:
+        cdef int at
+        for at in range(self.problem.sparse.whole.begin[j], self.problem.sparse.whole.end[j]):
+            force[self.problem.sparse.whole.column[at]] += factor * self.problem.sparse.whole.values[at]
+
+    cdef inline double size_of(self, const double* unknowns) noexcept nogil:
+        return kernel.largest_product(unknowns, self.units.reciprocal, self.size)

@@ -1,0 +1,131 @@
+"""What is left when the equations of a working set have no solution: a direction that its matrix annuls.
+
+Its part in y is a conflict of the working rows, and its part in x is a flat descent. Either some constraint stops it,
+or it is a certificate.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.proof.compiled cimport Certificate, Problem, Proof
+
+cdef enum:
+    PURIFICATIONS = 8
+
+
+@cython.final
+cdef class Witness:
+    cdef System system
+    cdef SparseSet working
+    cdef Certificate certificate
+    cdef double* direction
+    cdef double* rate           # of the forces along it
+    cdef double length          # at which a constraint stops it
+    cdef int way                # in which that one's coordinate moves
+    cdef double* _terms
+    cdef double* _correction
+
+    def __cinit__(self, SparseSet working not None, Certificate certificate not None):
+        arena, size = working.system.arena, working.size
+        self.system, self.working, self.certificate = working.system, working, certificate
+        self.direction, self.rate = arena.scratch(size), arena.scratch(size)
+        self._terms, self._correction = arena.scratch(size), arena.scratch(size)
+
+    cdef bint extract(self, const double* step, bint in_y) noexcept nogil:
+        """Take one part of a damped step, and return whether the matrix annuls it once it has been cleaned."""
+        cdef int j, k, width = self.system.width
+        cdef double size, first = 0, left = 0
+        for j in range(self.system.size):
+            self.direction[j] = step[j] if (j >= width) == in_y and self.working.compliance[j] == 0 else 0
+        for k in range(PURIFICATIONS):
+            size = self.system.size_of(self.direction)
+            first = first or size
+            if not size > NULL_SHARE * first:
+                return False
+            for j in range(self.system.size):
+                if fabs(self.direction[j]) <= DIRECTION_NOISE * size * self.system.units.scale[j]:
+                    self.direction[j] = 0
+            left = self._measure() / size
+            if left == 0 or k == PURIFICATIONS - 1:
+                break
+            self.system.factor.solve(self._correction)
+            for j in range(self.system.size):
+                if (j >= width) == in_y and self.working.compliance[j] == 0:
+                    self.direction[j] -= self._correction[j]
+        return left <= NULL_RESIDUAL
+
+    cdef double _measure(self) noexcept nogil:
+        """Leave the products that should be zero, and return the largest that is not rounding."""
+        cdef int j
+        cdef double left = 0
+        self.system.multiply(self.rate, self._terms, self.direction, NULL, True)
+        for j in range(self.system.size):
+            self._correction[j] = self.rate[j] if self.system.is_on(j) else 0
+            if fabs(self._correction[j]) > 0.3 * ROUNDING * self._terms[j]:
+                left = max(left, fabs(self.rate[j]) * self.system.units.scale[j])
+        return left
+
+    cdef int find_stop(self, const double* unknowns, const double* force) noexcept nogil:
+        """Return the constraint that first leaves its piece, or -1."""
+        cdef int j, stop = -1
+        cdef double rate, room
+        self.length = INFINITY
+        for j in range(self.system.size):
+            rate = self.working.coordinate(j, self.direction, self.rate)
+            if rate == 0 or (not self.system.is_on(j) and fabs(rate) <= 0.9 * ROUNDING * self._terms[j]):
+                continue
+            room = (self.working.high if rate > 0 else self.working.low)[j] - self.working.coordinate(j, unknowns, force)
+            if max(room / rate, 0.0) < self.length:
+                stop, self.length, self.way = j, max(room / rate, 0.0), 1 if rate > 0 else -1
+        return stop
+
+    cdef double best_length(self, double slope) noexcept nogil:
+        """Return where what curvature it has left ends the descent."""
+        cdef int j
+        cdef double curvature = 0, terms = 0
+        for j in range(self.system.width):
+            curvature, terms = curvature + self.direction[j] * self.rate[j], terms + fabs(self.direction[j]) * self._terms[j]
+        return slope / curvature if curvature > 3 * EXACT * terms else INFINITY
+
+    cdef double work_of(self, const double* terms) noexcept nogil:
+        cdef int j
+        cdef double work = 0
+        for j in range(self.system.size):
+            work += fabs(self.direction[j]) * terms[j]
+        return work
+
+    cdef Proof judge_conflict(self) noexcept nogil:
+        copy(self.certificate.farkas, self.direction, self.system.size)
+        return self.certificate.judge_farkas()
+
+    cdef bint judge_ray(self) noexcept nogil:
+        copy(self.certificate.ray, self.direction, self.system.width)
+        return self.certificate.judge_ray()
+
+    cdef bint absorb_conflict(self, const double* residual, const double* terms, bint within_tol) noexcept nogil:
+        """Move the rows of a conflict by one share of their rounding, or of tol too. Return whether that is enough."""
+        cdef int j
+        cdef double margin = 0, room = 0, move
+        cdef bint both
+        for j in range(self.system.width, self.system.size):
+            if self.direction[j] != 0:
+                margin -= self.direction[j] * residual[j]
+                room += fabs(self.direction[j]) * self._room(j, terms[j], within_tol)
+        if not 0 < margin <= room:
+            return False
+        for j in range(self.system.width, self.system.size):
+            if self.direction[j] != 0:
+                move = (1 if self.direction[j] > 0 else -1) * margin / room * self._room(j, terms[j], within_tol)
+                both = self.system.is_equality(j)
+                self.system.move_sides(j, move * (both or self.working.state[j] < 0), move * (both or self.working.state[j] > 0))
+                self.working.set_state(j, self.working.state[j])
+        return True
+
+    cdef inline double _room(self, int j, double terms, bint within_tol) noexcept nogil:
+        cdef double sign = self.working.state[j], side = self.system.problem.side(j, sign)
+        cdef double used = (self.system.side(j, sign) - side) * (1 if self.direction[j] > 0 else -1)
+        cdef double allowed = 0.5 * self.certificate.check.rounding * terms
+        allowed += self.certificate.check.leeway(j, sign) if within_tol else 0.05 * self.certificate.check.tol * fabs(side)
+        return max(TOLERATED_SHARE * allowed - used, 0.0)
