@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import strategies
+from scipy import sparse
 
 seeds = strategies.integers(0, 2**32 - 1)
 METHODS = ["auto", "primal", "interior", "sparse"]
@@ -19,6 +20,10 @@ def complete(H, g, A=None, lb=-np.inf, ub=np.inf, lbA=-np.inf, ubA=np.inf):
     sides = {"lb": (lb, n), "ub": (ub, n), "lbA": (lbA, len(A)), "ubA": (ubA, len(A))}
     filled = {name: np.broadcast_to(side, length).astype(float) for name, (side, length) in sides.items()}
     return {"H": np.array(H, float), "g": np.array(g, float), "A": A, **filled}
+
+
+def dense(qp):
+    return {name: value.toarray() if sparse.issparse(value) else value for name, value in qp.items()}
 
 
 def _stacked(qp):

@@ -36,7 +36,7 @@ def _with_rows_for_all_steps(regulator: Regulator) -> Regulator:
     for kind in LIMITED:
         limited = np.isfinite(options[f"{kind}_min"]).any(axis=0) | np.isfinite(options[f"{kind}_max"]).any(axis=0)
         options[f"{kind}_min"], options[f"{kind}_max"] = None, np.where(limited | (kind == "u"), WIDE, np.inf)
-    return new_regulator(options | {"fallback": None}, regulator.estimator is not None)
+    return new_regulator(options | {"fallback": None, "method": "dense"}, regulator.estimator is not None)
 
 
 def _causal_inverse_root(H: Array) -> Array:

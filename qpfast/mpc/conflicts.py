@@ -14,7 +14,9 @@ def name_conflict(regulator: Regulator) -> tuple[str, ...]:
     options, multipliers, named = regulator.formulation.options, np.concatenate(farkas[::-1]), []
     starts = np.cumsum([0, *(options[f"{kind}_max"].shape[1] for kind in LIMITED)]).tolist()
     lengths = dict(zip(np.cumsum([0, *options["blocks"]]).tolist(), options["blocks"]))
-    for index, multiplier in zip(form.listed()[multipliers != 0].tolist(), multipliers[multipliers != 0]):
+    listed = form.listed()
+    used = (multipliers != 0) & (listed >= 0)
+    for index, multiplier in zip(listed[used].tolist(), multipliers[used]):
         step, row = regulator.place(index)
         kind = sum(row >= start for start in starts) - 1
         name, component = f"{LIMITED[kind]}_{'max' if multiplier > 0 else 'min'}", row - starts[kind]

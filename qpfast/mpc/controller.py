@@ -9,7 +9,7 @@ from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
 from qpfast.core.types import Numbers
 from qpfast.mpc import mistakes
 from qpfast.mpc.lifecycle import migrated, new_regulator, restored, stored
-from qpfast.mpc.options import Fallback, LinearOptions, System, TerminalWeight
+from qpfast.mpc.options import Fallback, FormChoice, LinearOptions, System, TerminalWeight
 from qpfast.mpc.reporting import Reporting
 from qpfast.mpc.settings import LinearSettings
 from qpfast.mpc.stagewise.compiled import StateFront
@@ -77,6 +77,7 @@ class MPC(StateFront, LinearSettings, Reporting):
         input_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
         fallback: Fallback | Sequence[Fallback] | None = None,
+        method: FormChoice = "auto",
         tol: float = DEFAULT_TOL,
         max_iter: int | None = None,
         time_limit: float | None = None,

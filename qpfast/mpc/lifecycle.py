@@ -1,26 +1,24 @@
 """Build a controller's regulator, store it as plain data, and build it again."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
+from qpfast.core.errors import QPFastError
 from qpfast.core.storage import Stored
 from qpfast.mpc.observer import Observer
+from qpfast.mpc.options import FormChoice, Solving
 from qpfast.mpc.recovery import Recovery
 from qpfast.mpc.stagewise.compiled import Formulation, Regulator
 
 
 def new_regulator(options: dict[str, Any], estimates: bool = False) -> Regulator:
     """`options` are those of `MPC`, or of `OffsetFreeMPC` if it `estimates`."""
-    limits = (
-        options.get("tol", DEFAULT_TOL),
-        options.get("max_iter"),
-        options.get("time_limit"),
-        options.get("max_memory", DEFAULT_MEMORY),
-    )
+    solving = Solving(**{name: options[name] for name in Solving._fields if name in options})
+    if not isinstance(solving.method, str) or solving.method not in get_args(FormChoice):
+        raise QPFastError(f'method must be "auto", "dense" or "sparse", not {solving.method!r}')
     recovery, formulation = Recovery(options.get("fallback")), Formulation(options, estimates)
-    return Regulator(formulation, limits, recovery, Observer(formulation, options) if estimates else None)
+    return Regulator(formulation, solving, recovery, Observer(formulation, options) if estimates else None)
 
 
 def options_of(regulator: Regulator) -> dict[str, Any]:

@@ -1,12 +1,22 @@
 """The types of a controller's options, with which a type checker catches a misspelt name."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, Protocol, TypeAlias, TypedDict
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypedDict
 
+from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
 from qpfast.core.types import ArrayLike, Numbers, SolverLimits
 
 Fallback: TypeAlias = Literal["relax", "plan"]
+FormChoice: TypeAlias = Literal["auto", "dense", "sparse"]
 TerminalWeight: TypeAlias = 'Numbers | Literal["riccati"]'
+
+
+class Solving(NamedTuple):
+    method: FormChoice = "auto"
+    tol: float = DEFAULT_TOL
+    max_iter: int | None = None
+    time_limit: float | None = None
+    max_memory: float = DEFAULT_MEMORY
 
 
 class System(Protocol):
@@ -74,6 +84,7 @@ class NonlinearOptions(CostsAndLimits, SolverLimits, total=False):
     input_names: Sequence[str] | None
     output_names: Sequence[str] | None
     fallback: Fallback | Sequence[Fallback] | None
+    method: FormChoice
 
 
 class LinearOptions(NonlinearOptions, ModelDetails, total=False):

@@ -76,7 +76,8 @@ class Settings:
     terminal_x, terminal_min, terminal_max, terminal_soft_linear, terminal_soft_quadratic = (
         Setting() for _ in range(5)
     )
-    horizon, blocks, fallback, tol, max_iter, max_memory, input_names, output_names = (Fixed() for _ in range(8))
+    horizon, blocks, fallback, input_names, output_names = (Fixed() for _ in range(5))
+    method, tol, max_iter, max_memory = (Fixed() for _ in range(4))
     x_min, x_max = Mistaken(), Mistaken()
 
     @property

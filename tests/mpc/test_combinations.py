@@ -10,7 +10,7 @@ import qpfast
 from qpfast.mpc.stagewise.compiled import insist_on_feedback
 from tests.mpc import reference
 from tests.mpc.units import Units
-from tests.support import assert_infeasible, seeds
+from tests.support import assert_infeasible, dense, seeds
 
 
 def random_options(rng, nx, nu, ny, nd, N):
@@ -93,22 +93,22 @@ def random_signals(rng, nu, ny, nd, N, has_feedthrough):
 
 
 @pytest.mark.parametrize("decades", [0, 5], ids=["plain units", "any units"])
-@pytest.mark.parametrize("method", ["plain", "feedback"])
+@pytest.mark.parametrize("method", ["plain", "feedback", "sparse"])
 @given(seed=seeds)
 def test_every_combination_matches_the_reference(method, decades, seed):
     insist_on_feedback(method == "feedback")
     try:
-        run_against_reference(np.random.default_rng(seed), decades)
+        run_against_reference(np.random.default_rng(seed), decades, "sparse" if method == "sparse" else "auto")
     finally:
         insist_on_feedback(False)
 
 
-def run_against_reference(rng, decades):
+def run_against_reference(rng, decades, method):
     sizes = nx, nu, ny, nd, N = rng.integers([1, 1, 1, 0, 1], [5, 4, 4, 3, 9]).tolist()
     options, units = random_options(rng, *sizes) | {"horizon": N}, Units(rng, nx, nu, ny, decades)
     blocks = np.diff(np.unique(np.r_[0, rng.integers(1, N + 1, 3)])).tolist()
     options |= [{}, {"control_horizon": rng.integers(1, N + 1)}, {"blocks": blocks}][rng.integers(3)]
-    mpc, x = qpfast.MPC(**(units.convert(options) if decades else options)), rng.normal(size=nx)
+    mpc, x = qpfast.MPC(**(units.convert(options) if decades else options), method=method), rng.normal(size=nx)
     u_prev, earlier = reference.resting(options)[1], []
     for _ in range(5):
         if rng.random() < 0.4:
@@ -130,7 +130,7 @@ def run_against_reference(rng, decades):
         if u is None:
             assert expected is None and mpc.conflict
             if not decades:
-                assert_infeasible(mpc.problem, qpfast.solve(**mpc.problem))
+                assert_infeasible(dense(mpc.problem), qpfast.solve(**mpc.problem))
             x = 0.3 * x
             continue
         states, outputs, inputs = mpc.prediction

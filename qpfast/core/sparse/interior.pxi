@@ -16,6 +16,7 @@ from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, PROCEED,
 cdef int MOST_STEPS = 200
 cdef int PATIENCE = 15      # steps without a better point
 cdef double STEP_TO_BOUNDARY = 0.995
+cdef int JUMP = 30
 cdef int STALLED_STEPS = 6
 cdef double RUNAWAY = 1e3
 
@@ -46,6 +47,7 @@ cdef class InteriorPoint:
     cdef double _restraint      # damping that keeps the barrier from pushing x far along a flat direction
     cdef double _dual_restraint
     cdef double _gap
+    cdef bint _has_jumped       # states that had settled changed in a step that only recentred
     cdef double _tolerable      # disturbance of stationarity
     cdef int* _owner            # per side, the soft ones first
     cdef double* _sign
@@ -289,7 +291,7 @@ cdef class InteriorPoint:
         return self._slack_step[i] * self._force[i] < self._force_step[i] * self._slack[i]
 
     cdef void _guess_states(self) noexcept nogil:
-        cdef int i, j
+        cdef int i, j, before = self.changes
         cdef signed char* states = self._last_states
         self._last_states, self._new_states, self.changes = self._new_states, states, 0
         memset(states, INACTIVE, self.system.size)
@@ -301,6 +303,7 @@ cdef class InteriorPoint:
                 )
         for j in range(self.system.size):
             self.changes += states[j] != self._last_states[j]
+        self._has_jumped = self.error < INTERIOR_CROSSOVER and self.changes > JUMP * (before + 1)
 
     cdef void _form_residuals(self) noexcept nogil:
         cdef int i, j, width = self.system.width
@@ -358,7 +361,7 @@ cdef class InteriorPoint:
             self._best_step = self.steps if error < 0.9 * self.error else self._best_step
             self.error = error
             copy(self.guess, self._unknowns, self.system.size)
-            if self.steps > 1:
+            if self.steps > 1 and not self._has_jumped:
                 memcpy(self.states, self._new_states, self.system.size)
             for j in range(self.system.size):
                 if self.system.units.is_at_rest(j):

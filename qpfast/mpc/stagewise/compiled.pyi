@@ -7,7 +7,7 @@ from qpfast.core.types import Array, Indices, Numbers, ProblemData
 from qpfast.mpc.condensing import Prediction
 from qpfast.mpc.model import Model
 from qpfast.mpc.observer import Observer
-from qpfast.mpc.options import Changes, Fallback
+from qpfast.mpc.options import Changes, Fallback, Solving
 
 class Formulation:
     nx: int
@@ -63,7 +63,7 @@ class Regulator:
     result: Result | None
     fallback_used: Fallback | None
     def __init__(
-        self, formulation: Formulation, options: tuple[Any, ...], recovery: _Recovery, observer: Observer | None
+        self, formulation: Formulation, options: Solving, recovery: _Recovery, observer: Observer | None
     ) -> None: ...
     def step(self, x: Numbers, y_ref: Numbers, u_ref: Numbers, d: Numbers, u_prev: Numbers) -> Array: ...
     def update(self, changes: dict[str, Any]) -> int: ...

@@ -12,6 +12,8 @@ from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel, padded
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport Problem
 
+from qpfast.core.input import footprint
+
 cdef int WIDEST_STRIP = 96  # three register tiles, and rows that do not compete for the same cache sets
 
 # Neighbouring rows of a step that are neighbours in the QP too.
@@ -46,11 +48,12 @@ cdef class Condenser:
     cdef double* _unit_errors
     cdef double* _unit_end
 
-    def __cinit__(self, Stages stages not None, Feedback feedback, Arena arena not None):
+    def __cinit__(self, Stages stages not None, Feedback feedback, Arena arena not None, double max_memory):
         cdef bint sums_directly = feedback is not None and stages.has_holds()
         self.stages, self.feedback, self.n = stages, feedback, stages.moves * stages.nu
         self.strip = padded(self.n) if sums_directly else min(padded(self.n), WIDEST_STRIP)
         cdef Py_ssize_t errors = <Py_ssize_t>(stages.horizon + 1) * stages.cost_room * self.strip
+        footprint.require_bytes(8 * errors * (1 + sums_directly), max_memory, "condensing this horizon")
         self.w, self._next = arena.doubles(stages.nw * self.strip), arena.doubles(stages.nw * self.strip)
         self._adjoint, self._later = arena.doubles(stages.nz * self.strip), arena.doubles(stages.nz * self.strip)
         self._errors, self.first_run = arena.scratch(errors), arena.ints(stages.horizon + 1)

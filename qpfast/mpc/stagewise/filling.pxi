@@ -105,10 +105,10 @@ cdef class Filler:
         cdef Formulation given = self.formulation
         cdef Stages stages = self.stages
         cdef int k
-        cdef bint varies = max(self._plant.output_count, given.Q.count, given.R.count, given.R_du.count) > 1
+        stages.cost_varies = max(self._plant.output_count, given.Q.count, given.R.count, given.R_du.count) > 1
         stages.weighs_rates, stages.has_linear = given.R_du.rank > 0, given.terminal == RICCATI
         for k in range(stages.horizon):
-            if k <= 1 or varies:
+            if k <= 1 or stages.cost_varies:
                 stages.cost_rows[k] = self._write_stage_cost(stages.cost(k), k)
             else:
                 stages.cost_rows[k] = stages.cost_rows[1]

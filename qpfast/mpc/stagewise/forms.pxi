@@ -1,10 +1,11 @@
-"""The choice between a controller's plain form and its form with feedback."""
+"""The choice between a controller's forms: sparse, plain, or with feedback."""
 
 cimport cython
 from libc.math cimport sqrt
 
 from qpfast.core.linalg.compiled cimport kernel
 
+from qpfast.core import choice
 from qpfast.core.errors import UnusableModelError
 
 cdef int GAIN_REUSES = 15   # in a row; then the choice of the form is looked at again
@@ -14,23 +15,41 @@ cdef int GAIN_REUSES = 15   # in a row; then the choice of the form is looked at
 cdef class Forms:
     cdef Form in_use
     cdef Form other             # once it has been needed
-    cdef tuple options          # the solver's
+    cdef object options         # the solver's
 
+    cdef bint _is_sparse
     cdef Signals _signals
     cdef Feedback _feedback
     cdef int _reuses
     cdef double _judged_pivot, _judged_state, _judged_curvature     # the form's figures when it was chosen
 
-    def __cinit__(self, Signals signals not None, tuple options not None):
-        self._signals, self.options, self._feedback = signals, options, Feedback.__new__(Feedback, signals.stages)
+    def __cinit__(self, Signals signals not None, options):
+        self._signals, self.options = signals, options
+
+    cdef int _decide_on_sparsity(self) except -1:
+        cdef Stages stages = self._signals.stages
+        cdef int i, inputs = stages.moves * stages.nu, rows = 0
+        for i in range(inputs, stages.places):
+            rows += stages.is_limited(i)
+        self._is_sparse = self.options.method == "sparse" or self.options.method == "auto" and choice.keeps_states(
+            inputs, rows, stages.horizon, stages.nx, stages.is_linearized, self.options.max_memory
+        )
+        if not self._is_sparse:
+            self._feedback = Feedback.__new__(Feedback, stages)
+        return 0
+
+    cdef Form _new_form(self, bint plain):
+        if self._is_sparse:
+            return SparseForm.__new__(SparseForm, self._signals, None, self.in_use, self.options)
+        return DenseForm.__new__(DenseForm, self._signals, None if plain else self._feedback, self.in_use, self.options)
 
     cdef Form plain_twin(self):
         """Return the plain form beside a form with feedback, or None if it overflows."""
-        cdef Form plain
+        cdef DenseForm plain
         if self.in_use.is_plain:
             return None
         if self.other is None or not self.other.fits():
-            self.other = Form.__new__(Form, self._signals, None, self.in_use, self.options)
+            self.other = self._new_form(True)
         plain = self.other
         if not plain.refresh():
             return None
@@ -55,6 +74,10 @@ cdef class Forms:
 
     cdef int choose(self) except -1:
         cdef bint was_plain = self.in_use is None or self.in_use.is_plain, plain
+        if self.in_use is None:
+            self._decide_on_sparsity()
+        if self._is_sparse:
+            return self.use(True)
         if self.in_use is not None and self.in_use.fits() and self._still_serves():
             return 0
         plain = not self._feedback.is_needed(1 if was_plain else HYSTERESIS)
@@ -66,7 +89,7 @@ cdef class Forms:
             )
         self.use(plain)
         self._judged_pivot, self._judged_curvature = self.in_use.problem.hessian_pivot, self._curvature()
-        self._judged_state, self._reuses = self.in_use.condenser.largest_state, 0
+        self._judged_state, self._reuses = (<DenseForm>self.in_use).condenser.largest_state, 0
         return 0
 
     cdef double _curvature(self) noexcept:
@@ -74,7 +97,7 @@ cdef class Forms:
 
     cdef bint _still_serves(self) except -1:
         """Condense the new stages as the last ones were. Any gains give the optimum, so old ones do while H is good."""
-        cdef Form form = self.in_use
+        cdef DenseForm form = self.in_use
         cdef double factor = sqrt(HYSTERESIS)
         if not form.is_plain:
             if self._reuses >= GAIN_REUSES or form.stages.has_holds():
@@ -96,7 +119,7 @@ cdef class Forms:
         if before is not None and before.is_plain != plain:
             form = self.other
         if form is None or not form.fits():
-            form = Form.__new__(Form, self._signals, None if plain else self._feedback, before, self.options)
+            form = self._new_form(plain)
         if not form.refresh():
             raise overflow()
         if before is not None and form is not before:

@@ -59,7 +59,7 @@ cdef class Plan:
 
     cdef void roll_out(self) noexcept:
         cdef Stages stages = self.stages
-        cdef int i, k, nu = stages.nu, nx = stages.nx, nd = stages.nd, ny = stages.ny
+        cdef int i, k, nu = stages.nu, nx = stages.nx, nd = stages.nd, ny = stages.ny, inputs = stages.moves * nu
         cdef double* w = self._w
         if self._solution is None:
             return
@@ -79,10 +79,13 @@ cdef class Plan:
                 )
             if k == stages.horizon:
                 break
-            kernel.dots(
-                self._states + (k + 1) * nx, stages.transition(k), stages.transition_stride, NULL, w + nu, nx,
-                stages.transition_stride,
-            )
+            if self._solution.n > inputs:  # its own states, from which an unstable plant's roll-out would drift
+                copy(self._states + (k + 1) * nx, self._solution.point + inputs + k * nx, nx)
+            else:
+                kernel.dots(
+                    self._states + (k + 1) * nx, stages.transition(k), stages.transition_stride, NULL, w + nu, nx,
+                    stages.transition_stride,
+                )
             for i in range(nu):
                 w[i] = self._inputs[k * nu + i] = w[stages.ns + i]
             for i in range(nx):

@@ -41,7 +41,7 @@ cdef class Regulator:
     cdef bint _is_saturated             # the last step needed the plain form, so the next one tries that first
     cdef int _ticks                     # since the matrices changed, up to SETTLED_TICKS
 
-    def __cinit__(self, Formulation formulation not None, tuple options not None, object recovery, object observer):
+    def __cinit__(self, Formulation formulation not None, options, object recovery, object observer):
         if formulation.plant is None or formulation.plant.transition_count == 0:
             raise QPFastError("the formulation was never set up")
         self.formulation, self.recovery = formulation, recovery
@@ -242,7 +242,7 @@ cdef class Regulator:
         try:
             return self._forms.in_use.solve(deadline, True)
         finally:
-            self._forms.in_use.maps.expect_change()
+            self._forms.in_use.expect_change()
             self._busy = False
 
     def conclude(self, double deadline):
@@ -327,7 +327,7 @@ cdef class Regulator:
     def effects(self, state, y_ref, u_ref, d, u_price, y_price, last_state_price):
         """Return g and the rows' offsets for (previous u, x) and the signals, bypassing any estimator."""
         cdef Signals signals = self._signals
-        cdef TickMaps maps = self._forms.in_use.maps
+        cdef TickMaps maps = (<DenseForm?>self._forms.in_use).maps
         last_state_price = read_finite_vector(last_state_price, "the price", self._stages.nx)
         signals.read_previous_input(state[:self._stages.nu], NULL)
         signals.read_state(state[self._stages.nu:])
@@ -374,10 +374,10 @@ cdef class Regulator:
 
     @property
     def solver_options(self):
-        return dict(zip(("tol", "max_iter", "time_limit", "max_memory"), self._forms.options))
+        return self._forms.options._asdict()
 
     def set_time_limit(self, seconds):
         for form in (self._forms.in_use, self._forms.other):
             if form is not None:
                 form.solver.time_limit = seconds
-        self._forms.options = (*self._forms.options[:2], self._forms.in_use.solver.time_limit, self._forms.options[3])
+        self._forms.options = self._forms.options._replace(time_limit=self._forms.in_use.solver.time_limit)

@@ -4,15 +4,15 @@ cimport cython
 from libc.math cimport INFINITY, ceil, exp2, log2
 
 from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy
-from qpfast.core.proof.compiled cimport OPTIMAL, Problem
-from qpfast.core.solver cimport Result, Solver
+from qpfast.core.linalg.vectors cimport copy, fill, set_zero
+from qpfast.core.proof.compiled cimport OPTIMAL, Problem, SparseMatrix
+from qpfast.core.solver cimport Engine, Result, Solver
 
 
-cdef Solver blank_solver(int n, int m, tuple options):
+cdef Solver blank_solver(int n, int m, options, SparseMatrix matrix, tuple order):
     """Return a solver whose problem is written in place."""
     cdef Solver solver = Solver.__new__(Solver)
-    solver.allocate(n, m, ("auto", *options, False), None, None)
+    solver.allocate(n, m, ("sparse" if options.method == "sparse" else "auto", *options[1:], False), matrix, order)
     return solver
 
 
@@ -36,14 +36,18 @@ cdef class Relaxation:
     cdef Solver _least_violation, _best_plan
     cdef double* _units             # per row. Long ones are shortened, or their sides might count as infinite
     cdef double* _scratch
+    cdef tuple _order               # of elimination, if the tick is sparse
     cdef long long _version         # of the tick's matrices that both have taken
 
-    cdef int set_up(self, Problem tick, const char* is_output, tuple options) except -1:
-        options = (options[0], None, None, options[3])
-        self.tick, self._is_output, self._version = tick, is_output, -1
+    cdef int set_up(self, Problem tick, const char* is_output, options, tuple order) except -1:
+        options = options._replace(max_iter=None, time_limit=None)
+        self.tick, self._is_output, self._order, self._version = tick, is_output, order, -1
         self._units, self._scratch = tick.arena.doubles(tick.m), tick.arena.doubles(2 * tick.size)
-        self._least_violation = blank_solver(tick.n, tick.m, options)
-        self._best_plan = blank_solver(tick.n, tick.m, options)
+        self._least_violation = blank_solver(tick.n, tick.m, options, tick.sparse, order)
+        self._best_plan = blank_solver(tick.n, tick.m, options, tick.sparse, order)
+        if tick.sparse is not None:
+            self._best_plan.engine.problem.sparse = tick.sparse.copy()
+            self._least_violation.engine.problem.sparse = tick.sparse.copy()
         return 0
 
     cdef int prepare(self) except -1:
@@ -54,27 +58,52 @@ cdef class Relaxation:
     cdef int _take_matrices(self) except -1:
         cdef Problem tick = self.tick, least = self._least_violation.engine.problem
         cdef Problem best = self._best_plan.engine.problem
-        cdef int i, j, m = tick.m
+        cdef int i, m = tick.m
         cdef double* penalties = self._scratch
         if self._version == tick.matrix_version:
             return 0
+        if tick.sparse is None:
+            self._copy_dense(least, best)
+        else:
+            self._copy_sparse(self._least_violation.engine, 0)
+            self._copy_sparse(self._best_plan.engine, 1)
         for i in range(m):
-            j = tick.width + i
-            self._units[i] = exp2(ceil(log2(max(kernel.largest(tick.row(j), tick.width), 1.0))))
-            place(best.row(j), 0, tick.row(j), 0, 1, tick.width, 1 / self._units[i])
             penalties[i] = self._is_output[i] * self._units[i] * self._units[i]
-        copy(least.A, best.A, m * tick.stride)
-        least.index_rows()
         least.set_penalties(NULL, penalties)
-        copy(best.H, tick.H, tick.width * tick.stride)
-        best.take_hessian(self._best_plan.engine.leading.offer_hessian(best.H, best.stride))
-        best.index_rows()
         if tick.linear != NULL:
             for i in range(m):
                 penalties[i] = tick.linear[tick.width + i] * self._units[i]
                 penalties[m + i] = tick.quadratic[tick.width + i] * self._units[i] * self._units[i]
             best.set_penalties(penalties, penalties + m)
         self._version = tick.matrix_version
+        return 0
+
+    cdef int _copy_dense(self, Problem least, Problem best) except -1:
+        cdef Problem tick = self.tick
+        cdef int i, j
+        for i in range(tick.m):
+            j = tick.width + i
+            self._units[i] = exp2(ceil(log2(max(kernel.largest(tick.row(j), tick.width), 1.0))))
+            place(best.row(j), 0, tick.row(j), 0, 1, tick.width, 1 / self._units[i])
+        copy(least.A, best.A, tick.m * tick.stride)
+        least.index_rows()
+        copy(best.H, tick.H, tick.width * tick.stride)
+        best.take_hessian(self._best_plan.engine.leading.offer_hessian(best.H, best.stride))
+        best.index_rows()
+        return 0
+
+    cdef int _copy_sparse(self, Engine engine, bint with_cost) except -1:
+        cdef SparseMatrix given = self.tick.sparse, matrix = engine.problem.sparse
+        cdef int j
+        if not matrix.has_pattern_of(given):
+            matrix = given.copy()
+            engine.leading.offer_pattern(matrix, self._order)
+        copy(matrix.whole.values, given.whole.values, given.count)
+        if not with_cost:
+            for j in range(given.n):
+                set_zero(matrix.whole.values + matrix.hessian.begin[j], matrix.hessian.end[j] - matrix.hessian.begin[j])
+        fill(self._units, 1, given.m)
+        engine.problem.set_sparse(matrix)
         return 0
 
     cdef Result solve(self, double deadline):
@@ -100,11 +129,10 @@ cdef class Relaxation:
 
     cdef void _widen(self, Problem best, Result nearest) noexcept:
         cdef int i, j
-        cdef double value, margin
-        best.magnitudes(self._scratch, nearest.point)
+        cdef double value, terms, margin
         for i in range(best.m):
             if nearest.excess[i] > 0:
                 j = best.width + i
-                value = best.normal_dot(j, nearest.point)
-                margin = RELAXATION_MARGIN * (self._scratch[j] + nearest.excess[i])
+                value = best.precise_value(&terms, j, nearest.point, 0)
+                margin = RELAXATION_MARGIN * (terms + nearest.excess[i])
                 best.lower[j], best.upper[j] = min(best.lower[j], value - margin), max(best.upper[j], value + margin)

@@ -16,13 +16,17 @@ cdef class Shifter:
     cdef int _gain              # changes of the working set that a shift would have saved in the last tick
     cdef int* _later            # per constraint: that of the same quantity a step later, or itself
 
-    cdef int set_up(self, Stages stages, Point point, const int* places, bint is_plain) except -1:
+    cdef int set_up(self, Stages stages, Point point, int bounds, const int* places, int rows) except -1:
+        """The first bounds are those of the inputs, and the first rows are the listed places."""
         cdef int i, j, width = point.problem.width
         cdef int* latest = point.problem.arena.ints(stages.row_count)
         self.problem, self.point, self._later = point.problem, point, point.problem.arena.ints(point.problem.size)
         for j in range(self.problem.size):
-            self._later[j] = j + stages.nu if is_plain and j + stages.nu < self.problem.n else j
-        for i in range(self.problem.m):
+            self._later[j] = j + stages.nu if j + stages.nu < bounds else j
+        for i in range(self.problem.m - rows - stages.nx):  # the states, and the transitions that lead to them
+            self._later[bounds + i] += stages.nx
+            self._later[width + rows + i] += stages.nx
+        for i in range(rows):
             j = latest[stages.row_of[places[i]]]
             if j and stages.step_of[places[j - width]] + 1 == stages.step_of[places[i]]:
                 self._later[j] = width + i
@@ -32,6 +36,8 @@ cdef class Shifter:
     cdef inline bint pays(self) noexcept:
         """A shift costs a new factor, which is free if none describes the point."""
         cdef int members = MEMBERS_PER_CHANGE if self.problem.is_definite() else MEMBERS_PER_EXCHANGE
+        if self.problem.sparse is not None:  # here it costs as much as one change
+            return self._gain >= 0
         return self._gain > (1 + self.point.support_count // members if self.point.is_held() else 0)
 
     cdef void shift(self) noexcept:

@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.string cimport memcmp
 
 from qpfast.core.input.arrays cimport data_of, is_clean_vector, plain_vector
-from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.compiled cimport kernel, padded
 from qpfast.core.linalg.vectors cimport copy, fill
 from qpfast.core.solver cimport read_finite_vector
 
@@ -50,6 +50,7 @@ cdef class Signals:
     cdef double* past           # x of the last tick that was followed, for its past inputs
     cdef bint has_past
     cdef double* _preview
+    cdef double* _prices        # per row of a step
 
     def __cinit__(self, Stages stages not None, int disturbances):
         cdef int i, N = stages.horizon
@@ -57,7 +58,7 @@ cdef class Signals:
         cdef int[SIGNALS_AND_PRICES] offsets = [0, stages.nd, stages.nd + stages.ny, 0, 0]
         arena = stages.arena
         self.stages, self.state, self.past = stages, arena.doubles(stages.ns), arena.doubles(stages.nx)
-        self._preview = arena.scratch((N + 1) * stages.ny)
+        self._preview, self._prices = arena.scratch((N + 1) * stages.ny), arena.doubles(stages.row_count)
         for i in range(SIGNALS_AND_PRICES):
             self.each[i] = Signal(
                 counts[i], stages.nz + 1 + offsets[i], N + (i == OUTPUT_REFERENCE or i == OUTPUT_PRICE), 0,
@@ -178,3 +179,29 @@ cdef class Signals:
                 values = signal_at(signal, k)
                 for j in range(signal.count):
                     w[(signal.column + j) * stride] = values[j]
+
+    cdef void write_prices(self, double* adjoint, int k) noexcept nogil:
+        """Write half the gradient of a step's prices. That of the last step is all on its state."""
+        cdef int i, nu = self.stages.nu, count = self.stages.row_count
+        cdef bint is_last = k == self.stages.horizon
+        cdef const Signal* on_inputs = &self.each[INPUT_PRICE]
+        cdef const Signal* on_outputs = &self.each[OUTPUT_PRICE]
+        cdef const double* held = self.last_prices if is_last else self.row_prices
+        cdef double* prices = self._prices
+        for i in range(count):
+            prices[i] = 0.5 * held[i] if self.row_prices != NULL else 0
+        if on_inputs.steps and not is_last:
+            for i in range(nu):
+                prices[i] += 0.5 * signal_at(on_inputs, k)[i]
+        if on_outputs.steps:
+            for i in range(on_outputs.count):
+                prices[self.stages.outputs_at + i] += 0.5 * signal_at(on_outputs, k)[i]
+        kernel.combine(
+            adjoint, NULL, self.stages.row(k, 0), self.stages.stride, NULL, prices, count, padded(self.stages.nz)
+        )
+        if is_last:
+            for i in range(nu):
+                adjoint[i] += adjoint[self.stages.ns + i]
+            if self.state_prices != NULL:
+                for i in range(self.stages.nx):
+                    adjoint[nu + i] += 0.5 * self.state_prices[i]

@@ -1,6 +1,7 @@
 """The stage-wise problem under every controller. Nothing that reads it knows the name of an option."""
 
 cimport cython
+from libc.math cimport isfinite
 
 from qpfast.core.linalg.compiled cimport Arena, padded
 
@@ -31,10 +32,12 @@ cdef class Stages:
     cdef const double* transitions  # from the column of x on
     cdef Py_ssize_t transition_step  # between steps; zero if all are alike
     cdef int transition_stride
+    cdef bint is_linearized     # so an entry that is zero may not stay so
 
     cdef double* costs
     cdef int* cost_rows         # per step
     cdef int cost_room
+    cdef bint cost_varies       # between the steps 1..N-1
     cdef bint weighs_rates      # otherwise the cost's columns of the previous u are zero
     cdef double* linear
     cdef bint has_linear
@@ -60,7 +63,7 @@ cdef class Stages:
         cdef Arena arena = Arena.__new__(Arena)
         self.arena, self.horizon, self.moves, self.move_steps = arena, N, formulation.moves, formulation.move_steps
         self.nx, self.nu, self.ny, self.nd = formulation.nx, formulation.nu, formulation.ny, formulation.nd
-        self.nd += formulation.plant.estimated
+        self.nd, self.is_linearized = self.nd + formulation.plant.estimated, formulation.plant.is_blank
         self.line_starts, self.places = formulation.plant.line_starts, self.ny
         self.ns, self.nz = self.nu + self.nx, 2 * self.nu + self.nx
         self.nw = self.nz + 1 + self.nd + self.ny + self.nu
@@ -91,6 +94,9 @@ cdef class Stages:
 
     cdef inline bint is_output(self, int place) noexcept nogil:
         return self.outputs_at <= self.row_of[place] < self.outputs_at + self.ny
+
+    cdef inline bint is_limited(self, int place) noexcept nogil:
+        return isfinite(self.sides[place]) or isfinite(self.sides[self.places + place])
 
     cdef inline bint is_terminal(self, int row) noexcept nogil:
         return row >= self.terminal_at

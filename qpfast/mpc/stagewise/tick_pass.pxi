@@ -16,14 +16,12 @@ cdef class TickPass:
     cdef double* _errors
     cdef double* _adjoint
     cdef double* _later
-    cdef double* _prices        # per row of a step
 
     def __cinit__(self, Signals signals not None, Condenser condenser not None, Arena arena not None):
         stages = signals.stages
         self.stages, self.signals, self.condenser = stages, signals, condenser
         self._w, self._next = arena.doubles(stages.stride + 8), arena.doubles(stages.nx)
         self._adjoint, self._later = arena.doubles(stages.stride + 8), arena.doubles(stages.stride + 8)
-        self._prices = arena.doubles(stages.row_count)
         self._errors = arena.doubles(<Py_ssize_t>(stages.horizon + 1) * stages.cost_room)
 
     cdef void run(self, double* g, double* offsets) noexcept nogil:
@@ -79,7 +77,7 @@ cdef class TickPass:
         cdef const double* gain
         for k in reversed(range(self.stages.horizon + 1)):
             if of_prices:
-                self._price_step(adjoint, k)
+                self.signals.write_prices(adjoint, k)
             else:
                 kernel.combine(
                     adjoint, NULL, self.stages.cost(k), stride, NULL, self._errors + k * self.stages.cost_room,
@@ -109,28 +107,3 @@ cdef class TickPass:
                     for j in range(nz, self.stages.nw):
                         adjoint[i] += self.stages.linear[i * stride + j] * self._w[j]
             adjoint, later = later, adjoint
-
-    cdef void _price_step(self, double* adjoint, int k) noexcept nogil:
-        cdef int i, nu = self.stages.nu, count = self.stages.row_count
-        cdef bint is_last = k == self.stages.horizon
-        cdef const Signal* on_inputs = &self.signals.each[INPUT_PRICE]
-        cdef const Signal* on_outputs = &self.signals.each[OUTPUT_PRICE]
-        cdef const double* held = self.signals.last_prices if is_last else self.signals.row_prices
-        cdef double* prices = self._prices
-        for i in range(count):
-            prices[i] = 0.5 * held[i] if self.signals.row_prices != NULL else 0
-        if on_inputs.steps and not is_last:
-            for i in range(nu):
-                prices[i] += 0.5 * signal_at(on_inputs, k)[i]
-        if on_outputs.steps:
-            for i in range(on_outputs.count):
-                prices[self.stages.outputs_at + i] += 0.5 * signal_at(on_outputs, k)[i]
-        kernel.combine(
-            adjoint, NULL, self.stages.row(k, 0), self.stages.stride, NULL, prices, count, padded(self.stages.nz)
-        )
-        if is_last:
-            for i in range(nu):
-                adjoint[i] += adjoint[self.stages.ns + i]
-            if self.signals.state_prices != NULL:
-                for i in range(self.stages.nx):
-                    adjoint[nu + i] += 0.5 * self.signals.state_prices[i]

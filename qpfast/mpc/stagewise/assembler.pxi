@@ -1,0 +1,273 @@
+"""The stages as sparse matrices and vectors, with the states as variables.
+
+The variables are the moves' inputs and then x[1..N]. The rows are the limited places and then the transitions.
+"""
+
+cimport cython
+from libc.math cimport sqrt
+from libc.string cimport memset
+
+from qpfast.core.input.arrays cimport data_of
+from qpfast.core.linalg.compiled cimport Arena, kernel, padded
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.proof.compiled cimport SparseMatrix, new_sparse_matrix
+
+import numpy as np
+
+from qpfast.core.input import footprint
+from qpfast.mpc import pattern
+
+# What a walk through the entries does with each.
+cdef enum Walk:
+    COUNT
+    LIST
+    WRITE
+
+cdef int RESPONSE_STEPS = 200   # of an input's impulse, which tell how far it can move each row
+
+
+# All steps share one pattern: that of the entries which have ever been nonzero at any of them.
+@cython.final
+cdef class Assembler:
+    cdef Stages stages
+    cdef Signals signals
+    cdef int n, m, width, size
+    cdef tuple order            # of elimination, as Path.offer_pattern takes it
+    cdef double* vector         # g, then the offsets, laid out as the problem's constraints
+
+    cdef const int* _places
+    cdef int _limit_rows
+    cdef double _max_memory
+    cdef int* _variables        # per step and entry of (previous u, x, u); -1 where the tick gives it
+    cdef char* _in_transitions  # the pattern, in rows of nz
+    cdef char* _in_rows
+    cdef char* _in_costs        # that of the last step follows that of the others
+    cdef bint _has_grown
+    cdef Walk _walk
+    cdef object _slot_array
+    cdef int* _slots            # per entry, its places in both halves of the matrix; while listing, its row and column
+    cdef Py_ssize_t _count
+    cdef double* _values
+    cdef double* _square        # of a step's cost
+    cdef double* _slow_part     # the vector for a state of zero
+    cdef long long _signal_version, _stage_version
+    cdef double* _w
+    cdef double* _gradient
+    cdef double* _errors
+    cdef int* _first_rows       # those of step 0, up to a -1
+
+    cdef int set_up(self, Signals signals, const int* places, int count, Arena arena, double max_memory) except -1:
+        cdef Stages stages = signals.stages
+        cdef int i, first = 0, nz = stages.nz, states = stages.horizon * stages.nx
+        self.stages, self.signals, self._places, self._limit_rows = stages, signals, places, count
+        self.n, self.m, self._max_memory = stages.moves * stages.nu + states, count + states, max_memory
+        self.width, self.size, self._stage_version = padded(self.n), padded(self.n) + padded(self.m), -1
+        footprint.require_sparse(self.n, self.m, 0, max_memory)
+        self.vector, self._slow_part = arena.doubles(self.size), arena.doubles(self.size)
+        self._in_transitions = <char*>arena.take(stages.nx * nz)
+        self._in_rows, self._in_costs = <char*>arena.take(stages.row_count * nz), <char*>arena.take(2 * nz * nz)
+        self._square, self._errors = arena.doubles(nz * padded(nz)), arena.doubles(stages.cost_room + stages.nx)
+        self._w, self._gradient = arena.doubles(stages.stride + 8), arena.doubles(stages.stride)
+        self._variables, self._first_rows = arena.ints((stages.horizon + 1) * nz), arena.ints(stages.row_count + 1)
+        for i in range(count):
+            if stages.step_of[places[i]] == 0:
+                self._first_rows[first], first = i, first + 1
+        self._first_rows[first] = -1
+        self._number_variables()
+        self.forget_pattern()
+        steps = np.array([stages.step_of[places[i]] for i in range(count)], np.intc)
+        moves = np.array([step for step in stages.move_steps[:stages.moves]])
+        self.order = pattern.riccati_order(moves, steps, stages.horizon, stages.nx, stages.nu, self.width, self.size)
+        return 0
+
+    cdef void _number_variables(self) noexcept:
+        cdef Stages stages = self.stages
+        cdef int i, k, move = -1, nu = stages.nu, nx = stages.nx
+        cdef int* variables
+        for k in range(stages.horizon + 1):
+            variables = self._variables + k * stages.nz
+            for i in range(nu):
+                variables[i] = move * nu + i if k else -1
+                variables[stages.ns + i] = max(move, stages.move_at[k]) * nu + i
+            for i in range(nx):
+                variables[nu + i] = stages.moves * nu + (k - 1) * nx + i if k else -1
+            move = max(move, stages.move_at[k])
+
+    cdef void forget_pattern(self) noexcept:
+        cdef int nz = self.stages.nz
+        memset(self._in_transitions, self.stages.is_linearized, self.stages.nx * nz)
+        memset(self._in_rows, False, self.stages.row_count * nz)
+        memset(self._in_costs, False, 2 * nz * nz)
+        self._has_grown = True
+
+    cdef SparseMatrix write_matrices(self, SparseMatrix matrix):
+        """Write into a matrix of the present pattern, and return it. If the pattern grows, return a new one."""
+        self._go_through(matrix)
+        if self._has_grown:
+            matrix = self._lay_out()
+            self._go_through(matrix)
+        return matrix
+
+    cdef SparseMatrix _lay_out(self):
+        cdef Py_ssize_t at
+        cdef int i, j
+        cdef SparseMatrix matrix
+        self._go_through(None)
+        footprint.require_sparse(self.n, self.m, self._count, self._max_memory)
+        self._slot_array = np.empty(self._count, np.intc)
+        self._slots, self._walk = <int*>data_of(self._slot_array), LIST
+        self._visit_all()
+        H, A = pattern.compressed(self._slot_array, self.n, self.m, self.width)
+        matrix = new_sparse_matrix(H, A)
+        for at in range(0, self._count, 2):
+            i, j = self._slots[at], self._slots[at + 1]
+            self._slots[at], self._slots[at + 1] = matrix.place_of(i, j), matrix.place_of(j, i)
+        self._has_grown = False
+        return matrix
+
+    cdef void _go_through(self, SparseMatrix matrix) noexcept:
+        self._walk = COUNT if matrix is None or self._has_grown else WRITE
+        if self._walk == WRITE:
+            self._values = matrix.whole.values
+            set_zero(self._values, matrix.count)
+        self._visit_all()
+
+    cdef void _visit_all(self) noexcept:
+        cdef Stages stages = self.stages
+        cdef int i, k, row, nu = stages.nu, nx = stages.nx, nz = stages.nz, node = self.width + self._limit_rows
+        self._count = 0
+        for k in range(stages.horizon + 1):
+            self._visit_cost(k)
+        for i in range(self._limit_rows):
+            k, row = stages.step_of[self._places[i]], stages.row_of[self._places[i]]
+            self._visit_row(self.width + i, stages.row(k, row), self._in_rows + row * nz, self._variables + k * nz, nz)
+        for k in range(stages.horizon):
+            for i in range(nx):
+                self._visit_row(
+                    node, stages.transition(k) + i * stages.transition_stride, self._in_transitions + i * nz,
+                    self._variables + k * nz + nu, stages.ns,
+                )
+                self._visit(node, self._variables[(k + 1) * nz + nu + i], -1)
+                node += 1
+
+    cdef void _visit_cost(self, int k) noexcept:
+        cdef Stages stages = self.stages
+        cdef int i, nz = stages.nz, length = padded(nz)
+        cdef const int* variables = self._variables + k * nz
+        cdef char* seen = self._in_costs + (k == stages.horizon) * nz * nz
+        if stages.cost_rows[k] == 0:
+            set_zero(self._square, nz * length)
+        elif k <= 1 or k == stages.horizon or stages.cost_varies:
+            kernel.multiply_rows(
+                self._square, length, stages.cost(k), 1, stages.stride, stages.cost(k), stages.stride, nz,
+                stages.cost_rows[k], length, False,
+            )
+            for i in range(nz):  # H is twice the square, and an entry of the diagonal is in both halves
+                place(self._square + i * length, 0, self._square + i * length, 0, 1, i, 2)
+        for i in range(nz):
+            if variables[i] >= 0:
+                self._visit_row(variables[i], self._square + i * length, seen + i * nz, variables, i + 1)
+
+    cdef inline void _visit_row(
+        self, int node, const double* entries, char* seen, const int* variables, int count
+    ) noexcept:
+        cdef int j
+        for j in range(count):
+            if seen[j]:
+                if variables[j] >= 0:
+                    self._visit(node, variables[j], entries[j])
+            elif entries[j] != 0:
+                seen[j], self._has_grown, self._walk = True, True, COUNT
+
+    cdef inline void _visit(self, int i, int j, double value) noexcept:
+        if self._walk == WRITE:
+            self._values[self._slots[self._count]] += value
+            self._values[self._slots[self._count + 1]] += value
+        elif self._walk == LIST:
+            self._slots[self._count], self._slots[self._count + 1] = i, j
+        self._count += 2
+
+    cdef void evaluate(self) noexcept:
+        """Only step 0 sees the tick's state."""
+        cdef int i = 0
+        if self._signal_version != self.signals.version or self._stage_version != self.stages.version:
+            self._form_slow_part()
+        copy(self.vector, self._slow_part, self.size)
+        set_zero(self._w, self.stages.stride)
+        copy(self._w, self.signals.state, self.stages.ns)
+        self._add_step(self.vector, 0, True)
+        while self._first_rows[i] >= 0:
+            self._add_offset(self.vector, self._first_rows[i])
+            i += 1
+
+    cdef void _form_slow_part(self) noexcept:
+        cdef Stages stages = self.stages
+        cdef int i, k, N = stages.horizon
+        set_zero(self._slow_part, self.size)
+        set_zero(self._w, stages.stride)
+        for k in range(N + 1):
+            if k == 0 or self.signals.has_preview:
+                self.signals.write(self._w, 1, k)
+            self._add_step(self._slow_part, k, k <= 1 or k == N or stages.cost_varies or self.signals.has_preview)
+        if stages.has_linear:
+            kernel.dots(self._gradient, stages.linear, stages.stride, NULL, self._w, stages.ns, stages.stride)
+            self._add_gradient(self._slow_part, N, stages.ns)
+        for i in range(self._limit_rows):
+            if self.signals.each[DISTURBANCE].steps > 1:
+                self.signals.write(self._w, 1, stages.step_of[self._places[i]])
+            self._add_offset(self._slow_part, i)
+        if self.signals.has_prices():
+            for k in range(N + 1):
+                self.signals.write_prices(self._gradient, k)
+                self._add_gradient(self._slow_part, k, stages.ns if k == N else stages.nz)
+        self._signal_version, self._stage_version = self.signals.version, stages.version
+
+    cdef void _add_step(self, double* vector, int k, bint has_new_cost) noexcept:
+        """Add what w contributes to the step's cost and transition."""
+        cdef Stages stages = self.stages
+        cdef int i, count = stages.cost_rows[k], stride = stages.stride
+        cdef double* offsets = vector + self.width + self._limit_rows + k * stages.nx
+        if has_new_cost:
+            kernel.dots(self._errors, stages.cost(k), stride, NULL, self._w, count, stride)
+            kernel.combine(self._gradient, NULL, stages.cost(k), stride, NULL, self._errors, count, padded(stages.nz))
+        self._add_gradient(vector, k, stages.nz)
+        if k < stages.horizon:
+            kernel.dots(
+                self._errors, stages.transition(k), stages.transition_stride, NULL, self._w + stages.nu, stages.nx,
+                stages.transition_stride,
+            )
+            for i in range(stages.nx):
+                offsets[i] += self._errors[i]
+
+    cdef inline void _add_gradient(self, double* g, int k, int count) noexcept:
+        cdef int i
+        cdef const int* variables = self._variables + k * self.stages.nz
+        for i in range(count):
+            if variables[i] >= 0:
+                g[variables[i]] += 2 * self._gradient[i]
+
+    cdef inline void _add_offset(self, double* vector, int i) noexcept:
+        cdef int at = self._places[i]
+        cdef const double* row = self.stages.row(self.stages.step_of[at], self.stages.row_of[at])
+        vector[self.width + i] += kernel.dot(row, self._w, self.stages.stride)
+
+    cdef void write_responses(self, double* out) noexcept:
+        """Write, per row of a step, about the norm that it has as a row on the inputs alone."""
+        cdef Stages stages = self.stages
+        cdef int i, j, k, nu = stages.nu
+        cdef double* w = self._w
+        set_zero(out, stages.row_count)
+        for j in range(nu):
+            set_zero(w, stages.stride)
+            w[stages.ns + j] = 1
+            for k in range(min(stages.horizon, RESPONSE_STEPS) + 1):
+                for i in range(stages.row_count):
+                    out[i] += kernel.dot(stages.row(k, i), w, padded(stages.nz)) ** 2
+                kernel.dots(
+                    self._errors, stages.transition(min(k, stages.horizon - 1)), stages.transition_stride, NULL,
+                    w + nu, stages.nx, stages.transition_stride,
+                )
+                copy(w + nu, self._errors, stages.nx)
+                w[j], w[stages.ns + j] = w[stages.ns + j], 0
+        for i in range(stages.row_count):
+            out[i] = sqrt(out[i])

@@ -1,0 +1,75 @@
+"""The form whose variables are the moves alone: their inputs, or their differences from a feedback."""
+
+cimport cython
+
+from qpfast.core.input.arrays cimport new_matrix
+from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.proof.compiled cimport Problem
+
+cdef double PRIMAL_AHEAD_ENTRIES = 4e6  # of its Hessian; beyond that, the primal path's memory waits until it is needed
+
+
+@cython.final
+cdef class DenseForm(Form):
+    cdef Condenser condenser
+    cdef TickMaps maps
+    cdef double* _old_H     # these change places with the problem's
+    cdef double* _old_A
+
+    def __cinit__(self, Signals signals, Feedback feedback, Form earlier, options):
+        self._adopt(blank_solver(self.stages.moves * self.stages.nu, self.limit_rows, options, None, None))
+        problem, monitor = self.problem, self.engine.monitor
+        self._old_H = problem.arena.doubles(problem.width * problem.stride)
+        self._old_A = problem.arena.doubles((problem.size - problem.width) * problem.stride)
+        self.condenser = Condenser.__new__(Condenser, self.stages, feedback, problem.arena, monitor.max_memory)
+        self.condenser.take_rows(self.places, problem)
+        self.maps = TickMaps.__new__(TickMaps, signals, self.condenser, problem, monitor.spare_memory())
+        self.vector = self.maps.vector
+
+    cdef bint prepare(self, bint ahead) except -1:
+        cdef double variables = self.problem.n + 2.0 * self.problem.soft_count
+        if not ahead:
+            self.engine.prepare(False)
+        elif self.maps.build_ahead():
+            if not self._has_ticked:  # so that the solver sees which rows are equalities
+                self._write_sides()
+            self.engine.prepare_ahead(variables * (variables + self.problem.m) <= PRIMAL_AHEAD_ENTRIES)
+        else:
+            return False
+        return True
+
+    cdef void expect_change(self) noexcept:
+        self.maps.expect_change()
+
+    cdef int _write_matrices(self) except -1:
+        cdef Problem problem = self.problem
+        if self.feedback is not None:
+            self.feedback.refresh()
+        self.condenser.write_matrices(problem)
+        self.maps.forget()
+        problem.take_hessian(self.engine.leading.offer_hessian(problem.H, problem.stride))
+        problem.index_rows()
+        return 0
+
+    cdef int _keep_matrices(self, bint will_change) except -1:
+        cdef Problem problem = self.problem
+        if will_change:
+            problem.H, problem.A, self._old_H, self._old_A = self._old_H, self._old_A, problem.H, problem.A
+        else:
+            copy(self._old_H, problem.H, problem.width * problem.stride)
+            copy(self._old_A, problem.A, problem.m * problem.stride)
+        return 0
+
+    cdef dict _kept_matrices(self):
+        cdef int n = self.problem.n, m = self.problem.m, stride = self.problem.stride
+        return {"H": new_matrix(self._old_H, stride, n, n), "A": new_matrix(self._old_A, stride, m, n)}
+
+    cdef int _write_vector(self) except -1:
+        return self.maps.evaluate()
+
+    cdef void _write_responses(self, double* out) noexcept:
+        cdef int i, row
+        set_zero(out, self.stages.row_count)
+        for i in range(self.limit_rows):
+            row = self.stages.row_of[self.places[i]]
+            out[row] = max(out[row], self.problem.row_norm[i])
