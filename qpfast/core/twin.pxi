@@ -62,6 +62,7 @@ cdef class TwinPath(Path):
         cdef Problem own = self._engine.problem
         self._engine.check.set_tol(self.check.tol)
         own.own_grace, own.least_grace = self.problem.own_grace, self.problem.least_grace
+        own.first_definition = self.problem.first_definition
         if self._taken != self.problem.vector_version:
             copy(own.g, self.problem.g, own.width)
             copy(own.lower, self.problem.lower, own.size)

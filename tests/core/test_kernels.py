@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 from qpfast.core.linalg import compiled
 from tests.exact import rational
@@ -344,6 +345,58 @@ def invert(kernel, data):
     U, inverse = np.linalg.cholesky(H).T, data.laid_out(0 * H)
     kernel(inverse, data.laid_out(U), data.stride, 1 / U.diagonal(), data.length)
     assert_allclose(inverse[:, : data.length], np.linalg.inv(H), atol=1e-13)
+
+
+def compressed(data):
+    """Return a matrix with short and long rows, and the four pointers that describe it, with what keeps them alive."""
+    dense = data.vectors(12) * (data.rng.random((12, data.length)) < data.rng.random((12, 1)))
+    rows = sparse.csr_array(dense)
+    parts = rows.indptr, rows.indptr[1:], rows.indices, rows.data
+    return dense, np.array([part.ctypes.data for part in parts], np.uintp), parts
+
+
+@case
+def compressed_product(kernel, data):
+    (A, pointers, _alive), (x,), (out, terms, base) = compressed(data), data.vectors(1), data.rng.normal(size=(3, 12))
+    kernel(out, terms, base, pointers, x, 12)
+    assert_allclose([out, terms], [base + A @ x, abs(base) + abs(A) @ abs(x)], atol=1e-12)
+    kernel(out, None, None, pointers, x, 12)
+    assert_allclose(out, A @ x, atol=1e-12)
+
+
+@case
+def compressed_precise(kernel, data):
+    (A, pointers, _alive), (x,), (high, low, terms) = compressed(data), data.vectors(1), np.zeros((3, 12))
+    kernel(high, low, terms, pointers, x, 12)
+    assert (abs(rational(high) + rational(low) - rational(A) @ rational(x)) <= 1e-28).all()
+    assert_allclose(terms, abs(A) @ abs(x))
+
+
+def substitution(data):
+    """Return a vector, a block's arguments, and its columns of the unit triangle within a whole one."""
+    count, reciprocal = min(data.count, 11), data.rng.normal(size=11)
+    rows = np.r_[np.arange(count), count + 2 * np.arange(data.count - count)].astype(np.intc)
+    block, L = np.ascontiguousarray(0.3 * np.triu(data.vectors(count), 1)), np.eye(2 * data.count)
+    L[rows, :count] += block[:, : data.count].T * reciprocal[:count]
+    arguments = rows, data.count, block, reciprocal, count, data.length, np.zeros(data.length)
+    return data.rng.normal(size=len(L)), arguments, L
+
+
+@case
+def block_forward(kernel, data):
+    x, arguments, L = substitution(data)
+    expected, (reciprocal, count) = np.linalg.solve(L, x), arguments[3:5]
+    expected[:count] *= reciprocal[:count]
+    kernel(x, *arguments)
+    assert_allclose(x, expected, atol=1e-11)
+
+
+@case
+def block_backward(kernel, data):
+    x, arguments, L = substitution(data)
+    expected = np.linalg.solve(L.T, x)
+    kernel(x, *arguments)
+    assert_allclose(x, expected, atol=1e-11)
 
 
 @pytest.mark.parametrize("name", [name for _, name, _ in DECLARED])

@@ -164,7 +164,8 @@ cdef class Check:
         miss = sign * self.problem.precise_value(&magnitude, j, point.value, side)
         miss = fabs(miss) if either_way else miss
         self.strained |= point.state[j] == INACTIVE and miss > allowed + spare
-        self.blurred |= fabs(side) > grace and miss > BLURRED * fabs(side) + grace / BLURRED
+        if j < self.problem.first_definition:
+            self.blurred |= fabs(side) > grace and miss > BLURRED * fabs(side) + grace / BLURRED
         miss -= allowed + self._allowance.rounding * magnitude
         if miss <= 0:
             return True

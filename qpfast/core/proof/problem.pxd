@@ -55,6 +55,7 @@ cdef class Problem:
     # A side is often a difference of larger numbers. Its grace is the violation that their rounding excuses.
     cdef double least_grace     # that of every row, unless the owner of the sides knows better
     cdef double* own_grace      # NULL, or per row that of the lower and of the upper side
+    cdef int first_definition   # from this constraint on, each row only defines a variable, so its side is no limit
 
     cdef int* _rows             # scratch for add_normals
     cdef double* _weights

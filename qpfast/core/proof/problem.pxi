@@ -18,7 +18,7 @@ cdef class Problem:
         self.size, self.panel_count = self.width + height, height // BLOCK
         self.diagonal, self.stiffness = arena.doubles(self.width), arena.doubles(self.width)
         self.least_grace, self.row_norm = SIDE_ROUNDING, arena.doubles(height)
-        self.g = arena.doubles(self.width)
+        self.g, self.first_definition = arena.doubles(self.width), self.size
         self.lower, self.upper = arena.doubles(self.size), arena.doubles(self.size)
         fill(self.lower, -INFINITY, self.size)
         fill(self.upper, INFINITY, self.size)

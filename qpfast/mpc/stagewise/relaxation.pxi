@@ -40,14 +40,15 @@ cdef class Relaxation:
     cdef long long _version         # of the tick's matrices that both have taken
 
     cdef int set_up(self, Problem tick, const char* is_output, options, tuple order) except -1:
+        cdef Problem own
         options = options._replace(max_iter=None, time_limit=None)
         self.tick, self._is_output, self._order, self._version = tick, is_output, order, -1
         self._units, self._scratch = tick.arena.doubles(tick.m), tick.arena.doubles(2 * tick.size)
         self._least_violation = blank_solver(tick.n, tick.m, options, tick.sparse, order)
         self._best_plan = blank_solver(tick.n, tick.m, options, tick.sparse, order)
         if tick.sparse is not None:
-            self._best_plan.engine.problem.sparse = tick.sparse.copy()
-            self._least_violation.engine.problem.sparse = tick.sparse.copy()
+            for own in (self._least_violation.engine.problem, self._best_plan.engine.problem):
+                own.sparse, own.first_definition = tick.sparse.copy(), tick.first_definition
         return 0
 
     cdef int prepare(self) except -1:

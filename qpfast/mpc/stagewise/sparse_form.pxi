@@ -19,6 +19,7 @@ cdef class SparseForm(Form):
         self._adopt(blank_solver(assembler.n, assembler.m, options, matrix, self._order))
         self._old, self.version = matrix.copy(), self.stages.version if self._is_finite() else -1
         cdef int first = assembler.width + self.limit_rows, states = assembler.m - self.limit_rows
+        self.problem.first_definition = first
         set_zero(self._sides + first, states)
         set_zero(self._sides + assembler.size + first, states)
 
