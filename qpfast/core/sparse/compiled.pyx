@@ -24,6 +24,8 @@ cdef double LEAST_TILT = sparse_thresholds.LEAST_TILT
 cdef double MOST_TILT = sparse_thresholds.MOST_TILT
 cdef double LEAST_DAMPING = sparse_thresholds.LEAST_DAMPING
 cdef double MOST_DAMPING = sparse_thresholds.MOST_DAMPING
+cdef double DAMPING_RISE = sparse_thresholds.DAMPING_RISE
+cdef double DAMPING_FALL = sparse_thresholds.DAMPING_FALL
 cdef double FIRM_DAMPING = sparse_thresholds.FIRM_DAMPING
 cdef double INTERIOR_DAMPING_START = sparse_thresholds.INTERIOR_DAMPING_START
 cdef double INTERIOR_DAMPING_END = sparse_thresholds.INTERIOR_DAMPING_END
@@ -40,6 +42,8 @@ cdef double LEAST_SHARE = sparse_thresholds.LEAST_SHARE
 cdef double TOLERABLE_DISTURBANCE = sparse_thresholds.TOLERABLE_DISTURBANCE
 cdef double SETTLED_PLAIN = sparse_thresholds.SETTLED_PLAIN
 cdef double SETTLED_PRECISE = sparse_thresholds.SETTLED_PRECISE
+cdef double FLOOR_SHARE = sparse_thresholds.FLOOR_SHARE
+cdef double LEAST_FLOOR = sparse_thresholds.LEAST_FLOOR
 cdef double DEEP = sparse_thresholds.DEEP
 cdef double VANISHED = sparse_thresholds.VANISHED
 cdef double STEP_NOISE = sparse_thresholds.STEP_NOISE
@@ -47,6 +51,7 @@ cdef double ALLOWANCE_SHARE = sparse_thresholds.ALLOWANCE_SHARE
 cdef double PROGRESS = sparse_thresholds.PROGRESS
 cdef double LINE_INSET = sparse_thresholds.LINE_INSET
 cdef double FAR = sparse_thresholds.FAR
+cdef double INFLATED_GAP = sparse_thresholds.INFLATED_GAP
 cdef double KRYLOV_TARGET = sparse_thresholds.KRYLOV_TARGET
 cdef double WEIGHT_RANGE = sparse_thresholds.WEIGHT_RANGE
 cdef double NULL_SHARE = sparse_thresholds.NULL_SHARE
@@ -64,7 +69,10 @@ include "interior.pxi"
 include "working_set.pxi"
 include "krylov.pxi"
 include "witness.pxi"
+include "round.pxi"
+include "pivoting.pxi"
 include "method.pxi"
+include "doubts.pxi"
 include "diagnosis.pxi"
 include "path.pxi"
 include "probes.pxi"

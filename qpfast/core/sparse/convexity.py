@@ -34,7 +34,9 @@ class _Scaled:
         return compiled.FactorProbe(self.matrix, to_compressed(None, "A", 0, self.n), self._max_memory)
 
     def is_convex_with(self, shift: float) -> bool:
-        return self.dominance.min() >= -max(shift, 0) or (shift > 0 and self._factor.match(np.full(self.n, shift))[1] == 0)
+        return self.dominance.min() >= -max(shift, 0) or (
+            shift > 0 and self._factor.match(np.full(self.n, shift))[1] == 0
+        )
 
 
 def require_convex(H: sparse.csr_array, max_memory: float) -> None:

@@ -1,12 +1,14 @@
 """Find out whether a problem has a solution at all, through the LPs of questions.py."""
 
 cimport cython
+from libc.math cimport fabs
 
 from qpfast.core.input.arrays cimport data_of, new_vector
-from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.vectors cimport copy
 from qpfast.core.proof.compiled cimport (
-    INFEASIBLE, INTERRUPTED, NOT_APPLICABLE, OPTIMAL, PROVEN, SPARSE_ONLY, UNBOUNDED, WITHIN_TOLERANCE, Certificate, Check, Monitor,
-    Outcome, Point, Problem, Scrutiny, is_pause, new_sparse_matrix,
+    BEYOND_SIDE, INFEASIBLE, INTERRUPTED, NOT_APPLICABLE, OPTIMAL, PROVEN, SPARSE_ONLY, UNBOUNDED, WITHIN_TOLERANCE,
+    Certificate, Check, Monitor, Outcome, Point, Problem, Scrutiny, is_pause, new_sparse_matrix,
 )
 
 from qpfast.core.errors import QPFastError
@@ -62,7 +64,8 @@ cdef class Diagnosis:
         cdef int width = self.problem.width
         cdef Outcome outcome
         if self._question is None:
-            self._ask(questions.least_violation(self.problem.as_dict(), new_vector(units.scale + width, self.problem.m)))
+            row_scale = new_vector(units.scale + width, self.problem.m)
+            self._ask(questions.least_violation(self.problem.as_dict(), row_scale))
         outcome = self._question.run(True)
         if is_pause(outcome):
             return outcome

@@ -6,21 +6,29 @@ References: Mehrotra (1992); Schwan, Jiang, Kuhn and Jones, PIQP: a proximal int
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memset
 
-from qpfast.core.linalg.compiled cimport Arena, kernel, padded
-from qpfast.core.linalg.vectors cimport clamp, copy, fill, set_zero
+from qpfast.core.linalg.compiled cimport Arena, kernel
+from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
 from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, PROCEED, Outcome, Problem
 
 cdef int MOST_STEPS = 200
 cdef int PATIENCE = 15      # steps without a better point
 cdef double STEP_TO_BOUNDARY = 0.995
 cdef int JUMP = 30
-cdef int STALLED_STEPS = 6
-cdef double RUNAWAY = 1e3
 
-# Of the primal or the dual side: its residual when that last fell by half, the steps since, and its largest and first size.
+# When a side counts as stuck: its residual has not fallen to this share in so many steps, while the other side has
+# grown by this factor, and it is at least this part of the error.
+cdef struct Stall:
+    double share
+    int steps
+    double growth, part
+
+# From multipliers that start far too small, as on a long chain of rows, the steps only crawl towards feasibility.
+cdef Stall CRAWLING = Stall(0.1, 6, 10, 0.01), STUCK = Stall(0.5, 6, 1e3, 0)
+
+# Of the primal or the dual side: its residual when that last fell so far, the steps since, its largest and first size.
 cdef struct Progress:
     double residual
     int steps
@@ -69,6 +77,8 @@ cdef class InteriorPoint:
     cdef signed char* _last_states
     cdef signed char* _new_states
     cdef Progress primal, dual
+    cdef Stall _stall           # of the primal side
+    cdef double _marked_error   # at the best step
     cdef double _level, _least_level
 
     def __cinit__(self, System system not None, bint has_soft_rows):
@@ -90,13 +100,18 @@ cdef class InteriorPoint:
     cdef inline bint has_room(self) noexcept nogil:
         return self._room or self.problem.soft_count == 0
 
+    cdef inline bint has_settled(self) noexcept nogil:
+        """Whether the last step has changed few states, and the point is not stuck."""
+        return self.primal.steps <= 3 and self.changes <= 5 + 0.003 * self.system.size
+
     cdef inline bint _is_fixed(self, int j) noexcept nogil:
         return self.system.is_equality(j) and not self.problem.is_soft(j)
 
-    cdef void start(self, double least_distance, double least_force) noexcept nogil:
+    cdef void start(self, double least_distance, double least_force, bint minds_crawling) noexcept nogil:
         """The least sizes to start at are in the balanced units."""
         cdef int j
         self.primal.start, self.dual.start = least_distance, least_force
+        self._stall = CRAWLING if minds_crawling else STUCK
         self.system.take_sides(True)
         self._sides = self.steps = self._best_step = 0
         self._list_sides(True)
@@ -108,7 +123,8 @@ cdef class InteriorPoint:
             self._unknowns[j] = clamp(0, self.system.lower[j], self.system.upper[j])
         copy(self.guess, self._unknowns, self.system.size)
         memset(self.states, INACTIVE, self.system.size)
-        self.error, self.is_finished, self._level = INFINITY, False, INTERIOR_DAMPING_START
+        self.error = self._marked_error = INFINITY
+        self.is_finished, self._level = False, INTERIOR_DAMPING_START
         self._least_level, self.is_stuck_outside, self.is_stuck_sliding = INTERIOR_DAMPING_END, False, False
 
     cdef void _list_sides(self, bint soft) noexcept nogil:
@@ -121,8 +137,8 @@ cdef class InteriorPoint:
                 for end in range(2):
                     side = self.system.upper[j] if end else -self.system.lower[j]
                     if side < INFINITY:
-                        self._owner[self._sides], self._sign[self._sides], self._side[self._sides] = j, 2 * end - 1, side
-                        self._sides += 1
+                        self._owner[self._sides], self._sign[self._sides] = j, 2 * end - 1
+                        self._side[self._sides], self._sides = side, self._sides + 1
 
     cdef Outcome step(self) noexcept nogil:
         """A pause comes before the point has moved."""
@@ -188,7 +204,8 @@ cdef class InteriorPoint:
             self._force[self._sides + i] = max(force / self._unit(i), self.problem.linear[self._owner[i]])
 
     cdef inline double _excess_compliance(self, int i) noexcept nogil:
-        return 1 / (self.problem.quadratic[self._owner[i]] + self._force[self._sides + i] / self._slack[self._sides + i])
+        cdef int e = self._sides + i
+        return 1 / (self.problem.quadratic[self._owner[i]] + self._force[e] / self._slack[e])
 
     cdef inline double _excess_pull(self, int i) noexcept nogil:
         """Return the force on a soft side's excess, apart from the change of the side's multiplier."""
@@ -252,7 +269,7 @@ cdef class InteriorPoint:
 
     cdef void _predict_and_correct(self) noexcept nogil:
         cdef int i, j, pairs = self._pairs
-        cdef double primal = 1, dual = 1, gap = 0, predicted = 0, centre
+        cdef double primal = 1, dual = 1, gap = 0, predicted = 0, centre, slack
         for i in range(pairs):
             self._target[i] = -self._slack[i] * self._force[i]
             gap -= self._target[i]
@@ -261,7 +278,8 @@ cdef class InteriorPoint:
             primal = step_length(self._slack, self._slack_step, pairs)
             dual = step_length(self._force, self._force_step, pairs)
             for i in range(pairs):
-                predicted += (self._slack[i] + primal * self._slack_step[i]) * (self._force[i] + dual * self._force_step[i])
+                slack = self._slack[i] + primal * self._slack_step[i]
+                predicted += slack * (self._force[i] + dual * self._force_step[i])
             centre = min(predicted / gap, 1.0) ** 3 * gap / pairs
             for i in range(pairs):
                 self._target[i] += centre - self._slack_step[i] * self._force_step[i]
@@ -331,7 +349,7 @@ cdef class InteriorPoint:
         """Return the largest of the residuals and the gap, each beside its terms."""
         cdef int i, j, width = self.system.width, size = self.system.size
         cdef const double* scale = self.system.units.scale
-        cdef double gap = 0, cost = 0, primal, dual, tilt = self.system.units.tilt
+        cdef double gap = 0, cost = 0, primal, dual, error, tilt = self.system.units.tilt
         cdef double distance = kernel.largest_product(self._unknowns, self.system.units.reciprocal, width) * tilt
         cdef double force = kernel.largest_product(self._terms, scale, width) / tilt
         self.primal.peak, self.dual.peak = max(self.primal.peak, distance), max(self.dual.peak, force)
@@ -350,15 +368,18 @@ cdef class InteriorPoint:
         self._dual_restraint = gap / max(self._pairs, 1) / (tilt * RESTRAINED_REACH * self.dual.start) ** 2
         gap /= cost + LEAST_SHARE * distance * force
         self._gap = gap
-        self.is_stuck_outside = has_stalled(&self.primal, primal, distance, &self.dual)
-        self.is_stuck_sliding = has_stalled(&self.dual, dual, force, &self.primal)
+        error = max(primal / distance, dual / force, gap) if isfinite(primal + dual + gap) else INFINITY
+        self.is_stuck_outside = has_stalled(&self.primal, primal, distance, &self.dual, self._stall)
+        self.is_stuck_outside &= primal / distance >= self._stall.part * error
+        self.is_stuck_sliding = has_stalled(&self.dual, dual, force, &self.primal, STUCK)
         self._tolerable = TOLERABLE_DISTURBANCE * max(dual / force, gap) * force * tilt
-        return max(primal / distance, dual / force, gap) if isfinite(primal + dual + gap) else INFINITY
+        return error
 
     cdef void _judge(self, double error) noexcept nogil:
         cdef int j
+        if error < 0.9 * self._marked_error:
+            self._best_step, self._marked_error = self.steps, error
         if error < self.error:
-            self._best_step = self.steps if error < 0.9 * self.error else self._best_step
             self.error = error
             copy(self.guess, self._unknowns, self.system.size)
             if self.steps > 1 and not self._has_jumped:
@@ -367,7 +388,7 @@ cdef class InteriorPoint:
                 if self.system.units.is_at_rest(j):
                     self.guess[j], self.states[j] = 0, INACTIVE
         if self.system.factor.repairs:
-            self._least_level = min(30 * self._level, INTERIOR_DAMPING_REPAIRED)
+            self._least_level = min(DAMPING_RISE * self._level, INTERIOR_DAMPING_REPAIRED)
         self._level = max(min(self._level, INTERIOR_DAMPING_SHARE * self.error), self._least_level)
         self.is_finished = (
             self._gap < 1e-6 * min(self.error, 1e-9) or not INTERIOR_TARGET < error < INFINITY
@@ -384,9 +405,9 @@ cdef double step_length(const double* positive, const double* step, int count) n
     return STEP_TO_BOUNDARY / fastest
 
 
-cdef bint has_stalled(Progress* side, double residual, double size, const Progress* other) noexcept nogil:
+cdef bint has_stalled(Progress* side, double residual, double size, const Progress* other, Stall stall) noexcept nogil:
     """Whether one side's residual stays while the other side runs away."""
-    if residual < 0.5 * side.residual or residual < INTERIOR_TARGET * size:
+    if residual < stall.share * side.residual or residual < INTERIOR_TARGET * size:
         side.residual, side.steps = residual, 0
     side.steps += 1
-    return side.steps > STALLED_STEPS and other.peak > RUNAWAY * other.start
+    return side.steps > stall.steps and other.peak > stall.growth * other.start

@@ -1,12 +1,10 @@
 """What the sparse path tries, one thing after another, until something is proved."""
 
 cimport cython
-from libc.math cimport INFINITY
 
-from qpfast.core.input.arrays cimport data_of
-from qpfast.core.linalg.vectors cimport copy
+from qpfast.core.linalg.vectors cimport set_zero
 from qpfast.core.proof.compiled cimport (
-    CHECK_FAILED, INFEASIBLE, INTERRUPTED, MARGINAL_CONFLICT, OPTIMAL, PROCEED, UNBOUNDED, Outcome, Path, SparseMatrix,
+    CHECK_FAILED, DOUBTFUL, INACTIVE, NOT_APPLICABLE, OPTIMAL, PROCEED, UNBOUNDED, Outcome, Path, SparseMatrix,
     is_failure, is_pause,
 )
 
@@ -15,15 +13,21 @@ cdef enum Stage:
     INTERIOR
     CROSSOVER
 
-cdef enum:
-    ATTEMPTS = 6    # cold ones
+# A cold start, with its units and the damping of its crossover.
+cdef struct Attempt:
+    Origin origin
+    double level
 
-# For each cold attempt: the passes that choose the units, and the damping.
-cdef int[ATTEMPTS] PASSES = [8, 8, -1, 0, -1, 8]
-cdef double[ATTEMPTS] LEVELS = [1e-10, 1e-7, 1e-9, 1e-9, 1e-12, 1e-13]
-cdef int RESTARTS = 2
+cdef enum:
+    ATTEMPT_COUNT = 6
+
+cdef Attempt[ATTEMPT_COUNT] ATTEMPTS = [
+    Attempt(CURVATURE, 1e-10), Attempt(CURVATURE, 1e-7), Attempt(TREE, 1e-9),
+    Attempt(CALLER, 1e-9), Attempt(TREE, 1e-12), Attempt(CURVATURE, 1e-13),
+]
+cdef int RESTARTS = 3               # of one attempt, each from further out by the factor
 cdef double RESTART_FACTOR = 1e3
-cdef double INTERIOR_STEPS = 20         # the usual number, which is what a hot start may spend
+cdef double INTERIOR_STEPS = 20     # the usual number, which is what a hot start may spend
 
 
 @cython.final
@@ -31,21 +35,22 @@ cdef class SparsePath(Path):
     cdef System system
     cdef double memory
     cdef bint is_question       # of a diagnosis, so it has a solution and is no part of the trace
-    cdef Diagnosis _diagnosis
-    cdef bint _is_diagnosing, _seeks_ray, _has_gone_back
-    cdef int _restarts
-    cdef double _accepted_distance  # of an x that a cold start reached, though nothing seems to hold it there
+
     cdef SparseMatrix _pattern
     cdef ActiveSet _active
     cdef InteriorPoint _interior
+    cdef Diagnosis _diagnosis
     cdef long long _version     # of the matrices that it is prepared for
     cdef long long _paused_at   # the version of the vectors on which a limit stopped it, or -1
-    cdef Stage _stage
-    cdef int _attempt
-    cdef int _passes            # that chose the units; -1 if they are due
+    cdef bint _has_units
     cdef double _level          # of the damping that last succeeded
+    cdef double _accepted_distance  # of an x that a cold start reached, though nothing seems to hold it there
+
+    # How far the present solve has come.
+    cdef Stage _stage
+    cdef int _attempt, _restarts
     cdef double _crossover_at   # the error of the interior point at which to try next
-    cdef bint _is_first
+    cdef bint _is_first, _is_diagnosing, _seeks_ray, _has_gone_back, _has_deflated
 
     def __cinit__(self):
         self._version = self._paused_at = -1
@@ -59,9 +64,8 @@ cdef class SparsePath(Path):
             structure.analyse(matrix, None if order is None else order[0], self.monitor.spare_memory() + self.memory)
             self.system = self._active = self._interior = self._pattern = None
             self.system = System.__new__(System, self.problem, self.monitor, structure)
-            self._active = ActiveSet.__new__(ActiveSet, self.system, self.point, self.certificate)
-            self._active.is_traced = not self.is_question
-            self._passes, self._level = -2, LEVELS[0]
+            self._active = ActiveSet.__new__(ActiveSet, self.system, self.point, self.certificate, not self.is_question)
+            self._has_units, self._level = False, ATTEMPTS[0].level
             self.monitor.workspace += structure.memory - self.memory
             self.memory = structure.memory
             if order is not None:
@@ -111,12 +115,13 @@ cdef class SparsePath(Path):
     cdef void _start(self, bint first) noexcept nogil:
         self.certificate.has_ray, self._attempt, self._is_first = False, 0, first
         self._diagnosis.start()
-        self._is_diagnosing, self._has_gone_back, self._restarts = False, False, 0
+        self._is_diagnosing = self._has_gone_back = self._has_deflated = False
+        self._restarts = 0
         self._active.is_known_feasible = self.is_question
         if not self.point.is_start:
             self._start_cold(0, 0)
             return
-        if self._passes < -1:
+        if not self._has_units:
             self._choose_units()
         if self.system.level != self._level or not self.point.is_held():
             self.system.damp(self._level)
@@ -124,28 +129,28 @@ cdef class SparsePath(Path):
 
     cdef void _start_hot(self) noexcept nogil:
         self._stage = HOT
-        self._active.start(
-            self.point.value, self.point.multiplier, self.point.state,
-            INTERIOR_STEPS * self._step_cost(), self._is_first,
-        )
+        self._start_from_point(self._is_first)
+
+    cdef void _start_from_point(self, bint precise) noexcept nogil:
+        cdef double budget = INTERIOR_STEPS * self._step_cost()
+        self._active.start(self.point.value, self.point.multiplier, self.point.state, budget, precise)
 
     cdef inline double _step_cost(self) noexcept nogil:
         """Return that of an interior-point step, in single changes of the working set."""
-        return 2 + self.system.structure.factor_work / self.system.structure.solve_work / 3
+        return 2 + self.system.structure.changes_per_factor()
 
     cdef inline bint _is_time_to_cross(self) noexcept nogil:
-        return self._interior.error <= self._crossover_at and self._interior.primal.steps <= 1 and self._interior.changes <= 5 + 0.003 * self.problem.size
+        return self._interior.error <= self._crossover_at and self._interior.has_settled()
 
     cdef void _choose_units(self) noexcept nogil:
-        self._passes = PASSES[self._attempt]
-        self.system.units.choose(self._passes)
+        self.system.units.choose(ATTEMPTS[self._attempt].origin)
         self.system.units.balance()
-        self.system.level = 0
+        self._has_units, self.system.level = True, 0
 
     cdef void _start_cold(self, double distance, double force) noexcept nogil:
         self._choose_units()
-        self._interior.start(distance, force)
-        self._stage, self._crossover_at = INTERIOR, INTERIOR_CROSSOVER
+        self._interior.start(distance, force, self._attempt + self._restarts == 0)
+        self._stage, self._crossover_at, self._has_deflated = INTERIOR, INTERIOR_CROSSOVER, False
 
     cdef Outcome _run_interior(self) noexcept nogil:
         cdef Outcome outcome
@@ -161,7 +166,7 @@ cdef class SparsePath(Path):
         budget = 0.5 * self._interior.steps * self._step_cost()
         if self._interior.is_finished:
             budget = 200 + (0.2 if self._attempt == 0 else 1) * self.problem.size
-        self.system.damp(LEVELS[self._attempt])
+        self.system.damp(ATTEMPTS[self._attempt].level)
         self._active.start(self._interior.guess, self._interior.guess, self._interior.states, budget, self._is_first)
         self._stage = CROSSOVER
         return PROCEED
@@ -169,7 +174,9 @@ cdef class SparsePath(Path):
     cdef Outcome _restart_further_out(self) noexcept nogil:
         """The interior-point method crawls if its start is much smaller than the solution, or if there is none."""
         cdef double distance = self._interior.primal.start, force = self._interior.dual.start
-        self._is_diagnosing, self._seeks_ray, self._restarts = True, self._interior.is_stuck_sliding, self._restarts + 1
+        self._seeks_ray = self._interior.is_stuck_sliding
+        self._is_diagnosing = self._seeks_ray or self._attempt + self._restarts > 0
+        self._restarts += 1
         if self._interior.is_stuck_sliding:
             distance = RESTART_FACTOR * self._interior.primal.peak
         if self._interior.is_stuck_outside:
@@ -179,13 +186,8 @@ cdef class SparsePath(Path):
 
     cdef Outcome _judge(self, Outcome outcome) noexcept nogil:
         """Return the active-set method's outcome if it stands, or else set up what comes next."""
-        if outcome == OPTIMAL and self._active.is_far(self._accepted_distance):
-            if not self._has_gone_back:
-                return self._go_back()
-            if self._stage == HOT:
-                outcome = DOUBTFUL
-            else:
-                self._accepted_distance = self._active.distance()
+        if outcome == OPTIMAL:
+            outcome = self._doubt()
         if outcome != UNBOUNDED and not is_failure(outcome):
             self._level = self.system.level
             return outcome
@@ -193,15 +195,29 @@ cdef class SparsePath(Path):
         if self._stage == CROSSOVER and not self._interior.is_finished:
             self._stage, self._crossover_at = INTERIOR, CROSSOVER_GAIN * self._interior.error
             return PROCEED
-        elif self._stage == CROSSOVER:
+        if self._stage == CROSSOVER:
             self._attempt, self._is_diagnosing, self._seeks_ray, self._restarts = self._attempt + 1, True, True, 0
-            if self._attempt == ATTEMPTS:
-                self._passes = -2
+            if self._attempt == ATTEMPT_COUNT:
+                self._has_units = False
                 return CHECK_FAILED if outcome == UNBOUNDED else outcome
         self._start_cold(0, 0)
         return PROCEED
 
+    cdef Outcome _doubt(self) noexcept nogil:
+        """Return whether a point that has passed stands, or PROCEED if a smaller one is being sought."""
+        cdef double distance = self._active.round.distance()
+        if is_far(self.point, self.check, self.system.units, distance, self._accepted_distance):
+            if not self._has_gone_back:
+                return self._go_back()
+            if self._stage == HOT:
+                return DOUBTFUL
+            self._accepted_distance = distance
+        if is_inflated(self.point, self.check, self.system.units, distance):
+            return DOUBTFUL if self._has_deflated else self._deflate()
+        return OPTIMAL
+
     cdef Outcome _go_back(self) noexcept nogil:
+        """From zero, damped steps find the least x."""
         cdef int j
         for j in range(self.problem.size):
             if self.point.multiplier[j] == 0 or self.check.cancelling:
@@ -211,8 +227,17 @@ cdef class SparsePath(Path):
         self._start_hot()
         return PROCEED
 
+    cdef Outcome _deflate(self) noexcept nogil:
+        """Likewise for the multipliers."""
+        set_zero(self.point.multiplier, self.problem.size)
+        self._has_deflated = True
+        self._start_from_point(True)
+        return PROCEED
+
     cdef Outcome _diagnose(self) noexcept nogil:
-        cdef Outcome outcome = NOT_APPLICABLE if self.is_question else self._diagnosis.run(self.system.units, self._seeks_ray, self._attempt > 0)
+        cdef Outcome outcome = NOT_APPLICABLE
+        if not self.is_question:
+            outcome = self._diagnosis.run(self.system.units, self._seeks_ray, self._attempt > 0)
         self._active.is_known_feasible |= self._diagnosis.is_feasible
         self._is_diagnosing = is_pause(outcome)
         return PROCEED if is_failure(outcome) else outcome

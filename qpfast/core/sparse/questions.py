@@ -27,7 +27,9 @@ def steepest_ray(problem: ProblemData, scale: Array) -> ProblemData:
     data = {"H": to_compressed(None, "H", n, n), "g": problem["g"], "A": rows}
     for name, sign in (("lb", -1), ("ub", 1)):
         data[name] = np.where(np.isfinite(problem[name]), 0, sign * scale)
-        data[name + "A"] = np.r_[np.where(np.isfinite(problem[name + "A"]), 0, sign * np.inf), np.zeros(curved.shape[0])]
+        data[name + "A"] = np.r_[
+            np.where(np.isfinite(problem[name + "A"]), 0, sign * np.inf), np.zeros(curved.shape[0])
+        ]
     if "soft_linear" in problem:
         linear = np.where(problem["soft_quadratic"] == 0, problem["soft_linear"], 0)
         data["soft_linear"] = np.r_[linear, np.zeros(curved.shape[0])]

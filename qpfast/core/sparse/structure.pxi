@@ -70,6 +70,10 @@ cdef class Structure:
         self._list_rows(&matrix.whole, unset_ints(arena, row_count), counts)
         return 0
 
+    cdef inline double changes_per_factor(self) noexcept nogil:
+        """Return the cost of a factorization in single changes of the working set, each about three solves."""
+        return self.factor_work / (3 * self.solve_work)
+
     cdef int _choose_order(self, SparseMatrix matrix, object order) except -1:
         cdef int k
         cdef MinimumDegree search

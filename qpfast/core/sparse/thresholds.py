@@ -18,6 +18,9 @@ MOST_TILT = 1e3
 # Less damping than the least is lost in rounding. With more than the most, rounds no longer converge.
 LEAST_DAMPING = 1e-15
 MOST_DAMPING = 1e-6
+# It rises by the first factor when the factor is unstable, and falls by the second when rounds stall.
+DAMPING_RISE = 30.0
+DAMPING_FALL = 1e-3
 # That of a node which has a pivot of its own. It only keeps a dependent one from dividing by zero.
 FIRM_DAMPING = 1e-30
 
@@ -47,6 +50,9 @@ TOLERABLE_DISTURBANCE = 0.1
 # An equation holds when its residual is this share of its terms, with a plain sum and with a precise one.
 SETTLED_PLAIN = 2e-15
 SETTLED_PRECISE = 2e-16
+# Residuals are removed down to this share of what the check resolves or excuses, and to this absolute size.
+FLOOR_SHARE = 0.1
+LEAST_FLOOR = 1e-150
 # Below this error only weak entries are left, which the noise of the strong ones would swamp.
 DEEP = 1e-14
 # An unknown that a step shrinks by this factor, into the noise, is zero.
@@ -61,6 +67,8 @@ PROGRESS = 0.1
 LINE_INSET = 1e-3
 # An x this many times further out than any side or curvature that holds it has slid along a flat direction.
 FAR = 1e5
+# A gap beyond tol and this share of the objective's terms comes from multipliers that cancel each other.
+INFLATED_GAP = 1e-12
 
 # Krylov steps stop at this share of the residual. They weigh each equation by its own terms, within this range.
 KRYLOV_TARGET = 1e-8

@@ -5,14 +5,21 @@ reciprocal.
 """
 
 cimport cython
-from libc.math cimport INFINITY, exp2, fabs
+from libc.math cimport INFINITY, exp2, fabs, sqrt
 
 from qpfast.core.linalg.compiled cimport Arena, Compressed
 from qpfast.core.linalg.vectors cimport clamp, fill, set_zero
 from qpfast.core.proof.compiled cimport CLIPPED_BITS, IGNORED_BITS, SCALE_BITS, Problem, rough_log2
 
 cdef enum:
+    CENTRING_PASSES = 8     # many more would let the scales drift along a chain of rows
     EQUALIZING_PASSES = 2
+
+# Where the scales start from.
+cdef enum Origin:
+    CURVATURE   # the diagonal of H
+    TREE        # a spanning tree of the entries, with no regard to the curvature
+    CALLER      # the units as given
 
 cdef double BIG_SIDE = 1e8  # may stand for none, so it says nothing of the units
 
@@ -32,13 +39,13 @@ cdef class Units:
     cdef double* scale
     cdef double* reciprocal
     cdef double* of_value       # per constraint, as the check takes them
+    cdef double tilt            # the factor on the values since the last balance
 
     cdef double* _logs          # of the scales
     cdef int* _part             # per node
     cdef int _part_count
     cdef int* _queue
     cdef bint _ignores_curvature
-    cdef double tilt           # since the last balance
     cdef Balance* _balances
 
     def __cinit__(self, Problem problem not None, Structure structure not None, Arena arena not None):
@@ -52,49 +59,42 @@ cdef class Units:
             self._part[structure.node_of[k]] = self._part_count - 1
         self._balances = <Balance*>arena.take(self._part_count * sizeof(Balance))
 
-    cdef void choose(self, int passes) noexcept nogil:
-        """Geometric means undo the caller's units. Many passes let the scales drift along a chain of rows."""
+    cdef void choose(self, Origin origin) noexcept nogil:
+        """Geometric means undo the caller's units."""
+        cdef int _, first = self.problem.width, end = first + self.problem.m
+        self._ignores_curvature = origin == TREE
+        set_zero(self._logs, self.problem.size)
+        if origin == TREE:
+            self._spread()
+        elif origin == CURVATURE and not self.problem.is_linear():
+            self._seed()
+        if origin != CALLER:
+            for _ in range(CENTRING_PASSES):
+                self._centre(first, end)
+                if self._centre(0, self.problem.n) < SETTLED_BITS and origin != TREE:
+                    break
+        if origin != TREE:
+            for _ in range(EQUALIZING_PASSES):
+                self._equalize(first, end, 1)
+                self._equalize(0, self.problem.n, 0.5)
+        self._equalize(first, end, 1)
+
+    cdef void _seed(self) noexcept nogil:
+        """The diagonal of H gives its variables their units outright, and those near them follow."""
         cdef int j, _
         cdef Mean curved = Mean(0, 0)
-        cdef const double* diagonal = self.problem.diagonal
-        self._ignores_curvature = passes < 0
-        if passes < 0:
-            self._spread()
-            for _ in range(8):
-                self._centre(self.problem.width, self.problem.width + self.problem.m)
-                self._centre(0, self.problem.n)
-            self._equalize(self.problem.width, self.problem.width + self.problem.m, 1)
-            return
-        set_zero(self._logs, self.problem.size)
-        for j in range(self.problem.n):
-            if diagonal[j] > 0 and passes:
-                tally(&curved, -0.5 * rough_log2(diagonal[j]))
-        if curved.count:
-            self._seed(mean_of(&curved))
-        for _ in range(passes):
-            self._centre(self.problem.width, self.problem.width + self.problem.m)
-            if self._centre(0, self.problem.n) < SETTLED_BITS:
-                break
-        for _ in range(EQUALIZING_PASSES):
-            self._equalize(self.problem.width, self.problem.width + self.problem.m, 1)
-            self._equalize(0, self.problem.n, 0.5)
-        self._equalize(self.problem.width, self.problem.width + self.problem.m, 1)
-
-    cdef void _seed(self, double usual) noexcept nogil:
-        """The diagonal of H gives its variables their units outright, and those near them follow."""
-        cdef int j, _, unknown = 0
         fill(self._logs, -INFINITY, self.problem.size)
         for j in range(self.problem.n):
             if self.problem.diagonal[j] > 0:
                 self._logs[j] = -0.5 * rough_log2(self.problem.diagonal[j])
-            else:
-                unknown += 1
-        for _ in range(2 if unknown else 0):
-            self._centre(self.problem.width, self.problem.width + self.problem.m)
-            self._centre(0, self.problem.n)
+                tally(&curved, self._logs[j])
+        if curved.count < self.problem.n:
+            for _ in range(2):
+                self._centre(self.problem.width, self.problem.width + self.problem.m)
+                self._centre(0, self.problem.n)
         for j in range(self.problem.size):
             if self._logs[j] == -INFINITY:
-                self._logs[j] = usual if j < self.problem.n else 0
+                self._logs[j] = mean_of(&curved) if j < self.problem.n else 0
 
     cdef void _spread(self) noexcept nogil:
         """Make the entries along a spanning tree one, which owes nothing to the caller's units."""
@@ -171,7 +171,7 @@ cdef class Units:
             self.of_value[j] = self.scale[j] if j < width else self.reciprocal[j]
 
     cdef bint follow(self, double distance, double force) noexcept nogil:
-        """Balance again if a point's sizes, in the balanced units, are far apart. Return whether that changed the scales."""
+        """Balance again if a point's sizes in the balanced units are far apart, and return whether it did."""
         cdef int j
         cdef double factor = clamp(sqrt(distance / force), 1 / MOST_TILT, MOST_TILT) / self.tilt, own
         if not max(factor, 1 / factor) > LEAST_TILT:

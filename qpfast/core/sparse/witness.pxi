@@ -8,8 +8,8 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 
 from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport Certificate, Problem, Proof
+from qpfast.core.linalg.vectors cimport copy
+from qpfast.core.proof.compiled cimport Certificate, Check, Proof
 
 cdef enum:
     PURIFICATIONS = 8
@@ -20,6 +20,7 @@ cdef class Witness:
     cdef System system
     cdef SparseSet working
     cdef Certificate certificate
+    cdef Check check
     cdef double* direction
     cdef double* rate           # of the forces along it
     cdef double length          # at which a constraint stops it
@@ -30,7 +31,7 @@ cdef class Witness:
     def __cinit__(self, SparseSet working not None, Certificate certificate not None):
         arena, size = working.system.arena, working.size
         self.system, self.working, self.certificate = working.system, working, certificate
-        self.direction, self.rate = arena.scratch(size), arena.scratch(size)
+        self.check, self.direction, self.rate = certificate.check, arena.scratch(size), arena.scratch(size)
         self._terms, self._correction = arena.scratch(size), arena.scratch(size)
 
     cdef bint extract(self, const double* step, bint in_y) noexcept nogil:
@@ -76,7 +77,8 @@ cdef class Witness:
             rate = self.working.coordinate(j, self.direction, self.rate)
             if rate == 0 or (not self.system.is_on(j) and fabs(rate) <= 0.9 * ROUNDING * self._terms[j]):
                 continue
-            room = (self.working.high if rate > 0 else self.working.low)[j] - self.working.coordinate(j, unknowns, force)
+            room = (self.working.high if rate > 0 else self.working.low)[j]
+            room -= self.working.coordinate(j, unknowns, force)
             if max(room / rate, 0.0) < self.length:
                 stop, self.length, self.way = j, max(room / rate, 0.0), 1 if rate > 0 else -1
         return stop
@@ -86,7 +88,8 @@ cdef class Witness:
         cdef int j
         cdef double curvature = 0, terms = 0
         for j in range(self.system.width):
-            curvature, terms = curvature + self.direction[j] * self.rate[j], terms + fabs(self.direction[j]) * self._terms[j]
+            curvature += self.direction[j] * self.rate[j]
+            terms += fabs(self.direction[j]) * self._terms[j]
         return slope / curvature if curvature > 3 * EXACT * terms else INFINITY
 
     cdef double work_of(self, const double* terms) noexcept nogil:
@@ -106,9 +109,8 @@ cdef class Witness:
 
     cdef bint absorb_conflict(self, const double* residual, const double* terms, bint within_tol) noexcept nogil:
         """Move the rows of a conflict by one share of their rounding, or of tol too. Return whether that is enough."""
-        cdef int j
+        cdef int j, side
         cdef double margin = 0, room = 0, move
-        cdef bint both
         for j in range(self.system.width, self.system.size):
             if self.direction[j] != 0:
                 margin -= self.direction[j] * residual[j]
@@ -118,14 +120,14 @@ cdef class Witness:
         for j in range(self.system.width, self.system.size):
             if self.direction[j] != 0:
                 move = (1 if self.direction[j] > 0 else -1) * margin / room * self._room(j, terms[j], within_tol)
-                both = self.system.is_equality(j)
-                self.system.move_sides(j, move * (both or self.working.state[j] < 0), move * (both or self.working.state[j] > 0))
+                side = 0 if self.system.is_equality(j) else self.working.state[j]
+                self.system.move_sides(j, move * (side <= 0), move * (side >= 0))
                 self.working.set_state(j, self.working.state[j])
         return True
 
     cdef inline double _room(self, int j, double terms, bint within_tol) noexcept nogil:
         cdef double sign = self.working.state[j], side = self.system.problem.side(j, sign)
         cdef double used = (self.system.side(j, sign) - side) * (1 if self.direction[j] > 0 else -1)
-        cdef double allowed = 0.5 * self.certificate.check.rounding * terms
-        allowed += self.certificate.check.leeway(j, sign) if within_tol else 0.05 * self.certificate.check.tol * fabs(side)
+        cdef double allowed = 0.5 * self.check.rounding * terms
+        allowed += self.check.leeway(j, sign) if within_tol else 5 * ALLOWANCE_SHARE * self.check.tol * fabs(side)
         return max(TOLERATED_SHARE * allowed - used, 0.0)

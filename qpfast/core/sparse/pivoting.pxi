@@ -1,0 +1,167 @@
+"""Which constraints to change within a round.
+
+All wrong ones change at once while that makes them fewer. Otherwise they change one at a time, along the line from a
+point where all are right, which must end.
+References: Júdice and Pires, A block principal pivoting algorithm (1994); Katzenelson, An algorithm for solving
+nonlinear resistor networks (1965).
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.stdlib cimport abs
+from libc.string cimport memcpy
+
+from qpfast.core.linalg.vectors cimport clamp
+from qpfast.core.proof.compiled cimport ADD, DROP, OPTIMALITY, Check, Point
+
+cdef int STRIKES = 3            # trials in a row that do not lessen the wrong constraints
+cdef double WILD_STEP = 10      # times the round's first. After such a step, few wrong constraints mean nothing
+
+
+@cython.final
+cdef class Pivoting:
+    cdef Round round
+    cdef System system
+    cdef SparseSet working
+    cdef Check check
+    cdef Point traced           # None if changes are no part of the trace
+    cdef int wrong_count
+    cdef double budget          # single changes that are left
+
+    cdef int* _wrong            # those beyond the lower end as ~j
+    cdef int _fewest, _strikes
+    cdef signed char* _best_states  # the round's first, or later ones that were far better
+    cdef int _best_count        # of their wrong constraints; zero before the first change
+    cdef double _first_step
+    cdef bint _is_single
+    cdef bint _awaits_trial     # of the best states, where the line is to start
+    cdef double* _track         # per constraint: its coordinate on the line
+    cdef unsigned _random
+
+    def __cinit__(self, Round round not None, Check check not None):
+        arena, size = round.system.arena, round.size
+        self.round, self.system, self.working, self.check = round, round.system, round.working, check
+        self._wrong, self._best_states = unset_ints(arena, size), <signed char*>arena.take(size)
+        self._track = arena.scratch(size)
+
+    cdef void begin_round(self) noexcept nogil:
+        self._is_single = self._awaits_trial = False
+        self._fewest, self._best_count, self._strikes, self._random = self.round.size + 1, 0, 0, 1
+
+    cdef inline void forgive(self) noexcept nogil:
+        """The equations have changed, so earlier counts mean nothing."""
+        self._fewest = self.round.size + 1
+
+    cdef bint finds_wrong(self, Position at, double noise) noexcept nogil:
+        """List the constraints that are beyond their pieces."""
+        cdef int j, count = 0
+        cdef double coordinate, beyond
+        cdef const double* low = self.working.low
+        cdef const double* high = self.working.high
+        for j in range(self.round.size):
+            coordinate = self.working.coordinate(j, at.unknowns, at.force)
+            beyond = max(low[j] - coordinate, coordinate - high[j])
+            if beyond > 0 and beyond > noise * self.working.unit(j):
+                if self.system.is_on(j) or beyond > self._harmless(j, coordinate > high[j], at.terms[j]):
+                    self._wrong[count], count = j if coordinate > high[j] else ~j, count + 1
+        self.wrong_count = count
+        return count > 0
+
+    cdef double _harmless(self, int j, bint is_upper, double terms) noexcept nogil:
+        """Return how far the check lets a node that is off be beyond its piece, with room to spare."""
+        cdef double sign = 1 if is_upper else -1, unit = self.system.units.reciprocal[j]
+        cdef double side = (self.working.high if is_upper else self.working.low)[j]
+        if j < self.round.width:
+            return 0.5 * ROUNDING * terms + (self.round.floor(j) * unit if self.working.held[j] == 0 else 0)
+        return (
+            0.5 * ROUNDING * terms + ALLOWANCE_SHARE * self.check.tol * fabs(side)
+            + self.system.problem.negligible_violation(j, sign)
+            + min(FLOOR_SHARE * self.system.problem.grace(j, sign), EXACT * self.round.reach * unit)
+        )
+
+    cdef bint change(self) noexcept nogil:
+        """Act on the list. Return False if the budget does not allow it."""
+        cdef int i, j
+        self.budget -= 1
+        if self.budget < 0:
+            return False
+        if self._is_single:
+            self._change_first()
+        elif self._may_change_all():
+            for i in range(self.wrong_count):
+                j = self._wrong[i]
+                self.move_on(max(j, ~j), 1 if j >= 0 else -1, 1)
+            self.budget -= self.system.structure.changes_per_factor()
+        elif self._best_count > self.budget:
+            return False
+        else:
+            self._return_to_best()
+        self.round.form_residual()
+        return True
+
+    cdef bint _may_change_all(self) noexcept nogil:
+        cdef bint is_first = self._best_count == 0
+        if is_first:
+            self._first_step = self.round.moved
+        if is_first or 2 * self.wrong_count < self._best_count and self.round.moved <= WILD_STEP * self._first_step:
+            memcpy(self._best_states, self.working.state, self.round.size)
+            self._best_count, self._awaits_trial = self.wrong_count, not is_first
+        self._strikes = 0 if self.wrong_count < self._fewest else self._strikes + 1
+        self._fewest = min(self._fewest, self.wrong_count)
+        return self._strikes < STRIKES
+
+    cdef void move_on(self, int j, int way, double length) noexcept nogil:
+        """Move a constraint on to its next piece."""
+        cdef int before = self.working.state[j], state = self.working.state_after(j, way)
+        self.round.set_state(j, state)
+        if self.traced is not None and self.system.monitor.tracing():
+            self.working.publish(self.traced, self.round.start.unknowns, self.round.start.force)
+            self.system.monitor.record(
+                OPTIMALITY, ADD if abs(state) >= abs(before) else DROP, j, 1 if (state or before) > 0 else -1, length,
+                self.traced,
+            )
+
+    cdef void _return_to_best(self) noexcept nogil:
+        cdef int j
+        for j in range(self.round.size):
+            if self.working.state[j] != self._best_states[j]:
+                self.round.set_state(j, self._best_states[j])
+        self.round.form_forces(self.round.start)
+        self.round.form_residual()
+        self._is_single = True
+        if not self._awaits_trial:
+            self._start_line(self.round.start)
+
+    cdef void _start_line(self, Position near) noexcept nogil:
+        """Put each coordinate strictly within its piece, so that none tie."""
+        cdef int j
+        cdef double inset, low, high, least = LINE_INSET * (self.round.error + EXACT * self.round.reach)
+        for j in range(self.round.size):
+            self._random = 1664525u * self._random + 1013904223u
+            low, high = self.working.low[j], self.working.high[j]
+            self._track[j] = self.working.coordinate(j, near.unknowns, near.force)
+            inset = max(least * self.working.unit(j), low - self._track[j], self._track[j] - high)
+            inset = min(inset, 0.25 * (high - low)) * (1 + self._random / 4294967296.0)
+            self._track[j] = clamp(self._track[j], low + inset, high - inset)
+        self._awaits_trial = False
+
+    cdef void _change_first(self) noexcept nogil:
+        """Go along the line towards the trial until the first constraint leaves its piece."""
+        cdef int i, j, first = 0
+        cdef double share, length = INFINITY
+        cdef double* track = self._track
+        cdef Position end = self.round.end
+        if self._awaits_trial:
+            self._start_line(end)
+        for i in range(self.wrong_count):
+            j = max(self._wrong[i], ~self._wrong[i])
+            share = (self.working.high if self._wrong[i] >= 0 else self.working.low)[j] - track[j]
+            share /= self.working.coordinate(j, end.unknowns, end.force) - track[j]
+            if share < length:
+                first, length = self._wrong[i], share
+        for j in range(self.round.size):
+            track[j] += length * (self.working.coordinate(j, end.unknowns, end.force) - track[j])
+            track[j] = clamp(track[j], self.working.low[j], self.working.high[j])
+        j = max(first, ~first)
+        self.move_on(j, 1 if first >= 0 else -1, length)
+        track[j] = (self.working.low if first >= 0 else self.working.high)[j]

@@ -1,0 +1,171 @@
+"""One round: the problem damped about a centre, and the trials that solve its equations for one working set each."""
+
+cimport cython
+from libc.math cimport fabs, isfinite
+
+from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.vectors cimport copy
+from qpfast.core.proof.compiled cimport Problem
+
+# The unknowns of all nodes, their forces, and the magnitudes of the terms in those.
+cdef struct Position:
+    double* unknowns
+    double* force
+    double* terms
+
+
+@cython.final
+cdef class Round:
+    cdef System system
+    cdef Problem problem
+    cdef SparseSet working
+    cdef int size, width
+    cdef Position start         # the centre, with the unknowns that the working set holds
+    cdef Position end           # of the last trial
+    cdef double* step
+    cdef double* residual       # at the start
+    cdef double error           # its largest entry that is not rounding, in the units
+    cdef double leftover        # its largest entry
+    cdef double reach           # the size of the unknowns and of the forces' terms
+    cdef double moved           # the size of the last step
+    cdef bint is_precise, is_accelerated
+    cdef double rounding        # the share of its terms up to which an equation holds
+
+    cdef Krylov _krylov
+    cdef double* _centre
+    cdef double* _weight
+    cdef double _first_reach
+    cdef double _force_floor, _row_floor    # residuals too small to speak of
+
+    def __cinit__(self, SparseSet working not None):
+        arena, size = working.system.arena, working.size
+        self.system, self.problem, self.working = working.system, working.problem, working
+        self.size, self.width, self._krylov = size, working.width, Krylov.__new__(Krylov, working)
+        self.start = Position(arena.scratch(size), arena.scratch(size), arena.scratch(size))
+        self.end = Position(arena.scratch(size), arena.scratch(size), arena.scratch(size))
+        self.step, self.residual = arena.scratch(size), arena.scratch(size)
+        self._centre, self._weight = arena.scratch(size), arena.scratch(size)
+
+    cdef void begin_first(self, const double* x, const double* y, bint precise) noexcept nogil:
+        """y is per constraint."""
+        self.is_precise, self.is_accelerated = precise, False
+        self.rounding = SETTLED_PRECISE if precise else SETTLED_PLAIN
+        copy(self.end.unknowns, x, self.width)
+        copy(self.end.unknowns + self.width, y + self.width, self.size - self.width)
+        self._begin_at_held_end()
+        self._first_reach = self.reach
+
+    cdef void begin_further(self, double length, const double* direction) noexcept nogil:
+        kernel.add_scaled(self.end.unknowns, self.start.unknowns, length, direction, self.size)
+        self._begin_at_held_end()
+
+    cdef void sharpen(self) noexcept nogil:
+        """Begin again with precise sums, or if it has those, with no residual taken for rounding."""
+        self.rounding, self.is_precise = 0 if self.is_precise else SETTLED_PRECISE, True
+        copy(self.end.unknowns, self.start.unknowns, self.size)
+        self._begin_at_held_end()
+
+    cdef void _begin_at_held_end(self) noexcept nogil:
+        cdef int j
+        for j in range(self.size):
+            if not self.system.is_on(j):
+                self.end.unknowns[j] = self.working.held[j]
+        self.form_forces(self.end)
+        self.begin_next()
+
+    cdef void begin_next(self) noexcept nogil:
+        """The end of the last trial becomes the centre."""
+        self.start, self.end = self.end, self.start
+        copy(self._centre, self.start.unknowns, self.size)
+        cdef double forces = kernel.largest_product(self.start.terms, self.system.units.scale, self.width)
+        self.reach = max(forces, self.system.size_of(self._centre))
+        self._force_floor = FLOOR_SHARE * RESOLUTION * forces + LEAST_FLOOR
+        self._row_floor = FLOOR_SHARE * RESOLUTION * self.reach
+        self.form_residual()
+
+    cdef inline void form_forces(self, Position at) noexcept nogil:
+        self.system.multiply(at.force, at.terms, at.unknowns, self.problem.g, self.is_precise)
+
+    cdef void set_state(self, int j, int state) noexcept nogil:
+        """form_residual() must follow."""
+        cdef double value
+        self.working.set_state(j, state)
+        value = self._centre[j] if self.system.is_on(j) else self.working.held[j]
+        if value != self.start.unknowns[j]:
+            self.system.add_column(self.start.force, j, value - self.start.unknowns[j])
+            self.start.unknowns[j] = value
+
+    cdef void form_residual(self) noexcept nogil:
+        cdef int j
+        cdef double residual, give, error = 0
+        cdef const double* scale = self.system.units.scale
+        cdef Position start = self.start
+        for j in range(self.size):
+            residual = 0
+            if self.system.is_on(j):
+                give = self.working.compliance[j] * start.unknowns[j]
+                residual = self.working.held[j] + give - start.force[j]
+                if (fabs(residual) - self.rounding * (start.terms[j] + fabs(give))) * scale[j] > self.floor(j):
+                    error = max(error, fabs(residual) * scale[j])
+            self.residual[j] = residual
+        self.error, self.leftover = error, kernel.largest_product(self.residual, scale, self.size)
+
+    cdef inline double floor(self, int j) noexcept nogil:
+        """Only an equation without a constant can have no terms but noise."""
+        if j < self.width:
+            return self._force_floor if self.problem.g[j] == 0 else NEGLIGIBLE
+        return self._row_floor if self.working.held[j] == 0 else NEGLIGIBLE
+
+    cdef bint make_trial(self) noexcept nogil:
+        """Return False if rounding in the factor has spoiled it."""
+        cdef int j
+        cdef double value, noise = EXACT * max(self.reach, self._first_reach)
+        cdef const double* scale = self.system.units.scale
+        cdef const double* start = self.start.unknowns
+        cdef double* end = self.end.unknowns
+        self._find_step()
+        self.moved = self.system.size_of(self.step)
+        for j in range(self.size):
+            value = start[j] + self.step[j]
+            end[j] = 0 if fabs(value) <= min(VANISHED * fabs(start[j]), noise * scale[j]) else value
+        self.form_forces(self.end)
+        return isfinite(self.moved) and self._is_exact()
+
+    cdef void _find_step(self) noexcept nogil:
+        cdef int j
+        copy(self.step, self.residual, self.size)
+        if self.error <= DEEP * self.reach and not self.is_accelerated:
+            for j in range(self.size):
+                if fabs(self.step[j]) <= self.rounding * self.start.terms[j]:
+                    self.step[j] = 0
+        if self.is_accelerated and self.error > 0:
+            self._write_weights()
+            self._krylov.solve(self.step, self._weight)
+        else:
+            self.system.factor.solve(self.step)
+
+    cdef bint _is_exact(self) noexcept nogil:
+        """Only raised pivots and updates can keep the trial from solving the damped equations."""
+        cdef int j
+        cdef double left = 0, damped
+        cdef Position end = self.end
+        if self.is_accelerated or self.system.factor.repairs + self.system.factor.updates == 0:
+            return True
+        for j in range(self.size):
+            if self.system.is_on(j):
+                damped = self.system.damping[j] * (self.step[j] if j < self.width else -self.step[j])
+                damped += end.force[j] - self.working.held[j] - self.working.compliance[j] * end.unknowns[j]
+                left = max(left, (fabs(damped) - ROUNDING * end.terms[j]) * self.system.units.scale[j])
+        return left <= PROGRESS * self.error + ROUNDING * self.reach
+
+    cdef void _write_weights(self) noexcept nogil:
+        cdef int j, width = self.width
+        cdef const double* scale = self.system.units.scale
+        cdef double forces = kernel.largest_product(self.start.terms, scale, width), values = self.distance()
+        for j in range(self.size):
+            self._weight[j] = scale[j] / (
+                self.start.terms[j] * scale[j] + WEIGHT_RANGE * (forces if j < width else values) + self.error
+            )
+
+    cdef inline double distance(self) noexcept nogil:
+        return kernel.largest_product(self.start.unknowns, self.system.units.reciprocal, self.width)
