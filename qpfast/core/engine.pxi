@@ -92,6 +92,8 @@ cdef class Engine:
             return False
         if self._is_paused_in(self.primal) or self._is_paused_in(self.twin):
             return False
+        if self.problem.soft_count and self.twin is not None and self.problem.sparse is None:
+            return self.point.support_count <= self.problem.n + self.problem.most_dense_soft_rows()
         return self.method != INTERIOR_FIRST or self.point.is_start
 
     cdef Outcome run_leader(self) noexcept nogil:

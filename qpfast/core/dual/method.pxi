@@ -18,7 +18,6 @@ from qpfast.core.proof.compiled cimport (
 cdef enum:
     REFINEMENTS = 2     # before the factor is rebuilt, and again before the method gives up
     FREE_ONLY_FROM = 64     # variables; with fewer, moving them all is quicker than picking out the free ones
-    ITERATIONS_PER_CONSTRAINT = 20  # that fits the factor; more than that is cycling
 
 
 @cython.final
@@ -33,6 +32,7 @@ cdef class DualMethod:
     cdef Check check
     cdef Certificate certificate
     cdef Monitor monitor
+    cdef long long most_iterations  # in one solve
     cdef Proof _proof           # of the last conflict met
 
     cdef double* _step          # per member: the change of its multiplier
@@ -61,9 +61,7 @@ cdef class DualMethod:
             self.point.hold(<void*>self)
         outcome = self._load()
         self._proof, self._price_floor, self._has_tolerated = NO_PROOF, PRICE_FLOOR, False
-        self._give_up_at = self.monitor.iterations + ITERATIONS_PER_CONSTRAINT * (
-            <long long>self.problem.width + self.problem.soft_count
-        )
+        self._give_up_at = self.monitor.iterations + self.most_iterations
         if outcome != PROCEED:
             return outcome
         self.working.reconcile()

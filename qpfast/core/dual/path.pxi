@@ -6,6 +6,7 @@ from libc.math cimport sqrt
 from qpfast.core.proof.compiled cimport AUTO, NOT_APPLICABLE, OPTIMAL, Outcome, Path, is_failure
 
 cdef int SOFT_MEMBERS = 4096            # violated soft rows that the factor has room for, if no sparse one may follow
+cdef long long ITERATIONS_PER_CONSTRAINT = 20   # that fits the factor; more than that is cycling
 cdef double PIVOTING_FROM = 0.55        # share of the variables at a bound; the two cost the same near a half
 cdef double PIVOTING_UNTIL = 0.3        # each switch costs a factorization, hence the gap
 cdef int PIVOTING_WITH_ROWS_FROM = 48   # variables; with fewer it saves less than giving up on a row costs
@@ -46,6 +47,9 @@ cdef class DualPath(Path):
             self._working = DualSet.__new__(DualSet, self.inverse, self.point, capacity)
             self._dual = DualMethod.__new__(DualMethod, self._working, self.check, self.certificate, self.monitor)
             self._capacity = capacity
+        self._dual.most_iterations = ITERATIONS_PER_CONSTRAINT * (self.problem.width + self.problem.soft_count)
+        if self.method == AUTO and self.problem.soft_count > soft_members:  # beyond this, the sparse path is quicker
+            self._dual.most_iterations = ITERATIONS_PER_CONSTRAINT * self.problem.width + 2 * soft_members
         if self._pivoting is None and self._may_ever_pivot() and (ahead or self.point.is_start):
             self._pivoting = BlockPivoting.__new__(
                 BlockPivoting, self._working.pricer, self.check, self.monitor, self._working.arena
