@@ -85,7 +85,7 @@ cdef class Solver:
             if must:
                 raise
             return False
-        return must or choice.is_sparse(n, m, *self.engine.leading.work())
+        return must or choice.is_sparse(n, m, entries, *self.engine.leading.work())
 
     cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order) except -1:
         """Set up for a problem whose data is all zero, or absent, apart from any sparse matrices."""

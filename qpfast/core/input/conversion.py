@@ -90,7 +90,9 @@ def _require_shape(shape: tuple[int, ...], name: str, rows: int, columns: int) -
 
 def count_nonzeros(value: Any, name: str) -> int:
     """Count the stored entries of a sparse matrix, zero or not."""
-    return 0 if value is None else int(value.nnz if sparse.issparse(value) else np.count_nonzero(_as_array(value, name)))
+    return (
+        0 if value is None else int(value.nnz if sparse.issparse(value) else np.count_nonzero(_as_array(value, name)))
+    )
 
 
 def to_compressed(value: Any, name: str, rows: int, columns: int) -> sparse.csr_array:

@@ -18,7 +18,9 @@ def fits_densely(n: int, m: int, max_memory: float) -> bool:
 def require_problem(n: int, m: int, max_memory: float, what: str = "a problem") -> float:
     """Return the bytes that a dense solver for these sizes may take."""
     if not fits_densely(n, m, max_memory):
-        raise _too_large(dense_bytes(n, m), max_memory, f"the dense workspace of {what} with {n} variables and {m} rows")
+        raise _too_large(
+            dense_bytes(n, m), max_memory, f"the dense workspace of {what} with {n} variables and {m} rows"
+        )
     return dense_bytes(n, m)
 
 
