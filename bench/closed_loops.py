@@ -97,7 +97,7 @@ def resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6 if sys.platform == "linux" else np.nan
 
 
-def _controller_megabytes(plant: plants.Plant) -> float:
+def controller_megabytes(plant: plants.Plant) -> float:
     qpfast.MPC(1, 1, 2).step(1)
     before, mpc = resident_megabytes(), qpfast.MPC(**plant.options)
     mpc.step(plant.x0)
@@ -110,7 +110,7 @@ def _scale(axis: str, sizes: list[tuple[int, int]], names: list[str]) -> list[Ro
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh_process:
         for count, horizon in with_progress(sizes, axis):
             plant, size = plants.masses(count, horizon), horizon if axis == "horizon" else 2 * count
-            megabytes = fresh_process.submit(_controller_megabytes, plant).result()
+            megabytes = fresh_process.submit(controller_megabytes, plant).result()
             for row in race(record(plant, FEWEST_TICKS), lanes.installed(names), 1.0):
                 kept = {key: row[key] for key in ("solver", "set-up ms", "mean us", "worst us", "error", "failures")}
                 rows.append({axis: size} | kept | ({"MB": megabytes} if row["solver"] == OURS else {}))
@@ -123,13 +123,6 @@ def scaling() -> Tables:
     return {
         "scaling with the horizon": _scale("horizon", [(6, horizon) for horizon in (10, 20, 50, 100, 200)], names),
         "scaling with the states": _scale("states", [(count, 20) for count in (3, 6, 12, 25, 40)], names),
-    }
-
-
-def crossover() -> Tables:
-    """Where OSQP's sparse form overtakes the dense stand-in. Slow, so it runs only when named."""
-    return {
-        "crossover": _scale("horizon", [(6, horizon) for horizon in (50, 100, 200)], [STAND_IN, "OSQP uncondensed"])
     }
 
 

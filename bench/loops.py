@@ -88,7 +88,7 @@ def _uncondensed(plant: Plant, states: list[Array], model: Model) -> Sequence:
 
 
 def record(plant: Plant, most_ticks: int | None = None, drift: float = 0) -> Loop:
-    mpc, x = qpfast.MPC(**plant.options), plant.x0
+    mpc, x = qpfast.MPC(**plant.options, method="dense"), plant.x0
     states: list[Array] = []
     inputs, ticks, models = [], [], []
     for tick, y_ref in enumerate(plant.y_ref[:most_ticks]):

@@ -1,8 +1,6 @@
 """The benchmarks on problems that are solved once: large cold starts, batches and nonlinear programs."""
 
-from collections.abc import Callable
 from functools import partial
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -14,15 +12,10 @@ from bench.closed_loops import Tables
 from bench.hock_schittkowski import PROBLEMS
 from bench.loops import record
 from bench.report import with_progress
+from bench.timing import timed
 from qpfast.core.types import Array
 
 DAQP_EQUALITY = 5
-
-
-def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    before = perf_counter()
-    answer = call()
-    return perf_counter() - before, answer
 
 
 def _daqp_solves(qp: dict[str, Array]) -> bool:
@@ -46,15 +39,14 @@ def _dense_problem(n: int) -> dict[str, Any]:
 
 def cold() -> Tables:
     """Cold starts by method: dense semidefinite problems, and the public Maros-Meszaros ones."""
-    solvers = {method: partial(_qpfast_solves, method=method) for method in ("auto", "primal", "interior")}
+    solvers = {method: partial(_qpfast_solves, method=method) for method in ("auto", "primal", "interior", "sparse")}
     dense = [
-        {"variables": n}
-        | {f"{name} s": _timed(partial(solve, _dense_problem(n)))[0] for name, solve in solvers.items()}
+        {"variables": n} | {f"{name} s": timed(partial(solve, _dense_problem(n)))[0] for name, solve in solvers.items()}
         for n in with_progress((100, 200, 350, 500), "dense")
     ]
     peers = {"DAQP": _daqp_solves} if lanes.is_installed("daqp") else {}
     runs = [
-        {name: _timed(partial(solve, qp)) for name, solve in (solvers | peers).items()}
+        {name: timed(partial(solve, qp)) for name, solve in (solvers | peers).items()}
         for _, qp in with_progress(plants.public_files("hard"), "Maros-Meszaros")
     ]
     totals = [
@@ -80,7 +72,7 @@ def batch() -> Tables:
             name: np.array(vectors)[order] for name, vectors in zip(("g", "lbA", "ubA"), zip(*ticks))
         }
         solve = partial(qpfast.solve_batch, **(first | stacks))
-        one, two = np.min([[_timed(partial(solve, threads=count))[0] for count in (1, 2)] for _ in range(10)], axis=0)
+        one, two = np.min([[timed(partial(solve, threads=count))[0] for count in (1, 2)] for _ in range(10)], axis=0)
         rows.append(
             {"plant": plant.name, "problems": len(order), "one thread s": one, "two s": two, "ratio": one / two}
         )
@@ -95,7 +87,7 @@ def nonlinear() -> Tables:
     }
     runs, missed, rescaled = {}, {}, dict.fromkeys(methods, 0)
     for name, method in with_progress(methods.items(), "nonlinear"):
-        runs[name] = {k: _timed(partial(minimize, **problem.arguments(), **method)) for k, problem in PROBLEMS.items()}
+        runs[name] = {k: timed(partial(minimize, **problem.arguments(), **method)) for k, problem in PROBLEMS.items()}
         missed[name] = [k for k, (_, r) in runs[name].items() if not (r.success and PROBLEMS[k].error(r.x) <= 1e-6)]
         for k, problem in PROBLEMS.items():
             arguments, units = problem.in_units(np.random.default_rng(k), 6)

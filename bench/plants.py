@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from qpfast.core.types import Array
 
@@ -84,13 +84,22 @@ def own_plants() -> list[Plant]:
     return [servo(), aircraft(), masses(), quadcopter(), heater()]
 
 
-def public_files(folder: str) -> Iterator[tuple[str, dict[str, Array]]]:
+def load(path: Path) -> dict[str, Any]:
+    with np.load(path) as file:
+        data = dict(file)
+    for name in "HA":
+        if f"{name}_shape" in data:
+            parts = tuple(data.pop(f"{name}_{part}") for part in ("data", "indices", "indptr"))
+            data[name] = sparse.csc_array(parts, tuple(data.pop(f"{name}_shape")))
+    return data
+
+
+def public_files(folder: str) -> Iterator[tuple[str, dict[str, Any]]]:
     if "QPFAST_DATA" not in os.environ:
         print(f"skipped the public {folder} set: QPFAST_DATA is unset")
         return
     for path in sorted((Path(os.environ["QPFAST_DATA"]) / folder).glob("*.npz")):
-        with np.load(path) as file:
-            yield path.stem, dict(file)
+        yield path.stem, load(path)
 
 
 def public_plants() -> list[Plant]:

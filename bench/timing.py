@@ -1,5 +1,6 @@
 """Time lanes side by side."""
 
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -59,6 +60,12 @@ def _summary(loop: Loop, seconds: Array, answers: list[Array | None]) -> Row:
     ]
     quality = {"error": max(errors, default=np.nan), "failures": len(answers) - len(errors), "ticks": len(answers)}
     return {"set-up ms": 1e3 * seconds[:2].sum()} | statistics(each) | quality | {"each us": each}
+
+
+def timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    before = perf_counter()
+    answer = call()
+    return perf_counter() - before, answer
 
 
 def geometric_mean(values: list[float]) -> float:
