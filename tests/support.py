@@ -22,12 +22,10 @@ def complete(H, g, A=None, lb=-np.inf, ub=np.inf, lbA=-np.inf, ubA=np.inf):
     return {"H": np.array(H, float), "g": np.array(g, float), "A": A, **filled}
 
 
-def dense(qp):
-    return {name: value.toarray() if sparse.issparse(value) else value for name, value in qp.items()}
-
-
 def _stacked(qp):
-    return np.vstack([np.eye(len(qp["g"])), qp["A"]]), np.r_[qp["lb"], qp["lbA"]], np.r_[qp["ub"], qp["ubA"]]
+    n, A = len(qp["g"]), qp["A"]
+    C = sparse.csr_array(sparse.vstack([sparse.eye(n), A])) if sparse.issparse(A) else np.vstack([np.eye(n), A])
+    return C, np.r_[qp["lb"], qp["lbA"]], np.r_[qp["ub"], qp["ubA"]]
 
 
 def _side_products(multipliers, lower, upper):
@@ -175,8 +173,3 @@ def public_files(folder):
     paths = sorted((Path(os.environ["QPFAST_DATA"]) / folder).glob("*.npz"))
     assert paths, f"QPFAST_DATA has no {folder}/*.npz"
     return [pytest.param(path, id=path.stem) for path in paths]
-
-
-def load(path):
-    with np.load(path) as file:
-        return dict(file)

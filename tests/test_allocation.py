@@ -28,7 +28,7 @@ def assert_allocates_only(returned_bytes, tick, arguments):
     assert peak <= 3 * returned_bytes + 1000  # the solver keeps its last result, and a controller its plan
 
 
-@pytest.mark.parametrize("method", ["auto", "primal"])
+@pytest.mark.parametrize("method", ["auto", "primal", "sparse"])
 def test_a_solver(method):
     qp, rng = slow_problem(60), np.random.default_rng(0)
     solver = qpfast.Solver(**qp, method=method)
@@ -44,8 +44,14 @@ def test_a_controller():
 
 @pytest.mark.parametrize(
     ("growth", "options"),
-    [(1, {}), (1.6, {}), (1, {"P": "riccati"}), (-1, {"continuous": True, "sample_time": 0.1})],
-    ids=["plain", "unstable", "riccati", "continuous"],
+    [
+        (1, {}),
+        (1.6, {}),
+        (1, {"P": "riccati"}),
+        (-1, {"continuous": True, "sample_time": 0.1}),
+        (1, {"method": "sparse"}),
+    ],
+    ids=["plain", "unstable", "riccati", "continuous", "sparse"],
 )
 def test_an_update(growth, options):
     A, B, rng = growth * np.array([[1, 0.1], [0, 0.9]]), np.array([[0.5], [1]]), np.random.default_rng(0)

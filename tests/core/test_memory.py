@@ -81,3 +81,15 @@ def test_a_trace_stays_within_the_limit_and_the_solve_goes_on():
         pass
     assert_optimal(qp, result)
     assert np.allclose(result.x, qpfast.solve(**qp).x)
+
+
+@pytest.mark.measures_memory
+@pytest.mark.parametrize("kind", ["portfolio", "control"])
+def test_a_sparse_problem_takes_no_more_than_it_claims(kind):
+    status, growth, claimed = printed(f"""
+from bench.structured import KINDS
+qp, before = KINDS[{kind!r}](rng, 20_000), peak()
+solver = qpfast.Solver(**qp)
+print(solver.solve().status, peak() - before, solver._workspace())
+""")
+    assert status == "optimal" and int(growth) < float(claimed) < 1e8

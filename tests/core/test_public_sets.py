@@ -3,7 +3,8 @@
 import pytest
 
 import qpfast
-from tests.support import METHODS, assert_infeasible, assert_optimal, load, public_files
+from bench.plants import load
+from tests.support import METHODS, assert_infeasible, assert_optimal, public_files
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -18,3 +19,9 @@ def test_solved(path, method):
 def test_proved_infeasible(path, method):
     qp = load(path)
     assert_infeasible(qp, qpfast.solve(**qp, method=method))
+
+
+@pytest.mark.parametrize("path", public_files("sparse"))
+def test_large_and_sparse(path):
+    qp = load(path)
+    assert_optimal(qp, qpfast.solve(**qp, max_memory=2**29))

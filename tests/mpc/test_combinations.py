@@ -10,7 +10,7 @@ import qpfast
 from qpfast.mpc.stagewise.compiled import insist_on_feedback
 from tests.mpc import reference
 from tests.mpc.units import Units
-from tests.support import assert_infeasible, dense, seeds
+from tests.support import assert_infeasible, seeds
 
 
 def random_options(rng, nx, nu, ny, nd, N):
@@ -130,7 +130,7 @@ def run_against_reference(rng, decades, method):
         if u is None:
             assert expected is None and mpc.conflict
             if not decades:
-                assert_infeasible(dense(mpc.problem), qpfast.solve(**mpc.problem))
+                assert_infeasible(mpc.problem, qpfast.solve(**mpc.problem))
             x = 0.3 * x
             continue
         states, outputs, inputs = mpc.prediction

@@ -9,9 +9,10 @@ import pytest
 from scipy import signal
 
 import qpfast
+from bench.plants import load
 from qpfast.core import storage
 from tests.mpc import reference
-from tests.support import assert_optimal, load, public_files
+from tests.support import assert_optimal, public_files
 
 CART = {
     "A": [[1, 0.1], [0, 1]],
