@@ -31,7 +31,7 @@ def _by_qpfast(qp: Problem, method: Any = "auto") -> Solve:
 def _by_osqp(qp: Problem) -> Solve:
     import osqp
 
-    bounded, solver = np.isfinite([qp["lb"], qp["ub"]]).any(axis=0), osqp.OSQP()
+    bounded, solver = np.isfinite(qp["lb"]) | np.isfinite(qp["ub"]), osqp.OSQP()
     A = sparse.csc_matrix(sparse.vstack([qp["A"], sparse.eye(len(bounded), format="csr")[bounded]]))
     sides = [np.r_[qp[name + "A"], qp[name][bounded]] for name in ("lb", "ub")]
     solver.setup(sparse.csc_matrix(qp["H"]), qp["g"], A, *sides, verbose=False, time_limit=SECONDS)
@@ -123,8 +123,9 @@ def horizons() -> Tables:
             row |= {f"{name} ms": time for name, time in zip(names, ours)}
             if lanes.is_installed("casadi"):
                 peer, seconds = hpipm.Controller(plant.options, plant.u_ref), []
+                A, B = (np.tile(plant.options[name], (N, 1, 1)) for name in "AB")
                 for x in states[1:4]:
-                    peer.step(*(np.tile(plant.options[name], (N, 1, 1)) for name in "AB"), x, plant.y_ref[0])
+                    peer.step(A, B, x, plant.y_ref[0])
                     seconds.append(peer.seconds)
                 row["HPIPM ms"] = 1e3 * float(np.mean(seconds))
             if N <= 300:

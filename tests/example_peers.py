@@ -91,3 +91,13 @@ def reactor_matches_ipopt(example):
     )
     np.testing.assert_allclose(ours, best, atol=2e-3)
     return abs(run.y[-20:, 1].mean() - 350) < 0.1 and run.y[:, 1].max() < 352.5
+
+
+def frontier_matches_single_solves(example):
+    """Mixes of neighbouring corners are efficient, and from each corner to the next one asset comes or goes."""
+    returns, held = example["returns"], example["corners"] > 1e-9
+    for mix in example["mixes"][7::40]:
+        qp = example["solver"].problem | {"lbA": np.array([1, mix @ returns])}
+        np.testing.assert_allclose(qpfast.solve(**qp, method="primal").x, mix, atol=1e-9)
+    changes = (held[1:] != held[:-1]).sum(axis=1)
+    return changes.max() <= 2 and list(np.flatnonzero(held[-1])) == [returns.argmax()]

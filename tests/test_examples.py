@@ -20,7 +20,7 @@ OUTCOMES = {
     "battery": example_peers.battery_matches_highs,
     "moving_horizon": example_peers.estimate_matches_piqp,
     "two_variables": lambda v: np.allclose(v["path"], [[0.5, 0.5], [1.1, 0.9], [1, 1]]),
-    "markowitz": lambda v: all(r.status == "optimal" for r in v["results"]) and np.mean(v["iterations"][1:]) < 2,
+    "markowitz": example_peers.frontier_matches_single_solves,
     "svm": lambda v: (v["labels"] * (v["points"] @ v["normal"] + v["bias"]))[~v["support"]].min() >= 1 - 1e-9,
     "quadcopter": lambda v: v["error"] < 0.1 and abs(v["run"].y[:, 3:5]).max() <= 0.35 + 1e-9,
     "process_plant": lambda v: (

@@ -36,5 +36,6 @@ cdef class Engine:
     cdef bint _has_backup(self) noexcept nogil
     cdef bint _is_paused_in(self, Path path) noexcept nogil
     cdef Outcome _run_backups(self, bint after_failure) noexcept
+    cdef bint substitute(self, double* vector) except -1
     cdef void report(self, Outcome outcome, Result result) noexcept nogil
     cdef void remember(self, Result result) noexcept

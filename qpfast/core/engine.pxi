@@ -157,6 +157,14 @@ cdef class Engine:
             outcome = self.primal.run(self.last_optimal is None)
         return outcome
 
+    cdef bint substitute(self, double* vector) except -1:
+        """As Path.substitute, by whichever path has found the point."""
+        cdef Path path
+        for path in (self.leading, self.twin, self.primal):
+            if path is not None and path.substitute(vector):
+                return True
+        return False
+
     cdef void report(self, Outcome outcome, Result result) noexcept nogil:
         if outcome == INACCURATE or is_pause(outcome):
             self.point.make_finite()

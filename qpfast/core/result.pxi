@@ -68,6 +68,14 @@ cdef class Result:
         memcpy(point.state, self.state, self.width + self.m)
         point.list_support()
 
+    cdef object states(self):
+        """Per bound and then per row, as the point has them."""
+        cdef int j
+        states = np.empty(self.n + self.m)
+        for j in range(self.n + self.m):
+            data_of(states)[j] = self.state[padded_number(j, self.n)]
+        return states
+
     cdef int require_point(self, str field) except -1:
         if self.outcome == INFEASIBLE:
             raise NoSolutionError(f"there is no {field}: the problem is infeasible, as result.farkas proves")
@@ -122,13 +130,7 @@ cdef class Result:
     @property
     def working_set(self):
         """Per bound and then per row: -1 at the lower side, 1 at the upper side, else 0."""
-        cdef int j, state
-        states = np.empty(self.n + self.m, np.int8)
-        cdef signed char* view = <signed char*>data_of(states)
-        for j in range(self.n + self.m):
-            state = self.state[padded_number(j, self.n)]
-            view[j] = (state > 0) - (state < 0)
-        return states
+        return np.sign(self.states()).astype(np.int8)
 
     @property
     def farkas(self):

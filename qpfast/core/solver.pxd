@@ -2,10 +2,13 @@ from qpfast.core.proof.compiled cimport SparseMatrix
 
 include "result.pxd"
 include "engine.pxd"
+include "sensitivity/equations.pxd"
 
 
 cdef class Solver:
     cdef Engine engine
+    cdef Equations _equations   # once a sensitivity has been asked for
+    cdef tuple _last_tangent    # with the result and the versions of the data that it is for
     cdef object _max_iter       # as the caller gave them; None for no limit
     cdef object _time_limit
     cdef bint _busy
@@ -16,6 +19,7 @@ cdef class Solver:
                      object max_memory, bint trace) except -1
     cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1
     cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order) except -1
+    cdef bint _shows_dense(self) except -1
     cdef dict shown(self, dict data)
     cdef int _set_limits(self, object max_iter, object time_limit) except -1
     cdef int _require_dual_applies(self) except -1

@@ -5,12 +5,21 @@ from libc.math cimport INFINITY
 
 from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
-from qpfast.core.proof.compiled cimport AUTO, DUAL_ONLY, NOT_APPLICABLE, Monitor, Problem, SparseMatrix, is_failure
+from qpfast.core.proof.compiled cimport (
+    AUTO, DUAL_ONLY, NOT_APPLICABLE, OPTIMAL, Monitor, Problem, SparseMatrix, is_failure,
+)
+
+from functools import partial
+
+import numpy as np
 
 from qpfast.core import choice, storage
-from qpfast.core.errors import QPFastError
+from qpfast.core.errors import NoSolutionError, QPFastError
 from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input import thresholds as input_thresholds
+from qpfast.core.sensitivity import derivatives, homotopy
+from qpfast.core.sensitivity.pair import Pair
+from qpfast.core.sensitivity.tangent import Tangent
 from qpfast.core.status import FAILURES
 
 cnp.import_array()
@@ -25,6 +34,7 @@ include "engine.pxi"
 include "input/apply_data.pxi"
 include "twin.pxi"
 include "batch_loop.pxi"
+include "sensitivity/equations.pxi"
 
 cdef tuple METHODS = ("auto", "dual", "primal", "interior", "sparse")
 cdef double ALWAYS_DENSE = 1e5                      # n (n + m), up to which "auto" does not even count the nonzeros
@@ -161,6 +171,49 @@ cdef class Solver:
         finally:
             self.release()
 
+    def derivative(
+        self, *, g=None, lbA=None, ubA=None, lb=None, ub=None, H=None, A=None, soft_linear=None, soft_quadratic=None
+    ):
+        """Return the rates at which x, y and z change when the data change at the given rates.
+
+        They are one-sided if a weakly active constraint takes part. Raises `NoSolutionError` if the present problem
+        has no solution, or more than one.
+        """
+        given = {"g": g, "lbA": lbA, "ubA": ubA, "lb": lb, "ub": ub, "H": H, "A": A}
+        given |= {"soft_linear": soft_linear, "soft_quadratic": soft_quadratic}
+        return derivatives.derivative(self._tangent(), given)
+
+    def gradient(self, x=None, y=None, z=None):
+        """Return the gradient of the solution's sum with these weights, as a dict by the names of the data."""
+        return derivatives.gradient(self._tangent(), (x, y, z), self._shows_dense())
+
+    def path(self, *, g=None, lbA=None, ubA=None, lb=None, ub=None):
+        """Return the piecewise-linear solution on the line from the present vectors, at t = 0, to the given ones.
+
+        The solver keeps its present data.
+        """
+        given = {"g": g, "lbA": lbA, "ubA": ubA, "lb": lb, "ub": ub}
+        return homotopy.follow(self, self.idle_engine().problem.vectors(), given)
+
+    def _tangent(self, Result result=None):
+        """At the given result for the present data, or else at that of a solve."""
+        cdef Engine engine = self.idle_engine()
+        versions = engine.problem.matrix_version, engine.problem.vector_version
+        if self._last_tangent is not None and self._last_tangent[1:] == (engine.last_optimal, versions):
+            return self._last_tangent[0]
+        if result is None:
+            result = Solver.solve(self)
+        if result.outcome != OPTIMAL:
+            raise NoSolutionError(f"there is no derivative: the problem's status is {result.status}")
+        if self._equations is None:
+            self._equations = Equations.__new__(Equations, self)
+        self._equations.follow_matrices()
+        point = Pair(result.x, np.concatenate([result.z, result.y]))
+        other_solve = partial(solve, max_memory=engine.monitor.max_memory)
+        tangent = Tangent(self._equations, engine.problem.vectors(), point, result.states(), other_solve)
+        self._last_tangent = tangent, result, versions
+        return tangent
+
     def _change(self, H, g, A, lbA, ubA):
         """Apply data without solving, for interfaces that keep the two apart."""
         self.acquire()
@@ -205,11 +258,15 @@ cdef class Solver:
         """The same, with the matrices as they are stored."""
         return self.idle_engine().problem.as_dict()
 
+    cdef bint _shows_dense(self) except -1:
+        cdef Problem problem = self.engine.problem
+        return problem.sparse is None or (
+            self.engine.method == AUTO and footprint.fits_densely(problem.n, problem.m, self.engine.monitor.max_memory)
+        )
+
     cdef dict shown(self, dict data):
-        cdef Engine engine = self.engine
-        if engine.problem.sparse is not None and engine.method == AUTO:
-            if footprint.fits_densely(engine.problem.n, engine.problem.m, engine.monitor.max_memory):
-                return data | {"H": data["H"].toarray(), "A": data["A"].toarray()}
+        if self.engine.problem.sparse is not None and self._shows_dense():
+            return data | {"H": data["H"].toarray(), "A": data["A"].toarray()}
         return data
 
     def _workspace(self):

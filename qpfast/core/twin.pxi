@@ -29,6 +29,9 @@ cdef class TwinPath(Path):
     cdef bint is_paused(self) noexcept nogil:
         return self._is_paused and self._taken == self.problem.vector_version
 
+    cdef bint substitute(self, double* vector) except -1:
+        return self.point.is_held_by(<void*>self) and self._engine.substitute(vector)
+
     cdef void forget(self) noexcept:
         if self._engine is not None:
             self._engine.forget()

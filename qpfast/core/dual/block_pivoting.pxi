@@ -73,6 +73,18 @@ cdef class BlockPivoting:
                 outcome = FACTOR_SINGULAR
         return outcome
 
+    cdef void substitute(self, double* vector) noexcept nogil:
+        """As Path.substitute."""
+        cdef int i
+        for i in range(self.factor.size):
+            self._work[i] = vector[self.free[i]]
+        self.factor.solve_transposed(self._work)
+        if self._rows.count:
+            self._rows.meet(self._work, padded(self.factor.size), vector)
+        self.factor.solve(self._work)
+        for i in range(self.factor.size):
+            vector[self.free[i]] = self._work[i]
+
     cdef Outcome _load(self) noexcept nogil:
         cdef int j
         cdef Outcome outcome = PROCEED

@@ -41,8 +41,7 @@ cdef class FewRows:
     cdef int constrain(self, double* step, Triangle factor, const int* free) noexcept nogil:
         """Correct a half-solved step to meet the rows, and set their multipliers. Return a dependent one, or -1."""
         cdef int i, r, j, length = padded(factor.size), width = self.problem.width
-        cdef double diagonal, squared_pivot
-        cdef double* forces = self._work + MOST_ROWS
+        cdef double diagonal, squared_pivot, value
         cdef double* normal
         self._schur.clear()
         for r in range(self.count):
@@ -57,14 +56,24 @@ cdef class FewRows:
             if not squared_pivot > SUSPECT_PIVOT * diagonal:
                 return r
             self._schur.append(self._work, sqrt(squared_pivot))
-            forces[r] = kernel.dot(normal, step, length) + self.problem.normal_dot(j, self.point.value)
-            forces[r] -= self.problem.side(j, self.point.state[j])
+        for r in range(self.count):
+            j = self.members[r]
+            value = self.problem.normal_dot(j, self.point.value)
+            self.point.multiplier[j] = self.problem.side(j, self.point.state[j]) - value
+        self.meet(step, length, self.point.multiplier)
+        return -1
+
+    cdef void meet(self, double* step, int length, double* changes) noexcept nogil:
+        """Correct a half-solved step to change the rows by these amounts, and replace them by the multipliers."""
+        cdef int r, width = self.problem.width
+        cdef double* forces = self._work + MOST_ROWS
+        for r in range(self.count):
+            forces[r] = kernel.dot(self._normals + r * width, step, length) - changes[self.members[r]]
         self._schur.solve_transposed(forces)
         self._schur.solve(forces)
         for r in range(self.count):
-            self.point.multiplier[self.members[r]] = forces[r]
+            changes[self.members[r]] = forces[r]
             kernel.add_scaled(step, step, -forces[r], self._normals + r * width, length)
-        return -1
 
     cdef int bound_to_release(self, int r) noexcept nogil:
         """Return the bound whose multiplier ends first as a violated row's grows, or -1 if the row is not violated."""

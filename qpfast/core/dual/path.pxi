@@ -63,6 +63,15 @@ cdef class DualPath(Path):
         cdef Outcome outcome = self._pivot() if not first and self._pivoting_pays() else NOT_APPLICABLE
         return self._dual.solve(first) if is_failure(outcome) else outcome
 
+    cdef bint substitute(self, double* vector) except -1:
+        if self.point.is_held_by(<void*>self._dual):
+            self._working.substitute(vector)
+        elif self.point.is_held_by(<void*>self._pivoting):
+            self._pivoting.substitute(vector)
+        else:
+            return False
+        return True
+
     cdef void forget(self) noexcept:
         self._pivoting_rest = self._pivoting_backoff = 0
 

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
 from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport clamp, delete_at, find, set_zero
+from qpfast.core.linalg.vectors cimport clamp, copy, delete_at, find, set_zero
 from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, Point, Problem
 
 cdef int AT_ONCE_FROM = 8   # members; fewer are appended as quickly
@@ -267,6 +267,37 @@ cdef class DualSet:
             count += self._work[count] != 0
         if count:
             kernel.combine(x, x, self.inverse.particular, self.problem.stride, self._index, self._work, count, width)
+
+    cdef void substitute(self, double* vector) noexcept nogil:
+        """As Path.substitute."""
+        cdef int i, j, k = self.factor.size, width = self.problem.width
+        cdef const int* members = self.gram.members
+        cdef double* forces = self._gradient
+        cdef double* multipliers = self._coefficients
+        copy(forces, vector, width)
+        self.inverse.apply(vector, forces)
+        for i in range(self.inverse.eliminated_count):
+            j = self.inverse.eliminated[i]
+            kernel.add_scaled(vector, vector, vector[j], self.inverse.particular + i * self.problem.stride, width)
+            vector[j] = 0
+        set_zero(multipliers, padded(k))
+        self.gram.normals_times(multipliers, vector)
+        for i in range(k):
+            multipliers[i] = (vector[members[i]] if members[i] >= width else 0) - multipliers[i]
+        self.factor.solve_transposed(multipliers)
+        self.factor.solve(multipliers)
+        kernel.combine(vector, vector, self.inverse.columns, self.problem.stride, members, multipliers, k, width)
+        for i in range(k):
+            j = members[i]
+            if j >= width:
+                vector[j] = -multipliers[i]
+            else:
+                forces[j] += multipliers[i]
+        if self.inverse.eliminated_count:
+            self.problem.hessian_product(self._work, vector)
+            kernel.add_scaled(forces, self._work, -1, forces, width)
+            self.problem.add_row_normals(forces, forces, vector, members, k)
+            self.balance_eliminated(vector, forces)
 
     cdef void list_support(self) noexcept nogil:
         cdef int i, k = self.factor.size

@@ -134,16 +134,33 @@ cdef class Finish:
                 &unused, j, self.published.value, self.original.side(j, sign)
             )
             self._work[i] = sign * self.working.widening[2 * j + (sign > 0)] - miss * self.working.reciprocal[j]
-        self.factor.range_direction(self._move, self._work)
-        self._apply_move()
-        self.factor.project(self._work, self.factor.Z, self.factor.curved_count(), self._residual)
-        self.factor.newton_direction(self._move, self._work)
-        self._apply_move()
-        self.factor.multipliers(self._correction, self._residual)
+        self._correct(self.point.value)
         kernel.add_scaled(self.point.multiplier, self.point.multiplier, 1, self._correction, size)
 
-    cdef void _apply_move(self) noexcept nogil:
+    cdef void substitute(self, double* vector) noexcept nogil:
+        """As Path.substitute."""
+        cdef int i, j
+        for j in range(self.problem.n):
+            self._residual[j], vector[j] = -vector[j] * self.working.scale[j], 0
+        for i in range(self.factor.row_count()):
+            self._work[i] = vector[self.factor.rows[i]] * self.working.reciprocal[self.factor.rows[i]]
+        self._correct(vector)
+        for j in range(self.problem.n):
+            vector[j] *= self.working.scale[j]
+        for j in range(self.problem.width, self.problem.size):
+            vector[j] = self._correction[j] * self.working.reciprocal[j]
+
+    cdef void _correct(self, double* x) noexcept nogil:
+        """Move x to change the working rows by `_work` and to remove `_residual`, and find the multipliers' change."""
+        self.factor.range_direction(self._move, self._work)
+        self._apply_move(x)
+        self.factor.project(self._work, self.factor.Z, self.factor.curved_count(), self._residual)
+        self.factor.newton_direction(self._move, self._work)
+        self._apply_move(x)
+        self.factor.multipliers(self._correction, self._residual)
+
+    cdef void _apply_move(self, double* x) noexcept nogil:
         cdef int width = self.problem.width
-        kernel.add_scaled(self.point.value, self.point.value, 1, self._move, width)
+        kernel.add_scaled(x, x, 1, self._move, width)
         self.factor.hessian_product(self._work, self._move)
         kernel.add_scaled(self._residual, self._residual, 1, self._work, width)

@@ -11,6 +11,8 @@ from qpfast.core.proof.compiled cimport (
     is_pause,
 )
 
+import numpy as np
+
 from qpfast.core.input import footprint
 from qpfast.core.primal.interior import InteriorPoint
 
@@ -95,6 +97,21 @@ cdef class PrimalPath(Path):
         if is_pause(outcome):
             self._paused_at = self.problem.vector_version
         return outcome
+
+    cdef bint substitute(self, double* vector) except -1:
+        cdef Problem expanded
+        if not (self._has_factors and self.point.is_held_by(<void*>self)):
+            return False
+        if self._expanded is None:
+            self._attempts.primal.finish.substitute(vector)
+            return True
+        expanded = self._expanded.problem
+        longer = np.zeros(expanded.size)
+        copy(data_of(longer), vector, self.problem.n)
+        copy(data_of(longer) + expanded.width, vector + self.problem.width, self.problem.m)
+        cdef bint has_factors = self._expanded.substitute(data_of(longer))
+        contract_vector(vector, self.problem, data_of(longer), expanded)
+        return has_factors
 
     cdef int _expand(self) except -1:
         cdef int n = self.problem.n + 2 * self.problem.soft_count, m = self.problem.m

@@ -23,4 +23,5 @@ cdef class Path:
     cdef bint applies(self) noexcept nogil
     cdef bint is_paused(self) noexcept nogil
     cdef Outcome run(self, bint first) noexcept nogil
+    cdef bint substitute(self, double* vector) except -1
     cdef void forget(self) noexcept

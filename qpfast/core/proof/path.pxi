@@ -33,5 +33,13 @@ cdef class Path:
         """Return a status that the check has confirmed, a pause or a failure. `first`: no solution came before."""
         return NOT_APPLICABLE
 
+    cdef bint substitute(self, double* vector) except -1:
+        """Solve the equations of its optimal point's working set, roughly and in place. False if it has no factors.
+
+        The vector has the forces on the free variables and the changes of the working rows, and is zero elsewhere.
+        It returns the changes of those variables and of those rows' multipliers.
+        """
+        return False
+
     cdef void forget(self) noexcept:
         """Drop what earlier solves have taught it."""

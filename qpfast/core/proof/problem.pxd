@@ -86,6 +86,7 @@ cdef class Problem:
     cdef bint is_zero_row(self, int j) noexcept nogil
     cdef double negligible_violation(self, int j, double sign) noexcept nogil
     cdef dict as_dict(self)
+    cdef dict vectors(self)
     cdef list plain_numbers(self, const int* numbers, int count)
 
     cdef inline void reach_at_most(self, int row, int end) noexcept nogil:

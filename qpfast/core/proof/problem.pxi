@@ -22,6 +22,7 @@ cdef class Problem:
         self.lower, self.upper = arena.doubles(self.size), arena.doubles(self.size)
         fill(self.lower, -INFINITY, self.size)
         fill(self.upper, INFINITY, self.size)
+        self._weights = arena.doubles(height)
         if sparse is None:
             self._allocate_dense()
         else:
@@ -35,7 +36,7 @@ cdef class Problem:
         self.panels.start = <Py_ssize_t*>arena.take((self.panel_count + 1) * sizeof(Py_ssize_t))
         self.panels.column = arena.ints(<Py_ssize_t>self.panel_count * self.n + 1)
         self.panels.values = arena.unset_doubles(height * self.n + BLOCK)
-        self._rows, self._weights = arena.ints(height), arena.doubles(height)
+        self._rows = arena.ints(height)
         return 0
 
     cdef void set_sparse(self, SparseMatrix matrix) noexcept:
@@ -163,6 +164,9 @@ cdef class Problem:
         cdef double[8] sums
         for j in range(self.width):
             out[j] = fabs(x[j])
+        if self.sparse is not None:
+            kernel.compressed_product(self._weights, out + self.width, NULL, &self.sparse.rows, x, self.m)
+            return
         for panel in range(self.panel_count):
             for r in range(BLOCK):
                 sums[r] = 0
@@ -231,10 +235,13 @@ cdef class Problem:
 
     cdef dict as_dict(self):
         cdef bint is_dense = self.sparse is None
+        H = new_matrix(self.H, self.stride, self.n, self.n) if is_dense else self.sparse.hessian_array()
+        A = new_matrix(self.A, self.stride, self.m, self.n) if is_dense else self.sparse.rows_array()
+        return {"H": H, "g": None, "A": A} | self.vectors()  # in the order of the arguments
+
+    cdef dict vectors(self):
         cdef dict data = {
-            "H": new_matrix(self.H, self.stride, self.n, self.n) if is_dense else self.sparse.hessian_array(),
             "g": new_vector(self.g, self.n),
-            "A": new_matrix(self.A, self.stride, self.m, self.n) if is_dense else self.sparse.rows_array(),
             "lb": new_vector(self.lower, self.n),
             "ub": new_vector(self.upper, self.n),
             "lbA": new_vector(self.lower + self.width, self.m),

@@ -53,7 +53,7 @@ def require_convex(H: sparse.csr_array, max_memory: float) -> None:
 def convexified(H: sparse.csr_array, max_memory: float) -> sparse.csr_array | None:
     """Return H with its diagonal raised by about twice its most negative eigenvalue, or None if it has none."""
     scaled = _Scaled(H, max_memory)
-    shifts = ROUNDING * 2.0 ** np.arange(5, 50)
+    shifts = [ROUNDING * 2.0**k for k in range(5, 50)]
     first = bisect_left(range(len(shifts) - 1), True, key=lambda k: scaled.is_convex_with(shifts[k]))
     if first == 0:
         return None

@@ -56,6 +56,9 @@ cdef class Factor:
     cdef inline void forget(self) noexcept nogil:
         self._done = -1
 
+    cdef inline bint is_complete(self) noexcept nogil:
+        return self._done == self.structure.group_count
+
     cdef Outcome match(self, SparseMatrix matrix, const double* diagonal, Monitor monitor) noexcept nogil:
         """Become the factor for this diagonal, by updates if that is less work. After a pause, it goes on."""
         cdef Outcome outcome = PROCEED

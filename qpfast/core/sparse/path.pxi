@@ -92,6 +92,12 @@ cdef class SparsePath(Path):
     cdef bint is_paused(self) noexcept nogil:
         return self._paused_at == self.problem.vector_version and self.point.is_held_by(<void*>self)
 
+    cdef bint substitute(self, double* vector) except -1:
+        if not (self.point.is_held_by(<void*>self) and self.system.factor.is_complete()):
+            return False
+        self.system.factor.solve(vector)
+        return True
+
     cdef void forget(self) noexcept:
         self._paused_at = -1
 
@@ -212,7 +218,7 @@ cdef class SparsePath(Path):
             if self._stage == HOT:
                 return DOUBTFUL
             self._accepted_distance = distance
-        if is_inflated(self.point, self.check, self.system.units, distance):
+        if is_inflated(self.point, self.check, self.system.units, distance, self._active.round.start.terms):
             return DOUBTFUL if self._has_deflated else self._deflate()
         return OPTIMAL
 

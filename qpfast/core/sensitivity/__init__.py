@@ -1,0 +1,1 @@
+"""How a solution moves with its data: derivatives, gradients, and the path along a line of vectors."""

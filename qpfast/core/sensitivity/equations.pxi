@@ -1,0 +1,272 @@
+"""The equations of a working set, on a solver's own matrices and factors, and the noise in their terms.
+
+Callers' vectors over the constraints have the bounds first, without padding, so the multipliers are (z, y).
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from qpfast.core.input.arrays cimport data_of, new_vector
+from qpfast.core.linalg.compiled cimport Arena, kernel
+from qpfast.core.linalg.vectors cimport copy, fill, set_zero
+from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, Problem
+
+import weakref
+
+import numpy as np
+
+from qpfast.core.sensitivity import thresholds as sensitivity_thresholds
+from qpfast.core.sensitivity.pair import Pair
+
+cdef double WEAK = sensitivity_thresholds.WEAK
+cdef double LEAST_TERMS = sensitivity_thresholds.LEAST_TERMS
+cdef double LEAST_HALF = sensitivity_thresholds.LEAST_HALF
+cdef double REFINED = sensitivity_thresholds.REFINED
+cdef double USABLE = sensitivity_thresholds.USABLE
+cdef double SINGULAR_GROWTH = sensitivity_thresholds.SINGULAR_GROWTH
+cdef int BALANCING_PASSES = 6
+cdef int MOST_REFINEMENTS = 10
+
+
+cdef inline double reciprocal(double value) noexcept:
+    return 1 / value if value > 1e-300 else 0
+
+
+@cython.final
+cdef class Equations:
+    def __cinit__(self, Solver solver not None):
+        cdef Arena arena = Arena.__new__(Arena)
+        self._engine, self._solver, self._arena, self._version = solver.idle_engine(), weakref.ref(solver), arena, -1
+        self._problem = self._engine.problem
+        self.n, self.m, size = self._problem.n, self._problem.m, self._problem.size
+        self._units, self._x, self._multipliers = arena.doubles(size), arena.doubles(size), arena.doubles(size)
+        self._states, self._force, self._target = arena.doubles(size), arena.doubles(size), arena.doubles(size)
+        self._residual, self._low, self._forces = arena.doubles(size), arena.doubles(size), arena.doubles(size)
+        self._values, self._pull = arena.doubles(size), arena.doubles(size)
+
+    cdef void follow_matrices(self) noexcept:
+        """Choose the units. Curvature gives a variable its own, and the others follow."""
+        cdef Problem problem = self._problem
+        cdef int j, _
+        cdef double stiffest = 0
+        if self._version == problem.matrix_version:
+            return
+        self._version, self._matrices = problem.matrix_version, None
+        for j in range(self.n):
+            self._x[j] = reciprocal(sqrt(fabs(problem.diagonal[j])))
+        if problem.is_linear():
+            fill(self._x, 1, self.n)
+        if not problem.is_definite():
+            for _ in range(BALANCING_PASSES):
+                problem.magnitudes(self._units, self._x)
+                for j in range(problem.width, problem.size):
+                    self._multipliers[j] = reciprocal(self._units[j])
+                set_zero(self._forces, problem.width)
+                problem.precise_row_normals(self._residual, self._low, self._forces, self._multipliers)
+                for j in range(self.n):
+                    self._x[j] = self._x[j] if problem.diagonal[j] != 0 else reciprocal(self._forces[j])
+        for j in range(self.n):
+            self._x[j] = self._x[j] or 1
+        problem.magnitudes(self._units, self._x)
+        for j in range(problem.size):
+            self._units[j] = self._units[j] if reciprocal(self._units[j]) else 1
+            if problem.is_soft(j):
+                stiffest = max(stiffest, problem.quadratic[j] * self._units[j] * self._units[j])
+        if stiffest and problem.is_linear():
+            for j in range(problem.size):
+                self._units[j] /= sqrt(stiffest)
+
+    cdef int _take(self, double* out, object vector, bint has_rows) except -1:
+        vector = read_sides(vector, "a vector", self.n + has_rows * self.m)
+        set_zero(out, self._problem.size)
+        copy(out, data_of(vector), self.n)
+        copy(out + self._problem.width, data_of(vector) + self.n, has_rows * self.m)
+        return 0
+
+    cdef object _plain(self, const double* vector):
+        plain = np.empty(self.n + self.m)
+        copy(data_of(plain), vector, self.n)
+        copy(data_of(plain) + self.n, vector + self._problem.width, self.m)
+        return plain
+
+    @property
+    def units(self):
+        return self._plain(self._units)
+
+    @property
+    def is_definite(self):
+        return self._problem.is_definite()
+
+    @property
+    def is_sparse(self):
+        return self._problem.sparse is not None
+
+    def matrices(self):
+        """Return copies of H and A by their names, which it keeps."""
+        if self._matrices is None:
+            self._matrices = {name: value for name, value in self._problem.as_dict().items() if name in ("H", "A")}
+        return self._matrices
+
+    def read(self, value, str name, bint is_of_rows):
+        """Return a caller's rates or weights, which may be one number. None is zero."""
+        cdef int count = self.m if is_of_rows else self.n
+        return np.zeros(count) if value is None else read_finite_vector(read_sides(value, name, count), name, count)
+
+    def values(self, x):
+        self._take(self._x, x, False)
+        self._problem.evaluate_rows(self._x)
+        return self._plain(self._x)
+
+    def normals(self, multipliers):
+        self._take(self._multipliers, multipliers, True)
+        set_zero(self._x, self._problem.width)
+        set_zero(self._force, self._problem.width)
+        self._form_forces()
+        return -new_vector(self._residual, self.n)
+
+    cdef void _form_forces(self) noexcept:
+        """Leave force - H x - A'y - z in the residual, and the magnitudes of its terms."""
+        cdef int j, width = self._problem.width
+        set_zero(self._low, width)
+        for j in range(width):
+            self._residual[j], self._forces[j] = -self._force[j], fabs(self._force[j]) + fabs(self._multipliers[j])
+        self._problem.precise_hessian_product(self._residual, self._low, self._forces, self._x)
+        self._problem.precise_row_normals(self._residual, self._low, self._forces, self._multipliers)
+        for j in range(width):
+            self._residual[j] = -((self._residual[j] + self._multipliers[j]) + self._low[j])
+
+    cdef (double, double) _sizes(self) noexcept:
+        cdef int j
+        cdef double distance = 0
+        for j in range(self.n):
+            distance = max(distance, fabs(self._x[j]) / self._units[j])
+        return distance, kernel.largest_product(self._multipliers, self._units, self._problem.size)
+
+    cdef void _add_floors(self, bint is_coupled) noexcept:
+        """Where the two parts of a pair are coupled in one solve, each has the other's noise."""
+        cdef int j
+        cdef double distance, push
+        distance, push = self._sizes()
+        if is_coupled:
+            distance = push = max(distance, push)
+        elif not self._problem.is_linear():
+            distance, push = max(distance, LEAST_HALF * push), max(push, LEAST_HALF * distance)
+        for j in range(self._problem.size):
+            self._values[j] += LEAST_TERMS * distance * self._units[j]
+        for j in range(self.n):
+            self._forces[j] += LEAST_TERMS * push / self._units[j]
+
+    def noise(self, pair, force, bint is_coupled, double share):
+        """Return, per constraint, the value and the multiplier that are this share of the terms beside them."""
+        self._find_noise(pair, force, is_coupled, share)
+        return self._plain(self._values), self._plain(self._pull)
+
+    cdef int _find_noise(self, object pair, object force, bint is_coupled, double share) except -1:
+        cdef int j
+        self._take(self._x, pair.x, False)
+        self._take(self._multipliers, pair.multipliers, True)
+        self._take(self._force, force, False)
+        self._form_forces()
+        self._problem.magnitudes(self._values, self._x)
+        self._add_floors(is_coupled)
+        for j in range(self._problem.width):
+            self._forces[j] = reciprocal(self._forces[j])
+        self._problem.magnitudes(self._pull, self._forces)
+        for j in range(self._problem.size):
+            self._values[j], self._pull[j] = share * self._values[j], share * reciprocal(self._pull[j])
+        return 0
+
+    def is_regular(self, point, states):
+        """Whether the solution of the present data is clear of all corners, so that its working set holds nearby."""
+        cdef Problem problem = self._problem
+        cdef int j
+        cdef double push
+        cdef bint is_clear = True
+        self._find_noise(point, new_vector(problem.g, self.n), False, WEAK)
+        self._take(self._states, states, True)
+        problem.evaluate_rows(self._x)
+        for j in range(problem.size):
+            push = fabs(self._multipliers[j])
+            if self._states[j] == INACTIVE:
+                is_clear &= min(self._x[j] - problem.lower[j], problem.upper[j] - self._x[j]) > self._values[j]
+            elif fabs(self._states[j]) == AT_SIDE:
+                is_clear &= push > self._pull[j] or problem.is_equality(j)
+                is_clear &= not problem.is_soft(j) or push < problem.linear[j] - self._pull[j]
+            elif problem.linear[j] > 0 or not problem.is_equality(j):
+                is_clear &= fabs(self._x[j] - problem.side(j, self._states[j])) > self._values[j]
+        return is_clear
+
+    cdef inline double _compliance(self, int j) noexcept:
+        """Return how far a constraint's value gives way per unit of its multiplier."""
+        if fabs(self._states[j]) != BEYOND_SIDE or not self._problem.is_soft(j):
+            return INFINITY if self._states[j] == INACTIVE else 0
+        return 1 / self._problem.quadratic[j] if self._problem.quadratic[j] > 0 else INFINITY
+
+    def is_coupled(self, states):
+        """Whether there is any curvature, without which x follows the sides alone, and the multipliers the force."""
+        cdef int j
+        self._take(self._states, states, True)
+        for j in range(self._problem.width, self._problem.size):
+            if 0 < self._compliance(j) < INFINITY:
+                return True
+        return not self._problem.is_linear()
+
+    def substitute(self, states, force, target):
+        """Solve H x + A'y + z = force with the working constraints at their targets. None if the factors fail."""
+        cdef Solver solver = self._solver()
+        cdef bint is_coupled = self.is_coupled(states)
+        self._take(self._force, force, False)
+        self._take(self._target, target, True)
+        solver.acquire()
+        try:
+            if not self._refine(is_coupled):
+                return None
+        finally:
+            solver.release()
+        return Pair(new_vector(self._x, self.n), self._plain(self._multipliers))
+
+    cdef bint _refine(self, bint is_coupled) except -1:
+        cdef int j, count, width = self._problem.width, size = self._problem.size
+        cdef double error = INFINITY, left, before = INFINITY, moves = 0
+        cdef double pushes = kernel.largest_product(self._force, self._units, width)
+        set_zero(self._multipliers, size)
+        for j in range(size):
+            self._x[j] = self._target[j] = self._target[j] if self._compliance(j) < INFINITY else 0
+            moves = max(moves, fabs(self._target[j]) / self._units[j])
+        for count in range(MOST_REFINEMENTS + 1):
+            error, left = self._measure(is_coupled)
+            if count and (error <= REFINED or not left < 0.5 * before or count == MOST_REFINEMENTS):
+                break
+            before = left if count else INFINITY
+            if not self._engine.substitute(self._residual):
+                return False
+            if moves or is_coupled:  # a half without a cause would be all noise
+                for j in range(self.n):
+                    self._x[j] += self._residual[j] if self._states[j] == INACTIVE else 0
+            if pushes or is_coupled:
+                for j in range(width, size):
+                    self._multipliers[j] += self._residual[j] if self._compliance(j) < INFINITY else 0
+        cdef double distance, push
+        distance, push = self._sizes()
+        return error <= USABLE and distance + push <= SINGULAR_GROWTH * (moves + pushes)
+
+    cdef (double, double) _measure(self, bint is_coupled) noexcept:
+        """Form the residual, less what the bounds' multipliers take. Return its size by its terms and in units."""
+        cdef int j, width = self._problem.width
+        cdef double give, error = 0, left = 0
+        self._form_forces()
+        for j in range(self.n):
+            if self._states[j] != INACTIVE:
+                self._multipliers[j], self._residual[j] = self._multipliers[j] + self._residual[j], 0
+        for j in range(width, self._problem.size):
+            self._residual[j] = self._values[j] = 0
+            if self._compliance(j) < INFINITY:
+                give = self._target[j] + self._compliance(j) * self._multipliers[j]
+                self._residual[j] = -self._problem.precise_value(self._values + j, j, self._x, give)
+                self._values[j] += fabs(self._target[j])
+        self._add_floors(is_coupled)
+        for j in range(self._problem.size):
+            if self._residual[j] != 0:
+                error = max(error, fabs(self._residual[j]) / (self._forces if j < width else self._values)[j])
+                left = max(left, fabs(self._residual[j]) * (self._units[j] if j < width else 1 / self._units[j]))
+        return error if kernel.all_finite(self._residual, self._problem.size) else INFINITY, left

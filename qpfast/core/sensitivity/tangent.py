@@ -1,0 +1,157 @@
+"""The problem that a change of a solution solves: the same matrices, and of each constraint only its present piece.
+
+A constraint's value and its multiplier lie on a broken line. Within a piece the change is linear, and takes one
+substitution through the solver's factors. At a corner it is that of a small step, and may take a QP.
+Reference: Bonnans and Shapiro, Perturbation analysis of optimization problems (2000), section 5.2.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpfast.core.errors import NoSolutionError
+from qpfast.core.sensitivity.pair import OUTWARD, Pair, both_sides
+from qpfast.core.sensitivity.thresholds import WEAK
+from qpfast.core.types import Array, ProblemData
+
+if TYPE_CHECKING:
+    from qpfast.core.solver import Equations, Result
+
+Mask = NDArray[np.bool_]
+
+
+class Walls(NamedTuple):
+    """Per constraint, below and above: whether its value is stopped there, or else meets the quadratic penalty."""
+
+    hard: Mask
+    soft: Mask
+
+
+class Tangent:
+    def __init__(
+        self, equations: "Equations", vectors: ProblemData, point: Pair, states: Array, solve: Callable[..., "Result"]
+    ) -> None:
+        """`states` is the working set, with 2 or -2 for a soft row beyond its side."""
+        self.equations, self.vectors, self.point, self.states, self._solve = equations, vectors, point, states, solve
+        self.is_own_side, self.is_working, self.is_beyond = OUTWARD * states > 0, states != 0, abs(states) == 2
+        self.sides, self.values = both_sides(vectors), equations.values(point.x)
+        self.is_equality = self.sides[0] >= self.sides[1]
+        self.linear, self.quadratic = np.full(len(states), np.inf), np.zeros(len(states))  # those of a hard row
+        if "soft_linear" in vectors:
+            total = vectors["soft_linear"] + vectors["soft_quadratic"]
+            soft = np.flatnonzero((total > 0) & (total < np.inf))
+            self.linear[equations.n + soft] = vectors["soft_linear"][soft]
+            self.quadratic[equations.n + soft] = vectors["soft_quadratic"][soft]
+
+    def of_working_side(self, sides: Array) -> Array:
+        return np.where(self.is_own_side, sides, 0).sum(axis=0)
+
+    @cached_property
+    def noise(self) -> tuple[Array, Array]:
+        return self.equations.noise(self.point, self.vectors["g"], False, WEAK)
+
+    @cached_property
+    def presses(self) -> Mask:
+        return abs(self.point.multipliers) > self.noise[1]
+
+    @cached_property
+    def touches(self) -> Mask:
+        """Below and above, whether each value is at that side."""
+        held = self.is_working & ~self.is_beyond & (self.is_equality | self.is_own_side)
+        return held | (abs(self.values - self.sides) <= self.noise[0])
+
+    @cached_property
+    def walls(self) -> Walls:
+        outward, touches = self.is_own_side, self.touches.any(axis=0)
+        is_capped = abs(self.point.multipliers) >= self.linear - self.noise[1]
+        is_outside = self.is_beyond & ~touches
+        hard = np.where(self.presses, ~(is_capped & outward) & touches, self.touches & (self.linear > 0))
+        soft = np.where(self.presses, is_capped & outward, self.touches & (self.linear == 0)) | is_outside
+        return Walls(hard & ~is_outside, soft & (self.quadratic > 0))
+
+    @cached_property
+    def corners(self) -> Mask:
+        """The weakly active constraints."""
+        return (self.walls.hard[0] != self.walls.hard[1]) | (self.walls.soft[0] != self.walls.soft[1])
+
+    @cached_property
+    def is_regular(self) -> bool:
+        return self.equations.is_regular(self.point, self.states)
+
+    def noise_of(self, change: Pair, force: Array, share: float) -> tuple[Array, Array]:
+        return self.equations.noise(change, force, self.equations.is_coupled(self.states), share)
+
+    def substitute(self, force: Array, target: Array) -> Pair | None:
+        return self.equations.substitute(self.states, force, target)
+
+    def solve_within(self, walls: Walls, force: Array, targets: Array) -> Pair | str:
+        """Solve the tangent problem as a QP of its own, or return its status. The targets are below and above."""
+        n, opened = self.equations.n, OUTWARD * np.inf
+        hard, soft = (np.flatnonzero(kind[:, n:].any(axis=0)) + n for kind in walls)
+        stops, springs = (np.where(kind, targets, opened) for kind in walls)
+        (lbA, ubA), rows = np.hstack([stops[:, hard], springs[:, soft]]), np.concatenate([hard, soft])
+        penalties = {"soft_quadratic": np.r_[0 * hard, self.quadratic[soft]]} if len(soft) else {}
+        H, A = self.equations.matrices().values()
+        result = self._solve(H, -force, A[rows - n], lb=stops[0, :n], ub=stops[1, :n], lbA=lbA, ubA=ubA, **penalties)
+        if result.status != "optimal":
+            return result.status
+        multipliers = np.pad(result.z, (0, self.equations.m))
+        np.add.at(multipliers, rows, result.y)
+        return Pair(result.x, multipliers)
+
+    def follow_working_set(self, force: Array, target: Array) -> Pair | str:
+        if answer := self.substitute(force, target):
+            return answer
+        kinds = self.is_working & ~self.is_beyond, self.is_beyond & (self.quadratic > 0)
+        return self.solve_within(Walls(*(np.tile(kind, (2, 1)) for kind in kinds)), force, np.tile(target, (2, 1)))
+
+    @cached_property
+    def _probe(self) -> Array:
+        """A change in no special direction: per constraint, in its units."""
+        return np.exp(np.sin(np.arange(len(self.states)) ** 2.0)) * self.equations.units
+
+    @cached_property
+    def _flaw(self) -> str | None:
+        """A direction that costs nothing makes the tangent problem unbounded for almost any force, or its opposite."""
+        force, still = 1 / self._probe[: self.equations.n], np.zeros(self.sides.shape)
+        if (self.is_regular or not (self.corners & self.is_working).any()) and self.substitute(force, still[0]):
+            return None
+        answers = (self.solve_within(self.walls, sign * force, still) for sign in (1, -1))
+        return next((answer for answer in answers if isinstance(answer, str)), None)
+
+    def require_unique(self) -> None:
+        if not self.equations.is_definite and self._flaw is not None:
+            raise failure(self._flaw)
+
+    def has_dependent_rows(self) -> bool:
+        """Only the sparse method keeps those in its working set."""
+        return self.equations.is_sparse and self.substitute(np.zeros(self.equations.n), self._probe) is None
+
+    def with_multipliers_for(self, targets: Array) -> "Tangent":
+        """Dependent constraints share their force at will. Give it to those that the change makes the tightest."""
+        n, multipliers = self.equations.n, self.point.multipliers
+        limits = self.touches & (self.linear > 0)
+        shared = limits[0] | limits[1]
+        (lower, upper), rows = np.where(limits, targets, OUTWARD * np.inf), np.flatnonzero(shared[n:])
+        sides = {"lb": lower[:n], "ub": upper[:n], "lbA": lower[n + rows], "ubA": upper[n + rows]}
+        slope, A = -self.equations.normals(multipliers * shared), self.equations.matrices()["A"]
+        result = self._solve(None, slope, A[rows], **sides, soft_linear=self.linear[n + rows])
+        if result.status != "optimal":
+            raise failure(result.status)
+        multipliers = multipliers.copy()
+        multipliers[:n], multipliers[n + rows] = result.z, result.y
+        states = np.sign(multipliers) * np.where(self.is_beyond & ~shared, 2, 1)
+        return Tangent(self.equations, self.vectors, Pair(self.point.x, multipliers), states, self._solve)
+
+
+def failure(status: str) -> NoSolutionError:
+    reasons = {
+        "unbounded": "the solution is not unique",
+        "infeasible": "any step along this change makes the problem infeasible",
+        "crossed": "this change crosses the two sides of an equality; give both of them",
+        "shared": "the multipliers are not unique",
+    }
+    return NoSolutionError(f"there is no derivative: {reasons.get(status, f'its QP ended with status {status}')}")
