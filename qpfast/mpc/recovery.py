@@ -6,7 +6,7 @@ from typing import Any
 from qpfast.core.errors import NoSolutionError, QPFastError
 from qpfast.core.solver import Result
 from qpfast.core.types import Array
-from qpfast.mpc.conflicts import name_conflict
+from qpfast.mpc.limits import name_conflict
 from qpfast.mpc.options import Fallback
 from qpfast.mpc.stagewise.compiled import Regulator
 

@@ -4,7 +4,8 @@ from qpfast.core.errors import NoSolutionError
 from qpfast.core.status import Status
 from qpfast.core.types import Array, ProblemData
 from qpfast.mpc.condensing import Prediction
-from qpfast.mpc.conflicts import name_conflict
+from qpfast.mpc.gain import local_gain
+from qpfast.mpc.limits import Limit, binding_limits, name_conflict
 from qpfast.mpc.options import Fallback
 from qpfast.mpc.saturation import with_short_rows
 from qpfast.mpc.stagewise.compiled import Formulation, Regulator
@@ -31,6 +32,16 @@ class Reporting:
     def conflict(self) -> tuple[str, ...]:
         """The limits that could not hold together in the last step, such as "y_max[0] at step 1"."""
         return name_conflict(self._regulator)
+
+    @property
+    def binding(self) -> tuple[Limit, ...]:
+        """The limits that held the last step's optimal plan back, each with its cost."""
+        return binding_limits(self._regulator)
+
+    @property
+    def gain(self) -> Array:
+        """du/dx at the last step, for as long as the same limits bind. Without any, u = gain @ x + a constant."""
+        return local_gain(self._regulator)
 
     @property
     def prediction(self) -> Prediction:

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, fabs, isfinite
 
-from qpfast.core.input.arrays cimport new_vector
+from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport INACCURATE, INFEASIBLE, OPTIMAL, PROCEED, Outcome, Problem, is_failure
@@ -11,6 +11,8 @@ from qpfast.core.solver cimport Engine, Result, Solver
 import numpy as np
 
 from qpfast.core.errors import UnusableModelError
+
+cdef double PROBE = 2.0 ** 100  # a state so large that the constant terms vanish beside its effects
 
 
 # Without a feedback, the first variables are the inputs, and the first places of the list are their bounds. All other
@@ -279,6 +281,27 @@ cdef class Form:
         if result.outcome not in (INFEASIBLE, INACCURATE) or self._find_relaxation() is None:
             return None
         return self._relaxation.solve(self.engine.monitor.deadline)
+
+    cdef tuple state_effects(self, Signals signals):
+        """Return the effects of x on g, the rows' offsets and the first input; and the first move's on that."""
+        cdef int i, nu = self.stages.nu, ns = self.stages.ns, count = self.stages.line_starts[0]
+        kept, effects = new_vector(signals.state, ns), []
+        try:
+            for i in range(-1, count):
+                set_zero(signals.state, ns)
+                signals.state[nu + max(i, 0)] = 0 if i < 0 else PROBE
+                self._write_vector()
+                effects.append(new_vector(self.vector, self.problem.size))
+        finally:
+            copy(signals.state, data_of(kept), ns)
+        effects = (np.array(effects[1:]) - effects[0]) / PROBE
+        gain = np.eye(nu, ns + nu, ns) if self.is_plain else new_matrix(self.feedback.gain(0), ns + nu, nu, ns + nu)
+        offsets = effects[:, self.problem.width:self.problem.width + self.problem.m]
+        return effects[:, :self.problem.n], offsets, gain[:, nu:nu + count], gain[:, ns:]
+
+    cdef inline bint holds_tick(self, Result result) noexcept:
+        """Whether the problem is still the one that has this result."""
+        return not self._is_ahead and self.version == self.stages.version and self.engine.last_optimal is result
 
     def last_problem(self):
         """Return the QP of the last tick, whatever has been updated since."""

@@ -342,6 +342,14 @@ cdef class Regulator:
             signals.version += 1
         return new_vector(maps.vector, maps.n), new_vector(maps.vector + maps.width, maps.m)
 
+    def state_effects(self):
+        """As Form.state_effects for the last step, or None if its problem has been replaced."""
+        self._claim()
+        try:
+            return self.last_form.state_effects(self._signals) if self.last_form.holds_tick(self.result) else None
+        finally:
+            self._busy = False
+
     def listed_limits(self):
         """Return for each place its lower and its upper limit, and its linear and its quadratic penalty."""
         cdef int count = self._stages.places

@@ -1,0 +1,23 @@
+"""The local feedback of a controller's last tick."""
+
+import numpy as np
+
+from qpfast.core.errors import NoSolutionError, QPFastError
+from qpfast.core.sensitivity.derivatives import Adjoint
+from qpfast.core.types import Array
+from qpfast.mpc.stagewise.compiled import Regulator
+
+
+def local_gain(regulator: Regulator) -> Array:
+    """x reaches the input directly through any feedback, and through the QP's g and sides."""
+    result, form = regulator.result, regulator.last_form
+    if result is None or form is None or result.status != "optimal":
+        raise NoSolutionError("there is no gain: no step has been taken, or the last one was not optimal")
+    if (effects := regulator.state_effects()) is None:
+        raise QPFastError("the last step's model or cost has been replaced; read gain before update() or prepare()")
+    (on_g, on_offsets, gain, by_move), tangent = effects, form.solver._tangent(result)
+    n = on_g.shape[1]
+    for row, weights in zip(gain, by_move):
+        adjoint = Adjoint(tangent, np.pad(weights, (0, n - len(weights))))
+        row += on_g @ adjoint.of_g - on_offsets @ adjoint.of_sides[n:]
+    return gain.copy()

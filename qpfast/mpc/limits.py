@@ -1,0 +1,51 @@
+"""Name the limits that a tick's multipliers, or its certificate of infeasibility, press on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qpfast.core.types import Array
+from qpfast.mpc.reading import LIMITED
+from qpfast.mpc.stagewise.compiled import Regulator
+
+
+class Limit(NamedTuple):
+    """An entry of an option such as "y_max" at one step. `cost` is what loosening it would save, per unit of it."""
+
+    option: str
+    entry: int
+    step: int
+    signal: str | None
+    cost: float
+
+    def __str__(self) -> str:
+        return f"{self.option}[{self.entry}] at step {self.step}" + (f" ({self.signal})" if self.signal else "")
+
+
+def _pressed(regulator: Regulator, y: Array, z: Array) -> tuple[Limit, ...]:
+    """The input limits come last."""
+    assert regulator.last_form is not None
+    options, multipliers, listed = regulator.formulation.options, np.concatenate([z, y]), regulator.last_form.listed()
+    starts = np.cumsum([0, *(options[f"{kind}_max"].shape[1] for kind in LIMITED)]).tolist()
+    lengths = dict(zip(np.cumsum([0, *options["blocks"]]).tolist(), options["blocks"]))
+    used, named = (multipliers != 0) & (listed >= 0), []
+    for index, multiplier in zip(listed[used].tolist(), multipliers[used].tolist()):
+        step, row = regulator.place(index)
+        kind = sum(row >= start for start in starts) - 1
+        name, entry = f"{LIMITED[kind]}_{'max' if multiplier > 0 else 'min'}", row - starts[kind]
+        if kind == 0 and len(options[name]) > 1:  # the step of its block at which the limit is tightest
+            step += int((np.sign(multiplier) * options[name][step : step + lengths[step], entry]).argmin())
+        labels = (options["input_names"], options["input_names"], options["output_names"], None, None)[kind]
+        named.append((-kind, step, index, Limit(name, entry, step, labels and labels[entry], abs(multiplier))))
+    return tuple(limit for *_, limit in sorted(named))
+
+
+def name_conflict(regulator: Regulator) -> tuple[str, ...]:
+    """Return names such as "y_max[0] at step 1" for the last step."""
+    farkas = None if regulator.result is None else regulator.result.farkas
+    return () if farkas is None else tuple(map(str, _pressed(regulator, *farkas)))
+
+
+def binding_limits(regulator: Regulator) -> tuple[Limit, ...]:
+    result = regulator.result
+    return _pressed(regulator, result.y, result.z) if result is not None and result.status == "optimal" else ()
