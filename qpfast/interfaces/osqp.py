@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.errors import NotConvexError, QPFastError
+from qpfast.core.errors import NoSolutionError, NotConvexError, QPFastError
 from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
+from qpfast.core.sensitivity.derivatives import Adjoint
 from qpfast.core.solver import Result, Solver
 from qpfast.core.types import Array, Numbers
 
@@ -83,7 +84,7 @@ DEFAULT_SETTINGS = {
     **{"cg_max_iter": 20, "cg_tol_fraction": 0.15, "cg_tol_reduction": 10},
 }
 RENAMED_SETTINGS = {"warm_start": "warm_starting", "polish": "polishing"}
-CAPABILITIES = {"DIRECT_SOLVER": 1, "INDIRECT_SOLVER": 0, "CODEGEN": 0, "UPDATE_MATRICES": 8, "DERIVATIVES": 0}
+CAPABILITIES = {"DIRECT_SOLVER": 1, "INDIRECT_SOLVER": 0, "CODEGEN": 0, "UPDATE_MATRICES": 8, "DERIVATIVES": 16}
 
 
 class OSQPException(QPFastError):
@@ -241,12 +242,16 @@ class OSQP:
         self._solver: Solver | None = None
         self.settings = SimpleNamespace(**DEFAULT_SETTINGS)
 
+    _adjoint: Adjoint | None = None
     constant = staticmethod(constant)
     algebra, solver_type, cg_preconditioner = default_algebra(), "direct", "diagonal"
     capabilities = sum(CAPABILITIES.values())
 
     def __repr__(self) -> str:
         return f"OSQP({'not set up' if self._solver is None else self._solver})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_adjoint"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, settings=SimpleNamespace(**(DEFAULT_SETTINGS | vars(state["settings"]))))
@@ -281,6 +286,7 @@ class OSQP:
         _sort_in_place(A)
         self._solver, self._P, self._A, self.n, self.m = solver, upper, rows, n, m
         self._last: Results | None = None
+        self._adjoint = None
         self._setup_time, self._update_time = perf_counter() - started, 0.0
 
     def update(
@@ -331,10 +337,34 @@ class OSQP:
             solver.reset()
         result = solver.solve()
         info = Info(result, self._setup_time, self._update_time, perf_counter() - started, self._last is None)
-        self._last, self._update_time = Results(result, info, self.n, self.m), 0.0
+        self._last, self._update_time, self._adjoint = Results(result, info, self.n, self.m), 0.0, None
         if raise_error and result.status != "optimal":
             raise OSQPException(info.status_val)
         return self._last
+
+    def adjoint_derivative_compute(self, dx: Numbers = None, dy: Numbers = None) -> None:
+        """Take the gradient of a loss by the last solution's x and y."""
+        solver = self._ready()
+        if self._last is None or self._last.info.status != "solved":
+            raise NoSolutionError("there is no derivative: the problem has not been solved to optimality")
+        self._adjoint = Adjoint(solver._tangent(), dx, dy)
+
+    def adjoint_derivative_get_mat(self, as_dense: bool = True, dP_as_triu: bool = True) -> tuple[Any, Any]:
+        """Return the loss's gradients by P and A, at their stored entries."""
+        dP, dA = self._computed().matrix("H", self._P), self._computed().matrix("A", self._A)
+        matrices = dP if dP_as_triu else _symmetric(dP), dA
+        dP, dA = (matrix.toarray() if as_dense else sparse.csc_matrix(matrix) for matrix in matrices)
+        return dP, dA
+
+    def adjoint_derivative_get_vec(self) -> tuple[Array, Array, Array]:
+        """Return those by q, l and u."""
+        vectors = self._computed().vectors()
+        return vectors["g"].copy(), vectors["lbA"], vectors["ubA"]
+
+    def _computed(self) -> Adjoint:
+        if self._adjoint is None:
+            raise QPFastError("call adjoint_derivative_compute() first, after the last solve")
+        return self._adjoint
 
     def _ready(self) -> Solver:
         if self._solver is None:

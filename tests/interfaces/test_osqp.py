@@ -152,14 +152,14 @@ def test_setup_raises_the_same_codes(fault):
 
 def test_what_scripts_read_is_there():
     pair = both(SMALL)
-    not_offered = ("ext", "interface", "raises_error", "codegen", "adjoint", "tests", "_")
+    not_offered = ("ext", "interface", "raises_error", "codegen", "tests", "_")
     for mine, peer in ((ours, theirs), pair, (solver.settings for solver in pair), (r.info for r in solve_both(pair))):
         assert [name for name in dir(peer) if not (name.startswith(not_offered) or hasattr(mine, name))] == []
     assert ours.__version__.startswith("1.")
 
 
 def test_the_tests_that_ship_with_osqp():
-    """Left out: those that time threads, or need PyTorch, code generation or derivatives."""
+    """Left out: those that time threads, or need PyTorch or code generation."""
     about_admm = {
         "test_update_max_iter",  # expects 80 iterations to be too few
         "test_update_check_termination",
@@ -168,8 +168,8 @@ def test_the_tests_that_ship_with_osqp():
         "test_primal_infeasible_problem",
     }
     shipped = Path(theirs.__file__).parent / "tests"
-    files = [p for p in shipped.glob("*_test.py") if not p.name.startswith(("multithread", "nn", "codegen", "deriv"))]
+    files = [p for p in shipped.glob("*_test.py") if not p.name.startswith(("multithread", "nn", "codegen"))]
     command = [sys.executable, "-m", "pytest", "-p", "tests.interfaces.as_osqp", "-p", "no:cacheprovider", "-rfp"]
     report = subprocess.run([*command, *files], cwd=Path(__file__).parents[2], capture_output=True, text=True).stdout
     assert set(re.findall(r"^FAILED \S*::(\w+)", report, re.MULTILINE)) == about_admm
-    assert len(re.findall("^PASSED", report, re.MULTILINE)) >= 25
+    assert len(re.findall("^PASSED", report, re.MULTILINE)) >= 34
