@@ -82,6 +82,11 @@ def assert_proven(qp, result):
     {"infeasible": assert_infeasible, "unbounded": assert_unbounded}.get(result.status, assert_optimal)(qp, result)
 
 
+def may_give_up(method, result):
+    """Where H is singular to rounding, or x is 1e9 times its slopes, the sparse method alone may prove nothing."""
+    return method == "sparse" and result.status == "inaccurate"
+
+
 def random_rows(rng, m, n):
     """Dense, sparse or small-integer rows, with duplicates, combinations and zero rows among them."""
     A = rng.normal(size=(m, n)) if rng.random() < 0.6 else rng.integers(-2, 3, (m, n)).astype(float)

@@ -23,18 +23,17 @@ cdef bint is_far(Point point, Check check, Units units, double distance, double 
     return distance > FAR * reach
 
 
-cdef bint is_inflated(Point point, Check check, Units units, double distance, const double* forces) noexcept nogil:
-    """Whether the multipliers cancel each other so much that rounding in the forces spoils the gap."""
+cdef bint is_large_gap(double gap, Point point, Check check, Units units, double distance) noexcept nogil:
+    """Whether it is more than the objective's own terms excuse, as when multipliers cancel each other."""
     cdef int j
-    cdef double x, own, force = 0, work = 0, terms = fabs(check.objective), share = FLOOR_SHARE * check.tol + INFLATED_GAP
-    if check.gap <= share * terms + NEGLIGIBLE:
+    cdef double x, own, force = 0, terms = fabs(check.objective), share = FLOOR_SHARE * check.tol + INFLATED_GAP
+    if gap <= share * terms + NEGLIGIBLE:
         return False
     for j in range(point.problem.n):
         x = fabs(point.value[j])
         own = fabs(point.problem.g[j]) + point.problem.diagonal[j] * x
         force, terms = max(force, own * units.scale[j]), terms + own * x
-        work += forces[j] * x
     for j in range(point.problem.width, point.problem.size):
         if point.problem.is_soft(j):
             force = max(force, fabs(point.multiplier[j]) * units.reciprocal[j])
-    return min(check.gap, ROUNDING * work) > share * terms + INFLATED_GAP * force * distance
+    return gap > share * terms + ROUNDING * force * distance

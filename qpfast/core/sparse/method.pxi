@@ -95,7 +95,9 @@ cdef class ActiveSet:
             return PROCEED
         if error <= tolerated and (self.round.is_precise or error <= ROUNDING * self.round.reach):
             passes = self._is_accepted() and (self.check.sharp or self._stalls == MOST_STALLS)
-        return OPTIMAL if passes and moved <= tolerated else self._help(passes)
+        if passes and moved <= tolerated:
+            return self._seek_hidden_slope() if self.check.cancelling else OPTIMAL
+        return self._help(passes)
 
     cdef bint _is_accepted(self) noexcept nogil:
         self.publish()
@@ -107,10 +109,25 @@ cdef class ActiveSet:
         if self.pivoting.finds_wrong(self.round.start, 0):
             return self._change()
         if self._is_accepted():
-            return OPTIMAL
+            return self._seek_hidden_slope() if self.check.cancelling else OPTIMAL
         if self.check.passed or self.round.rounding == 0:
             return DOUBTFUL if self.check.passed else CHECK_FAILED
         return self._sharpen()
+
+    cdef Outcome _seek_hidden_slope(self) noexcept nogil:
+        """Far along a flat direction the rounding of H x may exceed g, and hide a slope or a wrong sign."""
+        if not self.round.is_precise:
+            return self._sharpen()
+        self._take_damped_step()
+        cdef Outcome outcome = self._follow_witness(False, True)
+        if outcome != CHECK_FAILED and outcome != OPTIMAL:
+            return outcome
+        self.round.end_unrounded(self.check.force)
+        return self._change() if self.pivoting.finds_wrong(self.round.end, STEP_NOISE * self.round.moved) else OPTIMAL
+
+    cdef void _take_damped_step(self) noexcept nogil:
+        copy(self.round.step, self.round.residual, self.round.size)
+        self.system.factor.solve(self.round.step)
 
     cdef inline Outcome _sharpen(self) noexcept nogil:
         self.round.sharpen()
@@ -119,7 +136,6 @@ cdef class ActiveSet:
     cdef Outcome _help(self, bint passes) noexcept nogil:
         """The residual has stopped falling. Try one remedy after another."""
         cdef Outcome outcome
-        cdef double* step = self.round.step
         if not self.round.is_precise:
             return self._sharpen()
         if self.system.factor.updates and self._stalls == 0:
@@ -127,11 +143,10 @@ cdef class ActiveSet:
         outcome = self.system.refactor()
         if outcome != PROCEED:
             return outcome
-        copy(step, self.round.residual, self.round.size)
-        self.system.factor.solve(step)
+        self._take_damped_step()
         self._stalls += 1
-        outcome = self._follow_witness(True, passes) if self.witness.extract(step, True) else CHECK_FAILED
-        if outcome == CHECK_FAILED and self.witness.extract(step, False):
+        outcome = self._follow_witness(True, passes)
+        if outcome == CHECK_FAILED:
             outcome = self._follow_witness(False, passes)
         if outcome != CHECK_FAILED:
             return outcome
@@ -154,12 +169,14 @@ cdef class ActiveSet:
 
     cdef Outcome _follow_witness(self, bint in_y, bint passes) noexcept nogil:
         """Return CHECK_FAILED if it leads nowhere."""
+        if not self.witness.extract(self.round.step, in_y):
+            return CHECK_FAILED
         cdef Position start = self.round.start
         cdef const double* direction = self.witness.direction
         cdef double length, slope = (-1 if in_y else 1) * kernel.dot(direction, self.round.residual, self.round.size)
         if not slope > NULL_SLOPE * self.round.error * self.system.size_of(direction):
             return CHECK_FAILED
-        if passes and slope <= ROUNDING * self.witness.work_of(start.terms):
+        if passes and slope <= ROUNDING * self.witness.work_of(start.terms) and (in_y or self.witness.is_level()):
             return OPTIMAL
         cdef int stop = self.witness.find_stop(start.unknowns, start.force)
         cdef Proof proof = self.witness.judge_conflict() if in_y else NO_PROOF
@@ -171,6 +188,8 @@ cdef class ActiveSet:
             return CYCLING
         self.pivoting.budget, self._rounds = self.pivoting.budget - 2, 1
         if in_y and self.witness.absorb_conflict(self.round.residual, start.terms, stop < 0):
+            if passes:
+                return OPTIMAL
             length = 0
         elif not in_y and self.witness.best_length(slope) < self.witness.length:
             length = self.witness.best_length(slope)

@@ -211,14 +211,16 @@ cdef class SparsePath(Path):
 
     cdef Outcome _doubt(self) noexcept nogil:
         """Return whether a point that has passed stands, or PROCEED if a smaller one is being sought."""
-        cdef double distance = self._active.round.distance()
+        cdef double distance = self._active.round.distance(), gap = self.check.gap
         if is_far(self.point, self.check, self.system.units, distance, self._accepted_distance):
             if not self._has_gone_back:
                 return self._go_back()
             if self._stage == HOT:
                 return DOUBTFUL
             self._accepted_distance = distance
-        if is_inflated(self.point, self.check, self.system.units, distance, self._active.round.start.terms):
+        if self._has_deflated:  # what rounding does not explain comes from sides that have given way within tol
+            gap = min(gap, ROUNDING * self._active.round.work())
+        if is_large_gap(gap, self.point, self.check, self.system.units, distance):
             return DOUBTFUL if self._has_deflated else self._deflate()
         return OPTIMAL
 

@@ -131,6 +131,15 @@ cdef class Round:
         self.form_forces(self.end)
         return isfinite(self.moved) and self._is_exact()
 
+    cdef void end_unrounded(self, const double* terms) noexcept nogil:
+        """End the step with the forces that it would leave if x had more digits, and with these terms for them."""
+        self.system.multiply(self.end.force, NULL, self.step, NULL, False)
+        kernel.add_scaled(self.end.force, self.end.force, 1, self.start.force, self.size)
+        kernel.add_scaled(self.end.unknowns, self.start.unknowns, 1, self.step, self.size)
+        copy(self.end.terms, self.start.terms, self.size)
+        copy(self.end.terms, terms, self.width)
+        self.moved = self.system.size_of(self.step)
+
     cdef void _find_step(self) noexcept nogil:
         cdef int j
         copy(self.step, self.residual, self.size)
@@ -169,3 +178,11 @@ cdef class Round:
 
     cdef inline double distance(self) noexcept nogil:
         return kernel.largest_product(self.start.unknowns, self.system.units.reciprocal, self.width)
+
+    cdef double work(self) noexcept nogil:
+        """Return that of the forces' terms on x."""
+        cdef int j
+        cdef double total = 0
+        for j in range(self.width):
+            total += fabs(self.start.unknowns[j]) * self.start.terms[j]
+        return total

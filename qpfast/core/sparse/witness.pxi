@@ -99,6 +99,17 @@ cdef class Witness:
             work += fabs(self.direction[j]) * terms[j]
         return work
 
+    cdef bint is_level(self) noexcept nogil:
+        """Whether the forces other than H x do no work on it, at the point that has just been checked."""
+        cdef int j
+        cdef double slope = 0, terms = 0
+        if not self.check.cancelling:
+            return True
+        for j in range(self.system.width):
+            slope += self.direction[j] * (self.check.hessian_term[j] - self.check.residual[j])
+            terms += fabs(self.direction[j]) * self.check.force[j]
+        return slope <= DIRECTION_NOISE * terms
+
     cdef Proof judge_conflict(self) noexcept nogil:
         copy(self.certificate.farkas, self.direction, self.system.size)
         return self.certificate.judge_farkas()
