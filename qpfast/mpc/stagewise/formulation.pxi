@@ -214,12 +214,6 @@ cdef class Formulation:
             tightest = min(tightest, sign * limit.at(k)[i])
         return sign * tightest
 
-    def changed(self, changes):
-        """Return a copy with some options replaced."""
-        cdef Formulation other = Formulation(self.options | {"max_memory": self.max_memory})
-        other.apply(dict(changes))
-        return other
-
     def value(self, str name):
         """Return an option as `options` does, but a single value without a leading axis."""
         cdef Option option = self._options.by_name.get(name)
