@@ -14,7 +14,7 @@ from qpfast.mpc.simulation import Simulation, simulate
 from qpfast.nonlinear.controller import NonlinearMPC
 from qpfast.nonlinear.sqp import sqp
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "MPC",
     "NoSolutionError",
