@@ -52,7 +52,7 @@ def peers() -> Tables:
     if public := plants.public_plants():
         small = [plant for plant in public if plant.options["horizon"] * sum(plant.options["B"].shape) <= 1000]
         rows = _race_all(small, entered, "public plants", 0.3)
-        # Dense elimination of thousands of states, and the slowest peers, would take minutes on the others.
+        # The slowest peers would take minutes on the others.
         quick = lanes.installed([OURS, "qpfast Solver", "OSQP uncondensed", "DAQP", "PIQP uncondensed"])
         large = _race_all(
             [plant for plant in public if all(plant is not other for other in small)], quick, "large", 0.5

@@ -82,4 +82,3 @@ NULL_SLOPE = 1e-3
 DIRECTION_NOISE = 1e-13
 # A certificate from an LP is tried as it is, and then without the entries below each of these shares.
 NOISE_LEVELS = (0, 1e-22, 1e-14)
-
