@@ -30,6 +30,10 @@ def test_a_delayed_plant_rides_its_limit_in_any_units(seed):
     assert runs[0] == pytest.approx(runs[1], abs=1e-5)
 
 
+def test_rounding_in_a_prediction_moves_no_input_that_barely_affects_it():
+    assert qpfast.MPC(1, 1e-10, 1, Q=0, y_max=0.2).step(0.2 + 1e-14) == [0]
+
+
 def test_idle_input_limits_are_not_reached():
     mpc = qpfast.MPC(0.9, [[1, 1]], 5, R=0, u_min=-1, u_max=1)
     mpc.step(50)

@@ -7,7 +7,8 @@ CHECK_MARGIN = 0.98
 # The part of its leeway by which a method may leave a conflicting row violated.
 TOLERATED_SHARE = 0.9
 # Of a grace that the owner of the sides has given, the part that is pure rounding and not worth an iteration.
-GRACE_ROUNDING = 1e-5
+# A prediction's terms are often ten times its limit.
+GRACE_ROUNDING = 1e-4
 # Absolute. A row this short may be a rounded zero (C B of a plant with delay). It may miss its side by a share of
 # its grace, since meeting it exactly would drag x anywhere.
 ZERO_ROW = 1e-13
