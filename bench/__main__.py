@@ -17,7 +17,7 @@ from bench.report import table
 USUAL = [closed_loops.peers, closed_loops.drop_in, closed_loops.restarts, closed_loops.simd, closed_loops.scaling]
 USUAL += [whole_ticks.changing, whole_ticks.latency, closed_loops.endurance]
 USUAL += [large.sequences, large.public, large.horizons]
-USUAL += [one_off.cold, one_off.batch, one_off.nonlinear, nonlinear_ticks.nonlinear_ticks]
+USUAL += [one_off.cold, one_off.batch, one_off.sensitivities, one_off.nonlinear, nonlinear_ticks.nonlinear_ticks]
 SECTIONS = {section.__name__: section for section in (*USUAL, large.storage, embedded)}
 
 

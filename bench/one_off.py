@@ -1,5 +1,6 @@
-"""The benchmarks on problems that are solved once: large cold starts, batches and nonlinear programs."""
+"""The benchmarks on problems that are solved once: cold starts, batches, sensitivities and nonlinear programs."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -77,6 +78,25 @@ def batch() -> Tables:
             {"plant": plant.name, "problems": len(order), "one thread s": one, "two s": two, "ratio": one / two}
         )
     return {"batch": rows}
+
+
+def _sensitivity_times(n: int) -> dict[str, Any]:
+    qp, rate = _dense_problem(n), np.random.default_rng(0).normal(size=n)
+    solver = qpfast.Solver(**qp | {"H": qp["H"] + 0.1 * np.eye(n)})
+    calls: dict[str, Callable[[], Any]] = {
+        "cold solve": partial(qpfast.solve, **solver.problem),
+        "hot solve": partial(solver.solve, g=qp["g"]),
+        "with a derivative": lambda: (solver.solve(g=qp["g"]), solver.derivative(g=rate)),
+        "another derivative": partial(solver.derivative, g=rate),
+    }
+    row = {f"{name} us": 1e6 * min(timed(call)[0] for _ in range(5)) for name, call in calls.items()}
+    seconds, path = timed(partial(solver.path, g=qp["g"] + 3 * rate))
+    return {"variables": n} | row | {"breakpoint us": 1e6 * seconds / len(path.t)}
+
+
+def sensitivities() -> Tables:
+    """Derivatives and paths beside the solves of a dense definite problem."""
+    return {"sensitivities": [_sensitivity_times(n) for n in with_progress((20, 100, 300), "sensitivities")]}
 
 
 def nonlinear() -> Tables:
