@@ -22,7 +22,7 @@ demo: $(VENV)/built $(VENV)/has-demo
 	$(BIN)/python -m bench.demo
 
 test: $(VENV)/built $(VENV)/has-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
 
 test-embedded: $(VENV)/built $(VENV)/has-test
 	@$(BIN)/python -c "from bench.embedded.programs import *; has_tools() or exit(ADVICE)"
