@@ -10,6 +10,8 @@ from qpfast.core.proof.compiled cimport (
 from qpfast.core.errors import QPFastError
 from qpfast.core.input import footprint
 
+cdef double DENSE_SET_UP_SECONDS = 1e-9     # per n² (n + m). It cannot be interrupted, so it must fit a time limit
+
 
 @cython.final
 cdef class TwinPath(Path):
@@ -21,6 +23,8 @@ cdef class TwinPath(Path):
     cdef bint applies(self) noexcept nogil:
         if self.problem.sparse is None:
             return self.problem.soft_count > self.problem.most_dense_soft_rows()
+        if DENSE_SET_UP_SECONDS * self.problem.n * self.problem.n * self.problem.size > self.monitor.time_limit:
+            return False
         with gil:
             return footprint.fits_densely(
                 self.problem.n + 2 * self.problem.soft_count, self.problem.m, self.monitor.spare_memory()
