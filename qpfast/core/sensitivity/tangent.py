@@ -2,7 +2,6 @@
 
 A constraint's value and its multiplier lie on a broken line. Within a piece the change is linear, and takes one
 substitution through the solver's factors. At a corner it is that of a small step, and may take a QP.
-Reference: Bonnans and Shapiro, Perturbation analysis of optimization problems (2000), section 5.2.
 """
 
 from collections.abc import Callable
