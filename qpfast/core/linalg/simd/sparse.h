@@ -70,40 +70,57 @@ static void compressed_precise(double *high, double *low, double *magnitude, con
     }
 }
 
+/* Both go through a block four columns at a time. A last panel with fewer repeats its last column. */
+enum { PANEL = 4 };
+
+INLINE int take_panel(const double **column, const double *block, int first, int count, int length) {
+    int end = first + PANEL < count ? first + PANEL : count;
+    for (int c = 0; c < PANEL; c++) column[c] = block + (ptrdiff_t)(first + c < end ? first + c : end - 1) * length;
+    return end;
+}
+
 static void block_forward(double *x, const int *rows, int height, const double *block, const double *reciprocal,
                           int count, int length, double *work) {
     double *own = x + rows[0];
-    for (int c = 0; c < count; c++) {
-        double sum = own[c];
-        for (int k = 0; k < c; k++) sum -= block[(ptrdiff_t)k * length + c] * own[k];
-        own[c] = sum * reciprocal[c];
+    for (int i = count / LANES * LANES; i < length; i += LANES) vstore(work + i, vzero());
+    for (int i = 0; i < count; i++) work[i] = own[i];
+    for (int first = 0; first < count; first += PANEL) {
+        const double *column[PANEL];
+        double solved[PANEL] = {0};
+        int end = take_panel(column, block, first, count, length);
+        for (int c = 0; c < PANEL; c++)
+            if (first + c < end) {
+                double sum = work[first + c];
+                for (int k = 0; k < c; k++) sum -= column[k][first + c] * solved[k];
+                own[first + c] = solved[c] = sum * reciprocal[first + c];
+            }
+        for (int i = end / LANES * LANES; i < height; i += LANES) {
+            vec sum = vmul(vset(solved[0]), vload(column[0] + i));
+            for (int c = 1; c < PANEL; c++) sum = vfma(vset(solved[c]), vload(column[c] + i), sum);
+            vstore(work + i, vsub(vload(work + i), sum));
+        }
     }
-    for (int i = count / LANES * LANES; i < height; i += LANES) {
-        vec even = vzero(), odd = vzero();
-        const double *entries = block + i;
-        int c = 0;
-        for (; c + 1 < count; c += 2, entries += 2 * (ptrdiff_t)length)
-            even = vfma(vset(own[c]), vload(entries), even), odd = vfma(vset(own[c + 1]), vload(entries + length), odd);
-        if (c < count) even = vfma(vset(own[c]), vload(entries), even);
-        vstore(work + i, vadd(even, odd));
-    }
-    for (int i = count; i < height; i++) x[rows[i]] -= work[i];
+    for (int i = count; i < height; i++) x[rows[i]] += work[i];
 }
 
 static void block_backward(double *x, const int *rows, int height, const double *block, const double *reciprocal,
                            int count, int length, double *work) {
-    int first = count / LANES * LANES;
     double *own = x + rows[0];
-    for (int i = first; i < count; i++) work[i] = 0;
+    for (int i = 0; i < length; i += LANES) vstore(work + i, vzero());
     for (int i = count; i < height; i++) work[i] = x[rows[i]];
-    for (int i = height; i < length; i++) work[i] = 0;
-    for (int c = count - 1; c >= 0; c--) {
-        const double *entries = block + (ptrdiff_t)c * length;
-        vec sums = vzero();
-        if (reciprocal[c] == 0) continue;
-        for (int i = first; i < height; i += LANES) sums = vfma(vload(entries + i), vload(work + i), sums);
-        double sum = vsum(sums);
-        for (int k = count - 1; k > c; k--) sum += entries[k] * own[k];
-        own[c] -= reciprocal[c] * sum;
+    for (int first = (count - 1) / PANEL * PANEL; first >= 0; first -= PANEL) {
+        const double *column[PANEL];
+        vec parts[PANEL] = {vzero(), vzero(), vzero(), vzero()};
+        double sums[PANEL];
+        int end = take_panel(column, block, first, count, length);
+        for (int i = (height - 1) / LANES * LANES; i >= end / LANES * LANES; i -= LANES) /* the newest come last */
+            for (int c = 0; c < PANEL; c++) parts[c] = vfma(vload(column[c] + i), vload(work + i), parts[c]);
+        vsum4(sums, NULL, 1, parts[0], parts[1], parts[2], parts[3]);
+        for (int c = PANEL - 1; c >= 0; c--)
+            if (first + c < end) {
+                double solved = own[first + c] - reciprocal[first + c] * sums[c];
+                for (int k = 0; k < c; k++) sums[k] += column[k][first + c] * solved;
+                own[first + c] = work[first + c] = solved;
+            }
     }
 }
