@@ -21,11 +21,11 @@ def riccati_order(
 ) -> tuple[Indices, list[int]]:
     """Go back from the last step: its limits, its inputs, and each state with the transition that leads to it.
 
-    Each such pair is a substitution, so the transition needs no damping, however long the horizon. List those too.
+    Each such pair is a substitution, so its transition needs no damping, however long the horizon. List the pairs too.
     """
     inputs, steps = len(move_steps) * nu, np.arange(1, horizon + 1).repeat(nx)
     pairs = np.arange(len(steps))[:, None] + [inputs, width + len(row_steps)]
     nodes = np.r_[width + np.arange(len(row_steps)), np.arange(inputs), pairs.ravel()]
     nodes = nodes[np.argsort(-np.r_[row_steps, move_steps.repeat(nu), steps.repeat(2)], kind="stable")]
     padding = np.r_[inputs + len(steps) : width, width + len(row_steps) + len(steps) : size]
-    return np.r_[padding, nodes].astype(np.intc), pairs[:, 1].tolist()
+    return np.r_[padding, nodes].astype(np.intc), pairs.ravel().tolist()

@@ -27,6 +27,7 @@ cdef double MOST_DAMPING = sparse_thresholds.MOST_DAMPING
 cdef double DAMPING_RISE = sparse_thresholds.DAMPING_RISE
 cdef double DAMPING_FALL = sparse_thresholds.DAMPING_FALL
 cdef double FIRM_DAMPING = sparse_thresholds.FIRM_DAMPING
+cdef double HOT_DAMPING_SHARE = sparse_thresholds.HOT_DAMPING_SHARE
 cdef double INTERIOR_DAMPING_START = sparse_thresholds.INTERIOR_DAMPING_START
 cdef double INTERIOR_DAMPING_END = sparse_thresholds.INTERIOR_DAMPING_END
 cdef double INTERIOR_DAMPING_SHARE = sparse_thresholds.INTERIOR_DAMPING_SHARE

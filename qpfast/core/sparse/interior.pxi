@@ -145,7 +145,7 @@ cdef class InteriorPoint:
         cdef Outcome outcome
         self.system.take_sides(True)
         if self.system.level != self._level:
-            self.system.damp(self._level)
+            self.system.damp(self._level, False)
         if self.steps == 0:
             self._weigh_for_start()
         else:

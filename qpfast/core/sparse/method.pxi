@@ -161,7 +161,7 @@ cdef class ActiveSet:
 
     cdef Outcome _damp(self, double level) noexcept nogil:
         cdef int j
-        self.system.damp(level)
+        self.system.damp(level, False)
         for j in range(self.round.size):
             self.working.set_state(j, self.working.state[j])
         self._stalls = 0

@@ -129,8 +129,8 @@ cdef class SparsePath(Path):
             return
         if not self._has_units:
             self._choose_units()
-        if self.system.level != self._level or not self.point.is_held():
-            self.system.damp(self._level)
+        if self.system.level != self._level or not (self.system.is_hot and self.point.is_held()):
+            self.system.damp(self._level, True)
         self._start_hot()
 
     cdef void _start_hot(self) noexcept nogil:
@@ -172,7 +172,7 @@ cdef class SparsePath(Path):
         budget = 0.5 * self._interior.steps * self._step_cost()
         if self._interior.is_finished:
             budget = 200 + (0.2 if self._attempt == 0 else 1) * self.problem.size
-        self.system.damp(ATTEMPTS[self._attempt].level)
+        self.system.damp(ATTEMPTS[self._attempt].level, False)
         self._active.start(self._interior.guess, self._interior.guess, self._interior.states, budget, self._is_first)
         self._stage = CROSSOVER
         return PROCEED

@@ -22,7 +22,8 @@ cdef class System:
     cdef double* diagonal       # per node, for the methods to set: what the factor adds, infinite if it is off
     cdef double* damping        # its least value
     cdef double level           # of the damping, in the units
-    cdef char* is_firm          # per node: the order gives it a pivot of its own, so it needs next to no damping
+    cdef bint is_hot            # the damping is that of a hot start
+    cdef char* is_firm          # per node: the order pairs it with another as a substitution, so it needs less
     cdef const double* lower    # the sides, moved within what the check allows
     cdef const double* upper
 
@@ -68,15 +69,19 @@ cdef class System:
     cdef inline bint is_equality(self, int j) noexcept nogil:
         return self.lower[j] >= self.upper[j]
 
-    cdef void damp(self, double level) noexcept nogil:
+    cdef void damp(self, double level, bint is_hot) noexcept nogil:
         cdef int j
         cdef const int* begin = self.problem.sparse.hessian.begin
         cdef const int* end = self.problem.sparse.hessian.end
         cdef double full
-        self.level = level
+        self.level, self.is_hot = level, is_hot
         for j in range(self.size):
             full = self.units.reciprocal[j] * self.units.reciprocal[j]
-            self.damping[j] = FIRM_DAMPING * full if self.is_firm[j] else level * full
+            self.damping[j] = level * full
+            if self.is_firm[j] and j >= self.width:
+                self.damping[j] = FIRM_DAMPING * full
+            elif self.is_firm[j] and is_hot:
+                self.damping[j] *= HOT_DAMPING_SHARE
             if j < self.width and end[j] - begin[j] == 1 and self.problem.diagonal[j] > level * full:
                 self.damping[j] = FIRM_DAMPING * full
 

@@ -23,6 +23,8 @@ DAMPING_RISE = 30.0
 DAMPING_FALL = 1e-3
 # That of a node which has a pivot of its own. It only keeps a dependent one from dividing by zero.
 FIRM_DAMPING = 1e-30
+# The variable that is paired with such a row may have no curvature. A hot start risks this share, to save a round.
+HOT_DAMPING_SHARE = 1e-5
 
 # The interior-point steps' damping falls from the first to the second, as this share of their error.
 INTERIOR_DAMPING_START = 1e-8
