@@ -28,4 +28,4 @@ def riccati_order(
     nodes = np.r_[width + np.arange(len(row_steps)), np.arange(inputs), pairs.ravel()]
     nodes = nodes[np.argsort(-np.r_[row_steps, move_steps.repeat(nu), steps.repeat(2)], kind="stable")]
     padding = np.r_[inputs + len(steps) : width, width + len(row_steps) + len(steps) : size]
-    return np.r_[padding, nodes].astype(np.intc), pairs.ravel().tolist()
+    return np.r_[padding, nodes].astype(np.intc), pairs.ravel().astype(int).tolist()
