@@ -1,4 +1,4 @@
-"""Sparse problems of the kinds that OSQP is benchmarked on, at any size, each with the vector that changes."""
+"""Sparse problems of the kinds that OSQP is benchmarked on, at any size."""
 
 from collections.abc import Callable
 from typing import Any
