@@ -24,12 +24,8 @@ def compiler_flags(source: Path) -> list[str]:
         return [*flags, "-O1", "-g", *SANITIZERS]
     if is_kernels:  # they are vectorized by hand, and the compiler's own attempts only add shuffles
         return [*flags, "-O3", "-g0", "-fno-tree-vectorize"]
-    # The entry points are mostly calls into Python, which take long to optimize and gain nothing from it.
-    return [
-        *flags,
-        "-O3" if source.parent.parent.name == "core" else "-O2" if source.stem == "compiled" else "-O1",
-        "-g0",
-    ]
+    # The entry points are mostly calls into Python, which take long to optimize and gain little from it.
+    return [*flags, "-O3" if source.parent.parent.name == "core" else "-O2", "-g0"]
 
 
 def extension(source: Path) -> Extension:

@@ -17,7 +17,7 @@ cdef class Engine:
     cdef Result last_optimal    # the next solve starts here if this one finds no solution
     cdef Outcome failure        # the latest of either path, or PROCEED
 
-    cdef Result _retired        # the optimal result before that one
+    cdef Result _spare          # the optimal result before that one, or a later one that was not optimal
     cdef long long _version     # of the matrices that the two counts below are about
     cdef int _failures     # in a row
     cdef int _rest         # solves left before the leading path is tried again
@@ -31,7 +31,7 @@ cdef class Engine:
     cdef Outcome run_leader(self) noexcept nogil
     cdef Outcome hand_over(self, Outcome outcome) noexcept
     cdef Result conclude(self, Outcome outcome)
-    cdef Result _blank_result(self)
+    cdef bint _has_spare_result(self) noexcept
     cdef bint _twin_applies(self) noexcept nogil
     cdef bint _has_backup(self) noexcept nogil
     cdef bint _is_paused_in(self, Path path) noexcept nogil

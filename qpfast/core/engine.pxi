@@ -1,7 +1,8 @@
 """Choose a path for each solve, hand over when it fails, and keep the right state for the next."""
 
 cimport cython
-from cpython.ref cimport Py_REFCNT
+from cpython.object cimport PyObject
+from cpython.ref cimport _Py_REFCNT as references
 from libc.math cimport INFINITY
 
 from qpfast.core.linalg.vectors cimport copy, set_zero
@@ -38,7 +39,7 @@ cdef class Engine:
             self.twin = TwinPath.__new__(TwinPath, self.point, self.certificate, monitor, method)
         self.failure = PROCEED
 
-    cdef int prepare(self, bint ahead) except -1:
+    cdef inline int prepare(self, bint ahead) except -1:
         """Do the leading path's set-up, if it is due."""
         if self._version != self.problem.matrix_version:
             if self.problem.soft_count:
@@ -87,7 +88,7 @@ cdef class Engine:
             outcome = self.run_leader()
         return outcome
 
-    cdef bint leader_is_next(self) noexcept nogil:
+    cdef inline bint leader_is_next(self) noexcept nogil:
         if self.method == PRIMAL_ONLY or self._rest or not self.leading.applies():
             return False
         if self._is_paused_in(self.primal) or self._is_paused_in(self.twin):
@@ -96,7 +97,7 @@ cdef class Engine:
             return self.point.support_count <= self.problem.n + self.problem.most_dense_soft_rows()
         return self.method != INTERIOR_FIRST or self.point.is_start
 
-    cdef Outcome run_leader(self) noexcept nogil:
+    cdef inline Outcome run_leader(self) noexcept nogil:
         cdef Outcome outcome = self.leading.run(self.last_optimal is None)
         if is_failure(outcome):
             self.failure = outcome
@@ -121,27 +122,25 @@ cdef class Engine:
 
     cdef Result conclude(self, Outcome outcome):
         """The second half, given what begin() returned. INACCURATE gives up without trying another path."""
-        cdef Result result
         outcome = self.hand_over(outcome)
         self.monitor.raise_pending()
         if is_failure(outcome):
             self.failure, outcome = outcome, INFEASIBLE if outcome == MARGINAL_CONFLICT else INACCURATE
-        result = self._blank_result()
+        if not self._has_spare_result():
+            self._spare = new_result(self.problem.n, self.problem.m, self.problem.soft_count > 0)
+        cdef Result result = self._spare
         self.report(outcome, result)
         if self.monitor.tracing():
             result.steps = make_trace(self.monitor.steps, self.problem.as_dict())
         self.remember(result)
         return result
 
-    cdef Result _blank_result(self):
-        """Use an old one again if nobody else holds it."""
-        cdef bint soft = self.problem.soft_count > 0
-        cdef Result result = self._retired
-        self._retired = None
-        if result is not None and Py_REFCNT(result) == 1 and (result.excess != NULL) == soft:
-            result.steps = None
-            return result
-        return new_result(self.problem.n, self.problem.m, soft)
+    cdef inline bint _has_spare_result(self) noexcept:
+        """An old one is used again if nobody else holds it."""
+        return (
+            self._spare is not None and references(<PyObject*>self._spare) == 1 and self._spare.steps is None
+            and (self._spare.excess != NULL) == (self.problem.soft_count > 0)
+        )
 
     cdef Outcome _run_backups(self, bint after_failure) noexcept:
         cdef Outcome outcome = NOT_APPLICABLE
@@ -165,7 +164,7 @@ cdef class Engine:
                 return True
         return False
 
-    cdef void report(self, Outcome outcome, Result result) noexcept nogil:
+    cdef inline void report(self, Outcome outcome, Result result) noexcept nogil:
         if outcome == INACCURATE or is_pause(outcome):
             self.point.make_finite()
             self.check.evaluate(self.point, False, Scrutiny(NULL, False))
@@ -175,10 +174,10 @@ cdef class Engine:
         elif outcome == UNBOUNDED:
             copy(result.point, self.certificate.ray, result.width)
 
-    cdef void remember(self, Result result) noexcept:
+    cdef inline void remember(self, Result result) noexcept:
         """Leave the point where the next solve should start."""
         if result.outcome == OPTIMAL:
-            self._retired, self.last_optimal = self.last_optimal, result
+            self._spare, self.last_optimal = self.last_optimal, result
         elif is_pause(result.outcome):
             pass
         elif self.last_optimal is None:

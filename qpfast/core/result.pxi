@@ -49,7 +49,7 @@ cdef class Result:
     def __dealloc__(self):
         PyMem_Free(self.point)
 
-    cdef void store(self, Outcome outcome, Point point, Check check, long long iterations) noexcept nogil:
+    cdef inline void store(self, Outcome outcome, Point point, Check check, long long iterations) noexcept nogil:
         self.outcome, self.count = outcome, iterations
         self.cost, self.primal, self.dual, self.gap = check.objective, check.primal, check.dual, check.gap
         copy(self.point, point.value, self.width)

@@ -1,3 +1,6 @@
+cimport cython
+
+from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
 from qpfast.core.proof.compiled cimport SparseMatrix
 
 include "result.pxd"
@@ -24,8 +27,20 @@ cdef class Solver:
     cdef int _set_limits(self, object max_iter, object time_limit) except -1
     cdef int _require_dual_applies(self) except -1
     cdef Engine idle_engine(self)
-    cdef int acquire(self) except -1
-    cdef void release(self) noexcept
+
+    @cython.final
+    cdef inline int acquire(self) except -1:
+        """Claim the solver and start the clock. release() must follow."""
+        if self.engine is None or self._busy:
+            self.idle_engine()
+        self.engine.monitor.start()
+        self._busy, self._float_mode = True, flush_denormals()
+        return 0
+
+    @cython.final
+    cdef inline void release(self) noexcept:
+        restore_denormals(self._float_mode)
+        self._busy = False
 
 
 cdef int apply_change(

@@ -4,7 +4,6 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 
 from qpfast.core.input.arrays cimport data_of, new_vector
-from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
 from qpfast.core.proof.compiled cimport (
     AUTO, DUAL_ONLY, NOT_APPLICABLE, OPTIMAL, Monitor, Problem, SparseMatrix, is_failure,
 )
@@ -143,16 +142,6 @@ cdef class Solver:
         if self._busy:
             raise QPFastError("this Solver is already in use by another thread or call; give each thread its own")
         return self.engine
-
-    cdef int acquire(self) except -1:
-        """Claim the solver and start the clock. release() must follow."""
-        self.idle_engine().monitor.start()
-        self._busy, self._float_mode = True, flush_denormals()
-        return 0
-
-    cdef void release(self) noexcept:
-        restore_denormals(self._float_mode)
-        self._busy = False
 
     def solve(
         self, *, g=None, lbA=None, ubA=None, lb=None, ub=None, H=None, A=None, soft_linear=None, soft_quadratic=None

@@ -129,8 +129,10 @@ def price(kernel, data):
     panels = np.arange(0, data.length // 8 - 1, 2, dtype=np.intc)
     priced = np.isin(np.arange(data.length) // 8 - 1, [-1, *panels])
     expected = excess * weight * priced
-    best = kernel(score, value, lower, upper, weight, 0.1, 8, panels, len(panels))
-    assert best == (expected.argmax() if expected.max() > 0.1 else -1)
+    found = np.zeros(1, [("largest", float), ("any_bound", np.intc), ("padding", np.intc)])
+    best = kernel(found, score, value, lower, upper, weight, 8, panels, len(panels))
+    assert best == (expected.argmax() if expected.any() else -1)
+    assert found["largest"] == excess[priced].max() and found["any_bound"] == excess[:8].any()
     assert_array_equal(score[priced], expected[priced])
 
 

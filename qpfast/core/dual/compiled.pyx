@@ -12,6 +12,7 @@ cnp.import_array()
 cdef double DEFINITE_PIVOT = dual_thresholds.DEFINITE_PIVOT
 cdef double DEPENDENT_PIVOT = dual_thresholds.DEPENDENT_PIVOT
 cdef double PRICE_FLOOR = dual_thresholds.PRICE_FLOOR
+cdef double UNCANCELLED = dual_thresholds.UNCANCELLED
 cdef double RAY_NOISE = dual_thresholds.RAY_NOISE
 cdef double RAY_DOUBT = dual_thresholds.RAY_DOUBT
 cdef double SUSPECT_PIVOT = linalg_thresholds.SUSPECT_PIVOT
@@ -22,6 +23,7 @@ cdef double TOLERATED_SHARE = proof_thresholds.TOLERATED_SHARE
 
 include "inverse.pxi"
 include "preparation.pxi"
+include "free_minimizer.pxi"
 include "gram.pxi"
 include "pricing.pxi"
 include "working_set.pxi"

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport sqrt
 
 from qpfast.core.linalg.compiled cimport BLOCK, Arena, Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, delete_at, set_zero
+from qpfast.core.linalg.vectors cimport copy, delete_at, find, set_zero
 from qpfast.core.proof.compiled cimport Problem
 
 
@@ -19,42 +19,57 @@ cdef class Gram:
     cdef double* forward        # U^-T times the members' errors, carried through each update
     cdef double* dependence     # after a refused append: the combination of members that equals the normal
     cdef int hard_count         # members without softness; no more than the variables can be independent
+    cdef int row_count, bound_count
 
     cdef double* _softness      # per constraint
     cdef double* _column
-    cdef int* _rows             # scratch: the members that are rows, and their places
-    cdef int* _places
+    cdef int* _rows             # the members that are rows
+    cdef int* _row_places       # where those stand among the members
+    cdef int* _bound_places
     cdef double* _row_values
 
     def __cinit__(self, Inverse inverse not None, int capacity, Arena arena not None):
         cdef int length = padded(capacity + 1)
         self.problem, self.inverse = inverse.problem, inverse
         self.factor = Triangle.__new__(Triangle, arena, capacity)
-        self.members, self._rows, self._places = arena.ints(length), arena.ints(length), arena.ints(length)
+        self.members, self._rows = arena.ints(length), arena.ints(length)
+        self._row_places, self._bound_places = arena.ints(length), arena.ints(length)
         self.forward, self.dependence = arena.doubles(length), arena.doubles(length)
         self._column, self._row_values = arena.doubles(length), arena.doubles(length)
         self.norm, self._softness = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
 
     cdef void clear(self) noexcept nogil:
         self.factor.clear()
-        self.hard_count = 0
+        self.hard_count = self.row_count = self.bound_count = 0
+
+    cdef inline void _list(self, int position) noexcept nogil:
+        cdef int row = self.members[position] - self.problem.width
+        if row < 0:
+            self._bound_places[self.bound_count] = position
+            self.bound_count += 1
+        else:
+            self._rows[self.row_count], self._row_places[self.row_count] = row, position
+            self.row_count += 1
 
     cdef void normals_times(self, double* out, const double* x) noexcept nogil:
         """out = C x. Bounds only pick an entry."""
-        cdef int i, j, rows = 0, width = self.problem.width
-        cdef int* index = self._rows
-        cdef int* places = self._places
-        for i in range(self.factor.size):
-            j = self.members[i]
-            if j < width:
-                out[i] = x[j]
-            else:
-                index[rows], places[rows] = j - width, i
-                rows += 1
-        if rows:
-            kernel.dots(self._row_values, self.problem.A, self.problem.stride, index, x, rows, width)
-        for i in range(rows):
-            out[places[i]] = self._row_values[i]
+        cdef int i
+        cdef double* values = self._row_values if self.bound_count else out
+        if self.row_count:
+            kernel.dots(values, self.problem.A, self.problem.stride, self._rows, x, self.row_count, self.problem.width)
+        if self.bound_count:
+            for i in range(self.row_count):
+                out[self._row_places[i]] = values[i]
+            for i in range(self.bound_count):
+                out[self._bound_places[i]] = x[self.members[self._bound_places[i]]]
+
+    cdef inline void put_on_bounds(self, double* x, const signed char* state) noexcept nogil:
+        cdef int i, j
+        cdef const double* lower = self.problem.lower
+        cdef const double* upper = self.problem.upper
+        for i in range(self.bound_count):
+            j = self.members[self._bound_places[i]]
+            x[j] = (upper if state[j] > 0 else lower)[j]
 
     cdef bint append(self, int j, double softness, double error) noexcept nogil:
         """Add a constraint whose value is off its target by `error`. Refuse one that depends on the members."""
@@ -80,6 +95,7 @@ cdef class Gram:
         self.forward[k] = (error - kernel.dot(self._column, self.forward, padded(k))) / pivot
         self.members[k], self._softness[j] = j, softness
         self.hard_count += softness == 0
+        self._list(k)
         self.factor.append(self._column, pivot)
         return True
 
@@ -87,6 +103,8 @@ cdef class Gram:
         """Factor the first `count` of `members`, all hard, at once. Stay empty unless they are clearly independent."""
         cdef int i
         self.factor.size = count
+        for i in range(count):
+            self._list(i)
         for i in range(count):
             self.normals_times(self.factor.row(i), self.inverse.column(self.members[i]))
             set_zero(self.factor.row(i), i // BLOCK * BLOCK)
@@ -110,6 +128,10 @@ cdef class Gram:
         cdef int i
         cdef double carried = self.forward[position], entry
         self.hard_count -= self._softness[self.members[position]] == 0
+        if self.members[position] >= self.problem.width:
+            delete_at(self._rows, find(self._row_places, position), self.row_count)
+        self.bound_count = close_gap(self._bound_places, self.bound_count, position)
+        self.row_count = close_gap(self._row_places, self.row_count, position)
         delete_at(self.members, position, self.factor.size)
         self.factor.remove(position)
         for i in range(position, self.factor.size):
@@ -117,3 +139,15 @@ cdef class Gram:
             self.forward[i] = self.factor.cosine[i] * carried + self.factor.sine[i] * entry
             carried = self.factor.cosine[i] * entry - self.factor.sine[i] * carried
         self.forward[self.factor.size] = 0
+
+
+cdef inline int close_gap(int* places, int count, int position) noexcept nogil:
+    """Renumber rising places after the removal of one, which need not be among them. Return how many are left."""
+    cdef int i = count
+    while i and places[i - 1] > position:
+        i -= 1
+        places[i] -= 1
+    if i == 0 or places[i - 1] != position:
+        return count
+    delete_at(places, i - 1, count)
+    return count - 1

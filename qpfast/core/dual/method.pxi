@@ -39,7 +39,6 @@ cdef class DualMethod:
     cdef double* _residual
     cdef double _length         # of the last step
     cdef int _unrecorded        # the trace shows an entering constraint once x has reached its side; else -1
-    cdef double _price_floor    # violations below this share of x's size are not priced
     cdef bint _has_tolerated    # a conflict, in this solve
     cdef long long _give_up_at  # iteration
 
@@ -59,20 +58,19 @@ cdef class DualMethod:
             self.inverse.require_weights()
             self.working.invalidate()
             self.point.hold(<void*>self)
-        outcome = self._load()
-        self._proof, self._price_floor, self._has_tolerated = NO_PROOF, PRICE_FLOOR, False
+        outcome = PROCEED if self.working.is_loaded() else self._load()
+        self._proof, self.pricer.floor_share, self._has_tolerated = NO_PROOF, PRICE_FLOOR, False
         self._give_up_at = self.monitor.iterations + self.most_iterations
         if outcome != PROCEED:
             return outcome
-        self.working.reconcile()
-        self.working.recompute_x()
+        self.working.follow_vectors()
         for attempt in range(2 * REFINEMENTS + 1):
             outcome = self._iterate()
             self.working.publish(attempt > 0)
             if outcome != OPTIMAL:
                 self.pricer.forget_rows()
                 return self._unless_marginal(outcome) if is_failure(outcome) else outcome
-            self.check.evaluate(self.point, True, Scrutiny(NULL, self._needs_no_grace()))
+            self.check.evaluate_priced(self.point, self.pricer.violations, Scrutiny(NULL, self._needs_no_grace()))
             if self.check.clipped:
                 self.pricer.forget_rows()
             if not isfinite(self.check.absolute_error()):
@@ -82,7 +80,7 @@ cdef class DualMethod:
             if self._accept(attempt, polish):
                 return DOUBTFUL if self._is_flat() else OPTIMAL
             if self.check.strained or self.check.unresolved or self.check.clipped or not self.check.feasible:
-                self._price_floor = 0
+                self.pricer.floor_share = 0
             if attempt == REFINEMENTS:
                 self.working.invalidate()
                 outcome = self._load()
@@ -139,7 +137,8 @@ cdef class DualMethod:
         cdef bint futile
         cdef Outcome outcome = PROCEED
         self._unrecorded = -1
-        self.working.measure()
+        if self.factor.size:
+            self.working.measure()
         while outcome == PROCEED:
             if self.monitor.iterations > self._give_up_at:
                 outcome = CYCLING
@@ -200,7 +199,6 @@ cdef class DualMethod:
         """Take the full step, to the minimizer on the working set."""
         cdef int i, j, width = self.problem.width, k = self.factor.size
         cdef const int* members = self.gram.members
-        cdef const signed char* state = self.point.state
         cdef double* x = self.point.value
         cdef double* multiplier = self.point.multiplier
         cdef double* pending = self.working.pending
@@ -213,26 +211,25 @@ cdef class DualMethod:
             self.working.move_free_variables(step)
         else:
             kernel.combine(x, x, self.inverse.columns, self.problem.stride, members, step, k, width)
-        for i in range(k):
-            j, self.gram.forward[i] = members[i], 0
-            if j < width:
-                x[j] = self.problem.side(j, state[j])
+        self.gram.put_on_bounds(x, self.point.state)
+        set_zero(self.gram.forward, k)
 
     cdef int _price(self) noexcept nogil:
         """Return the most violated constraint, or else a pinned row that is back inside its side, or -1."""
-        cdef const double* weight = self.inverse.weight
-        cdef double size = kernel.largest_product(self.point.value, weight, self.problem.width)
-        cdef double score, floor = self._price_floor * size + NEGLIGIBLE
-        cdef int i, j, best
+        cdef int best
         self.working.take_new_weights()
-        best = self.pricer.most_violated(floor)
+        best = self.pricer.most_violated()
         while best >= 0 and (
             self.point.violation(best) <= self.problem.negligible_violation(best, self.point.violated_side(best))
         ):
             self._tolerate(best)
-            best = self.pricer.next_violated(floor)
-        if best >= 0:
-            floor = self.pricer.score[best]
+            best = self.pricer.next_violated()
+        return self._price_pinned(best) if self.working.pinned_count else best
+
+    cdef int _price_pinned(self, int best) noexcept nogil:
+        cdef int i, j
+        cdef const double* weight = self.inverse.weight
+        cdef double score, floor = self.pricer.score[best] if best >= 0 else self.pricer.floor()
         for i in range(self.working.pinned_count):
             j = self.working.pinned[i]
             score = (self.problem.side(j, self.point.state[j]) - self.point.value[j]) * weight[j]
@@ -333,8 +330,8 @@ cdef class DualMethod:
 
     cdef Outcome _tolerate(self, int j) noexcept nogil:
         """Leave a violation that is only rounding, or within tol, to the check."""
-        self.working.set_state(j, INACTIVE)
-        self.pricer.weight[j], self._unrecorded = 0, -1
+        self.working.overlook(j)
+        self._unrecorded = -1
         return PROCEED
 
     cdef Outcome _leave(self, int position) noexcept nogil:

@@ -54,7 +54,10 @@ cdef class DualPath(Path):
             self._pivoting = BlockPivoting.__new__(
                 BlockPivoting, self._working.pricer, self.check, self.monitor, self._working.arena
             )
-        return self._preparation.prepare(ahead)
+        self._preparation.prepare(ahead)
+        if ahead and self._preparation.applies:
+            self._working.minimizer.build_ahead()
+        return 0
 
     cdef bint applies(self) noexcept nogil:
         return self._preparation.applies

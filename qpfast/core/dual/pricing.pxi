@@ -8,7 +8,7 @@ until none of them is violated. The pass over all rows that finds nothing also s
 cimport cython
 from libc.math cimport INFINITY
 
-from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel
+from qpfast.core.linalg.compiled cimport BLOCK, Arena, Violations, kernel
 from qpfast.core.linalg.vectors cimport copy, fill
 from qpfast.core.proof.compiled cimport Point, Problem
 
@@ -21,7 +21,10 @@ cdef class Pricer:
     cdef Point point
     cdef double* weight         # per constraint; zero keeps it from being chosen
     cdef double* score          # per constraint: weighted violation when last priced
+    cdef double floor_share     # scores below this share of x's size do not count
+    cdef Violations violations  # of all constraints, once none is left to choose
 
+    cdef const double* _metric  # the weights, with none set to zero
     cdef double* _seen          # x at the last pass over all rows
     cdef double* _drift         # per panel: a bound on the distance from `_seen` to where its values were formed
     cdef int* _uncertain
@@ -44,17 +47,23 @@ cdef class Pricer:
         """Call this when A has changed, or anything else has written the point's row values."""
         fill(self._drift, INFINITY, self.problem.panel_count)
 
-    cdef void start(self, const double* weight) noexcept nogil:
-        cdef int i
+    cdef void take_weights(self, const double* weight) noexcept nogil:
         copy(self.weight, weight, self.problem.size)
+        self._metric, self._watching = weight, self.problem.panel_entries() > WATCH_FROM_ENTRIES
+
+    cdef inline void watch_only(self, const int* constraints, int count) noexcept nogil:
+        cdef int i
         for i in range(self._watched_count):
             self._is_watched[self._watched[i]] = False
         self._watched_count = 0
-        self._watching = self.problem.panel_entries() > WATCH_FROM_ENTRIES
+        if self._watching:
+            for i in range(count):
+                if constraints[i] >= self.problem.width:
+                    self._watch(constraints[i])
 
-    cdef void watch(self, int j) noexcept nogil:
+    cdef void _watch(self, int j) noexcept nogil:
         cdef int panel = (j - self.problem.width) // BLOCK
-        if self._watching and not self._is_watched[panel]:
+        if not self._is_watched[panel]:
             self._is_watched[panel] = True
             self._watched[self._watched_count] = panel
             self._watched_count += 1
@@ -71,19 +80,22 @@ cdef class Pricer:
             )
             self._evaluate(self._uncertain, self._uncertain_count, 0)
 
-    cdef int most_violated(self, double floor) noexcept nogil:
+    cdef double floor(self) noexcept nogil:
+        return self.floor_share * kernel.largest_product(self.point.value, self._metric, self.problem.width) + NEGLIGIBLE
+
+    cdef int most_violated(self) noexcept nogil:
         """Return the constraint with the highest score above the floor. After -1, the rows are up to date."""
         cdef int best
         if self._watching and self._watched_count < self.problem.panel_count:
             self._uncertain_count = -1
             self._evaluate(self._watched, self._watched_count, INFINITY)
-            best = self._price(self._watched, self._watched_count, floor)
+            best = self._price(self._watched, self._watched_count)
             if best >= 0:
                 return best
         self.update_rows()
-        best = self._price(self._uncertain, self._uncertain_count, floor)
+        best = self._price(self._uncertain, self._uncertain_count)
         if best >= 0 and self._watching:
-            self._watch_violated(floor)
+            self._watch_violated(self.floor())
         return best
 
     cdef void _watch_violated(self, double floor) noexcept nogil:
@@ -92,13 +104,13 @@ cdef class Pricer:
             first = self.problem.width + self._uncertain[i] * BLOCK
             for j in range(first, first + BLOCK):
                 if self.score[j] > floor:
-                    self.watch(j)
+                    self._watch(j)
 
-    cdef int next_violated(self, double floor) noexcept nogil:
+    cdef int next_violated(self) noexcept nogil:
         """Price again after a change of weights alone."""
         if self._uncertain_count < 0:
-            return self.most_violated(floor)
-        return self._price(self._uncertain, self._uncertain_count, floor)
+            return self.most_violated()
+        return self._price(self._uncertain, self._uncertain_count)
 
     cdef void _evaluate(self, const int* panels, int count, double drift) noexcept nogil:
         cdef int i
@@ -108,8 +120,9 @@ cdef class Pricer:
         for i in range(count):
             self._drift[panels[i]] = drift
 
-    cdef int _price(self, const int* panels, int count, double floor) noexcept nogil:
-        return kernel.price(
-            self.score, self.point.value, self.problem.lower, self.problem.upper, self.weight, floor,
+    cdef inline int _price(self, const int* panels, int count) noexcept nogil:
+        cdef int best = kernel.price(
+            &self.violations, self.score, self.point.value, self.problem.lower, self.problem.upper, self.weight,
             self.problem.width, panels, count,
         )
+        return best if best >= 0 and self.score[best] > self.floor() else -1

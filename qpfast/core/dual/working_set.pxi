@@ -27,6 +27,7 @@ cdef class DualSet:
     cdef Gram gram
     cdef Triangle factor        # the gram's
     cdef Pricer pricer
+    cdef FreeMinimizer minimizer
 
     cdef double* floor          # per working constraint: the multiplier's range on its piece
     cdef double* ceiling
@@ -34,6 +35,8 @@ cdef class DualSet:
     cdef int* pinned
     cdef int pinned_count
     cdef long long _weights_taken
+    cdef long long _reconciled  # the version of the vectors that the pieces and weights fit, or -1
+    cdef bint _has_equalities   # or has had, since the factor was rebuilt
     cdef int _loaded            # how far a rebuild has come; the number of constraints once it is done
 
     cdef double* _gradient
@@ -53,6 +56,7 @@ cdef class DualSet:
         self._gradient, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
         self._origin = arena.doubles(problem.width)
         self._coefficients, self._index = arena.doubles(padded(capacity)), arena.ints(problem.width)
+        self.minimizer = FreeMinimizer.__new__(FreeMinimizer, inverse, arena)
         self.invalidate()
 
     cdef void invalidate(self) noexcept nogil:
@@ -62,6 +66,10 @@ cdef class DualSet:
         set_zero(self.pending, self.problem.size)
         self.pricer.forget_rows()
         self._loaded = self.pinned_count = 0
+        self._reconciled, self._has_equalities = -1, False
+
+    cdef inline bint is_loaded(self) noexcept nogil:
+        return self._loaded == self.problem.size
 
     cdef bint load_next(self, bint at_once) noexcept nogil:
         """Put one more of the point's working constraints into the factor. Return whether any may be left."""
@@ -73,8 +81,7 @@ cdef class DualSet:
             if at_once and self._load_at_once():
                 self._loaded = self.problem.size
                 return False
-        while j < self.problem.size and self.point.state[j] == INACTIVE:
-            j += 1
+        j = self.point.next_member(j)
         self._loaded = min(j + 1, self.problem.size)
         if j == self.problem.size:
             return False
@@ -86,12 +93,11 @@ cdef class DualSet:
         return True
 
     cdef bint _load_at_once(self) noexcept nogil:
-        cdef int j, count = 0, room = self.problem.n - self.inverse.eliminated_count
+        cdef int j = -1, count = 0, room = self.problem.n - self.inverse.eliminated_count
         if self.problem.soft_count or not AT_ONCE_FROM <= self.point.support_count:
             return False
-        for j in range(self.problem.size):
-            if self.point.state[j] != INACTIVE:
-                self.set_state(j, self._admissible_state(j))
+        while (j := self.point.next_member(j + 1)) < self.problem.size:
+            self.set_state(j, self._admissible_state(j))
             if self.point.state[j] != INACTIVE:
                 if count == room:
                     return False
@@ -99,14 +105,36 @@ cdef class DualSet:
                 count += 1
         return self.gram.load(count)
 
+    cdef inline void follow_vectors(self) noexcept nogil:
+        """Begin a solve: fit the working set and x to the present g and sides."""
+        if self._reconciled < self.problem.kinds_version:
+            self.reconcile()
+        self.list_support()
+        self.pricer.watch_only(self.point.support, self.point.support_count)
+        if self.pinned_count == 0 and self.minimizer.find(self.point.value, self.gram.bound_count):
+            self._add_forces()
+        else:
+            self.recompute_x()
+
+    cdef void _add_forces(self) noexcept nogil:
+        cdef int i, k = self.factor.size
+        cdef double* x = self.point.value
+        if k:
+            for i in range(k):
+                self._coefficients[i] = -self.point.multiplier[self.gram.members[i]]
+            kernel.combine(
+                x, x, self.inverse.columns, self.problem.stride, self.gram.members, self._coefficients, k,
+                self.problem.width,
+            )
+
     cdef void reconcile(self) noexcept nogil:
         """Fit the working set to new sides, which may have turned infinite, equal or unequal."""
         cdef int i, j
         cdef const double* lower = self.problem.lower
         cdef const double* upper = self.problem.upper
         cdef const signed char* state = self.point.state
-        self.pricer.start(self.inverse.weight)
-        self._weights_taken = self.inverse.weight_version
+        self.pricer.take_weights(self.inverse.weight)
+        self._weights_taken, self._reconciled = self.inverse.weight_version, self.problem.vector_version
         for i in range(self.inverse.eliminated_count):
             self.set_state(self.inverse.eliminated[i], INACTIVE)
             self.pricer.weight[self.inverse.eliminated[i]] = 0
@@ -115,8 +143,6 @@ cdef class DualSet:
             self.set_state(j, self._admissible_state(j))
             if self.point.state[j] == INACTIVE:
                 self.unpin(j)
-            else:
-                self.pricer.watch(j)
         for i in reversed(range(self.factor.size)):
             j = self.gram.members[i]
             # Most members are hard inequalities with a finite side, as they were, and then nothing changes.
@@ -128,10 +154,13 @@ cdef class DualSet:
                 self.set_state(j, self._admissible_state(j))
             if state[j] == INACTIVE:
                 self.gram.remove(i)
-            elif j >= self.problem.width:
-                self.pricer.watch(j)
 
-    cdef void take_new_weights(self) noexcept nogil:
+    cdef void overlook(self, int j) noexcept nogil:
+        """Keep a constraint out of the working set for the rest of this solve."""
+        self.set_state(j, INACTIVE)
+        self.pricer.weight[j], self._reconciled = 0, -1
+
+    cdef inline void take_new_weights(self) noexcept nogil:
         cdef int j
         if self._weights_taken == self.inverse.weight_version:
             return
@@ -154,7 +183,8 @@ cdef class DualSet:
         if state == INACTIVE:
             far = 0
         elif not self.problem.is_soft(j):
-            near = -INFINITY if self.problem.is_equality(j) else 0
+            if self.problem.is_equality(j):
+                near, self._has_equalities = -INFINITY, True
         elif fabs(state) == AT_SIDE:
             far = self.problem.linear[j]
         else:
@@ -230,17 +260,19 @@ cdef class DualSet:
     cdef void measure(self) noexcept nogil:
         """Take the members' errors afresh from x."""
         cdef int i, j
-        cdef bint any_soft = self.problem.soft_count
         cdef double* forward = self.gram.forward
-        if self.factor.size == 0:
-            return
+        cdef const int* members = self.gram.members
+        cdef const double* lower = self.problem.lower
+        cdef const double* upper = self.problem.upper
+        cdef const signed char* state = self.point.state
         self.gram.normals_times(forward, self.point.value)
-        for i in range(self.factor.size):
-            j = self.gram.members[i]
-            if any_soft:
-                forward[i] = self.error(j, forward[i])
-            else:
-                forward[i] -= self.problem.side(j, self.point.state[j])
+        if self.problem.soft_count:
+            for i in range(self.factor.size):
+                forward[i] = self.error(members[i], forward[i])
+        else:
+            for i in range(self.factor.size):
+                j = members[i]
+                forward[i] -= (upper if state[j] > 0 else lower)[j]
         self.factor.solve_transposed(forward)
 
     cdef void recompute_x(self) noexcept nogil:
@@ -299,29 +331,35 @@ cdef class DualSet:
             self.problem.add_row_normals(forces, forces, vector, members, k)
             self.balance_eliminated(vector, forces)
 
-    cdef void list_support(self) noexcept nogil:
+    cdef inline void list_support(self) noexcept nogil:
         cdef int i, k = self.factor.size
-        memcpy(self.point.support, self.gram.members, k * sizeof(int))
+        if k:
+            memcpy(self.point.support, self.gram.members, k * sizeof(int))
         for i in range(self.pinned_count):
             self.point.support[k + i] = self.pinned[i]
         self.point.support_count = k + self.pinned_count
 
-    cdef void publish(self, bint refine) noexcept nogil:
+    cdef inline void publish(self, bint refine) noexcept nogil:
         """Complete the point for the check: its support, the equalities' sides and the eliminated multipliers.
 
         Each of those carries the rounding of the whole gradient, unless `refine` asks for a second pass.
         """
+        self.list_support()
+        if self._has_equalities:
+            self._turn_equalities()
+        if self.inverse.eliminated_count:
+            self._publish_eliminated(refine)
+
+    cdef void _turn_equalities(self) noexcept nogil:
+        cdef int i, j
+        for i in range(self.factor.size):
+            j = self.gram.members[i]
+            if self.point.multiplier[j] * self.point.state[j] < 0:
+                self.point.state[j] = -self.point.state[j]
+
+    cdef void _publish_eliminated(self, bint refine) noexcept nogil:
         cdef int i, j
         cdef double* multiplier = self.point.multiplier
-        cdef signed char* state = self.point.state
-        cdef const int* members = self.gram.members
-        self.list_support()
-        for i in range(self.factor.size):
-            j = members[i]
-            if multiplier[j] * state[j] < 0:
-                state[j] = -state[j]
-        if self.inverse.eliminated_count == 0:
-            return
         for i in range(self.inverse.eliminated_count):
             multiplier[self.inverse.eliminated[i]] = 0
         self._balance_gradient()

@@ -15,6 +15,10 @@ cdef extern from "kernels.h" nogil:
         int* column
         double* values
 
+    ctypedef struct Violations:
+        double largest
+        bint any_bound
+
     ctypedef struct Stationarity:
         double residual, curvature, diagonal, linear
 
@@ -28,8 +32,8 @@ cdef extern from "kernels.h" nogil:
         void add_scaled(double* out, const double* a, double factor, const double* b, int length) noexcept nogil
         void rotate(double* a, double* b, double c, double s, int length) noexcept nogil
         double violation(const double* value, const double* lower, const double* upper, int length) noexcept nogil
-        int price(double* score, const double* value, const double* lower, const double* upper,
-                  const double* weight, double floor, int width, const int* panels, int count) noexcept nogil
+        int price(Violations* violations, double* score, const double* value, const double* lower,
+                  const double* upper, const double* weight, int width, const int* panels, int count) noexcept nogil
         int next_violated(const double* value, const double* lower, const double* upper, double share, double floor,
                           int first, int length) noexcept nogil
         void stationarity(Stationarity* sizes, double* residual, double* terms, const double* x, const double* Hx,

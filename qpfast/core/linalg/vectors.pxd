@@ -11,6 +11,13 @@ cdef inline void copy(double* target, const double* source, Py_ssize_t count) no
     memcpy(target, source, count * sizeof(double))
 
 
+cdef inline void copy_few(double* target, const double* source, int count) noexcept nogil:
+    """For so few that a call would cost more."""
+    cdef int i
+    for i in range(count):
+        target[i] = source[i]
+
+
 cdef inline void fill(double* x, double value, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):

@@ -1,7 +1,7 @@
 cimport cython
 from libc.math cimport fabs
 
-from qpfast.core.linalg.compiled cimport Allowance
+from qpfast.core.linalg.compiled cimport Allowance, Violations
 
 
 # What a method can tell the check.
@@ -54,10 +54,11 @@ cdef class Check:
     cdef void set_tol(self, double tol) noexcept nogil
     cdef int allow_soft_rows(self) except -1
     cdef bint evaluate(self, Point point, bint rows_current, Scrutiny scrutiny) noexcept nogil
+    cdef bint evaluate_priced(self, Point point, Violations violations, Scrutiny scrutiny) noexcept nogil
     cdef bint examine(self, Point point) noexcept nogil
-    cdef void _settle_values(self, Point point, bint rows_current) noexcept nogil
+    cdef void _settle_values(self, Point point) noexcept nogil
     cdef void _move_soft_sides(self, Point point) noexcept nogil
-    cdef bint _is_feasible(self, Point point) noexcept nogil
+    cdef bint _is_feasible(self, Point point, double floor) noexcept nogil
     cdef double _press_on_sides(self, Point point) noexcept nogil
     cdef bint _misses_by_rounding(self, Point point, int j, int sign, bint either_way) noexcept nogil
     cdef double _unit_of(self, int j) noexcept nogil

@@ -7,7 +7,7 @@ nothing. What it cannot settle is examined in twice the precision.
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from qpfast.core.linalg.compiled cimport Stationarity, kernel
+from qpfast.core.linalg.compiled cimport Stationarity, Violations, kernel
 from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
 
 
@@ -35,17 +35,29 @@ cdef class Check:
 
         `rows_current` says that each row's value is exact, or else that both it and the exact one are feasible.
         """
+        cdef Violations found
+        found.any_bound = kernel.violation(point.value, self.problem.lower, self.problem.upper, self.problem.width) > 0
+        if not (rows_current or found.any_bound):
+            self.problem.evaluate_rows(point.value)
+        found.largest = kernel.violation(point.value, self.problem.lower, self.problem.upper, self.problem.size)
+        return self.evaluate_priced(point, found, scrutiny)
+
+    cdef bint evaluate_priced(self, Point point, Violations violations, Scrutiny scrutiny) noexcept nogil:
+        """The same, for current rows whose violations have been found."""
         cdef int width = self.problem.width
-        cdef double energy
+        cdef double energy, floor = NEGLIGIBLE if scrutiny.exacting else self.problem.least_grace
         cdef Stationarity sizes
         self._scrutiny = scrutiny
         self.strained = self.blurred = self.examined = self.exact = self._resolution_known = False
         self._complementary, self.sharp, self.unresolved = True, True, False
-        self._settle_values(point, rows_current)
+        self._lower, self._upper, self._penalty = self.problem.lower, self.problem.upper, 0
+        self.primal, self.clipped = violations.largest, violations.any_bound
+        if self.clipped or self.problem.soft_count:
+            self._settle_values(point)
         self._plain_rounding = 0
         if scrutiny.exacting and scrutiny.unit == NULL:
             self._plain_rounding = self._allowance.rounding * kernel.largest(point.value, width)
-        self.feasible = self._is_feasible(point)
+        self.feasible = self.primal <= floor or self._is_feasible(point, floor)
 
         self.problem.hessian_product(self.hessian_term, point.value)
         self.problem.add_row_normals(self._low, NULL, point.multiplier, point.support, point.support_count)
@@ -78,22 +90,17 @@ cdef class Check:
             self.dual = kernel.largest(self.residual, self.problem.width)
         return self.passed
 
-    cdef void _settle_values(self, Point point, bint rows_current) noexcept nogil:
-        """Bring x within its bounds and the rows' values up to date, and find the largest violation."""
+    cdef void _settle_values(self, Point point) noexcept nogil:
+        """Bring x within its bounds and the soft sides out to their rows, and find the largest violation again."""
         cdef int j
         cdef double* x = point.value
-        self._lower, self._upper, self._penalty = self.problem.lower, self.problem.upper, 0
-        self.primal = kernel.violation(x, self._lower, self._upper, self.problem.size) if rows_current else INFINITY
-        self.clipped = self.primal != 0 and kernel.violation(x, self._lower, self._upper, self.problem.width) > 0
         if self.clipped:
             for j in range(self.problem.n):
                 x[j] = clamp(x[j], self._lower[j], self._upper[j])
-        if self.clipped or not rows_current:
             self.problem.evaluate_rows(x)
         if self.problem.soft_count:
             self._move_soft_sides(point)
-        if self.clipped or not rows_current or self.problem.soft_count:
-            self.primal = kernel.violation(x, self._lower, self._upper, self.problem.size)
+        self.primal = kernel.violation(x, self._lower, self._upper, self.problem.size)
 
     cdef void _move_soft_sides(self, Point point) noexcept nogil:
         """Give each soft row the slack that makes the explicit formulation stationary, if there is one."""
@@ -119,11 +126,8 @@ cdef class Check:
             self._moved_sides[j + size * (sign > 0)] += sign * excess
             self._penalty += excess * (linear + 0.5 * quadratic * excess)
 
-    cdef bint _is_feasible(self, Point point) noexcept nogil:
+    cdef bint _is_feasible(self, Point point, double floor) noexcept nogil:
         cdef int j = self.problem.width, size = self.problem.size
-        cdef double floor = NEGLIGIBLE if self._scrutiny.exacting else self.problem.least_grace
-        if self.primal <= floor:
-            return True
         while isfinite(self.primal):
             j = kernel.next_violated(point.value, self._lower, self._upper, self._allowance.tol, floor, j, size)
             if j == size:
@@ -133,19 +137,22 @@ cdef class Check:
             j += 1
         return False
 
-    cdef double _press_on_sides(self, Point point) noexcept nogil:
+    cdef inline double _press_on_sides(self, Point point) noexcept nogil:
         """Require each multiplier's constraint to be at its side. Return the sum of their products."""
         cdef int i, j
         cdef double force, side, total = 0, tol = self._allowance.tol
         cdef const double* lower = self._lower
         cdef const double* upper = self._upper
+        cdef const double* value = point.value
+        cdef const double* multiplier = point.multiplier
+        cdef const int* support = point.support
         for i in range(point.support_count):
-            j = point.support[i]
-            force = point.multiplier[j]
+            j = support[i]
+            force = multiplier[j]
             if force != 0:
                 side = (upper if force > 0 else lower)[j]
                 total += force * side
-                if not fabs(point.value[j] - side) <= tol * fabs(side) and self._complementary:
+                if not fabs(value[j] - side) <= tol * fabs(side) and self._complementary:
                     self._complementary = self._misses_by_rounding(point, j, 1 if force > 0 else -1, True)
         return total
 

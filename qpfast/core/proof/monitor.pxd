@@ -1,4 +1,7 @@
 cimport cython
+from libc.math cimport INFINITY
+
+from qpfast.core.linalg.platform cimport seconds
 
 # How a step or a whole solve ended. The first six are the statuses, in the order of status.Status.
 cdef enum Outcome:
@@ -50,13 +53,20 @@ cdef class Monitor:
     cdef list steps             # None unless tracing
     cdef double trace_memory    # bytes left for them
 
-    cdef void start(self) noexcept nogil
     cdef Outcome keep_going(self) noexcept nogil
     cdef Outcome _check_signals(self) noexcept with gil
     cdef void record(
         self, Phase phase, Action action, int constraint, int sign, double length, Point point
     ) noexcept with gil
-    cdef int raise_pending(self) except -1
+    cdef int _raise(self) except -1
+
+    cdef inline int raise_pending(self) except -1:
+        return 0 if self.exception is None else self._raise()
+
+    cdef inline void start(self) noexcept nogil:
+        self.iterations = self.work = 0
+        self.next_signal_check = 0
+        self.deadline = seconds() + self.time_limit if self.time_limit < INFINITY else INFINITY
 
     cdef inline double spare_memory(self) noexcept nogil:
         return self.max_memory - self.workspace

@@ -21,11 +21,6 @@ cdef class Monitor:
         self.max_iter, self.time_limit = LLONG_MAX, INFINITY
         self.clock_period = 1 + <long long>(WORK_PER_CLOCK_LOOK / work_per_iteration)
 
-    cdef void start(self) noexcept nogil:
-        self.iterations = self.work = 0
-        self.next_signal_check = 0
-        self.deadline = seconds() + self.time_limit if self.time_limit < INFINITY else INFINITY
-
     cdef Outcome keep_going(self) noexcept nogil:
         """Ask before each piece of work. The first is always allowed, so that a resumed solve gets on."""
         cdef double now
@@ -77,8 +72,6 @@ cdef class Monitor:
         except (MemoryError, QPFastError) as error:
             self.exception = error
 
-    cdef int raise_pending(self) except -1:
+    cdef int _raise(self) except -1:
         error, self.exception = self.exception, None
-        if error is not None:
-            raise error
-        return 0
+        raise error

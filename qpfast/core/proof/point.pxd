@@ -1,4 +1,6 @@
 cimport cython
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 # A constraint's state is one of these, negated on the lower side.
 cdef enum:
@@ -46,6 +48,19 @@ cdef class Point:
     cdef inline void extend_support(self, int j) noexcept nogil:
         self.support[self.support_count] = j
         self.support_count += 1
+
+    cdef inline int next_member(self, int j) noexcept nogil:
+        """Return the first constraint from j on that is not inactive, or else their number."""
+        cdef uint64_t eight
+        cdef int size = self.problem.size
+        while j < size and self.state[j] == INACTIVE:
+            j += 1
+            while j & 7 == 0 and j < size:
+                memcpy(&eight, self.state + j, 8)
+                if eight:
+                    break
+                j += 8
+        return j
 
     cdef inline double violation(self, int j) noexcept nogil:
         return max(self.problem.lower[j] - self.value[j], self.value[j] - self.problem.upper[j])

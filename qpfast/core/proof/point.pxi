@@ -32,11 +32,11 @@ cdef class Point:
         self.support_count = other.support_count
 
     cdef void list_support(self) noexcept nogil:
-        cdef int j
+        cdef int j = self.next_member(0)
         self.support_count = 0
-        for j in range(self.problem.size):
-            if self.state[j] != INACTIVE:
-                self.extend_support(j)
+        while j < self.problem.size:
+            self.extend_support(j)
+            j = self.next_member(j + 1)
 
     cdef void take_guess(self, const double* x, const double* states) noexcept nogil:
         """Take x, and the states of the n bounds followed by those of the m rows."""

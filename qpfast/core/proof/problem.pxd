@@ -13,6 +13,16 @@ cdef inline int plain_number(int j, int n) noexcept nogil:
     return j if j < n else j - padded(n) + n
 
 
+# base + the sum of factors[i] * row i
+cdef struct Combination:
+    const double* base
+    const double* rows
+    const double* factors
+    Py_ssize_t stride
+    int count, room             # the rows in use, and the most that there can be
+    long long base_version      # the rows change only with the problem's matrices
+
+
 # Constraints are numbered in one range: the bound on variable j is j, and row i is width + i.
 # Padding entries of that range are constraints with a zero normal and infinite sides.
 @cython.final
@@ -27,6 +37,7 @@ cdef class Problem:
     # Each rises with every change, so that whatever was derived from the data can tell that it is out of date.
     cdef long long matrix_version   # H, A and the penalties
     cdef long long vector_version   # g and the sides
+    cdef long long kinds_version    # of the vectors: since then the sides have only moved, if their owner says so
     cdef long long hessian_count    # H alone
 
     cdef SparseMatrix sparse    # None for a dense problem; otherwise it takes the place of the next five
@@ -39,6 +50,7 @@ cdef class Problem:
     cdef double* diagonal       # of H
     cdef double* row_norm       # per row, rounded up
     cdef double* g
+    cdef Combination g_parts    # how its owner has formed it, if there are any rows
     cdef double* lower          # per constraint
     cdef double* upper
 

@@ -1,6 +1,7 @@
 """The data of a QP, laid out for the kernels, and its products."""
 
 cimport cython
+from libc.limits cimport LLONG_MAX
 from libc.math cimport INFINITY, fabs, sqrt
 
 from qpfast.core.input.arrays cimport copy_rows, new_matrix, new_vector
@@ -22,7 +23,7 @@ cdef class Problem:
         self.lower, self.upper = arena.doubles(self.size), arena.doubles(self.size)
         fill(self.lower, -INFINITY, self.size)
         fill(self.upper, INFINITY, self.size)
-        self._weights = arena.doubles(height)
+        self._weights, self.kinds_version = arena.doubles(height), LLONG_MAX
         if sparse is None:
             self._allocate_dense()
         else:

@@ -28,6 +28,11 @@ typedef struct {
 } Compressed;
 
 typedef struct {
+    double largest; /* without weights; NaN if a value is not finite */
+    int any_bound;
+} Violations;
+
+typedef struct {
     double residual;  /* largest entry of Hx + g + A'y + z; NaN if one is not finite */
     double curvature; /* x'Hx */
     double diagonal;  /* the part of x'Hx that the diagonal of H gives */
@@ -51,10 +56,10 @@ typedef struct {
     void (*rotate)(double *a, double *b, double c, double s, int length);
     /* Largest distance of a value from its interval; NaN if a value is not finite. */
     double (*violation)(const double *value, const double *lower, const double *upper, int length);
-    /* Write to score the weighted violations of the first `width` constraints and of the listed panels after them.
-     * Return the index of the largest, or -1 if none exceeds floor. */
-    int (*price)(double *score, const double *value, const double *lower, const double *upper, const double *weight,
-                 double floor, int width, const int *panels, int count);
+    /* Write to score the weighted violations of the first `width` constraints, which are the bounds, and of the listed
+     * panels after them. Return the index of the largest, or -1 if all are zero. */
+    int (*price)(Violations *violations, double *score, const double *value, const double *lower, const double *upper,
+                 const double *weight, int width, const int *panels, int count);
     /* The first index from `first` on whose violation exceeds share * |value| + floor, or else length. */
     int (*next_violated)(const double *value, const double *lower, const double *upper, double share, double floor,
                          int first, int length);

@@ -24,7 +24,10 @@ typedef __m512d vec;
 #define vmax _mm512_max_pd
 #define vabs _mm512_abs_pd
 #define vsum _mm512_reduce_add_pd
-INLINE int vall_less_equal(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ) == 0xff; }
+typedef __mmask8 mask;
+#define ALL_LANES 0xff
+INLINE mask vand_at_most(mask m, vec a, vec b) { return _mm512_mask_cmp_pd_mask(m, a, b, _CMP_LE_OQ); }
+INLINE int is_full(mask m) { return m == ALL_LANES; }
 INLINE int vall_less(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ) == 0xff; }
 INLINE double vlargest(vec a) { return _mm512_reduce_max_pd(a); }
 INLINE vec vgather(const double *p) { return _mm512_set_pd(p[7], p[6], p[5], p[4], p[3], p[2], p[1], p[0]); }
@@ -51,7 +54,10 @@ INLINE double vsum(vec a) {
     __m128d half = _mm_add_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
     return _mm_cvtsd_f64(_mm_add_sd(half, _mm_unpackhi_pd(half, half)));
 }
-INLINE int vall_less_equal(vec a, vec b) { return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LE_OQ)) == 0xf; }
+typedef __m256d mask;
+#define ALL_LANES _mm256_castsi256_pd(_mm256_set1_epi64x(-1))
+INLINE mask vand_at_most(mask m, vec a, vec b) { return _mm256_and_pd(m, _mm256_cmp_pd(a, b, _CMP_LE_OQ)); }
+INLINE int is_full(mask m) { return _mm256_movemask_pd(m) == 0xf; }
 INLINE int vall_less(vec a, vec b) { return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ)) == 0xf; }
 INLINE double vlargest(vec a) {
     __m128d half = _mm_max_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
@@ -84,7 +90,10 @@ INLINE vec vfma(vec a, vec b, vec c) { return a * b + c; }
 INLINE vec vmax(vec a, vec b) { EACH_LANE LANE(a, i) = LANE(a, i) > LANE(b, i) ? LANE(a, i) : LANE(b, i); return a; }
 INLINE vec vabs(vec a) { EACH_LANE LANE(a, i) = fabs(LANE(a, i)); return a; }
 INLINE double vsum(vec a) { double s = LANE(a, 0); for (int i = 1; i < LANES; i++) s += LANE(a, i); return s; }
-INLINE int vall_less_equal(vec a, vec b) { int all = 1; EACH_LANE all &= LANE(a, i) <= LANE(b, i); return all; }
+typedef int mask;
+#define ALL_LANES 1
+INLINE mask vand_at_most(mask m, vec a, vec b) { EACH_LANE m &= LANE(a, i) <= LANE(b, i); return m; }
+INLINE int is_full(mask m) { return m; }
 INLINE int vall_less(vec a, vec b) { int all = 1; EACH_LANE all &= LANE(a, i) < LANE(b, i); return all; }
 INLINE double vlargest(vec a) { double s = LANE(a, 0); EACH_LANE s = LANE(a, i) > s ? LANE(a, i) : s; return s; }
 
@@ -152,5 +161,10 @@ INLINE vec vfused(vec a, vec b, vec c) { EACH_LANE LANE(a, i) = fma(LANE(a, i), 
 #endif
 
 #define vzero() vset(0.0)
+#define vall_less_equal(a, b) is_full(vand_at_most(ALL_LANES, a, b))
 #define PER_BLOCK (QP_BLOCK / LANES)
+/* A loop over a length, unrolled to whole blocks. `break` does not leave it. */
+#define EACH_VECTOR(i, length)                                        \
+    for (ptrdiff_t i##_block = 0; i##_block < (length); i##_block += QP_BLOCK) \
+        for (ptrdiff_t i##_lane = 0, i = i##_block; i##_lane < PER_BLOCK; i##_lane++, i += LANES)
 #define PADDED(count) (((count) + QP_BLOCK - 1) / QP_BLOCK * QP_BLOCK)

@@ -50,7 +50,7 @@ static void combine(double *out, const double *base, const double *matrix, ptrdi
 INLINE void four_dots(double *out, const double *base, double factor, const double *a, const double *b,
                       const double *c, const double *d, const double *x, int length) {
     vec sa = vzero(), sb = vzero(), sc = vzero(), sd = vzero();
-    for (ptrdiff_t i = 0; i < length; i += LANES) {
+    EACH_VECTOR(i, length) {
         vec part = vload(x + i);
         sa = vfma(part, vload(a + i), sa), sb = vfma(part, vload(b + i), sb);
         sc = vfma(part, vload(c + i), sc), sd = vfma(part, vload(d + i), sd);
@@ -174,15 +174,14 @@ static int uncertain_panels(int *listed, double *drift, double moved, const doub
                             const double *lower, const double *upper, int count) {
     int found = 0;
     for (int panel = 0; panel < count; panel++) {
-        int inside = 1;
+        mask inside = ALL_LANES;
         vec distance = vset(drift[panel] += moved);
         for (ptrdiff_t i = (ptrdiff_t)panel * QP_BLOCK, end = i + QP_BLOCK; i < end; i += LANES) {
-            vec known = vload(value + i), spread = vmul(distance, vload(norm + i));
-            inside &= vall_less_equal(vload(lower + i), vsub(known, spread)) &
-                      vall_less_equal(vadd(known, spread), vload(upper + i));
+            vec known = vload(value + i), beyond = vmax(vsub(vload(lower + i), known), vsub(known, vload(upper + i)));
+            inside = vand_at_most(inside, vfma(distance, vload(norm + i), beyond), vzero());
         }
         listed[found] = panel;
-        found += !inside;
+        found += !is_full(inside);
     }
     return found;
 }

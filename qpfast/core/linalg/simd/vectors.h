@@ -1,37 +1,37 @@
-/* Kernels on vectors. Adding zero times each entry to a result turns it into NaN if one is not finite. */
+/* Kernels on vectors. Adding each entry less itself, or times zero, to a result turns it into NaN if one is not finite. */
 
 static double dot(const double *a, const double *b, int length) {
     vec even = vzero(), odd = vzero();
-    int i = 0;
+    ptrdiff_t i = 0;
     for (; i + 2 * LANES <= length; i += 2 * LANES) {
         even = vfma(vload(a + i), vload(b + i), even);
         odd = vfma(vload(a + i + LANES), vload(b + i + LANES), odd);
     }
-    if (i < length) even = vfma(vload(a + i), vload(b + i), even);
+    if (LANES == QP_BLOCK && i < length) even = vfma(vload(a + i), vload(b + i), even);
     return vsum(vadd(even, odd));
 }
 
 static double largest(const double *a, int length) {
     vec best = vzero(), poison = vzero();
-    for (int i = 0; i < length; i += LANES) {
-        best = vmax(vabs(vload(a + i)), best);
-        poison = vfma(vload(a + i), vzero(), poison);
+    EACH_VECTOR(i, length) {
+        vec entries = vload(a + i);
+        best = vmax(vabs(entries), best), poison = vadd(poison, vsub(entries, entries));
     }
     return vlargest(best) + vsum(poison);
 }
 
 static double largest_product(const double *a, const double *b, int length) {
     vec best = vzero();
-    for (int i = 0; i < length; i += LANES) best = vmax(vabs(vmul(vload(a + i), vload(b + i))), best);
+    EACH_VECTOR(i, length) best = vmax(vabs(vmul(vload(a + i), vload(b + i))), best);
     return vlargest(best);
 }
 
 static void add_scaled(double *out, const double *a, double factor, const double *b, int length) {
-    for (int i = 0; i < length; i += LANES) vstore(out + i, vfma(vset(factor), vload(b + i), vload(a + i)));
+    EACH_VECTOR(i, length) vstore(out + i, vfma(vset(factor), vload(b + i), vload(a + i)));
 }
 
 static inline void rotate(double *a, double *b, double c, double s, int length) {
-    for (int i = 0; i < length; i += LANES) {
+    EACH_VECTOR(i, length) {
         vec first = vload(a + i), second = vload(b + i);
         vstore(a + i, vfma(vset(c), first, vmul(vset(s), second)));
         vstore(b + i, vfma(vset(c), second, vmul(vset(-s), first)));
@@ -67,16 +67,16 @@ static int next_violated(const double *value, const double *lower, const double 
 static void stationarity(Stationarity *sizes, double *residual, double *terms, const double *x, const double *Hx,
                          const double *diagonal, const double *g, const double *Ay, const double *z, int length) {
     vec largest_residual = vzero(), curvature = vzero(), on_diagonal = vzero(), linear = vzero(), poison = vzero();
-    for (int i = 0; i < length; i += LANES) {
-        vec own = vmul(vload(diagonal + i), vload(x + i));
-        vec sum = vadd(vadd(vadd(vload(Hx + i), vload(g + i)), vload(Ay + i)), vload(z + i));
+    EACH_VECTOR(i, length) {
+        vec point = vload(x + i), curved = vload(Hx + i), slope = vload(g + i), rows = vload(Ay + i);
+        vec bounds = vload(z + i), own = vmul(vload(diagonal + i), point);
+        vec sum = vadd(vadd(vadd(curved, slope), rows), bounds);
         vstore(residual + i, sum);
-        vstore(terms + i, vadd(vadd(vmax(vabs(own), vabs(vload(Hx + i))), vabs(vload(g + i))),
-                               vadd(vabs(vload(Ay + i)), vabs(vload(z + i)))));
+        vstore(terms + i, vadd(vadd(vmax(vabs(own), vabs(curved)), vabs(slope)), vadd(vabs(rows), vabs(bounds))));
         largest_residual = vmax(vabs(sum), largest_residual);
-        curvature = vfma(vload(x + i), vload(Hx + i), curvature);
-        on_diagonal = vfma(vload(x + i), own, on_diagonal);
-        linear = vfma(vload(x + i), vload(g + i), linear);
+        curvature = vfma(point, curved, curvature);
+        on_diagonal = vfma(point, own, on_diagonal);
+        linear = vfma(point, slope, linear);
         poison = vfma(sum, vzero(), poison);
     }
     double sums[4];
@@ -86,50 +86,56 @@ static void stationarity(Stationarity *sizes, double *residual, double *terms, c
 
 static int all_allowed(const Allowance *allowance, const double *residual, const double *terms,
                        const double *stiffness, int length) {
-    int allowed = 1;
-    for (int i = 0; i < length; i += LANES) {
+    mask allowed = ALL_LANES;
+    EACH_VECTOR(i, length) {
         vec size = vload(terms + i), stiff = vload(stiffness + i);
         vec beyond = vsub(vabs(vload(residual + i)), vfma(vset(allowance->rounding), size, vset(allowance->negligible)));
-        allowed &= vall_less_equal(beyond, vfma(vset(allowance->tol), size, vmul(vset(allowance->least), stiff))) &
-                   vall_less_equal(beyond, vmul(vset(allowance->most), stiff));
+        allowed = vand_at_most(allowed, beyond, vfma(vset(allowance->tol), size, vmul(vset(allowance->least), stiff)));
+        allowed = vand_at_most(allowed, beyond, vmul(vset(allowance->most), stiff));
     }
-    return allowed;
+    return is_full(allowed);
 }
 
 static double move_to(double *old, const double *x, int length) {
     vec squares = vzero();
-    for (int i = 0; i < length; i += LANES) {
-        vec change = vsub(vload(x + i), vload(old + i));
+    EACH_VECTOR(i, length) {
+        vec point = vload(x + i), change = vsub(point, vload(old + i));
         squares = vfma(change, change, squares);
-        vstore(old + i, vload(x + i));
+        vstore(old + i, point);
     }
     return sqrt(vsum(squares));
 }
 
-INLINE vec price_block(double *score, const double *value, const double *lower, const double *upper,
-                       const double *weight, ptrdiff_t first, vec best) {
+typedef struct {
+    vec best, worst, poison;
+} Pricing;
+
+INLINE void price_block(Pricing *found, double *score, const double *value, const double *lower, const double *upper,
+                        const double *weight, ptrdiff_t first) {
     for (ptrdiff_t i = first; i < first + QP_BLOCK; i += LANES) {
-        vec weighted = vmul(excess(value + i, lower + i, upper + i), vload(weight + i));
+        vec entries = vload(value + i), beyond = excess(value + i, lower + i, upper + i);
+        vec weighted = vmul(beyond, vload(weight + i));
         vstore(score + i, weighted);
-        best = vmax(weighted, best);
+        *found = (Pricing){vmax(weighted, found->best), vmax(beyond, found->worst), vfma(entries, vzero(), found->poison)};
     }
-    return best;
 }
 
-static int price(double *score, const double *value, const double *lower, const double *upper, const double *weight,
-                 double floor, int width, const int *panels, int count) {
-    vec best = vzero();
-    for (int i = 0; i < width; i += QP_BLOCK) best = price_block(score, value, lower, upper, weight, i, best);
+static int price(Violations *violations, double *score, const double *value, const double *lower, const double *upper,
+                 const double *weight, int width, const int *panels, int count) {
+    Pricing found = {vzero(), vzero(), vzero()};
+    for (ptrdiff_t i = 0; i < width; i += QP_BLOCK) price_block(&found, score, value, lower, upper, weight, i);
+    violations->any_bound = !vall_less_equal(found.worst, vzero());
     for (int p = 0; p < count; p++)
-        best = price_block(score, value, lower, upper, weight, width + (ptrdiff_t)panels[p] * QP_BLOCK, best);
-    if (vall_less_equal(best, vset(floor))) return -1;
-    double top = vlargest(best);
+        price_block(&found, score, value, lower, upper, weight, width + (ptrdiff_t)panels[p] * QP_BLOCK);
+    violations->largest = vlargest(found.worst) + vsum(found.poison);
+    if (vall_less_equal(found.best, vzero())) return -1;
+    double top = vlargest(found.best);
     for (int p = -width / QP_BLOCK; p < count; p++) {
         int first = width + (p < 0 ? p : panels[p]) * QP_BLOCK;
         for (int i = first; i < first + QP_BLOCK; i += LANES)
             if (!vall_less(vload(score + i), vset(top)))
                 for (int lane = i; lane < i + LANES; lane++)
-                    if (score[lane] == top) return top > floor ? lane : -1;
+                    if (score[lane] == top) return lane;
     }
     return -1;
 }
