@@ -47,6 +47,18 @@ cdef class Feedback:
     cdef inline const double* gain(self, int move) noexcept nogil:
         return self.gains + <Py_ssize_t>move * self.stages.nu * self.stages.nz
 
+    cdef void write_input(self, double* u, int move, const double* state, const double* decision) noexcept nogil:
+        cdef int i, j, nu = self.stages.nu, ns = self.stages.ns
+        cdef const double* gain
+        cdef double total
+        for i in range(nu):
+            gain, total = self.gain(move) + i * (ns + nu), 0
+            for j in range(ns):
+                total += gain[j] * state[j]
+            for j in range(nu):
+                total += gain[ns + j] * decision[j]
+            u[i] = total
+
     cdef void refresh(self) noexcept nogil:
         cdef int k, i, move, N = self.stages.horizon, ns = self.stages.ns, nu = self.stages.nu
         cdef double weight, at_block_end = 0

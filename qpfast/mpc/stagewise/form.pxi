@@ -1,5 +1,6 @@
 """The stages as one QP, with the solver that holds it: all that does not depend on its variables."""
 
+cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
 from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
@@ -41,7 +42,7 @@ cdef class Form:
     cdef double* _sides                 # per constraint, before the tick's offsets: all lower, then all upper ones
     cdef double* _reach                 # per row of a step
     cdef bint _has_zero_limit
-    cdef Result _followed               # the last step's, unless a rehearsal has moved on since
+    cdef long long _followed            # the version of the vectors of the last step that was solved
 
     # The data of the last tick is kept while the problem holds later data.
     cdef bint _has_ticked, _is_ahead
@@ -58,7 +59,7 @@ cdef class Form:
             if self._needs_row(i, earlier):
                 self.places[self.limit_rows], self.holds[i] = i, True
                 self.limit_rows += 1
-        self.version = self._limit_version = self._penalty_version = -1
+        self.version = self._limit_version = self._penalty_version = self._followed = -1
         self._place_version, self.largest = stages.place_version, INFINITE_SIDE
 
     cdef int _adopt(self, Solver solver) except -1:
@@ -205,19 +206,21 @@ cdef class Form:
                 least = min(least, tol * limit)
         self.problem.least_grace = least if least < INFINITY and self.limit_rows == self.problem.m else 0
 
+    @cython.final
     cdef inline void _write_sides(self) noexcept:
         cdef const double* vector = self.vector
         cdef int width = self.problem.width, size = self.problem.size
+        self.problem.vector_version += 1
         if self._bound_version != self._limit_version:
             copy(self.problem.lower, self._sides, width)
             copy(self.problem.upper, self._sides + size, width)
-            self._bound_version = self._limit_version
+            self._bound_version, self.problem.kinds_version = self._limit_version, self.problem.vector_version
         if size > width:
             kernel.add_scaled(self.problem.lower + width, self._sides + width, -1, vector + width, size - width)
             kernel.add_scaled(self.problem.upper + width, self._sides + size + width, -1, vector + width, size - width)
-        self.problem.vector_version += 1
 
-    cdef Result solve(self, double deadline, bint may_hand_over):
+    @cython.final
+    cdef inline Result solve(self, double deadline, bint may_hand_over):
         """Solve for the present signals, by a deadline on the clock of seconds(), or by the time limit for 0."""
         cdef Outcome outcome
         self.solver.acquire()
@@ -235,15 +238,16 @@ cdef class Form:
         finally:
             self.solver.release()
 
-    cdef Result solve_next(self, double deadline):
+    @cython.final
+    cdef inline Result solve_next(self, double deadline):
         """Solve the tick that follows the last solution by one step."""
-        cdef Result result, before = self.engine.last_optimal
-        cdef bint shifted = self.shifter.pays() and before is self._followed and before is not None
-        if shifted:
+        cdef bint shifts = self._followed == self.problem.vector_version and self.shifter.pays()
+        if shifts:
             self.shifter.shift()
-        result = self._followed = self.solve(deadline, self.is_plain)
-        if before is not None and result.outcome == OPTIMAL:
-            self.shifter.learn(before, result, shifted)
+        cdef Result result = self.solve(deadline, self.is_plain)
+        if result.outcome == OPTIMAL:
+            self._followed = self.problem.vector_version
+            self.shifter.learn(shifts or result.count)
         return result
 
     cdef Result hand_over(self):

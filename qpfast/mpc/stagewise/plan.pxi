@@ -4,7 +4,7 @@ cimport cython
 
 from qpfast.core.input.arrays cimport data_of, new_matrix
 from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.linalg.vectors cimport copy, copy_few, set_zero
 from qpfast.core.solver cimport Result
 
 from qpfast.core.errors import QPFastError
@@ -33,29 +33,21 @@ cdef class Plan:
         self._outputs, self._inputs = arena.doubles(N * stages.ny), arena.doubles(N * stages.nu)
 
     cdef inline void take(self, Result solution, Feedback feedback, Signals signals) noexcept:
-        cdef int i
         cdef const Signal* d = &signals.each[DISTURBANCE]
-        self._solution, self._feedback, self.exists, self.age = solution, feedback, True, 0
-        for i in range(self.stages.ns):
-            self._start[i] = signals.state[i]
+        self._solution, self.exists, self.age = solution, True, 0
+        if self._feedback is not feedback:
+            self._feedback = feedback
+        copy(self._start, signals.state, self.stages.ns)
         self._disturbance.steps = d.steps
         if d.steps:
             copy(self._disturbance.values, d.values, d.steps * d.count)
 
     cdef inline void write_input(self, double* u, int move, const double* state) noexcept:
-        cdef int i, j, nu = self.stages.nu, ns = self.stages.ns
-        cdef const double* decision = self._solution.point + move * nu
-        cdef const double* gain
-        cdef double total
-        for i in range(nu):
-            total = decision[i]
-            if self._feedback is not None:
-                gain, total = self._feedback.gain(move) + i * (ns + nu), 0
-                for j in range(ns):
-                    total += gain[j] * state[j]
-                for j in range(nu):
-                    total += gain[ns + j] * decision[j]
-            u[i] = total
+        cdef const double* decision = self._solution.point + move * self.stages.nu
+        if self._feedback is None:
+            copy_few(u, decision, self.stages.nu)
+        else:
+            self._feedback.write_input(u, move, state, decision)
 
     cdef void roll_out(self) noexcept:
         cdef Stages stages = self.stages

@@ -76,14 +76,23 @@ cdef class Regulator:
         if self._is_saturated and self._solve_firmly(deadline):
             return self._follow(self.result, self._forms.other)
         result = form.solve_next(deadline)
+        if result.outcome != OPTIMAL:
+            return self._recover(result, form)
+        self._keep(result, form)
+        return self._follow(result, form)
+
+    cdef inline void _keep(self, Result result, Form form) noexcept:
+        self.result = result
+        if self.last_form is not form or self.fallback_used is not None:
+            self.last_form, self.fallback_used = form, None
+
+    cdef object _recover(self, Result result, Form form):
         if result.outcome == INACCURATE and not form.is_plain:
             if self._solve_firmly(form.engine.monitor.deadline):
                 return self._follow(self.result, self._forms.other)
             result = form.hand_over()
-        self.result, self.last_form, self.fallback_used = result, form, None
-        if result.outcome == OPTIMAL:
-            return self._follow(result, form)
-        return self.recovery.recover(self, result)
+        self._keep(result, form)
+        return self._follow(result, form) if result.outcome == OPTIMAL else self.recovery.recover(self, result)
 
     cdef inline int _read(self, x, y_ref, u_ref, d, u_prev, u_price, y_price) except -1:
         self._signals.read_previous_input(u_prev, self._u_prev)
@@ -103,7 +112,8 @@ cdef class Regulator:
             return False
         result = plain.solve(deadline, True)
         if result.outcome == OPTIMAL and is_firm(plain.solver.problem, result):
-            self.result, self.last_form, self.fallback_used, self._is_saturated = result, plain, None, True
+            self._keep(result, plain)
+            self._is_saturated = True
         return self._is_saturated
 
     cdef inline object _follow(self, Result result, Form form):
@@ -119,8 +129,7 @@ cdef class Regulator:
         cdef const double* previous = self._signals.state
         cdef double* u = self._u_prev
         for i in range(nu):
-            u[i] = clamp(u[i], previous[i] + lower[rates + i], previous[i] + upper[rates + i])
-            u[i] = clamp(u[i], lower[i], upper[i])
+            u[i] = clamp(clamp(u[i], previous[i] + lower[rates + i], previous[i] + upper[rates + i]), lower[i], upper[i])
         self._signals.keep_past()
         self.knows_input = True
         if self.estimator is not None:
@@ -175,9 +184,7 @@ cdef class Regulator:
         return self.estimator.target.design(self.estimator.designer)
 
     cdef int _start_from(self, object u_prev) except -1:
-        given = self.formulation.first_input if u_prev is None else u_prev
-        given = read_finite_vector(given, "u_prev", self._stages.nu)
-        copy(self._u_prev, data_of(given), self._stages.nu)
+        read_into(self._u_prev, self.formulation.first_input if u_prev is None else u_prev, "u_prev", self._stages.nu)
         self.knows_input = u_prev is not None or not is_zero(self._u_prev, self._stages.nu)
         self._signals.has_past = False
         return 0
@@ -320,8 +327,7 @@ cdef class Regulator:
         self._start_from(u_prev)
         self._plan.restore(plan)
         if past is not None:
-            past = read_finite_vector(past, "past", self._stages.nx)
-            copy(self._signals.past, data_of(past), self._stages.nx)
+            read_into(self._signals.past, past, "past", self._stages.nx)
             self._signals.has_past = True
 
     def effects(self, state, y_ref, u_ref, d, u_price, y_price, last_state_price):

@@ -2,8 +2,8 @@
 
 cimport cython
 
+from qpfast.core.linalg.compiled cimport Arena
 from qpfast.core.proof.compiled cimport INACTIVE, Point, Problem
-from qpfast.core.solver cimport Result
 
 cdef int MEMBERS_PER_CHANGE = 4     # that can be factored for the cost of one iteration
 cdef int MEMBERS_PER_EXCHANGE = 64  # the same without curvature, where a change takes several
@@ -15,6 +15,12 @@ cdef class Shifter:
     cdef Point point
     cdef int _gain              # changes of the working set that a shift would have saved in the last tick
     cdef int* _later            # per constraint: that of the same quantity a step later, or itself
+    cdef int* _earlier          # the other one of which it is the later one, or -1
+
+    # The working set of the last tick that changed it.
+    cdef signed char* _states   # per constraint
+    cdef int* _members
+    cdef int _count
 
     cdef int set_up(self, Stages stages, Point point, int bounds, const int* places, int rows) except -1:
         """The first bounds are those of the inputs, and the first rows are the listed places."""
@@ -31,6 +37,16 @@ cdef class Shifter:
             if j and stages.step_of[places[j - width]] + 1 == stages.step_of[places[i]]:
                 self._later[j] = width + i
             latest[stages.row_of[places[i]]] = width + i
+        return self._link_back(point.problem.arena)
+
+    cdef int _link_back(self, Arena arena) except -1:
+        cdef int j, size = self.problem.size
+        self._earlier, self._members, self._states = arena.ints(size), arena.ints(size), <signed char*>arena.take(size)
+        for j in range(size):
+            self._earlier[j] = -1
+        for j in range(size):
+            if self._later[j] != j:
+                self._earlier[self._later[j]] = j
         return 0
 
     cdef inline bint pays(self) noexcept:
@@ -41,22 +57,45 @@ cdef class Shifter:
         return self._gain > (1 + self.point.support_count // members if self.point.is_held() else 0)
 
     cdef void shift(self) noexcept:
-        cdef int j
-        self.point.release()
-        for j in range(self.problem.size):
-            if self.point.state[j] != INACTIVE or self.point.state[self._later[j]] != INACTIVE:
-                self.point.state[j] = self.point.state[self._later[j]]
-                self.point.multiplier[j] = self.point.multiplier[self._later[j]]
-        self.point.list_support()
+        cdef Point point = self.point
+        cdef int earlier, j = point.next_member(0)
+        point.release()
+        point.support_count = 0
+        while j < self.problem.size:
+            earlier = self._earlier[j]
+            if earlier >= 0:
+                point.state[earlier], point.multiplier[earlier] = point.state[j], point.multiplier[j]
+                point.extend_support(earlier)
+            if self._later[j] == j:
+                point.extend_support(j)
+            else:
+                point.state[j], point.multiplier[j] = INACTIVE, 0
+            j = point.next_member(j + 1)
         if not self.problem.is_definite():  # the primal method starts from x too
             for j in range(self.problem.n):
-                self.point.value[j] = self.point.value[self._later[j]]
+                point.value[j] = point.value[self._later[j]]
 
-    cdef inline void learn(self, Result before, Result after, bint shifted) noexcept:
-        cdef int j, gain = 0
-        cdef const signed char* old = before.state
-        cdef const signed char* new = after.state
-        if shifted or after.count:
-            for j in range(after.width + after.m):
-                gain += (old[j] != new[j]) - (old[self._later[j]] != new[j])
-        self._gain = gain
+    cdef inline void learn(self, bint has_changed) noexcept:
+        """Take the point of a tick that has been solved."""
+        if has_changed:
+            self._compare()
+        else:
+            self._gain = 0
+
+    cdef void _compare(self) noexcept:
+        """The changes from a set are its size and the new one's, less twice what they share."""
+        cdef int i, j, gain = 0, count = self.point.support_count
+        cdef signed char* old = self._states
+        cdef const signed char* new = self.point.state
+        cdef const int* support = self.point.support
+        for i in range(count):
+            j = support[i]
+            gain += 2 * ((old[self._later[j]] == new[j]) - (old[j] == new[j]))
+        for i in range(self._count):
+            j = self._members[i]
+            gain += (self._earlier[j] < 0) - (self._later[j] == j)
+            old[j] = INACTIVE
+        for i in range(count):
+            j = self._members[i] = support[i]
+            old[j] = new[j]
+        self._gain, self._count = gain, count

@@ -6,7 +6,7 @@ from libc.string cimport memcmp
 
 from qpfast.core.input.arrays cimport data_of, is_clean_vector, plain_vector
 from qpfast.core.linalg.compiled cimport kernel, padded
-from qpfast.core.linalg.vectors cimport copy, fill
+from qpfast.core.linalg.vectors cimport copy, copy_few, fill
 from qpfast.core.solver cimport read_finite_vector
 
 from qpfast.core.input import conversion
@@ -32,6 +32,12 @@ cdef enum:
 
 cdef inline const double* signal_at(const Signal* signal, int k) noexcept nogil:
     return signal.values + min(k, signal.steps - 1) * signal.count
+
+
+cdef int read_into(double* target, object value, str name, int count) except -1:
+    vector = read_finite_vector(value, name, count)
+    copy(target, data_of(vector), count)
+    return 0
 
 
 @cython.final
@@ -67,25 +73,26 @@ cdef class Signals:
 
     cdef inline int read_previous_input(self, object u_prev, const double* last) except -1:
         """`last` stands in for an omitted one."""
-        cdef int i
         if u_prev is not None:
-            u_prev = read_finite_vector(u_prev, "u_prev", self.stages.nu)
-            last = data_of(u_prev)
-        for i in range(self.stages.nu):
-            self.state[i] = last[i]
+            return read_into(self.state, u_prev, "u_prev", self.stages.nu)
+        copy_few(self.state, last, self.stages.nu)
         return 0
 
     cdef inline int read_state(self, object x) except -1:
-        cdef int i, count = self.stages.line_starts[0]
-        cdef double* state = self.state + self.stages.nu
+        cdef int count = self.stages.nx
         if not (is_clean_vector(x, count) and kernel.all_finite(data_of(x), count)):
-            if count < self.stages.nx and as_real(x, "x").size == self.stages.nx:
-                count = self.stages.nx
-            x = read_finite_vector(x, "x", count)
-        for i in range(count):
-            state[i] = data_of(x)[i]
+            return self._read_other_state(x)
+        copy(self.state + self.stages.nu, data_of(x), count)
+        return 0
+
+    cdef int _read_other_state(self, object x) except -1:
+        """It may need converting, and may lack the past inputs."""
+        cdef int count = self.stages.line_starts[0]
+        if count < self.stages.nx and not is_clean_vector(x, count) and as_real(x, "x").size == self.stages.nx:
+            count = self.stages.nx
+        read_into(self.state + self.stages.nu, x, "x", count)
         if count < self.stages.nx:
-            self._recall_inputs(state)
+            self._recall_inputs(self.state + self.stages.nu)
         return 0
 
     cdef void _recall_inputs(self, double* x) noexcept:
@@ -120,6 +127,20 @@ cdef class Signals:
         )
 
     cdef inline int _take(self, int which, object value, str name) except -1:
+        return 0 if self._already_holds(&self.each[which], value) else self._take_new(which, value, name)
+
+    cdef inline bint _already_holds(self, const Signal* signal, object value) noexcept:
+        cdef int i
+        if value is None:
+            return signal.steps == 0 and self.stages.resting == NULL
+        if signal.steps != 1 or not is_clean_vector(value, signal.count):
+            return False
+        for i in range(signal.count):
+            if signal.values[i] != data_of(value)[i]:
+                return False
+        return True
+
+    cdef int _take_new(self, int which, object value, str name) except -1:
         cdef Signal* signal = &self.each[which]
         cdef int steps = 1
         cdef const double* values
@@ -133,8 +154,6 @@ cdef class Signals:
             value = self._convert(signal, value, name)
             steps = cnp.PyArray_SIZE(value) // signal.count
         values = data_of(value)
-        if steps == signal.steps and memcmp(signal.values, values, steps * signal.count * sizeof(double)) == 0:
-            return 0
         if not kernel.all_finite(values, steps * signal.count):
             conversion.require_finite(value, name)
         if 1 < steps < signal.longest:  # step 0 gets the row of step 1

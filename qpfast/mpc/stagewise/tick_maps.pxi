@@ -8,7 +8,7 @@ cimport cython
 
 from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport Problem
+from qpfast.core.proof.compiled cimport Combination, Problem
 
 
 # The effects of some parameters, one row each.
@@ -31,6 +31,7 @@ cdef class TickMaps:
     cdef double* vector         # g, then the offsets, laid out as the problem's constraints
     cdef int n, m, width, size
 
+    cdef Problem _problem
     cdef TickPass _tick_pass
     cdef Arena _arena
     cdef double _spare_memory
@@ -53,6 +54,8 @@ cdef class TickMaps:
         self._widest, self._spare_memory = min(condenser.strip, 2 * BLOCK), spare_memory
         self._lanes = arena.doubles(<Py_ssize_t>self.size * self._widest)
         self._maps[HELD] = Map(arena.doubles(<Py_ssize_t>stages.nw * self.size), stages.nw, self.size, 0)
+        self._problem = problem
+        problem.g_parts = Combination(self._slow_part, NULL, NULL, self.size, 0, stages.ns, 0)
         for i in range(SIGNALS):  # references reach only g
             self._maps[i] = Map(
                 NULL, signals.each[i].longest * signals.each[i].count, self.width if i else self.size, 0
@@ -62,7 +65,7 @@ cdef class TickMaps:
         cdef int i
         for i in range(MAPS):
             self._maps[i].built = 0
-        self._is_settled, self._slow_version = False, -1
+        self._is_settled, self._slow_version, self._problem.g_parts.count = False, -1, 0
 
     cdef inline void expect_change(self) noexcept:
         """The next tick is to build no rows."""
@@ -73,24 +76,33 @@ cdef class TickMaps:
         while self._maps[HELD].built < self._maps[HELD].count:
             self._pass(HELD, 0, self._widest)
         self._is_settled = True
+        self._offer_parts()
         return kernel.all_finite(self._maps[HELD].rows, <Py_ssize_t>self.stages.nw * self.size)
 
-    cdef int evaluate(self) except -1:
-        cdef int missing, skip
-        if self._slow_version != self.signals.version:
-            missing = self._missing_map()
-            if missing != MAPS:
-                if self._is_settled and self._has_room(missing):
-                    self._pass(missing, 0, BLOCK)
-                self._is_settled = True
-                return self._evaluate_without_maps()
-            self._form_slow_part()
-        skip = 0 if self._needs_previous_input else self.stages.nu
-        kernel.combine(
-            self.vector, self._slow_part, self._maps[HELD].rows + skip * self.size, self.size, NULL,
-            self.signals.state + skip, self.stages.ns - skip, self.size,
-        )
+    cdef inline int evaluate(self) except -1:
+        cdef const Combination* parts = &self._problem.g_parts
+        if self._slow_version != self.signals.version and not self._follow_signals():
+            return self._evaluate_without_maps()
+        kernel.combine(self.vector, parts.base, parts.rows, self.size, NULL, parts.factors, parts.count, self.size)
         return 0
+
+    cdef bint _follow_signals(self) except -1:
+        """Return whether all the maps that they need are there."""
+        cdef int missing = self._missing_map()
+        if missing == MAPS:
+            self._form_slow_part()
+            return True
+        if self._is_settled and self._has_room(missing):
+            self._pass(missing, 0, BLOCK)
+        self._is_settled, self._slow_version, self._problem.g_parts.count = True, -1, 0
+        return False
+
+    cdef void _offer_parts(self) noexcept:
+        """Leave out the previous input where it has no effect."""
+        cdef Combination* parts = &self._problem.g_parts
+        cdef int skip = 0 if self._needs_previous_input else self.stages.nu
+        parts.rows, parts.factors = self._maps[HELD].rows + skip * self.size, self.signals.state + skip
+        parts.count, parts.base_version = self.stages.ns - skip, parts.base_version + 1
 
     cdef int _evaluate_without_maps(self) noexcept:
         if self.condenser.sums_directly():
@@ -132,6 +144,7 @@ cdef class TickMaps:
                 )
         self._tick_pass.add_prices(self._slow_part)
         self._slow_version = self.signals.version
+        self._offer_parts()
 
     cdef void _pass(self, int which, int first_lane, int width) noexcept:
         """Lane 0 is the tick's if `first_lane` is 1. The others build the next rows of a map, or of none for MAPS."""
