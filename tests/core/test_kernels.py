@@ -155,6 +155,16 @@ def all_allowed(kernel, data):
 
 
 @case
+def press_on_sides(kernel, data):
+    (value, lower, upper, _), (force,) = data.sides(), data.vectors(1)
+    force[(abs(force) < 0.5) | np.isinf(upper)], force[0] = 0, -1
+    value = np.where(force == 0, value, np.where(force > 0, upper, lower))
+    assert kernel(force, 1.09 * value, lower, upper, 0.1, data.length) == pytest.approx(force @ value)
+    value[data.rng.choice(force.nonzero()[0])] *= 0.89
+    assert np.isnan(kernel(force, value, lower, upper, 0.1, data.length))
+
+
+@case
 def move_to(kernel, data):
     old, x = data.vectors(2)
     distance = np.linalg.norm(x - old)

@@ -8,16 +8,17 @@ complementarity problems (1994).
 
 cimport cython
 from libc.math cimport fabs, isfinite, sqrt
+from libc.string cimport memcpy
 
 from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, delete_at
+from qpfast.core.linalg.vectors cimport copy, delete_at, find
 from qpfast.core.proof.compiled cimport (
     AT_SIDE, CHECK_FAILED, CYCLING, FACTOR_SINGULAR, INACTIVE, NOT_APPLICABLE, OPTIMAL, PROCEED, Check, Monitor,
     Outcome, Point, Problem, Scrutiny,
 )
 
 cdef int PATIENCE = 3   # steps that may pass without fewer wrong bounds than ever before
-cdef int MEMBERS_PER_STEP = 12
+cdef int MEMBERS_PER_STEP = 12  # and one more for this many members, which the dual method would have to factor
 
 
 @cython.final
@@ -35,6 +36,9 @@ cdef class BlockPivoting:
     cdef double* _product       # H x
     cdef double* _work
     cdef int* _wrong            # variables that should change between free and fixed
+    cdef int* _fixed            # the others than the free ones
+    cdef int _fixed_count
+    cdef long long _followed    # the version of the vectors whose bounds they are on, or -1
 
     def __cinit__(self, Pricer pricer not None, Check check not None, Monitor monitor not None, Arena arena not None):
         problem = pricer.problem
@@ -42,34 +46,35 @@ cdef class BlockPivoting:
         self.factor = Triangle.__new__(Triangle, arena, problem.n)
         self._rows, self._gradient = FewRows.__new__(FewRows, self.point, arena), arena.doubles(problem.width)
         self.free, self._wrong = arena.ints(problem.width), arena.ints(problem.width)
+        self._fixed = arena.ints(problem.width)
         self._product, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
 
     cdef Outcome solve(self) noexcept nogil:
-        cdef int count, row, changes, fewest = self.problem.size, most_patience = PATIENCE, patience
-        cdef Outcome outcome
-        if not self.point.is_held():  # the dual method would first have to factor the whole working set
-            most_patience += self.point.support_count // MEMBERS_PER_STEP
-        outcome, patience = PROCEED if self.point.is_held_by(<void*>self) else self._load(), most_patience
-        if outcome == PROCEED and not self._follow_bounds():
+        cdef int count, dropped, row, fewest = self.problem.size, rows_added = 0
+        cdef int most_patience = PATIENCE + self.point.support_count // MEMBERS_PER_STEP, patience = most_patience
+        cdef Outcome outcome = PROCEED if self.point.is_held_by(<void*>self) else self._load()
+        if outcome == PROCEED and self._followed < self.problem.kinds_version and not self._follow_bounds():
             outcome = FACTOR_SINGULAR
         while outcome == PROCEED:
             if not self._minimize():
                 return FACTOR_SINGULAR
-            count = self._list_wrong()
-            changes = count + self._rows.drop_wrong()
-            if changes == 0:
-                self.pricer.update_rows()
-                self.check.evaluate(self.point, True, Scrutiny(NULL, False))
+            dropped = self._rows.drop_wrong()
+            count = 0 if dropped else self._list_wrong()  # a row that has left says nothing of the bounds
+            if count + dropped == 0:
+                self._list_support()
+                self.check.evaluate_priced(self.point, self.pricer.find_violations(), Scrutiny(NULL, False))
                 copy(self._product, self.check.hessian_term, self.problem.width)  # so rounding never builds up
                 if self.check.is_beyond_doubt():
                     return OPTIMAL
                 row = -1 if self.check.feasible else self._rows.most_violated(self.check.tol)
-                if row < 0 or not self._rows.add(row, self.point.violated_side(row)):
+                if row < 0 or rows_added == MOST_ROWS or not self._rows.add(row, self.point.violated_side(row)):
                     return CHECK_FAILED
-            patience = most_patience if changes < fewest else patience - 1
-            fewest = min(fewest, changes)
+                fewest, rows_added = self.problem.size, rows_added + 1
+            else:
+                patience = most_patience if count + dropped < fewest else patience - 1
+                fewest = min(fewest, count + dropped)
             outcome = self.monitor.begin_iteration() if patience else CYCLING
-            if outcome == PROCEED and not self._exchange(count):
+            if outcome == PROCEED and count and not self._exchange(count):
                 outcome = FACTOR_SINGULAR
         return outcome
 
@@ -88,16 +93,20 @@ cdef class BlockPivoting:
     cdef Outcome _load(self) noexcept nogil:
         cdef int j
         cdef Outcome outcome = PROCEED
-        self._rows.count = 0
-        for j in range(self.problem.width, self.problem.size):
-            if self.point.state[j] != INACTIVE and not self._rows.add(j, self.point.state[j]):
+        self._rows.count = self._fixed_count = 0
+        self._followed = -1
+        j = self.problem.width - 1
+        while (j := self.point.next_member(j + 1)) < self.problem.size:
+            if not self._rows.add(j, self.point.state[j]):
                 return NOT_APPLICABLE
         self.factor.clear()
         self.pricer.forget_rows()
         self.problem.hessian_product(self._product, self.point.value)
         for j in range(self.problem.n):
-            if outcome == PROCEED and self.point.state[j] == INACTIVE:
-                outcome = self.monitor.keep_going() if self._release(j) else FACTOR_SINGULAR
+            if self.point.state[j] != INACTIVE:
+                self._fix(j)
+            elif outcome == PROCEED:
+                outcome = self.monitor.keep_going() if self._append(j) else FACTOR_SINGULAR
         self.point.hold(<void*>self)
         return outcome
 
@@ -119,6 +128,7 @@ cdef class BlockPivoting:
             j = self._rows.members[i]
             if not isfinite(self.problem.side(j, state[j])):
                 self._rows.drop(i)
+        self._followed = self.problem.vector_version
         return True
 
     cdef void _move(self, int j, double value) noexcept nogil:
@@ -128,7 +138,16 @@ cdef class BlockPivoting:
         )
         self.point.value[j] = value
 
+    cdef inline void _fix(self, int j) noexcept nogil:
+        self._fixed[self._fixed_count] = j
+        self._fixed_count += 1
+
     cdef bint _release(self, int j) noexcept nogil:
+        self._fixed_count -= 1
+        self._fixed[find(self._fixed, j)] = self._fixed[self._fixed_count]
+        return self._append(j)
+
+    cdef bint _append(self, int j) noexcept nogil:
         cdef int i, size = self.factor.size
         cdef const double* row = self.problem.H + j * self.problem.stride
         cdef double squared_pivot
@@ -171,37 +190,39 @@ cdef class BlockPivoting:
 
     cdef int _list_wrong(self) noexcept nogil:
         """Set the multipliers. List the free variables past a bound, and the fixed ones that pull away from theirs."""
-        cdef int j, count = 0, fixed = 0
-        cdef double force
+        cdef int i, j, count = 0
         cdef const double* x = self.point.value
         cdef const double* g = self.problem.g
         cdef const double* product = self._product
         cdef double* multiplier = self.point.multiplier
-        cdef int* support = self.point.support
+        cdef const int* fixed = self._fixed
         cdef signed char* state = self.point.state
         if self._rows.count:
             self.problem.add_row_normals(self._gradient, g, multiplier, self._rows.members, self._rows.count)
             g = self._gradient
-        for j in range(self.problem.n):
-            if state[j] == INACTIVE:
-                if not self.problem.lower[j] <= x[j] <= self.problem.upper[j]:
-                    self._wrong[count] = j
-                    count += 1
-                continue
-            force, support[fixed] = -product[j] - g[j], j
-            fixed += 1
-            if force * state[j] < 0:
+        for j in range(self.problem.width):
+            multiplier[j] = -product[j] - g[j]
+        for i in range(self.factor.size):
+            j = self.free[i]
+            multiplier[j], self._wrong[count] = 0, j
+            count += not self.problem.lower[j] <= x[j] <= self.problem.upper[j]
+        for i in range(self._fixed_count):
+            j = fixed[i]
+            if multiplier[j] * state[j] < 0:
                 if self.problem.is_equality(j):
                     state[j] = -state[j]
                 else:
                     self._wrong[count] = j
-                    count += fabs(force) > ROUNDING * fabs(g[j])
-                    force = 0
-            multiplier[j] = force
-        for j in range(self._rows.count):
-            support[fixed + j] = self._rows.members[j]
-        self.point.support_count = fixed + self._rows.count
+                    count += fabs(multiplier[j]) > ROUNDING * fabs(g[j])
+                    multiplier[j] = 0
         return count
+
+    cdef void _list_support(self) noexcept nogil:
+        cdef int r
+        memcpy(self.point.support, self._fixed, self._fixed_count * sizeof(int))
+        self.point.support_count = self._fixed_count
+        for r in range(self._rows.count):
+            self.point.extend_support(self._rows.members[r])
 
     cdef bint _exchange(self, int count) noexcept nogil:
         cdef int i, j, sign, releases = 0
@@ -217,6 +238,7 @@ cdef class BlockPivoting:
                 self._move(j, self.problem.side(j, sign))
                 delete_at(self.free, i, self.factor.size)
                 self.factor.remove(i)
+                self._fix(j)
         for i in range(releases):
             if not self._release(self._wrong[i]):
                 return False

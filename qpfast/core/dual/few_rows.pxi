@@ -76,12 +76,12 @@ cdef class FewRows:
             kernel.add_scaled(step, step, -forces[r], self._normals + r * width, length)
 
     cdef int bound_to_release(self, int r) noexcept nogil:
-        """Return the bound whose multiplier ends first as a violated row's grows, or -1 if the row is not violated."""
+        """The multiplier of a dependent row moves with its error. Return the bound whose own ends first, or -1."""
         cdef int i, best = -1, j = self.members[r], sign = self.point.state[j]
         cdef double fall, soonest = INFINITY
         cdef const double* row = self.problem.row(j)
         if sign * (self.problem.normal_dot(j, self.point.value) - self.problem.side(j, sign)) <= 0:
-            return -1
+            soonest, sign = fabs(self.point.multiplier[j]), -sign
         for i in range(self.problem.n):
             fall = sign * self.point.state[i] * row[i]
             if fall > 0 and fabs(self.point.multiplier[i]) < soonest * fall and not self.problem.is_equality(i):

@@ -81,7 +81,7 @@ cdef class DualPath(Path):
     cdef bint _may_ever_pivot(self) noexcept:
         return self.method == AUTO and not self.monitor.tracing()
 
-    cdef bint _pivoting_pays(self) noexcept nogil:
+    cdef inline bint _pivoting_pays(self) noexcept nogil:
         cdef bint pivoting = self.point.is_held_by(<void*>self._pivoting)
         cdef bint would_switch = self.point.is_held_by(<void*>self._dual)
         cdef double least_share = PIVOTING_FROM if would_switch else PIVOTING_UNTIL
@@ -89,7 +89,7 @@ cdef class DualPath(Path):
             return False
         if would_switch and self.problem.m and self.problem.n < PIVOTING_WITH_ROWS_FROM:
             return False
-        if not pivoting and self._working_rows() > (0 if would_switch else MOST_ROWS // 2):
+        if not pivoting and self._working_rows() > MOST_ROWS // 2:
             self._pivoting_rest = max(self._pivoting_rest, SHORTEST_REST if would_switch else 1)
         if self._pivoting_rest:
             self._pivoting_rest -= 1

@@ -68,7 +68,7 @@ cdef class Pricer:
             self._watched[self._watched_count] = panel
             self._watched_count += 1
 
-    cdef void update_rows(self) noexcept nogil:
+    cdef inline void update_rows(self) noexcept nogil:
         """Form the values of the rows that might be violated. The others keep old values, which are feasible too."""
         cdef int width = self.problem.width
         self._uncertain_count = 0
@@ -80,10 +80,16 @@ cdef class Pricer:
             )
             self._evaluate(self._uncertain, self._uncertain_count, 0)
 
+    cdef inline Violations find_violations(self) noexcept nogil:
+        """Bring the rows up to date, without choosing among them."""
+        self.update_rows()
+        self._score(self._uncertain, self._uncertain_count)
+        return self.violations
+
     cdef double floor(self) noexcept nogil:
         return self.floor_share * kernel.largest_product(self.point.value, self._metric, self.problem.width) + NEGLIGIBLE
 
-    cdef int most_violated(self) noexcept nogil:
+    cdef inline int most_violated(self) noexcept nogil:
         """Return the constraint with the highest score above the floor. After -1, the rows are up to date."""
         cdef int best
         if self._watching and self._watched_count < self.problem.panel_count:
@@ -121,8 +127,11 @@ cdef class Pricer:
             self._drift[panels[i]] = drift
 
     cdef inline int _price(self, const int* panels, int count) noexcept nogil:
-        cdef int best = kernel.price(
+        cdef int best = self._score(panels, count)
+        return best if best >= 0 and self.score[best] > self.floor() else -1
+
+    cdef inline int _score(self, const int* panels, int count) noexcept nogil:
+        return kernel.price(
             &self.violations, self.score, self.point.value, self.problem.lower, self.problem.upper, self.weight,
             self.problem.width, panels, count,
         )
-        return best if best >= 0 and self.score[best] > self.floor() else -1

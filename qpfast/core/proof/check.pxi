@@ -10,6 +10,8 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from qpfast.core.linalg.compiled cimport Stationarity, Violations, kernel
 from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
 
+cdef int ENTRIES_PER_MEMBER = 10    # that a kernel passes over in the time of one listed constraint
+
 
 @cython.final
 cdef class Check:
@@ -146,6 +148,11 @@ cdef class Check:
         cdef const double* value = point.value
         cdef const double* multiplier = point.multiplier
         cdef const int* support = point.support
+        if point.support_count * ENTRIES_PER_MEMBER > self.problem.size:
+            total = kernel.press_on_sides(multiplier, value, lower, upper, tol, self.problem.size)
+            if isfinite(total):
+                return total
+            total = 0
         for i in range(point.support_count):
             j = support[i]
             force = multiplier[j]

@@ -68,6 +68,9 @@ typedef struct {
                          const double *diagonal, const double *g, const double *Ay, const double *z, int length);
     int (*all_allowed)(const Allowance *allowance, const double *residual, const double *terms,
                        const double *stiffness, int length);
+    /* The sum of each multiplier times the side that it presses on; NaN if a value is off that by more than a share. */
+    double (*press_on_sides)(const double *multiplier, const double *value, const double *lower, const double *upper,
+                             double share, int length);
     /* Copy x over old, and return the distance between them. */
     double (*move_to)(double *old, const double *x, int length);
     /* Largest |a[i] b[i]|. */

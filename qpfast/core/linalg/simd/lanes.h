@@ -28,6 +28,9 @@ typedef __mmask8 mask;
 #define ALL_LANES 0xff
 INLINE mask vand_at_most(mask m, vec a, vec b) { return _mm512_mask_cmp_pd_mask(m, a, b, _CMP_LE_OQ); }
 INLINE int is_full(mask m) { return m == ALL_LANES; }
+INLINE vec vif_positive(vec a, vec then, vec otherwise) {
+    return _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, _mm512_setzero_pd(), _CMP_GT_OQ), otherwise, then);
+}
 INLINE int vall_less(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ) == 0xff; }
 INLINE double vlargest(vec a) { return _mm512_reduce_max_pd(a); }
 INLINE vec vgather(const double *p) { return _mm512_set_pd(p[7], p[6], p[5], p[4], p[3], p[2], p[1], p[0]); }
@@ -58,6 +61,9 @@ typedef __m256d mask;
 #define ALL_LANES _mm256_castsi256_pd(_mm256_set1_epi64x(-1))
 INLINE mask vand_at_most(mask m, vec a, vec b) { return _mm256_and_pd(m, _mm256_cmp_pd(a, b, _CMP_LE_OQ)); }
 INLINE int is_full(mask m) { return _mm256_movemask_pd(m) == 0xf; }
+INLINE vec vif_positive(vec a, vec then, vec otherwise) {
+    return _mm256_blendv_pd(otherwise, then, _mm256_cmp_pd(a, vset(0.0), _CMP_GT_OQ));
+}
 INLINE int vall_less(vec a, vec b) { return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ)) == 0xf; }
 INLINE double vlargest(vec a) {
     __m128d half = _mm_max_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
@@ -94,6 +100,10 @@ typedef int mask;
 #define ALL_LANES 1
 INLINE mask vand_at_most(mask m, vec a, vec b) { EACH_LANE m &= LANE(a, i) <= LANE(b, i); return m; }
 INLINE int is_full(mask m) { return m; }
+INLINE vec vif_positive(vec a, vec then, vec otherwise) {
+    EACH_LANE LANE(a, i) = LANE(a, i) > 0 ? LANE(then, i) : LANE(otherwise, i);
+    return a;
+}
 INLINE int vall_less(vec a, vec b) { int all = 1; EACH_LANE all &= LANE(a, i) < LANE(b, i); return all; }
 INLINE double vlargest(vec a) { double s = LANE(a, 0); EACH_LANE s = LANE(a, i) > s ? LANE(a, i) : s; return s; }
 

@@ -18,6 +18,7 @@ const Kernels QP_TABLE = {
     .next_violated = next_violated,
     .stationarity = stationarity,
     .all_allowed = all_allowed,
+    .press_on_sides = press_on_sides,
     .precise_dot = precise_dot,
     .precise_add_scaled = precise_add_scaled,
     .move_to = move_to,

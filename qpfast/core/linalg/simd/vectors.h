@@ -96,6 +96,19 @@ static int all_allowed(const Allowance *allowance, const double *residual, const
     return is_full(allowed);
 }
 
+static double press_on_sides(const double *multiplier, const double *value, const double *lower, const double *upper,
+                             double share, int length) {
+    vec total = vzero();
+    mask near = ALL_LANES;
+    EACH_VECTOR(i, length) {
+        vec force = vload(multiplier + i), known = vload(value + i);
+        vec side = vif_positive(vabs(force), vif_positive(force, vload(upper + i), vload(lower + i)), known);
+        total = vfma(force, side, total);
+        near = vand_at_most(near, vabs(vsub(known, side)), vmul(vset(share), vabs(side)));
+    }
+    return is_full(near) ? vsum(total) : NAN;
+}
+
 static double move_to(double *old, const double *x, int length) {
     vec squares = vzero();
     EACH_VECTOR(i, length) {
