@@ -22,6 +22,8 @@ def compiler_flags(source: Path) -> list[str]:
     flags = ["-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast" if is_kernels else "-ffp-contract=off"]
     if SANITIZE:
         return [*flags, "-O1", "-g", *SANITIZERS]
+    if sys.platform == "linux":  # a small tick is mostly calls, and Cython's error paths make short functions look long
+        flags += ["-fno-plt", "--param=max-inline-insns-single=400"]
     if is_kernels:  # they are vectorized by hand, and the compiler's own attempts only add shuffles
         return [*flags, "-O3", "-g0", "-fno-tree-vectorize"]
     # The entry points are mostly calls into Python, which take long to optimize and gain little from it.
