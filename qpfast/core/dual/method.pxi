@@ -175,7 +175,7 @@ cdef class DualMethod:
     cdef int _ratio_test(self, double longest) noexcept nogil:
         """Set the step length. Return the member whose multiplier reaches the end of its range first, or -1."""
         cdef int i, j, blocking = -1
-        cdef double reached, room
+        cdef double reached
         cdef const double* step = self._step
         cdef const double* multiplier = self.point.multiplier
         cdef const double* floor = self.working.floor
@@ -185,8 +185,7 @@ cdef class DualMethod:
             j = members[i]
             reached = multiplier[j] + longest * step[i]
             if reached < floor[j] or reached > ceiling[j]:
-                room = self.working.room(j, step[i])
-                longest, blocking = min(room / fabs(step[i]), longest), i
+                longest, blocking = min(self.working.room(j, step[i]) / fabs(step[i]), longest), i
         self._length = longest
         return blocking
 
@@ -203,16 +202,18 @@ cdef class DualMethod:
         cdef double* multiplier = self.point.multiplier
         cdef double* pending = self.working.pending
         cdef double* step = self._step
+        cdef double* forward = self.gram.forward
+        cdef double change
         for i in range(k):  # the ratio test has shown that these stay in their ranges
             j = members[i]
-            multiplier[j] += step[i]
-            step[i], pending[j] = -step[i] - pending[j], 0
+            change = step[i]
+            multiplier[j] += change
+            step[i], pending[j], forward[i] = -change - pending[j], 0, 0
         if width >= FREE_ONLY_FROM and 4 * k > 3 * self.problem.n:
             self.working.move_free_variables(step)
         else:
             kernel.combine(x, x, self.inverse.columns, self.problem.stride, members, step, k, width)
         self.gram.put_on_bounds(x, self.point.state)
-        set_zero(self.gram.forward, k)
 
     cdef int _price(self) noexcept nogil:
         """Return the most violated constraint, or else a pinned row that is back inside its side, or -1."""

@@ -59,11 +59,11 @@ cdef class Pricer:
         if self._watching:
             for i in range(count):
                 if constraints[i] >= self.problem.width:
-                    self._watch(constraints[i])
+                    self.watch(constraints[i])
 
-    cdef void _watch(self, int j) noexcept nogil:
+    cdef void watch(self, int j) noexcept nogil:
         cdef int panel = (j - self.problem.width) // BLOCK
-        if not self._is_watched[panel]:
+        if self._watching and not self._is_watched[panel]:
             self._is_watched[panel] = True
             self._watched[self._watched_count] = panel
             self._watched_count += 1
@@ -110,7 +110,7 @@ cdef class Pricer:
             first = self.problem.width + self._uncertain[i] * BLOCK
             for j in range(first, first + BLOCK):
                 if self.score[j] > floor:
-                    self._watch(j)
+                    self.watch(j)
 
     cdef int next_violated(self) noexcept nogil:
         """Price again after a change of weights alone."""

@@ -107,10 +107,12 @@ cdef class DualSet:
 
     cdef inline void follow_vectors(self) noexcept nogil:
         """Begin a solve: fit the working set and x to the present g and sides."""
+        cdef int i
         if self._reconciled < self.problem.kinds_version:
             self.reconcile()
-        self.list_support()
-        self.pricer.watch_only(self.point.support, self.point.support_count)
+        self.pricer.watch_only(self.gram.members, self.factor.size)
+        for i in range(self.pinned_count):
+            self.pricer.watch(self.pinned[i])
         if self.pinned_count == 0 and self.minimizer.find(self.point.value, self.gram.bound_count):
             self._add_forces()
         else:

@@ -96,7 +96,7 @@ cdef Kernels kernel
 
 
 cdef inline int padded(int count) noexcept nogil:
-    return (count + BLOCK - 1) // BLOCK * BLOCK
+    return (count + BLOCK - 1) & -BLOCK
 
 
 cdef inline Py_ssize_t stride_for(int count) noexcept nogil:

@@ -4,8 +4,12 @@
 
 #if defined(_MSC_VER)
 #define INLINE static __forceinline
+#define OUT_OF_LINE static __declspec(noinline)
+#define UNROLLED
 #else
 #define INLINE static inline __attribute__((always_inline))
+#define OUT_OF_LINE static __attribute__((noinline))
+#define UNROLLED _Pragma("GCC unroll 12") /* early enough for a small array to live in registers */
 #endif
 
 #if defined(QP_AVX512)
@@ -177,4 +181,4 @@ INLINE vec vfused(vec a, vec b, vec c) { EACH_LANE LANE(a, i) = fma(LANE(a, i), 
 #define EACH_VECTOR(i, length)                                        \
     for (ptrdiff_t i##_block = 0; i##_block < (length); i##_block += QP_BLOCK) \
         for (ptrdiff_t i##_lane = 0, i = i##_block; i##_lane < PER_BLOCK; i##_lane++, i += LANES)
-#define PADDED(count) (((count) + QP_BLOCK - 1) / QP_BLOCK * QP_BLOCK)
+#define PADDED(count) (((count) + QP_BLOCK - 1) & -QP_BLOCK)

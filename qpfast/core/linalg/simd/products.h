@@ -4,47 +4,64 @@
 
 /* A strip of `vectors` columns stays in registers while all rows pass. Narrow strips keep two sums going. */
 INLINE void combine_strip(double *out, const double *base, const double *matrix, ptrdiff_t stride, const int *index,
-                          const double *coefficient, int count, int vectors) {
+                          const double *coefficient, ptrdiff_t count, int vectors) {
     vec sum[STRIP], other[STRIP];
-    int r = 0;
-    for (int v = 0; v < vectors; v++) sum[v] = base ? vload(base + v * LANES) : vzero(), other[v] = vzero();
-    for (; 2 * vectors <= STRIP && r + 2 <= count; r += 2)
-        for (int v = 0; v < vectors; v++) {
-            sum[v] = vfma(vset(coefficient[r]), vload(ROW(r) + v * LANES), sum[v]);
-            other[v] = vfma(vset(coefficient[r + 1]), vload(ROW(r + 1) + v * LANES), other[v]);
+    ptrdiff_t r = 0;
+    UNROLLED for (int v = 0; v < vectors; v++) sum[v] = other[v] = vzero();
+    for (; 2 * vectors <= STRIP && r + 2 <= count; r += 2) {
+        const double *row = ROW(r), *next = ROW(r + 1);
+        UNROLLED for (int v = 0; v < vectors; v++) {
+            sum[v] = vfma(vset(coefficient[r]), vload(row + v * LANES), sum[v]);
+            other[v] = vfma(vset(coefficient[r + 1]), vload(next + v * LANES), other[v]);
         }
-    for (; r < count; r++)
-        for (int v = 0; v < vectors; v++) sum[v] = vfma(vset(coefficient[r]), vload(ROW(r) + v * LANES), sum[v]);
-    for (int v = 0; v < vectors; v++) vstore(out + v * LANES, 2 * vectors <= STRIP ? vadd(sum[v], other[v]) : sum[v]);
+    }
+    for (; r < count; r++) {
+        const double *row = ROW(r);
+        UNROLLED for (int v = 0; v < vectors; v++) sum[v] = vfma(vset(coefficient[r]), vload(row + v * LANES), sum[v]);
+        if (2 * vectors <= STRIP) break;
+    }
+    if (2 * vectors <= STRIP) UNROLLED for (int v = 0; v < vectors; v++) sum[v] = vadd(sum[v], other[v]);
+    if (base) UNROLLED for (int v = 0; v < vectors; v++) sum[v] = vadd(sum[v], vload(base + v * LANES));
+    UNROLLED for (int v = 0; v < vectors; v++) vstore(out + v * LANES, sum[v]);
 }
 
-INLINE void combine_strips(double *out, const double *base, const double *matrix, ptrdiff_t stride, const int *index,
-                           const double *coefficient, int count, int length) {
-#define STRIP_OF(blocks)                                                                                       \
-    case blocks:                                                                                               \
-        if (blocks * PER_BLOCK <= STRIP)                                                                       \
-            combine_strip(out + i, base ? base + i : NULL, matrix + i, stride, index, coefficient, count,      \
-                          blocks * PER_BLOCK <= STRIP ? blocks * PER_BLOCK : STRIP);                           \
-        break;
-    for (int i = 0; i < length; i += STRIP * LANES)
-        switch ((length - i < STRIP * LANES ? length - i : STRIP * LANES) / QP_BLOCK) {
-            STRIP_OF(1) STRIP_OF(2) STRIP_OF(3) STRIP_OF(4) STRIP_OF(5) STRIP_OF(6)
-            STRIP_OF(7) STRIP_OF(8) STRIP_OF(9) STRIP_OF(10) STRIP_OF(11) STRIP_OF(12)
-        }
+/* One function for each width, so that a short product pays for no other's preparations. */
+#define COMBINE_BLOCKS(blocks)                                                                                 \
+    static void combine_##blocks(double *out, const double *base, const double *matrix, ptrdiff_t stride,      \
+                                 const int *index, const double *coefficient, int count) {                     \
+        if (blocks * PER_BLOCK > STRIP) return;                                                                \
+        if (index) combine_strip(out, base, matrix, stride, index, coefficient, count, blocks * PER_BLOCK);    \
+        else combine_strip(out, base, matrix, stride, NULL, coefficient, count, blocks * PER_BLOCK);           \
+    }
+COMBINE_BLOCKS(1) COMBINE_BLOCKS(2) COMBINE_BLOCKS(3) COMBINE_BLOCKS(4) COMBINE_BLOCKS(5) COMBINE_BLOCKS(6)
+COMBINE_BLOCKS(7) COMBINE_BLOCKS(8) COMBINE_BLOCKS(9) COMBINE_BLOCKS(10) COMBINE_BLOCKS(11) COMBINE_BLOCKS(12)
+
+static void (*const combine_blocks[])(double *, const double *, const double *, ptrdiff_t, const int *, const double *,
+                                      int) = {
+    combine_1, combine_2, combine_3, combine_4,  combine_5,  combine_6,
+    combine_7, combine_8, combine_9, combine_10, combine_11, combine_12,
+};
+
+OUT_OF_LINE void combine_strips(double *out, const double *base, const double *matrix, ptrdiff_t stride,
+                                const int *index, const double *coefficient, int count, int length) {
+    enum { STREAMS = 16 }; /* rows that the prefetcher can follow at once */
+    int r = 0;
+    do {
+        int rows = count - r < STREAMS ? count - r : STREAMS;
+        for (int i = 0; i < length; i += STRIP * LANES)
+            combine_blocks[(length - i < STRIP * LANES ? length - i : STRIP * LANES) / QP_BLOCK - 1](
+                out + i, base ? base + i : NULL, matrix + (index ? 0 : r * stride) + i, stride,
+                index ? index + r : NULL, coefficient + r, rows);
+        base = out, r += rows;
+    } while (r < count);
 }
 
 static void combine(double *out, const double *base, const double *matrix, ptrdiff_t stride, const int *index,
                     const double *coefficient, int count, int length) {
-    enum { STREAMS = 16 }; /* rows that the prefetcher can follow at once */
-    int r = 0;
-    do {
-        int rows = length <= STRIP * LANES || count - r < STREAMS ? count - r : STREAMS;
-        if (index)
-            combine_strips(out, base, matrix, stride, index + r, coefficient + r, rows, length);
-        else
-            combine_strips(out, base, matrix + r * stride, stride, NULL, coefficient + r, rows, length);
-        base = out, r += rows;
-    } while (r < count);
+    if (0 < length && length <= STRIP * LANES)
+        combine_blocks[(unsigned)length / QP_BLOCK - 1](out, base, matrix, stride, index, coefficient, count);
+    else
+        combine_strips(out, base, matrix, stride, index, coefficient, count, length);
 }
 
 INLINE void four_dots(double *out, const double *base, double factor, const double *a, const double *b,
@@ -65,25 +82,19 @@ static void dots(double *out, const double *matrix, ptrdiff_t stride, const int 
     for (; r < count; r++) out[r] = dot(ROW(r), x, length);
 }
 
-static void symmetric_product(double *out, const double *matrix, ptrdiff_t stride, const int *reach,
-                              const double *x, int count) {
-    enum { CACHED = 48 }; /* while both halves stay in the first cache, reading them is the cheaper way */
+OUT_OF_LINE void multiply_by_half(double *out, const double *matrix, ptrdiff_t stride, const int *reach,
+                                  const double *x, int length) {
     enum { ROWS = LANES == QP_BLOCK ? QP_BLOCK : 4 };
-    int length = PADDED(count);
-    if (length <= CACHED) {
-        combine(out, NULL, matrix, stride, NULL, x, count, length);
-        return;
-    }
     memset(out, 0, length * sizeof(double));
     for (int first = 0; first < length; first += ROWS) {
         int block = first / QP_BLOCK * QP_BLOCK, end = reach ? reach[first / QP_BLOCK] : length;
         const double *rows = matrix + first * stride;
         vec factor[ROWS], sum[ROWS];
         combine_strip(out + block, out + block, rows + block, stride, NULL, x + first, ROWS, PER_BLOCK);
-        for (int r = 0; r < ROWS; r++) factor[r] = vset(x[first + r]), sum[r] = vzero();
+        UNROLLED for (int r = 0; r < ROWS; r++) factor[r] = vset(x[first + r]), sum[r] = vzero();
         for (ptrdiff_t i = block + QP_BLOCK; i < end; i += LANES) {
             vec part = vload(x + i), total = vload(out + i);
-            for (int r = 0; r < ROWS; r++) {
+            UNROLLED for (int r = 0; r < ROWS; r++) {
                 vec entries = vload(rows + r * stride + i);
                 KEEP_IN_REGISTER(entries);
                 sum[r] = vfma(part, entries, sum[r]);
@@ -91,9 +102,18 @@ static void symmetric_product(double *out, const double *matrix, ptrdiff_t strid
             }
             vstore(out + i, total);
         }
-        for (int r = 0; r < ROWS; r += 4)
+        UNROLLED for (int r = 0; r < ROWS; r += 4)
             vsum4(out + first + r, out + first + r, 1, sum[r], sum[r + 1], sum[r + 2], sum[r + 3]);
     }
+}
+
+static void symmetric_product(double *out, const double *matrix, ptrdiff_t stride, const int *reach,
+                              const double *x, int count) {
+    enum { CACHED = 48 }; /* while both halves stay in the first cache, reading them is the cheaper way */
+    if (count <= CACHED)
+        combine(out, NULL, matrix, stride, NULL, x, count, PADDED(count));
+    else
+        multiply_by_half(out, matrix, stride, reach, x, PADDED(count));
 }
 
 static void panel_product(double *out, const Panels *matrix, const int *index, const double *x, int count) {
