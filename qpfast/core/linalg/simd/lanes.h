@@ -15,7 +15,6 @@
 #if defined(QP_AVX512)
 
 #define LANES 8
-#define TILE 3   /* vectors per row of a register tile */
 #define STRIP 12 /* vectors of a row that fit the registers, in whole blocks */
 typedef __m512d vec;
 #define vload _mm512_loadu_pd
@@ -43,7 +42,6 @@ INLINE __m256d vhalved(vec a) { return _mm256_add_pd(_mm512_castpd512_pd256(a), 
 #elif defined(QP_AVX2)
 
 #define LANES 4
-#define TILE 1
 #define STRIP 12
 typedef __m256d vec;
 #define vload _mm256_loadu_pd
@@ -86,7 +84,6 @@ typedef double vec __attribute__((vector_size(16)));
 typedef double vec;
 #define LANE(a, i) (a)
 #endif
-#define TILE 1
 #define STRIP 8
 #define EACH_LANE for (int i = 0; i < LANES; i++)
 INLINE vec vload(const double *p) { vec a; memcpy(&a, p, sizeof a); return a; }
@@ -156,10 +153,13 @@ INLINE void vtranspose(vec *a) {
 }
 #endif
 
-/* Stops the compiler from loading a vector once for each of its uses. */
+/* These stop the compiler from loading a vector once for each of its uses, and from spreading a number that it holds
+ * as an integer, which takes a turn from the arithmetic. */
 #if defined(__GNUC__) && (defined(QP_AVX512) || defined(QP_AVX2))
 #define KEEP_IN_REGISTER(a) __asm__("" : "+v"(a))
+#define READ_AGAIN(pointer) __asm__("" : "+r"(pointer))
 #else
+#define READ_AGAIN(pointer)
 #define KEEP_IN_REGISTER(a)
 #endif
 
