@@ -173,6 +173,16 @@ def move_to(kernel, data):
 
 
 @case
+def tally_logs(kernel, data):
+    (total, count, work), (row, shift) = data.vectors(3), np.round(4 * data.vectors(2))
+    before, logs = np.array([total, count]), np.where(row != 0, abs(row) + shift, -999)
+    kept, logs = (row != 0) & (logs > logs.max() - 12), logs.clip(min=logs.max() - 5)
+    kernel(total, count, work, np.sign(row) * 2 ** abs(row), shift, 5, 12, data.length)
+    added = kept * np.array([logs - logs[kept].mean(), np.ones_like(logs)]) if kept.sum() > 1 else 0
+    assert_allclose([total, count], before + added, atol=1e-12)
+
+
+@case
 def precise_dot(kernel, data):
     (a, x), magnitude = data.vectors(2), np.zeros(1)
     exact = float(rational(a) @ rational(x) - Fraction(a @ x))

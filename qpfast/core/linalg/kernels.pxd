@@ -43,6 +43,8 @@ cdef extern from "kernels.h" nogil:
                          const double* stiffness, int length) noexcept nogil
         double press_on_sides(const double* multiplier, const double* value, const double* lower, const double* upper,
                               double share, int length) noexcept nogil
+        void tally_logs(double* total, double* count, double* work, const double* row, const double* shift,
+                        double clipped, double ignored, int length) noexcept nogil
         double precise_dot(double* magnitude, const double* a, const double* x, double constant,
                            int length) noexcept nogil
         void precise_add_scaled(double* high, double* low, double* magnitude, double factor, const double* row,

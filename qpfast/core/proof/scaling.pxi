@@ -4,9 +4,9 @@ The value of constraint j is scale[j] times its scaled value. Scales are powers 
 Variables are balanced by geometric means, which undo any rescaling by the caller; rows then get unit length.
 """
 
-from libc.math cimport INFINITY, fabs, floor, ldexp, sqrt
+from libc.math cimport floor, ldexp, sqrt
 
-from qpfast.core.linalg.compiled cimport padded
+from qpfast.core.linalg.compiled cimport kernel
 from qpfast.core.linalg.vectors cimport clamp, set_zero
 
 cdef enum:
@@ -25,8 +25,10 @@ cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcep
     set_zero(scale, problem.width)  # holds logarithms until the end
     for _ in range(PASSES):
         set_zero(scratch, 2 * problem.width)
-        for i in range(problem.m):
-            tally_row(problem.row(problem.width + i), n, scale, total, count)
+        for i in range(problem.width, problem.width + problem.m):
+            kernel.tally_logs(
+                total, count, count + problem.width, problem.row(i), scale, CLIPPED_BITS, IGNORED_BITS, problem.width
+            )
         tally_hessian(problem, scale, total, count)
         for j in range(n):
             scale[j] -= total[j] / count[j] if count[j] else 0
@@ -40,9 +42,7 @@ cdef void scale_rows(Problem problem, double* scale) noexcept nogil:
     cdef int i, j, n = problem.n
     cdef double entry, largest, squares
     for i in range(problem.width, problem.size):
-        largest = squares = 0
-        for j in range(n):
-            largest = max(largest, fabs(problem.row(i)[j] * scale[j]))
+        largest, squares = kernel.largest_product(problem.row(i), scale, problem.width), 0
         if not largest > 0:
             scale[i] = 1
             continue
@@ -50,31 +50,6 @@ cdef void scale_rows(Problem problem, double* scale) noexcept nogil:
             entry = problem.row(i)[j] * scale[j] / largest
             squares += entry * entry
         scale[i] = power_of_two(rough_log2(largest * sqrt(squares)))
-
-
-cdef void tally_row(const double* row, int n, const double* logs, double* total, double* count) noexcept nogil:
-    """Credit each variable with how far its entry lies above the row's geometric mean."""
-    cdef int j, first = 0, entries = 0
-    cdef double top = -1e9, mean = 0
-    cdef double* sizes = count + padded(n)
-    while n and row[n - 1] == 0:
-        n -= 1
-    while first < n and row[first] == 0:
-        first += 1
-    for j in range(first, n):
-        sizes[j] = rough_log2(row[j]) + logs[j] if row[j] != 0 else -INFINITY
-        top = max(top, sizes[j])
-    for j in range(first, n):
-        if sizes[j] > top - IGNORED_BITS:
-            mean += max(sizes[j], top - CLIPPED_BITS)
-            entries += 1
-    if entries < 2:
-        return
-    mean /= entries
-    for j in range(first, n):
-        if sizes[j] > top - IGNORED_BITS:
-            total[j] += max(sizes[j], top - CLIPPED_BITS) - mean
-            count[j] += 1
 
 
 cdef void tally_hessian(Problem problem, const double* logs, double* total, double* count) noexcept nogil:

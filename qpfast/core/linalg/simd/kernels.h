@@ -75,6 +75,10 @@ typedef struct {
     double (*move_to)(double *old, const double *x, int length);
     /* Largest |a[i] b[i]|. */
     double (*largest_product)(const double *a, const double *b, int length);
+    /* Take shift + log2 |row|, roughly. Leave out what is `ignored` below the largest, and raise the rest to at most
+     * `clipped` below it. If two or more are left, add 1 to their count and their lead over their mean to total. */
+    void (*tally_logs)(double *total, double *count, double *work, const double *row, const double *shift,
+                       double clipped, double ignored, int length);
 
     /* These two work in twice the precision, and also sum the magnitudes of the products. */
     /* Return a . x + constant. */

@@ -35,6 +35,10 @@ INLINE vec vif_positive(vec a, vec then, vec otherwise) {
     return _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, _mm512_setzero_pd(), _CMP_GT_OQ), otherwise, then);
 }
 INLINE int vall_less(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ) == 0xff; }
+INLINE vec vtop_bits(vec a, vec frame) {
+    __m512i bits = _mm512_srli_epi64(_mm512_castpd_si512(a), 12);
+    return _mm512_castsi512_pd(_mm512_or_si512(bits, _mm512_castpd_si512(frame)));
+}
 INLINE double vlargest(vec a) { return _mm512_reduce_max_pd(a); }
 INLINE vec vgather(const double *p) { return _mm512_set_pd(p[7], p[6], p[5], p[4], p[3], p[2], p[1], p[0]); }
 INLINE __m256d vhalved(vec a) { return _mm256_add_pd(_mm512_castpd512_pd256(a), _mm512_extractf64x4_pd(a, 1)); }
@@ -67,6 +71,9 @@ INLINE vec vif_positive(vec a, vec then, vec otherwise) {
     return _mm256_blendv_pd(otherwise, then, _mm256_cmp_pd(a, vset(0.0), _CMP_GT_OQ));
 }
 INLINE int vall_less(vec a, vec b) { return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ)) == 0xf; }
+INLINE vec vtop_bits(vec a, vec frame) {
+    return _mm256_or_pd(_mm256_castsi256_pd(_mm256_srli_epi64(_mm256_castpd_si256(a), 12)), frame);
+}
 INLINE double vlargest(vec a) {
     __m128d half = _mm_max_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1));
     return _mm_cvtsd_f64(_mm_max_sd(half, _mm_unpackhi_pd(half, half)));
@@ -106,6 +113,13 @@ INLINE vec vif_positive(vec a, vec then, vec otherwise) {
     return a;
 }
 INLINE int vall_less(vec a, vec b) { int all = 1; EACH_LANE all &= LANE(a, i) < LANE(b, i); return all; }
+INLINE vec vtop_bits(vec a, vec frame) {
+    unsigned long long bits[LANES], around[LANES];
+    memcpy(bits, &a, sizeof a), memcpy(around, &frame, sizeof a);
+    EACH_LANE bits[i] = bits[i] >> 12 | around[i];
+    memcpy(&a, bits, sizeof a);
+    return a;
+}
 INLINE double vlargest(vec a) { double s = LANE(a, 0); EACH_LANE s = LANE(a, i) > s ? LANE(a, i) : s; return s; }
 
 #endif
@@ -123,6 +137,9 @@ INLINE void vsum4(double *out, const double *base, double factor, vec a, vec b, 
     for (int i = 0; i < 4; i++) out[i] = base ? base[i] + factor * sums[i] : sums[i];
 }
 #endif
+
+/* The logarithm of a positive number, read off its bits to within 0.09. They become the last digits of 4096. */
+INLINE vec vrough_log2(vec a) { return vsub(vtop_bits(a, vset(4096)), vset(4096 + 1023)); }
 
 /* Transpose the square of LANES vectors. */
 #if defined(QP_AVX512)

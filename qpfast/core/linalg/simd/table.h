@@ -19,6 +19,7 @@ const Kernels QP_TABLE = {
     .stationarity = stationarity,
     .all_allowed = all_allowed,
     .press_on_sides = press_on_sides,
+    .tally_logs = tally_logs,
     .precise_dot = precise_dot,
     .precise_add_scaled = precise_add_scaled,
     .move_to = move_to,
