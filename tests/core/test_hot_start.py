@@ -216,3 +216,17 @@ def test_a_loop_with_states_as_variables_stays_on_the_dual_path():
     for g, lower, upper in ticks:
         changes = {"g": g, "lbA": lower, "ubA": upper}
         assert_optimal(complete(**qp | changes), solver.solve(**changes))
+
+
+def test_a_working_row_gives_way_to_its_neighbour_among_saturated_variables():
+    """The bounds' multipliers mean nothing while the wrong row still pulls on them, so they must not all leave."""
+    n, rng = 200, np.random.default_rng(0)
+    A = 1 + 0.01 * rng.normal(size=(2, n))
+    qp = complete(np.eye(n), -3 + rng.random(n) / 5, A=A, ub=np.ones(n))
+    qp["g"][0] = -1.9
+    solver = qpfast.Solver(**qp)
+    for tick in range(12):
+        qp["ubA"] = A.sum(axis=1) - (0.2 + 0.1 * (np.arange(2) == tick % 2))
+        result = solver.solve(ubA=qp["ubA"])
+        assert_optimal(qp, result)
+        assert result.y[tick % 2] > 0 and (tick == 0 or result.iterations <= 4)
