@@ -87,7 +87,8 @@ cdef class Pricer:
         return self.violations
 
     cdef double floor(self) noexcept nogil:
-        return self.floor_share * kernel.largest_product(self.point.value, self._metric, self.problem.width) + NEGLIGIBLE
+        cdef double size = kernel.largest_product(self.point.value, self._metric, self.problem.width)
+        return self.floor_share * size + NEGLIGIBLE
 
     cdef inline int most_violated(self) noexcept nogil:
         """Return the constraint with the highest score above the floor. After -1, the rows are up to date."""

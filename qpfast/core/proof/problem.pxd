@@ -37,7 +37,7 @@ cdef class Problem:
     # Each rises with every change, so that whatever was derived from the data can tell that it is out of date.
     cdef long long matrix_version   # H, A and the penalties
     cdef long long vector_version   # g and the sides
-    cdef long long kinds_version    # of the vectors: since then only finite rows' sides have moved, if their owner says so
+    cdef long long kinds_version    # of the vectors, since when only finite sides of rows have moved; its owner says so
     cdef long long hessian_count    # H alone
 
     cdef SparseMatrix sparse    # None for a dense problem; otherwise it takes the place of the next five
