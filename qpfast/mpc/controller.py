@@ -88,7 +88,7 @@ class MPC(StateFront, LinearSettings, Reporting):
             raise QPFastError("this MPC is already set up; use update() or make a new one")
         if unknown:
             mistakes.require_known(unknown, LinearOptions.__optional_keys__)
-        self._regulator = new_regulator({name: value for name, value in locals().items() if name != "self"})
+        self._regulator = new_regulator(locals())
 
     def reset(self, u_prev: Numbers = None) -> None:
         """Forget the working set and the last plan, and set the previous input: as at the start, unless it is given."""
