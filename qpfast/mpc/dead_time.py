@@ -28,8 +28,6 @@ def _ranges(A: Array, B: Array, C: Array, delay: Array) -> tuple[Array, Array]:
 
 
 def entry_delays(A: Array, B: Array, C: Array, delay: Array) -> Array:
-    if (delay == delay[0]).all():
-        return np.tile(delay[0], (B.shape[1], 1))
     least, most = _ranges(A, B, C, delay)
     for state, column in np.argwhere(least < most):
         raise QPFastError(

@@ -7,7 +7,7 @@ from scipy import linalg
 
 import qpfast
 from tests.mpc import reference
-from tests.support import seeds
+from tests.support import assert_optimal, seeds
 
 CART = {"A": np.array([[1, 0.1], [0, 1]]), "B": np.array([[0.005], [0.1]]), "horizon": 20, "Q": 1.0, "R": 0.01}
 LIMITS = {"u_min": -1.0, "u_max": 1.0, "y_max": np.array([np.inf, 0.5])}
@@ -134,3 +134,34 @@ def test_the_riccati_weight_with_spare_inputs_of_which_only_the_rates_cost():
     expected = reference.plan(options | {"horizon": 150}, [1.0], [0.5, 0.0], y_ref=2.0)[2][0]
     mpc = qpfast.MPC(**options, horizon=2, P="riccati")
     assert mpc.step(1, 2, u_prev=[0.5, 0]) == pytest.approx(expected, abs=1e-7)
+
+
+def test_dead_times_follow_a_model_whose_paths_change():
+    """Each output has one state. Which one it is decides how late the input reaches that state."""
+    options = {"A": np.diag([0.9, 0.7]), "B": [[1.0], [0.5]], "horizon": 8, "delay": [[1], [3]], "R": 0.1}
+    mpc, state = qpfast.MPC(**options, C=np.eye(2)), [1, -1, 0.1, 0.2, 0.3]
+    for change in ({"C": np.eye(2)[::-1]}, {"delay": [[3], [3]]}, {"delay": [[1], [3]]}, {"delay": [[3], [2]]}):
+        mpc.update(**change)
+        options |= change
+        assert mpc.step(state, 1) == pytest.approx(qpfast.MPC(**options).step(state, 1))
+    with pytest.raises(qpfast.QPFastError, match="different dead times"):
+        mpc.update(C=np.ones((2, 2)))
+    assert mpc.step(state, 1) == pytest.approx(qpfast.MPC(**options).step(state, 1))
+
+
+@given(seed=seeds)
+def test_hot_ticks_while_limits_come_and_go(simd, seed):
+    """A hot tick takes for granted what only an update can change. A reference far from zero makes its terms cancel."""
+    rng = np.random.default_rng(seed)
+    origin = np.array([rng.choice([0, 1e3]), 0])
+    mpc, x, target = qpfast.MPC(**CART | {"horizon": rng.integers(10, 70)}, **LIMITS), origin, origin
+    for _ in range(40):
+        if rng.random() < 0.2:
+            target = origin + np.array([rng.choice([1e-4, 1, 9]) * rng.normal(), 0])
+        if rng.random() < 0.2:
+            u_min, u_max = [(-1, 1), (-np.inf, 0.1), (-0.05, np.inf), (0, 0), (-0.1, 0.1)][rng.integers(5)]
+            mpc.update(u_min=u_min, u_max=u_max, y_max=[np.inf, rng.choice([max(x[1], 0) + 0.1, np.inf])])
+        u = mpc.step(x, target)
+        assert mpc.status == "optimal"
+        assert_optimal(mpc.problem, mpc._regulator.result)
+        x = CART["A"] @ x + CART["B"] @ u

@@ -26,6 +26,7 @@ cdef double WIDEST_COVARIANCE = mpc_thresholds.WIDEST_COVARIANCE
 
 include "small_matrices.pxi"
 include "option.pxi"
+include "entry_delays.pxi"
 include "plant.pxi"
 include "formulation.pxi"
 include "stages.pxi"

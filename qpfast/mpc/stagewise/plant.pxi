@@ -3,12 +3,11 @@
 cimport cython
 from libc.math cimport floor
 
-from qpfast.core.input.arrays cimport data_of, new_matrix
+from qpfast.core.input.arrays cimport new_matrix
 from qpfast.core.linalg.compiled cimport padded
 from qpfast.core.linalg.vectors cimport copy, set_zero
 
 from qpfast.core.errors import QPFastError
-from qpfast.mpc import dead_time
 from qpfast.mpc.model import Model
 
 
@@ -33,6 +32,7 @@ cdef class Plant:
     cdef bint is_blank              # until the first linearization
 
     cdef double* _work
+    cdef EntryDelays _entry_delays  # if there are lines
 
     cdef int set_up(self, Options options, object sizes, int estimated) except -1:
         cdef int j, N = sizes.horizon, own = sizes.nx, nu = sizes.nu, ny = sizes.ny, nd = sizes.nd
@@ -62,6 +62,8 @@ cdef class Plant:
         self.resting = arena.doubles(nd + estimated + ny + nu)
         self.directions = arena.doubles((self.nx + ny) * estimated)
         self._work = arena.scratch(3 * <Py_ssize_t>own * self.stride)
+        if self.has_lines():
+            self._entry_delays = EntryDelays.__new__(EntryDelays, self.A, self.B, self.C, self.delay, arena)
         return 0
 
     cdef inline bint has_lines(self) noexcept:
@@ -101,11 +103,12 @@ cdef class Plant:
         cdef int i, k, nx = self.nx, own = self.own_states, nu = self.nu, stride = self.stride
         cdef bint shifted = self.has_operating_point()
         cdef double* M
-        entry_delays = self._entry_delays() if self.has_lines() else None
+        if self.has_lines():
+            self._entry_delays.refresh()
         self.transition_count = max(self.A.count, self.B.count, self.E.count, self.offset.count)
         for k in range(self.transition_count):
             M = self.transition + <Py_ssize_t>k * nx * stride
-            if entry_delays is not None or self.estimated:
+            if self.has_lines() or self.estimated:
                 set_zero(M, nx * stride)
             place(M, stride, self.A.at(k), own, own, own, 1)
             place(M + nx, stride, self.B.at(k), nu, own, nu, 1)
@@ -118,8 +121,8 @@ cdef class Plant:
                     )
             if self.continuous:
                 self._sample(M, stride, 1)
-            if entry_delays is not None:
-                self._delay_inputs(M, k, data_of(entry_delays))
+            if self.has_lines():
+                self._delay_inputs(M, k, self._entry_delays.values)
             if self.estimated:
                 place(M + nx + nu + 1 + self.nd, stride, self.directions, self.estimated, nx, self.estimated, 1)
         return 0
@@ -166,11 +169,6 @@ cdef class Plant:
         copy(self.resting, self.d_op.data, self.nd)
         copy(self.resting + disturbances + ny, self.u_op.data, nu)
         return 0
-
-    cdef object _entry_delays(self):
-        """Return the dead time of each entry of B."""
-        model = self.A.as_array(), self.B.as_array(), self.C.as_array()
-        return as_real(dead_time.entry_delays(*model, self.delay.as_array()[0]), "delay")
 
     cdef int _split(self, double delay, int input, int* columns, double* fraction) except -1:
         """Find the columns of the input's values just after and just before that time, and how near the second is."""
