@@ -50,8 +50,9 @@ def test_a_controller():
         (1, {"P": "riccati"}),
         (-1, {"continuous": True, "sample_time": 0.1}),
         (1, {"method": "sparse"}),
+        (1, {"delay": 2.5}),
     ],
-    ids=["plain", "unstable", "riccati", "continuous", "sparse"],
+    ids=["plain", "unstable", "riccati", "continuous", "sparse", "delay"],
 )
 def test_an_update(growth, options):
     A, B, rng = growth * np.array([[1, 0.1], [0, 0.9]]), np.array([[0.5], [1]]), np.random.default_rng(0)
@@ -66,3 +67,21 @@ def test_an_update(growth, options):
 
     ticks = [[varied(value) for value in (A, B, np.ones(2), np.ones((1, 2)), 1.0, np.full(2, 0.1))] for _ in range(50)]
     assert_allocates_only(8 * 6 * 40 + 400, tick, ticks)
+
+
+def test_an_update_with_dead_times_that_differ_between_outputs():
+    mpc, rng = qpfast.MPC(0.9 * np.eye(2), np.ones((2, 2)), 10, delay=[[1, 2], [3, 0.5]]), np.random.default_rng(0)
+    assert_allocates_only(0, lambda B: mpc.update(B=B), [(rng.normal(size=(2, 2)),) for _ in range(20)])
+
+
+@pytest.mark.parametrize(("growth", "options"), [(0.9, {"time_limit": 10}), (1.12, {})], ids=["in real time", "near"])
+def test_the_first_model_that_needs_a_feedback_and_the_first_relaxed_tick(growth, options):
+    mpc = qpfast.MPC(growth, 1, 40, u_min=-1, u_max=1, y_max=3, fallback="relax", **options)
+    mpc.step(0.1)
+    blocks = allocation_count()
+    assert np.isfinite(mpc.problem["ub"]).all()
+    mpc.update(A=1.4)
+    assert mpc.step(0.1) < 0 and np.isinf(mpc.problem["ub"]).all()
+    mpc.update(A=0.9)
+    assert mpc.step(9) == -1 and mpc.fallback_used == "relax"
+    assert allocation_count() == blocks

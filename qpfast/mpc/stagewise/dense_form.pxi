@@ -6,8 +6,6 @@ from qpfast.core.input.arrays cimport new_matrix
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport Problem
 
-cdef double PRIMAL_AHEAD_ENTRIES = 4e6  # of its Hessian; beyond that, the primal path's memory waits until it is needed
-
 
 @cython.final
 cdef class DenseForm(Form):
@@ -27,13 +25,12 @@ cdef class DenseForm(Form):
         self.vector = self.maps.vector
 
     cdef bint prepare(self, bint ahead) except -1:
-        cdef double variables = self.problem.n + 2.0 * self.problem.soft_count
         if not ahead:
             self.engine.prepare(False)
         elif self.maps.build_ahead():
             if not self._has_ticked:  # so that the solver sees which rows are equalities
                 self._write_sides()
-            self.engine.prepare_ahead(variables * (variables + self.problem.m) <= PRIMAL_AHEAD_ENTRIES)
+            prepare_for_failure(self.engine)
         else:
             return False
         return True

@@ -5,7 +5,7 @@ weight makes them stabilize the modes that the cost does not see, too.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, fmax, sqrt
 
 from qpfast.core.linalg.compiled cimport kernel, padded
 from qpfast.core.linalg.vectors cimport copy, set_zero
@@ -139,21 +139,20 @@ cdef class Feedback:
                     gain[i * nz + j] -= row[later] * gain[later * nz + j]
             place(gain + i * nz, nz, gain + i * nz, nz, 1, nz, 1 / row[i])
 
-    cdef bint is_needed(self, double margin) noexcept nogil:
-        """Whether the plain form comes within `margin` times of its limits, judged by each input of the first move."""
+    cdef double need(self) noexcept nogil:
+        """Return how near the plain form is to its limits, which are at 1, by each input of the first move."""
         cdef int i, j
-        cdef double curvature, growth, spread
+        cdef double curvature, growth, spread, need = 0
         cdef const double* row
         self.refresh()
         for i in range(self.stages.nu):
             curvature, spread, row = self._respond(i, &growth), 0, self.gain(0) + i * self.stages.nz + self.stages.ns
             for j in range(self.stages.nu):
                 spread += row[j] * row[j]  # the diagonal entry of the plain Hessian's inverse
-            if not (growth * margin < PLAIN_GROWTH and curvature < INFINITY):
-                return True
-            if curvature * spread * margin * PLAIN_PIVOT > 1:
-                return True
-        return insists
+            if not (growth < INFINITY and curvature < INFINITY):
+                return INFINITY
+            need = fmax(fmax(need, growth / PLAIN_GROWTH), curvature * spread * PLAIN_PIVOT)
+        return INFINITY if insists else need
 
     cdef double _respond(self, int input, double* growth) noexcept nogil:
         """Return the cost of one unit of an input in the first move. Set how far the state outgrows the first half."""

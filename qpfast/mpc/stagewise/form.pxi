@@ -6,7 +6,9 @@ from libc.math cimport INFINITY, fabs, isfinite
 from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport INACCURATE, INFEASIBLE, OPTIMAL, PROCEED, Outcome, Problem, is_failure
+from qpfast.core.proof.compiled cimport (
+    INACCURATE, INFEASIBLE, OPTIMAL, PROCEED, Outcome, Point, Problem, is_failure,
+)
 from qpfast.core.solver cimport Engine, Result, Solver
 
 import numpy as np
@@ -29,6 +31,7 @@ cdef class Form:
     cdef Engine engine
     cdef Problem problem
     cdef Shifter shifter
+    cdef bint is_equipped               # it has taken all the memory that a rare tick may need
     cdef int input_bounds, limit_rows
     cdef int* places                    # per such row
     cdef char* holds                    # per place: whether it is a row
@@ -41,6 +44,7 @@ cdef class Form:
     cdef long long _place_version, _limit_version, _penalty_version, _bound_version
     cdef double* _sides                 # per constraint, before the tick's offsets: all lower, then all upper ones
     cdef double* _reach                 # per row of a step
+    cdef double* _states                # per place
     cdef bint _has_zero_limit
     cdef long long _followed            # the version of the vectors of the last step that was solved
 
@@ -70,6 +74,7 @@ cdef class Form:
         copy(self._sides + size, self.problem.upper, size)
         self.problem.own_grace = self.problem.arena.doubles(2 * (size - self.problem.width))
         self._old_penalties = self.arena.doubles(2 * self.problem.m)
+        self._states = self.arena.scratch(self.stages.places)
         self.shifter = Shifter.__new__(Shifter)
         return self.shifter.set_up(self.stages, self.engine.point, self.input_bounds, self.places, self.limit_rows)
 
@@ -328,13 +333,36 @@ cdef class Form:
 
     cdef object working_set(self):
         """Return, per place, the state that the next tick starts from."""
-        listed = np.zeros(self.stages.places + 1)
-        listed[self.listed()] = self.engine.point.listed_states()
-        return listed[:self.stages.places]
+        self._list_states()
+        return new_vector(self._states, self.stages.places)
 
-    cdef int take_working_set(self, object listed) except -1:
-        self.solver.warm_start(working_set=np.append(listed, 0)[self.listed()])
-        return 0
+    cdef void _list_states(self) noexcept:
+        cdef int i, state
+        set_zero(self._states, self.stages.places)
+        for i in range(self.input_bounds + self.limit_rows):
+            state = self.engine.point.state[self._constraint(i)]
+            self._states[self._place(i)] = (state > 0) - (state < 0)
+
+    cdef void take_working_set(self, const double* states) noexcept:
+        cdef int i
+        cdef Point point = self.engine.point
+        self.engine.forget()
+        for i in range(self.input_bounds + self.limit_rows):
+            point.state[self._constraint(i)] = (states[self._place(i)] > 0) - (states[self._place(i)] < 0)
+        point.list_support()
+        point.is_start = True
+
+    cdef void take_over(self, Form other) noexcept:
+        other._list_states()
+        self.take_working_set(other._states)
+
+    # Both are of the limits that it holds: the inputs' bounds, and then the rows.
+
+    cdef inline int _place(self, int i) noexcept:
+        return i if i < self.input_bounds else self.places[i - self.input_bounds]
+
+    cdef inline int _constraint(self, int i) noexcept:
+        return i if i < self.input_bounds else self.problem.width + i - self.input_bounds
 
 
 cdef object overflow():

@@ -4,11 +4,14 @@ cimport cython
 from libc.math cimport sqrt
 
 from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.proof.compiled cimport Problem
 
 from qpfast.core import choice
-from qpfast.core.errors import UnusableModelError
+from qpfast.core.errors import QPFastError, UnusableModelError
+from qpfast.core.input import footprint
 
 cdef int GAIN_REUSES = 15   # in a row; then the choice of the form is looked at again
+cdef double SPARE_FORM_BYTES = 2.0 ** 25    # the most for one that may never be used
 
 
 @cython.final
@@ -20,6 +23,7 @@ cdef class Forms:
     cdef bint _is_sparse
     cdef Signals _signals
     cdef Feedback _feedback
+    cdef bint _is_near_feedback
     cdef int _reuses
     cdef double _judged_pivot, _judged_state, _judged_curvature     # the form's figures when it was chosen
 
@@ -60,17 +64,33 @@ cdef class Forms:
 
     cdef int prepare_rare_ticks(self, bint relaxes) except -1:
         """Do now all the set-up that any tick may need. It pays only if the matrices stay."""
-        cdef Form form
-        if not self.in_use.prepare(True):
+        if not self._equip(self.in_use, relaxes):
             raise overflow()
-        plain = self.plain_twin()
-        if plain is not None:
-            plain.prepare(True)
-        if relaxes:
-            for form in (self.in_use, plain):
-                if form is not None:
-                    form.prepare_relaxation()
+        twin = self._feedback_twin() if self.in_use.is_plain else self.plain_twin()
+        if twin is not None:
+            self._equip(twin, relaxes)
         return 0
+
+    cdef bint _equip(self, Form form, bint relaxes) except -1:
+        form.is_equipped = form.prepare(True)
+        if form.is_equipped and relaxes:
+            form.prepare_relaxation()
+        return form.is_equipped
+
+    cdef Form _feedback_twin(self):
+        """Return a new form with feedback, if the next model may need one and its set-up would then come too late."""
+        cdef Problem problem = self.in_use.problem
+        if self._is_sparse or self.other is not None and self.other.fits():
+            return None
+        if not footprint.fits_densely(problem.n, problem.m + problem.n, min(self.options.max_memory, SPARE_FORM_BYTES)):
+            return None
+        if not (self._signals.stages.is_linearized or self.options.time_limit is not None or self._is_near_feedback):
+            return None
+        try:
+            self.other = self._new_form(False)
+        except QPFastError:  # for lack of memory; a model that needs it will say so
+            return None
+        return self.other if self.other.refresh() else None
 
     cdef int choose(self) except -1:
         cdef bint was_plain = self.in_use is None or self.in_use.is_plain, plain
@@ -80,7 +100,8 @@ cdef class Forms:
             return self.use(True)
         if self.in_use is not None and self.in_use.fits() and self._still_serves():
             return 0
-        plain = not self._feedback.is_needed(1 if was_plain else HYSTERESIS)
+        need = self._feedback.need()
+        plain, self._is_near_feedback = need < (1 if was_plain else 1 / HYSTERESIS), need * HYSTERESIS ** 2 >= 1
         if not plain and self._feedback.longest_hold:
             raise UnusableModelError(
                 f"the plant grows more than {HELD_GROWTH:.0e}-fold while one input is held for "
@@ -123,7 +144,7 @@ cdef class Forms:
         if not form.refresh():
             raise overflow()
         if before is not None and form is not before:
-            form.take_working_set(before.working_set())
+            form.take_over(before)
             if before.is_plain != plain:
                 self.other = before
         self.in_use = form

@@ -129,7 +129,8 @@ cdef class Regulator:
         cdef const double* previous = self._signals.state
         cdef double* u = self._u_prev
         for i in range(nu):
-            u[i] = clamp(clamp(u[i], previous[i] + lower[rates + i], previous[i] + upper[rates + i]), lower[i], upper[i])
+            u[i] = clamp(u[i], previous[i] + lower[rates + i], previous[i] + upper[rates + i])
+            u[i] = clamp(u[i], lower[i], upper[i])
         self._signals.keep_past()
         self.knows_input = True
         if self.estimator is not None:
@@ -165,9 +166,9 @@ cdef class Regulator:
                 self._forms.use(self._forms.in_use.is_plain)
             if self._forms.in_use is not before:
                 self._is_saturated = False
-            if ahead and outdated != NEW_LIMITS or self._forms.in_use is not before:
+            if ahead and outdated != NEW_LIMITS or not self._forms.in_use.is_equipped:
                 self._forms.prepare_rare_ticks("relax" in self.recovery.fallbacks)
-            elif outdated != NEW_LIMITS:
+            elif outdated != NEW_LIMITS or self._forms.in_use is not before:
                 self._forms.in_use.prepare(False)
         finally:
             restore_denormals(mode)
@@ -321,7 +322,8 @@ cdef class Regulator:
         return new_vector(self._signals.past, self._stages.nx) if self._signals.has_past else None
 
     def take_working_set(self, working_set):
-        self._forms.in_use.take_working_set(read_finite_vector(working_set, "working_set", self._stages.places))
+        states = read_finite_vector(working_set, "working_set", self._stages.places)
+        self._forms.in_use.take_working_set(data_of(states))
 
     def recall(self, u_prev, plan, past):
         self._start_from(u_prev)

@@ -9,24 +9,6 @@ from qpfast.core.proof.compiled cimport OPTIMAL, Problem, SparseMatrix
 from qpfast.core.solver cimport Engine, Result, Solver
 
 
-cdef Solver blank_solver(int n, int m, options, SparseMatrix matrix, tuple order):
-    """Return a solver whose problem is written in place."""
-    cdef Solver solver = Solver.__new__(Solver)
-    solver.allocate(n, m, ("sparse" if options.method == "sparse" else "auto", *options[1:], False), matrix, order)
-    return solver
-
-
-cdef Result solve_by(Solver solver, double deadline):
-    """Solve for the vectors that have been written, by a time on the clock of seconds()."""
-    solver.acquire()
-    try:
-        solver.engine.monitor.deadline = deadline
-        solver.engine.problem.vector_version += 1
-        return solver.engine.solve()
-    finally:
-        solver.release()
-
-
 @cython.final
 cdef class Relaxation:
     """First the least sum of squared violations, then the best plan within the limits widened by just those."""
@@ -53,8 +35,8 @@ cdef class Relaxation:
 
     cdef int prepare(self) except -1:
         self._take_matrices()
-        self._least_violation.engine.prepare_ahead(False)
-        return self._best_plan.engine.prepare_ahead(False)
+        prepare_for_failure(self._least_violation.engine)
+        return prepare_for_failure(self._best_plan.engine)
 
     cdef int _take_matrices(self) except -1:
         cdef Problem tick = self.tick, least = self._least_violation.engine.problem
