@@ -3,8 +3,8 @@
 cimport cython
 from libc.math cimport sqrt
 
-from qpfast.core.linalg.compiled cimport BLOCK, Arena, Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, delete_at, find, set_zero
+from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
+from qpfast.core.linalg.vectors cimport copy, delete_at, find
 from qpfast.core.proof.compiled cimport Problem
 
 
@@ -100,20 +100,35 @@ cdef class Gram:
         return True
 
     cdef bint load(self, int count) noexcept nogil:
-        """Factor the first `count` of `members`, all hard, at once. Stay empty unless they are clearly independent."""
+        """Factor the first `count` of `members`, hard and rising, at once. Stay empty unless clearly independent."""
         cdef int i
         self.factor.size = count
         for i in range(count):
             self._list(i)
         for i in range(count):
-            self.normals_times(self.factor.row(i), self.inverse.column(self.members[i]))
-            set_zero(self.factor.row(i), i // BLOCK * BLOCK)
+            self._write_products(i)
             self.norm[self.members[i]], self._softness[self.members[i]] = sqrt(max(self.factor.row(i)[i], 0.0)), 0
         if self.factor.factorize() > SUSPECT_PIVOT:
             self.hard_count = count
             return True
         self.clear()
         return False
+
+    cdef inline void _write_products(self, int i) noexcept nogil:
+        """Write a member's part of the upper half of G. A bound needs no product, so it takes that with each row."""
+        cdef int r
+        cdef const double* column = self.inverse.column(self.members[i])
+        cdef double* row = self.factor.row(i)
+        if i < self.bound_count:
+            for r in range(i, self.bound_count):
+                row[r] = column[self.members[r]]
+            return
+        for r in range(self.bound_count):
+            self.factor.row(r)[i] = column[self.members[r]]
+        kernel.dots(
+            row + i, self.problem.A, self.problem.stride, self._rows + i - self.bound_count, column,
+            self.factor.size - i, self.problem.width,
+        )
 
     cdef bint _is_rounding(self, double squared_pivot, double diagonal) noexcept nogil:
         """A small pivot counts as zero if it is no more than the rounding in the sum that it came from."""

@@ -6,13 +6,14 @@ from libc.string cimport memset
 
 from qpfast.core.input.arrays cimport copy_rows, data_of
 from qpfast.core.linalg.compiled cimport BLOCK, kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
+from qpfast.core.linalg.vectors cimport copy, fill, set_zero
 from qpfast.core.proof.compiled cimport Problem
 
 cdef double FILL_AHEAD_WORK = 4e9   # multiplications, about a second
 cdef double FILL_ANYWAY_WORK = 1e5  # exact weights save more iterations than this costs
 cdef char DETERMINED = 2            # a row that the eliminated equalities fix: its column would be only rounding
 cdef int VARIABLES_PER_SOLVE = 12   # inverting costs as much as n / 12 pairs of substitutions
+cdef int FURTHER_SOLVES = 4         # and these, since its blocks are less efficient on a small matrix
 
 
 cdef inline double weight_for(double squared_norm) noexcept nogil:
@@ -28,13 +29,13 @@ cdef class Inverse:
     cdef double* columns        # per constraint j, K times its normal; so the first rows are K
     cdef char* known            # per constraint: whether its column is filled, or is zero for good
     cdef double* weight         # per constraint: about 1 / sqrt(normal' K normal)
+    cdef bint has_weights       # until then they are all one, which serves to find out whether they are needed
     cdef long long weight_version   # rises when they improve
 
     cdef int eliminated_count
     cdef int* eliminated        # the equality rows that K keeps satisfied
     cdef double* particular     # per eliminated row: the change of x for a unit change of its side
 
-    cdef bint _has_weights
     cdef double* _factor
     cdef double* _reciprocal
     cdef int _solves            # columns that were found by substitution
@@ -93,15 +94,25 @@ cdef class Inverse:
     cdef void forget_rows(self) noexcept nogil:
         """Start over after a change of H or A."""
         memset(self.known + self.problem.width, False, self.problem.size - self.problem.width)
-        self._has_weights = False
+        fill(self.weight, 1, self.problem.size)
+        self.has_weights = False
 
     cdef void require_weights(self) noexcept nogil:
-        """Estimate them from the diagonal of K or of H alone. Block pivoting needs none."""
+        if self.has_weights:
+            return
+        if self.explicit and self._fills_anyway():
+            self.fill_ahead()
+        else:
+            self._estimate_weights()
+
+    cdef inline bint _fills_anyway(self) noexcept nogil:
+        return <double>self.problem.m * self.problem.width * self.problem.width < FILL_ANYWAY_WORK
+
+    cdef void _estimate_weights(self) noexcept nogil:
+        """From the diagonal of K or of H alone."""
         cdef int j, width = self.problem.width
         cdef double* spread = self._entries
-        if self._has_weights:
-            return
-        self._has_weights = True
+        self.has_weights, self.weight_version = True, self.weight_version + 1
         for j in range(self.problem.n):
             spread[j] = self.columns[j * (self.problem.stride + 1)] if self.explicit else 1 / self.problem.diagonal[j]
             self.weight[j] = weight_for(spread[j])
@@ -115,11 +126,11 @@ cdef class Inverse:
         cdef Py_ssize_t stride = self.problem.stride
         if not self.explicit:
             self._invert()
-        self.require_weights()
+        if <double>self.problem.m * width * width > FILL_AHEAD_WORK:
+            self._estimate_weights()
+            return
         for j in range(self.problem.n):
             self.weight[j] = weight_for(self.columns[j * (stride + 1)])
-        if <double>self.problem.m * width * width > FILL_AHEAD_WORK:
-            return
         for panel in range(self.problem.panel_count):
             block = width + panel * BLOCK
             set_zero(self.columns + block * stride, BLOCK * stride)
@@ -133,7 +144,7 @@ cdef class Inverse:
                 else:
                     self.weight[j] = weight_for(self.problem.normal_dot(j, self.columns + j * stride))
                     self.known[j] = True
-        self.weight_version += 1
+        self.has_weights, self.weight_version = True, self.weight_version + 1
 
     cdef void apply(self, double* out, const double* vector) noexcept nogil:
         """out = K vector"""
@@ -153,15 +164,19 @@ cdef class Inverse:
         memset(self.known, True, self.problem.width)
         self.explicit = True
 
+    cdef void expect_columns(self, int count) noexcept nogil:
+        """Invert if that is cheaper than so many more substitutions."""
+        if not self.explicit and self._solves + count > self.problem.n // VARIABLES_PER_SOLVE + FURTHER_SOLVES:
+            self._invert()
+            if self.has_weights and self._fills_anyway():
+                self.fill_ahead()
+
     cdef void _fill(self, int j) noexcept nogil:
         cdef int i, count = 0, width = self.problem.width
         cdef double* column = self.columns + j * self.problem.stride
         cdef const double* normal
+        self.expect_columns(1)
         self._solves += 1
-        if not self.explicit and self._solves * VARIABLES_PER_SOLVE > self.problem.n:
-            self._invert()
-            if <double>self.problem.m * width * width < FILL_ANYWAY_WORK:
-                self.fill_ahead()
         if self.known[j]:
             return
         self.known[j] = True

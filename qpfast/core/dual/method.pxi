@@ -55,7 +55,8 @@ cdef class DualMethod:
         cdef int attempt
         cdef Outcome outcome
         if not self.point.is_held_by(<void*>self):
-            self.inverse.require_weights()
+            if polish:
+                self.inverse.require_weights()
             self.working.invalidate()
             self.point.hold(<void*>self)
         outcome = PROCEED if self.working.is_loaded() else self._load()
@@ -218,6 +219,10 @@ cdef class DualMethod:
     cdef int _price(self) noexcept nogil:
         """Return the most violated constraint, or else a pinned row that is back inside its side, or -1."""
         cdef int best
+        if not self.inverse.has_weights:
+            if self.working.pinned_count == 0 and not self.pricer.is_any_violated():
+                return -1
+            self.inverse.require_weights()
         self.working.take_new_weights()
         best = self.pricer.most_violated()
         while best >= 0 and (

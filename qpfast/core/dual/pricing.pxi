@@ -86,6 +86,10 @@ cdef class Pricer:
         self._score(self._uncertain, self._uncertain_count)
         return self.violations
 
+    cdef bint is_any_violated(self) noexcept nogil:
+        self.update_rows()
+        return self._score(self._uncertain, self._uncertain_count) >= 0
+
     cdef double floor(self) noexcept nogil:
         cdef double size = kernel.largest_product(self.point.value, self._metric, self.problem.width)
         return self.floor_share * size + NEGLIGIBLE

@@ -78,6 +78,7 @@ cdef class DualSet:
             for i in range(self.inverse.eliminated_count):
                 self.point.state[self.inverse.eliminated[i]] = INACTIVE
                 self.point.multiplier[self.inverse.eliminated[i]] = 0
+            self.inverse.expect_columns(self.point.support_count)
             if at_once and self._load_at_once():
                 self._loaded = self.problem.size
                 return False
