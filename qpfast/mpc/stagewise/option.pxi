@@ -4,7 +4,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
-from qpfast.core.input.arrays cimport data_of, new_vector
+from qpfast.core.input.arrays cimport data_of, is_clean, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
 
@@ -31,6 +31,8 @@ cdef enum:
 
 cdef object as_real(object value, str name):
     """Return a contiguous float64 array, without Python calls for the usual forms."""
+    if cnp.PyArray_CheckExact(value) and is_clean(value, cnp.PyArray_NDIM(value)):
+        return value
     if cnp.PyArray_CheckExact(value) or type(value) is list or type(value) is float or type(value) is int:
         try:
             array = cnp.PyArray_FROM_O(value)

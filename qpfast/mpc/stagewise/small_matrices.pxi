@@ -26,9 +26,18 @@ cdef void place(
     double* target, Py_ssize_t stride, const double* source, Py_ssize_t source_stride, int rows, int columns,
     double factor,
 ) noexcept nogil:
-    cdef int i, j
-    for i in range(rows):
-        for j in range(columns):
+    """The columns go four at a time and then one by one, since most rows are too short for a loop of their own."""
+    cdef int i, j, fours = columns & -4
+    cdef double a, b, c, d
+    cdef const double* given
+    cdef double* entries
+    for i in range(rows if fours else 0):
+        for j in range(0, fours, 4):
+            given, entries = source + i * source_stride + j, target + i * stride + j
+            a, b, c, d = factor * given[0], factor * given[1], factor * given[2], factor * given[3]
+            entries[0], entries[1], entries[2], entries[3] = a, b, c, d
+    for j in range(fours, columns):
+        for i in range(rows):
             target[i * stride + j] = factor * source[i * source_stride + j]
 
 

@@ -181,6 +181,11 @@ static int all_finite(const double *a, ptrdiff_t count) {
     vec poison = vzero();
     double rest = 0;
     ptrdiff_t i = 0;
+    for (; i + 4 * LANES <= count; i += 4 * LANES) { /* one chain of sums would wait for itself */
+        vec first = vfma(vload(a + i), vzero(), vmul(vload(a + i + LANES), vzero()));
+        vec second = vfma(vload(a + i + 2 * LANES), vzero(), vmul(vload(a + i + 3 * LANES), vzero()));
+        poison = vadd(poison, vadd(first, second));
+    }
     for (; i + LANES <= count; i += LANES) poison = vfma(vload(a + i), vzero(), poison);
     for (; i < count; i++) rest += a[i] * 0;
     return vsum(poison) + rest == 0;
