@@ -352,6 +352,27 @@ def multiply_rows(kernel, data):
 
 
 @case
+def multiply_tiles(kernel, data):
+    heights, columns, add = data.rng.integers(1, 5, 4), int(data.rng.integers(1, 9)), int(data.rng.integers(2))
+    listed = data.rng.random((len(heights), columns)) < 0.6
+    entries = [[height, kept.sum() + 3, *np.flatnonzero(kept), 2**31 - 1] for height, kept in zip(heights, listed)]
+    tile_list, rows, depth = np.concatenate(entries).astype(np.intc), int(heights[:-1].sum()), columns - 1
+    A, B, C = data.rng.normal(size=(columns, heights.sum())), data.vectors(columns), data.vectors(heights.sum())
+    product = (A.T * listed.repeat(heights, axis=0))[:rows, :depth] @ B[:depth]
+    expected = np.vstack([add * C[:rows] + product, C[rows:]])
+    tiles = np.array([tile_list.ctypes.data, 1, heights.sum()], np.intp)
+    kernel(C, data.length, A, tiles, B, data.length, rows, depth, data.count, add)
+    assert_allclose(C, expected, atol=1e-12)
+
+
+@case
+def add_magnitudes(kernel, data):
+    rows, out = data.vectors(int(data.rng.integers(1, 6))), np.ones(data.length)
+    kernel(out, rows, data.length, len(rows), data.length)
+    assert_allclose(out, 1 + abs(rows).sum(axis=0))
+
+
+@case
 def cholesky(kernel, data):
     H = data.definite(data.length)
     stored, expected = data.laid_out(H), np.linalg.cholesky(H).T

@@ -3,6 +3,7 @@
 cdef extern from "kernels.h" nogil:
     enum:
         BLOCK "QP_BLOCK"
+        TILE_ROWS "QP_TILE_ROWS"
 
     ctypedef struct Panels:
         Py_ssize_t* start
@@ -14,6 +15,10 @@ cdef extern from "kernels.h" nogil:
         int* end
         int* column
         double* values
+
+    ctypedef struct Tiles:
+        int* list
+        Py_ssize_t row_step, depth_step
 
     ctypedef struct Violations:
         double largest
@@ -27,6 +32,7 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct Kernels:
         const char* name
+        int tile_width
         double dot(const double* a, const double* b, int length) noexcept nogil
         double largest(const double* a, int length) noexcept nogil
         void add_scaled(double* out, const double* a, double factor, const double* b, int length) noexcept nogil
@@ -80,6 +86,9 @@ cdef extern from "kernels.h" nogil:
         void multiply_rows(double* C, Py_ssize_t C_stride, const double* A, Py_ssize_t row_step, Py_ssize_t depth_step,
                            const double* B, Py_ssize_t B_stride, int rows, int depth, int length,
                            bint add) noexcept nogil
+        void multiply_tiles(double* C, Py_ssize_t C_stride, const double* A, const Tiles* tiles, const double* B,
+                            Py_ssize_t B_stride, int rows, int depth, int count, bint add) noexcept nogil
+        void add_magnitudes(double* out, const double* matrix, Py_ssize_t stride, int count, int length) noexcept nogil
         void mirror(double* matrix, Py_ssize_t stride, int length, double factor) noexcept nogil
         double cholesky(double* U, Py_ssize_t stride, double* reciprocal, int length) noexcept nogil
         void invert(double* inverse, double* U, Py_ssize_t stride, const double* reciprocal, int length) noexcept nogil

@@ -14,8 +14,6 @@ from qpfast.core.proof.compiled cimport Problem
 
 from qpfast.core.input import footprint
 
-cdef int WIDEST_STRIP = 96  # three register tiles, and rows that do not compete for the same cache sets
-
 # Neighbouring rows of a step that are neighbours in the QP too.
 cdef struct Run:
     int first_row, count, qp_row, next
@@ -37,7 +35,8 @@ cdef class Condenser:
 
     cdef Run* runs
     cdef int* first_run        # per step; -1 ends a list
-    cdef int _first_column      # of w that the rows read
+    cdef bint _rows_read_input  # the previous one
+    cdef Patterns _patterns
     cdef double* _next          # the next step's w; the two change places
     cdef double* _errors        # per step: the cost's rows times w
     cdef double* _adjoint
@@ -51,12 +50,13 @@ cdef class Condenser:
     def __cinit__(self, Stages stages not None, Feedback feedback, Arena arena not None, double max_memory):
         cdef bint sums_directly = feedback is not None and stages.has_holds()
         self.stages, self.feedback, self.n = stages, feedback, stages.moves * stages.nu
-        self.strip = padded(self.n) if sums_directly else min(padded(self.n), WIDEST_STRIP)
+        self.strip = padded(self.n) if sums_directly else min(padded(self.n), kernel.tile_width)
         cdef Py_ssize_t errors = <Py_ssize_t>(stages.horizon + 1) * stages.cost_room * self.strip
         footprint.require_bytes(8 * errors * (1 + sums_directly), max_memory, "condensing this horizon")
         self.w, self._next = arena.doubles(stages.nw * self.strip), arena.doubles(stages.nw * self.strip)
         self._adjoint, self._later = arena.doubles(stages.nz * self.strip), arena.doubles(stages.nz * self.strip)
         self._errors, self.first_run = arena.scratch(errors), arena.ints(stages.horizon + 1)
+        self._patterns = Patterns.__new__(Patterns, stages, arena)
         if sums_directly:
             self._unit_errors, self._unit_end = arena.doubles(errors), arena.doubles(stages.ns * self.strip)
 
@@ -64,14 +64,13 @@ cdef class Condenser:
         cdef int i, k, row, count = 0, m = problem.m
         cdef Arena arena = problem.arena
         cdef Run* run = NULL
-        self.runs, self._first_column = <Run*>arena.take(m * sizeof(Run)), self.stages.nu
+        self.runs = <Run*>arena.take(m * sizeof(Run))
         for k in range(self.stages.horizon + 1):
             self.first_run[k] = -1
         for i in range(m):
             k, row = self.stages.step_of[places[i]], self.stages.row_of[places[i]]
             problem.reach_at_most(i, (self.stages.last_move(k) + 1) * self.stages.nu)
-            if self.stages.nu <= row < 2 * self.stages.nu:
-                self._first_column = 0
+            self._rows_read_input |= self.stages.nu <= row < 2 * self.stages.nu
             if count and self.first_run[k] == count - 1 and row == run.first_row + run.count:
                 run.count += 1
             else:
@@ -82,12 +81,13 @@ cdef class Condenser:
 
     cdef void write_matrices(self, Problem problem) noexcept nogil:
         """Entries of A that no decision reaches are left as they are, which must be zero."""
-        cdef int first = 0, k, start, lanes, width
+        cdef int first = 0, start, lanes
         cdef Target target
         self.largest_state = 0
+        self._patterns.refresh()
         while first < self.n:
             lanes, start = min(self.strip, self.n - first), self.stages.move_steps[first // self.stages.nu]
-            target, width = Target(problem.H + first, problem.A + first, problem.stride), padded(lanes)
+            target = Target(problem.H + first, problem.A + first, problem.stride)
             set_zero(self.w, self.stages.nz * self.strip)
             set_zero(self._next, self.stages.nz * self.strip)
             self._advance_decisions(first, lanes, start, target)
@@ -96,7 +96,7 @@ cdef class Condenser:
                 copy(self._unit_end, self.w, self.stages.ns * self.strip)
                 self._sum_directly(self._unit_errors, self.strip, target, False)
             else:
-                self._go_back(start, first, width, self.strip, target, False)
+                self._go_back(start, first, lanes, self.strip, target, False)
             first += lanes
         kernel.mirror(problem.H, problem.stride, problem.width, 2)
 
@@ -107,8 +107,8 @@ cdef class Condenser:
         for k in range(start, self.stages.horizon + 1):
             move = self.stages.move_at[k]
             if move >= 0:
-                width = padded(min((move + 1) * nu - first, lanes))
-                self._choose_inputs(move, width, self.strip)
+                width = min((move + 1) * nu - first, lanes)
+                self._choose_inputs(move, padded(width), self.strip)
                 inputs = self.w + self.stages.ns * self.strip
                 for j in range(max(first - move * nu, 0), min(first + lanes - move * nu, nu)):
                     column = move * nu + j - first
@@ -117,7 +117,12 @@ cdef class Condenser:
                     else:
                         for i in range(nu):
                             inputs[i * self.strip + column] += self.feedback.gain(move)[i * nz + nz - nu + j]
-            self._take_step(k, nz, width, self.strip, errors, target)
+            self._take_step(k, self._depth(k, first), width, self.strip, errors, target)
+
+    cdef inline int _depth(self, int k, int first) noexcept nogil:
+        """Return how many entries of w can be nonzero at a step, for the strip of decisions from `first` on."""
+        cdef bint is_past = self.feedback is None and self.stages.move_at[k] * self.stages.nu >= first + self.strip
+        return self.stages.ns if is_past else self.stages.nz
 
     cdef void advance_signals(self, int k, int width, Target target) noexcept nogil:
         """One step forward for columns without decisions. The rows of `w` are `width` apart for these."""
@@ -148,33 +153,33 @@ cdef class Condenser:
         self, int k, int depth, int width, int stride, double* errors, Target target
     ) noexcept nogil:
         """Form step k's errors and rows from the first `depth` entries of w, and then the next state."""
-        cdef int i, nu = self.stages.nu, nx = self.stages.nx, step = self.stages.stride
-        cdef int known = min(depth, self.stages.nz + 1 + self.stages.nd), at = self.first_run[k]
-        cdef int skip = 0 if self.stages.weighs_rates or k == self.stages.horizon else nu
+        cdef int nu = self.stages.nu, nx = self.stages.nx, at = self.first_run[k]
         cdef double* w = self.w
         cdef Run* run
-        kernel.multiply_rows(
-            errors + <Py_ssize_t>k * self.stages.cost_room * stride, stride, self.stages.cost(k) + skip, step, 1,
-            w + skip * stride, stride, self.stages.cost_rows[k], depth - skip, width, False,
+        kernel.multiply_tiles(
+            errors + <Py_ssize_t>k * self.stages.cost_room * stride, stride, self.stages.cost(k),
+            &self._patterns.cost(k).plain, w, stride, self._error_count(k, depth), depth, width, False,
         )
-        skip = self._first_column
         while at >= 0:
             run = self.runs + at
-            kernel.multiply_rows(
-                target.rows + run.qp_row * target.stride, target.stride, self.stages.row(k, run.first_row) + skip,
-                step, 1, w + skip * stride, stride, run.count, known - skip, width, False,
+            kernel.multiply_tiles(
+                target.rows + run.qp_row * target.stride, target.stride, self.stages.row(k, run.first_row),
+                self._patterns.rows + run.first_row, w, stride, run.count, depth, width, False,
             )
             at = run.next
         if k < self.stages.horizon:
-            kernel.multiply_rows(
-                self._next + nu * stride, stride, self.stages.transition(k), self.stages.transition_stride, 1,
-                w + nu * stride, stride, nx, known - nu, width, False,
+            kernel.multiply_tiles(
+                self._next + nu * stride, stride, self.stages.transition(k), &self._patterns.transition.plain,
+                w + nu * stride, stride, nx, depth - nu, width, False,
             )
-            if self._carries_input() or self._first_column == 0 or k + 1 == self.stages.horizon:
+            if self._carries_input() or self._rows_read_input or k + 1 == self.stages.horizon:
                 copy_lanes(self._next, w + (nu + nx) * stride, stride, nu, width)
             if self.stages.move_at[k + 1] < 0:
                 copy_lanes(self._next + (nu + nx) * stride, w + (nu + nx) * stride, stride, nu, width)
             self.w, self._next = self._next, w
+
+    cdef inline int _error_count(self, int k, int depth) noexcept nogil:
+        return self._patterns.cost(k).state_rows if depth == self.stages.ns else self.stages.cost_rows[k]
 
     cdef inline bint _carries_input(self) noexcept nogil:
         """Whether the previous input matters to the cost before the last step."""
@@ -182,35 +187,37 @@ cdef class Condenser:
 
     cdef void _go_back(self, int start, int first, int width, int stride, Target target, bint linear) noexcept nogil:
         """Carry the gradient back to step `start`. For decisions from `first` on, only the lower triangle is formed."""
-        cdef int k, move, skip, nu = self.stages.nu, nx = self.stages.nx, ns = nu + nx, nz = ns + nu
+        cdef int k, move, count, nu = self.stages.nu, nx = self.stages.nx, ns = nu + nx, nz = ns + nu
         cdef int N = self.stages.horizon, full = width, later_move = self.stages.moves - 1
         cdef bint carries_input = self._carries_input()
         cdef double* adjoint = self._adjoint
         cdef double* later = self._later
         for k in range(N, start - 1, -1):
+            count = self.stages.cost_rows[k]
             if first >= 0:
-                width = min(padded((later_move + 1) * nu - first), full)
-            skip = 0 if carries_input or k == N else nu
-            kernel.multiply_rows(
-                adjoint + skip * stride, stride, self.stages.cost(k) + skip, 1, self.stages.stride,
-                self._errors + <Py_ssize_t>k * self.stages.cost_room * stride, stride, nz - skip,
-                self.stages.cost_rows[k], width, False,
+                width, count = min((later_move + 1) * nu - first, full), self._error_count(k, self._depth(k, first))
+            if k < N:
+                if carries_input:
+                    set_zero(adjoint, nu * stride)
+                kernel.multiply_tiles(
+                    adjoint + nu * stride, stride, self.stages.transition(k), &self._patterns.transition.transposed,
+                    later + nu * stride, stride, ns, nx, width, False,
+                )
+            kernel.multiply_tiles(
+                adjoint, stride, self.stages.cost(k), &self._patterns.cost(k).transposed,
+                self._errors + <Py_ssize_t>k * self.stages.cost_room * stride, stride, nz, count, width, k < N,
             )
             if k == N:
                 if linear:
                     self._add_linear_term(adjoint, width)
             else:
-                kernel.multiply_rows(
-                    adjoint + nu * stride, stride, self.stages.transition(k), 1, self.stages.transition_stride,
-                    later + nu * stride, stride, ns, nx, width, True,
-                )
                 if carries_input or k == N - 1:
                     add_lanes(adjoint + ns * stride, later, stride, nu, width)
                 move = self.stages.move_at[k]
                 if move < 0:
                     add_lanes(adjoint, adjoint + ns * stride, stride, nu, width)
                 else:
-                    self._leave_gradient(move, adjoint, width, stride, target)
+                    self._leave_gradient(move, adjoint, padded(width), stride, target)
                     later_move = move - 1
             adjoint, later = later, adjoint
 
@@ -254,8 +261,8 @@ cdef class Condenser:
 
 
 cdef inline void copy_lanes(double* target, const double* source, int stride, int rows, int width) noexcept nogil:
-    copy(target, source, (rows - 1) * stride + width)
+    copy(target, source, (rows - 1) * stride + padded(width))
 
 
 cdef inline void add_lanes(double* target, const double* source, int stride, int rows, int width) noexcept nogil:
-    kernel.add_scaled(target, target, 1, source, (rows - 1) * stride + width)
+    kernel.add_scaled(target, target, 1, source, (rows - 1) * stride + padded(width))

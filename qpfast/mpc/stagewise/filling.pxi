@@ -39,6 +39,7 @@ cdef class Filler:
             if self._infinite is None:
                 self._infinite = InfiniteHorizon.__new__(InfiniteHorizon, stages)
             self._infinite.stage_rows = self._write_stage_cost(self._infinite.stage_cost, stages.horizon)
+            stages.cost_version += 1
             self._infinite.fill()
         if outdated & NEW_LIMITS:
             self._list_limits()
@@ -58,6 +59,7 @@ cdef class Filler:
         cdef Stages stages = self.stages
         cdef int i, k, nu = stages.nu, nx = given.own_states, stride = stages.stride, count = given.counts[STAGE_ROWS]
         cdef int position, first = stages.outputs_at + stages.ny
+        cdef bint varies = max(self._plant.output_count, given.stage_x.count, given.stage_u.count) > 1
         set_zero(stages.rows, stages.row_count * stride)
         for i in range(nu):
             stages.row(0, i)[stages.ns + i] = stages.row(0, nu + i)[stages.ns + i] = 1
@@ -67,8 +69,9 @@ cdef class Filler:
             for k in range(given.stage_u.count):
                 self._is_late[first + i] &= is_zero(given.stage_u.at(k) + i * nu, nu)
         place(stages.row(0, first + count) + nu, stride, given.terminal_x.data, nx, given.counts[TERMINAL_ROWS], nx, 1)
-        stages.feeds_through = False
-        for k in range(stages.horizon + 1):
+        stages.feeds_through, stages.row_version = False, stages.row_version + 1
+        stages.row_step = <Py_ssize_t>stages.row_count * stride * varies
+        for k in range(stages.horizon + 1 if varies else 1):
             if k:
                 copy(stages.row(k, 0), stages.rows, stages.row_count * stride)
             if k == 0 or self._plant.output_count > 1:
@@ -105,6 +108,7 @@ cdef class Filler:
         cdef Formulation given = self.formulation
         cdef Stages stages = self.stages
         cdef int k
+        stages.cost_version += 1
         stages.cost_varies = max(self._plant.output_count, given.Q.count, given.R.count, given.R_du.count) > 1
         stages.weighs_rates, stages.has_linear = given.R_du.rank > 0, given.terminal == RICCATI
         for k in range(stages.horizon):
@@ -112,7 +116,6 @@ cdef class Filler:
                 stages.cost_rows[k] = self._write_stage_cost(stages.cost(k), k)
             else:
                 stages.cost_rows[k] = stages.cost_rows[1]
-                copy(stages.cost(k), stages.cost(1), stages.cost_rows[1] * stages.stride)
         stages.cost_rows[stages.horizon] = self._write_last_cost(stages.cost(stages.horizon))
 
     # Each of these writes the roots of weights times the errors that they weigh, and returns the number of rows.

@@ -26,6 +26,7 @@ cdef class Stages:
     cdef int* move_at           # per step: its move, or -1
     cdef const int* move_steps
     cdef long long version      # of the three matrices
+    cdef long long cost_version, row_version
     cdef long long limit_version
     cdef long long penalty_version
 
@@ -47,6 +48,7 @@ cdef class Stages:
     cdef bint feeds_through     # some output depends on the input of its own step
 
     cdef double* rows
+    cdef Py_ssize_t row_step    # between steps; zero if all are alike
     cdef int row_count          # per step
     cdef int outputs_at         # the first of them that is an output
     cdef int terminal_at        # the first that holds only at the end
@@ -87,10 +89,12 @@ cdef class Stages:
         return self.transitions + k * self.transition_step
 
     cdef inline double* cost(self, int k) noexcept nogil:
+        if not self.cost_varies and 1 < k < self.horizon:
+            k = 1
         return self.costs + <Py_ssize_t>k * self.cost_room * self.stride
 
     cdef inline double* row(self, int k, int i) noexcept nogil:
-        return self.rows + (<Py_ssize_t>k * self.row_count + i) * self.stride
+        return self.rows + k * self.row_step + <Py_ssize_t>i * self.stride
 
     cdef inline bint is_output(self, int place) noexcept nogil:
         return self.outputs_at <= self.row_of[place] < self.outputs_at + self.ny

@@ -9,6 +9,7 @@
 #include <stddef.h>
 
 #define QP_BLOCK 8
+#define QP_TILE_ROWS 4
 
 #if defined(__x86_64__) || defined(_M_X64)
 #define QP_X86 1
@@ -26,6 +27,13 @@ typedef struct {
     int *begin, *end, *column;
     double *values;
 } Compressed;
+
+/* The nonzero columns of a matrix whose entry (r, d) is at r * row_step + d * depth_step, for a few rows at a time.
+ * The list holds for each tile its rows, at most QP_TILE_ROWS; its own length; its columns, rising; and INT_MAX. */
+typedef struct {
+    int *list;
+    ptrdiff_t row_step, depth_step;
+} Tiles;
 
 typedef struct {
     double largest; /* without weights; NaN if a value is not finite */
@@ -131,6 +139,12 @@ typedef struct {
     /* C = A B, or C += A B, for any number of rows. It skips zero columns of A, which is indexed as above. */
     void (*multiply_rows)(double *C, ptrdiff_t C_stride, const double *A, ptrdiff_t row_step, ptrdiff_t depth_step,
                           const double *B, ptrdiff_t B_stride, int rows, int depth, int length, int add);
+    /* The same for the columns of A before `depth` that its tiles list. `rows` is rounded up to whole tiles, and the
+     * `count` columns of B and C to whole vectors. */
+    void (*multiply_tiles)(double *C, ptrdiff_t C_stride, const double *A, const Tiles *tiles, const double *B,
+                           ptrdiff_t B_stride, int rows, int depth, int count, int add);
+    /* out += |row| for each row. */
+    void (*add_magnitudes)(double *out, const double *matrix, ptrdiff_t stride, int count, int length);
     /* Make a square symmetric from `factor` times its lower half. */
     void (*mirror)(double *matrix, ptrdiff_t stride, int length, double factor);
     /* Factor the upper half in place as U'U. Return the least squared pivot over its diagonal entry, 0 on failure. */
@@ -152,6 +166,8 @@ typedef struct {
                           int count, int length, double *work);
     void (*block_backward)(double *x, const int *rows, int height, const double *block, const double *reciprocal,
                            int count, int length, double *work);
+
+    int tile_width; /* the columns for which multiply_tiles does best, in whole blocks */
 } Kernels;
 
 /* The tables that this processor can run, slowest first; NULL past the last. */

@@ -5,6 +5,7 @@
 #include "products.h"
 #include "triangles.h"
 #include "blocks.h"
+#include "tiles.h"
 #include "sparse.h"
 
 const Kernels QP_TABLE = {
@@ -41,6 +42,8 @@ const Kernels QP_TABLE = {
     .clear_subdiagonal = clear_subdiagonal,
     .multiply_block = multiply_block,
     .multiply_rows = multiply_rows,
+    .multiply_tiles = multiply_tiles,
+    .add_magnitudes = add_magnitudes,
     .mirror = mirror,
     .cholesky = cholesky,
     .invert = invert,
@@ -48,4 +51,5 @@ const Kernels QP_TABLE = {
     .compressed_precise = compressed_precise,
     .block_forward = block_forward,
     .block_backward = block_backward,
+    .tile_width = WIDEST_TILE * (LANES > 4 ? LANES : 4),
 };
