@@ -1,5 +1,7 @@
 """Controllers whose model, weights and limits change while they run."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -30,6 +32,25 @@ def test_the_problem_and_the_prediction_stay_those_of_the_last_step():
     mpc.update(y_min=-4)
     np.testing.assert_equal(mpc.problem, twin.problem)
     np.testing.assert_array_equal(mpc.prediction.states, twin.prediction.states)
+
+
+@given(seeds)
+def test_the_prediction_outlives_any_sequence_of_updates(seed):
+    rng = np.random.default_rng(seed)
+    changes = [
+        {"A": 0.9 * CART["A"]}, {"B": CART["B"] * rng.uniform(1, 2, (20, 1, 1))}, {"B": CART["B"]}, {"u_max": 0.5},
+        {"C": np.diag([2.0, 0.1])}, {"R": 3.0}, {"A": 0.5 * CART["A"], "R": -1.0}, {"A": 1e200 * CART["A"]},
+    ]
+    mpc, eager = qpfast.MPC(**CART, **LIMITS), qpfast.MPC(**CART, **LIMITS)
+    for _ in range(4):
+        for controller in (mpc, eager):
+            controller.step([0, 0], [1, 0])
+        expected = eager.prediction
+        for choice in rng.integers(len(changes), size=3):
+            for controller in (mpc, eager):
+                with contextlib.suppress(qpfast.QPFastError):
+                    controller.update(**changes[choice])
+        np.testing.assert_equal(tuple(mpc.prediction), tuple(expected))
 
 
 def test_several_updates_in_a_row_keep_the_working_set():
@@ -165,3 +186,18 @@ def test_hot_ticks_while_limits_come_and_go(simd, seed):
         assert mpc.status == "optimal"
         assert_optimal(mpc.problem, mpc._regulator.result)
         x = CART["A"] @ x + CART["B"] @ u
+
+
+@given(seeds)
+def test_zeros_may_come_and_go_at_single_steps(seed):
+    rng = np.random.default_rng(seed)
+    nx, nu, N = rng.integers([1, 1, 1], [11, 5, 25]).tolist()
+    options = {"A": 0.7 * np.eye(nx), "B": np.eye(nx, nu), "C": np.eye(nx), "horizon": N, "Q": 1.0, "R": 0.1}
+    options |= {"u_min": -1.0, "u_max": 1.0, "y_max": 0.3}
+    mpc = qpfast.MPC(**options)
+    for name in rng.choice(["A", "B", "C"], 5):
+        base = {"A": 0.7 * np.eye(nx), "B": np.eye(nx, nu), "C": np.eye(nx)}[name]
+        shape = (N, *base.shape)[rng.integers(2) :]
+        options[name] = base + 0.2 * rng.normal(size=shape) * (rng.random(shape) < 2 / np.prod(shape))
+        mpc.update(**{name: options[name]})
+        assert_planned(mpc, options, np.zeros(nx), y_ref=rng.normal(size=nx))

@@ -1,4 +1,4 @@
-"""The last plan that a controller followed. It is rolled out only when it is read, or before its model goes."""
+"""The last plan that a controller followed. It is rolled out only when it is read, or before its rows or gains go."""
 
 cimport cython
 
@@ -19,6 +19,8 @@ cdef class Plan:
 
     cdef Result _solution       # None once it has been rolled out
     cdef Feedback _feedback
+    cdef const double* _transitions     # the stages' when they were last its own; NULL if they still are
+    cdef Py_ssize_t _transition_step
     cdef double* _start         # the state
     cdef Signal _disturbance
     cdef double* _w
@@ -34,7 +36,7 @@ cdef class Plan:
 
     cdef inline void take(self, Result solution, Feedback feedback, Signals signals) noexcept:
         cdef const Signal* d = &signals.each[DISTURBANCE]
-        self._solution, self.exists, self.age = solution, True, 0
+        self._solution, self.exists, self.age, self._transitions = solution, True, 0, NULL
         if self._feedback is not feedback:
             self._feedback = feedback
         copy(self._start, signals.state, self.stages.ns)
@@ -48,6 +50,19 @@ cdef class Plan:
             copy_few(u, decision, self.stages.nu)
         else:
             self._feedback.write_input(u, move, state, decision)
+
+    cdef const double* keep_model(self) noexcept:
+        """Before an update. Return the transitions that it must leave as they are, or NULL."""
+        if self._feedback is not None:
+            self.roll_out()
+        if self._solution is None:
+            return NULL
+        if self._transitions == NULL:
+            self._transitions, self._transition_step = self.stages.transitions, self.stages.transition_step
+        return self._transitions
+
+    cdef inline const double* _transition(self, int k) noexcept:
+        return self.stages.transition(k) if self._transitions == NULL else self._transitions + k * self._transition_step
 
     cdef void roll_out(self) noexcept:
         cdef Stages stages = self.stages
@@ -75,7 +90,7 @@ cdef class Plan:
                 copy(self._states + (k + 1) * nx, self._solution.point + inputs + k * nx, nx)
             else:
                 kernel.dots(
-                    self._states + (k + 1) * nx, stages.transition(k), stages.transition_stride, NULL, w + nu, nx,
+                    self._states + (k + 1) * nx, self._transition(k), stages.transition_stride, NULL, w + nu, nx,
                     stages.transition_stride,
                 )
             for i in range(nu):

@@ -21,6 +21,7 @@ cdef class Plant:
     cdef object sample_time
 
     cdef double* transition         # for one step or for each
+    cdef const double* kept         # a transition that is still needed, or NULL; the next goes to the spare buffer
     cdef double* outputs
     cdef int transition_count, output_count
     cdef int* line_starts           # in the state, per input; and then nx
@@ -31,6 +32,7 @@ cdef class Plant:
     cdef bint is_linearized, has_linearized_outputs
     cdef bint is_blank              # until the first linearization
 
+    cdef double* _spare_transition
     cdef double* _work
     cdef EntryDelays _entry_delays  # if there are lines
 
@@ -58,6 +60,7 @@ cdef class Plant:
         self.d_op = options.declare("d_op", VECTOR, 1, nd, 1, 0, on_both)
         self.stride = padded(self.nx + nu + 1 + nd + estimated)
         self.transition = arena.doubles(<Py_ssize_t>N * self.nx * self.stride)
+        self._spare_transition = arena.doubles(<Py_ssize_t>N * self.nx * self.stride)
         self.outputs = arena.scratch(<Py_ssize_t>(N + 1) * ny * self.stride)
         self.resting = arena.doubles(nd + estimated + ny + nu)
         self.directions = arena.doubles((self.nx + ny) * estimated)
@@ -105,6 +108,8 @@ cdef class Plant:
         cdef double* M
         if self.has_lines():
             self._entry_delays.refresh()
+        if self.transition == self.kept:
+            self.transition, self._spare_transition = self._spare_transition, self.transition
         self.transition_count = max(self.A.count, self.B.count, self.E.count, self.offset.count)
         for k in range(self.transition_count):
             M = self.transition + <Py_ssize_t>k * nx * stride

@@ -141,7 +141,7 @@ cdef class Regulator:
         cdef int outdated
         self._claim()
         try:
-            self._plan.roll_out()
+            self.formulation.plant.kept = self._plan.keep_model()
             outdated = self.formulation.apply(changes)
             try:
                 return self._follow_options(outdated)
@@ -177,6 +177,8 @@ cdef class Regulator:
         return 0
 
     cdef int _fill(self, int outdated) except -1:
+        if outdated & NEW_ROWS:
+            self._plan.roll_out()
         if self.estimator is None or outdated == NEW_LIMITS:
             return self._filler.fill(outdated)
         if outdated & (NEW_MODEL | NEW_ROWS):
