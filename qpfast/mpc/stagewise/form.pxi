@@ -246,13 +246,16 @@ cdef class Form:
     @cython.final
     cdef inline Result solve_next(self, double deadline):
         """Solve the tick that follows the last solution by one step."""
-        cdef bint shifts = self._followed == self.problem.vector_version and self.shifter.pays()
+        cdef Result before = self.engine.last_optimal
+        cdef int cost = self.shifter.cost()
+        cdef bint shifts = self._followed == self.problem.vector_version and self.shifter.gain > cost
         if shifts:
             self.shifter.shift()
         cdef Result result = self.solve(deadline, self.is_plain)
         if result.outcome == OPTIMAL:
-            self._followed = self.problem.vector_version
-            self.shifter.learn(shifts or result.count)
+            self._followed, self.shifter.gain = self.problem.vector_version, 0
+            if before is not None and (shifts or result.count > cost):  # a shift cannot save more than was spent
+                self.shifter.gain = self.shifter.gain_since(before)
         return result
 
     cdef Result hand_over(self):

@@ -4,6 +4,7 @@ cimport cython
 
 from qpfast.core.linalg.compiled cimport Arena
 from qpfast.core.proof.compiled cimport INACTIVE, Point, Problem
+from qpfast.core.solver cimport Result
 
 cdef int MEMBERS_PER_CHANGE = 4     # that can be factored for the cost of one iteration
 cdef int MEMBERS_PER_EXCHANGE = 64  # the same without curvature, where a change takes several
@@ -13,14 +14,11 @@ cdef int MEMBERS_PER_EXCHANGE = 64  # the same without curvature, where a change
 cdef class Shifter:
     cdef Problem problem
     cdef Point point
-    cdef int _gain              # changes of the working set that a shift would have saved in the last tick
+    cdef int gain               # changes of the working set that a shift would have saved in the last tick
     cdef int* _later            # per constraint: that of the same quantity a step later, or itself
     cdef int* _earlier          # the other one of which it is the later one, or -1
-
-    # The working set of the last tick that changed it.
-    cdef signed char* _states   # per constraint
-    cdef int* _members
-    cdef int _count
+    cdef int* _ends             # the constraints that have only one of those two
+    cdef int _end_count
 
     cdef int set_up(self, Stages stages, Point point, int bounds, const int* places, int rows) except -1:
         """The first bounds are those of the inputs, and the first rows are the listed places."""
@@ -41,20 +39,23 @@ cdef class Shifter:
 
     cdef int _link_back(self, Arena arena) except -1:
         cdef int j, size = self.problem.size
-        self._earlier, self._members, self._states = arena.ints(size), arena.ints(size), <signed char*>arena.take(size)
+        self._earlier, self._ends = arena.ints(size), arena.ints(size + 1)
         for j in range(size):
             self._earlier[j] = -1
         for j in range(size):
             if self._later[j] != j:
                 self._earlier[self._later[j]] = j
+        for j in range(size):
+            self._ends[self._end_count] = j
+            self._end_count += (self._earlier[j] < 0) != (self._later[j] == j)
         return 0
 
-    cdef inline bint pays(self) noexcept:
-        """A shift costs a new factor, which is free if none describes the point."""
+    cdef inline int cost(self) noexcept:
+        """The gain that a shift must exceed. It needs a new factor, which is free if none describes the point."""
         cdef int members = MEMBERS_PER_CHANGE if self.problem.is_definite() else MEMBERS_PER_EXCHANGE
         if self.problem.sparse is not None:  # here it costs as much as one change
-            return self._gain >= 0
-        return self._gain > (1 + self.point.support_count // members if self.point.is_held() else 0)
+            return -1
+        return 1 + self.point.support_count // members if self.point.is_held() else 0
 
     cdef void shift(self) noexcept:
         cdef Point point = self.point
@@ -75,27 +76,17 @@ cdef class Shifter:
             for j in range(self.problem.n):
                 point.value[j] = point.value[self._later[j]]
 
-    cdef inline void learn(self, bint has_changed) noexcept:
-        """Take the point of a tick that has been solved."""
-        if has_changed:
-            self._compare()
-        else:
-            self._gain = 0
-
-    cdef void _compare(self) noexcept:
-        """The changes from a set are its size and the new one's, less twice what they share."""
-        cdef int i, j, gain = 0, count = self.point.support_count
-        cdef signed char* old = self._states
+    cdef int gain_since(self, Result before) noexcept:
+        """For the point. The changes from a set are its size and the new one's, less twice what they share."""
+        cdef int i, j, gain = 0
+        cdef const signed char* old = before.state
         cdef const signed char* new = self.point.state
         cdef const int* support = self.point.support
-        for i in range(count):
+        for i in range(self.point.support_count):
             j = support[i]
             gain += 2 * ((old[self._later[j]] == new[j]) - (old[j] == new[j]))
-        for i in range(self._count):
-            j = self._members[i]
-            gain += (self._earlier[j] < 0) - (self._later[j] == j)
-            old[j] = INACTIVE
-        for i in range(count):
-            j = self._members[i] = support[i]
-            old[j] = new[j]
-        self._gain, self._count = gain, count
+        for i in range(self._end_count):
+            j = self._ends[i]
+            if old[j] != INACTIVE:
+                gain += 1 if self._earlier[j] < 0 else -1
+        return gain
