@@ -34,6 +34,7 @@ cdef class Pricer:
     cdef int* _watched          # panels that have held a working or violated row in this solve
     cdef int _watched_count
     cdef char* _is_watched
+    cdef int* _unwatched        # among the uncertain ones
 
     def __cinit__(self, Point point not None, Arena arena not None):
         self.problem, self.point = point.problem, point
@@ -41,7 +42,7 @@ cdef class Pricer:
         self.weight, self.score = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
         self._seen, self._drift = arena.doubles(self.problem.width), arena.doubles(panels)
         self._uncertain, self._watched = arena.ints(panels), arena.ints(panels)
-        self._is_watched = <char*>arena.take(panels)
+        self._is_watched, self._unwatched = <char*>arena.take(panels), arena.ints(panels)
 
     cdef void forget_rows(self) noexcept nogil:
         """Call this when A has changed, or anything else has written the point's row values."""
@@ -70,6 +71,19 @@ cdef class Pricer:
 
     cdef inline void update_rows(self) noexcept nogil:
         """Form the values of the rows that might be violated. The others keep old values, which are feasible too."""
+        self._list_uncertain()
+        self._evaluate(self._uncertain, self._uncertain_count, 0)
+
+    cdef inline void _update_unwatched_rows(self) noexcept nogil:
+        """The same, where the watched panels have just been formed."""
+        cdef int i, panel, count = 0
+        self._list_uncertain()
+        for i in range(self._uncertain_count):
+            panel = self._unwatched[count] = self._uncertain[i]
+            self._drift[panel], count = 0, count + (not self._is_watched[panel])
+        self._evaluate(self._unwatched, count, 0)
+
+    cdef inline void _list_uncertain(self) noexcept nogil:
         cdef int width = self.problem.width
         self._uncertain_count = 0
         if self.problem.m:
@@ -78,7 +92,6 @@ cdef class Pricer:
                 self.point.value + width, self.problem.row_norm, self.problem.lower + width, self.problem.upper + width,
                 self.problem.panel_count,
             )
-            self._evaluate(self._uncertain, self._uncertain_count, 0)
 
     cdef inline Violations find_violations(self) noexcept nogil:
         """Bring the rows up to date, without choosing among them."""
@@ -103,7 +116,9 @@ cdef class Pricer:
             best = self._price(self._watched, self._watched_count)
             if best >= 0:
                 return best
-        self.update_rows()
+            self._update_unwatched_rows()
+        else:
+            self.update_rows()
         best = self._price(self._uncertain, self._uncertain_count)
         if best >= 0 and self._watching:
             self._watch_violated(self.floor())
