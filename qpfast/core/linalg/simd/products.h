@@ -84,15 +84,18 @@ static void dots(double *out, const double *matrix, ptrdiff_t stride, const int 
 
 OUT_OF_LINE void multiply_by_half(double *out, const double *matrix, ptrdiff_t stride, const int *reach,
                                   const double *x, int length) {
-    enum { ROWS = LANES == QP_BLOCK ? QP_BLOCK : 4 };
+    enum { ROWS = LANES >= 4 ? QP_BLOCK : 4 };
     memset(out, 0, length * sizeof(double));
-    for (int first = 0; first < length; first += ROWS) {
-        int block = first / QP_BLOCK * QP_BLOCK, end = reach ? reach[first / QP_BLOCK] : length;
+    for (ptrdiff_t first = 0; first < length; first += ROWS) {
         const double *rows = matrix + first * stride;
+        const ptrdiff_t end = reach ? reach[first / QP_BLOCK] : length;
         vec factor[ROWS], sum[ROWS];
-        combine_strip(out + block, out + block, rows + block, stride, NULL, x + first, ROWS, PER_BLOCK);
-        UNROLLED for (int r = 0; r < ROWS; r++) factor[r] = vset(x[first + r]), sum[r] = vzero();
-        for (ptrdiff_t i = block + QP_BLOCK; i < end; i += LANES) {
+        UNROLLED for (int r = 0; r < ROWS; r++) {
+            factor[r] = vset(x[first + r]), sum[r] = vmul(vload(x + first), vload(rows + r * stride + first));
+            UNROLLED for (int i = LANES; i < ROWS; i += LANES)
+                sum[r] = vfma(vload(x + first + i), vload(rows + r * stride + first + i), sum[r]);
+        }
+        for (ptrdiff_t i = first + ROWS; i < end; i += LANES) {
             vec part = vload(x + i), total = vload(out + i);
             UNROLLED for (int r = 0; r < ROWS; r++) {
                 vec entries = vload(rows + r * stride + i);
