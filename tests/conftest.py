@@ -1,4 +1,5 @@
 import os
+import signal
 
 # The problems are small, and NumPy's and SciPy's thread pools would only spin against each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -29,3 +30,13 @@ def simd(request):
     kernels.select(request.param)
     yield request.param
     kernels.select(before)
+
+
+@pytest.fixture
+def press_ctrl_c_soon():
+    if not hasattr(signal, "setitimer"):
+        pytest.skip("needs a timer signal")
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    yield lambda: signal.setitimer(signal.ITIMER_REAL, 0.01)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    signal.signal(signal.SIGALRM, previous)

@@ -1,6 +1,5 @@
 """Limits, interruption and threads."""
 
-import signal
 import threading
 
 import numpy as np
@@ -59,16 +58,11 @@ def long_solver():
     return qp, qpfast.Solver(**qp, method="primal")
 
 
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
-def test_ctrl_c_stops_a_solve_and_it_can_go_on():
+def test_ctrl_c_stops_a_solve_and_it_can_go_on(press_ctrl_c_soon):
     qp, solver = long_solver()
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            signal.setitimer(signal.ITIMER_REAL, 0.01)
-            solver.solve()
-    finally:
-        signal.signal(signal.SIGALRM, previous)
+    with pytest.raises(KeyboardInterrupt):
+        press_ctrl_c_soon()
+        solver.solve()
     resumed = solver.solve()
     assert_optimal(qp, resumed)
     assert resumed.iterations > 0
@@ -90,12 +84,11 @@ def test_a_second_thread_gets_an_error():
     assert_optimal(qp, results[0])
 
 
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
-def test_ctrl_c_stops_the_running_problems_of_a_batch(monkeypatch):
+def test_ctrl_c_stops_the_running_problems_of_a_batch(monkeypatch, press_ctrl_c_soon):
     qp, ends, solve_stacked = slow_problem(500) | {"H": None}, [], batch.solve_stacked
 
     def watched(*arguments):
-        signal.setitimer(signal.ITIMER_REAL, 0.01)
+        press_ctrl_c_soon()
         try:
             return solve_stacked(*arguments)
         except KeyboardInterrupt:
@@ -103,12 +96,8 @@ def test_ctrl_c_stops_the_running_problems_of_a_batch(monkeypatch):
             raise
 
     monkeypatch.setattr(batch, "solve_stacked", watched)
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            qpfast.solve_batch(**qp | {"g": qp["g"][None]}, method="primal")
-    finally:
-        signal.signal(signal.SIGALRM, previous)
+    with pytest.raises(KeyboardInterrupt):
+        qpfast.solve_batch(**qp | {"g": qp["g"][None]}, method="primal")
     assert ends == ["interrupted"]
 
 

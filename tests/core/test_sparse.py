@@ -1,7 +1,6 @@
 """What only the sparse path has: its factor, large problems, and the choice between the two storages."""
 
 import pickle
-import signal
 
 import numpy as np
 import pytest
@@ -128,16 +127,12 @@ def test_multipliers_that_cancel_each_other_prove_nothing():
     assert result.x == pytest.approx(x) and result.residuals.gap < 1e-8
 
 
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
-def test_ctrl_c_stops_a_solve_and_it_can_go_on():
+def test_ctrl_c_stops_a_solve_and_it_can_go_on(press_ctrl_c_soon):
     qp = KINDS["membrane"](np.random.default_rng(0), 20_000)
-    solver, previous = qpfast.Solver(**qp), signal.signal(signal.SIGALRM, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            signal.setitimer(signal.ITIMER_REAL, 0.01)
-            solver.solve()
-    finally:
-        signal.signal(signal.SIGALRM, previous)
+    solver = qpfast.Solver(**qp)
+    with pytest.raises(KeyboardInterrupt):
+        press_ctrl_c_soon()
+        solver.solve()
     assert_optimal(qp, solver.solve())
 
 

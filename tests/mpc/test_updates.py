@@ -38,8 +38,14 @@ def test_the_problem_and_the_prediction_stay_those_of_the_last_step():
 def test_the_prediction_outlives_any_sequence_of_updates(seed):
     rng = np.random.default_rng(seed)
     changes = [
-        {"A": 0.9 * CART["A"]}, {"B": CART["B"] * rng.uniform(1, 2, (20, 1, 1))}, {"B": CART["B"]}, {"u_max": 0.5},
-        {"C": np.diag([2.0, 0.1])}, {"R": 3.0}, {"A": 0.5 * CART["A"], "R": -1.0}, {"A": 1e200 * CART["A"]},
+        {"A": 0.9 * CART["A"]},
+        {"B": CART["B"] * rng.uniform(1, 2, (20, 1, 1))},
+        {"B": CART["B"]},
+        {"u_max": 0.5},
+        {"C": np.diag([2.0, 0.1])},
+        {"R": 3.0},
+        {"A": 0.5 * CART["A"], "R": -1.0},
+        {"A": 1e200 * CART["A"]},
     ]
     mpc, eager = qpfast.MPC(**CART, **LIMITS), qpfast.MPC(**CART, **LIMITS)
     for _ in range(4):
