@@ -167,7 +167,7 @@ cdef class Result:
         })
 
 
-cdef int read_into(double* target, dict data, str key, int count) except -1:
+cdef int read_stored(double* target, dict data, str key, int count) except -1:
     vector = to_vector(data[key], key, count)
     copy(target, data_of(vector), count)
     return 0
@@ -178,11 +178,11 @@ def _result_from_stored(_, dict data):
     cdef Result result = new_result(n, m, data["violations"] is not None)
     set_zero(result.point, 2 * result.width + m)
     memset(result.state, 0, result.width + m)
-    read_into(result.point, data, "x", n)
-    read_into(result.multiplier, data, "z", n)
-    read_into(result.multiplier + result.width, data, "y", m)
+    read_stored(result.point, data, "x", n)
+    read_stored(result.multiplier, data, "z", n)
+    read_stored(result.multiplier + result.width, data, "y", m)
     if result.excess != NULL:
-        read_into(result.excess, data, "violations", m)
+        read_stored(result.excess, data, "violations", m)
     for j, state in enumerate(to_vector(data["working_set"], "working_set", n + m)):
         result.state[padded_number(j, n)] = int(state)
     result.outcome = <Outcome><int>STATUSES.index(data["status"])
