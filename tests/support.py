@@ -171,10 +171,10 @@ def slow_problem(n=150):
     return complete(root.T @ root / n + 0.1 * np.eye(n), 10 * rng.normal(size=n), A, -1, 1, centre - 1, centre + 1)
 
 
-def public_files(folder):
+def public_files(folder, name="*"):
     """Return pytest parameters for a folder of QPFAST_DATA, or one that skips."""
     if "QPFAST_DATA" not in os.environ:
         return [pytest.param(None, marks=pytest.mark.skip(reason="QPFAST_DATA is unset"))]
-    paths = sorted((Path(os.environ["QPFAST_DATA"]) / folder).glob("*.npz"))
-    assert paths, f"QPFAST_DATA has no {folder}/*.npz"
+    paths = sorted((Path(os.environ["QPFAST_DATA"]) / folder).glob(f"{name}.npz"))
+    assert paths, f"QPFAST_DATA has no {folder}/{name}.npz"
     return [pytest.param(path, id=path.stem) for path in paths]

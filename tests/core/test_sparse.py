@@ -14,8 +14,8 @@ from qpfast.core.sparse.compiled import FactorProbe, SparsePath
 from tests.support import assert_infeasible, assert_optimal, assert_unbounded, planted, seeds
 
 
-def probe_of(H, A):
-    return FactorProbe(to_compressed(H, "H", *H.shape), to_compressed(A, "A", *A.shape), 1e9)
+def probe_of(H, A, is_precise=False):
+    return FactorProbe(to_compressed(H, "H", *H.shape), to_compressed(A, "A", *A.shape), 1e9, is_precise)
 
 
 def is_stored_sparse(solver):
@@ -39,6 +39,23 @@ def test_the_factor_follows_any_changes_of_the_working_set(simd, seed):
         assert repairs == 0
         updated += updates
     assert updated or n + m < 8
+
+
+@settings(max_examples=10)
+@given(seed=seeds)
+def test_the_precise_factor_keeps_its_digits_under_tiny_pivots(simd, seed):
+    rng = np.random.default_rng(seed)
+    m, density = int(rng.integers(2, 45)), rng.choice([0.05, 0.5])
+    A = 3 * np.eye(m, m + 3) + 0.2 * rng.normal(size=(m, m + 3)) * (rng.random((m, m + 3)) < density)
+    probe, b = probe_of(np.zeros((m + 3, m + 3)), A, is_precise=True), rng.normal(size=2 * m + 3)
+    for last_three in ([1, 1, 1], [np.inf, 5, np.inf]):
+        diagonal = np.r_[np.full(m, 1e-13), last_three, np.full(m, 1e-13)]
+        on, signs = np.isfinite(diagonal), np.r_[np.ones(m + 3), -np.ones(m)]
+        whole = np.block([[np.zeros((m + 3, m + 3)), A.T], [A, np.zeros((m, m))]]) + np.diag(signs * diagonal)
+        assert probe.match(diagonal) == (0, 0)
+        x = probe.solve(b)
+        assert not x[~on].any()
+        np.testing.assert_allclose(x[on], np.linalg.solve(whole[on][:, on], b[on]), rtol=0, atol=1e-12 * abs(x).max())
 
 
 def test_a_dense_row_and_a_dense_column_do_not_fill_the_factor():

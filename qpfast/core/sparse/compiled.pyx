@@ -64,6 +64,8 @@ cdef tuple NOISE_LEVELS = sparse_thresholds.NOISE_LEVELS
 include "ordering.pxi"
 include "structure.pxi"
 include "factor.pxi"
+include "plain_factor.pxi"
+include "precise_factor.pxi"
 include "units.pxi"
 include "system.pxi"
 include "interior.pxi"

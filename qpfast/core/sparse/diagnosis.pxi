@@ -37,6 +37,7 @@ cdef class Diagnosis:
                 self._drop_question()
 
     cdef void _drop_question(self) noexcept:
+        self._question.system.use_plain_factor()
         self.monitor.workspace -= self._question.memory
         self._question = None
 

@@ -104,6 +104,9 @@ cdef class InteriorPoint:
         """Whether the last step has changed few states, and the point is not stuck."""
         return self.primal.steps <= 3 and self.changes <= 5 + 0.003 * self.system.size
 
+    cdef inline bint has_lost_pivots(self) noexcept nogil:
+        return self._least_level > INTERIOR_DAMPING_END
+
     cdef inline bint _is_fixed(self, int j) noexcept nogil:
         return self.system.is_equality(j) and not self.problem.is_soft(j)
 

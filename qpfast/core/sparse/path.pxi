@@ -17,13 +17,15 @@ cdef enum Stage:
 cdef struct Attempt:
     Origin origin
     double level
+    bint is_precise     # its factor; it is made only if the attempt before has lost pivots
 
 cdef enum:
-    ATTEMPT_COUNT = 6
+    ATTEMPT_COUNT = 7
 
 cdef Attempt[ATTEMPT_COUNT] ATTEMPTS = [
-    Attempt(CURVATURE, 1e-10), Attempt(CURVATURE, 1e-7), Attempt(TREE, 1e-9),
-    Attempt(CALLER, 1e-9), Attempt(TREE, 1e-12), Attempt(CURVATURE, 1e-13),
+    Attempt(CURVATURE, 1e-10, False), Attempt(CURVATURE, 1e-10, True), Attempt(CURVATURE, 1e-7, False),
+    Attempt(TREE, 1e-9, False), Attempt(CALLER, 1e-9, False), Attempt(TREE, 1e-12, False),
+    Attempt(CURVATURE, 1e-13, False),
 ]
 cdef int RESTARTS = 3               # of one attempt, each from further out by the factor
 cdef double RESTART_FACTOR = 1e3
@@ -62,6 +64,8 @@ cdef class SparsePath(Path):
         if self._pattern is None or not self._pattern.has_pattern_of(matrix):
             structure = Structure.__new__(Structure)
             structure.analyse(matrix, None if order is None else order[0], self.monitor.spare_memory() + self.memory)
+            if self.system is not None:
+                self.system.use_plain_factor()
             self.system = self._active = self._interior = self._pattern = None
             self.system = System.__new__(System, self.problem, self.monitor, structure)
             self._active = ActiveSet.__new__(ActiveSet, self.system, self.point, self.certificate, not self.is_question)
@@ -121,6 +125,7 @@ cdef class SparsePath(Path):
     cdef void _start(self, bint first) noexcept nogil:
         self.certificate.has_ray, self._attempt, self._is_first = False, 0, first
         self._diagnosis.start()
+        self.system.use_plain_factor()
         self._is_diagnosing = self._has_gone_back = self._has_deflated = False
         self._restarts = 0
         self._active.is_known_feasible = self.is_question
@@ -202,12 +207,20 @@ cdef class SparsePath(Path):
             self._stage, self._crossover_at = INTERIOR, CROSSOVER_GAIN * self._interior.error
             return PROCEED
         if self._stage == CROSSOVER:
-            self._attempt, self._is_diagnosing, self._seeks_ray, self._restarts = self._attempt + 1, True, True, 0
-            if self._attempt == ATTEMPT_COUNT:
+            self._is_diagnosing, self._seeks_ray, self._restarts = True, True, 0
+            if not self._take_next_attempt():
                 self._has_units = False
                 return CHECK_FAILED if outcome == UNBOUNDED else outcome
         self._start_cold(0, 0)
         return PROCEED
+
+    cdef bint _take_next_attempt(self) noexcept nogil:
+        """Return False if none is left."""
+        self.system.use_plain_factor()
+        self._attempt += 1
+        if self._attempt < ATTEMPT_COUNT and ATTEMPTS[self._attempt].is_precise:
+            self._attempt += not (self._interior.has_lost_pivots() and self.system.use_precise_factor())
+        return self._attempt < ATTEMPT_COUNT
 
     cdef Outcome _doubt(self) noexcept nogil:
         """Return whether a point that has passed stands, or PROCEED if a smaller one is being sought."""

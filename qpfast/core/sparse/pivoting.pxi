@@ -82,7 +82,7 @@ cdef class Pivoting:
     cdef bint change(self) noexcept nogil:
         """Act on the list. Return False if the budget does not allow it."""
         cdef int i, j
-        self.budget -= 1
+        self.budget -= self.system.factor.change_cost
         if self.budget < 0:
             return False
         if self._is_single:
@@ -92,7 +92,7 @@ cdef class Pivoting:
                 j = self._wrong[i]
                 self.move_on(max(j, ~j), 1 if j >= 0 else -1, 1)
             self.budget -= self.system.structure.changes_per_factor()
-        elif self._best_count > self.budget:
+        elif self._best_count * self.system.factor.change_cost > self.budget:
             return False
         else:
             self._return_to_best()

@@ -13,11 +13,11 @@ cdef class FactorProbe:
     cdef Factor _factor
     cdef Monitor _monitor
 
-    def __cinit__(self, H, A, double max_memory):
+    def __cinit__(self, H, A, double max_memory, bint is_precise=False):
         cdef Structure structure = Structure.__new__(Structure)
         self._matrix, self._monitor = new_sparse_matrix(H, A), Monitor.__new__(Monitor, 1e9)
         structure.analyse(self._matrix, None, max_memory)
-        self._factor = Factor.__new__(Factor, structure, self._matrix.width)
+        self._factor = (PreciseFactor if is_precise else PlainFactor)(structure, self._matrix.width)
 
     cdef object _padded(self, vector, double filler):
         cdef int n = self._matrix.n, width = self._matrix.width

@@ -27,6 +27,7 @@ cdef class System:
     cdef const double* lower    # the sides, moved within what the check allows
     cdef const double* upper
 
+    cdef PlainFactor _plain_factor
     cdef double* _moved_sides
     cdef double* _low
 
@@ -35,7 +36,7 @@ cdef class System:
         self.arena = arena
         self.problem, self.monitor, self.structure = problem, monitor, structure
         self.size, self.width = problem.size, problem.width
-        self.factor = Factor.__new__(Factor, structure, self.width)
+        self.factor = self._plain_factor = PlainFactor.__new__(PlainFactor, structure, self.width)
         self.units = Units.__new__(Units, problem, structure, arena)
         self.diagonal, self.damping = arena.scratch(self.size), arena.scratch(self.size)
         self.is_firm = <char*>arena.take(self.size)
@@ -84,6 +85,24 @@ cdef class System:
                 self.damping[j] *= HOT_DAMPING_SHARE
             if j < self.width and end[j] - begin[j] == 1 and self.problem.diagonal[j] > level * full:
                 self.damping[j] = FIRM_DAMPING * full
+
+    cdef bint use_precise_factor(self) noexcept with gil:
+        """Return False if there is no room for it."""
+        if precise_factor_bytes(self.structure) > self.monitor.spare_memory():
+            return False
+        try:
+            self.factor = PreciseFactor.__new__(PreciseFactor, self.structure, self.width)
+        except MemoryError:
+            return False
+        self.monitor.workspace += precise_factor_bytes(self.structure)
+        return True
+
+    cdef inline void use_plain_factor(self) noexcept nogil:
+        if self.factor is not self._plain_factor:
+            self.monitor.workspace -= precise_factor_bytes(self.structure)
+            self._plain_factor.forget()
+            with gil:
+                self.factor = self._plain_factor
 
     cdef inline Outcome refactor(self) noexcept nogil:
         return self.factor.match(self.problem.sparse, self.diagonal, self.monitor)
