@@ -58,7 +58,7 @@ sanitize: $(VENV)/has-build $(VENV)/has-test
 	cd $(SANITIZED) && QPFAST_SANITIZE=1 $(BIN)/python setup.py -q build_ext --inplace
 	cd $(SANITIZED) && PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 	    LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
-	    $(BIN)/python -m pytest --capture=sys -m "not measures_memory" $(ARGS)
+	    $(BIN)/python -m pytest --capture=sys -m "not measures_memory and not loads_casadi_plugins" $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist output *.egg-info qpfast/*/*.so qpfast/*/*/*.so

@@ -39,7 +39,13 @@ OUTCOMES = {
 }
 
 
-@pytest.mark.parametrize("name", sorted({path.stem for path in (ROOT / "examples").glob("*.py")} - {"monte_carlo"}))
+def examples():
+    for name in sorted({path.stem for path in (ROOT / "examples").glob("*.py")} - {"monte_carlo"}):
+        has_ipopt_peer = name in ("obstacle", "stiff_reactor")
+        yield pytest.param(name, marks=[pytest.mark.loads_casadi_plugins] if has_ipopt_peer else [])
+
+
+@pytest.mark.parametrize("name", list(examples()))
 def test_example(name, monkeypatch):
     monkeypatch.setattr(pyplot, "show", lambda: pyplot.gcf().canvas.draw())
     assert OUTCOMES[name](runpy.run_path(str(ROOT / "examples" / f"{name}.py")))
