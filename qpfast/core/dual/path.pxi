@@ -8,7 +8,7 @@ from qpfast.core.proof.compiled cimport AUTO, NOT_APPLICABLE, OPTIMAL, Outcome, 
 cdef int SOFT_MEMBERS = 4096            # violated soft rows that the factor has room for, if no sparse one may follow
 cdef long long ITERATIONS_PER_CONSTRAINT = 20   # that fits the factor; more than that is cycling
 cdef double PIVOTING_FROM = 0.55        # share of the variables at a bound; the two cost the same near a half
-cdef double PIVOTING_UNTIL = 0.3        # each switch costs a factorization, hence the gap
+cdef double PIVOTING_UNTIL = 0.42       # each switch costs a factorization, hence the gap
 cdef int PIVOTING_WITH_ROWS_FROM = 48   # variables; with fewer it saves less than giving up on a row costs
 cdef int SHORTEST_REST = 3              # solves; each failure doubles it
 cdef int LONGEST_REST = 100
