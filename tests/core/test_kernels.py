@@ -155,6 +155,22 @@ def all_allowed(kernel, data):
 
 
 @case
+def all_within(kernel, data):
+    (entries,) = data.vectors(1)
+    limit = abs(entries).max()
+    assert kernel(entries, limit, data.length) and not kernel(entries, 0.99 * limit, data.length)
+    entries[data.rng.integers(data.length)] = np.nan
+    assert not kernel(entries, np.inf, data.length)
+
+
+@case
+def move_sides(kernel, data):
+    (offset, low, high, _), (lower, upper) = data.sides(), data.vectors(2)
+    kernel(lower, upper, low, high, offset, data.length)
+    assert_array_equal([lower, upper], [low - offset, high - offset])
+
+
+@case
 def press_on_sides(kernel, data):
     (value, lower, upper, _), (force,) = data.sides(), data.vectors(1)
     force[(abs(force) < 0.5) | np.isinf(upper)], force[0] = 0, -1

@@ -56,6 +56,9 @@ cdef extern from "kernels.h" nogil:
         void precise_add_scaled(double* high, double* low, double* magnitude, double factor, const double* row,
                                 int length) noexcept nogil
         double move_to(double* old, const double* x, int length) noexcept nogil
+        bint all_within(const double* a, double limit, int length) noexcept nogil
+        void move_sides(double* lower, double* upper, const double* low, const double* high, const double* offset,
+                        int length) noexcept nogil
         double largest_product(const double* a, const double* b, int length) noexcept nogil
         bint all_finite(const double* a, Py_ssize_t count) noexcept nogil
         bint sides_ordered(const double* lower, const double* upper, double infinite, int count) noexcept nogil

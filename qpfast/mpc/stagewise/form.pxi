@@ -213,7 +213,6 @@ cdef class Form:
 
     @cython.final
     cdef inline void _write_sides(self) noexcept:
-        cdef const double* vector = self.vector
         cdef int width = self.problem.width, size = self.problem.size
         self.problem.vector_version += 1
         if self._bound_version != self._limit_version:
@@ -221,8 +220,10 @@ cdef class Form:
             copy(self.problem.upper, self._sides + size, width)
             self._bound_version, self.problem.kinds_version = self._limit_version, self.problem.vector_version
         if size > width:
-            kernel.add_scaled(self.problem.lower + width, self._sides + width, -1, vector + width, size - width)
-            kernel.add_scaled(self.problem.upper + width, self._sides + size + width, -1, vector + width, size - width)
+            kernel.move_sides(
+                self.problem.lower + width, self.problem.upper + width, self._sides + width, self._sides + size + width,
+                self.vector + width, size - width,
+            )
 
     @cython.final
     cdef inline Result solve(self, double deadline, bint may_hand_over):
@@ -233,7 +234,7 @@ cdef class Form:
             if deadline:
                 self.engine.monitor.deadline = deadline
             self._write_vector()
-            if not kernel.largest(self.vector, self.problem.size) < self.largest:
+            if not kernel.all_within(self.vector, self.largest, self.problem.size):
                 raise UnusableModelError("x, a reference or a disturbance is so large that the predictions pass 1e20")
             copy(self.problem.g, self.vector, self.problem.width)
             self._write_sides()

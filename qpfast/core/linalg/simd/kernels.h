@@ -81,6 +81,11 @@ typedef struct {
                              double share, int length);
     /* Copy x over old, and return the distance between them. */
     double (*move_to)(double *old, const double *x, int length);
+    /* Whether every entry is a number of at most this magnitude. */
+    int (*all_within)(const double *a, double limit, int length);
+    /* (lower, upper) = (low, high) - offset */
+    void (*move_sides)(double *lower, double *upper, const double *low, const double *high, const double *offset,
+                       int length);
     /* Largest |a[i] b[i]|. */
     double (*largest_product)(const double *a, const double *b, int length);
     /* Take shift + log2 |row|, roughly. Leave out what is `ignored` below the largest, and raise the rest to at most

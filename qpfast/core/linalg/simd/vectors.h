@@ -20,6 +20,21 @@ static double largest(const double *a, int length) {
     return vlargest(best) + vsum(poison);
 }
 
+static int all_within(const double *a, double limit, int length) {
+    mask within = ALL_LANES;
+    EACH_VECTOR(i, length) within = vand_at_most(within, vabs(vload(a + i)), vset(limit));
+    return is_full(within);
+}
+
+static void move_sides(double *lower, double *upper, const double *low, const double *high, const double *offset,
+                       int length) {
+    EACH_VECTOR(i, length) {
+        vec taken = vload(offset + i);
+        vstore(lower + i, vsub(vload(low + i), taken));
+        vstore(upper + i, vsub(vload(high + i), taken));
+    }
+}
+
 static double largest_product(const double *a, const double *b, int length) {
     vec best = vzero();
     EACH_VECTOR(i, length) best = vmax(vabs(vmul(vload(a + i), vload(b + i))), best);
