@@ -51,7 +51,7 @@ cdef class Gram:
             self._rows[self.row_count], self._row_places[self.row_count] = row, position
             self.row_count += 1
 
-    cdef void normals_times(self, double* out, const double* x) noexcept nogil:
+    cdef inline void normals_times(self, double* out, const double* x) noexcept nogil:
         """out = C x. Bounds only pick an entry."""
         cdef int i
         cdef double* values = self._row_values if self.bound_count else out

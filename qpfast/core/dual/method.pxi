@@ -96,7 +96,7 @@ cdef class DualMethod:
                 self.working.correct_x(self.check.residual, False)
         return self._unless_marginal(CHECK_FAILED)
 
-    cdef bint _needs_no_grace(self) noexcept nogil:
+    cdef inline bint _needs_no_grace(self) noexcept nogil:
         """Eliminated rows are only as exact as the scales were good, so the check must not excuse them lightly."""
         return self.inverse.eliminated_count > 0 and not self._has_tolerated
 
@@ -111,7 +111,7 @@ cdef class DualMethod:
             self.point.list_support()
         return outcome
 
-    cdef bint _accept(self, int attempt, bint polish) noexcept nogil:
+    cdef inline bint _accept(self, int attempt, bint polish) noexcept nogil:
         if not (self.check.passed and self.check.sharp):
             return False
         if attempt >= REFINEMENTS:
@@ -120,10 +120,10 @@ cdef class DualMethod:
             return False
         return self.problem.least_pivot > SUSPECT_PIVOT or (self.check.examine(self.point) and self.check.exact)
 
-    cdef bint _deserves_a_second_look(self, bint polish) noexcept nogil:
+    cdef inline bint _deserves_a_second_look(self, bint polish) noexcept nogil:
         return self.check.strained or self.check.unresolved or (polish and self.check.absolute_error() > self.check.tol)
 
-    cdef bint _is_flat(self) noexcept nogil:
+    cdef inline bint _is_flat(self) noexcept nogil:
         """Whether x lies far along a direction in which H is singular, though rounding let its factor through."""
         cdef int j
         cdef double terms = 0
@@ -133,7 +133,7 @@ cdef class DualMethod:
             terms += self.problem.diagonal[j] * self.point.value[j] * self.point.value[j]
         return self.check.curvature < FLAT_CURVATURE * terms
 
-    cdef Outcome _iterate(self) noexcept nogil:
+    cdef inline Outcome _iterate(self) noexcept nogil:
         cdef int blocking, entering = -1
         cdef bint futile
         cdef Outcome outcome = PROCEED
@@ -173,7 +173,7 @@ cdef class DualMethod:
         self.working.move_x()
         return outcome
 
-    cdef int _ratio_test(self, double longest) noexcept nogil:
+    cdef inline int _ratio_test(self, double longest) noexcept nogil:
         """Set the step length. Return the member whose multiplier reaches the end of its range first, or -1."""
         cdef int i, j, blocking = -1
         cdef double reached
@@ -190,12 +190,12 @@ cdef class DualMethod:
         self._length = longest
         return blocking
 
-    cdef void _advance(self) noexcept nogil:
+    cdef inline void _advance(self) noexcept nogil:
         cdef int i
         for i in range(self.factor.size):
             self.working.push(self.gram.members[i], self._length * self._step[i])
 
-    cdef void _settle(self) noexcept nogil:
+    cdef inline void _settle(self) noexcept nogil:
         """Take the full step, to the minimizer on the working set."""
         cdef int i, j, width = self.problem.width, k = self.factor.size
         cdef const int* members = self.gram.members
@@ -216,7 +216,7 @@ cdef class DualMethod:
             kernel.combine(x, x, self.inverse.columns, self.problem.stride, members, step, k, width)
         self.gram.put_on_bounds(x, self.point.state)
 
-    cdef int _price(self) noexcept nogil:
+    cdef inline int _price(self) noexcept nogil:
         """Return the most violated constraint, or else a pinned row that is back inside its side, or -1."""
         cdef int best
         if not self.inverse.has_weights:

@@ -138,7 +138,7 @@ cdef class Pricer:
             return self.most_violated()
         return self._price(self._uncertain, self._uncertain_count)
 
-    cdef void _evaluate(self, const int* panels, int count, double drift) noexcept nogil:
+    cdef inline void _evaluate(self, const int* panels, int count, double drift) noexcept nogil:
         cdef int i
         cdef double* value = self.point.value
         if count:

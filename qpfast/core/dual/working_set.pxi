@@ -119,7 +119,7 @@ cdef class DualSet:
         else:
             self.recompute_x()
 
-    cdef void _add_forces(self) noexcept nogil:
+    cdef inline void _add_forces(self) noexcept nogil:
         cdef int i, k = self.factor.size
         cdef double* x = self.point.value
         if k:
@@ -260,7 +260,7 @@ cdef class DualSet:
         for i in range(free):
             x[self._index[i]] += self._work[i]
 
-    cdef void measure(self) noexcept nogil:
+    cdef inline void measure(self) noexcept nogil:
         """Take the members' errors afresh from x."""
         cdef int i, j
         cdef double* forward = self.gram.forward
