@@ -230,3 +230,25 @@ def test_a_working_row_gives_way_to_its_neighbour_among_saturated_variables():
         result = solver.solve(ubA=qp["ubA"])
         assert_optimal(qp, result)
         assert result.y[tick % 2] > 0 and (tick == 0 or result.iterations <= 4)
+
+
+@given(seed=seeds)
+def test_long_runs_of_variables_that_stay_at_their_bounds(simd, seed):
+    """The check keeps their part of H x, which must follow a new bound, a new side and a new H."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(64, 150))
+    root, units = rng.normal(size=(n, n)) / n, 10 ** rng.uniform(-3, 3, n)
+    qp = complete((root @ root.T + np.eye(n)) / np.outer(units, units), np.zeros(n), lb=-units, ub=units)
+    solver, switch = qpfast.Solver(**qp), rng.uniform(0, n)
+    for _ in range(20):
+        switch += rng.normal()
+        change = {"g": (np.arange(n) - switch) / units}
+        if rng.random() < 0.2:
+            change["ub"] = qp["ub"] * np.where(rng.random(n) < 0.02, 1.01, 1)
+        if rng.random() < 0.2:
+            change["H"] = 1.01 * qp["H"]
+        qp |= change
+        result = solver.solve(**change)
+        assert_optimal(qp, result)
+        x = result.x
+        assert result.objective == pytest.approx(x @ (qp["H"] @ x / 2 + qp["g"]), rel=1e-12)

@@ -48,6 +48,7 @@ cdef class BlockPivoting:
         self.free, self._wrong = arena.ints(problem.width), arena.ints(problem.width)
         self._fixed = arena.ints(problem.width)
         self._product, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
+        check.expect_steady_bounds()
 
     cdef Outcome solve(self) noexcept nogil:
         cdef int count, dropped, row, fewest = self.problem.size, rows_added = 0
@@ -161,7 +162,7 @@ cdef class BlockPivoting:
             self.factor.append(self._work, sqrt(squared_pivot))
         return squared_pivot > 0
 
-    cdef bint _minimize(self) noexcept nogil:
+    cdef inline bint _minimize(self) noexcept nogil:
         cdef int i, _, size = 0, dependent = -1
         cdef double* step = self._work
         cdef double* x = self.point.value
@@ -188,7 +189,7 @@ cdef class BlockPivoting:
         )
         return True
 
-    cdef int _list_wrong(self) noexcept nogil:
+    cdef inline int _list_wrong(self) noexcept nogil:
         """Set the multipliers. List the free variables past a bound, and the fixed ones that pull away from theirs."""
         cdef int i, j, count = 0
         cdef const double* x = self.point.value
@@ -217,7 +218,7 @@ cdef class BlockPivoting:
                     multiplier[j] = 0
         return count
 
-    cdef void _list_support(self) noexcept nogil:
+    cdef inline void _list_support(self) noexcept nogil:
         cdef int r
         memcpy(self.point.support, self._fixed, self._fixed_count * sizeof(int))
         self.point.support_count = self._fixed_count

@@ -45,7 +45,9 @@ cdef class Check:
     cdef const double* _upper
     cdef double* _moved_sides
     cdef Allowance _allowance
+    cdef SteadyProduct _steady  # or None
     cdef double* _terms
+    cdef double* _zeros
     cdef double* _low           # what rounding took from a precise sum
     cdef double* _resolution    # per variable: a change that is too small to speak of, beside the largest
     cdef bint _resolution_known
@@ -53,13 +55,14 @@ cdef class Check:
 
     cdef void set_tol(self, double tol) noexcept nogil
     cdef int allow_soft_rows(self) except -1
+    cdef int expect_steady_bounds(self) except -1
     cdef bint evaluate(self, Point point, bint rows_current, Scrutiny scrutiny) noexcept nogil
     cdef bint evaluate_priced(self, Point point, Violations violations, Scrutiny scrutiny) noexcept nogil
     cdef bint examine(self, Point point) noexcept nogil
     cdef void _settle_values(self, Point point) noexcept nogil
     cdef void _move_soft_sides(self, Point point) noexcept nogil
     cdef bint _is_feasible(self, Point point, double floor) noexcept nogil
-    cdef double _press_on_sides(self, Point point) noexcept nogil
+    cdef double _press_on_sides(self, Point point, bint on_rows) noexcept nogil
     cdef bint _misses_by_rounding(self, Point point, int j, int sign, bint either_way) noexcept nogil
     cdef double _unit_of(self, int j) noexcept nogil
     cdef void _find_resolution(self, const double* x) noexcept nogil

@@ -17,7 +17,7 @@ cdef int ENTRIES_PER_MEMBER = 10    # that a kernel passes over in the time of o
 cdef class Check:
     def __cinit__(self, Problem problem not None):
         arena, width = problem.arena, problem.width
-        self.problem = problem
+        self.problem, self._zeros = problem, arena.doubles(width)
         self.residual, self.hessian_term, self.force = arena.doubles(width), arena.doubles(width), arena.doubles(width)
         self._terms, self._low, self._resolution = arena.doubles(width), arena.doubles(width), arena.doubles(width)
 
@@ -30,6 +30,11 @@ cdef class Check:
         if self.excess == NULL:
             self._moved_sides = self.problem.arena.doubles(2 * self.problem.size)
             self.excess = self.problem.arena.doubles(self.problem.size)
+        return 0
+
+    cdef int expect_steady_bounds(self) except -1:
+        if self._steady is None and self.problem.n >= STEADY_FROM:
+            self._steady = SteadyProduct.__new__(SteadyProduct, self.problem)
         return 0
 
     cdef bint evaluate(self, Point point, bint rows_current, Scrutiny scrutiny) noexcept nogil:
@@ -48,6 +53,7 @@ cdef class Check:
         """The same, for current rows whose violations have been found."""
         cdef int width = self.problem.width
         cdef double energy, floor = NEGLIGIBLE if scrutiny.exacting else self.problem.least_grace
+        cdef bint on_rows = self.problem.sparse is not None or point.has_working_row()
         cdef Stationarity sizes
         self._scrutiny = scrutiny
         self.strained = self.blurred = self.examined = self.exact = self._resolution_known = False
@@ -61,15 +67,17 @@ cdef class Check:
             self._plain_rounding = self._allowance.rounding * kernel.largest(point.value, width)
         self.feasible = self.primal <= floor or self._is_feasible(point, floor)
 
-        self.problem.hessian_product(self.hessian_term, point.value)
-        self.problem.add_row_normals(self._low, NULL, point.multiplier, point.support, point.support_count)
+        if self._steady is None or not self._steady.form(self.hessian_term, point):
+            self.problem.hessian_product(self.hessian_term, point.value)
+        if on_rows:
+            self.problem.add_row_normals(self._low, NULL, point.multiplier, point.support, point.support_count)
         kernel.stationarity(
             &sizes, self.residual, self._terms, point.value, self.hessian_term, self.problem.diagonal, self.problem.g,
-            self._low, point.multiplier, width,
+            self._low if on_rows else self._zeros, point.multiplier, width,
         )
         self.dual, self.curvature = sizes.residual, sizes.curvature
         self.objective = 0.5 * sizes.curvature + sizes.linear + self._penalty
-        self.gap = fabs(sizes.curvature + sizes.linear + self._press_on_sides(point))
+        self.gap = fabs(sizes.curvature + sizes.linear + self._press_on_sides(point, on_rows))
         self.cancelling = sizes.diagonal > CANCELLING * (sizes.curvature + fabs(sizes.linear)) + NEGLIGIBLE
         energy = sqrt(max(sizes.curvature, 0.0))
         self._allowance.least = 0 if self.clipped else ROUNDING * energy  # the clipping may be all of a weak part
@@ -139,17 +147,17 @@ cdef class Check:
             j += 1
         return False
 
-    cdef inline double _press_on_sides(self, Point point) noexcept nogil:
+    cdef inline double _press_on_sides(self, Point point, bint on_rows) noexcept nogil:
         """Require each multiplier's constraint to be at its side. Return the sum of their products."""
-        cdef int i, j
+        cdef int i, j, end = self.problem.size if on_rows else self.problem.width
         cdef double force, side, total = 0, tol = self._allowance.tol
         cdef const double* lower = self._lower
         cdef const double* upper = self._upper
         cdef const double* value = point.value
         cdef const double* multiplier = point.multiplier
         cdef const int* support = point.support
-        if point.support_count * ENTRIES_PER_MEMBER > self.problem.size:
-            total = kernel.press_on_sides(multiplier, value, lower, upper, tol, self.problem.size)
+        if point.support_count * ENTRIES_PER_MEMBER > end:
+            total = kernel.press_on_sides(multiplier, value, lower, upper, tol, end)
             if isfinite(total):
                 return total
             total = 0

@@ -62,6 +62,14 @@ cdef class Point:
                 j += 8
         return j
 
+    cdef inline bint has_working_row(self) noexcept nogil:
+        cdef int i, width = self.problem.width
+        if self.problem.m:
+            for i in reversed(range(self.support_count)):
+                if self.support[i] >= width:
+                    return True
+        return False
+
     cdef inline double violation(self, int j) noexcept nogil:
         return max(self.problem.lower[j] - self.value[j], self.value[j] - self.problem.upper[j])
 
