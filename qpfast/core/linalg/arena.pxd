@@ -6,6 +6,7 @@ cdef class Arena:
     cdef void* newest       # each allocation starts with a pointer to the one before it, and its size
     cdef char* spare        # the unused end of the chunk that small requests share
     cdef size_t spare_size
+    cdef void* _touched     # the newest allocation that touch() has written
 
     cdef void* _allocate(self, size_t size, bint zeroed) except NULL
     cdef void* take(self, size_t size) except NULL

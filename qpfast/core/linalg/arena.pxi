@@ -88,8 +88,9 @@ cdef class Arena:
         cdef void* block = self.newest
         cdef volatile char* start
         cdef size_t page
-        while block != NULL:
+        while block != self._touched:
             start = <char*>block + 2 * CACHE_LINE - <size_t>block % CACHE_LINE
             for page in range((<size_t*>block)[1] // PAGE):
                 start[page * PAGE] = start[page * PAGE]
             block = (<void**>block)[0]
+        self._touched = self.newest
