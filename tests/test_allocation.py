@@ -85,3 +85,21 @@ def test_the_first_model_that_needs_a_feedback_and_the_first_relaxed_tick(growth
     mpc.update(A=0.9)
     assert mpc.step(9) == -1 and mpc.fallback_used == "relax"
     assert allocation_count() == blocks
+
+
+@pytest.mark.parametrize(
+    ("growth", "options"),
+    [(1, {}), (1.6, {}), (1, {"y_max": 9, "fallback": "relax"}), (1, {"y_max": 9, "y_soft_linear": 1})],
+    ids=["plain", "unstable", "relax", "soft"],
+)
+def test_a_limit_for_the_first_time_and_rows_that_move(growth, options):
+    A, stage_u = growth * np.array([[1, 0.1], [0, 0.9]]), np.ones((1, 1))
+    mpc = qpfast.MPC(A, [0.5, 1], 40, u_min=-1, u_max=1, stage_x=[[1, 1]], **options)
+    changes = [{"u_max": 1.0}] * 5 + [{"du_max": 5.0}, {"y_min": -9.0}, {"stage_max": 9.0}, {"stage_u": stage_u}]
+
+    def tick(change):
+        mpc.update(**change)
+        mpc.step(np.full(2, 0.1))
+
+    assert_allocates_only(8 * 10 * 40 + 400, tick, [(change,) for change in changes])
+    assert len(mpc.problem["A"]) >= 4 * 40

@@ -139,7 +139,7 @@ cdef class Engine:
         """An old one is used again if nobody else holds it."""
         return (
             self._spare is not None and references(<PyObject*>self._spare) == 1 and self._spare.steps is None
-            and (self._spare.excess != NULL) == (self.problem.soft_count > 0)
+            and self._spare.m == self.problem.m and (self._spare.excess != NULL) == (self.problem.soft_count > 0)
         )
 
     cdef Outcome _run_backups(self, bint after_failure) noexcept:

@@ -77,7 +77,7 @@ cdef class Solver:
         if method == "sparse" or (method == "auto" and n * (n + m) > ALWAYS_DENSE):
             if self._try_sparse(H, A, n, m, options):
                 return apply_change(self.engine, None, g, None, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
-        self.allocate(n, m, options, None, None)
+        self.allocate(n, m, options, None, None, m)
         return apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
 
     cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1:
@@ -89,20 +89,24 @@ cdef class Solver:
             return False
         try:
             footprint.require_sparse(n, m, entries, max_memory)
-            self.allocate(n, m, options, read_sparse_matrix(H, A, n, m, None, max_memory), None)
+            self.allocate(n, m, options, read_sparse_matrix(H, A, n, m, None, max_memory), None, m)
         except QPFastError:  # for lack of memory; any other error will come again
             if must:
                 raise
             return False
         return must or choice.is_sparse(n, m, entries, *self.engine.leading.work())
 
-    cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order) except -1:
-        """Set up for a problem whose data is all zero, or absent, apart from any sparse matrices."""
+    cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order,
+                      object most_rows) except -1:
+        """Set up for a problem whose data is all zero, or absent, apart from any sparse matrices.
+
+        A dense one keeps room for `most_rows`.
+        """
         method, tol, max_iter, time_limit, max_memory, trace = options
-        workspace = footprint.require_problem(n, m, max_memory) if matrix is None else 0
+        workspace = footprint.require_problem(n, most_rows, max_memory) if matrix is None else 0
         cdef Monitor monitor = Monitor.__new__(Monitor, n * (n + m))
         monitor.max_memory, monitor.workspace = max_memory, workspace
-        problem = Problem.__new__(Problem, n, m, matrix)
+        problem = Problem.__new__(Problem, n, m, matrix, most_rows)
         cdef Engine engine = Engine.__new__(Engine, problem, monitor, METHODS.index(method), True)
         if matrix is not None:
             engine.leading.offer_pattern(matrix, order)
@@ -113,6 +117,12 @@ cdef class Solver:
         monitor.start()
         return 0
 
+    cdef void grow_to(self, int m) noexcept:
+        """As Problem.grow_to. The rows may then stand for others, so the next solve starts cold."""
+        self.engine.problem.grow_to(m)
+        self.engine.forget()
+        self._equations = self._last_tangent = None
+
     cdef int _set_limits(self, object max_iter, object time_limit) except -1:
         cdef Engine engine = self.idle_engine()
         if max_iter is not None:
@@ -122,7 +132,7 @@ cdef class Solver:
         self._max_iter, self._time_limit = max_iter, time_limit
         engine.monitor.time_limit = INFINITY if time_limit is None else time_limit
         engine.monitor.max_iter = (
-            ITERATIONS_PER_CONSTRAINT * engine.problem.size if max_iter is None else min(max_iter, 2 ** 62)
+            ITERATIONS_PER_CONSTRAINT * engine.problem.room if max_iter is None else min(max_iter, 2 ** 62)
         )
         return 0
 

@@ -48,7 +48,7 @@ cdef class TwinPath(Path):
         data = self.problem.as_dict()
         if self.problem.sparse is None:
             matrix = read_sparse_matrix(data["H"], data["A"], n, m, None, self.monitor.max_memory)
-        if self._engine is None:
+        if self._engine is None or self._engine.problem.m != m:
             self._engine = Engine.__new__(Engine, Problem.__new__(Problem, n, m, matrix), self.monitor, AUTO, False)
         self._version = self._taken = -1
         if matrix is None:

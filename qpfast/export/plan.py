@@ -53,7 +53,8 @@ def _causal_inverse_root(H: Array) -> Array:
 class Plan:
     def __init__(self, regulator: Regulator, previewed: Collection[str], has_prices: bool) -> None:
         self.regulator = twin = _with_rows_for_all_steps(regulator)
-        self.sizes, qp, places = twin.formulation, twin.form.last_problem(), twin.form.listed()
+        self.sizes, qp = twin.formulation, twin.form.last_problem()
+        places = twin.form.listed(len(qp["A"]))
         self._root, self._kept = _causal_inverse_root(qp["H"]), places >= 0
         self._rows = np.vstack([self._root, qp["A"] @ self._root])[self._kept]
         places, listed = places[self._kept], regulator.listed_limits()

@@ -14,7 +14,7 @@ def local_gain(regulator: Regulator) -> Array:
     if result is None or form is None or result.status != "optimal":
         raise NoSolutionError("there is no gain: no step has been taken, or the last one was not optimal")
     if (effects := regulator.state_effects()) is None:
-        raise QPFastError("the last step's model or cost has been replaced; read gain before update() or prepare()")
+        raise QPFastError("the last step's matrices have been replaced; read gain before update() or prepare()")
     (on_g, on_offsets, gain, by_move), tangent = effects, form.solver._tangent(result)
     n = on_g.shape[1]
     for row, weights in zip(gain, by_move):

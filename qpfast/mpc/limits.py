@@ -25,7 +25,8 @@ class Limit(NamedTuple):
 def _pressed(regulator: Regulator, y: Array, z: Array) -> tuple[Limit, ...]:
     """The input limits come last."""
     assert regulator.last_form is not None
-    options, multipliers, listed = regulator.formulation.options, np.concatenate([z, y]), regulator.last_form.listed()
+    options, multipliers = regulator.formulation.options, np.concatenate([z, y])
+    listed = regulator.last_form.listed(len(y))
     starts = np.cumsum([0, *(options[f"{kind}_max"].shape[1] for kind in LIMITED)]).tolist()
     lengths = dict(zip(np.cumsum([0, *options["blocks"]]).tolist(), options["blocks"]))
     used, named = (multipliers != 0) & (listed >= 0), []

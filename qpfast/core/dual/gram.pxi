@@ -36,7 +36,7 @@ cdef class Gram:
         self._row_places, self._bound_places = arena.ints(length), arena.ints(length)
         self.forward, self.dependence = arena.doubles(length), arena.doubles(length)
         self._column, self._row_values = arena.doubles(length), arena.doubles(length)
-        self.norm, self._softness = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
+        self.norm, self._softness = arena.doubles(self.problem.room), arena.doubles(self.problem.room)
 
     cdef void clear(self) noexcept nogil:
         self.factor.clear()

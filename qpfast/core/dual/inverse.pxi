@@ -45,10 +45,10 @@ cdef class Inverse:
     def __cinit__(self, Problem problem not None):
         arena = problem.arena
         self.problem = problem
-        self.columns = arena.unset_doubles(problem.size * problem.stride)
+        self.columns = arena.unset_doubles(problem.room * problem.stride)
         self._factor = arena.unset_doubles(problem.width * problem.stride)
-        self.known = <char*>arena.take(problem.size)
-        self.weight = arena.doubles(problem.size)
+        self.known = <char*>arena.take(problem.room)
+        self.weight = arena.doubles(problem.room)
         self._reciprocal, self._entries = arena.doubles(problem.width), arena.doubles(problem.width)
         self._nonzero, self.eliminated = arena.ints(problem.width), arena.ints(problem.width)
 

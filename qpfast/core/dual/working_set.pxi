@@ -51,8 +51,8 @@ cdef class DualSet:
         self.problem, self.inverse, self.point, self.arena = problem, inverse, point, arena
         self.gram = Gram.__new__(Gram, inverse, capacity, arena)
         self.factor, self.pricer = self.gram.factor, Pricer.__new__(Pricer, point, arena)
-        self.floor, self.ceiling = arena.doubles(problem.size), arena.doubles(problem.size)
-        self.pending, self.pinned = arena.doubles(problem.size), arena.ints(problem.m)
+        self.floor, self.ceiling = arena.doubles(problem.room), arena.doubles(problem.room)
+        self.pending, self.pinned = arena.doubles(problem.room), arena.ints(problem.most_rows)
         self._gradient, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
         self._origin = arena.doubles(problem.width)
         self._coefficients, self._index = arena.doubles(padded(capacity)), arena.ints(problem.width)

@@ -4,6 +4,7 @@ from qpfast.core.errors import QPFastError
 
 MOST_CONSTRAINTS = 2**28  # they are numbered by C's int, and so are the four sides and excesses of each
 MOST_ENTRIES = 2**31 - 2
+SPARE_ROW_BYTES = 2**23  # the most for rows that a problem may never get
 
 
 def dense_bytes(n: int, m: int) -> int:
@@ -13,6 +14,12 @@ def dense_bytes(n: int, m: int) -> int:
 
 def fits_densely(n: int, m: int, max_memory: float) -> bool:
     return dense_bytes(n, m) <= max_memory and n + m <= MOST_CONSTRAINTS
+
+
+def affordable_rows(n: int, m: int, wanted: int, max_memory: float) -> int:
+    """Return how many of the wanted rows a dense problem that has m may keep room for."""
+    spare = min(SPARE_ROW_BYTES, max(max_memory - dense_bytes(n, m), 0) / 2)
+    return min(wanted, m + int(spare / (dense_bytes(n, 1) - dense_bytes(n, 0))))
 
 
 def require_problem(n: int, m: int, max_memory: float, what: str = "a problem") -> float:

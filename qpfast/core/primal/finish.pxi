@@ -48,7 +48,7 @@ cdef class Finish:
         self._best = Point.__new__(Point, working.original, arena)
         self._previous = Point.__new__(Point, working.original, arena)
         self._residual, self._move, self._work = arena.doubles(width), arena.doubles(width), arena.doubles(width)
-        self._correction = arena.doubles(working.problem.size)
+        self._correction = arena.doubles(working.problem.room)
 
     cdef void forget(self) noexcept nogil:
         self.best_grade, self._best_error = FAILS, INFINITY

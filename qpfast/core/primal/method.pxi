@@ -62,7 +62,7 @@ cdef class PrimalMethod:
         self.witness, self.doubts = Witness.__new__(Witness, working, certificate), Doubts.__new__(Doubts, working)
         self.phases = Phases.__new__(Phases, working, self.witness)
         self.finish = Finish.__new__(Finish, working, certificate)
-        self._leeway = working.problem.arena.doubles(working.problem.size)
+        self._leeway = working.problem.arena.doubles(working.problem.room)
 
     cdef void adopt(self, bint repair) noexcept nogil:
         """Start from the published point. Repair is worth trying if that is a guess at the optimum."""

@@ -61,7 +61,7 @@ cdef class NullSpace:
         self.variables, self.position, self.rows = arena.ints(width), arena.ints(width), arena.ints(width)
         self.Y, self.Z, self._spare = arena.ints(width), arena.ints(width), arena.ints(width)
         self.basis = arena.doubles(width * problem.stride)
-        self.T = Triangle.__new__(Triangle, arena, min(problem.n, problem.m))
+        self.T = Triangle.__new__(Triangle, arena, min(problem.n, problem.most_rows))
         self.R = Triangle.__new__(Triangle, arena, problem.n)
         self._compact, self._coordinates = arena.doubles(width), arena.doubles(width)
         self._cosine, self._sine, self._extra_row = arena.doubles(width), arena.doubles(width), arena.doubles(width)

@@ -25,9 +25,9 @@ cdef double INTERIOR_STEP_SECONDS = 1e-10
 cdef double INTERIOR_STEPS_IN_LIMIT = 30
 
 
-cdef PrimalPath path_for(int n, int m, Method method, double tol, Monitor monitor):
+cdef PrimalPath path_for(int n, int m, Method method, double tol, Monitor monitor, int most_rows=0):
     """Return a path with a problem of its own, all zero."""
-    problem = Problem.__new__(Problem, n, m)
+    problem = Problem.__new__(Problem, n, m, None, most_rows)
     cdef Check check = Check.__new__(Check, problem)
     check.set_tol(tol)
     return PrimalPath(Point.__new__(Point, problem), Certificate.__new__(Certificate, check), monitor, method)
@@ -60,9 +60,10 @@ cdef class PrimalPath(Path):
             self._version = self.problem.matrix_version
         if self._expanded is not None:
             self._expanded.prepare(ahead)
-        elif ahead and self.monitor.time_limit < INFINITY:
+        if ahead and self.monitor.time_limit < INFINITY:
             self.problem.arena.touch()
-            self._attempts.touch()
+            if self._attempts is not None:
+                self._attempts.touch()
         return 0
 
     cdef bint is_paused(self) noexcept nogil:
@@ -115,10 +116,11 @@ cdef class PrimalPath(Path):
 
     cdef int _expand(self) except -1:
         cdef int n = self.problem.n + 2 * self.problem.soft_count, m = self.problem.m
-        if self._expanded is None or self._expanded.problem.n != n:
+        if self._expanded is None or self._expanded.problem.n != n or self._expanded.problem.most_rows < m:
             self._attempts = self._expanded = None
             footprint.require_problem(n, m, self.monitor.max_memory, "the slack formulation, without the dual method,")
-            self._expanded = path_for(n, m, self.method, self.check.tol, self.monitor)
+            most_rows = footprint.affordable_rows(n, m, self.problem.most_rows, self.monitor.max_memory)
+            self._expanded = path_for(n, m, self.method, self.check.tol, self.monitor, most_rows)
         expand_matrices(self._expanded.problem, self.problem)
         return 0
 

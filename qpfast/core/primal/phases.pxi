@@ -53,7 +53,7 @@ cdef class Phases:
         self.working, self.factor, self.witness = working, working.factor, witness
         self.ratio = RatioTest.__new__(RatioTest, working)
         self._reduced, self._product = problem.arena.doubles(problem.width), problem.arena.doubles(problem.width)
-        self._violated, self._barred = problem.arena.ints(problem.size), <char*>problem.arena.take(problem.size)
+        self._violated, self._barred = problem.arena.ints(problem.room), <char*>problem.arena.take(problem.room)
 
     cdef void restart(self) noexcept nogil:
         self.ratio.restart()

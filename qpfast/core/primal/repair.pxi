@@ -34,7 +34,7 @@ cdef class Repair:
         problem = working.problem
         self.working = working
         self._reduced, self._direction = problem.arena.doubles(problem.width), problem.arena.doubles(problem.width)
-        self._dependence = problem.arena.doubles(problem.size)
+        self._dependence = problem.arena.doubles(problem.room)
 
     cdef void begin(self) noexcept nogil:
         self.changes_left = 4 * self.problem.n + SPARE_CHANGES

@@ -31,7 +31,7 @@ cdef class Witness:
         self.problem, self.point, self.factor = working.problem, working.point, working.factor
         problem = working.problem
         self.working, self.certificate = working, certificate
-        self._vector, self._change = problem.arena.doubles(problem.size), problem.arena.doubles(problem.size)
+        self._vector, self._change = problem.arena.doubles(problem.room), problem.arena.doubles(problem.room)
         self._work = problem.arena.doubles(problem.width)
 
     cdef Proof prove_conflict(self, const double* violated) noexcept nogil:

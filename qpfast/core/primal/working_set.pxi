@@ -46,15 +46,15 @@ cdef class PrimalSet:
 
     def __cinit__(self, Point published not None, Monitor monitor not None):
         self.original, self.published, self.monitor = published.problem, published, monitor
-        self.problem = Problem.__new__(Problem, self.original.n, self.original.m)
+        self.problem = Problem.__new__(Problem, self.original.n, self.original.m, None, self.original.most_rows)
         self.point = Point.__new__(Point, self.problem)
         self.factor = NullSpace.__new__(NullSpace, self.problem)
         arena = self.problem.arena
-        self.scale, self.reciprocal = arena.doubles(self.problem.size), arena.doubles(self.problem.size)
-        self.gradient, self.allowance = arena.doubles(self.problem.width), arena.doubles(self.problem.size)
+        self.scale, self.reciprocal = arena.doubles(self.problem.room), arena.doubles(self.problem.room)
+        self.gradient, self.allowance = arena.doubles(self.problem.width), arena.doubles(self.problem.room)
         self._work = arena.doubles(3 * self.problem.width)
-        self.held = arena.doubles(self.problem.size)
-        self.widening, self._base = arena.doubles(2 * self.problem.size), arena.doubles(self.problem.size)
+        self.held = arena.doubles(self.problem.room)
+        self.widening, self._base = arena.doubles(2 * self.problem.room), arena.doubles(self.problem.room)
         self.force, self._origin = arena.doubles(self.problem.width), arena.doubles(self.problem.width)
 
     cdef void touch(self) noexcept:
@@ -63,6 +63,7 @@ cdef class PrimalSet:
     cdef void rescale(self, const double* scale) noexcept nogil:
         """Follow a change of H or A, with the given scales for the variables or else, for NULL, the usual ones."""
         cdef int j
+        self.problem.grow_to(self.original.m)
         if scale == NULL:
             choose_scales(self.original, self.scale, self._work)
         else:

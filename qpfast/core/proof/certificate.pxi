@@ -22,7 +22,7 @@ cdef class Certificate:
     def __cinit__(self, Check check not None):
         problem, arena = check.problem, check.problem.arena
         self.problem, self.check = problem, check
-        self.farkas, self.ray = arena.doubles(problem.size), arena.doubles(problem.width)
+        self.farkas, self.ray = arena.doubles(problem.room), arena.doubles(problem.width)
         self.residual, self._low = arena.doubles(problem.width), arena.doubles(problem.width)
         self._terms = arena.doubles(problem.width)
 

@@ -28,8 +28,8 @@ cdef class Check:
 
     cdef int allow_soft_rows(self) except -1:
         if self.excess == NULL:
-            self._moved_sides = self.problem.arena.doubles(2 * self.problem.size)
-            self.excess = self.problem.arena.doubles(self.problem.size)
+            self._moved_sides = self.problem.arena.doubles(2 * self.problem.room)
+            self.excess = self.problem.arena.doubles(self.problem.room)
         return 0
 
     cdef int expect_steady_bounds(self) except -1:

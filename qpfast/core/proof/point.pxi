@@ -14,8 +14,8 @@ cdef class Point:
     def __cinit__(self, Problem problem not None, Arena arena=None):
         arena = problem.arena if arena is None else arena
         self.problem = problem
-        self.value, self.multiplier = arena.doubles(problem.size), arena.doubles(problem.size)
-        self.state, self.support = <signed char*>arena.take(problem.size), arena.ints(problem.size)
+        self.value, self.multiplier = arena.doubles(problem.room), arena.doubles(problem.room)
+        self.state, self.support = <signed char*>arena.take(problem.room), arena.ints(problem.room)
 
     cdef void clear(self) noexcept nogil:
         set_zero(self.value, self.problem.size)

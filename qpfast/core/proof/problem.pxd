@@ -31,6 +31,8 @@ cdef class Problem:
     cdef int n, m
     cdef int width              # n, padded
     cdef int size               # width + m, padded
+    cdef int most_rows          # that it can grow to
+    cdef int room               # the size with those. Whatever is kept per constraint is this long
     cdef int panel_count
     cdef Py_ssize_t stride      # between rows of H and of A
 
@@ -72,7 +74,11 @@ cdef class Problem:
     cdef int* _rows             # scratch for add_normals
     cdef double* _weights
 
+    cdef void _count_rows(self, int m) noexcept nogil
     cdef int _allocate_dense(self) except -1
+    cdef double* new_rows(self) except NULL
+    cdef void grow_to(self, int m) noexcept nogil
+    cdef void clear_rows(self) noexcept nogil
     cdef void set_sparse(self, SparseMatrix matrix) noexcept
     cdef void _take_longest_row(self, double norm) noexcept nogil
     cdef void set_hessian(self, const double* H, double least_pivot) noexcept nogil

@@ -3,6 +3,7 @@
 cimport cython
 from libc.limits cimport LLONG_MAX
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memset
 
 from qpfast.core.input.arrays cimport copy_rows, new_matrix, new_vector
 from qpfast.core.linalg.compiled cimport BLOCK, Arena, Compressed, kernel, padded, stride_for
@@ -11,34 +12,57 @@ from qpfast.core.linalg.vectors cimport copy, fill, set_zero
 
 @cython.final
 cdef class Problem:
-    def __cinit__(self, int n, int m, SparseMatrix sparse=None):
+    def __cinit__(self, int n, int m, SparseMatrix sparse=None, int most_rows=0):
         cdef Arena arena = Arena.__new__(Arena)
-        cdef Py_ssize_t height = padded(m)
-        self.arena, self.n, self.m = arena, n, m
+        self.arena, self.n, self.most_rows = arena, n, max(m, most_rows)
+        cdef Py_ssize_t height = padded(self.most_rows)
         self.width, self.stride = padded(n), stride_for(n)
-        self.size, self.panel_count = self.width + height, height // BLOCK
+        self.room = self.width + height
+        self._count_rows(m)
         self.diagonal, self.stiffness = arena.doubles(self.width), arena.doubles(self.width)
         self.least_grace, self.row_norm = SIDE_ROUNDING, arena.doubles(height)
-        self.g, self.first_definition = arena.doubles(self.width), self.size
-        self.lower, self.upper = arena.doubles(self.size), arena.doubles(self.size)
-        fill(self.lower, -INFINITY, self.size)
-        fill(self.upper, INFINITY, self.size)
+        self.g, self.lower, self.upper = arena.doubles(self.width), arena.doubles(self.room), arena.doubles(self.room)
+        fill(self.lower, -INFINITY, self.room)
+        fill(self.upper, INFINITY, self.room)
         self._weights, self.kinds_version = arena.doubles(height), LLONG_MAX
         if sparse is None:
             self._allocate_dense()
         else:
             self.set_sparse(sparse)
 
+    cdef void _count_rows(self, int m) noexcept nogil:
+        self.m, self.size, self.panel_count = m, self.width + padded(m), padded(m) // BLOCK
+        self.first_definition = self.size
+
     cdef int _allocate_dense(self) except -1:
-        cdef Py_ssize_t height = self.size - self.width
+        cdef Py_ssize_t height = self.room - self.width, panels = height // BLOCK
         arena = self.arena
         self.H, self.reach = arena.doubles(self.width * self.stride), arena.ints(self.width // BLOCK)
-        self.A, self._panel_ends = arena.doubles(height * self.stride), arena.ints(self.panel_count)
-        self.panels.start = <Py_ssize_t*>arena.take((self.panel_count + 1) * sizeof(Py_ssize_t))
-        self.panels.column = arena.ints(<Py_ssize_t>self.panel_count * self.n + 1)
+        self.A, self._panel_ends = self.new_rows(), arena.ints(panels)
+        self.panels.start = <Py_ssize_t*>arena.take((panels + 1) * sizeof(Py_ssize_t))
+        self.panels.column = <int*>arena.scratch(panels * self.n // 2 + 1)
         self.panels.values = arena.unset_doubles(height * self.n + BLOCK)
         self._rows = arena.ints(height)
         return 0
+
+    cdef double* new_rows(self) except NULL:
+        """Return memory for a matrix like A, all zero. Spare room is not written, so the system need not supply it."""
+        if self.room == self.size:
+            return self.arena.doubles((self.size - self.width) * self.stride)
+        cdef double* rows = self.arena.unset_doubles((self.room - self.width) * self.stride)
+        set_zero(rows, (self.size - self.width) * self.stride)
+        return rows
+
+    cdef void grow_to(self, int m) noexcept nogil:
+        """Have at least so many rows, up to `most_rows`. If that is more, all of A is to be written anew."""
+        if m > self.m:
+            self._count_rows(m)
+            self.clear_rows()
+
+    cdef void clear_rows(self) noexcept nogil:
+        set_zero(self.A, (self.size - self.width) * self.stride)
+        memset(self._panel_ends, 0, self.panel_count * sizeof(int))
+        self.matrix_version += 1
 
     cdef void set_sparse(self, SparseMatrix matrix) noexcept:
         """Take other matrices, or the same with values that have been written in place."""
@@ -117,7 +141,7 @@ cdef class Problem:
         """Store the penalties of the rows. NULL keeps the present ones."""
         cdef int j
         if self.linear == NULL:
-            self.linear, self.quadratic = self.arena.doubles(self.size), self.arena.doubles(self.size)
+            self.linear, self.quadratic = self.arena.doubles(self.room), self.arena.doubles(self.room)
         if linear != NULL:
             copy(self.linear + self.width, linear, self.m)
         if quadratic != NULL:

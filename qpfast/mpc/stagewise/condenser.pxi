@@ -47,7 +47,8 @@ cdef class Condenser:
     cdef double* _unit_errors
     cdef double* _unit_end
 
-    def __cinit__(self, Stages stages not None, Feedback feedback, Arena arena not None, double max_memory):
+    def __cinit__(self, Stages stages not None, Feedback feedback, Problem problem not None, double max_memory):
+        cdef Arena arena = problem.arena
         cdef bint sums_directly = feedback is not None and stages.has_holds()
         self.stages, self.feedback, self.n = stages, feedback, stages.moves * stages.nu
         self.strip = padded(self.n) if sums_directly else min(padded(self.n), kernel.tile_width)
@@ -57,14 +58,13 @@ cdef class Condenser:
         self._adjoint, self._later = arena.doubles(stages.nz * self.strip), arena.doubles(stages.nz * self.strip)
         self._errors, self.first_run = arena.scratch(errors), arena.ints(stages.horizon + 1)
         self._patterns = Patterns.__new__(Patterns, stages, arena)
+        self.runs = <Run*>arena.take(problem.most_rows * sizeof(Run))
         if sums_directly:
             self._unit_errors, self._unit_end = arena.doubles(errors), arena.doubles(stages.ns * self.strip)
 
-    cdef int take_rows(self, const int* places, Problem problem) except -1:
+    cdef void take_rows(self, const int* places, Problem problem) noexcept:
         cdef int i, k, row, count = 0, m = problem.m
-        cdef Arena arena = problem.arena
         cdef Run* run = NULL
-        self.runs = <Run*>arena.take(m * sizeof(Run))
         for k in range(self.stages.horizon + 1):
             self.first_run[k] = -1
         for i in range(m):
@@ -77,7 +77,6 @@ cdef class Condenser:
                 run = self.runs + count
                 run[0], self.first_run[k] = Run(row, 1, i, self.first_run[k]), count
                 count += 1
-        return 0
 
     cdef void write_matrices(self, Problem problem) noexcept nogil:
         """Entries of A that no decision reaches are left as they are, which must be zero."""

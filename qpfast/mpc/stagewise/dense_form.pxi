@@ -6,6 +6,8 @@ from qpfast.core.input.arrays cimport new_matrix
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport Problem
 
+from qpfast.core.input import footprint
+
 
 @cython.final
 cdef class DenseForm(Form):
@@ -13,16 +15,35 @@ cdef class DenseForm(Form):
     cdef TickMaps maps
     cdef double* _old_H     # these change places with the problem's
     cdef double* _old_A
+    cdef bint _has_other_zeros  # the old A, than the condenser leaves unwritten now
 
     def __cinit__(self, Signals signals, Feedback feedback, Form earlier, options):
-        self._adopt(blank_solver(self.stages.moves * self.stages.nu, self.limit_rows, options, None, None))
+        cdef int n = self.stages.moves * self.stages.nu, m = self.rows.count
+        most_rows = footprint.affordable_rows(n, m, self.rows.most(), options.max_memory)
+        self._adopt(blank_solver(n, m, options, None, None, most_rows))
         problem, monitor = self.problem, self.engine.monitor
-        self._old_H = problem.arena.doubles(problem.width * problem.stride)
-        self._old_A = problem.arena.doubles((problem.size - problem.width) * problem.stride)
-        self.condenser = Condenser.__new__(Condenser, self.stages, feedback, problem.arena, monitor.max_memory)
-        self.condenser.take_rows(self.places, problem)
+        self._old_H, self._old_A = problem.arena.doubles(problem.width * problem.stride), problem.new_rows()
+        self.condenser = Condenser.__new__(Condenser, self.stages, feedback, problem, monitor.max_memory)
         self.maps = TickMaps.__new__(TickMaps, signals, self.condenser, problem, monitor.spare_memory())
         self.vector = self.maps.vector
+        self._lay_out_rows()
+
+    cdef bint fits(self) noexcept:
+        return self.rows.wanted() <= self.problem.most_rows
+
+    cdef void _follow_rows(self) noexcept:
+        self._list_states()
+        self.rows.follow()
+        self.solver.grow_to(self.rows.count)
+        self.problem.clear_rows()
+        self._lay_out_rows()
+        self.shifter.take_rows(self.rows)
+        self.take_working_set(self._states)
+        self._has_other_zeros = True
+
+    cdef void _lay_out_rows(self) noexcept:
+        self.condenser.take_rows(self.rows.places, self.problem)
+        self.maps.take_rows()
 
     cdef bint prepare(self, bint ahead) except -1:
         if not ahead:
@@ -52,13 +73,16 @@ cdef class DenseForm(Form):
         cdef Problem problem = self.problem
         if will_change:
             problem.H, problem.A, self._old_H, self._old_A = self._old_H, self._old_A, problem.H, problem.A
+            if self._has_other_zeros:
+                set_zero(problem.A, (problem.size - problem.width) * problem.stride)
+                self._has_other_zeros = False
         else:
             copy(self._old_H, problem.H, problem.width * problem.stride)
             copy(self._old_A, problem.A, problem.m * problem.stride)
         return 0
 
     cdef dict _kept_matrices(self):
-        cdef int n = self.problem.n, m = self.problem.m, stride = self.problem.stride
+        cdef int n = self.problem.n, m = self._old_m, stride = self.problem.stride
         return {"H": new_matrix(self._old_H, stride, n, n), "A": new_matrix(self._old_A, stride, m, n)}
 
     cdef int _write_vector(self) except -1:
@@ -67,6 +91,6 @@ cdef class DenseForm(Form):
     cdef void _write_responses(self, double* out) noexcept:
         cdef int i, row
         set_zero(out, self.stages.row_count)
-        for i in range(self.limit_rows):
-            row = self.stages.row_of[self.places[i]]
+        for i in range(self.rows.count):
+            row = self.stages.row_of[self.rows.places[i]]
             out[row] = max(out[row], self.problem.row_norm[i])

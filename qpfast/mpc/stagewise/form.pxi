@@ -16,11 +16,11 @@ import numpy as np
 from qpfast.core.errors import UnusableModelError
 
 cdef double PROBE = 2.0 ** 100  # a state so large that the constant terms vanish beside its effects
+cdef tuple ROW_VECTORS = ("lbA", "ubA", "soft_linear", "soft_quadratic")
 
 
 # Without a feedback, the first variables are the inputs, and the first places of the list are their bounds. All other
-# places that have ever been limited are the first rows: a row stays once it has been needed, so that switching its
-# limit back on costs no rebuild.
+# places that have ever been limited are the first rows.
 cdef class Form:
     cdef readonly Solver solver
     cdef readonly bint is_plain
@@ -32,16 +32,14 @@ cdef class Form:
     cdef Problem problem
     cdef Shifter shifter
     cdef bint is_equipped               # it has taken all the memory that a rare tick may need
-    cdef int input_bounds, limit_rows
-    cdef int* places                    # per such row
-    cdef char* holds                    # per place: whether it is a row
+    cdef RowList rows
     cdef double* vector                 # g, then the rows' offsets; it is free between ticks
     cdef double largest                 # entry that it may have
 
     cdef object _options                # the solver's
     cdef tuple _order                   # of elimination, if the solver is sparse
     cdef Relaxation _relaxation         # once it has been asked for
-    cdef long long _place_version, _limit_version, _penalty_version, _bound_version
+    cdef long long _limit_version, _penalty_version, _bound_version
     cdef double* _sides                 # per constraint, before the tick's offsets: all lower, then all upper ones
     cdef double* _reach                 # per row of a step
     cdef double* _states                # per place
@@ -50,33 +48,29 @@ cdef class Form:
 
     # The data of the last tick is kept while the problem holds later data.
     cdef bint _has_ticked, _is_ahead
-    cdef double* _old_penalties
-    cdef bint _had_penalties
+    cdef double* _old_rows              # the first `_old_vectors` of ROW_VECTORS
+    cdef int _old_m, _old_vectors
 
     def __cinit__(self, Signals signals not None, Feedback feedback, Form earlier, options):
         cdef Stages stages = signals.stages
-        cdef int i
         self.stages, self.feedback, self.is_plain, self._options = stages, feedback, feedback is None, options
-        self.arena, self.input_bounds = Arena.__new__(Arena), stages.moves * stages.nu if self.is_plain else 0
-        self.places, self.holds = self.arena.ints(stages.places), <char*>self.arena.take(stages.places)
-        for i in range(stages.places):
-            if self._needs_row(i, earlier):
-                self.places[self.limit_rows], self.holds[i] = i, True
-                self.limit_rows += 1
+        self.arena, bounds = Arena.__new__(Arena), stages.moves * stages.nu if self.is_plain else 0
+        self.rows = RowList.__new__(RowList, stages, bounds, None if earlier is None else earlier.rows, self.arena)
         self.version = self._limit_version = self._penalty_version = self._followed = -1
-        self._place_version, self.largest = stages.place_version, INFINITE_SIDE
+        self.largest = INFINITE_SIDE
 
     cdef int _adopt(self, Solver solver) except -1:
         self.solver, self.engine, self.problem = solver, solver.engine, solver.engine.problem
-        cdef int size = self.problem.size
-        self._sides, self._reach = self.arena.doubles(2 * size), self.arena.doubles(self.stages.row_count)
-        copy(self._sides, self.problem.lower, size)
-        copy(self._sides + size, self.problem.upper, size)
-        self.problem.own_grace = self.problem.arena.doubles(2 * (size - self.problem.width))
-        self._old_penalties = self.arena.doubles(2 * self.problem.m)
+        cdef int room = self.problem.room
+        self._sides, self._reach = self.arena.doubles(2 * room), self.arena.doubles(self.stages.row_count)
+        copy(self._sides, self.problem.lower, room)
+        copy(self._sides + room, self.problem.upper, room)
+        self.problem.own_grace = self.problem.arena.doubles(2 * (room - self.problem.width))
+        self._old_rows = self.arena.scratch(len(ROW_VECTORS) * self.problem.most_rows)
         self._states = self.arena.scratch(self.stages.places)
-        self.shifter = Shifter.__new__(Shifter)
-        return self.shifter.set_up(self.stages, self.engine.point, self.input_bounds, self.places, self.limit_rows)
+        self.shifter = Shifter.__new__(Shifter, self.stages, self.engine.point)
+        self.shifter.take_rows(self.rows)
+        return 0
 
     # What each kind of form supplies.
 
@@ -105,40 +99,40 @@ cdef class Form:
     cdef void _write_responses(self, double* out) noexcept:
         """Write, per row of a step, about how far a unit of the decisions can move it at any step."""
 
-    cdef inline bint _needs_row(self, int i, Form earlier) noexcept:
-        if i < self.input_bounds:
-            return False
-        return (earlier is not None and earlier.holds[i]) or self.stages.is_limited(i)
-
     cdef bint fits(self) noexcept:
-        """Whether it has a row for every limit, at the right step."""
-        cdef int i
-        if self._limit_version != self.stages.limit_version:
-            for i in range(self.stages.places):
-                if not self.holds[i] and self._needs_row(i, None):
-                    return False
-        return self._place_version == self.stages.place_version
+        """Whether it has, or can make, a row for every limit at the right step."""
+        return self.rows.is_current()
+
+    cdef void _follow_rows(self) noexcept:
+        """Make those rows, and keep the working set."""
 
     cdef bint refresh(self) except -1:
-        """Follow the stages. Return False if the matrices overflow."""
-        cdef bint new_matrices = self.version != self.stages.version
-        cdef bint new_penalties = self._penalty_version != self.stages.penalty_version
+        """Follow the stages, which it must fit. Return False if the matrices overflow."""
+        cdef bint new_rows = not self.rows.is_current()
+        cdef bint new_matrices = new_rows or self.version != self.stages.version
+        cdef bint new_penalties = new_rows or self._penalty_version != self.stages.penalty_version
         if (new_matrices or new_penalties) and self._has_ticked and not self._is_ahead:
             self._keep_last_tick(new_matrices)
+        if new_rows:
+            self._follow_rows()
+            self.is_equipped, self._limit_version, self._penalty_version = False, -1, -1
         if new_matrices and not self._take_matrices():
             return False
         if new_penalties:
             self._take_penalties()
         if self._limit_version != self.stages.limit_version or (new_matrices and self._has_zero_limit):
             self._take_limits()
+        if new_rows:  # so that the solver sees which are equalities
+            self._write_row_sides()
         return True
 
     cdef int _keep_last_tick(self, bint new_matrices) except -1:
         cdef Problem problem = self.problem
-        self._is_ahead, self._had_penalties = True, problem.linear != NULL
-        if self._had_penalties:
-            copy(self._old_penalties, problem.linear + problem.width, problem.m)
-            copy(self._old_penalties + problem.m, problem.quadratic + problem.width, problem.m)
+        cdef (double*)[4] vectors = [problem.lower, problem.upper, problem.linear, problem.quadratic]
+        cdef int i
+        self._is_ahead, self._old_m, self._old_vectors = True, problem.m, 2 if problem.linear == NULL else 4
+        for i in range(self._old_vectors):
+            copy(self._old_rows + i * problem.m, vectors[i] + problem.width, problem.m)
         return self._keep_matrices(new_matrices)
 
     cdef bint _take_matrices(self) except -1:
@@ -162,35 +156,35 @@ cdef class Form:
         if self.problem.linear == NULL and is_zero(self.stages.penalties, 2 * places):
             return 0
         set_zero(linear, self.problem.m)
-        for i in range(self.limit_rows):
-            linear[i] = self.stages.penalties[self.places[i]]
+        for i in range(self.rows.count):
+            linear[i] = self.stages.penalties[self.rows.places[i]]
         self.problem.set_penalties(linear, NULL)
-        for i in range(self.limit_rows):
-            linear[i] = self.stages.penalties[places + self.places[i]]
+        for i in range(self.rows.count):
+            linear[i] = self.stages.penalties[places + self.rows.places[i]]
         self.problem.set_penalties(NULL, linear)
         set_zero(linear, self.problem.m)
         return 0
 
     cdef void _take_limits(self) noexcept:
-        cdef int i, end, size = self.problem.size, width = self.problem.width
+        cdef int i, end, room = self.problem.room, width = self.problem.width
         cdef const double* listed
         self._limit_version, self._has_zero_limit = self.stages.limit_version, False
         for end in range(2):
             listed = self.stages.sides + end * self.stages.places
-            copy(self._sides + end * size, listed, self.input_bounds)
-            for i in range(self.limit_rows):
-                self._sides[end * size + width + i] = listed[self.places[i]]
-                self._has_zero_limit |= listed[self.places[i]] == 0
+            copy(self._sides + end * room, listed, self.rows.first)
+            for i in range(self.rows.count):
+                self._sides[end * room + width + i] = listed[self.rows.places[i]]
+                self._has_zero_limit |= listed[self.rows.places[i]] == 0
         if self._has_zero_limit:
             self._find_reach()
         self._give_grace()
 
     cdef void _find_reach(self) noexcept:
         """About how far the decisions can move each limited quantity at any step, but at most one."""
-        cdef int i, size = self.problem.size
+        cdef int i, room = self.problem.room
         cdef double reach, widest = 0
         for i in range(self.stages.moves * self.stages.nu):
-            widest = max(widest, fabs(self._sides[i]), fabs(self._sides[size + i]))
+            widest = max(widest, fabs(self._sides[i]), fabs(self._sides[room + i]))
         self._write_responses(self._reach)
         for i in range(self.stages.row_count):
             reach = self._reach[i] * min(widest, 1.0)
@@ -198,31 +192,36 @@ cdef class Form:
 
     cdef void _give_grace(self) noexcept:
         """A row's side is a limit less a prediction, and may be tiny where the limit is not. So tol is of the limit."""
-        cdef int end, i, size = self.problem.size
+        cdef int end, i, room = self.problem.room
         cdef const double* sides = self._sides + self.problem.width
         cdef double limit, other, least = INFINITY, tol = self.engine.check.tol
-        for i in range(self.limit_rows):
+        for i in range(self.rows.count):
             for end in range(2):
-                limit = fabs(sides[end * size + i])
+                limit = fabs(sides[end * room + i])
                 if limit == 0:  # which says nothing of the units
-                    limit, other = self._reach[self.stages.row_of[self.places[i]]], fabs(sides[(1 - end) * size + i])
+                    limit, other = self._reach[self.stages.row_of[self.rows.places[i]]], fabs(sides[(1 - end) * room + i])
                     limit = min(limit, other) if other > 0 else limit
                 self.problem.own_grace[2 * i + end] = tol * limit
                 least = min(least, tol * limit)
-        self.problem.least_grace = least if least < INFINITY and self.limit_rows == self.problem.m else 0
+        self.problem.least_grace = least if least < INFINITY and self.rows.count == self.problem.m else 0
 
     @cython.final
     cdef inline void _write_sides(self) noexcept:
-        cdef int width = self.problem.width, size = self.problem.size
         self.problem.vector_version += 1
         if self._bound_version != self._limit_version:
-            copy(self.problem.lower, self._sides, width)
-            copy(self.problem.upper, self._sides + size, width)
+            copy(self.problem.lower, self._sides, self.problem.width)
+            copy(self.problem.upper, self._sides + self.problem.room, self.problem.width)
             self._bound_version, self.problem.kinds_version = self._limit_version, self.problem.vector_version
-        if size > width:
+        self._write_row_sides()
+
+    @cython.final
+    cdef inline void _write_row_sides(self) noexcept:
+        cdef int width = self.problem.width
+        cdef const double* lower = self._sides + width
+        if self.problem.m:
             kernel.move_sides(
-                self.problem.lower + width, self.problem.upper + width, self._sides + width, self._sides + size + width,
-                self.vector + width, size - width,
+                self.problem.lower + width, self.problem.upper + width, lower, lower + self.problem.room,
+                self.vector + width, self.problem.size - width,
             )
 
     @cython.final
@@ -275,18 +274,10 @@ cdef class Form:
 
     cdef Relaxation _find_relaxation(self):
         """Return None if no output is limited."""
-        cdef int i
-        cdef bint any_output = False
-        cdef char* is_output
-        if self._relaxation is None:
-            for i in range(self.limit_rows):
-                any_output |= self.stages.is_output(self.places[i])
-            if any_output:
-                is_output, relaxation = <char*>self.problem.arena.take(self.problem.m), Relaxation.__new__(Relaxation)
-                for i in range(self.limit_rows):
-                    is_output[i] = self.stages.is_output(self.places[i])
-                (<Relaxation>relaxation).set_up(self.problem, is_output, self._options, self._order)
-                self._relaxation = relaxation
+        if self._relaxation is None and self.rows.has_output():
+            relaxation = Relaxation.__new__(Relaxation)
+            (<Relaxation>relaxation).set_up(self.problem, self.rows, self._options, self._order)
+            self._relaxation = relaxation
         return self._relaxation
 
     def relax(self, Result result not None):
@@ -318,21 +309,19 @@ cdef class Form:
 
     def last_problem(self):
         """Return the QP of the last tick, whatever has been updated since."""
-        cdef Problem problem = self.problem
+        cdef int i
         data = self.solver._data()
         if self._is_ahead:
-            data = {name: value for name, value in data.items() if not name.startswith("soft")}
-            data |= self._kept_matrices()
-            if self._had_penalties:
-                data["soft_linear"] = new_vector(self._old_penalties, problem.m)
-                data["soft_quadratic"] = new_vector(self._old_penalties + problem.m, problem.m)
+            data = {name: value for name, value in data.items() if not name.startswith("soft")} | self._kept_matrices()
+            for i in range(self._old_vectors):
+                data[ROW_VECTORS[i]] = new_vector(self._old_rows + i * self._old_m, self._old_m)
         return self.solver.shown(data)
 
-    def listed(self):
-        """Return the place in the list of each of the QP's bounds and rows; -1 for those that stand for none."""
-        listed = np.full(self.problem.n + self.problem.m, -1, np.intp)
-        listed[:self.input_bounds] = range(self.input_bounds)
-        listed[self.problem.n:][:self.limit_rows] = [place for place in self.places[:self.limit_rows]]
+    def listed(self, int m):
+        """Return the place of each bound and row of a tick that had m rows; -1 for those that stand for none."""
+        places, listed = self.rows.listed(m), np.full(self.problem.n + m, -1, np.intp)
+        listed[:self.rows.first] = range(self.rows.first)
+        listed[self.problem.n:][:len(places)] = places
         return listed
 
     cdef object working_set(self):
@@ -343,7 +332,7 @@ cdef class Form:
     cdef void _list_states(self) noexcept:
         cdef int i, state
         set_zero(self._states, self.stages.places)
-        for i in range(self.input_bounds + self.limit_rows):
+        for i in range(self.rows.first + self.rows.count):
             state = self.engine.point.state[self._constraint(i)]
             self._states[self._place(i)] = (state > 0) - (state < 0)
 
@@ -351,7 +340,7 @@ cdef class Form:
         cdef int i
         cdef Point point = self.engine.point
         self.engine.forget()
-        for i in range(self.input_bounds + self.limit_rows):
+        for i in range(self.rows.first + self.rows.count):
             point.state[self._constraint(i)] = (states[self._place(i)] > 0) - (states[self._place(i)] < 0)
         point.list_support()
         point.is_start = True
@@ -363,10 +352,10 @@ cdef class Form:
     # Both are of the limits that it holds: the inputs' bounds, and then the rows.
 
     cdef inline int _place(self, int i) noexcept:
-        return i if i < self.input_bounds else self.places[i - self.input_bounds]
+        return i if i < self.rows.first else self.rows.places[i - self.rows.first]
 
     cdef inline int _constraint(self, int i) noexcept:
-        return i if i < self.input_bounds else self.problem.width + i - self.input_bounds
+        return i if i < self.rows.first else self.problem.width + i - self.rows.first
 
 
 cdef object overflow():

@@ -14,20 +14,20 @@ cdef class Relaxation:
     """First the least sum of squared violations, then the best plan within the limits widened by just those."""
 
     cdef Problem tick
-    cdef const char* _is_output     # per row
+    cdef RowList _rows
     cdef Solver _least_violation, _best_plan
     cdef double* _units             # per row. Long ones are shortened, or their sides might count as infinite
     cdef double* _scratch
     cdef tuple _order               # of elimination, if the tick is sparse
     cdef long long _version         # of the tick's matrices that both have taken
 
-    cdef int set_up(self, Problem tick, const char* is_output, options, tuple order) except -1:
+    cdef int set_up(self, Problem tick, RowList rows, options, tuple order) except -1:
         cdef Problem own
         options = options._replace(max_iter=None, time_limit=None)
-        self.tick, self._is_output, self._order, self._version = tick, is_output, order, -1
-        self._units, self._scratch = tick.arena.doubles(tick.m), tick.arena.doubles(2 * tick.size)
-        self._least_violation = blank_solver(tick.n, tick.m, options, tick.sparse, order)
-        self._best_plan = blank_solver(tick.n, tick.m, options, tick.sparse, order)
+        self.tick, self._rows, self._order, self._version = tick, rows, order, -1
+        self._units, self._scratch = tick.arena.doubles(tick.most_rows), tick.arena.doubles(2 * tick.most_rows)
+        self._least_violation = blank_solver(tick.n, tick.m, options, tick.sparse, order, tick.most_rows)
+        self._best_plan = blank_solver(tick.n, tick.m, options, tick.sparse, order, tick.most_rows)
         if tick.sparse is not None:
             for own in (self._least_violation.engine.problem, self._best_plan.engine.problem):
                 own.sparse, own.first_definition = tick.sparse.copy(), tick.first_definition
@@ -45,13 +45,16 @@ cdef class Relaxation:
         cdef double* penalties = self._scratch
         if self._version == tick.matrix_version:
             return 0
+        if least.m < m:
+            self._least_violation.grow_to(m)
+            self._best_plan.grow_to(m)
         if tick.sparse is None:
             self._copy_dense(least, best)
         else:
             self._copy_sparse(self._least_violation.engine, 0)
             self._copy_sparse(self._best_plan.engine, 1)
         for i in range(m):
-            penalties[i] = self._is_output[i] * self._units[i] * self._units[i]
+            penalties[i] = self._rows.is_output(i) * self._units[i] * self._units[i]
         least.set_penalties(NULL, penalties)
         if tick.linear != NULL:
             for i in range(m):

@@ -1,8 +1,8 @@
 """Move the working set one step earlier between ticks, when that would have been right the last time."""
 
 cimport cython
+from libc.string cimport memset
 
-from qpfast.core.linalg.compiled cimport Arena
 from qpfast.core.proof.compiled cimport INACTIVE, Point, Problem
 from qpfast.core.solver cimport Result
 
@@ -19,27 +19,34 @@ cdef class Shifter:
     cdef int* _earlier          # the other one of which it is the later one, or -1
     cdef int* _ends             # the constraints that have only one of those two
     cdef int _end_count
+    cdef int* _latest           # per row of a step
 
-    cdef int set_up(self, Stages stages, Point point, int bounds, const int* places, int rows) except -1:
+    def __cinit__(self, Stages stages not None, Point point not None):
+        arena, room = point.problem.arena, point.problem.room
+        self.problem, self.point, self._latest = point.problem, point, arena.ints(stages.row_count)
+        self._later, self._earlier, self._ends = arena.ints(room), arena.ints(room), arena.ints(room + 1)
+
+    cdef void take_rows(self, RowList rows) noexcept:
         """The first bounds are those of the inputs, and the first rows are the listed places."""
-        cdef int i, j, width = point.problem.width
-        cdef int* latest = point.problem.arena.ints(stages.row_count)
-        self.problem, self.point, self._later = point.problem, point, point.problem.arena.ints(point.problem.size)
+        cdef Stages stages = rows.stages
+        cdef int i, j, width = self.problem.width
+        cdef const int* places = rows.places
+        memset(self._latest, 0, stages.row_count * sizeof(int))
         for j in range(self.problem.size):
-            self._later[j] = j + stages.nu if j + stages.nu < bounds else j
-        for i in range(self.problem.m - rows - stages.nx):  # the states, and the transitions that lead to them
-            self._later[bounds + i] += stages.nx
-            self._later[width + rows + i] += stages.nx
-        for i in range(rows):
-            j = latest[stages.row_of[places[i]]]
+            self._later[j] = j + stages.nu if j + stages.nu < rows.first else j
+        for i in range(self.problem.m - rows.count - stages.nx):  # the states, and the transitions that lead to them
+            self._later[rows.first + i] += stages.nx
+            self._later[width + rows.count + i] += stages.nx
+        for i in range(rows.count):
+            j = self._latest[stages.row_of[places[i]]]
             if j and stages.step_of[places[j - width]] + 1 == stages.step_of[places[i]]:
                 self._later[j] = width + i
-            latest[stages.row_of[places[i]]] = width + i
-        return self._link_back(point.problem.arena)
+            self._latest[stages.row_of[places[i]]] = width + i
+        self._link_back()
 
-    cdef int _link_back(self, Arena arena) except -1:
+    cdef void _link_back(self) noexcept:
         cdef int j, size = self.problem.size
-        self._earlier, self._ends = arena.ints(size), arena.ints(size + 1)
+        self.gain = self._end_count = 0
         for j in range(size):
             self._earlier[j] = -1
         for j in range(size):
@@ -48,7 +55,6 @@ cdef class Shifter:
         for j in range(size):
             self._ends[self._end_count] = j
             self._end_count += (self._earlier[j] < 0) != (self._later[j] == j)
-        return 0
 
     cdef inline int cost(self) noexcept:
         """The gain that a shift must exceed. It needs a new factor, which is free if none describes the point."""

@@ -6,9 +6,10 @@ from qpfast.core.solver cimport Engine, Result, Solver
 cdef double PRIMAL_AHEAD_ENTRIES = 4e6  # of its Hessian; beyond that, the primal path's memory waits until it is needed
 
 
-cdef Solver blank_solver(int n, int m, options, SparseMatrix matrix, tuple order):
+cdef Solver blank_solver(int n, int m, options, SparseMatrix matrix, tuple order, int most_rows):
     cdef Solver solver = Solver.__new__(Solver)
-    solver.allocate(n, m, ("sparse" if options.method == "sparse" else "auto", *options[1:], False), matrix, order)
+    method = "sparse" if options.method == "sparse" else "auto"
+    solver.allocate(n, m, (method, *options[1:], False), matrix, order, most_rows)
     return solver
 
 

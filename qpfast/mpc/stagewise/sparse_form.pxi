@@ -13,12 +13,12 @@ cdef class SparseForm(Form):
 
     def __cinit__(self, Signals signals, Feedback feedback, Form earlier, options):
         cdef Assembler assembler = Assembler.__new__(Assembler)
-        assembler.set_up(signals, self.places, self.limit_rows, self.arena, options.max_memory)
+        assembler.set_up(signals, self.rows.places, self.rows.count, self.arena, options.max_memory)
         self._assembler, self._order, self.vector = assembler, assembler.order, assembler.vector
         cdef SparseMatrix matrix = assembler.write_matrices(None)
-        self._adopt(blank_solver(assembler.n, assembler.m, options, matrix, self._order))
+        self._adopt(blank_solver(assembler.n, assembler.m, options, matrix, self._order, assembler.m))
         self._old, self.version = matrix.copy(), self.stages.version if self._is_finite() else -1
-        cdef int first = assembler.width + self.limit_rows, states = assembler.m - self.limit_rows
+        cdef int first = assembler.width + self.rows.count, states = assembler.m - self.rows.count
         self.problem.first_definition = first
         set_zero(self._sides + first, states)
         set_zero(self._sides + assembler.size + first, states)

@@ -48,18 +48,21 @@ cdef class TickMaps:
         cdef int i
         stages, arena = signals.stages, problem.arena
         self.stages, self.signals, self.condenser, self._arena = stages, signals, condenser, arena
-        self.n, self.m, self.width, self.size = problem.n, problem.m, problem.width, problem.size
-        self.vector, self._slow_part = arena.doubles(self.size), arena.doubles(self.size)
+        self._problem, self.n, self.width = problem, problem.n, problem.width
+        self.vector, self._slow_part = arena.doubles(problem.room), arena.doubles(problem.room)
         self._tick_pass = TickPass.__new__(TickPass, signals, condenser, arena)
         self._widest, self._spare_memory = min(condenser.strip, 2 * BLOCK), spare_memory
-        self._lanes = arena.doubles(<Py_ssize_t>self.size * self._widest)
-        self._maps[HELD] = Map(arena.doubles(<Py_ssize_t>stages.nw * self.size), stages.nw, self.size, 0)
-        self._problem = problem
-        problem.g_parts = Combination(self._slow_part, NULL, NULL, self.size, 0, stages.ns, 0)
-        for i in range(SIGNALS):  # references reach only g
-            self._maps[i] = Map(
-                NULL, signals.each[i].longest * signals.each[i].count, self.width if i else self.size, 0
-            )
+        self._lanes = arena.scratch(<Py_ssize_t>problem.room * self._widest)
+        self._maps[HELD] = Map(arena.scratch(<Py_ssize_t>stages.nw * problem.room), stages.nw, 0, 0)
+        problem.g_parts = Combination(self._slow_part, NULL, NULL, 0, 0, stages.ns, 0)
+        for i in range(SIGNALS):
+            self._maps[i] = Map(NULL, signals.each[i].longest * signals.each[i].count, self.width, 0)
+
+    cdef void take_rows(self) noexcept:
+        """References reach only g."""
+        self.m, self.size = self._problem.m, self._problem.size
+        self._maps[HELD].length = self._maps[DISTURBANCE].length = self._problem.g_parts.stride = self.size
+        set_zero(self.vector, self.size)
 
     cdef void forget(self) noexcept:
         cdef int i
@@ -122,9 +125,10 @@ cdef class TickMaps:
 
     cdef bint _has_room(self, int which) except -1:
         cdef Map* map = &self._maps[which]
-        cdef double needed = 8.0 * map.count * map.length
+        cdef Py_ssize_t longest = self._problem.room if which == DISTURBANCE else self.width
+        cdef double needed = 8.0 * map.count * longest
         if map.rows == NULL and needed <= self._spare_memory:
-            map.rows = self._arena.unset_doubles(<Py_ssize_t>map.count * map.length)
+            map.rows = self._arena.unset_doubles(map.count * longest)
             self._spare_memory -= needed
         return map.rows != NULL
 
@@ -173,7 +177,7 @@ cdef class TickMaps:
                 map.rows + <Py_ssize_t>(map.built + lane) * map.length, map.length, first_lane + lane, width
             )
         map.built += count
-        if which == HELD:
+        if which == HELD and map.built == map.count:
             self._needs_previous_input = kernel.largest(map.rows, stages.nu * self.size) != 0
 
     cdef inline int _entry_at(self, int which, int parameter, int k) noexcept:

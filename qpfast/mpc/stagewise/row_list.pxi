@@ -1,0 +1,84 @@
+"""Which limited places a form holds as rows."""
+
+cimport cython
+from libc.string cimport memset
+
+from qpfast.core.linalg.compiled cimport Arena
+
+cdef enum:
+    HAS_ROWS = 1
+    LACKS_ROWS = 2
+
+
+# A row stays once it has been needed, so that switching its limit back on changes no matrix. So the list only grows,
+# and its length tells which rows an earlier tick had.
+@cython.final
+cdef class RowList:
+    cdef Stages stages
+    cdef int first          # the places before it are bounds
+    cdef int count
+    cdef int* places        # per row, rising
+
+    cdef int* _held_from    # per place: the count with which it became a row, or 0
+    cdef char* _is_wanted   # per place
+    cdef char* _quantities  # per row of a step
+    cdef int _wanted
+    cdef long long _limit_version, _place_version
+
+    def __cinit__(self, Stages stages not None, int first, RowList earlier, Arena arena not None):
+        cdef int i
+        self.stages, self.first, self._limit_version = stages, first, -1
+        self.places, self._held_from = arena.ints(stages.places), arena.ints(stages.places)
+        self._is_wanted, self._quantities = <char*>arena.take(stages.places), <char*>arena.take(stages.row_count)
+        if earlier is not None:
+            for i in range(first, stages.places):
+                self._held_from[i] = earlier._held_from[i] > 0
+        self.follow()
+
+    cdef inline int most(self) noexcept:
+        return self.stages.places - self.first
+
+    cdef inline bint is_output(self, int row) noexcept:
+        return row < self.count and self.stages.is_output(self.places[row])
+
+    cdef bint has_output(self) noexcept:
+        cdef int row
+        for row in range(self.count):
+            if self.is_output(row):
+                return True
+        return False
+
+    cdef inline bint is_current(self) noexcept:
+        return self.wanted() == self.count and self._place_version == self.stages.place_version
+
+    cdef inline int wanted(self) noexcept:
+        """Return the count that the present limits call for."""
+        if self._limit_version != self.stages.limit_version:
+            self._limit_version, self._wanted = self.stages.limit_version, self._mark_wanted()
+        return self._wanted
+
+    cdef int _mark_wanted(self) noexcept:
+        """A limit that has reached a new step may go on sliding through the horizon, so it gets them all."""
+        cdef int i, count = 0, first_outputs = self.stages.places - self.stages.ny
+        cdef const int* row_of = self.stages.row_of
+        memset(self._quantities, 0, self.stages.row_count)
+        for i in range(self.first, self.stages.places):
+            self._is_wanted[i] = self._held_from[i] > 0 or self.stages.is_limited(i)
+            if self._is_wanted[i] and i < first_outputs:
+                self._quantities[row_of[i]] |= HAS_ROWS if self._held_from[i] else LACKS_ROWS
+        for i in range(self.first, self.stages.places):
+            self._is_wanted[i] |= i < first_outputs and self._quantities[row_of[i]] == HAS_ROWS | LACKS_ROWS
+            count += self._is_wanted[i]
+        return count
+
+    cdef void follow(self) noexcept:
+        cdef int i, wanted = self.wanted()
+        self.count, self._place_version = 0, self.stages.place_version
+        for i in range(self.first, self.stages.places):
+            if self._is_wanted[i]:
+                self.places[self.count], self._held_from[i] = i, self._held_from[i] or wanted
+                self.count += 1
+
+    cdef list listed(self, int count):
+        """Return the places from when it had so many rows."""
+        return [i for i in self.places[:self.count] if self._held_from[i] <= count]

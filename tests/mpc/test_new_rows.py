@@ -1,0 +1,96 @@
+"""Limits that a running controller gets for the first time."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy import sparse
+
+import qpfast
+from qpfast.mpc.stagewise.compiled import insist_on_feedback
+from tests.mpc import reference
+from tests.mpc.test_combinations import random_options
+from tests.mpc.test_updates import CART, LIMITS, assert_planned
+from tests.support import assert_optimal, seeds
+
+
+@pytest.mark.parametrize("form", ["plain", "feedback", "sparse"])
+@given(seed=seeds)
+def test_a_controller_that_gains_its_limits_one_by_one_is_as_if_built_with_them(form, seed):
+    insist_on_feedback(form == "feedback")
+    try:
+        gain_limits(np.random.default_rng(seed), "sparse" if form == "sparse" else "auto")
+    finally:
+        insist_on_feedback(False)
+
+
+def last_tick(mpc):
+    problem = {name: value.toarray() if sparse.issparse(value) else value for name, value in mpc.problem.items()}
+    return problem, {(limit.option, limit.entry, limit.cost) for limit in mpc.binding}, len(mpc.conflict)
+
+
+def gain_limits(rng, method):
+    nx, nu, ny, nd, N = rng.integers([1, 1, 1, 1, 1], [5, 4, 4, 3, 40]).tolist()
+    options = random_options(rng, nx, nu, ny, nd, N) | {"horizon": N, "fallback": "relax", "method": method}
+    options |= {"A": 0.7 * options["A"], "P": None}
+    changes = [{name: options.pop(name)} for name in list(options) if name.endswith(("_min", "_max")) or name == "D"]
+    changes += [{"B": 1.1 * options["B"]}] * 2
+    if "stage_u" in options:
+        changes.append({"stage_u": options["stage_u"][..., ::-1, :]})
+    mpc = qpfast.MPC(**options)
+    for change in rng.permutation(changes):
+        before = last_tick(mpc)
+        mpc.update(**change)
+        options |= change
+        if mpc.status is not None:
+            np.testing.assert_equal(last_tick(mpc), before)
+        for _ in range(rng.choice([0, 1, 4])):
+            x = rng.choice([1, 10]) * rng.normal(size=mpc.model.A.shape[-1])
+            signals = {"d": rng.normal(size=(N, nd)), "y_ref": rng.normal(size=ny), "u_prev": np.zeros(nu)}
+            fresh, inputs = qpfast.MPC(**options), []
+            for controller in (mpc, fresh):
+                with contextlib.suppress(qpfast.NoSolutionError):
+                    inputs.append(controller.step(x, **signals))
+            assert (mpc.status, mpc.fallback_used) == (fresh.status, fresh.fallback_used)
+            if inputs:
+                tolerance = 1e-3 if mpc.fallback_used else 1e-6
+                np.testing.assert_allclose(*inputs, rtol=tolerance, atol=tolerance)
+
+
+def test_what_is_told_of_the_last_step_outlives_new_rows():
+    mpc = qpfast.MPC(**CART, **LIMITS)
+    mpc.step([0, 0], [1, 0])
+    binding = mpc.binding
+    mpc.update(du_max=0.3)
+    mpc.update(y_min=[-4, -4])
+    assert mpc.binding == binding and {limit.option for limit in binding} == {"u_max", "y_max"}
+    assert mpc.step([0, 0], [1, 0], u_prev=0) == 0.3 and "du_max[0] at step 0" in map(str, mpc.binding)
+    assert_optimal(mpc.problem, mpc._regulator.result)
+
+
+def test_new_rows_keep_the_working_set():
+    mpc = qpfast.MPC(**CART, **LIMITS)
+    mpc.step([0, 0], [1, 0])
+    assert mpc.iterations > 5
+    mpc.update(du_max=9, y_min=[-4, -4])
+    mpc.step([0, 0], [1, 0])
+    assert mpc.iterations == 0
+
+
+def test_a_limit_that_slides_through_the_horizon_gets_all_its_rows_at_once():
+    mpc, x, counts = qpfast.MPC(**CART), np.zeros(2), []
+    for step in reversed(range(12, 20)):
+        y_max = np.where(np.arange(20)[:, None] == step, [0.3, np.inf], np.inf)
+        mpc.update(y_max=y_max)
+        x = CART["A"] @ x + CART["B"] @ assert_planned(mpc, CART | {"y_max": y_max}, x, y_ref=[1, 0])
+        counts.append(len(mpc.problem["A"]))
+    assert counts == [1, *[20] * 7]
+
+
+def test_rows_beyond_the_spare_memory():
+    options = CART | LIMITS | {"horizon": 60}
+    mpc = qpfast.MPC(**options, method="dense", max_memory=1e6)
+    limits = {"du_max": 0.3, "y_min": [-4, -4]}
+    mpc.update(**limits)
+    assert mpc.step([0, 0], [1, 0]) == pytest.approx(reference.plan(options | limits, [0, 0], [0], y_ref=[1, 0])[2][0])
