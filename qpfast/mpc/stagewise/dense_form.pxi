@@ -92,5 +92,5 @@ cdef class DenseForm(Form):
         cdef int i, row
         set_zero(out, self.stages.row_count)
         for i in range(self.rows.count):
-            row = self.stages.row_of[self.rows.places[i]]
+            row = self.rows.quantity(i)
             out[row] = max(out[row], self.problem.row_norm[i])

@@ -199,7 +199,7 @@ cdef class Form:
             for end in range(2):
                 limit = fabs(sides[end * room + i])
                 if limit == 0:  # which says nothing of the units
-                    limit, other = self._reach[self.stages.row_of[self.rows.places[i]]], fabs(sides[(1 - end) * room + i])
+                    limit, other = self._reach[self.rows.quantity(i)], fabs(sides[(1 - end) * room + i])
                     limit = min(limit, other) if other > 0 else limit
                 self.problem.own_grace[2 * i + end] = tol * limit
                 least = min(least, tol * limit)

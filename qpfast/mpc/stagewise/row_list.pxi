@@ -38,6 +38,10 @@ cdef class RowList:
     cdef inline int most(self) noexcept:
         return self.stages.places - self.first
 
+    cdef inline int quantity(self, int row) noexcept:
+        """Return which of a step's rows it is."""
+        return self.stages.row_of[self.places[row]]
+
     cdef inline bint is_output(self, int row) noexcept:
         return row < self.count and self.stages.is_output(self.places[row])
 

@@ -38,10 +38,10 @@ cdef class Shifter:
             self._later[rows.first + i] += stages.nx
             self._later[width + rows.count + i] += stages.nx
         for i in range(rows.count):
-            j = self._latest[stages.row_of[places[i]]]
+            j = self._latest[rows.quantity(i)]
             if j and stages.step_of[places[j - width]] + 1 == stages.step_of[places[i]]:
                 self._later[j] = width + i
-            self._latest[stages.row_of[places[i]]] = width + i
+            self._latest[rows.quantity(i)] = width + i
         self._link_back()
 
     cdef void _link_back(self) noexcept:
