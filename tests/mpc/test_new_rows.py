@@ -94,3 +94,13 @@ def test_rows_beyond_the_spare_memory():
     limits = {"du_max": 0.3, "y_min": [-4, -4]}
     mpc.update(**limits)
     assert mpc.step([0, 0], [1, 0]) == pytest.approx(reference.plan(options | limits, [0, 0], [0], y_ref=[1, 0])[2][0])
+
+
+@pytest.mark.parametrize("method", ["dense", "sparse"])
+def test_a_first_limit_whose_rows_overflow_is_refused_and_leaves_nothing(method):
+    mpc = qpfast.MPC(0.9 * np.eye(2), [0.5, 1], 9, C=np.diag([1, 1e160]), Q=[1, 0], u_max=0.1, method=method)
+    assert mpc.step([-9, 1]) == 0.1
+    with pytest.raises(qpfast.QPFastError, match="overflow"):
+        mpc.update(y_max=[np.inf, 1])
+    mpc.update(u_max=0.2)
+    assert mpc.step([-9, 1]) == 0.2 and mpc.iterations == 0

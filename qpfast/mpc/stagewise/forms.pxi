@@ -20,7 +20,7 @@ cdef class Forms:
     cdef Form other             # once it has been needed
     cdef object options         # the solver's
 
-    cdef bint _is_sparse
+    cdef bint _is_sparse, _starts_over
     cdef Signals _signals
     cdef Feedback _feedback
     cdef bint _is_near_feedback
@@ -43,16 +43,27 @@ cdef class Forms:
         return 0
 
     cdef Form _new_form(self, bint plain):
+        earlier = None if self._starts_over else self.in_use
         if self._is_sparse:
-            return SparseForm.__new__(SparseForm, self._signals, None, self.in_use, self.options)
-        return DenseForm.__new__(DenseForm, self._signals, None if plain else self._feedback, self.in_use, self.options)
+            return SparseForm.__new__(SparseForm, self._signals, None, earlier, self.options)
+        return DenseForm.__new__(DenseForm, self._signals, None if plain else self._feedback, earlier, self.options)
+
+    cdef inline int row_count(self) noexcept:
+        return self.in_use.rows.count + (0 if self.other is None else self.other.rows.count)
+
+    cdef void drop_unlimited_rows(self) noexcept:
+        """Have the next form made anew. A form never gives rows back, not even those that overflow."""
+        self._starts_over, self.other = True, None
+
+    cdef inline bint _can_keep(self, Form form) noexcept:
+        return form is not None and not self._starts_over and form.fits()
 
     cdef Form plain_twin(self):
         """Return the plain form beside a form with feedback, or None if it overflows."""
         cdef DenseForm plain
         if self.in_use.is_plain:
             return None
-        if self.other is None or not self.other.fits():
+        if not self._can_keep(self.other):
             self.other = self._new_form(True)
         plain = self.other
         if not plain.refresh():
@@ -80,7 +91,7 @@ cdef class Forms:
     cdef Form _feedback_twin(self):
         """Return a new form with feedback, if the next model may need one and its set-up would then come too late."""
         cdef Problem problem = self.in_use.problem
-        if self._is_sparse or self.other is not None and self.other.fits():
+        if self._is_sparse or self._can_keep(self.other):
             return None
         if not footprint.fits_densely(problem.n, problem.m + problem.n, min(self.options.max_memory, SPARE_FORM_BYTES)):
             return None
@@ -98,7 +109,7 @@ cdef class Forms:
             self._decide_on_sparsity()
         if self._is_sparse:
             return self.use(True)
-        if self.in_use is not None and self.in_use.fits() and self._still_serves():
+        if self._can_keep(self.in_use) and self._still_serves():
             return 0
         need = self._feedback.need()
         plain, self._is_near_feedback = need < (1 if was_plain else 1 / HYSTERESIS), need * HYSTERESIS ** 2 >= 1
@@ -139,13 +150,13 @@ cdef class Forms:
         cdef Form before = self.in_use, form = before
         if before is not None and before.is_plain != plain:
             form = self.other
-        if form is None or not form.fits():
+        if not self._can_keep(form):
             form = self._new_form(plain)
         if not form.refresh():
             raise overflow()
         if before is not None and form is not before:
             form.take_over(before)
-            if before.is_plain != plain:
+            if before.is_plain != plain and not self._starts_over:
                 self.other = before
-        self.in_use = form
+        self.in_use, self._starts_over = form, False
         return 0

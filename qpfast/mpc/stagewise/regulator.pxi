@@ -138,7 +138,7 @@ cdef class Regulator:
         return new_vector(u, nu)
 
     cpdef int update(self, dict changes) except -1:
-        cdef int outdated
+        cdef int outdated, rows = self._forms.row_count()
         self._claim()
         try:
             self.formulation.plant.kept = self._plan.keep_model()
@@ -147,6 +147,8 @@ cdef class Regulator:
                 return self._follow_options(outdated)
             except BaseException:
                 self.formulation.undo()
+                if self._forms.row_count() != rows:
+                    self._forms.drop_unlimited_rows()
                 self._follow_options(outdated)
                 raise
         finally:
