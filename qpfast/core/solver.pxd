@@ -23,7 +23,7 @@ cdef class Solver:
     cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1
     cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order,
                       object most_rows) except -1
-    cdef void grow_to(self, int m) noexcept
+    cdef void renew_rows(self, int m) noexcept
     cdef bint _shows_dense(self) except -1
     cdef dict shown(self, dict data)
     cdef int _set_limits(self, object max_iter, object time_limit) except -1

@@ -117,9 +117,9 @@ cdef class Solver:
         monitor.start()
         return 0
 
-    cdef void grow_to(self, int m) noexcept:
-        """As Problem.grow_to. The rows may then stand for others, so the next solve starts cold."""
-        self.engine.problem.grow_to(m)
+    cdef void renew_rows(self, int m) noexcept:
+        """As Problem.renew_rows. The next solve starts cold."""
+        self.engine.problem.renew_rows(m)
         self.engine.forget()
         self._equations = self._last_tangent = None
 

@@ -12,7 +12,8 @@ from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, Point, Problem
 cdef void expand_matrices(Problem expanded, Problem problem) noexcept nogil:
     cdef int i, j, slack = problem.n
     cdef double* row
-    expanded.grow_to(problem.m)
+    if expanded.m < problem.m:
+        expanded.renew_rows(problem.m)
     for i in range(problem.n):
         copy(expanded.H + i * expanded.stride, problem.H + i * problem.stride, problem.n)
     for j in range(problem.width, problem.width + problem.m):

@@ -63,7 +63,8 @@ cdef class PrimalSet:
     cdef void rescale(self, const double* scale) noexcept nogil:
         """Follow a change of H or A, with the given scales for the variables or else, for NULL, the usual ones."""
         cdef int j
-        self.problem.grow_to(self.original.m)
+        if self.problem.m < self.original.m:
+            self.problem.renew_rows(self.original.m)
         if scale == NULL:
             choose_scales(self.original, self.scale, self._work)
         else:

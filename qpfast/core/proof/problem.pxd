@@ -77,8 +77,7 @@ cdef class Problem:
     cdef void _count_rows(self, int m) noexcept nogil
     cdef int _allocate_dense(self) except -1
     cdef double* new_rows(self) except NULL
-    cdef void grow_to(self, int m) noexcept nogil
-    cdef void clear_rows(self) noexcept nogil
+    cdef void renew_rows(self, int m) noexcept nogil
     cdef void set_sparse(self, SparseMatrix matrix) noexcept
     cdef void _take_longest_row(self, double norm) noexcept nogil
     cdef void set_hessian(self, const double* H, double least_pivot) noexcept nogil

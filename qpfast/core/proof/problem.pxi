@@ -53,13 +53,9 @@ cdef class Problem:
         set_zero(rows, (self.size - self.width) * self.stride)
         return rows
 
-    cdef void grow_to(self, int m) noexcept nogil:
-        """Have at least so many rows, up to `most_rows`. If that is more, all of A is to be written anew."""
-        if m > self.m:
-            self._count_rows(m)
-            self.clear_rows()
-
-    cdef void clear_rows(self) noexcept nogil:
+    cdef void renew_rows(self, int m) noexcept nogil:
+        """Start over with so many rows of zeros: no fewer than it has, and up to `most_rows`."""
+        self._count_rows(m)
         set_zero(self.A, (self.size - self.width) * self.stride)
         memset(self._panel_ends, 0, self.panel_count * sizeof(int))
         self.matrix_version += 1

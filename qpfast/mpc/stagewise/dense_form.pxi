@@ -15,7 +15,7 @@ cdef class DenseForm(Form):
     cdef TickMaps maps
     cdef double* _old_H     # these change places with the problem's
     cdef double* _old_A
-    cdef bint _has_other_zeros  # the old A, than the condenser leaves unwritten now
+    cdef bint _has_other_zeros  # the old A has entries where the condenser now relies on zeros
 
     def __cinit__(self, Signals signals, Feedback feedback, Form earlier, options):
         cdef int n = self.stages.moves * self.stages.nu, m = self.rows.count
@@ -34,8 +34,7 @@ cdef class DenseForm(Form):
     cdef void _follow_rows(self) noexcept:
         self._list_states()
         self.rows.follow()
-        self.solver.grow_to(self.rows.count)
-        self.problem.clear_rows()
+        self.solver.renew_rows(self.rows.count)
         self._lay_out_rows()
         self.shifter.take_rows(self.rows)
         self.take_working_set(self._states)

@@ -46,8 +46,8 @@ cdef class Relaxation:
         if self._version == tick.matrix_version:
             return 0
         if least.m < m:
-            self._least_violation.grow_to(m)
-            self._best_plan.grow_to(m)
+            self._least_violation.renew_rows(m)
+            self._best_plan.renew_rows(m)
         if tick.sparse is None:
             self._copy_dense(least, best)
         else:

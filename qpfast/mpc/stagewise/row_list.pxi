@@ -27,7 +27,7 @@ cdef class RowList:
 
     def __cinit__(self, Stages stages not None, int first, RowList earlier, Arena arena not None):
         cdef int i
-        self.stages, self.first, self._limit_version = stages, first, -1
+        self.stages, self.first = stages, first
         self.places, self._held_from = arena.ints(stages.places), arena.ints(stages.places)
         self._is_wanted, self._quantities = <char*>arena.take(stages.places), <char*>arena.take(stages.row_count)
         if earlier is not None:
@@ -58,8 +58,16 @@ cdef class RowList:
     cdef inline int wanted(self) noexcept:
         """Return the count that the present limits call for."""
         if self._limit_version != self.stages.limit_version:
-            self._limit_version, self._wanted = self.stages.limit_version, self._mark_wanted()
+            self._limit_version = self.stages.limit_version
+            self._wanted = self._mark_wanted() if self._lacks_any() else self.count
         return self._wanted
+
+    cdef bint _lacks_any(self) noexcept:
+        cdef int i
+        for i in range(self.first, self.stages.places):
+            if not self._held_from[i] and self.stages.is_limited(i):
+                return True
+        return False
 
     cdef int _mark_wanted(self) noexcept:
         """A limit that has reached a new step may go on sliding through the horizon, so it gets them all."""
@@ -76,11 +84,12 @@ cdef class RowList:
         return count
 
     cdef void follow(self) noexcept:
-        cdef int i, wanted = self.wanted()
-        self.count, self._place_version = 0, self.stages.place_version
+        cdef int i
+        self.count, self._wanted = 0, self._mark_wanted()
+        self._limit_version, self._place_version = self.stages.limit_version, self.stages.place_version
         for i in range(self.first, self.stages.places):
             if self._is_wanted[i]:
-                self.places[self.count], self._held_from[i] = i, self._held_from[i] or wanted
+                self.places[self.count], self._held_from[i] = i, self._held_from[i] or self._wanted
                 self.count += 1
 
     cdef list listed(self, int count):
