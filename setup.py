@@ -11,6 +11,9 @@ from setuptools import Extension, setup
 SANITIZE = os.environ.get("QPFAST_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
 SIMD = Path("qpfast/core/linalg/simd")
+# A hot tick passes through these folders' modules. It gains 2% from more inlining, which is slow to compile.
+HOT_TICK = ("stagewise", "core", "dual", "proof")
+INLINING = {"max-inline-insns-auto": 200, "large-function-growth": 400, "inline-unit-growth": 200}
 JOBS = os.cpu_count() or 1
 
 
@@ -26,8 +29,10 @@ def compiler_flags(source: Path) -> list[str]:
         flags += ["-fno-plt", "--param=max-inline-insns-single=400"]
     if is_kernels:  # they are vectorized by hand, and the compiler's own attempts only add shuffles
         return [*flags, "-O3", "-g0", "-fno-tree-vectorize"]
-    # The entry points are mostly calls into Python, which take long to optimize and gain little from it.
-    return [*flags, "-O3" if source.parent.parent.name == "core" else "-O2", "-g0"]
+    if sys.platform == "linux" and source.parent.name in HOT_TICK:
+        flags += [f"--param={name}={limit}" for name, limit in INLINING.items()]
+    # The linearizer is mostly calls into Python, which take long to optimize and gain little from it.
+    return [*flags, "-O2" if source.parent.name == "linearization" else "-O3", "-g0"]
 
 
 def extension(source: Path) -> Extension:
