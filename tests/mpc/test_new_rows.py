@@ -33,8 +33,10 @@ def last_tick(mpc):
 def gain_limits(rng, method):
     nx, nu, ny, nd, N = rng.integers([1, 1, 1, 1, 1], [5, 4, 4, 3, 40]).tolist()
     options = random_options(rng, nx, nu, ny, nd, N) | {"horizon": N, "fallback": "relax", "method": method}
-    options |= {"A": 0.7 * options["A"], "P": None}
-    changes = [{name: options.pop(name)} for name in list(options) if name.endswith(("_min", "_max")) or name == "D"]
+    # Free inputs could meet some limits only by growing to 1e15, where rounding decides the status.
+    options |= {"A": 0.7 * options["A"], "P": None, "u_min": -3.0, "u_max": 3.0}
+    later = [name for name in options if name == "D" or (name.endswith(("_min", "_max")) and not name.startswith("u"))]
+    changes = [{name: options.pop(name)} for name in later]
     changes += [{"B": 1.1 * options["B"]}] * 2
     if "stage_u" in options:
         changes.append({"stage_u": options["stage_u"][..., ::-1, :]})
