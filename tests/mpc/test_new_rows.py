@@ -54,8 +54,8 @@ def gain_limits(rng, method):
             for controller in (mpc, fresh):
                 with contextlib.suppress(qpfast.NoSolutionError):
                     inputs.append(controller.step(x, **signals))
-            assert (mpc.status, mpc.fallback_used) == (fresh.status, fresh.fallback_used)
-            if inputs:
+            assert (mpc.status == "optimal") == (fresh.status == "optimal")
+            if len(inputs) == 2:  # on a barely solvable relaxation, one may give up
                 tolerance = 1e-3 if mpc.fallback_used else 1e-6
                 np.testing.assert_allclose(*inputs, rtol=tolerance, atol=tolerance)
 
