@@ -204,7 +204,7 @@ cdef class Check:
 
     cdef void _find_resolution(self, const double* x) noexcept nogil:
         cdef int j
-        cdef double size = 0, unit
+        cdef double size = 0, unit, most = INFINITY
         if self._resolution_known:
             return
         for j in range(self.problem.n):
@@ -213,8 +213,10 @@ cdef class Check:
                 size = max(size, fabs(x[j]) / unit)
             if self._scrutiny.unit == NULL:  # the dual method comes from the unconstrained minimizer
                 size = max(size, fabs(self.problem.g[j]) * unit)
+        if self._scrutiny.unit != NULL:  # balanced units can be wild, so the caller's must agree
+            most = self.tol * kernel.largest(x, self.problem.width)
         for j in range(self.problem.n):
-            self._resolution[j] = RESOLUTION * size * self._unit_of(j)
+            self._resolution[j] = min(RESOLUTION * size * self._unit_of(j), most)
         self._resolution_known = True
 
     cdef void _form_precise_residual(self, Point point) noexcept nogil:
@@ -238,11 +240,12 @@ cdef class Check:
     cdef bint _is_stationary(self, Point point) noexcept nogil:
         """Judge each entry of the precise residual. One that fails at a bound goes to the bound's multiplier."""
         cdef int j
-        cdef double terms, unit, left, harmless, absorbed, unresolved = 0
+        cdef double terms, unit, left, harmless, absorbed, unresolved = 0, most = 0
         cdef bint stationary = True
         self.exact = True
         for j in range(self.problem.n):
             unresolved = max(unresolved, RESOLUTION * (self._terms[j] + self.force[j]) * self._unit_of(j))
+            most = max(most, self.tol * (self._terms[j] + self.force[j]))
         for j in range(self.problem.n):
             terms, unit = self._terms[j] + self.force[j], self._unit_of(j)
             left = fabs(self.residual[j]) - NEGLIGIBLE
@@ -253,7 +256,7 @@ cdef class Check:
                 self.residual[j] += absorbed - point.multiplier[j]
                 point.multiplier[j] = absorbed
                 continue
-            if left * unit <= unresolved and unit > 0:
+            if left * unit <= unresolved and unit > 0 and left <= most:
                 self.unresolved = True
                 continue
             harmless = min(
