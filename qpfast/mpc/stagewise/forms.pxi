@@ -1,6 +1,7 @@
 """The choice between a controller's forms: sparse, plain, or with feedback."""
 
 cimport cython
+from libc.float cimport DBL_MAX
 from libc.math cimport sqrt
 
 from qpfast.core.linalg.compiled cimport kernel
@@ -68,9 +69,8 @@ cdef class Forms:
         plain = self.other
         if not plain.refresh():
             return None
-        plain.largest = INFINITE_SIDE * max(
-            kernel.largest(plain.problem.diagonal, plain.problem.width), plain.condenser.largest_state, 1.0
-        )
+        growth = max(kernel.largest(plain.problem.diagonal, plain.problem.width), plain.condenser.largest_state, 1.0)
+        plain.largest = min(INFINITE_SIDE * growth, DBL_MAX)  # an infinite limit would admit infinite entries
         return plain
 
     cdef int prepare_rare_ticks(self, bint relaxes) except -1:
