@@ -1,26 +1,28 @@
-"""A hot tick takes no memory but that of what it returns."""
+"""A hot tick takes no memory but that of what it returns, and an update takes none."""
 
 import tracemalloc
 
 import numpy as np
 import pytest
+from hypothesis import given
 
 import qpfast
 from qpfast.core.linalg.compiled import allocation_count
-from tests.support import slow_problem
+from tests.mpc.test_combinations import random_changes, random_options
+from tests.support import seeds, slow_problem
 
 pytestmark = pytest.mark.measures_memory
 
 
 def assert_allocates_only(returned_bytes, tick, arguments):
     """Workspace comes from arenas, which count their blocks. All else comes from Python or NumPy, and is traced."""
-    for given in arguments[:5]:
-        tick(*given)
+    for values in arguments[:5]:
+        tick(*values)
     blocks, rest = allocation_count(), arguments[5:]
     tracemalloc.start()
     try:
-        for given in rest:
-            tick(*given)
+        for values in rest:
+            tick(*values)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -103,3 +105,39 @@ def test_a_limit_for_the_first_time_and_rows_that_move(growth, options):
 
     assert_allocates_only(8 * 10 * 40 + 400, tick, [(change,) for change in changes])
     assert len(mpc.problem["A"]) >= 4 * 40
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"fallback": "relax"}, {"y_soft_linear": 1.0}, {"time_limit": 10, "fallback": "relax"}], ids=str
+)
+def test_updates_that_need_more_solvers_or_larger_ones(options):
+    """They come from the controller's reserve, and go back to it."""
+    A = np.array([[1, 0.1], [0, 0.9]])
+    mpc, blocks = qpfast.MPC(0.9 * A, [0.5, 1], 40, u_min=-1, u_max=1, **options), allocation_count()
+    changes = [{"y_max": [3, np.inf]}, {"y_min": -3}, {"P": "riccati"}, {"A": 1.4 * A}]
+    changes += [{"y_soft_quadratic": soft} for soft in ([9, 0], [9, 9], [0, 0])] * 30
+    for change in changes:
+        mpc.update(**change)
+        mpc.step([0.01, 0], y_ref=np.zeros((40, 2)))
+    assert np.isinf(mpc.problem["ub"]).all() and allocation_count() == blocks
+
+
+@given(seed=seeds)
+def test_any_updates_of_a_small_dense_controller(seed):
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers([1, 1, 1, 0, 1], [5, 4, 4, 3, 20]).tolist()
+    options = random_options(rng, *sizes) | {"horizon": sizes[-1], "fallback": [None, "relax"][seed % 2]}
+    mpc, blocks = qpfast.MPC(**options), allocation_count()
+    for _ in range(8):
+        changes = random_changes(rng, options, sizes)
+        mpc.update(**changes)
+        options |= changes
+        assert allocation_count() == blocks
+
+
+def test_rows_that_turn_soft_while_the_model_keeps_changing_leave_the_rare_tick_no_solver_to_build():
+    mpc = qpfast.MPC(0.9, 1, 340, u_min=-1, u_max=1, Q=0, R=0, y_max=3, method="dense")  # too large for the reserve
+    mpc.update(A=0.8)
+    mpc.update(A=0.9, y_soft_linear=1)
+    blocks = allocation_count()
+    assert mpc.step(9) == -1 and allocation_count() == blocks

@@ -1,5 +1,6 @@
 cimport cython
 
+from qpfast.core.linalg.compiled cimport Reserve
 from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
 from qpfast.core.proof.compiled cimport SparseMatrix
 
@@ -22,7 +23,7 @@ cdef class Solver:
                      object max_memory, bint trace) except -1
     cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1
     cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order,
-                      object most_rows) except -1
+                      object most_rows, Reserve reserve) except -1
     cdef void renew_rows(self, int m) noexcept
     cdef bint _shows_dense(self) except -1
     cdef dict shown(self, dict data)

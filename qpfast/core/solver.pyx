@@ -4,6 +4,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 
 from qpfast.core.input.arrays cimport data_of, new_vector
+from qpfast.core.linalg.compiled cimport Reserve
 from qpfast.core.proof.compiled cimport (
     AUTO, DUAL_ONLY, NOT_APPLICABLE, OPTIMAL, Monitor, Problem, SparseMatrix, is_failure,
 )
@@ -77,7 +78,7 @@ cdef class Solver:
         if method == "sparse" or (method == "auto" and n * (n + m) > ALWAYS_DENSE):
             if self._try_sparse(H, A, n, m, options):
                 return apply_change(self.engine, None, g, None, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
-        self.allocate(n, m, options, None, None, m)
+        self.allocate(n, m, options, None, None, m, None)
         return apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
 
     cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1:
@@ -89,7 +90,7 @@ cdef class Solver:
             return False
         try:
             footprint.require_sparse(n, m, entries, max_memory)
-            self.allocate(n, m, options, read_sparse_matrix(H, A, n, m, None, max_memory), None, m)
+            self.allocate(n, m, options, read_sparse_matrix(H, A, n, m, None, max_memory), None, m, None)
         except QPFastError:  # for lack of memory; any other error will come again
             if must:
                 raise
@@ -97,7 +98,7 @@ cdef class Solver:
         return must or choice.is_sparse(n, m, entries, *self.engine.leading.work())
 
     cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order,
-                      object most_rows) except -1:
+                      object most_rows, Reserve reserve) except -1:
         """Set up for a problem whose data is all zero, or absent, apart from any sparse matrices.
 
         A dense one keeps room for `most_rows`.
@@ -106,7 +107,7 @@ cdef class Solver:
         workspace = footprint.require_problem(n, most_rows, max_memory) if matrix is None else 0
         cdef Monitor monitor = Monitor.__new__(Monitor, n * (n + m))
         monitor.max_memory, monitor.workspace = max_memory, workspace
-        problem = Problem.__new__(Problem, n, m, matrix, most_rows)
+        problem = Problem.__new__(Problem, n, m, matrix, most_rows, reserve)
         cdef Engine engine = Engine.__new__(Engine, problem, monitor, METHODS.index(method), True)
         if matrix is not None:
             engine.leading.offer_pattern(matrix, order)

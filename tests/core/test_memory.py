@@ -93,3 +93,15 @@ solver = qpfast.Solver(**qp)
 print(solver.solve().status, peak() - before, solver._workspace())
 """)
     assert status == "optimal" and int(growth) < float(claimed) < 1e8
+
+
+@pytest.mark.measures_memory
+def test_a_fleet_of_controllers_shares_a_limit_on_reserved_memory():
+    u, growth = printed("""
+def mapped():
+    return 1024 * int(next(line for line in open("/proc/self/status") if "VmSize" in line).split()[1])
+before, fleet = mapped(), [qpfast.MPC(0.9 * np.eye(3), np.ones(3), 30, fallback="relax") for _ in range(400)]
+fleet[-1].update(y_max=1, u_min=-1)
+print(*fleet[-1].step([9, 9, 9]), mapped() - before)
+""")
+    assert float(u) == -1 and int(growth) < 2 << 30

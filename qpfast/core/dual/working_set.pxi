@@ -46,8 +46,8 @@ cdef class DualSet:
     cdef int* _index
 
     def __cinit__(self, Inverse inverse not None, Point point not None, int capacity):
-        cdef Arena arena = Arena.__new__(Arena)
         problem = point.problem
+        cdef Arena arena = Arena.__new__(Arena, problem.arena.reserve)
         self.problem, self.inverse, self.point, self.arena = problem, inverse, point, arena
         self.gram = Gram.__new__(Gram, inverse, capacity, arena)
         self.factor, self.pricer = self.gram.factor, Pricer.__new__(Pricer, point, arena)

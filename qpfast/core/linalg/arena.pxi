@@ -29,24 +29,34 @@ cdef long long allocations = 0
 
 
 def allocation_count():
-    """For tests: how many blocks all arenas have ever taken."""
+    """For tests: how many blocks all arenas have ever taken from the system."""
     return allocations
 
 
+cdef inline size_t whole_lines(size_t size) noexcept:
+    return (size + CACHE_LINE - 1) // CACHE_LINE * CACHE_LINE
+
+
 @cython.final
+@cython.no_gc   # or the collector might take the reserve away before the blocks have gone back to it
 cdef class Arena:
+    def __cinit__(self, Reserve reserve=None):
+        self.reserve = reserve
+
     def __dealloc__(self):
-        cdef void* older
+        cdef void* block
         while self.newest != NULL:
-            older = (<void**>self.newest)[0]
-            free(self.newest)
-            self.newest = older
+            block, self.newest = self.newest, (<void**>self.newest)[0]
+            if self.reserve is None or not self.reserve.give_back(block, (<size_t*>block)[1] + 2 * CACHE_LINE):
+                free(block)
 
     cdef void* _allocate(self, size_t size, bint zeroed) except NULL:
         global allocations
-        allocations += 1
-        cdef bint lazy = zeroed and size >= LAZY_SIZE
-        cdef void* block = calloc(size + 2 * CACHE_LINE, 1) if lazy else malloc(size + 2 * CACHE_LINE)
+        cdef void* block = NULL if self.reserve is None else self.reserve.take(size + 2 * CACHE_LINE)
+        cdef bint lazy = zeroed and size >= LAZY_SIZE and block == NULL
+        if block == NULL:
+            allocations += 1
+            block = calloc(size + 2 * CACHE_LINE, 1) if lazy else malloc(size + 2 * CACHE_LINE)
         if block == NULL:
             raise MemoryError()
         (<void**>block)[0] = self.newest
@@ -62,7 +72,7 @@ cdef class Arena:
         """Return zeroed memory."""
         if SANITIZED or size > CHUNK // 2:  # the sanitizer sees overruns only of separate blocks
             return self._allocate(size, True)
-        size = (size // CACHE_LINE + (size % CACHE_LINE != 0 or size == 0)) * CACHE_LINE
+        size = whole_lines(size or 1)
         if size > self.spare_size:
             self.spare = <char*>self._allocate(CHUNK, False)
             self.spare_size = CHUNK

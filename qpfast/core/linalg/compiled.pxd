@@ -1,3 +1,4 @@
 include "kernels.pxd"
+include "reserve.pxd"
 include "arena.pxd"
 include "triangle.pxd"

@@ -3,4 +3,5 @@
 
 include "kernels.pxi"
 include "arena.pxi"
+include "reserve.pxi"
 include "triangle.pxi"

@@ -174,7 +174,7 @@ cdef class Attempts:
             data = recession_problem(self.problem.as_dict(), self._scale_arrays()[0])
             if data is None:
                 return NOT_APPLICABLE
-            self._auxiliary = path_for(self.problem.n, len(data[1]), PRIMAL_ONLY, self.check.tol, self.monitor)
+            self._auxiliary = path_for(self.problem.n, len(data[1]), PRIMAL_ONLY, self.check, self.monitor)
             fill_linear_program(self._auxiliary.problem, data)
         path = self._auxiliary
         outcome = path.solve(True)
@@ -214,7 +214,7 @@ cdef class Attempts:
             H = convexified(data["H"])
             if H is None:
                 return NOT_APPLICABLE
-            self._auxiliary = path_for(self.problem.n, self.problem.m, PRIMAL_ONLY, self.check.tol, self.monitor)
+            self._auxiliary = path_for(self.problem.n, self.problem.m, PRIMAL_ONLY, self.check, self.monitor)
             problem = self._auxiliary.problem
             problem.set_hessian(data_of(H), 0)
             problem.set_rows(data_of(data["A"]))

@@ -25,11 +25,11 @@ cdef double INTERIOR_STEP_SECONDS = 1e-10
 cdef double INTERIOR_STEPS_IN_LIMIT = 30
 
 
-cdef PrimalPath path_for(int n, int m, Method method, double tol, Monitor monitor, int most_rows=0):
-    """Return a path with a problem of its own, all zero."""
-    problem = Problem.__new__(Problem, n, m, None, most_rows)
+cdef PrimalPath path_for(int n, int m, Method method, Check like, Monitor monitor, int most_rows=0):
+    """Return a path with a problem of its own, all zero, and with the tolerance and the reserve of another."""
+    problem = Problem.__new__(Problem, n, m, None, most_rows, like.problem.arena.reserve)
     cdef Check check = Check.__new__(Check, problem)
-    check.set_tol(tol)
+    check.set_tol(like.tol)
     return PrimalPath(Point.__new__(Point, problem), Certificate.__new__(Certificate, check), monitor, method)
 
 
@@ -120,7 +120,7 @@ cdef class PrimalPath(Path):
             self._attempts = self._expanded = None
             footprint.require_problem(n, m, self.monitor.max_memory, "the slack formulation, without the dual method,")
             most_rows = footprint.affordable_rows(n, m, self.problem.most_rows, self.monitor.max_memory)
-            self._expanded = path_for(n, m, self.method, self.check.tol, self.monitor, most_rows)
+            self._expanded = path_for(n, m, self.method, self.check, self.monitor, most_rows)
         expand_matrices(self._expanded.problem, self.problem)
         return 0
 

@@ -46,7 +46,9 @@ cdef class PrimalSet:
 
     def __cinit__(self, Point published not None, Monitor monitor not None):
         self.original, self.published, self.monitor = published.problem, published, monitor
-        self.problem = Problem.__new__(Problem, self.original.n, self.original.m, None, self.original.most_rows)
+        self.problem = Problem.__new__(
+            Problem, self.original.n, self.original.m, None, self.original.most_rows, self.original.arena.reserve
+        )
         self.point = Point.__new__(Point, self.problem)
         self.factor = NullSpace.__new__(NullSpace, self.problem)
         arena = self.problem.arena

@@ -6,14 +6,14 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from qpfast.core.input.arrays cimport copy_rows, new_matrix, new_vector
-from qpfast.core.linalg.compiled cimport BLOCK, Arena, Compressed, kernel, padded, stride_for
+from qpfast.core.linalg.compiled cimport BLOCK, Arena, Compressed, Reserve, kernel, padded, stride_for
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
 
 
 @cython.final
 cdef class Problem:
-    def __cinit__(self, int n, int m, SparseMatrix sparse=None, int most_rows=0):
-        cdef Arena arena = Arena.__new__(Arena)
+    def __cinit__(self, int n, int m, SparseMatrix sparse=None, int most_rows=0, Reserve reserve=None):
+        cdef Arena arena = Arena.__new__(Arena, reserve)
         self.arena, self.n, self.most_rows = arena, n, max(m, most_rows)
         cdef Py_ssize_t height = padded(self.most_rows)
         self.width, self.stride = padded(n), stride_for(n)

@@ -54,7 +54,8 @@ cdef class Form:
     def __cinit__(self, Signals signals not None, Feedback feedback, Form earlier, options):
         cdef Stages stages = signals.stages
         self.stages, self.feedback, self.is_plain, self._options = stages, feedback, feedback is None, options
-        self.arena, bounds = Arena.__new__(Arena), stages.moves * stages.nu if self.is_plain else 0
+        self.arena = Arena.__new__(Arena, stages.arena.reserve)
+        bounds = stages.moves * stages.nu if self.is_plain else 0
         self.rows = RowList.__new__(RowList, stages, bounds, None if earlier is None else earlier.rows, self.arena)
         self.version = self._limit_version = self._penalty_version = self._followed = -1
         self.largest = INFINITE_SIDE
@@ -119,7 +120,9 @@ cdef class Form:
         if new_matrices and not self._take_matrices():
             return False
         if new_penalties:
+            soft_count = self.problem.soft_count
             self._take_penalties()
+            self.is_equipped &= self.problem.soft_count == soft_count
         if self._limit_version != self.stages.limit_version or (new_matrices and self._has_zero_limit):
             self._take_limits()
         if new_rows:  # so that the solver sees which are equalities

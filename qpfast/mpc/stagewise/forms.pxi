@@ -4,7 +4,7 @@ cimport cython
 from libc.float cimport DBL_MAX
 from libc.math cimport sqrt
 
-from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.compiled cimport Reserve, kernel
 from qpfast.core.proof.compiled cimport Problem
 
 from qpfast.core import choice
@@ -13,6 +13,8 @@ from qpfast.core.input import footprint
 
 cdef int GAIN_REUSES = 15   # in a row; then the choice of the form is looked at again
 cdef double SPARE_FORM_BYTES = 2.0 ** 25    # the most for one that may never be used
+cdef double RESERVE_BYTES = 30.0 * 2 ** 20  # from 32 MiB on, glibc would ask the system anew for each controller
+cdef int SMALL_SOLVER_BYTES = 2 ** 18       # what its arenas take however little they hold
 
 
 @cython.final
@@ -25,6 +27,7 @@ cdef class Forms:
     cdef Signals _signals
     cdef Feedback _feedback
     cdef bint _is_near_feedback
+    cdef bint _expects_slacks   # so the reserve is likely to be used
     cdef int _reuses
     cdef double _judged_pivot, _judged_state, _judged_curvature     # the form's figures when it was chosen
 
@@ -73,6 +76,31 @@ cdef class Forms:
         plain.largest = min(INFINITE_SIDE * growth, DBL_MAX)  # an infinite limit would admit infinite entries
         return plain
 
+    cdef int fill_reserve(self, bint relaxes) except -1:
+        """Set memory aside for all that updates may call for: the other form, and slack variables in each solver."""
+        cdef Stages stages = self._signals.stages
+        cdef Reserve reserve = stages.arena.reserve
+        cdef int n = self.in_use.problem.n, solvers = 2 * (3 if relaxes else 1)
+        if self._is_sparse:
+            return 0
+        with_slacks = footprint.dense_bytes(n + 2 * (stages.places - 2 * n), stages.places)
+        wanted = 2 * reserve.refused + solvers * (with_slacks + SMALL_SOLVER_BYTES)
+        reserve.set_aside(<size_t>min(<double>wanted, RESERVE_BYTES, self.in_use.engine.monitor.spare_memory() / 2))
+        self._expects_slacks = relaxes or not is_zero(stages.penalties, 2 * stages.places)
+        if self._expects_slacks and self.options.time_limit is not None:
+            reserve.touch()
+        return 0
+
+    cdef int set_time_limit(self, object seconds) except -1:
+        cdef Form form
+        for form in (self.in_use, self.other):
+            if form is not None:
+                form.solver.time_limit = seconds
+        if self._expects_slacks and self.options.time_limit is None and seconds is not None:
+            self._signals.stages.arena.reserve.touch()
+        self.options = self.options._replace(time_limit=self.in_use.solver.time_limit)
+        return 0
+
     cdef int prepare_rare_ticks(self, bint relaxes) except -1:
         """Do now all the set-up that any tick may need. It pays only if the matrices stay."""
         if not self._equip(self.in_use, relaxes):
@@ -93,9 +121,9 @@ cdef class Forms:
         cdef Problem problem = self.in_use.problem
         if self._is_sparse or self._can_keep(self.other):
             return None
-        if not footprint.fits_densely(problem.n, problem.m + problem.n, min(self.options.max_memory, SPARE_FORM_BYTES)):
-            return None
         if not (self._signals.stages.is_linearized or self.options.time_limit is not None or self._is_near_feedback):
+            return None
+        if not footprint.fits_densely(problem.n, problem.m + problem.n, min(self.options.max_memory, SPARE_FORM_BYTES)):
             return None
         try:
             self.other = self._new_form(False)

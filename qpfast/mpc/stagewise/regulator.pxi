@@ -54,6 +54,7 @@ cdef class Regulator:
             self.estimator = Estimator.__new__(Estimator, formulation, self._signals, observer)
         self._start_from(None)
         self._follow_options(EVERYTHING)
+        self._forms.fill_reserve("relax" in recovery.fallbacks)
 
     cdef inline int _claim(self) except -1:
         if self._busy:
@@ -397,7 +398,4 @@ cdef class Regulator:
         return self._forms.options._asdict()
 
     def set_time_limit(self, seconds):
-        for form in (self._forms.in_use, self._forms.other):
-            if form is not None:
-                form.solver.time_limit = seconds
-        self._forms.options = self._forms.options._replace(time_limit=self._forms.in_use.solver.time_limit)
+        self._forms.set_time_limit(seconds)

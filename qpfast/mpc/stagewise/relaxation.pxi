@@ -26,8 +26,9 @@ cdef class Relaxation:
         options = options._replace(max_iter=None, time_limit=None)
         self.tick, self._rows, self._order, self._version = tick, rows, order, -1
         self._units, self._scratch = tick.arena.doubles(tick.most_rows), tick.arena.doubles(2 * tick.most_rows)
-        self._least_violation = blank_solver(tick.n, tick.m, options, tick.sparse, order, tick.most_rows)
-        self._best_plan = blank_solver(tick.n, tick.m, options, tick.sparse, order, tick.most_rows)
+        reserve = tick.arena.reserve
+        self._least_violation = blank_solver(tick.n, tick.m, options, tick.sparse, order, tick.most_rows, reserve)
+        self._best_plan = blank_solver(tick.n, tick.m, options, tick.sparse, order, tick.most_rows, reserve)
         if tick.sparse is not None:
             for own in (self._least_violation.engine.problem, self._best_plan.engine.problem):
                 own.sparse, own.first_definition = tick.sparse.copy(), tick.first_definition

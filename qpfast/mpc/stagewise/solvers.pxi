@@ -1,15 +1,16 @@
 """The solvers of a controller, whose problems are written in place."""
 
+from qpfast.core.linalg.compiled cimport Reserve
 from qpfast.core.proof.compiled cimport SparseMatrix
 from qpfast.core.solver cimport Engine, Result, Solver
 
 cdef double PRIMAL_AHEAD_ENTRIES = 4e6  # of its Hessian; beyond that, the primal path's memory waits until it is needed
 
 
-cdef Solver blank_solver(int n, int m, options, SparseMatrix matrix, tuple order, int most_rows):
+cdef Solver blank_solver(int n, int m, options, SparseMatrix matrix, tuple order, int most_rows, Reserve reserve):
     cdef Solver solver = Solver.__new__(Solver)
     method = "sparse" if options.method == "sparse" else "auto"
-    solver.allocate(n, m, (method, *options[1:], False), matrix, order, most_rows)
+    solver.allocate(n, m, (method, *options[1:], False), matrix, order, most_rows, reserve)
     return solver
 
 

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport isfinite
 
-from qpfast.core.linalg.compiled cimport Arena, padded
+from qpfast.core.linalg.compiled cimport Arena, Reserve, padded
 
 
 # Each step k = 0..N has the vector  w = (previous u, x, u, 1, d, y_ref, u_ref),  and all its data are matrices on w:
@@ -62,7 +62,7 @@ cdef class Stages:
 
     def __cinit__(self, Formulation formulation not None):
         cdef int k, kind, N = formulation.horizon
-        cdef Arena arena = Arena.__new__(Arena)
+        cdef Arena arena = Arena.__new__(Arena, Reserve.__new__(Reserve))
         self.arena, self.horizon, self.moves, self.move_steps = arena, N, formulation.moves, formulation.move_steps
         self.nx, self.nu, self.ny, self.nd = formulation.nx, formulation.nu, formulation.ny, formulation.nd
         self.nd, self.is_linearized = self.nd + formulation.plant.estimated, formulation.plant.is_blank

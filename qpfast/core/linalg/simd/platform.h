@@ -1,4 +1,4 @@
-/* The clock, the compiler's name and the denormal mode, on each platform. */
+/* The clock, the compiler's name, huge pages and the denormal mode, on each platform. */
 #ifndef QPFAST_PLATFORM_H
 #define QPFAST_PLATFORM_H
 
@@ -30,6 +30,17 @@ static inline double qp_seconds(void) {
 #else
 #define QP_COMPILER "msvc"
 #endif
+
+/* The system supplies fresh memory several times as fast in huge pages. */
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+static inline void qp_prefer_huge_pages(void *start, size_t size) {
+    const size_t huge = (size_t)1 << 21, skipped = (huge - (size_t)start % huge) % huge;
+#ifdef MADV_HUGEPAGE
+    if (size >= skipped + huge) madvise((char *)start + skipped, (size - skipped) / huge * huge, MADV_HUGEPAGE);
+#endif
+}
 
 /* A settled loop decays into denormal numbers, which x86 handles a hundred times more slowly than zeros. */
 #ifdef QP_X86
