@@ -31,7 +31,7 @@ def _pressed(regulator: Regulator, y: Array, z: Array) -> tuple[Limit, ...]:
     lengths = dict(zip(np.cumsum([0, *options["blocks"]]).tolist(), options["blocks"]))
     used, named = (multipliers != 0) & (listed >= 0), []
     for index, multiplier in zip(listed[used].tolist(), multipliers[used].tolist()):
-        step, row = regulator.place(index)
+        step, row = regulator.last_form.place(index)
         kind = sum(row >= start for start in starts) - 1
         name, entry = f"{LIMITED[kind]}_{'max' if multiplier > 0 else 'min'}", row - starts[kind]
         if kind == 0 and len(options[name]) > 1:  # the step of its block at which the limit is tightest

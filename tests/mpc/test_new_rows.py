@@ -71,6 +71,19 @@ def test_what_is_told_of_the_last_step_outlives_new_rows():
     assert_optimal(mpc.problem, mpc._regulator.result)
 
 
+@pytest.mark.parametrize("method", ["dense", "sparse"])
+def test_a_row_that_moves_by_a_step_is_named_at_the_step_that_it_had(method):
+    mpc = qpfast.MPC(1, 1, 5, stage_x=[[1]], stage_max=[1, 9, 9, 9, 9], u_min=-1, method=method)
+    mpc.step(0, y_ref=5)
+    mpc.update(stage_u=[[1]])
+    mpc.update(B=1.1)
+    assert list(map(str, mpc.binding)) == ["stage_max[0] at step 1"]
+    with pytest.raises(qpfast.NoSolutionError):
+        mpc.step(3)
+    mpc.update(stage_u=[[0]])
+    assert mpc.conflict == ("stage_max[0] at step 0", "u_min[0] at step 0")
+
+
 def test_new_rows_keep_the_working_set():
     mpc = qpfast.MPC(**CART, **LIMITS)
     mpc.step([0, 0], [1, 0])

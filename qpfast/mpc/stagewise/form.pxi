@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memcpy
 
 from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
@@ -50,6 +51,7 @@ cdef class Form:
     cdef bint _has_ticked, _is_ahead
     cdef double* _old_rows              # the first `_old_vectors` of ROW_VECTORS
     cdef int _old_m, _old_vectors
+    cdef int* _old_steps                # per place
 
     def __cinit__(self, Signals signals not None, Feedback feedback, Form earlier, options):
         cdef Stages stages = signals.stages
@@ -68,7 +70,7 @@ cdef class Form:
         copy(self._sides + room, self.problem.upper, room)
         self.problem.own_grace = self.problem.arena.doubles(2 * (room - self.problem.width))
         self._old_rows = self.arena.scratch(len(ROW_VECTORS) * self.problem.most_rows)
-        self._states = self.arena.scratch(self.stages.places)
+        self._states, self._old_steps = self.arena.scratch(self.stages.places), self.arena.ints(self.stages.places)
         self.shifter = Shifter.__new__(Shifter, self.stages, self.engine.point)
         self.shifter.take_rows(self.rows)
         return 0
@@ -136,6 +138,7 @@ cdef class Form:
         self._is_ahead, self._old_m, self._old_vectors = True, problem.m, 2 if problem.linear == NULL else 4
         for i in range(self._old_vectors):
             copy(self._old_rows + i * problem.m, vectors[i] + problem.width, problem.m)
+        memcpy(self._old_steps, self.rows.steps, self.stages.places * sizeof(int))
         return self._keep_matrices(new_matrices)
 
     cdef bint _take_matrices(self) except -1:
@@ -326,6 +329,11 @@ cdef class Form:
         listed[:self.rows.first] = range(self.rows.first)
         listed[self.problem.n:][:len(places)] = places
         return listed
+
+    def place(self, int index):
+        """Return the step that a place in the list had in the last tick, and its row within the step."""
+        index = range(self.stages.places)[index]
+        return (self._old_steps if self._is_ahead else self.rows.steps)[index], self.stages.row_of[index]
 
     cdef object working_set(self):
         """Return, per place, the state that the next tick starts from."""

@@ -376,11 +376,6 @@ cdef class Regulator:
         place(data_of(limits) + nu, count, stages.sides + 2 * stages.moves * nu, stages.places, 2, stages.ny, 1)
         return limits
 
-    def place(self, int index):
-        """Return the step of a place in the list, and its row within the step."""
-        index = range(self._stages.places)[index]
-        return self._stages.step_of[index], self._stages.row_of[index]
-
     @property
     def form(self):
         return self._forms.in_use

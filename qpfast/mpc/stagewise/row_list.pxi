@@ -1,7 +1,7 @@
 """Which limited places a form holds as rows."""
 
 cimport cython
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from qpfast.core.linalg.compiled cimport Arena
 
@@ -18,6 +18,7 @@ cdef class RowList:
     cdef int first          # the places before it are bounds
     cdef int count
     cdef int* places        # per row, rising
+    cdef int* steps         # per place, as they were when it last followed the stages
 
     cdef int* _held_from    # per place: the count with which it became a row, or 0
     cdef char* _is_wanted   # per place
@@ -27,7 +28,7 @@ cdef class RowList:
 
     def __cinit__(self, Stages stages not None, int first, RowList earlier, Arena arena not None):
         cdef int i
-        self.stages, self.first = stages, first
+        self.stages, self.first, self.steps = stages, first, arena.ints(stages.places)
         self.places, self._held_from = arena.ints(stages.places), arena.ints(stages.places)
         self._is_wanted, self._quantities = <char*>arena.take(stages.places), <char*>arena.take(stages.row_count)
         if earlier is not None:
@@ -87,6 +88,7 @@ cdef class RowList:
         cdef int i
         self.count, self._wanted = 0, self._mark_wanted()
         self._limit_version, self._place_version = self.stages.limit_version, self.stages.place_version
+        memcpy(self.steps, self.stages.step_of, self.stages.places * sizeof(int))
         for i in range(self.first, self.stages.places):
             if self._is_wanted[i]:
                 self.places[self.count], self._held_from[i] = i, self._held_from[i] or self._wanted
