@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 
 import qpfast
-from qpfast.mpc.stagewise.compiled import insist_on_feedback
 from tests.mpc import reference
+from tests.mpc.forms import FORMS, method_for
 from tests.mpc.units import Units
 from tests.support import assert_infeasible, seeds
 
@@ -93,14 +93,11 @@ def random_signals(rng, nu, ny, nd, N, has_feedthrough):
 
 
 @pytest.mark.parametrize("decades", [0, 5], ids=["plain units", "any units"])
-@pytest.mark.parametrize("method", ["plain", "feedback", "sparse"])
+@pytest.mark.parametrize("form", FORMS)
 @given(seed=seeds)
-def test_every_combination_matches_the_reference(method, decades, seed):
-    insist_on_feedback(method == "feedback")
-    try:
-        run_against_reference(np.random.default_rng(seed), decades, "sparse" if method == "sparse" else "auto")
-    finally:
-        insist_on_feedback(False)
+def test_every_combination_matches_the_reference(form, decades, seed):
+    with method_for(form) as method:
+        run_against_reference(np.random.default_rng(seed), decades, method)
 
 
 def run_against_reference(rng, decades, method):

@@ -6,7 +6,7 @@ from hypothesis import given
 from scipy import linalg
 
 import qpfast
-from qpfast.mpc.stagewise.compiled import insist_on_feedback
+from tests.mpc.forms import FORMS, method_for
 from tests.mpc.test_combinations import random_options, random_signals
 from tests.support import seeds
 
@@ -23,16 +23,13 @@ def test_without_binding_limits_it_is_the_regulator(method, growth):
     assert mpc.gain == pytest.approx(-np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A), rel=1e-8) and mpc.binding == ()
 
 
-@pytest.mark.parametrize("method", ["dense", "feedback", "sparse"])
+@pytest.mark.parametrize("form", FORMS)
 @given(seed=seeds)
-def test_against_differences_with_every_option(method, seed):
+def test_against_differences_with_every_option(form, seed):
     rng = np.random.default_rng(seed)
     sizes = nx, nu, ny, nd, N = rng.integers([1, 1, 1, 0, 2], [4, 3, 3, 2, 7]).tolist()
-    insist_on_feedback(method == "feedback")
-    try:
-        mpc = qpfast.MPC(**random_options(rng, *sizes), horizon=N, method="sparse" if method == "sparse" else "dense")
-    finally:
-        insist_on_feedback(False)
+    with method_for(form) as method:
+        mpc = qpfast.MPC(**random_options(rng, *sizes), horizon=N, method=method)
     x, direction, signals = 0.5 * rng.normal(size=nx), rng.normal(size=nx), random_signals(rng, nu, ny, nd, N, False)
 
     def step(length):

@@ -8,21 +8,18 @@ from hypothesis import given
 from scipy import sparse
 
 import qpfast
-from qpfast.mpc.stagewise.compiled import insist_on_feedback
 from tests.mpc import reference
+from tests.mpc.forms import FORMS, method_for
 from tests.mpc.test_combinations import random_options
 from tests.mpc.test_updates import CART, LIMITS, assert_planned
 from tests.support import assert_optimal, seeds
 
 
-@pytest.mark.parametrize("form", ["plain", "feedback", "sparse"])
+@pytest.mark.parametrize("form", FORMS)
 @given(seed=seeds)
 def test_a_controller_that_gains_its_limits_one_by_one_is_as_if_built_with_them(form, seed):
-    insist_on_feedback(form == "feedback")
-    try:
-        gain_limits(np.random.default_rng(seed), "sparse" if form == "sparse" else "auto")
-    finally:
-        insist_on_feedback(False)
+    with method_for(form) as method:
+        gain_limits(np.random.default_rng(seed), method)
 
 
 def last_tick(mpc):
