@@ -189,16 +189,6 @@ def move_to(kernel, data):
 
 
 @case
-def tally_logs(kernel, data):
-    (total, count, work), (row, shift) = data.vectors(3), np.round(4 * data.vectors(2))
-    before, logs = np.array([total, count]), np.where(row != 0, abs(row) + shift, -999)
-    kept, logs = (row != 0) & (logs > logs.max() - 12), logs.clip(min=logs.max() - 5)
-    kernel(total, count, work, np.sign(row) * 2 ** abs(row), shift, 5, 12, data.length)
-    added = kept * np.array([logs - logs[kept].mean(), np.ones_like(logs)]) if kept.sum() > 1 else 0
-    assert_allclose([total, count], before + added, atol=1e-12)
-
-
-@case
 def precise_dot(kernel, data):
     (a, x), magnitude = data.vectors(2), np.zeros(1)
     exact = float(rational(a) @ rational(x) - Fraction(a @ x))
@@ -286,6 +276,19 @@ def panel_squares(kernel, data):
     (A, panels, _alive), (weight,), out = data.panels(), data.vectors(1), np.zeros(24)
     kernel(out, panels, weight, 3)
     assert_allclose(out, A**2 @ weight, atol=1e-12)
+
+
+@case
+def tally_logs(kernel, data):
+    (A, panels, (*_alive, values)), (total, count, shift) = data.panels(), np.round(4 * data.vectors(3))
+    values[:] = np.sign(np.round(4 * values)) * 2 ** abs(np.round(4 * values))  # whose rough logarithms are exact
+    expected = np.array([total, count])
+    for row in np.round(4 * A[8:16]):
+        logs = np.where(row != 0, abs(row) + shift, -999)
+        kept, logs = (row != 0) & (logs > logs.max() - 12), logs.clip(min=logs.max() - 5)
+        expected += kept * np.array([logs - logs[kept].mean(), np.ones_like(logs)]) if kept.sum() > 1 else 0
+    kernel(total, count, np.zeros(8 * data.length), panels, 1, shift, 5, 12)
+    assert_allclose([total, count], expected, atol=1e-12)
 
 
 @case

@@ -3,7 +3,7 @@
 cimport cython
 
 from qpfast.core.input.arrays cimport data_of, new_matrix
-from qpfast.core.proof.compiled cimport Problem, choose_scales
+from qpfast.core.proof.compiled cimport SCALING_VECTORS, Problem, choose_scales
 
 import numpy as np
 
@@ -98,7 +98,7 @@ cdef class Preparation:
             curved += problem.diagonal[j] > 0
         if curved + self._equality_count < problem.n:  # the rank of H is too low, whatever the rows are
             return None
-        scale, scratch = np.empty(problem.size), np.empty(3 * problem.width)
+        scale, scratch = np.empty(problem.size), np.empty(SCALING_VECTORS * problem.width)
         choose_scales(problem, data_of(scale), data_of(scratch))
         equalities = []
         for j in range(problem.width, problem.size):

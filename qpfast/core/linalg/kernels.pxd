@@ -49,8 +49,6 @@ cdef extern from "kernels.h" nogil:
                          const double* stiffness, int length) noexcept nogil
         double press_on_sides(const double* multiplier, const double* value, const double* lower, const double* upper,
                               double share, int length) noexcept nogil
-        void tally_logs(double* total, double* count, double* work, const double* row, const double* shift,
-                        double clipped, double ignored, int length) noexcept nogil
         double precise_dot(double* magnitude, const double* a, const double* x, double constant,
                            int length) noexcept nogil
         void precise_add_scaled(double* high, double* low, double* magnitude, double factor, const double* row,
@@ -74,6 +72,8 @@ cdef extern from "kernels.h" nogil:
         int pack_panel(double* values, int* column, double* squares, const double* rows, Py_ssize_t stride,
                        int length) noexcept nogil
         void panel_squares(double* out, const Panels* matrix, const double* weight, int count) noexcept nogil
+        void tally_logs(double* total, double* count, double* work, const Panels* matrix, int panel,
+                        const double* shift, double clipped, double ignored) noexcept nogil
         void panel_transposed_product(double* out, const Panels* matrix, const double* y, int count) noexcept nogil
         int uncertain_panels(int* listed, double* drift, double moved, const double* value, const double* norm,
                              const double* lower, const double* upper, int count) noexcept nogil

@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, fabs, isfinite
 from qpfast.core.linalg.compiled cimport kernel
 from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
 from qpfast.core.proof.compiled cimport (
-    AT_SIDE, INACTIVE, Action, Check, Monitor, Phase, Point, Problem, choose_scales, scale_matrices, scale_rows,
-    scale_vectors,
+    AT_SIDE, INACTIVE, SCALING_VECTORS, Action, Check, Monitor, Phase, Point, Problem, choose_scales, scale_matrices,
+    scale_rows, scale_vectors,
 )
 
 
@@ -41,7 +41,7 @@ cdef class PrimalSet:
     cdef double* _base          # per constraint: the part of its multiplier that `problem.g` already balances
     cdef double _value_size, _multiplier_size   # what count_small() compared with
     cdef int _loaded
-    cdef double* _work          # three vectors
+    cdef double* _work
     cdef unsigned long long _random
 
     def __cinit__(self, Point published not None, Monitor monitor not None):
@@ -54,7 +54,7 @@ cdef class PrimalSet:
         arena = self.problem.arena
         self.scale, self.reciprocal = arena.doubles(self.problem.room), arena.doubles(self.problem.room)
         self.gradient, self.allowance = arena.doubles(self.problem.width), arena.doubles(self.problem.room)
-        self._work = arena.doubles(3 * self.problem.width)
+        self._work = arena.doubles(SCALING_VECTORS * self.problem.width)
         self.held = arena.doubles(self.problem.room)
         self.widening, self._base = arena.doubles(2 * self.problem.room), arena.doubles(self.problem.room)
         self.force, self._origin = arena.doubles(self.problem.width), arena.doubles(self.problem.width)

@@ -6,6 +6,7 @@ cdef enum:
     CLIPPED_BITS = 16   # entries further below their row's largest count as if they were this far
     IGNORED_BITS = 46   # and these are rounding
     SCALE_BITS = 300    # keeps products of three scales finite
+    SCALING_VECTORS = 10    # of scratch: two, and a panel
 
 
 cdef inline double rough_log2(double x) noexcept nogil:

@@ -4,9 +4,9 @@ The value of constraint j is scale[j] times its scaled value. Scales are powers 
 Variables are balanced by geometric means, which undo any rescaling by the caller; rows then get unit length.
 """
 
-from libc.math cimport floor, ldexp, sqrt
+from libc.math cimport fabs, floor, ldexp, sqrt
 
-from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.compiled cimport BLOCK, Panels, kernel
 from qpfast.core.linalg.vectors cimport clamp, set_zero
 
 cdef enum:
@@ -18,16 +18,16 @@ cdef inline double power_of_two(double exponent) noexcept nogil:
 
 
 cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcept nogil:
-    """scratch holds three times the padded number of variables."""
+    """scratch holds SCALING_VECTORS times the padded number of variables."""
     cdef int i, j, _, n = problem.n
     cdef double* total = scratch
     cdef double* count = scratch + problem.width
     set_zero(scale, problem.width)  # holds logarithms until the end
     for _ in range(PASSES):
         set_zero(scratch, 2 * problem.width)
-        for i in range(problem.width, problem.width + problem.m):
+        for i in range(problem.panel_count):
             kernel.tally_logs(
-                total, count, count + problem.width, problem.row(i), scale, CLIPPED_BITS, IGNORED_BITS, problem.width
+                total, count, count + problem.width, &problem.panels, i, scale, CLIPPED_BITS, IGNORED_BITS
             )
         tally_hessian(problem, scale, total, count)
         for j in range(n):
@@ -39,17 +39,24 @@ cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcep
 
 cdef void scale_rows(Problem problem, double* scale) noexcept nogil:
     """Complete the variables' scales with those that give each row about unit length."""
-    cdef int i, j, n = problem.n
-    cdef double entry, largest, squares
-    for i in range(problem.width, problem.size):
-        largest, squares = kernel.largest_product(problem.row(i), scale, problem.width), 0
-        if not largest > 0:
-            scale[i] = 1
-            continue
-        for j in range(n):
-            entry = problem.row(i)[j] * scale[j] / largest
-            squares += entry * entry
-        scale[i] = power_of_two(rough_log2(largest * sqrt(squares)))
+    cdef int panel, r
+    cdef Py_ssize_t at
+    cdef double entry
+    cdef double[8] largest, squares
+    cdef const Panels* rows = &problem.panels
+    for panel in range(problem.panel_count):
+        for r in range(BLOCK):
+            largest[r] = squares[r] = 0
+        for at in range(rows.start[panel], rows.start[panel + 1]):
+            for r in range(BLOCK):
+                largest[r] = max(largest[r], fabs(rows.values[at * BLOCK + r] * scale[rows.column[at]]))
+        for at in range(rows.start[panel], rows.start[panel + 1]):
+            for r in range(BLOCK):
+                entry = rows.values[at * BLOCK + r] * scale[rows.column[at]] / largest[r]
+                squares[r] += entry * entry
+        for r in range(BLOCK):
+            entry = largest[r] * sqrt(squares[r])
+            scale[problem.width + panel * BLOCK + r] = power_of_two(rough_log2(entry)) if entry > 0 else 1
 
 
 cdef void tally_hessian(Problem problem, const double* logs, double* total, double* count) noexcept nogil:
@@ -68,16 +75,21 @@ cdef void tally_hessian(Problem problem, const double* logs, double* total, doub
             count[j] += weight
 
 
+cdef inline void scale_row(
+    double* out, const double* row, double before, const double* scale, double after, Py_ssize_t count
+) noexcept nogil:
+    """The order of the factors decides what overflows."""
+    cdef Py_ssize_t j
+    for j in range(count):
+        out[j] = row[j] * before * scale[j] * after
+
+
 cdef void scale_matrices(Problem scaled, Problem problem, const double* scale) noexcept nogil:
-    cdef int i, j
-    cdef double factor
+    cdef int i
     for i in range(problem.n):
-        for j in range(problem.n):
-            scaled.H[i * problem.stride + j] = problem.H[i * problem.stride + j] * scale[i] * scale[j]
+        scale_row(scaled.H + i * problem.stride, problem.H + i * problem.stride, scale[i], scale, 1, problem.n)
     for i in range(problem.width, problem.width + problem.m):
-        factor = 1 / scale[i]
-        for j in range(problem.n):
-            scaled.row(i)[j] = problem.row(i)[j] * scale[j] * factor
+        scale_row(scaled.row(i), problem.row(i), 1, scale, 1 / scale[i], problem.n)
     scaled.index_hessian()
     scaled.index_rows()
 

@@ -88,10 +88,6 @@ typedef struct {
                        int length);
     /* Largest |a[i] b[i]|. */
     double (*largest_product)(const double *a, const double *b, int length);
-    /* Take shift + log2 |row|, roughly. Leave out what is `ignored` below the largest, and raise the rest to at most
-     * `clipped` below it. If two or more are left, add 1 to their count and their lead over their mean to total. */
-    void (*tally_logs)(double *total, double *count, double *work, const double *row, const double *shift,
-                       double clipped, double ignored, int length);
 
     /* These two work in twice the precision, and also sum the magnitudes of the products. */
     /* Return a . x + constant. */
@@ -123,6 +119,11 @@ typedef struct {
     int (*pack_panel)(double *values, int *column, double *squares, const double *rows, ptrdiff_t stride, int length);
     /* out[r] = the sum of weight[column] * entry squared, for each row of the first `count` panels. */
     void (*panel_squares)(double *out, const Panels *matrix, const double *weight, int count);
+    /* For each row of a panel, take shift + log2 |row|, roughly. Leave out what is `ignored` below the largest, and
+     * raise the rest to at most `clipped` below it. If two or more are left, add 1 to their columns' count and their
+     * lead over their mean to total. `work` is as large as the panel. */
+    void (*tally_logs)(double *total, double *count, double *work, const Panels *matrix, int panel, const double *shift,
+                       double clipped, double ignored);
     /* out += matrix' y */
     void (*panel_transposed_product)(double *out, const Panels *matrix, const double *y, int count);
     /* Add `moved` to each panel's drift. List the panels where some value +- drift * norm is not between its sides. */

@@ -23,6 +23,7 @@ typedef __m512d vec;
 #define vadd _mm512_add_pd
 #define vsub _mm512_sub_pd
 #define vmul _mm512_mul_pd
+#define vdiv _mm512_div_pd
 #define vfma _mm512_fmadd_pd
 #define vmax _mm512_max_pd
 #define vabs _mm512_abs_pd
@@ -54,6 +55,7 @@ typedef __m256d vec;
 #define vadd _mm256_add_pd
 #define vsub _mm256_sub_pd
 #define vmul _mm256_mul_pd
+#define vdiv _mm256_div_pd
 #define vfma _mm256_fmadd_pd
 #define vmax _mm256_max_pd
 #define vhalved(a) (a)
@@ -100,6 +102,7 @@ INLINE vec vgather(const double *p) { vec a = {0}; EACH_LANE LANE(a, i) = p[i]; 
 INLINE vec vadd(vec a, vec b) { return a + b; }
 INLINE vec vsub(vec a, vec b) { return a - b; }
 INLINE vec vmul(vec a, vec b) { return a * b; }
+INLINE vec vdiv(vec a, vec b) { return a / b; }
 INLINE vec vfma(vec a, vec b, vec c) { return a * b + c; }
 INLINE vec vmax(vec a, vec b) { EACH_LANE LANE(a, i) = LANE(a, i) > LANE(b, i) ? LANE(a, i) : LANE(b, i); return a; }
 INLINE vec vabs(vec a) { EACH_LANE LANE(a, i) = fabs(LANE(a, i)); return a; }

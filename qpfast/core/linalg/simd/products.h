@@ -181,6 +181,39 @@ static void panel_squares(double *out, const Panels *matrix, const double *weigh
         }
 }
 
+static void tally_logs(double *total, double *count, double *work, const Panels *matrix, int panel, const double *shift,
+                       double clipped, double ignored) {
+    const ptrdiff_t first = matrix->start[panel], columns = matrix->start[panel + 1] - first;
+    const double *values = matrix->values + first * QP_BLOCK;
+    const int *column = matrix->column + first;
+    vec floor[PER_BLOCK], noise[PER_BLOCK], mean[PER_BLOCK];
+    for (int v = 0; v < PER_BLOCK; v++) {
+        vec top = vset(-INFINITY), sum = vzero(), entries = vzero();
+        for (ptrdiff_t c = 0, at = v * LANES; c < columns; c++, at += QP_BLOCK) {
+            vec size = vabs(vload(values + at));
+            size = vif_positive(size, vadd(vrough_log2(size), vset(shift[column[c]])), vset(-INFINITY));
+            vstore(work + at, size);
+            top = vmax(size, top);
+        }
+        floor[v] = vsub(top, vset(clipped)), noise[v] = vsub(top, vset(ignored));
+        for (ptrdiff_t at = v * LANES; at < columns * QP_BLOCK; at += QP_BLOCK) {
+            vec size = vload(work + at), counts = vsub(size, noise[v]);
+            sum = vadd(sum, vif_positive(counts, vmax(size, floor[v]), vzero()));
+            entries = vadd(entries, vif_positive(counts, vset(1), vzero()));
+        }
+        mean[v] = vdiv(sum, entries), noise[v] = vif_positive(vsub(entries, vset(1)), noise[v], vset(INFINITY));
+    }
+    for (ptrdiff_t c = 0; c < columns; c++) {
+        vec lead = vzero(), entries = vzero();
+        for (int v = 0; v < PER_BLOCK; v++) {
+            vec size = vload(work + c * QP_BLOCK + v * LANES), counts = vsub(size, noise[v]);
+            lead = vadd(lead, vif_positive(counts, vsub(vmax(size, floor[v]), mean[v]), vzero()));
+            entries = vadd(entries, vif_positive(counts, vset(1), vzero()));
+        }
+        total[column[c]] += vsum(lead), count[column[c]] += vsum(entries);
+    }
+}
+
 static void panel_transposed_product(double *out, const Panels *matrix, const double *y, int count) {
     for (int panel = 0; panel < count; panel++, y += QP_BLOCK) {
         if (largest(y, QP_BLOCK) == 0) continue;

@@ -168,30 +168,6 @@ static int price(Violations *violations, double *score, const double *value, con
     return -1;
 }
 
-static void tally_logs(double *total, double *count, double *work, const double *row, const double *shift,
-                       double clipped, double ignored, int length) {
-    vec top = vset(-INFINITY), sum = vzero(), entries = vzero();
-    EACH_VECTOR(i, length) {
-        vec size = vabs(vload(row + i));
-        size = vif_positive(size, vadd(vrough_log2(size), vload(shift + i)), vset(-INFINITY));
-        vstore(work + i, size);
-        top = vmax(size, top);
-    }
-    vec floor = vset(vlargest(top) - clipped), noise = vset(vlargest(top) - ignored);
-    EACH_VECTOR(i, length) {
-        vec size = vload(work + i), counts = vsub(size, noise);
-        sum = vadd(sum, vif_positive(counts, vmax(size, floor), vzero()));
-        entries = vadd(entries, vif_positive(counts, vset(1), vzero()));
-    }
-    if (vsum(entries) < 2) return;
-    vec mean = vset(vsum(sum) / vsum(entries));
-    EACH_VECTOR(i, length) {
-        vec size = vload(work + i), counts = vsub(size, noise);
-        vstore(total + i, vadd(vload(total + i), vif_positive(counts, vsub(vmax(size, floor), mean), vzero())));
-        vstore(count + i, vadd(vload(count + i), vif_positive(counts, vset(1), vzero())));
-    }
-}
-
 static int all_finite(const double *a, ptrdiff_t count) {
     vec poison = vzero();
     double rest = 0;
