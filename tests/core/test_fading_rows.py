@@ -26,3 +26,14 @@ def test_an_optimal_least_violation_is_optimal_in_the_callers_units(method, seed
     assert result.status == "optimal"
     with_slacks = complete(np.diag(soft), np.zeros(2 * n), np.c_[A, -np.eye(2 * n, n, -n)], lbA=lbA, ubA=ubA)
     assert optimality_error(with_slacks, np.r_[result.x, result.y[n:]], result.y, np.zeros(2 * n)) <= 1e-9
+
+
+@pytest.mark.parametrize("method", ["auto", "primal", "interior"])
+@pytest.mark.parametrize("zero", [6, 15, 40])
+def test_violations_that_fade_along_a_direction_of_no_measurable_curvature(method, zero):
+    """The outputs u[k] - zero u[k-1], from u[-1] = 1. Each passes on 1 / zero of its violation to the next."""
+    A, start = np.eye(24) - zero * np.eye(24, k=-1), zero * np.eye(24)[0]
+    result = qpfast.solve(None, None, A, lb=-3, ub=3, lbA=start - 1, ubA=start + 1, soft_quadratic=1, method=method)
+    resting = 1 / (zero - 1)
+    first = (zero - 1 - resting) * (1 - zero**-2)
+    assert result.status == "optimal" and result.y[:6] == pytest.approx(-first / zero ** np.arange(6), rel=1e-8)

@@ -175,15 +175,16 @@ cdef class Phases:
         return INFINITY if self.factor.flat else 1
 
     cdef bint _slope_is_rounding(self) noexcept nogil:
-        """Precise residuals show the rounding in the data too. Along a flat direction only g can make a real slope."""
+        """Precise residuals show the rounding in the data too. Within that of H x, only g can make a real slope."""
         cdef int j
         cdef const double* direction = self.ratio.rate
-        cdef double forces = 0, costs = 0
+        cdef double forces = 0, costs = 0, terms = 0
         cdef double slope = -kernel.dot(direction, self.working.gradient, self.problem.width)
         for j in range(self.problem.n):
             forces += self.working.force[j] * fabs(direction[j])
             costs += fabs(self.original.g[j] * self.working.scale[j] * direction[j])
-        return not ROUNDING * forces < slope < 2 * costs
+            terms += self.working.terms[j] * fabs(direction[j])
+        return not (ROUNDING * forces < slope < 2 * costs or ROUNDING * terms < slope)
 
     cdef Outcome _begin_iteration(self) noexcept nogil:
         cdef Outcome outcome = self.monitor.begin_iteration() if self.steps_left > 0 else CYCLING

@@ -36,7 +36,8 @@ cdef class PrimalSet:
     # After recenter(), `problem` is that of the correction to a point: x = origin + value. Its sides and its gradient
     # are the point's precise errors, so that thresholds which follow the largest entry see what they missed before.
     cdef bint recentered
-    cdef double* force          # per variable: the terms whose rounding may pass for a slope
+    cdef double* force          # per variable: the terms whose rounding may pass for a slope of g
+    cdef double* terms          # likewise, for any slope
     cdef double* _origin
     cdef double* _base          # per constraint: the part of its multiplier that `problem.g` already balances
     cdef double _value_size, _multiplier_size   # what count_small() compared with
@@ -57,7 +58,8 @@ cdef class PrimalSet:
         self._work = arena.doubles(SCALING_VECTORS * self.problem.width)
         self.held = arena.doubles(self.problem.room)
         self.widening, self._base = arena.doubles(2 * self.problem.room), arena.doubles(self.problem.room)
-        self.force, self._origin = arena.doubles(self.problem.width), arena.doubles(self.problem.width)
+        self.force, self.terms = arena.doubles(self.problem.width), arena.doubles(self.problem.width)
+        self._origin = arena.doubles(self.problem.width)
 
     cdef void touch(self) noexcept:
         self.problem.arena.touch()
@@ -98,6 +100,7 @@ cdef class PrimalSet:
         for j in range(self.problem.n):
             self._origin[j], self.point.value[j] = self.point.value[j], 0
             self.problem.g[j], self.force[j] = check.residual[j] * self.scale[j], check.slope_terms(j) * self.scale[j]
+            self.terms[j] = check.all_terms(j) * self.scale[j]
             if selective and check.is_rounding(j):
                 self.problem.g[j] = 0
         for j in range(self.problem.size):

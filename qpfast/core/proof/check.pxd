@@ -82,7 +82,10 @@ cdef class Check:
 
     cdef inline bint is_rounding(self, int j) noexcept nogil:
         """Whether an examined entry of the residual is no more than the rounding of its own terms."""
-        return fabs(self.residual[j]) <= self.rounding * (self._terms[j] + self.force[j])
+        return fabs(self.residual[j]) <= self.rounding * self.all_terms(j)
+
+    cdef inline double all_terms(self, int j) noexcept nogil:
+        return self._terms[j] + self.force[j]
 
     cdef inline double slope_terms(self, int j) noexcept nogil:
         """Return the terms of an examined entry. Those of H x count only until they would hide tol of g."""

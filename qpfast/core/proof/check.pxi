@@ -244,10 +244,10 @@ cdef class Check:
         cdef bint stationary = True
         self.exact = True
         for j in range(self.problem.n):
-            unresolved = max(unresolved, RESOLUTION * (self._terms[j] + self.force[j]) * self._unit_of(j))
-            most = max(most, self.tol * (self._terms[j] + self.force[j]))
+            unresolved = max(unresolved, RESOLUTION * self.all_terms(j) * self._unit_of(j))
+            most = max(most, self.tol * self.all_terms(j))
         for j in range(self.problem.n):
-            terms, unit = self._terms[j] + self.force[j], self._unit_of(j)
+            terms, unit = self.all_terms(j), self._unit_of(j)
             left = fabs(self.residual[j]) - NEGLIGIBLE
             if left <= EXACT * terms:
                 continue
