@@ -1,11 +1,11 @@
 """The fallback that widens the output limits as little as possible."""
 
 cimport cython
-from libc.math cimport INFINITY, ceil, exp2, log2
+from libc.math cimport INFINITY, ceil, exp2, fabs, log2
 
 from qpfast.core.linalg.compiled cimport kernel
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
-from qpfast.core.proof.compiled cimport OPTIMAL, Problem, SparseMatrix
+from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, Problem, SparseMatrix
 from qpfast.core.solver cimport Engine, Result, Solver
 
 
@@ -107,12 +107,20 @@ cdef class Relaxation:
             if tick.is_soft(j):
                 least.lower[j], least.upper[j] = -INFINITY, INFINITY
         nearest = solve_by(self._least_violation, deadline)
-        if nearest.outcome != OPTIMAL:
+        if nearest.outcome != OPTIMAL and not self._is_nearly_least(nearest):
             return None
         self._widen(best, nearest)
         copy(best.g, tick.g, tick.width)
         widened = solve_by(self._best_plan, deadline)
-        return widened if widened.outcome == OPTIMAL else nearest
+        return widened if widened.outcome == OPTIMAL else nearest if nearest.outcome == OPTIMAL else None
+
+    cdef bint _is_nearly_least(self, Result nearest) noexcept:
+        """Violations can fade over more decades than the check's entries can be met in. The largest ones matter."""
+        cdef int j
+        cdef double force = 0, tol = self._least_violation.engine.check.tol
+        for j in range(nearest.width + nearest.m):
+            force = max(force, fabs(nearest.multiplier[j]))
+        return nearest.outcome == INACCURATE and nearest.dual <= tol * force and nearest.gap <= tol * nearest.cost
 
     cdef void _widen(self, Problem best, Result nearest) noexcept:
         cdef int i, j
