@@ -85,3 +85,15 @@ def test_a_plant_that_is_brought_back_gets_the_regulator_again(x):
 def test_a_stable_part_is_still_controlled(horizon):
     both = qpfast.MPC(np.diag([0.5, 2]), np.eye(2), horizon, u_min=-1, u_max=1)
     assert both.step([1, 1.5]) == pytest.approx([*qpfast.MPC(0.5, 1, horizon).step(1), -1])
+
+
+def test_a_stable_plant_with_a_spare_input_that_costs_nothing():
+    """A feedback would leave H singular, and turn the bounds into long rows and g into rounding."""
+    rng = np.random.default_rng(725)
+    A, B, C, x = 0.4 * rng.normal(size=(2, 2)), rng.normal(size=(2, 2)), rng.normal(size=(1, 2)), np.array([0.3, -0.2])
+    mpc = qpfast.MPC(A, B, 31, C=C, R=0, u_min=-3, u_max=3, y_min=-1, y_max=1, y_soft_quadratic=100)
+    mpc.step(x)
+    assert abs(mpc.prediction.outputs).max() < 1e-9 and (mpc.problem["ub"] == 3).all() and mpc.iterations < 100
+    mpc.update(R=1e-9)
+    mpc.step(x)
+    assert np.isinf(mpc.problem["ub"]).all() and np.linalg.cond(mpc.problem["H"]) < 1e3

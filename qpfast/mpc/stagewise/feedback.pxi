@@ -25,6 +25,7 @@ cdef class Feedback:
     cdef double* gains          # per move: the input from (state, decision), in rows of nz
     cdef long long version      # of the stages that they are for
     cdef int longest_hold       # the length of a block over which the plant grows too much, or 0
+    cdef double need_by_growth  # the part of need() that the plant's growth alone accounts for
 
     cdef int _height, _stride
     cdef double* _root          # of the cost to go, on the state. Over a long hold its square spans twice the digits
@@ -142,17 +143,21 @@ cdef class Feedback:
     cdef double need(self) noexcept nogil:
         """Return how near the plain form is to its limits, which are at 1, by each input of the first move."""
         cdef int i, j
-        cdef double curvature, growth, spread, need = 0
+        cdef double curvature, growth, spread, need = 0, fastest = 0
         cdef const double* row
         self.refresh()
+        self.need_by_growth = INFINITY
         for i in range(self.stages.nu):
             curvature, spread, row = self._respond(i, &growth), 0, self.gain(0) + i * self.stages.nz + self.stages.ns
             for j in range(self.stages.nu):
                 spread += row[j] * row[j]  # the diagonal entry of the plain Hessian's inverse
             if not (growth < INFINITY and curvature < INFINITY):
                 return INFINITY
-            need = fmax(fmax(need, growth / PLAIN_GROWTH), curvature * spread * PLAIN_PIVOT)
-        return INFINITY if insists else need
+            need, fastest = fmax(need, curvature * spread * PLAIN_PIVOT), fmax(fastest, growth)
+        if insists:
+            return INFINITY
+        self.need_by_growth = fastest ** 4 * PLAIN_PIVOT  # over both halves of the horizon, and squared
+        return fmax(need, fastest / PLAIN_GROWTH)
 
     cdef double _respond(self, int input, double* growth) noexcept nogil:
         """Return the cost of one unit of an input in the first move. Set how far the state outgrows the first half."""

@@ -132,7 +132,8 @@ cdef class Forms:
         return self.other if self.other.refresh() else None
 
     cdef int choose(self) except -1:
-        cdef bint was_plain = self.in_use is None or self.in_use.is_plain, plain
+        cdef double limit = 1 if self.in_use is None or self.in_use.is_plain else 1 / HYSTERESIS
+        cdef bint plain
         if self.in_use is None:
             self._decide_on_sparsity()
         if self._is_sparse:
@@ -140,7 +141,7 @@ cdef class Forms:
         if self._can_keep(self.in_use) and self._still_serves():
             return 0
         need = self._feedback.need()
-        plain, self._is_near_feedback = need < (1 if was_plain else 1 / HYSTERESIS), need * HYSTERESIS ** 2 >= 1
+        plain, self._is_near_feedback = need < limit, need * HYSTERESIS ** 2 >= 1
         if not plain and self._feedback.longest_hold:
             raise UnusableModelError(
                 f"the plant grows more than {HELD_GROWTH:.0e}-fold while one input is held for "
@@ -148,9 +149,20 @@ cdef class Forms:
                 "a longer control_horizon"
             )
         self.use(plain)
+        if not plain and self._feedback.need_by_growth < limit and self._stays_singular():
+            self.use(True)
         self._judged_pivot, self._judged_curvature = self.in_use.problem.hessian_pivot, self._curvature()
         self._judged_state, self._reuses = (<DenseForm>self.in_use).condenser.largest_state, 0
         return 0
+
+    cdef bint _stays_singular(self) noexcept:
+        """The feedback makes H about the identity, except where some inputs cost nothing. That it cannot mend."""
+        cdef Problem problem = self.in_use.problem
+        cdef int j
+        for j in range(problem.n):
+            if problem.hessian_pivot * problem.diagonal[j] < PLAIN_PIVOT:
+                return True
+        return False
 
     cdef double _curvature(self) noexcept:
         return kernel.largest(self.in_use.problem.diagonal, self.in_use.problem.width)
@@ -166,6 +178,7 @@ cdef class Forms:
         if (
             form.refresh()
             and form.problem.hessian_pivot * factor >= self._judged_pivot
+            and (form.problem.hessian_pivot <= factor * self._judged_pivot or self._judged_pivot >= PLAIN_PIVOT)
             and form.condenser.largest_state <= factor * self._judged_state
             and (form.is_plain or self._curvature() <= factor * self._judged_curvature)
         ):
