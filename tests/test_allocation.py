@@ -1,5 +1,6 @@
 """A hot tick takes no memory but that of what it returns, and an update takes none."""
 
+import gc
 import tracemalloc
 
 import numpy as np
@@ -12,6 +13,12 @@ from tests.mpc.test_combinations import random_changes, random_options
 from tests.support import seeds, slow_problem
 
 pytestmark = pytest.mark.measures_memory
+
+
+@pytest.fixture(autouse=True, scope="module")
+def no_dead_controllers():
+    """Their reserves would count against the limit of the process."""
+    gc.collect()
 
 
 def assert_allocates_only(returned_bytes, tick, arguments):
