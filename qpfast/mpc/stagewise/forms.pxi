@@ -1,4 +1,4 @@
-"""The choice between a controller's forms: sparse, plain, or with feedback."""
+"""The choice between the sparse form, the plain one and that with feedback, and what is kept ready for the next."""
 
 cimport cython
 from libc.float cimport DBL_MAX
