@@ -4,7 +4,7 @@ from math import factorial
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from numpy import inf
 from scipy import linalg
 
@@ -103,6 +103,7 @@ def test_a_rounded_covariance_gets_its_saddle_point(method):
     assert result.x == pytest.approx([-1 / 3, -1 / 3, 5 / 3], abs=1e-5)
 
 
+@example(seed=631)  # a later attempt slides down the rounding to the far bounds
 @given(seed=seeds)
 def test_singular_covariances_in_single_precision(method, seed):
     rng = np.random.default_rng(seed)

@@ -120,7 +120,7 @@ cdef class Attempts:
 
     cdef bint _is_doubtful(self) noexcept:
         if self.doubts.is_far(self.check, self._attempt != HOT):
-            if self._attempt == HOT or (self.check.curvature < 0 and self._attempt == COLD):
+            if self._attempt == HOT or self.check.curvature < 0:
                 return True
         if not self.check.unresolved:
             return False
