@@ -28,7 +28,8 @@ def compiler_flags(source: Path) -> list[str]:
     if sys.platform == "linux":  # a small tick is mostly calls, and Cython's error paths make short functions look long
         flags += ["-fno-plt", "--param=max-inline-insns-single=400"]
     if is_kernels:  # they are vectorized by hand, and the compiler's own attempts only add shuffles
-        return [*flags, "-O3", "-g0", "-fno-tree-vectorize"]
+        # Its own memset is slow to start, and an arena zeroes dozens of short blocks for each small solve.
+        return [*flags, "-O3", "-g0", "-fno-tree-vectorize", "-fno-builtin-memset"]
     if sys.platform == "linux" and source.parent.name in HOT_TICK:
         flags += [f"--param={name}={limit}" for name, limit in INLINING.items()]
     # The linearizer is mostly calls into Python, which take long to optimize and gain little from it.
