@@ -24,11 +24,10 @@ def affordable_rows(n: int, m: int, wanted: int, max_memory: float) -> int:
 
 def require_problem(n: int, m: int, max_memory: float, what: str = "a problem") -> float:
     """Return the bytes that a dense solver for these sizes may take."""
-    if not fits_densely(n, m, max_memory):
-        raise _too_large(
-            dense_bytes(n, m), max_memory, f"the dense workspace of {what} with {n} variables and {m} rows"
-        )
-    return dense_bytes(n, m)
+    needed = dense_bytes(n, m)
+    if needed > max_memory or n + m > MOST_CONSTRAINTS:
+        raise _too_large(needed, max_memory, f"the dense workspace of {what} with {n} variables and {m} rows")
+    return needed
 
 
 def require_sparse(n: int, m: int, entries: int, max_memory: float, factor_bytes: float = 0) -> float:
