@@ -7,6 +7,8 @@ from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport negate
 from qpfast.core.proof.compiled cimport Combination, Problem
 
+cdef int REST_AFTER_CANCELLING = 15     # solves; a loop that has settled on a reference cancels on every tick
+
 
 @cython.final
 cdef class FreeMinimizer:
@@ -15,6 +17,7 @@ cdef class FreeMinimizer:
     cdef double* _rows          # -K times each row of the problem's g_parts, and then times its base
     cdef double* _sizes         # of those, in the metric of H
     cdef int _built
+    cdef int _rest              # solves left before it is tried again
     cdef bint _base_changed     # for the last solve
     cdef long long _matrix_version, _base_version, _base_seen
 
@@ -37,13 +40,19 @@ cdef class FreeMinimizer:
         cdef const Combination* parts = &self.problem.g_parts
         cdef int i, width = self.problem.width
         cdef double size
+        if self._rest:
+            self._rest -= 1
+            return False
         if not self._pays(working_bounds) or self._build_a_row() or not self._has_base():
             return False
         kernel.combine(x, self._rows + parts.count * width, self._rows, width, NULL, parts.factors, parts.count, width)
         size = self._sizes[parts.count]
         for i in range(parts.count):
             size += fabs(parts.factors[i]) * self._sizes[i]
-        return -kernel.dot(x, self.problem.g, width) >= UNCANCELLED * UNCANCELLED * size * size
+        if -kernel.dot(x, self.problem.g, width) >= UNCANCELLED * UNCANCELLED * size * size:
+            return True
+        self._rest = REST_AFTER_CANCELLING
+        return False
 
     cdef inline bint _build_a_row(self) noexcept nogil:
         """One to a solve, so that none waits for all of them. Return whether one was missing."""
