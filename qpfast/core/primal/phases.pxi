@@ -45,6 +45,7 @@ cdef class Phases:
     cdef int _dropped           # by the last iteration: its side times one more than its number; else 0
     cdef int _stalls            # degenerate steps in a row
     cdef int _full_steps        # Newton steps in a row on one working set
+    cdef double _noise          # in the gradient, as the steps of Phase II have shown it
 
     def __cinit__(self, PrimalSet working not None, Witness witness not None):
         self.problem, self.point, self.original = working.problem, working.point, working.original
@@ -60,6 +61,7 @@ cdef class Phases:
         memset(self._barred, False, self.problem.size)
         set_zero(self.ratio.violated, self.problem.size)
         self._dropped = self._stalls = self._full_steps = 0
+        self._noise = NEGLIGIBLE
 
     cdef const double* violated_sides(self) noexcept nogil:
         return self.ratio.violated
@@ -112,11 +114,11 @@ cdef class Phases:
     cdef Outcome minimize(self) noexcept nogil:
         cdef int width = self.problem.width
         cdef double* gradient = self.working.gradient
-        cdef double floor, longest, noise = NEGLIGIBLE
+        cdef double floor, longest
         cdef bint level
         cdef Outcome outcome = PROCEED
         while outcome == PROCEED and not self.ratio.exhausted():
-            floor = self.slope_floor * self.working.gradient_size() + noise
+            floor = self.slope_floor * self.working.gradient_size() + self._noise
             if not isfinite(floor):
                 return OVERFLOWED
             if not self._choose_direction(floor):
@@ -132,10 +134,12 @@ cdef class Phases:
             if level or self.ratio.length == INFINITY:
                 if not level and self.witness.prove_ray(self.ratio.rate):
                     outcome = UNBOUNDED
-                noise = 2 * max(floor, largest_of(self._reduced, 0, self.factor.nullity))
+                self._noise = 2 * max(floor, largest_of(self._reduced, 0, self.factor.nullity))
             else:
                 kernel.add_scaled(gradient, gradient, self.ratio.length, self._product, width)
-                noise = max(noise, ROUNDING * self.ratio.length * kernel.largest(self._product, width) * 0.01)
+                self._noise = max(
+                    self._noise, ROUNDING * self.ratio.length * kernel.largest(self._product, width) * 0.01
+                )
                 if not self._step(OPTIMALITY):
                     outcome = FACTOR_SINGULAR
             self.factor.discard_flat()
