@@ -12,7 +12,7 @@ from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport (
     ADD, AT_SIDE, BEYOND_SIDE, CHECK_FAILED, CYCLING, DOUBTFUL, DROP, DUAL, FACTOR_FULL, INACTIVE, INFEASIBLE,
     MARGINAL_CONFLICT, NO_PROOF, OPTIMAL, OVERFLOWED, PROCEED, PROVEN, UNPROVEN_CONFLICT, Action, Certificate, Check,
-    Monitor, Outcome, Point, Problem, Proof, Scrutiny, is_failure,
+    Monitor, Outcome, Point, Problem, Proof, Scrutiny, is_failure, is_pause,
 )
 
 cdef enum:
@@ -41,6 +41,8 @@ cdef class DualMethod:
     cdef int _unrecorded        # the trace shows an entering constraint once x has reached its side; else -1
     cdef bint _has_tolerated    # a conflict, in this solve
     cdef long long _give_up_at  # iteration
+    cdef int _attempt           # answers that have been refined or rebuilt, in this solve
+    cdef long long _paused_at   # the version of the vectors on which a limit stopped it, or -1
 
     def __cinit__(self, DualSet working not None, Check check not None, Certificate certificate not None,
                   Monitor monitor not None):
@@ -48,11 +50,23 @@ cdef class DualMethod:
         self.inverse, self.factor, self.pricer = working.inverse, working.factor, working.pricer
         self.check, self.certificate, self.monitor = check, certificate, monitor
         self._step = working.arena.doubles(padded(self.factor.capacity))
-        self._residual = working.arena.doubles(self.problem.width)
+        self._residual, self._paused_at = working.arena.doubles(self.problem.width), -1
 
     cdef Outcome solve(self, bint polish) noexcept nogil:
         """Solve from the point's working set. With `polish`, refine even a passing answer if tol fails absolutely."""
-        cdef int attempt
+        cdef Outcome outcome = self._resume() if self.is_paused() else self._start(polish)
+        self._paused_at = -1
+        if outcome == PROCEED:
+            outcome = self._run_attempts(polish)
+        if is_pause(outcome):
+            self._paused_at = self.problem.vector_version
+            self._give_up_at -= self.monitor.iterations
+        return outcome
+
+    cdef inline bint is_paused(self) noexcept nogil:
+        return self._paused_at == self.problem.vector_version and self.point.is_held_by(<void*>self)
+
+    cdef inline Outcome _start(self, bint polish) noexcept nogil:
         cdef Outcome outcome
         if not self.point.is_held_by(<void*>self):
             if polish:
@@ -60,12 +74,24 @@ cdef class DualMethod:
             self.working.invalidate()
             self.point.hold(<void*>self)
         outcome = PROCEED if self.working.is_loaded() else self._load()
-        self._proof, self.pricer.floor_share, self._has_tolerated = NO_PROOF, PRICE_FLOOR, False
+        self._proof, self.pricer.floor_share, self._has_tolerated, self._attempt = NO_PROOF, PRICE_FLOOR, False, 0
         self._give_up_at = self.monitor.iterations + self.most_iterations
-        if outcome != PROCEED:
-            return outcome
-        self.working.follow_vectors()
-        for attempt in range(2 * REFINEMENTS + 1):
+        if outcome == PROCEED:
+            self.working.follow_vectors()
+        return outcome
+
+    cdef Outcome _resume(self) noexcept nogil:
+        """Keep what the paused solve has tolerated, tried and spent, or each call could repeat the same steps."""
+        self._give_up_at += self.monitor.iterations
+        if not self.working.is_loaded():
+            return self._load_afresh()
+        self.working.recompute_x()  # its report has moved it within the bounds
+        return PROCEED
+
+    cdef inline Outcome _run_attempts(self, bint polish) noexcept nogil:
+        cdef int attempt
+        cdef Outcome outcome
+        for attempt in range(self._attempt, 2 * REFINEMENTS + 1):
             outcome = self._iterate()
             self.working.publish(attempt > 0)
             if outcome != OPTIMAL:
@@ -82,13 +108,12 @@ cdef class DualMethod:
                 return DOUBTFUL if self._is_flat() else OPTIMAL
             if self.check.strained or self.check.unresolved or self.check.clipped or not self.check.feasible:
                 self.pricer.floor_share = 0
+            self._attempt = attempt + 1
             if attempt == REFINEMENTS:
                 self.working.invalidate()
-                outcome = self._load()
+                outcome = self._load_afresh()
                 if outcome != PROCEED:
                     return outcome
-                self.working.reconcile()
-                self.working.recompute_x()
             else:
                 if polish or attempt:
                     self.check.examine(self.point)
@@ -109,6 +134,13 @@ cdef class DualMethod:
             outcome = self.monitor.keep_going()
         if outcome != PROCEED:
             self.point.list_support()
+        return outcome
+
+    cdef Outcome _load_afresh(self) noexcept nogil:
+        cdef Outcome outcome = self._load()
+        if outcome == PROCEED:
+            self.working.reconcile()
+            self.working.recompute_x()
         return outcome
 
     cdef inline bint _accept(self, int attempt, bint polish) noexcept nogil:

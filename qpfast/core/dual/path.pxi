@@ -63,7 +63,8 @@ cdef class DualPath(Path):
         return self._preparation.applies
 
     cdef Outcome run(self, bint first) noexcept nogil:
-        cdef Outcome outcome = self._pivot() if not first and self._pivoting_pays() else NOT_APPLICABLE
+        cdef bint pivots = not (first or self._dual.is_paused()) and self._pivoting_pays()
+        cdef Outcome outcome = self._pivot() if pivots else NOT_APPLICABLE
         return self._dual.solve(first) if is_failure(outcome) else outcome
 
     cdef bint substitute(self, double* vector) except -1:
