@@ -18,7 +18,6 @@ cdef double RAY_DOUBT = dual_thresholds.RAY_DOUBT
 cdef double SUSPECT_PIVOT = linalg_thresholds.SUSPECT_PIVOT
 cdef double ROUNDING = linalg_thresholds.ROUNDING
 cdef double NEGLIGIBLE = linalg_thresholds.NEGLIGIBLE
-cdef double FLAT_CURVATURE = linalg_thresholds.FLAT_CURVATURE
 cdef double TOLERATED_SHARE = proof_thresholds.TOLERATED_SHARE
 
 include "inverse.pxi"

@@ -157,13 +157,7 @@ cdef class DualMethod:
 
     cdef inline bint _is_flat(self) noexcept nogil:
         """Whether x lies far along a direction in which H is singular, though rounding let its factor through."""
-        cdef int j
-        cdef double terms = 0
-        if self.inverse.least_pivot > SUSPECT_PIVOT:
-            return False
-        for j in range(self.problem.n):
-            terms += self.problem.diagonal[j] * self.point.value[j] * self.point.value[j]
-        return self.check.curvature < FLAT_CURVATURE * terms
+        return self.check.flat and self.inverse.least_pivot <= SUSPECT_PIVOT
 
     cdef inline Outcome _iterate(self) noexcept nogil:
         cdef int blocking, entering = -1

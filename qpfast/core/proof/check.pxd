@@ -27,6 +27,7 @@ cdef class Check:
     cdef bint strained          # an inactive row holds only thanks to the rounding in A x
     cdef bint blurred           # that rounding hides the side of a row, so a conflict could pass unseen
     cdef bint cancelling        # x lies far along a direction in which H is nearly singular
+    cdef bint flat              # all the curvature along x could be the rounding of H
     cdef double primal, dual, gap   # absolute errors
     cdef double objective
     cdef double curvature       # x'Hx

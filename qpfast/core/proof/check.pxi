@@ -79,6 +79,7 @@ cdef class Check:
         self.objective = 0.5 * sizes.curvature + sizes.linear + self._penalty
         self.gap = fabs(sizes.curvature + sizes.linear + self._press_on_sides(point, on_rows))
         self.cancelling = sizes.diagonal > CANCELLING * (sizes.curvature + fabs(sizes.linear)) + NEGLIGIBLE
+        self.flat = sizes.curvature < FLAT_CURVATURE * sizes.diagonal
         energy = sqrt(max(sizes.curvature, 0.0))
         self._allowance.least = 0 if self.clipped else ROUNDING * energy  # the clipping may be all of a weak part
         self._allowance.most = FORWARD_ERROR * self.tol * energy

@@ -12,6 +12,7 @@ cnp.import_array()
 cdef double SIDE_ROUNDING = input_thresholds.SIDE_ROUNDING
 cdef double NEGLIGIBLE = linalg_thresholds.NEGLIGIBLE
 cdef double ROUNDING = linalg_thresholds.ROUNDING
+cdef double FLAT_CURVATURE = linalg_thresholds.FLAT_CURVATURE
 cdef double EXACT = linalg_thresholds.EXACT
 cdef double NORM_ROUNDING = proof_thresholds.NORM_ROUNDING
 cdef double ZERO_ROW = proof_thresholds.ZERO_ROW
