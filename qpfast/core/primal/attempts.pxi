@@ -14,7 +14,7 @@ import numpy as np
 from qpfast.core.primal.balancing import balanced_scales
 from qpfast.core.primal.convexity import convexified, is_in_proportion
 from qpfast.core.primal.newton import candidates
-from qpfast.core.primal.recession import recession_problem
+from qpfast.core.primal.recession import rays, recession_problem
 
 cdef enum Attempt:
     HOT
@@ -168,7 +168,6 @@ cdef class Attempts:
 
     cdef Outcome _search_for_ray(self) except? Outcome.INTERRUPTED:
         """A ray that is found waits in the certificate, for the next attempt to add a feasible point."""
-        cdef int j
         cdef Outcome outcome
         if self._auxiliary is None:
             data = recession_problem(self.problem.as_dict(), self._scale_arrays()[0])
@@ -180,9 +179,10 @@ cdef class Attempts:
         outcome = path.solve(True)
         if is_pause(outcome):
             return outcome
-        for j in range(self.problem.n):
-            self.certificate.ray[j] = path.point.value[j] * self.working.scale[j]
-        self.certificate.judge_ray()
+        for ray in rays(self.problem.as_dict(), new_vector(path.point.value, self.problem.n), self._scale_arrays()[0]):
+            copy(self.certificate.ray, data_of(ray), self.problem.n)
+            if self.certificate.judge_ray():
+                break
         self._auxiliary = None
         return NOT_APPLICABLE
 

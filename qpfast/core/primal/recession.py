@@ -4,11 +4,14 @@ The primal method usually meets such a ray by itself. But a few long steps can f
 gradient drowns in the rounding of H x, and then any point looks optimal. This LP does not involve x.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import linalg
 
 from qpfast.core.input.thresholds import ZERO_DIAGONAL
 from qpfast.core.linalg.thresholds import FLAT_CURVATURE, NEGLIGIBLE, ROUNDING
+from qpfast.core.primal.thresholds import RATE_FLOOR
 from qpfast.core.types import Array, ProblemData
 
 
@@ -35,3 +38,21 @@ def recession_problem(problem: ProblemData, scale: Array) -> tuple[Array, Array,
         for bound, side, sign in (("lb", "lbA", -1), ("ub", "ubA", 1))
     )
     return g / np.abs(g).max(), np.ascontiguousarray(rows), lower, upper
+
+
+def rays(problem: ProblemData, solution: Array, scale: Array) -> Iterator[Array]:
+    """Yield the LP's solution in the caller's units, and then the same without the rounding that the LP allows."""
+    yield solution * scale
+    yield _sharpened(problem, np.where(np.abs(solution) > RATE_FLOOR * np.abs(solution).max(), solution, 0) * scale)
+
+
+@np.errstate(all="ignore")
+def _sharpened(problem: ProblemData, ray: Array) -> Array:
+    """Change each entry by a least share of itself, so that H and the level rows cancel in each of their own sums."""
+    terms = np.vstack([problem["H"], problem["A"]]) * ray
+    shares = terms / np.abs(terms).sum(axis=1, keepdims=True)
+    level = np.abs(shares.sum(axis=1)) <= np.sqrt(ROUNDING)
+    if not level.any():
+        return ray
+    inverse = linalg.pinv(shares[level], atol=RATE_FLOOR)
+    return np.asarray(ray * (1 - inverse @ shares[level].sum(axis=1)))
