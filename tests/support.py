@@ -114,6 +114,15 @@ def planted(rng, definite=None, largest=25):
     return complete(H, g, A, lower[:n], upper[:n], lower[n:], upper[n:]), x
 
 
+def planted_ill_conditioned(rng):
+    """Return a problem whose H has a condition number of 1e4 to 1e16, and a solution of it."""
+    qp, x = planted(rng, definite=True)
+    n = len(x)
+    basis = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    H = basis * np.logspace(0, -rng.integers(4, 17), n) @ basis.T
+    return qp | {"H": (H + H.T) / 2, "g": qp["g"] + (qp["H"] - H) @ x}, x
+
+
 def planted_infeasible(rng):
     """Add a row that a positive combination of finite sides contradicts."""
     qp, _ = planted(rng)

@@ -37,6 +37,9 @@ def test_infeasibility_is_proved(method, seed):
 
 @every_method
 @example(seed=145)  # long steps carry x out to where any point looks optimal
+@example(seed=72386)  # the rounding of H stops x at 1e14
+@example(seed=147772)  # and lets H pass as definite
+@example(seed=11852)  # the recession LP's own solution is not exact enough
 @given(seed=seeds)
 def test_unboundedness_is_proved(method, seed):
     qp = support.planted_unbounded(np.random.default_rng(seed))
@@ -76,14 +79,9 @@ def test_rescaling_keeps_the_status(method, seed):
 @every_method
 @given(seed=seeds)
 def test_ill_conditioned_hessians(method, seed):
-    rng = np.random.default_rng(seed)
-    qp, x = planted(rng, definite=True)
-    n = len(x)
-    basis = np.linalg.qr(rng.normal(size=(n, n)))[0]
-    H = basis * np.logspace(0, -rng.integers(4, 17), n) @ basis.T
-    qp |= {"H": (H + H.T) / 2, "g": qp["g"] + (qp["H"] - H) @ x}
+    qp, x = support.planted_ill_conditioned(np.random.default_rng(seed))
     result = qpfast.solve(**qp, method=method)
-    if support.may_give_up(method, result) and np.linalg.cond(H) > 1e11:
+    if support.may_give_up(method, result) and np.linalg.cond(qp["H"]) > 1e11:
         return
     assert_optimal(qp, result)
     assert result.objective == pytest.approx(support.objective(qp, x), rel=1e-6, abs=1e-6)

@@ -48,6 +48,7 @@ cdef class Attempts:
     cdef Attempt _attempt
     cdef bint _under_way
     cdef bint _passed_over      # an answer, in this solve
+    cdef bint _vetting          # an answer waits for the search for a ray
     cdef Scales _scales
     cdef bint _scales_chosen    # other scales have been tried on these matrices
     cdef object _candidates
@@ -68,13 +69,17 @@ cdef class Attempts:
 
     cdef void start(self) noexcept:
         self._attempt, self._under_way, self._passed_over, self._auxiliary = HOT, False, False, None
-        self.certificate.has_ray = False
+        self.certificate.has_ray = self._vetting = False
 
     cdef Outcome run(self, bint polish, bint has_factors) except? Outcome.INTERRUPTED:
         """Go on from where the last call stopped. `has_factors`: they describe the point's working set."""
         cdef Outcome outcome, failure = NOT_APPLICABLE
         while self._attempt != EXHAUSTED:
-            outcome = self._run_attempt(polish, has_factors) if self._applies() else NOT_APPLICABLE
+            if not self._vetting:
+                outcome = self._run_attempt(polish, has_factors) if self._applies() else NOT_APPLICABLE
+                self._vetting = outcome == OPTIMAL and self._attempt < RAY_SEARCH and self.doubts.is_adrift(self.check)
+            if self._vetting:
+                outcome = self._vet()
             if not is_failure(outcome):
                 return outcome
             failure = failure if outcome == NOT_APPLICABLE else outcome
@@ -92,8 +97,8 @@ cdef class Attempts:
             return self.point.is_start
         if self._attempt == NEWTON or self._attempt == CONVEXIFIED:
             return is_singular and not self.problem.is_linear()
-        if self._attempt == RAY_SEARCH:
-            return is_singular
+        if self._attempt == RAY_SEARCH:  # rounding can let a singular H pass as definite
+            return not self.certificate.has_ray
         if self._attempt == FEASIBLE_FIRST:
             return not is_singular
         return self._attempt != FIRST_SCALES_AGAIN or self._passed_over
@@ -165,6 +170,16 @@ cdef class Attempts:
     cdef tuple _scale_arrays(self):
         cdef const double* scale = self.working.scale
         return new_vector(scale, self.problem.n), new_vector(scale + self.problem.width, self.problem.m)
+
+    cdef Outcome _vet(self) except? Outcome.INTERRUPTED:
+        """Let the answer stand unless there is a ray."""
+        cdef Outcome outcome = self._search_for_ray()
+        if is_pause(outcome):
+            return outcome
+        self._vetting = False
+        if self.certificate.has_ray:
+            return DOUBTFUL
+        return OPTIMAL if self.check.evaluate(self.point, False, Scrutiny(self.working.scale, False)) else CHECK_FAILED
 
     cdef Outcome _search_for_ray(self) except? Outcome.INTERRUPTED:
         """A ray that is found waits in the certificate, for the next attempt to add a feasible point."""

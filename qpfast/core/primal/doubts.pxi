@@ -54,6 +54,18 @@ cdef class Doubts:
             self._accepted_size = size
         return size > FAR * reach
 
+    cdef bint is_adrift(self, Check check) noexcept nogil:
+        """Whether the rounding of H may be all that has stopped the published x on its way along a ray."""
+        cdef int j
+        cdef double costs = 0, terms = 0, x
+        if not check.flat:
+            return False
+        for j in range(self.problem.n):
+            x = self.published.value[j]
+            costs += fabs(self.original.g[j] * x)
+            terms += self.original.diagonal[j] * x * x
+        return 0 < CANCELLING * costs < terms
+
     cdef bint has_wild_scales(self) noexcept nogil:
         cdef int j
         cdef double least = INFINITY, most = 0
