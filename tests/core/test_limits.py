@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 
 import qpfast
 from qpfast.core import batch
@@ -14,12 +14,7 @@ from tests.support import assert_optimal, assert_proven, seeds, slow_problem
 ALL_METHODS = ["auto", "dual", "primal", "interior", "sparse"]
 
 
-@pytest.mark.parametrize("method", ["auto", "primal", "interior", "sparse"])
-@given(seed=seeds)
-def test_a_solve_in_small_pieces_ends_as_a_whole_one_does(method, seed):
-    rng = np.random.default_rng(seed)
-    make = [lambda rng: support.planted(rng)[0], support.planted_infeasible, support.planted_unbounded]
-    qp = make[rng.integers(3)](rng)
+def solve_in_pieces(rng, qp, method):
     limit = [{"max_iter": 1}, {"max_iter": 3}, {"time_limit": 0}][rng.integers(3)]
     solver = qpfast.Solver(**qp, method=method, **limit)
     for _ in range(3000):
@@ -28,8 +23,39 @@ def test_a_solve_in_small_pieces_ends_as_a_whole_one_does(method, seed):
         if result.status != ("iteration_limit" if "max_iter" in limit else "time_limit"):
             break
         assert np.isfinite(result.x).all()
+    return result
+
+
+@pytest.mark.parametrize("method", ["auto", "primal", "interior", "sparse"])
+@example(seed=439)  # the dual method must remember a row that it has tolerated
+@example(seed=12851)  # the primal method must remember that a slope was rounding
+@given(seed=seeds)
+def test_a_solve_in_small_pieces_ends_as_a_whole_one_does(method, seed):
+    rng = np.random.default_rng(seed)
+    make = [lambda rng: support.planted(rng)[0], support.planted_infeasible, support.planted_unbounded]
+    qp = make[rng.integers(3)](rng)
+    result = solve_in_pieces(rng, qp, method)
     assert_proven(qp, result)
     assert result.status == qpfast.solve(**qp).status
+
+
+@given(seed=seeds)
+def test_a_solve_in_small_pieces_is_handed_over_when_refinement_fails(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(10):
+        qp, _ = support.planted_ill_conditioned(rng)
+        assert_optimal(qp, solve_in_pieces(rng, qp, "auto"))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_search_for_a_ray_beyond_a_far_answer_can_be_paused(seed):
+    rng = np.random.default_rng(seed)
+    held = support.complete([[1, -1, 0], [-1, 1, 0], [0, 0, 0]], [-1, -1, 1], lb=[-np.inf, -np.inf, 0])
+    held["ub"][0] = 1e12
+    result = solve_in_pieces(rng, held, "primal")
+    assert result.status == "optimal" and result.x - [1e12, 1e12, 0] == pytest.approx([0, 1, 0], abs=1e-3)
+    adrift = support.planted_unbounded(np.random.default_rng(72386))
+    support.assert_unbounded(adrift, solve_in_pieces(rng, adrift, "primal"))
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)
