@@ -50,6 +50,19 @@ def test_a_wrong_point_is_rejected(data, x, multipliers):
     assert not passes(judge_of(**data), x, multipliers)
 
 
+def test_a_huge_entry_that_is_wrong_excuses_no_row():
+    """Multipliers that cancel would excuse the second variable, and its size the violated last row."""
+    judge = judge_of(np.eye(3), A=[[1, 0, 0], [1, 0, 0], [0, 0, 1]], lbA=[0, -inf, -inf], ubA=[inf, 0, 0])
+    assert passes(judge, [0, 0, 0], [0, 0, 0, -1e67, 1e67, 0])
+    assert not passes(judge, [0, 1e33, 5], [0, 0, 0, -1e67, 1e67, 0])
+
+
+def test_a_huge_entry_does_not_excuse_a_miss_that_shows_in_the_side():
+    judge = judge_of(np.eye(2), [-1e30, -5], [[0, 1]], ubA=1)
+    assert passes(judge, [1e30, 1], [0, 0, 4])
+    assert not passes(judge, [1e30, 5], [0, 0, 0])
+
+
 def test_a_soft_row_may_not_press_harder_than_its_penalty():
     judge = judge_of([[1]], [-3], [[1]], ubA=1, soft_linear=0.5)
     assert passes_check(judge, [2.5], [0, 0.5], [0, 2])

@@ -52,6 +52,8 @@ cdef class Check:
     cdef double* _low           # what rounding took from a precise sum
     cdef double* _resolution    # per variable: a change that is too small to speak of, beside the largest
     cdef bint _resolution_known
+    cdef int _largest           # the variable whose size sets the resolution, or -1
+    cdef bint _leans_on_largest     # a row is beyond its grace, and holds only thanks to that size
     cdef double _plain_rounding     # of x in the caller's units; elimination spreads it over rows whose terms are zero
 
     cdef void set_tol(self, double tol) noexcept nogil

@@ -57,7 +57,7 @@ cdef class Check:
         cdef Stationarity sizes
         self._scrutiny = scrutiny
         self.strained = self.blurred = self.examined = self.exact = self._resolution_known = False
-        self._complementary, self.sharp, self.unresolved = True, True, False
+        self._complementary, self.sharp, self.unresolved, self._leans_on_largest = True, True, False, False
         self._lower, self._upper, self._penalty = self.problem.lower, self.problem.upper, 0
         self.primal, self.clipped = violations.largest, violations.any_bound
         if self.clipped or self.problem.soft_count:
@@ -177,6 +177,7 @@ cdef class Check:
         cdef double side = (self._upper if sign > 0 else self._lower)[j], grace = self.problem.grace(j, sign)
         cdef double miss, magnitude, unresolved, spare = CHECK_MARGIN * grace
         cdef double allowed = self._allowance.tol * fabs(self.problem.side(j, sign)) + NEGLIGIBLE
+        cdef bint hides_side
         allowed += max(self._lower[j] - self._upper[j], 0.0)
         if not self._scrutiny.exacting or self.problem.own_grace != NULL or self.problem.is_zero_row(j):
             allowed, spare = allowed + spare, 0
@@ -187,8 +188,9 @@ cdef class Check:
         miss = sign * self.problem.precise_value(&magnitude, j, point.value, side)
         miss = fabs(miss) if either_way else miss
         self.strained |= point.state[j] == INACTIVE and miss > allowed + spare
-        if j < self.problem.first_definition:
-            self.blurred |= fabs(side) > grace and miss > BLURRED * fabs(side) + grace / BLURRED
+        hides_side = j < self.problem.first_definition and fabs(side) > grace
+        hides_side &= miss > BLURRED * fabs(side) + grace / BLURRED
+        self.blurred |= hides_side
         miss -= allowed + self._allowance.rounding * magnitude
         if miss <= 0:
             return True
@@ -196,7 +198,8 @@ cdef class Check:
         self.problem.precise_value(&unresolved, j, self._resolution, 0)
         self.unresolved = True
         self.sharp &= miss <= unresolved * (ROUNDING / RESOLUTION if self._scrutiny.unit == NULL else 1)
-        return miss <= unresolved + spare
+        self._leans_on_largest |= miss > spare
+        return miss <= unresolved + spare and not hides_side
 
     cdef double _unit_of(self, int j) noexcept nogil:
         if self._scrutiny.unit != NULL:
@@ -208,12 +211,14 @@ cdef class Check:
         cdef double size = 0, unit, most = INFINITY
         if self._resolution_known:
             return
+        self._largest = -1
         for j in range(self.problem.n):
             unit = self._unit_of(j)
-            if unit > 0:
-                size = max(size, fabs(x[j]) / unit)
-            if self._scrutiny.unit == NULL:  # the dual method comes from the unconstrained minimizer
-                size = max(size, fabs(self.problem.g[j]) * unit)
+            if unit > 0 and fabs(x[j]) / unit > size:
+                size, self._largest = fabs(x[j]) / unit, j
+            # The dual method comes from the unconstrained minimizer.
+            if self._scrutiny.unit == NULL and fabs(self.problem.g[j]) * unit > size:
+                size, self._largest = fabs(self.problem.g[j]) * unit, -1
         if self._scrutiny.unit != NULL:  # balanced units can be wild, so the caller's must agree
             most = self.tol * kernel.largest(x, self.problem.width)
         for j in range(self.problem.n):
@@ -243,6 +248,7 @@ cdef class Check:
         cdef int j
         cdef double terms, unit, left, harmless, absorbed, unresolved = 0, most = 0
         cdef bint stationary = True
+        cdef int excusing = self._largest if self._leans_on_largest else -1  # it must hold on its own terms
         self.exact = True
         for j in range(self.problem.n):
             unresolved = max(unresolved, RESOLUTION * self.all_terms(j) * self._unit_of(j))
@@ -257,7 +263,7 @@ cdef class Check:
                 self.residual[j] += absorbed - point.multiplier[j]
                 point.multiplier[j] = absorbed
                 continue
-            if left * unit <= unresolved and unit > 0 and left <= most:
+            if left * unit <= unresolved and unit > 0 and left <= most and j != excusing:
                 self.unresolved = True
                 continue
             harmless = min(
