@@ -157,7 +157,7 @@ cdef class DualMethod:
 
     cdef inline bint _is_flat(self) noexcept nogil:
         """Whether x lies far along a direction in which H is singular, though rounding let its factor through."""
-        return self.check.flat and self.inverse.least_pivot <= SUSPECT_PIVOT
+        return self.inverse.least_pivot <= SUSPECT_PIVOT and self.check.is_flat()
 
     cdef inline Outcome _iterate(self) noexcept nogil:
         cdef int blocking, entering = -1

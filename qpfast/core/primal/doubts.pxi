@@ -57,14 +57,12 @@ cdef class Doubts:
     cdef bint is_adrift(self, Check check) noexcept nogil:
         """Whether the rounding of H may be all that has stopped the published x on its way along a ray."""
         cdef int j
-        cdef double costs = 0, terms = 0, x
-        if not check.flat:
+        cdef double costs = 0
+        if not check.is_flat():
             return False
         for j in range(self.problem.n):
-            x = self.published.value[j]
-            costs += fabs(self.original.g[j] * x)
-            terms += self.original.diagonal[j] * x * x
-        return 0 < CANCELLING * costs < terms
+            costs += fabs(self.original.g[j] * self.published.value[j])
+        return 0 < CANCELLING * costs < check.diagonal_curvature
 
     cdef bint has_wild_scales(self) noexcept nogil:
         cdef int j

@@ -27,10 +27,10 @@ cdef class Check:
     cdef bint strained          # an inactive row holds only thanks to the rounding in A x
     cdef bint blurred           # that rounding hides the side of a row, so a conflict could pass unseen
     cdef bint cancelling        # x lies far along a direction in which H is nearly singular
-    cdef bint flat              # all the curvature along x could be the rounding of H
     cdef double primal, dual, gap   # absolute errors
     cdef double objective
     cdef double curvature       # x'Hx
+    cdef double diagonal_curvature  # the same with only the diagonal of H
     cdef double* hessian_term   # Hx
     cdef double* residual       # Hx + g + A'y + z
     cdef double* excess         # per constraint: how far a soft row is beyond its side
@@ -62,6 +62,7 @@ cdef class Check:
     cdef bint evaluate(self, Point point, bint rows_current, Scrutiny scrutiny) noexcept nogil
     cdef bint evaluate_priced(self, Point point, Violations violations, Scrutiny scrutiny) noexcept nogil
     cdef bint examine(self, Point point) noexcept nogil
+    cdef bint is_flat(self) noexcept nogil
     cdef void _settle_values(self, Point point) noexcept nogil
     cdef void _move_soft_sides(self, Point point) noexcept nogil
     cdef bint _is_feasible(self, Point point, double floor) noexcept nogil

@@ -75,11 +75,10 @@ cdef class Check:
             &sizes, self.residual, self._terms, point.value, self.hessian_term, self.problem.diagonal, self.problem.g,
             self._low if on_rows else self._zeros, point.multiplier, width,
         )
-        self.dual, self.curvature = sizes.residual, sizes.curvature
+        self.dual, self.curvature, self.diagonal_curvature = sizes.residual, sizes.curvature, sizes.diagonal
         self.objective = 0.5 * sizes.curvature + sizes.linear + self._penalty
         self.gap = fabs(sizes.curvature + sizes.linear + self._press_on_sides(point, on_rows))
         self.cancelling = sizes.diagonal > CANCELLING * (sizes.curvature + fabs(sizes.linear)) + NEGLIGIBLE
-        self.flat = sizes.curvature < FLAT_CURVATURE * sizes.diagonal
         energy = sqrt(max(sizes.curvature, 0.0))
         self._allowance.least = 0 if self.clipped else ROUNDING * energy  # the clipping may be all of a weak part
         self._allowance.most = FORWARD_ERROR * self.tol * energy
@@ -100,6 +99,10 @@ cdef class Check:
             self.passed &= self._does_no_work(point)
             self.dual = kernel.largest(self.residual, self.problem.width)
         return self.passed
+
+    cdef bint is_flat(self) noexcept nogil:
+        """Whether all the curvature along the evaluated x could be the rounding of H."""
+        return self.curvature < FLAT_CURVATURE * self.diagonal_curvature
 
     cdef void _settle_values(self, Point point) noexcept nogil:
         """Bring x within its bounds and the soft sides out to their rows, and find the largest violation again."""
