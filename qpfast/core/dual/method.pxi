@@ -42,7 +42,6 @@ cdef class DualMethod:
     cdef bint _has_tolerated    # a conflict, in this solve
     cdef long long _give_up_at  # iteration
     cdef int _attempt           # answers that have been refined or rebuilt, in this solve
-    cdef long long _paused_at   # the version of the vectors on which a limit stopped it, or -1
 
     def __cinit__(self, DualSet working not None, Check check not None, Certificate certificate not None,
                   Monitor monitor not None):
@@ -50,21 +49,20 @@ cdef class DualMethod:
         self.inverse, self.factor, self.pricer = working.inverse, working.factor, working.pricer
         self.check, self.certificate, self.monitor = check, certificate, monitor
         self._step = working.arena.doubles(padded(self.factor.capacity))
-        self._residual, self._paused_at = working.arena.doubles(self.problem.width), -1
+        self._residual = working.arena.doubles(self.problem.width)
 
     cdef Outcome solve(self, bint polish) noexcept nogil:
         """Solve from the point's working set. With `polish`, refine even a passing answer if tol fails absolutely."""
         cdef Outcome outcome = self._resume() if self.is_paused() else self._start(polish)
-        self._paused_at = -1
         if outcome == PROCEED:
             outcome = self._run_attempts(polish)
+        self.point.set_paused(is_pause(outcome))
         if is_pause(outcome):
-            self._paused_at = self.problem.vector_version
             self._give_up_at -= self.monitor.iterations
         return outcome
 
     cdef inline bint is_paused(self) noexcept nogil:
-        return self._paused_at == self.problem.vector_version and self.point.is_held_by(<void*>self)
+        return self.point.is_paused_in(<void*>self)
 
     cdef inline Outcome _start(self, bint polish) noexcept nogil:
         cdef Outcome outcome

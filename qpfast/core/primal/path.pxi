@@ -40,10 +40,9 @@ cdef class PrimalPath(Path):
     cdef object _interior       # while it is under way
     cdef bint _has_factors      # of the point that it last left
     cdef long long _version     # of the matrices that it is prepared for
-    cdef long long _paused_at   # the version of the vectors on which a limit stopped it, or -1
 
     def __cinit__(self):
-        self._version = self._paused_at = -1
+        self._version = -1
 
     cdef bint is_prepared(self) noexcept nogil:
         return self._version == self.problem.matrix_version
@@ -67,7 +66,7 @@ cdef class PrimalPath(Path):
         return 0
 
     cdef bint is_paused(self) noexcept nogil:
-        return self._paused_at == self.problem.vector_version and self.point.is_held_by(<void*>self)
+        return self.point.is_paused_in(<void*>self)
 
     cdef Outcome run(self, bint first) noexcept nogil:
         with gil:
@@ -82,7 +81,7 @@ cdef class PrimalPath(Path):
         cdef bint resumed = self.is_paused(), held = self.point.is_held_by(<void*>self) and self._has_factors
         cdef Outcome outcome = PROCEED
         self.prepare(False)
-        self._paused_at = -1
+        self.point.set_paused(False)  # an exception leaves nothing to go on from
         if self._expanded is not None:
             outcome = self._solve_expanded(first, held)
         else:
@@ -95,8 +94,7 @@ cdef class PrimalPath(Path):
                 outcome = self._attempts.run(first, held)
         self._has_factors = self._expanded is not None or (self._interior is None and self._attempts.leaves_factors())
         self.point.hold(<void*>self)
-        if is_pause(outcome):
-            self._paused_at = self.problem.vector_version
+        self.point.set_paused(is_pause(outcome))
         return outcome
 
     cdef bint substitute(self, double* vector) except -1:

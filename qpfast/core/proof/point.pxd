@@ -24,6 +24,7 @@ cdef class Point:
     # Whoever else rewrites the working set ends that, through clear() or release().
     cdef void* _holder
     cdef long long _held_version
+    cdef long long _paused_at   # the version of the vectors on which a limit stopped the holder, or -1
 
     cdef void clear(self) noexcept nogil
     cdef void copy_from(self, Point other) noexcept nogil
@@ -41,6 +42,13 @@ cdef class Point:
 
     cdef inline void hold(self, void* method) noexcept nogil:
         self._holder, self._held_version, self.is_start = method, self.problem.matrix_version, True
+        self._paused_at = -1
+
+    cdef inline void set_paused(self, bint paused) noexcept nogil:
+        self._paused_at = self.problem.vector_version if paused else -1
+
+    cdef inline bint is_paused_in(self, void* method) noexcept nogil:
+        return self._paused_at == self.problem.vector_version and self.is_held_by(method)
 
     cdef inline void release(self) noexcept nogil:
         self._holder = NULL

@@ -43,7 +43,6 @@ cdef class SparsePath(Path):
     cdef InteriorPoint _interior
     cdef Diagnosis _diagnosis
     cdef long long _version     # of the matrices that it is prepared for
-    cdef long long _paused_at   # the version of the vectors on which a limit stopped it, or -1
     cdef bint _has_units
     cdef double _level          # of the damping that last succeeded
     cdef double _accepted_distance  # of an x that a cold start reached, though nothing seems to hold it there
@@ -55,7 +54,7 @@ cdef class SparsePath(Path):
     cdef bint _is_first, _is_diagnosing, _seeks_ray, _has_gone_back, _has_deflated
 
     def __cinit__(self):
-        self._version = self._paused_at = -1
+        self._version = -1
         self._diagnosis = Diagnosis.__new__(Diagnosis, self.point, self.certificate, self.monitor)
 
     cdef int offer_pattern(self, SparseMatrix matrix, object order) except -1:
@@ -90,20 +89,17 @@ cdef class SparsePath(Path):
         if self._interior is None or not self._interior.has_room():
             self._interior = InteriorPoint.__new__(InteriorPoint, self.system, self.problem.soft_count > 0)
         self.system.factor.forget()
-        self._version, self._paused_at = self.problem.matrix_version, -1
+        self._version = self.problem.matrix_version
         return 0
 
     cdef bint is_paused(self) noexcept nogil:
-        return self._paused_at == self.problem.vector_version and self.point.is_held_by(<void*>self)
+        return self.point.is_paused_in(<void*>self)
 
     cdef bint substitute(self, double* vector) except -1:
         if not (self.point.is_held_by(<void*>self) and self.system.factor.is_complete()):
             return False
         self.system.factor.solve(vector)
         return True
-
-    cdef void forget(self) noexcept:
-        self._paused_at = -1
 
     cdef Outcome run(self, bint first) noexcept nogil:
         cdef Outcome outcome = PROCEED
@@ -119,7 +115,7 @@ cdef class SparsePath(Path):
         if outcome != OPTIMAL:
             self._publish()
         self.point.hold(<void*>self)
-        self._paused_at = self.problem.vector_version if is_pause(outcome) else -1
+        self.point.set_paused(is_pause(outcome))
         return outcome
 
     cdef void _start(self, bint first) noexcept nogil:
