@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from scipy import signal, sparse
 
 import qpfast
 from qpfast.interfaces import osqp
@@ -52,6 +53,39 @@ def make():
         "osqp": stand_in,
         "osqp_result": stand_in.solve(),
         "public": {name: getattr(qpfast, name) for name in qpfast.__all__},
+    } | make_since_format_2()
+
+
+def make_since_format_2():
+    """The controllers are stored in the middle of a transient."""
+    from tests.released.objects import pendulum
+
+    A, B = [[1, 0.1], [0, 1]], [[0.005], [0.1]]
+    second_differences = sparse.diags([-1.0, 2.1, -1], [-1, 0, 1], (30, 30))
+    smoother = qpfast.Solver(second_differences, -np.sin(np.arange(30)), lb=0, method="sparse")
+    oven = qpfast.OffsetFreeMPC(
+        signal.lti([0.1], [9000, 330, 1]), horizon=40, sample_time=10, delay=45, u_op=1500, y_op=180, R_du=1e-4
+    )
+    heaters = qpfast.OffsetFreeMPC(0.9, [[0.1, 0.05]], 15, delay=2, u_min=0, u_max=5, input_names=["main", "spare"])
+    rows = {"stage_x": [[1, 1]], "stage_max": 1, "stage_soft_quadratic": 50}
+    far = qpfast.MPC(A, B, 40, D=[[0], [0.1]], R=0.01, u_min=-1, u_max=1, **rows, method="sparse")
+    held = qpfast.MPC(A, B, 9, R_du=0.5, control_horizon=3, u_min=-1, u_max=1, u_prev=0.2)
+    stiff = qpfast.NonlinearMPC(pendulum, 2, 1, 8, continuous=True, sample_time=0.2, integrator="implicit", u_max=1)
+    for controller, y_ref in ((oven, 200), (heaters, 1), (far, [1, 0]), (held, [1, 0]), (stiff, [0.5, 0])):
+        qpfast.simulate(controller, None, 8, y_ref=y_ref, disturbance=0.01)
+    heaters.step(None, 1)
+    return {
+        "smoother": smoother,
+        "oven": oven,
+        "heaters": heaters,
+        "far": far,
+        "held": held,
+        "stiff": stiff,
+        "binding": far.binding,
+        "model": heaters.model,
+        "derivative": smoother.derivative(g=np.ones(30)),
+        "gradient": smoother.gradient(x=np.ones(30)),
+        "path": smoother.path(g=np.zeros(30)),
     }
 
 

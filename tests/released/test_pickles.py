@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qpfast
-from tests.released.objects import make
+from tests.released.objects import make, make_since_format_2
 
 BEHAVIOUR = {
     "solver": lambda solver: solver.solve(g=[-1, -3]).x,
@@ -25,12 +25,23 @@ BEHAVIOUR = {
     "osqp": lambda problem: np.r_[problem.solve().x, problem.settings.rho, problem.settings.eps_abs],
     "osqp_result": lambda result: np.r_[result.x, result.y, result.info.obj_val],
     "public": lambda public: [all(value is getattr(qpfast, name) for name, value in public.items())],
+    "smoother": lambda solver: solver.solve().x,
+    "oven": lambda controller: controller.step(184, 200) / 1000,
+    "heaters": lambda controller: controller.step(0.4, 1),
+    "far": lambda mpc: mpc.step([0.2, 0.7], [1, 0], u_price=0.1),
+    "held": lambda mpc: np.r_[mpc.blocks, mpc.step([0.2, 0.3], [1, 0])],
+    "stiff": lambda controller: controller.step([0.2, 0.1], [0.5, 0]),
+    "binding": lambda binding: [(limit.step, limit.cost) for limit in binding],
+    "model": lambda model: model.A,
+    "derivative": lambda derivative: derivative.x,
+    "gradient": lambda gradient: gradient["g"],
+    "path": lambda path: path.t,
 }
 
 
 @pytest.mark.parametrize("path", sorted(Path(__file__).parent.glob("*.pickle")), ids=lambda path: path.stem)
 def test_a_release(path):
     stored, fresh = pickle.loads(path.read_bytes()), make()
-    assert stored.keys() == BEHAVIOUR.keys()
-    for name, behaviour in BEHAVIOUR.items():
-        np.testing.assert_allclose(behaviour(stored[name]), behaviour(fresh[name]), atol=1e-6, err_msg=name)
+    assert stored.keys() == BEHAVIOUR.keys() - (make_since_format_2() if path.stem == "373bd2a" else ())
+    for name in stored:
+        np.testing.assert_allclose(BEHAVIOUR[name](stored[name]), BEHAVIOUR[name](fresh[name]), atol=1e-6, err_msg=name)
