@@ -71,7 +71,7 @@ cdef class DualMethod:
                 self.inverse.require_weights()
             self.working.invalidate()
             self.point.hold(<void*>self)
-        outcome = PROCEED if self.working.is_loaded() else self._load()
+        outcome = PROCEED if self.working.is_loaded else self._load()
         self._proof, self.pricer.floor_share, self._has_tolerated, self._attempt = NO_PROOF, PRICE_FLOOR, False, 0
         self._give_up_at = self.monitor.iterations + self.most_iterations
         if outcome == PROCEED:
@@ -81,7 +81,7 @@ cdef class DualMethod:
     cdef Outcome _resume(self) noexcept nogil:
         """Keep what the paused solve has tolerated, tried and spent, or each call could repeat the same steps."""
         self._give_up_at += self.monitor.iterations
-        if not self.working.is_loaded():
+        if not self.working.is_loaded:
             return self._load_afresh()
         self.working.recompute_x()  # its report has moved it within the bounds
         return PROCEED

@@ -37,7 +37,8 @@ cdef class DualSet:
     cdef long long _weights_taken
     cdef long long _reconciled  # the version of the vectors that the pieces and weights fit, or -1
     cdef bint _has_equalities   # or has had, since the factor was rebuilt
-    cdef int _loaded            # how far a rebuild has come; the number of constraints once it is done
+    cdef int _loaded            # how far a rebuild has come
+    cdef bint is_loaded         # load_next() has said so, so that a pause always falls within the rebuild
 
     cdef double* _gradient
     cdef double* _work
@@ -66,10 +67,7 @@ cdef class DualSet:
         set_zero(self.pending, self.problem.size)
         self.pricer.forget_rows()
         self._loaded = self.pinned_count = 0
-        self._reconciled, self._has_equalities = -1, False
-
-    cdef inline bint is_loaded(self) noexcept nogil:
-        return self._loaded == self.problem.size
+        self._reconciled, self._has_equalities, self.is_loaded = -1, False, False
 
     cdef bint load_next(self, bint at_once) noexcept nogil:
         """Put one more of the point's working constraints into the factor. Return whether any may be left."""
@@ -80,11 +78,11 @@ cdef class DualSet:
                 self.point.multiplier[self.inverse.eliminated[i]] = 0
             self.inverse.expect_columns(self.point.support_count)
             if at_once and self._load_at_once():
-                self._loaded = self.problem.size
+                self.is_loaded = True
                 return False
         j = self.point.next_member(j)
-        self._loaded = min(j + 1, self.problem.size)
-        if j == self.problem.size:
+        self._loaded, self.is_loaded = j + 1, j == self.problem.size
+        if self.is_loaded:
             return False
         self.set_state(j, self._admissible_state(j))
         if self.softness(j) == INFINITY:
