@@ -40,8 +40,9 @@ cdef class Problem:
         self.H, self.reach = arena.doubles(self.width * self.stride), arena.ints(self.width // BLOCK)
         self.A, self._panel_ends = self.new_rows(), arena.ints(panels)
         self.panels.start = <Py_ssize_t*>arena.take((panels + 1) * sizeof(Py_ssize_t))
-        self.panels.column = <int*>arena.scratch(panels * self.n // 2 + 1)
-        self.panels.values = arena.unset_doubles(height * self.n + BLOCK)
+        # With room for the padding's columns, which an owner's overflow can fill with NaN.
+        self.panels.column = <int*>arena.scratch(panels * self.width // 2 + 1)
+        self.panels.values = arena.unset_doubles(height * self.width + BLOCK)
         self._rows = arena.ints(height)
         return 0
 

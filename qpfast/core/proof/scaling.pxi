@@ -4,7 +4,7 @@ The value of constraint j is scale[j] times its scaled value. Scales are powers 
 Variables are balanced by geometric means, which undo any rescaling by the caller; rows then get unit length.
 """
 
-from libc.math cimport fabs, floor, ldexp, sqrt
+from libc.math cimport fabs, floor, isnan, ldexp, sqrt
 
 from qpfast.core.linalg.compiled cimport BLOCK, Panels, kernel
 from qpfast.core.linalg.vectors cimport clamp, set_zero
@@ -14,7 +14,7 @@ cdef enum:
 
 
 cdef inline double power_of_two(double exponent) noexcept nogil:
-    return ldexp(1, <int>floor(clamp(exponent, -SCALE_BITS, SCALE_BITS) + 0.5))
+    return 1 if isnan(exponent) else ldexp(1, <int>floor(clamp(exponent, -SCALE_BITS, SCALE_BITS) + 0.5))
 
 
 cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcept nogil:

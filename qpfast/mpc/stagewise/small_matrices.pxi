@@ -99,9 +99,9 @@ cdef bint discretize(double* M, int nx, int stride, double seconds, double* work
         total = 0
         for j in range(nx):
             total += fabs(M[i * stride + j])
+        if not isfinite(total * seconds / TAYLOR_NORM):
+            return False
         norm = max(norm, total * seconds)
-    if not isfinite(norm):
-        return False
     if norm > TAYLOR_NORM:
         squarings = <int>ceil(log2(norm / TAYLOR_NORM))
     while term > TAYLOR_ERROR or degree < min(nx, 12):  # a chain of integrators has small entries of high order
