@@ -103,7 +103,7 @@ def solve_batch(
         return []
     results_and_stacks = count * (RESULT_BYTES + 8 * (5 * n + 4 * m))
     footprint.require_bytes(results_and_stacks, max(max_memory, DEFAULT_MEMORY), f"a batch of {count} problems")
-    stacks = {name: conversion.to_real(given[name], name) for name in names}
+    stacks = {name: conversion.to_real(given[name], name, count * max(n, m)) for name in names}
     first = given | {name: stack[0] for name, stack in stacks.items()}
     if options.get("method") == "sparse" or not footprint.fits_densely(n, m, max_memory):
         each = Solver(H, A=A, **first, **options)._workspace()

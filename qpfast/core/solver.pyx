@@ -15,7 +15,7 @@ import numpy as np
 
 from qpfast.core import choice, storage
 from qpfast.core.errors import NoSolutionError, QPFastError
-from qpfast.core.input import conversion, footprint, validation
+from qpfast.core.input import footprint, validation
 from qpfast.core.input import thresholds as input_thresholds
 from qpfast.core.sensitivity import derivatives, homotopy
 from qpfast.core.sensitivity.pair import Pair
@@ -85,7 +85,7 @@ cdef class Solver:
         """Set up with sparse matrices, unless dense ones would be better."""
         max_memory = options[4]
         cdef bint must = options[0] == "sparse" or not footprint.fits_densely(n, m, max_memory)
-        entries = conversion.count_nonzeros(H, "H") + 2 * conversion.count_nonzeros(A, "A")
+        entries = count_entries(H, A, n, m, max_memory)
         if not must and (options[5] or not choice.may_be_sparse(n, m, entries)):
             return False
         try:

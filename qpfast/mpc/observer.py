@@ -68,6 +68,7 @@ class Observer:
         count, ny = len(self.measured), self._formulation.ny
         if y is None:
             return np.full(count, np.nan)
+        conversion.require_at_most(y, "y", ny)
         given: Any = np.ma.array(y, dtype=object)
         missing = np.ma.getmaskarray(given) | np.equal(given.data, np.array(None))
         values = conversion.to_real(np.where(missing, 0, given.data).tolist(), "y")

@@ -69,7 +69,7 @@ def read_sizes(options: dict[str, Any]) -> Sizes:
 
 def read_vectors(value: Numbers, name: str, length: int, stages: int) -> Array:
     """Return one vector, or one per stage, with a leading axis. A number stands for all entries."""
-    array = conversion.to_real(value, name)
+    array = conversion.to_real(value, name, stages * length)
     if array.shape == (stages, length) or (length == 1 and array.shape == (stages,)):
         return array.reshape(stages, length).copy()
     if array.shape not in ((), (length,), (length, 1), (1, length)):
@@ -79,7 +79,7 @@ def read_vectors(value: Numbers, name: str, length: int, stages: int) -> Array:
 
 def read_weight(value: Numbers, name: str, size: int) -> Array:
     """Return a symmetric positive semidefinite matrix from a number, a diagonal or a matrix."""
-    array = conversion.require_finite(conversion.to_real(value, name), name)
+    array = conversion.require_finite(conversion.to_real(value, name, size * size), name)
     if array.shape in ((), (size,), (size, 1), (1, size)):
         conversion.reject_where(array < 0, array, name, "a weight must be zero or more")
         return np.diag(np.full(size, array.reshape(-1)))
@@ -100,6 +100,7 @@ def read_blocks(blocks: Any, control_horizon: Any, horizon: int) -> list[int]:
         lengths = [1] * min(moves, horizon + 1)
     else:
         name = "blocks"
+        conversion.require_at_most(blocks, name, horizon)
         lengths = [validation.checked_count(length, "each of blocks", 1) for length in np.ravel(blocks).tolist()]
     if not 0 < sum(lengths) <= horizon:
         raise QPFastError(f"{name} must cover between 1 and horizon = {horizon} steps")
@@ -108,7 +109,7 @@ def read_blocks(blocks: Any, control_horizon: Any, horizon: int) -> list[int]:
 
 def read_delay(value: Numbers, ny: int, nu: int) -> Array:
     """Return one dead time per output and input."""
-    array = conversion.require_finite(conversion.to_real(value, "delay"), "delay")
+    array = conversion.require_finite(conversion.to_real(value, "delay", ny * nu), "delay")
     conversion.reject_where(array < 0, array, "delay", "it must be zero or more")
     if array.shape not in ((), (nu,), (1, nu), (ny, nu), (1, ny, nu)):
         raise QPFastError(f"delay has shape {array.shape}, but a number, {(nu,)} or {(ny, nu)} is needed")
@@ -129,6 +130,7 @@ def _count_past_inputs(options: dict[str, Any], ny: int, nu: int) -> list[int]:
 def read_names(names: Any, option: str, count: int) -> tuple[str, ...] | None:
     if names is None:
         return None
+    conversion.require_at_most(names, option, count)
     listed = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
     if not all(isinstance(name, str) for name in listed) or len(listed) != count or len(set(listed)) != count:
         raise QPFastError(f"{option} must be {count} different strings, not {names!r}")
@@ -139,6 +141,7 @@ def read_choice(chosen: Any, option: str, count: int, names: Sequence[str] | Non
     """Return the positions of some signals, given by position, by name or by a mask. None is all of them."""
     if chosen is None:
         return list(range(count))
+    conversion.require_at_most(chosen, option, count)
     listed = list(chosen) if isinstance(chosen, Iterable) and not isinstance(chosen, str) else [chosen]
     if len(listed) == count and all(isinstance(entry, bool | np.bool_) for entry in listed):
         return np.flatnonzero(listed).tolist()

@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
-from qpfast.core.input.arrays cimport data_of, is_clean_matrix, new_matrix, new_vector, plain_vector
+from qpfast.core.input.arrays cimport data_of, has_shape, is_clean_matrix, new_matrix, new_vector, plain_vector
 from qpfast.core.linalg.compiled cimport BLOCK, kernel
 from qpfast.core.linalg.vectors cimport copy
 from qpfast.core.proof.compiled cimport Problem, SparseMatrix, new_sparse_matrix
@@ -112,7 +112,7 @@ cdef int check_sides(
 
 
 cdef object read_matrix(object value, str name, int rows, int columns):
-    if cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(<cnp.ndarray>value) == cnp.NPY_DOUBLE:
+    if has_shape(value, rows, columns) and cnp.PyArray_TYPE(<cnp.ndarray>value) == cnp.NPY_DOUBLE:
         value = cnp.PyArray_FROMANY(value, cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_IN_ARRAY)
     if is_clean_matrix(value, rows, columns):
         matrix = value
@@ -125,10 +125,15 @@ cdef object read_matrix(object value, str name, int rows, int columns):
     return matrix
 
 
+cdef object count_entries(object H, object A, object n, object m, object max_memory):
+    """Those of [H A'; A 0]."""
+    in_hessian = conversion.count_nonzeros(H, "H", n, n, max_memory)
+    return in_hessian + 2 * conversion.count_nonzeros(A, "A", m, n, max_memory)
+
+
 cdef SparseMatrix read_sparse_matrix(object H, object A, int n, int m, SparseMatrix present, double max_memory):
     """A matrix that is None is the present one, or else zero."""
-    entries = conversion.count_nonzeros(H, "H") + 2 * conversion.count_nonzeros(A, "A")
-    footprint.require_sparse(n, m, entries, max_memory)
+    footprint.require_sparse(n, m, count_entries(H, A, n, m, max_memory), max_memory)
     if H is None and present is not None:
         H = present.hessian_array()
     else:

@@ -45,12 +45,17 @@ cdef inline bint is_clean_vector(object value, Py_ssize_t count) noexcept:
     return is_clean(value, 1) and cnp.PyArray_DIM(<cnp.ndarray>value, 0) == count
 
 
-cdef inline bint is_clean_matrix(object value, Py_ssize_t rows, Py_ssize_t columns) noexcept:
+cdef inline bint has_shape(object value, Py_ssize_t rows, Py_ssize_t columns) noexcept:
     return (
-        is_clean(value, 2)
+        cnp.PyArray_CheckExact(value)
+        and cnp.PyArray_NDIM(<cnp.ndarray>value) == 2
         and cnp.PyArray_DIM(<cnp.ndarray>value, 0) == rows
         and cnp.PyArray_DIM(<cnp.ndarray>value, 1) == columns
     )
+
+
+cdef inline bint is_clean_matrix(object value, Py_ssize_t rows, Py_ssize_t columns) noexcept:
+    return is_clean(value, 2) and has_shape(value, rows, columns)
 
 
 cdef inline object plain_vector(object value, cnp.npy_intp count, bint scalar_fills):

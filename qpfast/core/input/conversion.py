@@ -1,15 +1,22 @@
 """Turn whatever a caller passes into plain float64 arrays, or say why that cannot be done."""
 
+import math
 import numbers
+import sys
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from qpfast.core.errors import QPFastError
-from qpfast.core.input.thresholds import ASYMMETRY, ASYMMETRY_FLOAT32
+from qpfast.core.input import footprint
+from qpfast.core.input.thresholds import ASYMMETRY, ASYMMETRY_FLOAT32, DEFAULT_MEMORY
 from qpfast.core.linalg.thresholds import ROUNDING
 from qpfast.core.types import Array
+
+FEW_ENTRIES = 2**16  # take no time to convert, so that an error about them can be exact
+MOST_DIMENSIONS = 64  # NumPy's own limit; a list may contain itself
+MOST_ENTRIES = DEFAULT_MEMORY // 8  # of an array whose size is not known beforehand
 
 
 def _as_array(value: Any, name: str) -> np.ndarray:
@@ -21,15 +28,37 @@ def _as_array(value: Any, name: str) -> np.ndarray:
         raise QPFastError(f"{name} is not a rectangular array of numbers: {error}") from None
 
 
+def _declared_shape(value: Any) -> tuple[int, ...]:
+    """Return an array's own shape, or that which the first entries of nested sequences imply."""
+    lengths: list[int] = []
+    while isinstance(value, list | tuple | range) and value and len(lengths) <= MOST_DIMENSIONS:
+        lengths.append(len(value[: sys.maxsize]) if isinstance(value, range) else len(value))
+        value = value[0]
+    shape = getattr(value, "shape", ())
+    is_known = isinstance(shape, tuple) and all(isinstance(length, int | np.integer) for length in shape)
+    return (*lengths, *map(int, shape if is_known else ()))
+
+
+def _as_array_if_small(value: Any, name: str) -> Any:
+    is_kept = isinstance(value, np.ndarray) or sparse.issparse(value) or math.prod(_declared_shape(value)) > FEW_ENTRIES
+    return value if is_kept else _as_array(value, name)
+
+
 def shape_of(value: Any, name: str) -> tuple[int, ...]:
-    """Return the shape without making a sparse matrix dense."""
-    return (
-        tuple(value.shape) if isinstance(value, np.ndarray) or sparse.issparse(value) else _as_array(value, name).shape
-    )
+    """Return the shape without copying or scanning anything large."""
+    return _declared_shape(_as_array_if_small(value, name))
 
 
-def to_real(value: Any, name: str) -> Array:
-    """Return a contiguous float64 array of any shape. It may share memory with `value`."""
+def require_at_most(value: Any, name: str, most: int) -> None:
+    """Refuse a vast shape. It may cost its owner no memory, as a broadcast, a range or a repeated row does not."""
+    shape = _declared_shape(value)
+    if math.prod(shape) > max(most, FEW_ENTRIES):
+        raise QPFastError(f"{name} has shape {shape}, but no more than {most} entries are needed")
+
+
+def to_real(value: Any, name: str, most: int = MOST_ENTRIES) -> Array:
+    """Return a contiguous float64 array of any shape that is not far beyond `most` entries. It may share memory."""
+    require_at_most(value, name, most)
     array = _as_array(value, name)
     if array.dtype.kind == "c":
         raise QPFastError(f"{name} has complex values")
@@ -64,9 +93,7 @@ def require_finite(array: Array, name: str) -> Array:
 
 def to_vector(value: Any, name: str, length: int, scalar_fills: bool = False) -> Array:
     """Accept a flat array, a row or a column, and one number for all entries if `scalar_fills`."""
-    if sparse.issparse(value) and value.shape not in ((length,), (length, 1), (1, length)):
-        raise QPFastError(f"{name} has shape {value.shape}, but ({length},) is needed")
-    array = to_real(value, name)
+    array = to_real(value, name, length)
     if array.ndim == 0 and (scalar_fills or length == 1):
         return np.full(length, array)
     if array.shape not in ((length,), (length, 1), (1, length)):
@@ -76,10 +103,9 @@ def to_vector(value: Any, name: str, length: int, scalar_fills: bool = False) ->
 
 def to_matrix(value: Any, name: str, rows: int, columns: int) -> Array:
     """Accept a flat array for a single row, and any empty array for none."""
-    if not sparse.issparse(value):
-        value = _as_array(value, name)
-    _require_shape(tuple(value.shape), name, rows, columns)
-    return to_real(value, name).reshape(rows, columns)
+    value = _as_array_if_small(value, name)
+    _require_shape(_declared_shape(value), name, rows, columns)
+    return to_real(value, name, rows * columns).reshape(rows, columns)
 
 
 def _require_shape(shape: tuple[int, ...], name: str, rows: int, columns: int) -> None:
@@ -88,11 +114,17 @@ def _require_shape(shape: tuple[int, ...], name: str, rows: int, columns: int) -
         raise QPFastError(f"{name} has shape {shape}, but ({rows}, {columns}) is needed")
 
 
-def count_nonzeros(value: Any, name: str) -> int:
-    """Count the stored entries of a sparse matrix, zero or not."""
-    return (
-        0 if value is None else int(value.nnz if sparse.issparse(value) else np.count_nonzero(_as_array(value, name)))
-    )
+def count_nonzeros(value: Any, name: str, rows: int, columns: int, max_memory: float) -> int:
+    """Count the stored entries of a sparse matrix, zero or not, and the nonzero ones of any other."""
+    if value is None:
+        return 0
+    _require_shape(shape_of(value, name), name, rows, columns)
+    if sparse.issparse(value):
+        return int(value.nnz)
+    if not (isinstance(value, np.ndarray) and value.flags.forc):  # or its owner has found the memory for it
+        what = f"reading {name}, of shape {(rows, columns)} and not a sparse matrix,"
+        footprint.require_bytes(8 * rows * columns, max(max_memory, DEFAULT_MEMORY), what)
+    return int(np.count_nonzero(_as_array(value, name)))
 
 
 def to_compressed(value: Any, name: str, rows: int, columns: int) -> sparse.csr_array:
@@ -104,7 +136,7 @@ def to_compressed(value: Any, name: str, rows: int, columns: int) -> sparse.csr_
         matrix = _sorted_rows(value, name, (rows, columns))
     else:
         matrix = sparse.csr_array(to_matrix(value, name, rows, columns))
-    matrix.data = to_real(matrix.data, name)
+    matrix.data = to_real(matrix.data, name, len(matrix.data))
     matrix.indices, matrix.indptr = (np.ascontiguousarray(part, np.intc) for part in (matrix.indices, matrix.indptr))
     if not np.isfinite(matrix.data).all():
         entries = matrix.tocoo()
@@ -132,7 +164,7 @@ def to_compressed_hessian(value: Any, n: int) -> sparse.csr_array:
     mirrored = H.tocsc()
     if all(np.array_equal(getattr(H, part), getattr(mirrored, part)) for part in ("indptr", "indices", "data")):
         return H
-    tolerance = ASYMMETRY_FLOAT32 if getattr(value, "dtype", None) == np.float32 else ASYMMETRY
+    tolerance = ASYMMETRY_FLOAT32 if _is_float32(value) else ASYMMETRY
     entries, root = H.tocoo(), np.sqrt(np.abs(H.diagonal()))
     (i, j), size = (entries.row, entries.col), np.abs(entries.data)
     allowed = tolerance * np.maximum(root[i] * root[j], size) + ROUNDING * size.max()
@@ -143,9 +175,14 @@ def to_compressed_hessian(value: Any, n: int) -> sparse.csr_array:
     return to_compressed(halves, "H", n, n)
 
 
+def _is_float32(value: Any) -> bool:
+    """A tensor's dtype is not NumPy's, so ask the array that it converts to."""
+    return bool((value if sparse.issparse(value) else _as_array(value, "H")).dtype == np.float32)
+
+
 def to_hessian(value: Any, n: int) -> Array:
     H = to_matrix(value, "H", n, n)
-    if getattr(value, "dtype", None) == np.float32:
+    if _is_float32(value):
         return symmetrized(require_finite(H, "H"), "H", ASYMMETRY_FLOAT32)
     return H
 

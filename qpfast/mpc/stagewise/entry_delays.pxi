@@ -7,6 +7,7 @@ from qpfast.core.input.arrays cimport data_of
 from qpfast.core.linalg.compiled cimport Arena
 from qpfast.core.linalg.vectors cimport copy, set_zero
 
+from qpfast.core.input import conversion
 from qpfast.mpc import dead_time
 
 
@@ -33,7 +34,7 @@ cdef class EntryDelays:
             set_zero(self._old_causes, self._size)
         elif self._find_causes():
             model = self.A.as_array(), self.B.as_array(), self.C.as_array()
-            values = as_real(dead_time.entry_delays(*model, self.delay.as_array()[0]), "delay")
+            values = conversion.to_real(dead_time.entry_delays(*model, self.delay.as_array()[0]), "delay")
             copy(self.values, data_of(values), self.B.size)
             self._causes, self._old_causes = self._old_causes, self._causes
         return 0

@@ -117,7 +117,7 @@ cdef class Estimator:
         vector = plain_vector(y, self.measured, False)
         if vector is not None and kernel.all_finite(data_of(vector), self.measured):
             return vector
-        return as_real(self.designer.read_measurement(y), "y").reshape(self.measured)
+        return as_real(self.designer.read_measurement(y), "y", self.measured).reshape(self.measured)
 
     cdef int _predict(self, bint is_complete) except -1:
         cdef int nx = self.signals.stages.nx, stride = self._stride

@@ -8,6 +8,7 @@ from qpfast.core.linalg.compiled cimport kernel
 from qpfast.core.solver cimport read_finite_vector
 
 from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion
 from qpfast.mpc import dead_time, mistakes, reading
 from qpfast.mpc.systems import is_system, names_of, with_system_unpacked
 
@@ -66,8 +67,8 @@ cdef class Formulation:
             options = options | names
         options = with_system_unpacked(options, None, None)
         for name in ("A", "B", "C", "E", "F", "stage_x", "stage_u", "terminal_x"):
-            if type(options.get(name)) is list:
-                options[name] = as_real(options[name], name)
+            if type(options.get(name)) is list and implied_size(options[name]) <= conversion.FEW_ENTRIES:
+                options[name] = as_real(options[name], name, conversion.FEW_ENTRIES)
         if options.get("delay") is not None:
             options = dead_time.with_paths_apart(options)
         sizes = reading.read_sizes(options)
@@ -165,7 +166,7 @@ cdef class Formulation:
             if self.terminal == RICCATI:
                 return mistakes.require_riccati(value)
         if (option is self.Q or option is self.P) and self.ny != self.own_states and type(value) is not float:
-            value = as_real(value, option.name)
+            value = option.read(value)
             if list(value.shape) in ([self.own_states], [self.own_states] * 2):
                 raise mistakes.state_sized(option.name, self.own_states, self.ny)
         elif option is self.plant.delay:

@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from qpfast.core.input.arrays cimport data_of, is_clean, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
@@ -29,22 +29,34 @@ cdef enum:
     EVERYTHING = 31
 
 
-cdef object as_real(object value, str name):
-    """Return a contiguous float64 array, without Python calls for the usual forms."""
-    if cnp.PyArray_CheckExact(value) and is_clean(value, cnp.PyArray_NDIM(value)):
-        return value
-    if cnp.PyArray_CheckExact(value) or type(value) is list or type(value) is float or type(value) is int:
+cdef object as_real(object value, str name, Py_ssize_t most):
+    """As `conversion.to_real`, without Python calls for the usual forms."""
+    if implied_size(value) <= most:
+        if cnp.PyArray_CheckExact(value) and is_clean(value, cnp.PyArray_NDIM(value)):
+            return value
         try:
             array = cnp.PyArray_FROM_O(value)
         except (TypeError, ValueError):
             array = None
         if array is not None and (cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE or cnp.PyArray_ISINTEGER(array)):
             return cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
-    return conversion.to_real(value, name)
+    return conversion.to_real(value, name, most)
+
+
+cdef double implied_size(object value) noexcept:
+    """Return the entries of a number, an array or up to three levels of lists, by the first of each; else ∞."""
+    cdef double size = 1
+    cdef int _
+    for _ in range(3):
+        if type(value) is list and <list>value:
+            size, value = size * len(<list>value), (<list>value)[0]
+    if cnp.PyArray_CheckExact(value):
+        return size * cnp.PyArray_SIZE(value)
+    return size if isinstance(value, float) or type(value) is int else INFINITY
 
 
 cdef int take_matrix(double* target, int stride, object matrix, int rows, int columns) except -1:
-    matrix = as_real(matrix, "the model")
+    matrix = as_real(matrix, "the model", rows * columns)
     if matrix.shape != (rows, columns) or not kernel.all_finite(data_of(matrix), rows * columns):
         raise UnusableModelError("the model overflows")
     place(target, stride, data_of(matrix), columns, rows, columns, 1)
@@ -107,13 +119,16 @@ cdef class Option:
         self.rank, self._spare_rank = self._spare_rank, self.rank
         self.is_given, self._spare_is_given = self._spare_is_given, self.is_given
 
+    cdef inline object read(self, object value):
+        return as_real(value, self.name, self.stages * self.size)
+
     cdef int take(self, object value) except -1:
         """Store a value, or the default for None. swap() takes it back. A bad one raises, and stores nothing."""
         self._spare_count, self._spare_is_given = 1, value is not None
         if value is None or type(value) is float and self.kind != MATRIX:
             self._spread(self.default if value is None else value)
         else:
-            self._copy(as_real(value, self.name))
+            self._copy(self.read(value))
         self._check(value)
         self.swap()
         return 0
@@ -163,7 +178,7 @@ cdef class Option:
                 if not self._spare[i] >= 0:
                     validation.check_penalties(new_vector(self._spare, entries), self.name)
         elif not kernel.all_finite(self._spare, entries):
-            conversion.require_finite(as_real(value, self.name), self.name)
+            conversion.require_finite(self.read(value), self.name)
         elif self.kind == WEIGHT:
             self._spare_rank = 0
             for i in range(self._spare_count):
@@ -174,8 +189,8 @@ cdef class Option:
     cdef int _mend(self, int k, object value) except -1:
         name = self.name
         if self._spare_count > 1:
-            name, value = f"{name}[{k}]", as_real(value, name)[k]
-        weight = as_real(reading.read_weight(value, name, self.rows), name)
+            name, value = f"{name}[{k}]", self.read(value)[k]
+        weight = as_real(reading.read_weight(value, name, self.rows), name, self.size)
         copy(self._spare + k * self.size, data_of(weight), self.size)
         self._find_root(k)
         return 0

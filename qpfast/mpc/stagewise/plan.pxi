@@ -8,6 +8,7 @@ from qpfast.core.linalg.vectors cimport copy, copy_few, set_zero
 from qpfast.core.solver cimport Result
 
 from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion
 from qpfast.mpc.condensing import Prediction
 
 
@@ -124,7 +125,7 @@ cdef class Plan:
         self._solution, self.exists = None, False
         if remainder is None:
             return 0
-        states, outputs, inputs = [as_real(part, "a plan") for part in remainder]
+        states, outputs, inputs = [conversion.to_real(part, "a plan") for part in remainder]
         left = min(len(inputs), self.stages.horizon)
         if (states.shape, outputs.shape, inputs.shape) != ((left + 1, nx), (left, ny), (left, nu)):
             raise QPFastError("the stored plan does not fit the controller")

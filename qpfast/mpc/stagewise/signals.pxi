@@ -88,8 +88,9 @@ cdef class Signals:
     cdef int _read_other_state(self, object x) except -1:
         """It may need converting, and may lack the past inputs."""
         cdef int count = self.stages.line_starts[0]
-        if count < self.stages.nx and not is_clean_vector(x, count) and as_real(x, "x").size == self.stages.nx:
-            count = self.stages.nx
+        cdef int nx = self.stages.nx
+        if count < nx and not is_clean_vector(x, count) and as_real(x, "x", nx).size == nx:
+            count = nx
         read_into(self.state + self.stages.nu, x, "x", count)
         if count < self.stages.nx:
             self._recall_inputs(self.state + self.stages.nu)
@@ -178,7 +179,7 @@ cdef class Signals:
         vector = plain_vector(value, signal.count, True)
         if vector is not None:
             return vector
-        value = as_real(value, name)
+        value = as_real(value, name, signal.longest * signal.count)
         if cnp.PyArray_NDIM(value) and (
             count_vectors(value, signal.count, self.stages.horizon)
             or self.stages.feeds_through and count_vectors(value, signal.count, signal.longest)

@@ -10,6 +10,8 @@ from qpfast.core.input.arrays cimport data_of, new_matrix
 from qpfast.core.linalg.compiled cimport kernel
 from qpfast.core.linalg.vectors cimport copy, set_zero
 
+import numpy as np
+
 from qpfast.mpc import riccati
 
 cdef enum:
@@ -85,7 +87,8 @@ cdef class InfiniteHorizon:
         cdef int nu = self.stages.nu, ns = self.stages.ns, nz = self.stages.nz, stride = self.stages.stride
         weight = new_matrix(self._weight, stride, nz, nz)
         transition = riccati.without_unseen_marginal_modes(new_matrix(self._next, stride, ns, nz), weight)
-        transition, gain = as_real(transition, "A"), as_real(riccati.optimal_gain(transition, weight), "the gain")
+        gain = np.ascontiguousarray(riccati.optimal_gain(transition, weight))
+        transition = np.ascontiguousarray(transition)
         place(self._next, stride, data_of(transition), nz, ns, nz, 1)
         place(self._policy + self._size, stride, data_of(gain), ns, nu, ns, 1)
         if not self._evaluate_policy():
