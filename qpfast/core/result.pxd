@@ -16,10 +16,12 @@ cdef class Result:
     cdef double* excess         # per row, or NULL without soft rows
     cdef signed char* state     # per constraint
     cdef object steps
+    cdef str why                # if it is inaccurate
 
     cdef void store(self, Outcome outcome, Point point, Check check, long long iterations) noexcept nogil
     cdef void restore_into(self, Point point) noexcept nogil
+    cdef Result rejected(self, str why)
     cdef object states(self)
     cdef int require_point(self, str field) except -1
 
-cdef Result new_result(int n, int m, bint soft)
+cdef Result unsolved(int n, int m, str why)

@@ -7,8 +7,10 @@ from libc.string cimport memcpy, memset
 
 from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.compiled cimport padded
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport INFEASIBLE, UNBOUNDED, Check, Outcome, Point, padded_number
+from qpfast.core.linalg.vectors cimport copy
+from qpfast.core.proof.compiled cimport (
+    INACCURATE, INFEASIBLE, TIME_LIMIT, UNBOUNDED, Check, Outcome, Point, padded_number,
+)
 
 import numpy as np
 
@@ -31,6 +33,19 @@ cdef Result new_result(int n, int m, bint soft):
     result.multiplier = result.point + width
     result.excess = result.multiplier + size if soft else NULL
     result.state = <signed char*>(result.point + doubles)
+    return result
+
+
+cdef Result blank_result(int n, int m, bint soft):
+    cdef Result result = new_result(n, m, soft)
+    memset(result.point, 0, result.state + result.width + m - <signed char*>result.point)
+    return result
+
+
+cdef Result unsolved(int n, int m, str why):
+    """For a problem that could not be posed: for this reason, or with None for lack of time."""
+    cdef Result result = blank_result(n, m, False)
+    result.outcome, result.why = TIME_LIMIT if why is None else INACCURATE, why
     return result
 
 
@@ -68,6 +83,14 @@ cdef class Result:
         memcpy(point.state, self.state, self.width + self.m)
         point.list_support()
 
+    cdef Result rejected(self, str why):
+        """Return an inaccurate copy, for an owner whose own check it has failed."""
+        cdef Result other = new_result(self.n, self.m, self.excess != NULL)
+        memcpy(other.point, self.point, self.state + self.width + self.m - <signed char*>self.point)
+        other.outcome, other.why, other.count = INACCURATE, why, self.count
+        other.cost, other.primal, other.dual, other.gap = self.cost, self.primal, self.dual, self.gap
+        return other
+
     cdef object states(self):
         """Per bound and then per row, as the point has them."""
         cdef int j
@@ -87,6 +110,11 @@ cdef class Result:
     def status(self):
         """What was established, as a `Status`."""
         return STATUSES[<int>self.outcome]
+
+    @property
+    def reason(self):
+        """Why the status is "inaccurate", in a sentence; None for any other status."""
+        return self.why if self.outcome == INACCURATE else None
 
     @property
     def x(self):
@@ -155,6 +183,7 @@ cdef class Result:
     def __reduce__(self):
         return storage.reduce(self, "Result", {
             "status": self.status.value,
+            "reason": self.reason,
             "x": new_vector(self.point, self.n),
             "y": new_vector(self.multiplier + self.width, self.m),
             "z": new_vector(self.multiplier, self.n),
@@ -175,9 +204,7 @@ cdef int read_stored(double* target, dict data, str key, int count) except -1:
 
 def _result_from_stored(_, dict data):
     cdef int j, n = len(data["x"]), m = len(data["y"])
-    cdef Result result = new_result(n, m, data["violations"] is not None)
-    set_zero(result.point, 2 * result.width + m)
-    memset(result.state, 0, result.width + m)
+    cdef Result result = blank_result(n, m, data["violations"] is not None)
     read_stored(result.point, data, "x", n)
     read_stored(result.multiplier, data, "z", n)
     read_stored(result.multiplier + result.width, data, "y", m)
@@ -186,10 +213,14 @@ def _result_from_stored(_, dict data):
     for j, state in enumerate(to_vector(data["working_set"], "working_set", n + m)):
         result.state[padded_number(j, n)] = int(state)
     result.outcome = <Outcome><int>STATUSES.index(data["status"])
-    result.cost, result.count = data["objective"], data["iterations"]
+    result.cost, result.count, result.why = data["objective"], data["iterations"], data["reason"]
     result.primal, result.dual, result.gap = data["residuals"]
     result.steps = None if data["trace"] is None else Trace(Step(*step) for step in data["trace"])
     return result
 
 
-storage.register("Result", Result, _result_from_stored)
+def _result_from_version_2(dict data):
+    return data | {"reason": "it was stored without one"}
+
+
+storage.register("Result", Result, _result_from_stored, from_version_2=_result_from_version_2)

@@ -5,9 +5,7 @@ from libc.math cimport INFINITY
 
 from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.compiled cimport Reserve
-from qpfast.core.proof.compiled cimport (
-    AUTO, DUAL_ONLY, NOT_APPLICABLE, OPTIMAL, Monitor, Problem, SparseMatrix, is_failure,
-)
+from qpfast.core.proof.compiled cimport AUTO, DUAL_ONLY, OPTIMAL, Monitor, Problem, SparseMatrix
 
 from functools import partial
 
@@ -20,7 +18,6 @@ from qpfast.core.input import thresholds as input_thresholds
 from qpfast.core.sensitivity import derivatives, homotopy
 from qpfast.core.sensitivity.pair import Pair
 from qpfast.core.sensitivity.tangent import Tangent
-from qpfast.core.status import FAILURES
 
 cnp.import_array()
 
@@ -32,7 +29,7 @@ cdef object DEFAULT_MEMORY = input_thresholds.DEFAULT_MEMORY
 include "result.pxi"
 include "engine.pxi"
 include "input/apply_data.pxi"
-include "twin.pxi"
+include "surrogates.pxi"
 include "batch_loop.pxi"
 include "sensitivity/equations.pxi"
 
@@ -83,6 +80,7 @@ cdef class Solver:
 
     cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1:
         """Set up with sparse matrices, unless dense ones would be better."""
+        cdef bint curves_down = False
         max_memory = options[4]
         cdef bint must = options[0] == "sparse" or not footprint.fits_densely(n, m, max_memory)
         entries = count_entries(H, A, n, m, max_memory)
@@ -90,7 +88,8 @@ cdef class Solver:
             return False
         try:
             footprint.require_sparse(n, m, entries, max_memory)
-            self.allocate(n, m, options, read_sparse_matrix(H, A, n, m, None, max_memory), None, m, None)
+            self.allocate(n, m, options, read_sparse_matrix(H, A, n, m, None, max_memory, &curves_down), None, m, None)
+            self.engine.problem.curves_down = curves_down
         except QPFastError:  # for lack of memory; any other error will come again
             if must:
                 raise
@@ -229,10 +228,6 @@ cdef class Solver:
     def _parts(self):
         """For tests, which hand them to the probes."""
         return self.idle_engine().certificate, self.engine.leading
-
-    def _last_failure(self):
-        cdef Engine engine = self.idle_engine()
-        return FAILURES[engine.failure - NOT_APPLICABLE] if is_failure(engine.failure) else None
 
     def reset(self):
         """Forget the working set, so that the next solve starts cold."""

@@ -17,10 +17,17 @@ class Status(StrEnum):
     INACCURATE = "inaccurate"
 
 
-# Why a path gave no status, for those who look into an "inaccurate" result.
-FAILURES = (
-    *("not applicable", "factor full", "factor singular", "cycling", "overflowed", "check failed", "doubtful"),
-    *("unproven conflict", "marginal conflict"),
+# Why a result is "inaccurate": one for each way in which a path can fail.
+REASONS = (
+    "none of the allowed methods applies to this problem within max_memory and time_limit",
+    'more soft rows are violated than the factor has room for; raise max_memory, or use method="auto"',
+    "the equations of the active constraints are singular to rounding",
+    "the working set kept changing without progress, as it can where many constraints are nearly dependent",
+    "the iterates overflowed; use units in which the data are nearer to one",
+    "no point met the optimality conditions to tol, and no certificate was found; use better units or a larger tol",
+    "x is so large beside the data that its rounding could hide a conflict or a slope; bound it, or shift its origin",
+    "H has a slightly negative eigenvalue, and only curvature that was added to it would stop x; bound x, or mend H",
+    "the constraints seem to conflict, but by too little for a proof",
 )
 
 

@@ -10,16 +10,21 @@ from scipy import sparse
 
 from qpfast.core.errors import QPFastError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Stored = dict[str, Any]
-_KINDS: dict[str, tuple[type, Callable[[Any, Stored], Any], Callable[[Stored], Stored]]] = {}
+Migration = Callable[[Stored], Stored]
+_KINDS: dict[str, tuple[type, Callable[[Any, Stored], Any], tuple[Migration, ...]]] = {}
 
 
 def register(
-    kind: str, base: type, build: Callable[[Any, Stored], Any], from_version_1: Callable[[Stored], Stored] = dict
+    kind: str,
+    base: type,
+    build: Callable[[Any, Stored], Any],
+    from_version_1: Migration = dict,
+    from_version_2: Migration = dict,
 ) -> None:
-    """`build` is given the class, which may be a subclass of `base`, and the data."""
-    _KINDS[kind] = base, build, from_version_1
+    """`build` is given the class, which may be a subclass of `base`, and the data. A migration goes one version on."""
+    _KINDS[kind] = base, build, (from_version_1, from_version_2)
 
 
 def reduce(instance: object, kind: str, data: Stored, covered: Collection[str] = ()) -> tuple[Any, ...]:
@@ -35,8 +40,10 @@ def restore(kind: str, version: int, data: Stored, subclass: type | None = None)
             f"this {kind} was stored in format version {version} by a newer qpfast; "
             f"this one reads up to version {FORMAT_VERSION}"
         )
-    base, build, from_version_1 = _KINDS[kind]
-    return build(subclass or base, from_version_1(data) if version == 1 else data)
+    base, build, migrations = _KINDS[kind]
+    for migrate in migrations[version - 1 :]:
+        data = migrate(data)
+    return build(subclass or base, data)
 
 
 def without_sparse_arrays(data: Stored) -> Stored:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qpfast.core import convexity
 from qpfast.core.errors import QPFastError
 from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
@@ -86,7 +87,7 @@ def read_weight(value: Numbers, name: str, size: int) -> Array:
     if array.shape != (size, size):
         raise mistakes.wrong_weight_shape(name, array.shape, size, 1)
     weight = conversion.symmetrized(array, name)
-    validation.require_convex(weight, name)
+    convexity.require_convex(weight, name)
     return weight
 
 

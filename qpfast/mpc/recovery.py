@@ -30,7 +30,7 @@ class Recovery:
 
     def give_up(self, regulator: Regulator, reason: QPFastError | None) -> Array:
         """End a tick that has no model, for the given reason or else for lack of time. Only the old plan can help."""
-        regulator.abandon(reason is None)
+        regulator.abandon(None if reason is None else str(reason))
         if "plan" in self.fallbacks and (u := regulator.continue_plan()) is not None:
             regulator.fallback_used = "plan"
             return u
@@ -48,6 +48,8 @@ class Recovery:
 
     def _explain(self, regulator: Regulator, result: Result) -> str:
         message = f"the tick ended with status {result.status} after {result.iterations} iterations"
+        if result.reason is not None:
+            message += f": {result.reason}"
         if result.status == "infeasible":
             conflict = name_conflict(regulator)
             more = len(conflict) - CONFLICTS_SHOWN

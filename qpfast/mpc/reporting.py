@@ -20,6 +20,11 @@ class Reporting:
         return None if self._regulator.result is None else self._regulator.result.status
 
     @property
+    def reason(self) -> str | None:
+        """Why that status is "inaccurate", in a sentence; None for any other."""
+        return None if self._regulator.result is None else self._regulator.result.reason
+
+    @property
     def iterations(self) -> int:
         return 0 if self._regulator.result is None else self._regulator.result.iterations
 

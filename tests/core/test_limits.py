@@ -1,5 +1,6 @@
 """Limits, interruption and threads."""
 
+import copy
 import threading
 
 import numpy as np
@@ -135,10 +136,12 @@ def test_a_time_limit_interrupts_the_set_up_of_the_general_path():
     assert pieces >= 20  # the reduced Hessian is factored a column at a time
 
 
-def test_each_failure_has_its_own_name():
+def test_an_inaccurate_result_says_why():
     rng = np.random.default_rng(0)
     crowded = {"A": rng.normal(size=(300, 2)), "lbA": 50, "soft_quadratic": 1, "max_memory": 2.35e5}
     far = {"A": [[1, -1], [1, -1]], "lbA": [1, -np.inf], "ubA": [np.inf, 5]}
-    for g, data, failure in (([0, 0], crowded, "factor full"), ([-1e19, -1e19], far, "doubtful")):
-        solver = qpfast.Solver(np.eye(2), g, **data, method="dual")
-        assert (solver.solve().status, solver._last_failure()) == ("inaccurate", failure)
+    for g, data, cause in (([0, 0], crowded, "raise max_memory"), ([-1e19, -1e19], far, "x is so large")):
+        result = qpfast.solve(np.eye(2), g, **data, method="dual")
+        assert result.status == "inaccurate" and cause in result.reason
+        assert copy.deepcopy(result).reason == result.reason
+    assert qpfast.solve([[1]]).reason is None

@@ -104,7 +104,7 @@ def test_format_version_one_still_opens():
     stored |= {"objective": -3.5, "iterations": 1, "residuals": (0, 0, 0), "trace": None}
     assert_optimal(TEXTBOOK, storage.restore("Result", 1, stored))
     with pytest.raises(qpfast.QPFastError, match="newer qpfast"):
-        storage.restore("Solver", 3, {})
+        storage.restore("Solver", storage.FORMAT_VERSION + 1, {})
 
 
 def test_objects_that_were_never_set_up_raise():

@@ -13,8 +13,8 @@ from libc.string cimport memcpy
 from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
 from qpfast.core.linalg.vectors cimport copy, delete_at, find
 from qpfast.core.proof.compiled cimport (
-    AT_SIDE, CHECK_FAILED, CYCLING, FACTOR_SINGULAR, INACTIVE, NOT_APPLICABLE, OPTIMAL, PROCEED, Check, Monitor,
-    Outcome, Point, Problem, Scrutiny,
+    ACCEPT, AT_SIDE, CHECK_FAILED, CYCLING, FACTOR_SINGULAR, INACTIVE, INEXACTNESS, NOT_APPLICABLE, OPTIMAL, PROCEED,
+    Check, Monitor, Outcome, Point, Problem, Scrutiny,
 )
 
 cdef int PATIENCE = 3   # steps that may pass without fewer wrong bounds than ever before
@@ -65,7 +65,7 @@ cdef class BlockPivoting:
                 self._list_support()
                 self.check.evaluate_priced(self.point, self.pricer.find_violations(), Scrutiny(NULL, False))
                 copy(self._product, self.check.hessian_term, self.problem.width)  # so rounding never builds up
-                if self.check.is_beyond_doubt():
+                if self.check.verdict(~INEXACTNESS) == ACCEPT:
                     return OPTIMAL
                 row = -1 if self.check.feasible else self._rows.most_violated(self.check.tol)
                 if row < 0 or rows_added == MOST_ROWS or not self._rows.add(row, self.point.violated_side(row)):

@@ -10,9 +10,10 @@ from libc.math cimport INFINITY, fabs, isfinite
 from qpfast.core.linalg.compiled cimport Triangle, kernel, padded
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport (
-    ADD, AT_SIDE, BEYOND_SIDE, CHECK_FAILED, CYCLING, DOUBTFUL, DROP, DUAL, FACTOR_FULL, INACTIVE, INFEASIBLE,
-    MARGINAL_CONFLICT, NO_PROOF, OPTIMAL, OVERFLOWED, PROCEED, PROVEN, UNPROVEN_CONFLICT, Action, Certificate, Check,
-    Monitor, Outcome, Point, Problem, Proof, Scrutiny, is_failure, is_pause,
+    ACCEPT, ADD, AT_SIDE, BEYOND_SIDE, CHECK_FAILED, CLIPPING, CYCLING, DOUBTFUL, DROP, DUAL, FACTOR_FULL,
+    GATHERED_ROUNDING, HIDDEN_SIDE, INACTIVE, INEXACTNESS, INFEASIBLE, LOW_RESOLUTION, MARGINAL_CONFLICT, NO_PROOF,
+    OPTIMAL, OVERFLOWED, PROCEED, PROVEN, ROW_ROUNDING, UNPROVEN_CONFLICT, Action, Certificate, Check, Monitor, Outcome,
+    Point, Problem, Proof, Scrutiny, is_failure, is_pause,
 )
 
 cdef enum:
@@ -96,15 +97,15 @@ cdef class DualMethod:
                 self.pricer.forget_rows()
                 return self._unless_marginal(outcome) if is_failure(outcome) else outcome
             self.check.evaluate_priced(self.point, self.pricer.violations, Scrutiny(NULL, self._needs_no_grace()))
-            if self.check.clipped:
+            if self.check.relies_on(CLIPPING):
                 self.pricer.forget_rows()
             if not isfinite(self.check.absolute_error()):
                 return OVERFLOWED
-            if self.check.blurred:
+            if self.check.relies_on(HIDDEN_SIDE):
                 return self._unless_marginal(DOUBTFUL)
             if self._accept(attempt, polish):
                 return DOUBTFUL if self._is_flat() else OPTIMAL
-            if self.check.strained or self.check.unresolved or self.check.clipped or not self.check.feasible:
+            if self.check.relies_on(ROW_ROUNDING | LOW_RESOLUTION | CLIPPING) or not self.check.feasible:
                 self.pricer.floor_share = 0
             self._attempt = attempt + 1
             if attempt == REFINEMENTS:
@@ -142,16 +143,14 @@ cdef class DualMethod:
         return outcome
 
     cdef inline bint _accept(self, int attempt, bint polish) noexcept nogil:
-        if not (self.check.passed and self.check.sharp):
+        if self.check.verdict(GATHERED_ROUNDING | (0 if attempt else ROW_ROUNDING | LOW_RESOLUTION)) != ACCEPT:
             return False
-        if attempt >= REFINEMENTS:
+        if attempt == 0 and polish and self.check.absolute_error() > self.check.tol:
+            return False
+        if attempt >= REFINEMENTS or self.problem.least_pivot > SUSPECT_PIVOT:
             return True
-        if attempt == 0 and self._deserves_a_second_look(polish):
-            return False
-        return self.problem.least_pivot > SUSPECT_PIVOT or (self.check.examine(self.point) and self.check.exact)
-
-    cdef inline bint _deserves_a_second_look(self, bint polish) noexcept nogil:
-        return self.check.strained or self.check.unresolved or (polish and self.check.absolute_error() > self.check.tol)
+        self.check.examine(self.point)
+        return self.check.verdict(INEXACTNESS) == ACCEPT
 
     cdef inline bint _is_flat(self) noexcept nogil:
         """Whether x lies far along a direction in which H is singular, though rounding let its factor through."""

@@ -8,8 +8,8 @@ from qpfast.core.linalg.compiled cimport BLOCK, kernel
 from qpfast.core.linalg.vectors cimport copy
 from qpfast.core.proof.compiled cimport Problem, SparseMatrix, new_sparse_matrix
 
+from qpfast.core import convexity
 from qpfast.core.input import conversion, footprint, validation
-from qpfast.core.sparse import convexity
 
 
 cdef int apply_change(
@@ -20,9 +20,11 @@ cdef int apply_change(
     cdef int n = problem.n, m = problem.m
     cdef double least_pivot = 0
     cdef bint new_penalties = soft_linear is not None or soft_quadratic is not None
+    cdef bint curves_down = problem.curves_down
     cdef SparseMatrix matrix = None
     if problem.sparse is not None and (H is not None or A is not None):
-        matrix, H, A = read_sparse_matrix(H, A, n, m, problem.sparse, engine.monitor.max_memory), None, None
+        matrix = read_sparse_matrix(H, A, n, m, problem.sparse, engine.monitor.max_memory, &curves_down)
+        H = A = None
     if H is not None:
         H = read_hessian(H, n)
     if g is not None:
@@ -40,11 +42,11 @@ cdef int apply_change(
         soft_quadratic = read_penalties(soft_quadratic, "soft_quadratic", m)
     if H is not None:
         least_pivot = engine.leading.offer_hessian(data_of(H), n)
-        if least_pivot == 0:
-            validation.require_convex(H)
+        curves_down = least_pivot == 0 and convexity.require_convex(H)
     if matrix is not None:
         engine.leading.offer_pattern(matrix, None)
 
+    problem.curves_down = curves_down
     if matrix is not None:
         problem.set_sparse(matrix)
     if new_penalties:
@@ -131,14 +133,16 @@ cdef object count_entries(object H, object A, object n, object m, object max_mem
     return in_hessian + 2 * conversion.count_nonzeros(A, "A", m, n, max_memory)
 
 
-cdef SparseMatrix read_sparse_matrix(object H, object A, int n, int m, SparseMatrix present, double max_memory):
-    """A matrix that is None is the present one, or else zero."""
+cdef SparseMatrix read_sparse_matrix(
+    object H, object A, object n, object m, SparseMatrix present, double max_memory, bint* curves_down
+):
+    """A matrix that is None is the present one, or else zero. A new H sets `curves_down`."""
     footprint.require_sparse(n, m, count_entries(H, A, n, m, max_memory), max_memory)
     if H is None and present is not None:
         H = present.hessian_array()
     else:
         H = conversion.to_compressed_hessian(H, n)
-        convexity.require_convex(H, max_memory)
+        curves_down[0] = convexity.require_convex(H, "H", max_memory)
     A = present.rows_array() if A is None and present is not None else conversion.to_compressed(A, "A", m, n)
     footprint.require_sparse(n, m, H.nnz + 2 * A.nnz, max_memory)
     return new_sparse_matrix(H, A)

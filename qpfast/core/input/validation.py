@@ -5,18 +5,10 @@ import numbers
 from typing import Any
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg import lapack
 
-from qpfast.core.errors import NotConvexError, QPFastError
+from qpfast.core.errors import QPFastError
 from qpfast.core.input.conversion import entry_name, reject_where, shape_of, to_vector
-from qpfast.core.input.thresholds import (
-    INFINITE_SIDE,
-    NEGATIVE_EIGENVALUE,
-    SIDE_ROUNDING,
-    ZERO_DIAGONAL,
-    ZERO_DIAGONAL_SCALE,
-)
+from qpfast.core.input.thresholds import INFINITE_SIDE, SIDE_ROUNDING
 from qpfast.core.types import Array, Numbers, ProblemData
 
 
@@ -60,33 +52,6 @@ def check_sides(lower: Array, upper: Array, lower_name: str, upper_name: str, to
 
 def check_penalties(penalties: Array, name: str) -> None:
     reject_where(~(penalties >= 0), penalties, name, "a penalty must be zero or more")
-
-
-def unit_diagonal_roots(diagonal: Array) -> Array:
-    """Return what to divide the rows and columns of a matrix by, whose largest entry is one."""
-    size = np.abs(diagonal)
-    return np.sqrt(np.where(diagonal > ZERO_DIAGONAL, size, size.clip(ZERO_DIAGONAL_SCALE)))
-
-
-@np.errstate(all="ignore")
-def require_convex(H: Array, name: str = "H") -> None:
-    used = np.flatnonzero(H.any(axis=0))
-    if len(used) == 0:
-        return
-    H = H[np.ix_(used, used)]
-    H /= np.abs(H).max()
-    root = unit_diagonal_roots(H.diagonal())
-    H /= np.outer(root, root)
-    shift = NEGATIVE_EIGENVALUE * H.diagonal().max()
-    if shift > 0 and lapack.dpotrf(H + shift * np.eye(len(H)), overwrite_a=True)[1] == 0:
-        return
-    eigenvalues = linalg.eigvalsh(H)
-    if eigenvalues[0] < -NEGATIVE_EIGENVALUE * eigenvalues[-1]:
-        worst = used[np.abs(linalg.eigh(H, subset_by_index=(0, 0))[1]).argmax()]
-        raise NotConvexError(
-            f"{name} is not convex (not positive semidefinite): scaled to a unit diagonal, its eigenvalues run from "
-            f"{eigenvalues[0]:.3g} to {eigenvalues[-1]:.3g}; the negative curvature is mostly at index {worst}"
-        )
 
 
 def _is_real(value: Any) -> bool:

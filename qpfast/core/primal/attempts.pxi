@@ -5,14 +5,14 @@ cimport cython
 from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.vectors cimport copy
 from qpfast.core.proof.compiled cimport (
-    AT_SIDE, CHECK_FAILED, DOUBTFUL, MARGINAL_CONFLICT, NOT_APPLICABLE, OPTIMAL, PRIMAL_ONLY, PROCEED, WITHIN_TOLERANCE,
-    Certificate, Check, Monitor, Outcome, Point, Problem, Scrutiny, is_failure, is_pause,
+    AT_SIDE, CHECK_FAILED, CURVING_DOWN, DOUBTFUL, HIDDEN_SIDE, LOW_RESOLUTION, MARGINAL_CONFLICT, NOT_APPLICABLE,
+    OPTIMAL, PRIMAL_ONLY, PROCEED, WITHIN_TOLERANCE, Certificate, Check, Monitor, Outcome, Point, Problem, Scrutiny,
+    is_failure, is_pause,
 )
 
 import numpy as np
 
 from qpfast.core.primal.balancing import balanced_scales
-from qpfast.core.primal.convexity import convexified, is_in_proportion
 from qpfast.core.primal.newton import candidates
 from qpfast.core.primal.recession import rays, recession_problem
 
@@ -22,7 +22,6 @@ cdef enum Attempt:
     NEWTON
     RAY_SEARCH
     FEASIBLE_FIRST      # cold, and through Phase I even if H is definite
-    CONVEXIFIED
     OTHER_SCALES
     THIRD_SCALES
     FIRST_SCALES_AGAIN  # now taking the answers that the earlier attempts passed over as doubtful
@@ -52,7 +51,7 @@ cdef class Attempts:
     cdef Scales _scales
     cdef bint _scales_chosen    # other scales have been tried on these matrices
     cdef object _candidates
-    cdef PrimalPath _auxiliary  # for the recession LP or the convexified problem, while it is being solved
+    cdef PrimalPath _auxiliary  # for the recession LP, while it is being solved
 
     def __cinit__(self, Point point not None, Certificate certificate not None, Monitor monitor not None):
         self.problem, self.point, self.check, self.certificate = point.problem, point, certificate.check, certificate
@@ -69,12 +68,16 @@ cdef class Attempts:
 
     cdef void start(self) noexcept:
         self._attempt, self._under_way, self._passed_over, self._auxiliary = HOT, False, False, None
-        self.certificate.has_ray = self._vetting = False
+        self._vetting = False
+        self.certificate.forget()
 
     cdef Outcome run(self, bint polish, bint has_factors) except? Outcome.INTERRUPTED:
         """Go on from where the last call stopped. `has_factors`: they describe the point's working set."""
         cdef Outcome outcome, failure = NOT_APPLICABLE
         while self._attempt != EXHAUSTED:
+            if self._attempt == OTHER_SCALES and self._meets_only_saddles():
+                self._attempt = EXHAUSTED
+                return CURVING_DOWN
             if not self._vetting:
                 outcome = self._run_attempt(polish, has_factors) if self._applies() else NOT_APPLICABLE
                 self._vetting = outcome == OPTIMAL and self._attempt < RAY_SEARCH and self.doubts.is_adrift(self.check)
@@ -87,15 +90,19 @@ cdef class Attempts:
         self.take_matrices()
         return MARGINAL_CONFLICT if self.primal.proof == WITHIN_TOLERANCE else failure
 
+    cdef bint _meets_only_saddles(self) noexcept:
+        """Other scales would not help then."""
+        return self.problem.curves_down and not self.certificate.has_ray and self.primal.proof != WITHIN_TOLERANCE
+
     cdef bint leaves_factors(self) noexcept:
         """Whether the point that run() has left came from the primal method's own factors."""
-        return not (self._attempt == NEWTON or self._attempt == CONVEXIFIED or self._attempt == EXHAUSTED)
+        return not (self._attempt == NEWTON or self._attempt == EXHAUSTED)
 
     cdef bint _applies(self) noexcept:
         cdef bint is_singular = not (self.problem.is_definite() or self.certificate.has_ray)
         if self._attempt == HOT:
             return self.point.is_start
-        if self._attempt == NEWTON or self._attempt == CONVEXIFIED:
+        if self._attempt == NEWTON:
             return is_singular and not self.problem.is_linear()
         if self._attempt == RAY_SEARCH:  # rounding can let a singular H pass as definite
             return not self.certificate.has_ray
@@ -109,8 +116,6 @@ cdef class Attempts:
             return self._search_for_ray()
         if self._attempt == NEWTON:
             return self._run_newton()
-        if self._attempt == CONVEXIFIED:
-            return self._run_convexified()
         if not self._under_way:
             self._start_primal(has_factors)
         if self.problem.is_worth_releasing_gil():
@@ -127,7 +132,7 @@ cdef class Attempts:
         if self.doubts.is_far(self.check, self._attempt != HOT):
             if self._attempt == HOT or self.check.curvature < 0:
                 return True
-        if not self.check.unresolved:
+        if not self.check.relies_on(LOW_RESOLUTION):
             return False
         return self._scales == UNSCALED or (not self._scales_chosen and self.doubts.has_wild_scales())
 
@@ -220,30 +225,7 @@ cdef class Attempts:
         self.point.take_multipliers(data_of(found.multipliers))
         if not self.check.evaluate(self.point, False, Scrutiny(self.working.scale, False)):
             return CHECK_FAILED
-        return DOUBTFUL if self.check.blurred or self._is_doubtful() else OPTIMAL
-
-    cdef Outcome _run_convexified(self) except? Outcome.INTERRUPTED:
-        cdef Outcome outcome
-        data = self.problem.as_dict()
-        if self._auxiliary is None:
-            H = convexified(data["H"])
-            if H is None:
-                return NOT_APPLICABLE
-            self._auxiliary = path_for(self.problem.n, self.problem.m, PRIMAL_ONLY, self.check, self.monitor)
-            problem = self._auxiliary.problem
-            problem.set_hessian(data_of(H), 0)
-            problem.set_rows(data_of(data["A"]))
-            expand_vectors(problem, self.problem)
-        outcome = self._auxiliary.solve(False)
-        if is_pause(outcome):
-            return outcome
-        self.point.copy_from(self._auxiliary.point)
-        self._auxiliary = None
-        self.check.evaluate(self.point, False, Scrutiny(NULL, False))
-        if outcome != OPTIMAL:
-            return CHECK_FAILED
-        x = new_vector(self.point.value, self.problem.n)
-        return OPTIMAL if is_in_proportion(data, x, *self._scale_arrays()) else DOUBTFUL
+        return DOUBTFUL if self.check.relies_on(HIDDEN_SIDE) or self._is_doubtful() else OPTIMAL
 
 
 cdef int fill_linear_program(Problem problem, tuple data) except -1:

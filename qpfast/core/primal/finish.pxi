@@ -4,7 +4,9 @@ cimport cython
 from libc.math cimport INFINITY, isfinite
 
 from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.proof.compiled cimport Certificate, Check, Point, Problem, Scrutiny
+from qpfast.core.proof.compiled cimport (
+    ACCEPT, GATHERED_ROUNDING, INEXACTNESS, LOW_RESOLUTION, REFINE, Certificate, Check, Point, Problem, Scrutiny,
+)
 
 cdef enum:
     REFINEMENTS = 3
@@ -98,17 +100,17 @@ cdef class Finish:
         cdef Grade grade
         cdef double error
         self.check.evaluate(self.published, False, Scrutiny(self.working.scale, not self.working.is_widened))
-        if self.check.feasible and self.certificate.has_ray:
+        if self.certificate.has_ray and self.certificate.judge_point(0):
             return FINAL
-        if self.check.passed and self.check.sharp and not (careful or self.polish or self.check.unresolved):
+        if self.check.verdict(GATHERED_ROUNDING | LOW_RESOLUTION) == ACCEPT and not (careful or self.polish):
             return FINAL
         self.check.examine(self.published)
         error = self.check.absolute_error()
-        if not self.check.passed or self.certificate.has_ray:
+        if not self.check.passes() or self.certificate.has_ray:
             grade = FAILS
-        elif self.check.unresolved:
+        elif self.check.verdict(LOW_RESOLUTION) == REFINE:
             grade, error = UNRESOLVED, 0  # the latest has had the closest look
-        elif not self.check.sharp or (careful and not self.check.exact):
+        elif self.check.verdict(GATHERED_ROUNDING | (INEXACTNESS if careful else 0)) == REFINE:
             grade = PASSES
         elif self.polish and error > POLISH_SHARE * self.check.tol:
             grade = SHARP

@@ -7,8 +7,8 @@ from qpfast.core.input.arrays cimport data_of
 from qpfast.core.linalg.compiled cimport BLOCK
 from qpfast.core.linalg.vectors cimport copy
 from qpfast.core.proof.compiled cimport (
-    AUTO, INTERIOR_FIRST, INTERRUPTED, PROCEED, Certificate, Check, Method, Monitor, Outcome, Path, Point, Problem,
-    is_pause,
+    AUTO, INTERIOR_FIRST, INTERRUPTED, OPTIMAL, PROCEED, Certificate, Check, Method, Monitor, Outcome, Path, Point,
+    Problem, Scrutiny, is_pause,
 )
 
 import numpy as np
@@ -37,6 +37,7 @@ cdef PrimalPath path_for(int n, int m, Method method, Check like, Monitor monito
 cdef class PrimalPath(Path):
     cdef Attempts _attempts
     cdef PrimalPath _expanded   # in its place, for the problem with explicit slack variables
+    cdef double* _units         # per constraint: the scales that it has found
     cdef object _interior       # while it is under way
     cdef bint _has_factors      # of the point that it last left
     cdef long long _version     # of the matrices that it is prepared for
@@ -119,7 +120,10 @@ cdef class PrimalPath(Path):
             footprint.require_problem(n, m, self.monitor.max_memory, "the slack formulation, without the dual method,")
             most_rows = footprint.affordable_rows(n, m, self.problem.most_rows, self.monitor.max_memory)
             self._expanded = path_for(n, m, self.method, self.check, self.monitor, most_rows)
+        if self._units == NULL:
+            self._units = self.problem.arena.doubles(self.problem.room)
         expand_matrices(self._expanded.problem, self.problem)
+        self._expanded.problem.curves_down = self.problem.curves_down
         return 0
 
     cdef Outcome _solve_expanded(self, bint first, bint held) except? Outcome.INTERRUPTED:
@@ -130,10 +134,13 @@ cdef class PrimalPath(Path):
             expand_point(expanded.point, self.point)
         expanded.check.set_tol(self.check.tol)
         outcome = expanded.solve(first)
-        contract_point(self.point, self.check.excess, expanded.point)
+        contract_point(self.point, expanded.point)
         contract_vector(self.certificate.farkas, self.problem, expanded.certificate.farkas, expanded.problem)
         copy(self.certificate.ray, expanded.certificate.ray, self.problem.n)
-        self.check.take_errors(expanded.check)
+        self.certificate.has_point = expanded.certificate.has_point  # the hard rows have no slack variables
+        if outcome == OPTIMAL:
+            contract_vector(self._units, self.problem, expanded._attempts.working.scale, expanded.problem)
+            self.check.evaluate(self.point, False, Scrutiny(self._units, False))
         return outcome
 
     cdef bint _interior_pays(self) noexcept:

@@ -3,7 +3,7 @@
 Each soft row gets two, after the problem's own variables:  lbA <= a x - above + below <= ubA,  above, below >= 0.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, Point, Problem
@@ -57,19 +57,29 @@ cdef void expand_point(Point expanded, Point point) noexcept nogil:
             slack += 2
 
 
-cdef void contract_point(Point point, double* excess, Point expanded) noexcept nogil:
+cdef void contract_point(Point point, Point expanded) noexcept nogil:
     cdef int j, slack = point.problem.n, shift = expanded.problem.width - point.problem.width
     contract_vector(point.value, point.problem, expanded.value, expanded.problem)
     contract_vector(point.multiplier, point.problem, expanded.multiplier, expanded.problem)
     for j in range(point.problem.n):
         point.state[j] = expanded.state[j]
     for j in range(point.problem.width, point.problem.width + point.problem.m):
-        point.state[j], excess[j] = expanded.state[j + shift], 0
+        point.state[j] = expanded.state[j + shift]
         if point.problem.is_soft(j):
-            excess[j] = expanded.value[slack] + expanded.value[slack + 1]
-            point.state[j] *= BEYOND_SIDE if excess[j] > 0 else AT_SIDE
+            put_on_penalty(point, j, expanded.value[slack] + expanded.value[slack + 1])
             slack += 2
     point.list_support()
+
+
+cdef void put_on_penalty(Point point, int j, double excess) noexcept nogil:
+    """Give a soft row the state for its slack, and rid a multiplier at the linear penalty of its rounding."""
+    cdef double linear = point.problem.linear[j], force = fabs(point.multiplier[j])
+    cdef int sign = (point.multiplier[j] > 0) - (point.multiplier[j] < 0) if force else point.state[j]
+    if point.problem.quadratic[j] > 0:
+        point.state[j] = sign * (BEYOND_SIDE if excess > 0 or force > linear else AT_SIDE)
+    else:
+        point.state[j] = sign * (BEYOND_SIDE if excess > 0 else AT_SIDE)
+        point.multiplier[j] = sign * (linear if excess > 0 else min(force, linear))
 
 
 cdef void contract_vector(double* vector, Problem problem, const double* source, Problem expanded) noexcept nogil:

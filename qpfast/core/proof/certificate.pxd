@@ -14,7 +14,8 @@ cdef class Certificate:
     cdef Check check
     cdef double* farkas     # per constraint
     cdef double* ray
-    cdef bint has_ray       # it has passed, so only a feasible point is missing
+    cdef bint has_ray       # it has passed
+    cdef bint has_point     # one has been shown feasible, without which a ray proves nothing
     cdef double* residual   # of the last vector judged: A'y + z, or H times the ray
     cdef double* _low
     cdef double* _terms
@@ -25,3 +26,12 @@ cdef class Certificate:
     cdef void form_hessian_product(self, const double* direction) noexcept nogil
     cdef void _clear(self) noexcept nogil
     cdef bint _falls_for_ever(self, double penalty) noexcept nogil
+
+    cdef inline void forget(self) noexcept nogil:
+        self.has_ray = self.has_point = False
+
+    cdef inline bint judge_point(self, int avoidable) noexcept nogil:
+        """Take the point last checked, if it is feasible without these allowances."""
+        cdef bint is_feasible = self.check.feasible and not self.check.relies_on(avoidable)
+        self.has_point |= is_feasible
+        return is_feasible

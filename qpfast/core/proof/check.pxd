@@ -10,22 +10,34 @@ cdef struct Scrutiny:
     bint exacting           # find out whether any row needs its grace
 
 
-# The optimality conditions on the caller's data. No method may report a solution that has not passed here.
+cdef enum Verdict:
+    REJECT      # a condition fails
+    REFINE      # all hold, but through an allowance that the asking method may do without
+    ACCEPT
+
+
+# The allowances that a point may rely on, as bits. docs/solver.md grants them all.
+cdef enum:
+    CLIPPING = 1            # x was moved onto its bounds, and A x formed anew
+    GATHERED_ROUNDING = 2   # an entry has more than its own rounding, or a row needs the grace that was asked about
+    LOW_RESOLUTION = 4      # an entry holds only because it is so far below the largest
+    ROW_ROUNDING = 8        # an inactive row holds only thanks to the rounding in A x
+    HIDDEN_SIDE = 16        # that rounding hides the side of a row, so a conflict could pass unseen
+    INEXACTNESS = 32        # examine() has not shown stationarity to hold as well as a rounded solution lets it
+
+
+# The optimality conditions on the caller's data. The engine calls no point optimal that is rejected here.
 @cython.final
 cdef class Check:
     cdef Problem problem
     cdef double tol
     cdef double rounding        # the share of terms that cancel which may be left over
-    cdef Scrutiny _scrutiny
+    cdef Scrutiny scrutiny      # that of the last evaluation
 
     # What the last evaluate() found.
-    cdef bint clipped           # x was moved onto its bounds, and A x formed anew
+    cdef bint _passed           # all conditions hold
+    cdef int _allowances        # that they rely on
     cdef bint feasible
-    cdef bint passed            # all conditions hold
-    cdef bint sharp             # with nothing gathered, and without grace if that was asked
-    cdef bint unresolved        # some entry holds only because it is so far below the largest
-    cdef bint strained          # an inactive row holds only thanks to the rounding in A x
-    cdef bint blurred           # that rounding hides the side of a row, so a conflict could pass unseen
     cdef bint cancelling        # x lies far along a direction in which H is nearly singular
     cdef double primal, dual, gap   # absolute errors
     cdef double objective
@@ -36,12 +48,12 @@ cdef class Check:
     cdef double* excess         # per constraint: how far a soft row is beyond its side
 
     # What examine() adds.
-    cdef bint examined
-    cdef bint exact             # stationarity holds as well as a rounded solution lets it
+    cdef bint _examined
     cdef double* force          # per variable: |g| + |A'||y| + |z|
 
     cdef bint _complementary    # each multiplier presses on a side that is met, as hard as any penalty allows
     cdef double _penalty
+    cdef const double* _added_curvature     # NULL, or per variable what a convexified problem has added to H
     cdef const double* _lower   # the sides, with those of soft rows moved by their excess
     cdef const double* _upper
     cdef double* _moved_sides
@@ -61,6 +73,7 @@ cdef class Check:
     cdef int expect_steady_bounds(self) except -1
     cdef bint evaluate(self, Point point, bint rows_current, Scrutiny scrutiny) noexcept nogil
     cdef bint evaluate_priced(self, Point point, Violations violations, Scrutiny scrutiny) noexcept nogil
+    cdef bint evaluate_convexified(self, Point point, const double* unit, const double* added) noexcept nogil
     cdef bint examine(self, Point point) noexcept nogil
     cdef bint is_flat(self) noexcept nogil
     cdef void _settle_values(self, Point point) noexcept nogil
@@ -73,13 +86,26 @@ cdef class Check:
     cdef void _form_precise_residual(self, Point point) noexcept nogil
     cdef bint _is_stationary(self, Point point) noexcept nogil
     cdef bint _does_no_work(self, Point point) noexcept nogil
+    cdef bint _is_held_by_data(self, Point point) noexcept nogil
 
-    cdef inline void take_errors(self, Check other) noexcept nogil:
-        """From the check of an equivalent problem."""
+    cdef inline Verdict verdict(self, int avoidable) noexcept nogil:
+        """On the point last evaluated, for a method that could do without these allowances."""
+        return REJECT if not self._passed else REFINE if self._allowances & avoidable else ACCEPT
+
+    cdef inline bint relies_on(self, int allowances) noexcept nogil:
+        return self._allowances & allowances
+
+    cdef inline bint passes(self) noexcept nogil:
+        return self._passed
+
+    cdef inline void withdraw(self) noexcept nogil:
+        """Before a path runs, so that none can claim a point on the strength of an earlier one."""
+        self._passed = False
+
+    cdef inline void take_verdict(self, Check other) noexcept nogil:
+        """From the check of the same data in the other storage."""
         self.objective, self.primal, self.dual, self.gap = other.objective, other.primal, other.dual, other.gap
-
-    cdef inline bint is_beyond_doubt(self) noexcept nogil:
-        return self.passed and self.sharp and not (self.clipped or self.strained or self.blurred or self.unresolved)
+        self._passed, self._allowances = other._passed, other._allowances
 
     cdef inline double absolute_error(self) noexcept nogil:
         return max(self.primal, self.dual, self.gap)

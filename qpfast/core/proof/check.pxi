@@ -54,13 +54,14 @@ cdef class Check:
         cdef int width = self.problem.width
         cdef double energy, floor = NEGLIGIBLE if scrutiny.exacting else self.problem.least_grace
         cdef bint on_rows = self.problem.sparse is not None or point.has_working_row()
+        cdef bint clipped = violations.any_bound
         cdef Stationarity sizes
-        self._scrutiny = scrutiny
-        self.strained = self.blurred = self.examined = self.exact = self._resolution_known = False
-        self._complementary, self.sharp, self.unresolved, self._leans_on_largest = True, True, False, False
+        self.scrutiny = scrutiny
+        self._examined = self._resolution_known = self._leans_on_largest = False
+        self._complementary, self._allowances = True, INEXACTNESS | (CLIPPING if clipped else 0)
         self._lower, self._upper, self._penalty = self.problem.lower, self.problem.upper, 0
-        self.primal, self.clipped = violations.largest, violations.any_bound
-        if self.clipped or self.problem.soft_count:
+        self.primal = violations.largest
+        if clipped or self.problem.soft_count:
             self._settle_values(point)
         self._plain_rounding = 0
         if scrutiny.exacting and scrutiny.unit == NULL:
@@ -80,25 +81,34 @@ cdef class Check:
         self.gap = fabs(sizes.curvature + sizes.linear + self._press_on_sides(point, on_rows))
         self.cancelling = sizes.diagonal > CANCELLING * (sizes.curvature + fabs(sizes.linear)) + NEGLIGIBLE
         energy = sqrt(max(sizes.curvature, 0.0))
-        self._allowance.least = 0 if self.clipped else ROUNDING * energy  # the clipping may be all of a weak part
+        self._allowance.least = 0 if clipped else ROUNDING * energy  # the clipping may be all of a weak part
         self._allowance.most = FORWARD_ERROR * self.tol * energy
 
-        self.passed = self.feasible and self._complementary and isfinite(self.gap + self.dual)
-        if self.passed and (self.cancelling or not kernel.all_allowed(
+        self._passed = self.feasible and self._complementary and isfinite(self.gap + self.dual)
+        if self._passed and (self.cancelling or not kernel.all_allowed(
             &self._allowance, self.residual, self._terms, self.problem.stiffness, width
         )):
             self.examine(point)
-        return self.passed
+        return self._passed
+
+    cdef bint evaluate_convexified(self, Point point, const double* unit, const double* added) noexcept nogil:
+        """Judge the answer for H + diag(added) on H itself, where entry j of the residual is about added[j] x[j]."""
+        self._added_curvature = added
+        self.evaluate(point, False, Scrutiny(unit, False))
+        self.examine(point)
+        self._passed &= self._is_held_by_data(point)
+        self._added_curvature = NULL
+        return self._passed
 
     cdef bint examine(self, Point point) noexcept nogil:
         """Judge the stationarity of the point just evaluated again, with the residual in twice the precision."""
-        if not self.examined:
-            self.examined = True
+        if not self._examined:
+            self._examined = True
             self._form_precise_residual(point)
-            self.passed &= self._is_stationary(point)
-            self.passed &= self._does_no_work(point)
+            self._passed &= self._is_stationary(point)
+            self._passed &= self._does_no_work(point)
             self.dual = kernel.largest(self.residual, self.problem.width)
-        return self.passed
+        return self._passed
 
     cdef bint is_flat(self) noexcept nogil:
         """Whether all the curvature along the evaluated x could be the rounding of H."""
@@ -108,7 +118,7 @@ cdef class Check:
         """Bring x within its bounds and the soft sides out to their rows, and find the largest violation again."""
         cdef int j
         cdef double* x = point.value
-        if self.clipped:
+        if self.relies_on(CLIPPING):
             for j in range(self.problem.n):
                 x[j] = clamp(x[j], self._lower[j], self._upper[j])
             self.problem.evaluate_rows(x)
@@ -182,7 +192,7 @@ cdef class Check:
         cdef double allowed = self._allowance.tol * fabs(self.problem.side(j, sign)) + NEGLIGIBLE
         cdef bint hides_side
         allowed += max(self._lower[j] - self._upper[j], 0.0)
-        if not self._scrutiny.exacting or self.problem.own_grace != NULL or self.problem.is_zero_row(j):
+        if not self.scrutiny.exacting or self.problem.own_grace != NULL or self.problem.is_zero_row(j):
             allowed, spare = allowed + spare, 0
         elif j >= self.problem.width:
             allowed += min(spare, self._plain_rounding * self.problem.row_norm[j - self.problem.width])
@@ -190,23 +200,26 @@ cdef class Check:
             return True
         miss = sign * self.problem.precise_value(&magnitude, j, point.value, side)
         miss = fabs(miss) if either_way else miss
-        self.strained |= point.state[j] == INACTIVE and miss > allowed + spare
+        if point.state[j] == INACTIVE and miss > allowed + spare:
+            self._allowances |= ROW_ROUNDING
         hides_side = j < self.problem.first_definition and fabs(side) > grace
         hides_side &= miss > BLURRED * fabs(side) + grace / BLURRED
-        self.blurred |= hides_side
+        if hides_side:
+            self._allowances |= HIDDEN_SIDE
         miss -= allowed + self._allowance.rounding * magnitude
         if miss <= 0:
             return True
         self._find_resolution(point.value)
         self.problem.precise_value(&unresolved, j, self._resolution, 0)
-        self.unresolved = True
-        self.sharp &= miss <= unresolved * (ROUNDING / RESOLUTION if self._scrutiny.unit == NULL else 1)
+        self._allowances |= LOW_RESOLUTION
+        if not miss <= unresolved * (ROUNDING / RESOLUTION if self.scrutiny.unit == NULL else 1):
+            self._allowances |= GATHERED_ROUNDING
         self._leans_on_largest |= miss > spare
         return miss <= unresolved + spare and not hides_side
 
     cdef double _unit_of(self, int j) noexcept nogil:
-        if self._scrutiny.unit != NULL:
-            return self._scrutiny.unit[j]
+        if self.scrutiny.unit != NULL:
+            return self.scrutiny.unit[j]
         return 1 / self.problem.stiffness[j] if self.problem.stiffness[j] > 0 else 0
 
     cdef void _find_resolution(self, const double* x) noexcept nogil:
@@ -220,9 +233,9 @@ cdef class Check:
             if unit > 0 and fabs(x[j]) / unit > size:
                 size, self._largest = fabs(x[j]) / unit, j
             # The dual method comes from the unconstrained minimizer.
-            if self._scrutiny.unit == NULL and fabs(self.problem.g[j]) * unit > size:
+            if self.scrutiny.unit == NULL and fabs(self.problem.g[j]) * unit > size:
                 size, self._largest = fabs(self.problem.g[j]) * unit, -1
-        if self._scrutiny.unit != NULL:  # balanced units can be wild, so the caller's must agree
+        if self.scrutiny.unit != NULL:  # balanced units can be wild, so the caller's must agree
             most = self.tol * kernel.largest(x, self.problem.width)
         for j in range(self.problem.n):
             self._resolution[j] = min(RESOLUTION * size * self._unit_of(j), most)
@@ -252,7 +265,7 @@ cdef class Check:
         cdef double terms, unit, left, harmless, absorbed, unresolved = 0, most = 0
         cdef bint stationary = True
         cdef int excusing = self._largest if self._leans_on_largest else -1  # it must hold on its own terms
-        self.exact = True
+        self._allowances &= ~INEXACTNESS
         for j in range(self.problem.n):
             unresolved = max(unresolved, RESOLUTION * self.all_terms(j) * self._unit_of(j))
             most = max(most, self.tol * self.all_terms(j))
@@ -267,15 +280,18 @@ cdef class Check:
                 point.multiplier[j] = absorbed
                 continue
             if left * unit <= unresolved and unit > 0 and left <= most and j != excusing:
-                self.unresolved = True
+                self._allowances |= LOW_RESOLUTION
                 continue
             harmless = min(
                 self._allowance.tol * terms + self._allowance.least * self.problem.stiffness[j],
                 self._allowance.most * self.problem.stiffness[j],
             )
+            if self._added_curvature != NULL:
+                harmless = self._allowance.tol * terms + self._added_curvature[j] * fabs(point.value[j])
             stationary &= left <= GATHERED * self._allowance.rounding * terms + harmless
-            self.sharp &= left <= self._allowance.rounding * terms + harmless
-            self.exact = False
+            self._allowances |= INEXACTNESS
+            if not left <= self._allowance.rounding * terms + harmless:
+                self._allowances |= GATHERED_ROUNDING
         return stationary
 
     cdef bint _does_no_work(self, Point point) noexcept nogil:
@@ -290,13 +306,25 @@ cdef class Check:
                     &unused, j, point.value, (self._upper if point.multiplier[j] > 0 else self._lower)[j]
                 )
         self.gap = fabs(gap)
-        if not self.cancelling:
+        if not self.cancelling or self._added_curvature != NULL:
             return isfinite(gap)
-        if self._scrutiny.unit != NULL:  # as far as the sides force x out, the rounding of H itself counts
+        if self.scrutiny.unit != NULL:  # as far as the sides force x out, the rounding of H itself counts
             for j in range(self.problem.size):
-                reach = max(reach, FORCED_REACH * max(self._lower[j], -self._upper[j]) / self._scrutiny.unit[j])
+                reach = max(reach, FORCED_REACH * max(self._lower[j], -self._upper[j]) / self.scrutiny.unit[j])
         for j in range(self.problem.n):
             size = fabs(point.value[j])
             allowed += size * (self.tol * (fabs(self.hessian_term[j]) + self.force[j]) + ROUNDING ** 2 * self._terms[j])
             allowed += self.rounding * self.problem.diagonal[j] * min(size, reach * self._unit_of(j)) ** 2
         return fabs(work) <= allowed < INFINITY
+
+    cdef bint _is_held_by_data(self, Point point) noexcept nogil:
+        """Whether g and the sides explain the work of the added curvature. Otherwise that alone has stopped x."""
+        cdef int j
+        cdef double work = 0, costs = 0, forced = 0
+        for j in range(self.problem.n):
+            work += self._added_curvature[j] * point.value[j] * point.value[j]
+            costs += fabs(self.problem.g[j] * point.value[j])
+        for j in range(self.problem.size):
+            if point.multiplier[j] != 0:
+                forced += max(-point.multiplier[j] * self.problem.side(j, point.multiplier[j]), 0.0)
+        return work <= CONVEXIFIED_WORK * costs + FORCED_WORK * forced + NEGLIGIBLE

@@ -26,6 +26,8 @@ cdef double FORWARD_ERROR = proof_thresholds.FORWARD_ERROR
 cdef double CANCELLING = proof_thresholds.CANCELLING
 cdef double BLURRED = proof_thresholds.BLURRED
 cdef double FORCED_REACH = proof_thresholds.FORCED_REACH
+cdef double CONVEXIFIED_WORK = proof_thresholds.CONVEXIFIED_WORK
+cdef double FORCED_WORK = proof_thresholds.FORCED_WORK
 cdef double CONCAVE_RAY_SLOPE = proof_thresholds.CONCAVE_RAY_SLOPE
 
 include "sparse_matrix.pxi"

@@ -21,6 +21,7 @@ cdef enum Outcome:
     OVERFLOWED
     CHECK_FAILED
     DOUBTFUL            # the point passes, but may owe that to its size or its scales
+    CURVING_DOWN        # H has a negative eigenvalue, and neither a minimum nor a ray has been found
     UNPROVEN_CONFLICT
     MARGINAL_CONFLICT   # a proven one that the tolerance should have absorbed; it is reported if nothing else succeeds
 

@@ -8,6 +8,7 @@ cdef enum Method:
 
 
 # All that the engine knows of a way to solve the problem. A path starts from the point and leaves its answer there.
+# It only claims a status: the engine asks the check and the certificate.
 cdef class Path:
     cdef Problem problem
     cdef Point point

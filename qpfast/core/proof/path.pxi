@@ -30,7 +30,7 @@ cdef class Path:
         return False
 
     cdef Outcome run(self, bint first) noexcept nogil:
-        """Return a status that the check has confirmed, a pause or a failure. `first`: no solution came before."""
+        """Return the status that it claims, a pause or a failure. `first`: no solution came before."""
         return NOT_APPLICABLE
 
     cdef bint substitute(self, double* vector) except -1:

@@ -62,6 +62,7 @@ cdef class Problem:
     cdef int soft_count
 
     cdef double hessian_pivot   # the least squared pivot of H itself, as a share of its diagonal; zero if singular
+    cdef bint curves_down       # it has been found to have a slightly negative eigenvalue
     # What a factorization has shown of H on the null space of any eliminated rows. Both are zero if it is singular.
     cdef double least_pivot     # squared, as a share of its diagonal entry
     cdef double* stiffness      # per variable: about 1 / sqrt(K[j, j]), where K is the inverse

@@ -29,3 +29,7 @@ BLURRED = 1e-3
 FORCED_REACH = 1e3
 # Where H curves down the data were rounded to a few digits, and a smaller slope beside its terms is that rounding.
 CONCAVE_RAY_SLOPE = 1e-4
+# So curvature that is added to such an H may do this share of the work of g. It also works against sides that force x
+# out, and then outweighs them by the second factor at most, since H takes back up to two thirds of it.
+CONVEXIFIED_WORK = 1e-3
+FORCED_WORK = 3.0

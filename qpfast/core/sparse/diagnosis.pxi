@@ -7,12 +7,11 @@ from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.compiled cimport kernel
 from qpfast.core.linalg.vectors cimport copy
 from qpfast.core.proof.compiled cimport (
-    BEYOND_SIDE, INFEASIBLE, INTERRUPTED, NOT_APPLICABLE, OPTIMAL, PROVEN, SPARSE_ONLY, UNBOUNDED, WITHIN_TOLERANCE,
+    BEYOND_SIDE, HIDDEN_SIDE, INFEASIBLE, INTERRUPTED, NOT_APPLICABLE, PROVEN, SPARSE_ONLY, UNBOUNDED, WITHIN_TOLERANCE,
     Certificate, Check, Monitor, Outcome, Point, Problem, Scrutiny, is_pause, new_sparse_matrix,
 )
 
 from qpfast.core.errors import QPFastError
-from qpfast.core.primal.convexity import is_in_proportion
 from qpfast.core.sparse import questions
 
 
@@ -22,8 +21,7 @@ cdef class Diagnosis:
     cdef Point point
     cdef Certificate certificate
     cdef Monitor monitor
-    cdef bint has_sought_conflict, has_sought_ray, has_convexified
-    cdef bint is_feasible       # as the point that it keeps shows
+    cdef bint has_sought_conflict, has_sought_ray
 
     cdef SparsePath _question   # while it is being answered
 
@@ -31,7 +29,7 @@ cdef class Diagnosis:
         self.problem, self.point, self.certificate, self.monitor = point.problem, point, certificate, monitor
 
     cdef inline void start(self) noexcept nogil:
-        self.has_sought_conflict = self.has_sought_ray = self.has_convexified = self.is_feasible = False
+        self.has_sought_conflict = self.has_sought_ray = False
         if self._question is not None:
             with gil:
                 self._drop_question()
@@ -41,25 +39,22 @@ cdef class Diagnosis:
         self.monitor.workspace -= self._question.memory
         self._question = None
 
-    cdef Outcome run(self, Units units, bint seeks_ray, bint has_failed) noexcept with gil:
+    cdef Outcome run(self, Units units, bint seeks_ray) noexcept with gil:
         """Return a status, a pause, or NOT_APPLICABLE if the problem seems to have a solution."""
         cdef Outcome outcome = NOT_APPLICABLE
         try:
             if not self.has_sought_conflict:
                 outcome = self._seek_conflict(units)
                 self.has_sought_conflict = not is_pause(outcome)
-            if seeks_ray and self.is_feasible and not (self.has_sought_ray or self.certificate.has_ray):
+            if seeks_ray and self.certificate.has_point and not (self.has_sought_ray or self.certificate.has_ray):
                 outcome = self._seek_ray(units)
                 self.has_sought_ray = not is_pause(outcome)
-            if has_failed and self.has_sought_ray and not (self.has_convexified or self.certificate.has_ray):
-                outcome = self._solve_convexified(units)
-                self.has_convexified = not is_pause(outcome)
         except QPFastError:  # there is no room for it
-            self.has_sought_conflict = self.has_sought_ray = self.has_convexified = True
+            self.has_sought_conflict = self.has_sought_ray = True
         except BaseException as error:
             self.monitor.exception = error
             return INTERRUPTED
-        return UNBOUNDED if self.is_feasible and self.certificate.has_ray else outcome
+        return UNBOUNDED if self.certificate.has_point and self.certificate.has_ray else outcome
 
     cdef Outcome _seek_conflict(self, Units units) except? Outcome.INTERRUPTED:
         cdef int width = self.problem.width
@@ -83,7 +78,7 @@ cdef class Diagnosis:
         copy(self.point.value, answer.value, width)
         self._free_soft_rows()
         self.certificate.check.evaluate(self.point, False, Scrutiny(units.of_value, False))
-        self.is_feasible = self.certificate.check.feasible and not self.certificate.check.blurred
+        self.certificate.judge_point(HIDDEN_SIDE)
         return NOT_APPLICABLE
 
     cdef void _free_soft_rows(self) noexcept:
@@ -113,29 +108,6 @@ cdef class Diagnosis:
                 break
         return NOT_APPLICABLE
 
-    cdef Outcome _solve_convexified(self, Units units) except? Outcome.INTERRUPTED:
-        """A rounded H may curve down a little, and then has only saddle points."""
-        from qpfast.core.sparse.convexity import convexified  # which needs this module
-
-        cdef int n = self.problem.n
-        cdef Outcome outcome
-        if self._question is None:
-            data = self.problem.as_dict()
-            H = convexified(data["H"], self.monitor.spare_memory())
-            if H is None:
-                return NOT_APPLICABLE
-            self._ask(data | {"H": H})
-        outcome = self._question.run(True)
-        if is_pause(outcome):
-            return outcome
-        self.point.copy_from(self._question.point)
-        self._drop_question()
-        self.certificate.check.evaluate(self.point, False, Scrutiny(NULL, False))
-        scales = new_vector(units.of_value, n), new_vector(units.of_value + self.problem.width, self.problem.m)
-        if outcome == OPTIMAL and is_in_proportion(self.problem.as_dict(), new_vector(self.point.value, n), *scales):
-            return OPTIMAL
-        return NOT_APPLICABLE
-
     cdef int _ask(self, dict data) except -1:
         cdef int n = self.problem.n, m = len(data["lbA"])
         cdef Problem problem = Problem.__new__(Problem, n, m, new_sparse_matrix(data["H"], data["A"]))
@@ -147,8 +119,7 @@ cdef class Diagnosis:
         copy(problem.lower + problem.width, data_of(data["lbA"]), m)
         copy(problem.upper + problem.width, data_of(data["ubA"]), m)
         if "soft_linear" in data:
-            quadratic = data.get("soft_quadratic")
-            problem.set_penalties(data_of(data["soft_linear"]), NULL if quadratic is None else data_of(quadratic))
+            problem.set_penalties(data_of(data["soft_linear"]), NULL)
             check.allow_soft_rows()
         cdef SparsePath question = SparsePath(
             Point.__new__(Point, problem), Certificate.__new__(Certificate, check), self.monitor, SPARSE_ONLY

@@ -5,8 +5,8 @@ cimport cython
 from qpfast.core.linalg.compiled cimport kernel
 from qpfast.core.linalg.vectors cimport copy
 from qpfast.core.proof.compiled cimport (
-    CHECK_FAILED, CYCLING, DOUBTFUL, INFEASIBLE, MARGINAL_CONFLICT, NO_PROOF, OPTIMAL, OVERFLOWED, PROCEED, PROVEN,
-    UNBOUNDED, Certificate, Check, Monitor, Outcome, Point, Proof, Scrutiny,
+    ACCEPT, CHECK_FAILED, CYCLING, DOUBTFUL, GATHERED_ROUNDING, HIDDEN_SIDE, INFEASIBLE, MARGINAL_CONFLICT, NO_PROOF,
+    OPTIMAL, OVERFLOWED, PROCEED, PROVEN, UNBOUNDED, Certificate, Check, Monitor, Outcome, Point, Proof, Scrutiny,
 )
 
 cdef int MOST_STALLS = 4        # rounds that gain little, on one working set and with all help
@@ -94,24 +94,24 @@ cdef class ActiveSet:
         if error <= PROGRESS * before and self._rounds <= MOST_ROUNDS or self._rounds == 1:
             return PROCEED
         if error <= tolerated and (self.round.is_precise or error <= ROUNDING * self.round.reach):
-            passes = self._is_accepted() and (self.check.sharp or self._stalls == MOST_STALLS)
+            passes = self._is_accepted(0 if self._stalls == MOST_STALLS else GATHERED_ROUNDING)
         if passes and moved <= tolerated:
             return self._seek_hidden_slope() if self.check.cancelling else OPTIMAL
         return self._help(passes)
 
-    cdef bint _is_accepted(self) noexcept nogil:
+    cdef bint _is_accepted(self, int avoidable) noexcept nogil:
         self.publish()
         self.check.evaluate(self.point, True, Scrutiny(self.system.units.of_value, False))
-        return self.check.passed and (self.is_known_feasible or not self.check.blurred)
+        return self.check.verdict(avoidable | (0 if self.is_known_feasible else HIDDEN_SIDE)) == ACCEPT
 
     cdef Outcome _conclude(self) noexcept nogil:
         """The equations hold, so no noise excuses a wrong constraint any longer."""
         if self.pivoting.finds_wrong(self.round.start, 0):
             return self._change()
-        if self._is_accepted():
+        if self._is_accepted(0):
             return self._seek_hidden_slope() if self.check.cancelling else OPTIMAL
-        if self.check.passed or self.round.rounding == 0:
-            return DOUBTFUL if self.check.passed else CHECK_FAILED
+        if self.check.passes() or self.round.rounding == 0:
+            return DOUBTFUL if self.check.passes() else CHECK_FAILED
         return self._sharpen()
 
     cdef Outcome _seek_hidden_slope(self) noexcept nogil:

@@ -4,8 +4,8 @@ cimport cython
 
 from qpfast.core.linalg.vectors cimport set_zero
 from qpfast.core.proof.compiled cimport (
-    CHECK_FAILED, DOUBTFUL, INACTIVE, NOT_APPLICABLE, OPTIMAL, PROCEED, UNBOUNDED, Outcome, Path, SparseMatrix,
-    is_failure, is_pause,
+    CHECK_FAILED, CURVING_DOWN, DOUBTFUL, INACTIVE, NOT_APPLICABLE, OPTIMAL, PROCEED, UNBOUNDED, Outcome, Path,
+    SparseMatrix, is_failure, is_pause,
 )
 
 cdef enum Stage:
@@ -119,7 +119,8 @@ cdef class SparsePath(Path):
         return outcome
 
     cdef void _start(self, bint first) noexcept nogil:
-        self.certificate.has_ray, self._attempt, self._is_first = False, 0, first
+        self._attempt, self._is_first = 0, first
+        self.certificate.forget()
         self._diagnosis.start()
         self.system.use_plain_factor()
         self._is_diagnosing = self._has_gone_back = self._has_deflated = False
@@ -254,10 +255,13 @@ cdef class SparsePath(Path):
     cdef Outcome _diagnose(self) noexcept nogil:
         cdef Outcome outcome = NOT_APPLICABLE
         if not self.is_question:
-            outcome = self._diagnosis.run(self.system.units, self._seeks_ray, self._attempt > 0)
-        self._active.is_known_feasible |= self._diagnosis.is_feasible
+            outcome = self._diagnosis.run(self.system.units, self._seeks_ray)
+        self._active.is_known_feasible |= self.certificate.has_point
         self._is_diagnosing = is_pause(outcome)
-        return PROCEED if is_failure(outcome) else outcome
+        if not is_failure(outcome):
+            return outcome
+        # Where a rounded H has only saddle points, further attempts would not help.
+        return CURVING_DOWN if self.problem.curves_down and self._attempt and self.certificate.has_point else PROCEED
 
     cdef void _publish(self) noexcept nogil:
         if self._stage == INTERIOR:

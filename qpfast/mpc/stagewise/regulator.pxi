@@ -1,13 +1,12 @@
 """The running controller: its tick and its updates."""
 
 cimport cython
-from libc.string cimport memset
 
 from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
 from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
 from qpfast.core.linalg.vectors cimport clamp, copy
-from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, TIME_LIMIT
-from qpfast.core.solver cimport Result, new_result, read_finite_vector
+from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, Problem
+from qpfast.core.solver cimport Result, read_finite_vector, unsolved
 
 from qpfast.core.errors import QPFastError
 from qpfast.mpc.saturation import is_firm
@@ -265,13 +264,10 @@ cdef class Regulator:
         finally:
             self._busy = False
 
-    def abandon(self, bint timed_out):
-        """End a tick that has no QP, with the status that says why."""
-        cdef Result result = new_result(self._forms.in_use.problem.n, self._forms.in_use.problem.m, False)
-        set_zero(result.point, 2 * result.width + result.m)
-        memset(result.state, 0, result.width + result.m)
-        result.outcome = TIME_LIMIT if timed_out else INACCURATE
-        self.result, self.fallback_used = result, None
+    def abandon(self, str why):
+        """End a tick that has no QP: for this reason, or with None for lack of time."""
+        cdef Problem problem = self._forms.in_use.problem
+        self.result, self.fallback_used = unsolved(problem.n, problem.m, why), None
 
     def predict(self, Result solution not None):
         """Return the prediction for a solution of the latest tick or rehearsal."""
