@@ -6,6 +6,8 @@ PLAIN_PIVOT = 1e-6
 PLAIN_GROWTH = 3e3
 # It is taken up again only this far inside those limits, and looked at again when its figures have moved by the root.
 HYSTERESIS = 16.0
+# Gains outlive their model until one of its entries has shrunk by this factor, which costs the inputs as many digits.
+MODEL_SHRINKAGE = 1e3
 # In the plain form of a saturated plant, multipliers and curvature below this share of their terms are not believed.
 FIRM_SHARE = 1e-7
 # Newton's method for the Riccati equation has one step to go when the cost changes by less than this.

@@ -15,6 +15,7 @@ cdef double NEGLIGIBLE = linalg_thresholds.NEGLIGIBLE
 cdef double PLAIN_PIVOT = mpc_thresholds.PLAIN_PIVOT
 cdef double PLAIN_GROWTH = mpc_thresholds.PLAIN_GROWTH
 cdef double HYSTERESIS = mpc_thresholds.HYSTERESIS
+cdef double MODEL_SHRINKAGE = mpc_thresholds.MODEL_SHRINKAGE
 cdef double HELD_GROWTH = mpc_thresholds.HELD_GROWTH
 cdef double STABILIZING_WEIGHT = mpc_thresholds.STABILIZING_WEIGHT
 cdef double STABILITY_MARGIN = mpc_thresholds.STABILITY_MARGIN

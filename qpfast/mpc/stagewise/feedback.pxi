@@ -33,6 +33,7 @@ cdef class Feedback:
     cdef double* _R
     cdef double* _next
     cdef double* _product
+    cdef double* _model_sizes   # per entry of a transition, summed over the steps: when the gains were found, and now
     cdef double* _response      # a step's vector, and the next x
 
     def __cinit__(self, Stages stages not None):
@@ -44,6 +45,7 @@ cdef class Feedback:
         self._columns = arena.doubles(stages.nz * self._height)
         self._next, self._product = arena.doubles(stages.ns * self._stride), arena.doubles(stages.ns * self._stride)
         self._response = arena.doubles(2 * stages.stride + 8)
+        self._model_sizes = arena.doubles(2 * stages.nx * self._stride)
 
     cdef inline const double* gain(self, int move) noexcept nogil:
         return self.gains + <Py_ssize_t>move * self.stages.nu * self.stages.nz
@@ -66,6 +68,7 @@ cdef class Feedback:
         if self.version == self.stages.version:
             return
         self.version, self.longest_hold = self.stages.version, 0
+        self._measure_model(self._model_sizes)
         set_zero(self._columns, ns * self._height)
         self._transpose(self._columns, 0, self.stages.cost(N), self.stages.stride, self.stages.cost_rows[N], 0, ns)
         triangulate(self._root, ns, self._columns, ns, self._height)
@@ -86,6 +89,31 @@ cdef class Feedback:
                 triangulate(self._R, self._stride, self._columns, self.stages.nz, self._height)
                 place(self._root, ns, self._R + nu * (self._stride + 1), self._stride, ns, ns, 1)
                 self._solve_for_gain(<double*>self.gain(move))
+
+    cdef bint keep_gains(self) noexcept nogil:
+        """Take them for the present stages, unless the model has shrunk so that they would only cancel the decisions.
+
+        H shows all else that can go wrong with old gains, but not those on states that no decision has yet reached.
+        """
+        cdef int i, j, width = padded(self.stages.ns)
+        cdef double* now = self._model_sizes + self.stages.nx * self._stride
+        self._measure_model(now)
+        for i in range(self.stages.nx):
+            for j in range(i * width, i * width + self.stages.ns):
+                if not self._model_sizes[j] <= MODEL_SHRINKAGE * now[j]:
+                    return False
+        self.version = self.stages.version
+        return True
+
+    cdef void _measure_model(self, double* sizes) noexcept nogil:
+        cdef int i, width = padded(self.stages.ns)
+        cdef Py_ssize_t step = self.stages.transition_step
+        set_zero(sizes, self.stages.nx * width)
+        for i in range(self.stages.nx):
+            kernel.add_magnitudes(
+                sizes + i * width, self.stages.transitions + i * self.stages.transition_stride, step,
+                self.stages.horizon if step else 1, width,
+            )
 
     cdef inline double* _column(self, int j) noexcept nogil:
         return self._columns + j * self._height

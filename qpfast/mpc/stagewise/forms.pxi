@@ -29,7 +29,7 @@ cdef class Forms:
     cdef bint _is_near_feedback
     cdef bint _expects_slacks   # so the reserve is likely to be used
     cdef int _reuses
-    cdef double _judged_pivot, _judged_state, _judged_curvature     # the form's figures when it was chosen
+    cdef double _judged_pivot, _judged_state    # the form's figures when it was chosen
 
     def __cinit__(self, Signals signals not None, options):
         self._signals, self.options = signals, options
@@ -140,6 +140,7 @@ cdef class Forms:
             return self.use(True)
         if self._can_keep(self.in_use) and self._still_serves():
             return 0
+        self._reuses = GAIN_REUSES
         need = self._feedback.need()
         plain, self._is_near_feedback = need < limit, need * HYSTERESIS ** 2 >= 1
         if not plain and self._feedback.longest_hold:
@@ -151,8 +152,10 @@ cdef class Forms:
         self.use(plain)
         if not plain and self._feedback.need_by_growth < limit and self._stays_singular():
             self.use(True)
-        self._judged_pivot, self._judged_curvature = self.in_use.problem.hessian_pivot, self._curvature()
-        self._judged_state, self._reuses = (<DenseForm>self.in_use).condenser.largest_state, 0
+        self._judged_pivot = self.in_use.problem.hessian_pivot
+        self._judged_state = (<DenseForm>self.in_use).condenser.largest_state
+        if not self.in_use.is_plain and is_near_identity(self.in_use.problem):
+            self._reuses = 0
         return 0
 
     cdef bint _stays_singular(self) noexcept:
@@ -164,27 +167,26 @@ cdef class Forms:
                 return True
         return False
 
-    cdef double _curvature(self) noexcept:
-        return kernel.largest(self.in_use.problem.diagonal, self.in_use.problem.width)
-
     cdef bint _still_serves(self) except -1:
         """Condense the new stages as the last ones were. Any gains give the optimum, so old ones do while H is good."""
         cdef DenseForm form = self.in_use
-        cdef double factor = sqrt(HYSTERESIS)
-        if not form.is_plain:
-            if self._reuses >= GAIN_REUSES or form.stages.has_holds():
+        cdef double pivot, factor = sqrt(HYSTERESIS)
+        if form.is_plain:
+            if not (form.refresh() and form.condenser.largest_state <= factor * self._judged_state):
                 return False
-            self._feedback.version, self._reuses = form.stages.version, self._reuses + 1
+            pivot = form.problem.hessian_pivot
+            return self._judged_pivot <= factor * pivot and (
+                pivot <= factor * self._judged_pivot or self._judged_pivot >= PLAIN_PIVOT
+            )
+        if self._reuses >= GAIN_REUSES or form.stages.has_holds() or not self._feedback.keep_gains():
+            return False
+        self._reuses += 1
         if (
-            form.refresh()
-            and form.problem.hessian_pivot * factor >= self._judged_pivot
-            and (form.problem.hessian_pivot <= factor * self._judged_pivot or self._judged_pivot >= PLAIN_PIVOT)
+            form.refresh() and is_near_identity(form.problem)
             and form.condenser.largest_state <= factor * self._judged_state
-            and (form.is_plain or self._curvature() <= factor * self._judged_curvature)
         ):
             return True
-        if not form.is_plain:
-            self._feedback.version = form.version = -1
+        self._feedback.version = form.version = -1
         return False
 
     cdef int use(self, bint plain) except -1:
@@ -201,3 +203,13 @@ cdef class Forms:
                 self.other = before
         self.in_use, self._starts_over = form, False
         return 0
+
+
+cdef bint is_near_identity(Problem problem) noexcept:
+    """Whether H is about what the best gains make it: twice the identity."""
+    cdef int j
+    cdef double factor = sqrt(HYSTERESIS)
+    for j in range(problem.n):
+        if not 2 / factor <= problem.diagonal[j] <= 2 * factor:
+            return False
+    return factor * problem.hessian_pivot >= 1
