@@ -12,10 +12,12 @@ cdef double INFINITE_SIDE = input_thresholds.INFINITE_SIDE
 cdef double ASYMMETRY = input_thresholds.ASYMMETRY
 cdef double ROUNDING = linalg_thresholds.ROUNDING
 cdef double NEGLIGIBLE = linalg_thresholds.NEGLIGIBLE
+cdef double EXACT = linalg_thresholds.EXACT
 cdef double PLAIN_PIVOT = mpc_thresholds.PLAIN_PIVOT
 cdef double PLAIN_GROWTH = mpc_thresholds.PLAIN_GROWTH
 cdef double HYSTERESIS = mpc_thresholds.HYSTERESIS
 cdef double MODEL_SHRINKAGE = mpc_thresholds.MODEL_SHRINKAGE
+cdef double FIRST_STEP_SHARE = mpc_thresholds.FIRST_STEP_SHARE
 cdef double HELD_GROWTH = mpc_thresholds.HELD_GROWTH
 cdef double STABILIZING_WEIGHT = mpc_thresholds.STABILIZING_WEIGHT
 cdef double STABILITY_MARGIN = mpc_thresholds.STABILITY_MARGIN
@@ -49,6 +51,7 @@ include "dense_form.pxi"
 include "sparse_form.pxi"
 include "forms.pxi"
 include "plan.pxi"
+include "first_step.pxi"
 include "target.pxi"
 include "estimator.pxi"
 include "regulator.pxi"

@@ -35,6 +35,7 @@ cdef class Regulator:
     cdef Signals _signals
     cdef Plan _plan
     cdef Forms _forms
+    cdef FirstStep _first_step
     cdef double* _u_prev
     cdef bint _busy
     cdef bint _is_saturated             # the last step needed the plain form, so the next one tries that first
@@ -48,6 +49,7 @@ cdef class Regulator:
         self._filler = Filler.__new__(Filler, formulation, stages)
         self._signals, self._plan = Signals.__new__(Signals, stages, self._stages.nd), Plan.__new__(Plan, stages)
         self._forms = Forms.__new__(Forms, self._signals, options)
+        self._first_step = FirstStep.__new__(FirstStep, self._signals)
         self._u_prev, self._ticks = self._stages.arena.doubles(formulation.nu), SETTLED_TICKS
         if formulation.plant.estimated:
             self.estimator = Estimator.__new__(Estimator, formulation, self._signals, observer)
@@ -75,11 +77,18 @@ cdef class Regulator:
         self._ticks += self._ticks < SETTLED_TICKS
         if self._is_saturated and self._solve_firmly(deadline):
             return self._follow(self.result, self._forms.other)
-        result = form.solve_next(deadline)
+        result = self._checked(form.solve_next(deadline), form)
         if result.outcome != OPTIMAL:
             return self._recover(result, form)
         self._keep(result, form)
         return self._follow(result, form)
+
+    cdef inline Result _checked(self, Result result, Form form):
+        if form.is_plain or result.outcome != OPTIMAL:
+            return result
+        if self._first_step.holds(result, form.feedback, form.engine.check.tol):
+            return result
+        return result.rejected(CANCELLED_PLAN)
 
     cdef inline void _keep(self, Result result, Form form) noexcept:
         self.result = result
@@ -90,7 +99,7 @@ cdef class Regulator:
         if result.outcome == INACCURATE and not form.is_plain:
             if self._solve_firmly(form.engine.monitor.deadline):
                 return self._follow(self.result, self._forms.other)
-            result = form.hand_over()
+            result = self._checked(form.hand_over(), form)
         self._keep(result, form)
         return self._follow(result, form) if result.outcome == OPTIMAL else self.recovery.recover(self, result)
 

@@ -1,7 +1,7 @@
 """The stage-wise problem under every controller. Nothing that reads it knows the name of an option."""
 
 cimport cython
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, isfinite
 
 from qpfast.core.linalg.compiled cimport Arena, Reserve, padded
 
@@ -101,6 +101,9 @@ cdef class Stages:
 
     cdef inline bint is_limited(self, int place) noexcept nogil:
         return isfinite(self.sides[place]) or isfinite(self.sides[self.places + place])
+
+    cdef inline bint is_hard(self, int place) noexcept nogil:
+        return self.is_limited(place) and not 0 < self.penalties[place] + self.penalties[self.places + place] < INFINITY
 
     cdef inline bint is_terminal(self, int row) noexcept nogil:
         return row >= self.terminal_at
