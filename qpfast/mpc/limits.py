@@ -28,14 +28,11 @@ def _pressed(regulator: Regulator, y: Array, z: Array) -> tuple[Limit, ...]:
     options, multipliers = regulator.formulation.options, np.concatenate([z, y])
     listed = regulator.last_form.listed(len(y))
     starts = np.cumsum([0, *(options[f"{kind}_max"].shape[1] for kind in LIMITED)]).tolist()
-    lengths = dict(zip(np.cumsum([0, *options["blocks"]]).tolist(), options["blocks"]))
     used, named = (multipliers != 0) & (listed >= 0), []
     for index, multiplier in zip(listed[used].tolist(), multipliers[used].tolist()):
-        step, row = regulator.last_form.place(index)
+        step, row = regulator.last_form.place(index, 1 if multiplier > 0 else -1)
         kind = sum(row >= start for start in starts) - 1
         name, entry = f"{LIMITED[kind]}_{'max' if multiplier > 0 else 'min'}", row - starts[kind]
-        if kind == 0 and len(options[name]) > 1:  # the step of its block at which the limit is tightest
-            step += int((np.sign(multiplier) * options[name][step : step + lengths[step], entry]).argmin())
         labels = (options["input_names"], options["input_names"], options["output_names"], None, None)[kind]
         named.append((-kind, step, index, Limit(name, entry, step, labels and labels[entry], abs(multiplier))))
     return tuple(limit for *_, limit in sorted(named))

@@ -61,7 +61,7 @@ class Reporting:
         """The last step's QP, for `qpfast.solve(**problem)` or `numpy.savez`."""
         form = self._regulator.last_form or self._regulator.form
         problem = form.last_problem()
-        return with_short_rows(problem)[0] if form.is_plain > self._regulator.form.is_plain else problem
+        return with_short_rows(problem)[0] if self._regulator.was_saturated else problem
 
     @property
     def u_prev(self) -> Array:

@@ -39,7 +39,7 @@ class Form:
     def relax(self, result: Result) -> Result | None: ...
     def last_problem(self) -> ProblemData: ...
     def listed(self, m: int) -> Indices: ...
-    def place(self, index: int) -> tuple[int, int]: ...
+    def place(self, index: int, side: int = 0) -> tuple[int, int]: ...
 
 class _Recovery(Protocol):
     fallbacks: tuple[Fallback, ...]
@@ -59,6 +59,7 @@ class Regulator:
     formulation: Formulation
     recovery: _Recovery
     last_form: Form | None
+    was_saturated: bool
     result: Result | None
     fallback_used: Fallback | None
     def __init__(

@@ -165,6 +165,7 @@ cdef class Filler:
     cdef void _list_limits(self) noexcept:
         cdef Formulation given = self.formulation
         cdef double* side = self.stages.sides
+        cdef int* tightest = self.stages.tightest_steps
         cdef int end, kind, position, i, count
         cdef const double* limits
         cdef Option option
@@ -176,9 +177,11 @@ cdef class Filler:
                     limits = option.at(given.move_steps[position] if kind <= RATES else position)
                     for i in range(count):
                         side[i] = limits[i]
-                    if kind == INPUTS and option.count > 1 and self.stages.has_holds():
+                    if kind == INPUTS and self.stages.has_holds():
                         for i in range(count):
-                            side[i] = given.input_limit(position, i, 2 * end - 1)
+                            tightest[i] = given.tightest_step(position, i, 2 * end - 1)
+                            side[i] = option.at(tightest[i])[i]
+                        tightest += count
                     side += count
             option = <Option>(given.upper if end else given.lower)[OUTPUTS]
             for i in range(given.ny):  # nothing can change an output of step 0 that no input feeds

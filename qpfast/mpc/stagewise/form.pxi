@@ -17,7 +17,7 @@ import numpy as np
 from qpfast.core.errors import UnusableModelError
 
 cdef double PROBE = 2.0 ** 100  # a state so large that the constant terms vanish beside its effects
-cdef tuple ROW_VECTORS = ("lbA", "ubA", "soft_linear", "soft_quadratic")
+cdef tuple VECTORS = ("g", "lb", "ub", "lbA", "ubA", "soft_linear", "soft_quadratic")
 
 
 # Without a feedback, the first variables are the inputs, and the first places of the list are their bounds. All other
@@ -49,9 +49,11 @@ cdef class Form:
 
     # The data of the last tick is kept while the problem holds later data.
     cdef bint _has_ticked, _is_ahead
-    cdef double* _old_rows              # the first `_old_vectors` of ROW_VECTORS
-    cdef int _old_m, _old_vectors
+    cdef double* _old_vectors           # the first `_old_count` of VECTORS, each with the problem's room
+    cdef int _old_m, _old_count
     cdef int* _old_steps                # per place
+    cdef int* _tightest_steps           # the stages', as of the last tick
+    cdef long long _ticked_limits       # their version
 
     def __cinit__(self, Signals signals not None, Feedback feedback, Form earlier, options):
         cdef Stages stages = signals.stages
@@ -59,7 +61,7 @@ cdef class Form:
         self.arena = Arena.__new__(Arena, stages.arena.reserve)
         bounds = stages.moves * stages.nu if self.is_plain else 0
         self.rows = RowList.__new__(RowList, stages, bounds, None if earlier is None else earlier.rows, self.arena)
-        self.version = self._limit_version = self._penalty_version = self._followed = -1
+        self.version = self._limit_version = self._penalty_version = self._followed = self._ticked_limits = -1
         self.largest = INFINITE_SIDE
 
     cdef int _adopt(self, Solver solver) except -1:
@@ -69,7 +71,8 @@ cdef class Form:
         copy(self._sides, self.problem.lower, room)
         copy(self._sides + room, self.problem.upper, room)
         self.problem.own_grace = self.problem.arena.doubles(2 * (room - self.problem.width))
-        self._old_rows = self.arena.scratch(len(ROW_VECTORS) * self.problem.most_rows)
+        self._old_vectors = self.arena.scratch(len(VECTORS) * <Py_ssize_t>room)
+        self._tightest_steps = self.arena.ints(2 * self.stages.moves * self.stages.nu)
         self._states, self._old_steps = self.arena.scratch(self.stages.places), self.arena.ints(self.stages.places)
         self.shifter = Shifter.__new__(Shifter, self.stages, self.engine.point)
         self.shifter.take_rows(self.rows)
@@ -133,11 +136,13 @@ cdef class Form:
 
     cdef int _keep_last_tick(self, bint new_matrices) except -1:
         cdef Problem problem = self.problem
-        cdef (double*)[4] vectors = [problem.lower, problem.upper, problem.linear, problem.quadratic]
-        cdef int i
-        self._is_ahead, self._old_m, self._old_vectors = True, problem.m, 2 if problem.linear == NULL else 4
-        for i in range(self._old_vectors):
-            copy(self._old_rows + i * problem.m, vectors[i] + problem.width, problem.m)
+        cdef (double*)[5] vectors = [problem.g, problem.lower, problem.upper, problem.linear, problem.quadratic]
+        cdef Py_ssize_t i, room = problem.room
+        self._is_ahead, self._old_m, self._old_count = True, problem.m, 5 if problem.linear == NULL else 7
+        for i in range(3):
+            copy(self._old_vectors + i * room, vectors[i], problem.n)
+        for i in range(3, self._old_count):
+            copy(self._old_vectors + i * room, vectors[i - 2] + problem.width, problem.m)
         memcpy(self._old_steps, self.rows.steps, self.stages.places * sizeof(int))
         return self._keep_matrices(new_matrices)
 
@@ -231,8 +236,11 @@ cdef class Form:
             )
 
     @cython.final
-    cdef inline Result solve(self, double deadline, bint may_hand_over):
-        """Solve for the present signals, by a deadline on the clock of seconds(), or by the time limit for 0."""
+    cdef inline Result solve(self, double deadline, bint may_hand_over, bint is_tick):
+        """Solve for the present signals, by a deadline on the clock of seconds(), or by the time limit for 0.
+
+        Unless it `is_tick`, the last tick's problem is kept.
+        """
         cdef Outcome outcome
         self.solver.acquire()
         try:
@@ -241,13 +249,24 @@ cdef class Form:
             self._write_vector()
             if not kernel.all_within(self.vector, self.largest, self.problem.size):
                 raise UnusableModelError("x, a reference or a disturbance is so large that the predictions pass 1e20")
+            if is_tick:
+                self._begin_tick()
+            elif self._has_ticked and not self._is_ahead:
+                self._keep_last_tick(False)
             copy(self.problem.g, self.vector, self.problem.width)
             self._write_sides()
-            self._has_ticked, self._is_ahead = True, False
             outcome = self.engine.begin()
             return self.engine.conclude(INACCURATE if is_failure(outcome) and not may_hand_over else outcome)
         finally:
             self.solver.release()
+
+    @cython.final
+    cdef inline void _begin_tick(self) noexcept:
+        cdef int count
+        self._has_ticked, self._is_ahead = True, False
+        if self._ticked_limits != self.stages.limit_version:
+            self._ticked_limits, count = self.stages.limit_version, 2 * self.stages.moves * self.stages.nu
+            memcpy(self._tightest_steps, self.stages.tightest_steps, count * sizeof(int))
 
     @cython.final
     cdef inline Result solve_next(self, double deadline):
@@ -257,7 +276,7 @@ cdef class Form:
         cdef bint shifts = self._followed == self.problem.vector_version and self.shifter.gain > cost
         if shifts:
             self.shifter.shift()
-        cdef Result result = self.solve(deadline, self.is_plain)
+        cdef Result result = self.solve(deadline, self.is_plain, True)
         if result.outcome == OPTIMAL:
             self._followed, self.shifter.gain = self.problem.vector_version, 0
             if before is not None and (shifts or result.count > cost):  # a shift cannot save more than was spent
@@ -315,12 +334,13 @@ cdef class Form:
 
     def last_problem(self):
         """Return the QP of the last tick, whatever has been updated since."""
-        cdef int i
+        cdef Py_ssize_t i
         data = self.solver._data()
         if self._is_ahead:
             data = {name: value for name, value in data.items() if not name.startswith("soft")} | self._kept_matrices()
-            for i in range(self._old_vectors):
-                data[ROW_VECTORS[i]] = new_vector(self._old_rows + i * self._old_m, self._old_m)
+            for i in range(self._old_count):
+                length = self.problem.n if i < 3 else self._old_m
+                data[VECTORS[i]] = new_vector(self._old_vectors + i * self.problem.room, length)
         return self.solver.shown(data)
 
     def listed(self, int m):
@@ -330,9 +350,15 @@ cdef class Form:
         listed[self.problem.n:][:len(places)] = places
         return listed
 
-    def place(self, int index):
-        """Return the step that a place in the list had in the last tick, and its row within the step."""
+    def place(self, int index, int side=0):
+        """Return the step that a place had in the last tick, and its row within the step.
+
+        With a `side` of -1 or 1, the step of a held input is that at which this limit was tightest.
+        """
+        cdef int inputs = self.stages.moves * self.stages.nu
         index = range(self.stages.places)[index]
+        if side and index < inputs and self.stages.has_holds():
+            return self._tightest_steps[(side > 0) * inputs + index], self.stages.row_of[index]
         return (self._old_steps if self._is_ahead else self.rows.steps)[index], self.stages.row_of[index]
 
     cdef object working_set(self):

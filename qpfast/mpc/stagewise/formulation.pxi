@@ -199,21 +199,24 @@ cdef class Formulation:
         lower, upper = self.lower[RATES], self.upper[RATES]
         for move in range(self.moves):
             for i in range(self.nu):
-                if self.input_limit(move, i, -1) > self.input_limit(move, i, 1):
+                if self._input_limit(move, i, -1) > self._input_limit(move, i, 1):
                     raise QPFastError(f"the sides are crossed: over block {move}, u_min[{i}] is above u_max[{i}]")
                 for k in range(self.move_steps[move] + 1, self.move_steps[move + 1]):
                     if lower.at(k)[i] > 0 or upper.at(k)[i] < 0:
                         raise QPFastError("du_min and du_max must allow a change of zero where an input is held")
         return 0
 
-    cdef double input_limit(self, int move, int i, int sign) noexcept:
-        """Return the tightest limit over the steps for which the move is held."""
+    cdef int tightest_step(self, int move, int i, int sign) noexcept:
+        """Return the first step, of those for which the move is held, at which an input's limit is tightest."""
         cdef Option limit = <Option>(self.upper if sign > 0 else self.lower)[INPUTS]
-        cdef double tightest = INFINITY
-        cdef int k
-        for k in range(self.move_steps[move], self.move_steps[move + 1]):
-            tightest = min(tightest, sign * limit.at(k)[i])
-        return sign * tightest
+        cdef int k, tightest = self.move_steps[move]
+        for k in range(tightest + 1, min(self.move_steps[move + 1], limit.count)):
+            if sign * limit.at(k)[i] < sign * limit.at(tightest)[i]:
+                tightest = k
+        return tightest
+
+    cdef double _input_limit(self, int move, int i, int sign) noexcept:
+        return (<Option>(self.upper if sign > 0 else self.lower)[INPUTS]).at(self.tightest_step(move, i, sign))[i]
 
     def value(self, str name):
         """Return an option as `options` does, but a single value without a leading axis."""

@@ -27,6 +27,7 @@ cdef class Regulator:
     cdef readonly Estimator estimator   # None if the state is measured
     cdef readonly bint knows_input      # False while the previous input is only the default
     cdef readonly Form last_form        # that of the last step
+    cdef readonly bint was_saturated    # that was the plain one beside a feedback
     cdef readonly Result result         # of the last step's own QP
     cdef public object fallback_used
 
@@ -91,7 +92,7 @@ cdef class Regulator:
         return result.rejected(CANCELLED_PLAN)
 
     cdef inline void _keep(self, Result result, Form form) noexcept:
-        self.result = result
+        self.result, self.was_saturated = result, form is not self._forms.in_use
         if self.last_form is not form or self.fallback_used is not None:
             self.last_form, self.fallback_used = form, None
 
@@ -119,7 +120,7 @@ cdef class Regulator:
         self._is_saturated = False
         if plain is None:
             return False
-        result = plain.solve(deadline, True)
+        result = plain.solve(deadline, True, True)
         if result.outcome == OPTIMAL and is_firm(plain.solver.problem, result):
             self._keep(result, plain)
             self._is_saturated = True
@@ -261,7 +262,7 @@ cdef class Regulator:
         """Solve for the signals that have been taken, without following the result."""
         self._claim()
         try:
-            return self._forms.in_use.solve(deadline, True)
+            return self._forms.in_use.solve(deadline, True, False)
         finally:
             self._forms.in_use.expect_change()
             self._busy = False
@@ -300,7 +301,7 @@ cdef class Regulator:
     def solve_plainly(self):
         """Return the plain form and its result for the latest tick, or None if that form is in use or overflows."""
         cdef Form plain = self._forms.plain_twin()
-        return None if plain is None else (plain, plain.solve(self._forms.in_use.engine.monitor.deadline, True))
+        return None if plain is None else (plain, plain.solve(self._forms.in_use.engine.monitor.deadline, True, False))
 
     def follow(self, Result solution not None, Form form not None):
         """Make a solution of the latest tick the plan, and return its first input."""

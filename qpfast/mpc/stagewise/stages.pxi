@@ -58,6 +58,7 @@ cdef class Stages:
     cdef int* row_of
     cdef long long place_version    # of those two
     cdef double* sides          # per place: all lower limits, then all upper ones
+    cdef int* tightest_steps    # per input of a move: the step of its block that gives the lower limit; then the upper
     cdef double* penalties      # likewise: linear, then quadratic with a factor of a half
 
     def __cinit__(self, Formulation formulation not None):
@@ -83,6 +84,7 @@ cdef class Stages:
         self.rows = arena.scratch(<Py_ssize_t>(N + 1) * self.row_count * self.stride)
         self.cost_rows, self.linear = arena.ints(N + 1), arena.doubles(self.ns * self.stride)
         self.step_of, self.row_of = arena.ints(self.places), arena.ints(self.places)
+        self.tightest_steps = arena.ints(2 * self.moves * self.nu)
         self.sides, self.penalties = arena.doubles(2 * self.places), arena.doubles(2 * self.places)
 
     cdef inline const double* transition(self, int k) noexcept nogil:
