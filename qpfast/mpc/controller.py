@@ -8,7 +8,7 @@ from qpfast.core.errors import QPFastError
 from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
 from qpfast.core.types import Numbers
 from qpfast.mpc import mistakes
-from qpfast.mpc.lifecycle import migrated, new_regulator, restored, stored
+from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_regulator, restored, stored
 from qpfast.mpc.options import Fallback, FormChoice, LinearOptions, System, TerminalWeight
 from qpfast.mpc.reporting import Reporting
 from qpfast.mpc.settings import LinearSettings
@@ -104,4 +104,4 @@ def _from_stored(kind: type[MPC], data: storage.Stored) -> MPC:
     return mpc
 
 
-storage.register("MPC", MPC, _from_stored, migrated)
+storage.register("MPC", MPC, _from_stored, from_version_1, from_version_2)

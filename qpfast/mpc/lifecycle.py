@@ -29,7 +29,7 @@ def options_of(regulator: Regulator) -> dict[str, Any]:
 def stored(regulator: Regulator) -> Stored:
     plan = regulator.plan()
     return {
-        "options": options_of(regulator),
+        "options": options_of(regulator) | ({} if regulator.formulation.has_rate_weight else {"R_du": None}),
         "u_prev": regulator.u_prev,
         "working_set": regulator.working_set(),
         "plan": None if plan is None else tuple(plan),
@@ -47,7 +47,13 @@ def restored(data: Stored) -> Regulator:
     return regulator
 
 
-def migrated(data: Stored) -> Stored:
-    """From format 1, whose working set ended before the outputs of step 0."""
+def from_version_2(data: Stored) -> Stored:
+    """It stored an omitted R_du as zeros."""
+    options = data["options"]
+    return data if np.any(options["R_du"]) else data | {"options": options | {"R_du": None}}
+
+
+def from_version_1(data: Stored) -> Stored:
+    """Its working set ended before the outputs of step 0."""
     working_set = np.r_[data["working_set"], np.zeros(Formulation(data["options"]).ny)]
     return data | {"working_set": working_set, "past": None, "estimator": None}

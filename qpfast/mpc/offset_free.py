@@ -10,7 +10,7 @@ from qpfast.core.errors import QPFastError
 from qpfast.core.input import conversion
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import mistakes
-from qpfast.mpc.lifecycle import migrated, new_regulator, restored, stored
+from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_regulator, restored, stored
 from qpfast.mpc.observer import NOISES
 from qpfast.mpc.options import LinearOptions, System
 from qpfast.mpc.reporting import Reporting
@@ -85,7 +85,7 @@ def _from_stored(kind: type[OffsetFreeMPC], data: storage.Stored) -> OffsetFreeM
 
 def _from_version_1(data: storage.Stored) -> storage.Stored:
     """It held an inner controller, whose model had the estimated disturbances after the measured ones."""
-    inner, nd = migrated(data["mpc"]), len(data["last_d"])
+    inner, nd = from_version_1(data["mpc"]), len(data["last_d"])
     directions = np.vstack([inner["options"][name][0, :, nd:] for name in "EF"])
     units = np.sqrt(data["options"]["disturbance_noise"].diagonal())
     memory = {
@@ -99,4 +99,4 @@ def _from_version_1(data: storage.Stored) -> storage.Stored:
     }
 
 
-storage.register("OffsetFreeMPC", OffsetFreeMPC, _from_stored, _from_version_1)
+storage.register("OffsetFreeMPC", OffsetFreeMPC, _from_stored, _from_version_1, from_version_2)

@@ -11,7 +11,7 @@ from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Array, Numbers
 from qpfast.mpc import mistakes, reading
-from qpfast.mpc.lifecycle import migrated, new_regulator, restored, stored
+from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_regulator, restored, stored
 from qpfast.mpc.options import CostsAndLimits, ModelDetails, NonlinearOptions
 from qpfast.mpc.reporting import Reporting
 from qpfast.mpc.settings import Settings
@@ -133,7 +133,7 @@ def _from_stored(kind: type[NonlinearMPC], data: storage.Stored) -> NonlinearMPC
 
 def _from_version_1(data: storage.Stored) -> storage.Stored:
     """It held its last linearization as the model, and a terminal weight that waited for the first."""
-    mpc, state = migrated(data["mpc"]), data["state"]
+    mpc, state = from_version_1(data["mpc"]), data["state"]
     blank = {name: 0 * mpc["options"][name][:1] for name in ("A", "B", "offset")}
     return {
         "arguments": {"nd": 0, "outputs": None, "vectorized": False, "integrator": "auto"} | data["arguments"],
@@ -147,4 +147,8 @@ def _from_version_1(data: storage.Stored) -> storage.Stored:
     }
 
 
-storage.register("NonlinearMPC", NonlinearMPC, _from_stored, _from_version_1)
+def _from_version_2(data: storage.Stored) -> storage.Stored:
+    return data | {"mpc": from_version_2(data["mpc"])}
+
+
+storage.register("NonlinearMPC", NonlinearMPC, _from_stored, _from_version_1, _from_version_2)

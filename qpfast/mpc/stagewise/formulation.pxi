@@ -156,7 +156,7 @@ cdef class Formulation:
             raise QPFastError(f"{option.name} must not be None")
         if option is self.P:
             self.terminal = LIKE_Q
-        if option is self.R and (changes["R_du"] is None if "R_du" in changes else self.R_du.rank == 0):
+        if option is self.R and (changes["R_du"] is None if "R_du" in changes else not self.R_du.is_given):
             return 1.0
         return None
 
@@ -225,6 +225,11 @@ cdef class Formulation:
             return self.options[name]
         value = self._plain(option)
         return value[0] if cnp.PyArray_CheckExact(value) and option.count == 1 else value
+
+    @property
+    def has_rate_weight(self):
+        """Whether R_du is given, if only as zero. It decides the default of R."""
+        return self.R_du.is_given
 
     cdef object _plain(self, Option option):
         if option is self.P and self.terminal == RICCATI:
