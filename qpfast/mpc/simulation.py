@@ -138,7 +138,7 @@ def simulate(
     steps, window = validation.checked_count(steps, "steps", 1), own.horizon if preview else 0
     if d is not None and not own.nd:
         raise QPFastError(f"{mistakes.no_disturbance_model()}. An unmeasured one is passed as disturbance")
-    first_input = own.first_input if u_prev is None else conversion.to_vector(u_prev, "u_prev", own.nu)
+    first_input = own.first_input if u_prev is None else conversion.to_vector(u_prev, "u_prev", own.nu, True)
     process = SimulatedPlant(plant, own, x0, first_input, getattr(controller, "_nonlinear_model", None))
     per_tick = 8 * (5 * process.size + 8 * own.ny + 5 * own.nu + own.nd + 6)
     footprint.require_bytes(steps * per_tick, max(own.max_memory, DEFAULT_MEMORY), "a simulation this long")

@@ -5,7 +5,6 @@ from libc.math cimport INFINITY
 
 from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.solver cimport read_finite_vector
 
 from qpfast.core.errors import QPFastError
 from qpfast.core.input import conversion
@@ -78,7 +77,7 @@ cdef class Formulation:
         self.input_names = reading.read_names(options.get("input_names"), "input_names", self.nu)
         self.output_names = reading.read_names(options.get("output_names"), "output_names", self.ny)
         if options.get("u_prev") is not None:
-            self._first_input = read_finite_vector(options["u_prev"], "u_prev", self.nu).copy()
+            self._first_input = read_input(options["u_prev"], self.nu).copy()
         self._options, self.plant, self.moves = Options.__new__(Options), Plant.__new__(Plant), len(self.blocks)
         self.move_steps = self._options.arena.ints(self.moves + 1)
         for k in range(self.moves):

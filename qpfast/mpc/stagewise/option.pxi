@@ -4,7 +4,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, sqrt
 
-from qpfast.core.input.arrays cimport data_of, is_clean, new_vector
+from qpfast.core.input.arrays cimport data_of, is_clean, new_vector, plain_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
 
@@ -53,6 +53,14 @@ cdef double implied_size(object value) noexcept:
     if cnp.PyArray_CheckExact(value):
         return size * cnp.PyArray_SIZE(value)
     return size if isinstance(value, float) or type(value) is int else INFINITY
+
+
+cdef object read_input(object u_prev, int nu):
+    """A number stands for all inputs."""
+    vector = plain_vector(u_prev, nu, True)
+    if vector is None:
+        vector = conversion.to_vector(u_prev, "u_prev", nu, True)
+    return vector if kernel.all_finite(data_of(vector), nu) else conversion.require_finite(vector, "u_prev")
 
 
 cdef int take_matrix(double* target, int stride, object matrix, int rows, int columns) except -1:

@@ -199,7 +199,8 @@ cdef class Regulator:
         return self.estimator.target.design(self.estimator.designer)
 
     cdef int _start_from(self, object u_prev) except -1:
-        read_into(self._u_prev, self.formulation.first_input if u_prev is None else u_prev, "u_prev", self._stages.nu)
+        first = self.formulation.first_input if u_prev is None else read_input(u_prev, self._stages.nu)
+        copy(self._u_prev, data_of(first), self._stages.nu)
         self.knows_input = u_prev is not None or not is_zero(self._u_prev, self._stages.nu)
         self._signals.has_past = False
         return 0

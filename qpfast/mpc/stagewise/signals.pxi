@@ -74,7 +74,8 @@ cdef class Signals:
     cdef inline int read_previous_input(self, object u_prev, const double* last) except -1:
         """`last` stands in for an omitted one."""
         if u_prev is not None:
-            return read_into(self.state, u_prev, "u_prev", self.stages.nu)
+            u_prev = read_input(u_prev, self.stages.nu)
+            last = data_of(u_prev)
         copy_few(self.state, last, self.stages.nu)
         return 0
 
