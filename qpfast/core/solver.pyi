@@ -62,6 +62,8 @@ class Solver:
     tol: float
     max_iter: int | None
     time_limit: float | None
+    max_memory: float
+    trace: bool
     def __init__(
         self,
         H: Numbers,

@@ -273,6 +273,27 @@ cdef class Solver:
         return METHODS[<int>self.idle_engine().method]
 
     @property
+    def max_memory(self):
+        return self.idle_engine().monitor.max_memory
+
+    @max_memory.setter
+    def max_memory(self, value):
+        self._require_unchanged("max_memory", value)
+
+    @property
+    def trace(self):
+        return self.idle_engine().monitor.tracing()
+
+    @trace.setter
+    def trace(self, value):
+        self._require_unchanged("trace", value)
+
+    def _require_unchanged(self, str name, value):
+        """A subclass may still note its own argument under that name."""
+        if self.engine is not None and value != getattr(self, name):
+            raise AttributeError(f"{name} is fixed when the solver is built")
+
+    @property
     def tol(self):
         return self.idle_engine().check.tol
 

@@ -56,6 +56,13 @@ class Fixed(Setting):
             raise AttributeError(f"{self.name} is fixed when the controller is built")
 
 
+class ControlHorizon(Fixed):
+    def _read(self, controller: Any) -> int | None:
+        """None if the blocks are of another pattern."""
+        blocks = controller._formulation.blocks
+        return len(blocks) if max(blocks[:-1], default=1) == 1 else None
+
+
 class Mistaken(Setting):
     """An option that users expect, and that would be stored without effect."""
 
@@ -78,6 +85,7 @@ class Settings:
     )
     horizon, blocks, fallback, input_names, output_names = (Fixed() for _ in range(5))
     method, tol, max_iter, max_memory = (Fixed() for _ in range(4))
+    control_horizon = ControlHorizon()
     x_min, x_max = Mistaken(), Mistaken()
 
     @property

@@ -14,12 +14,17 @@ from qpfast.mpc import mistakes, reading
 from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_regulator, restored, stored
 from qpfast.mpc.options import CostsAndLimits, ModelDetails, NonlinearOptions
 from qpfast.mpc.reporting import Reporting
-from qpfast.mpc.settings import Settings
+from qpfast.mpc.settings import Fixed, Settings
 from qpfast.mpc.stagewise.compiled import Regulator
 from qpfast.nonlinear.dynamics import NonlinearModel
 from qpfast.nonlinear.planner import Planner
 
 LINEARIZED = frozenset({"A", "B", *ModelDetails.__optional_keys__})
+
+
+class Argument(Fixed):
+    def _read(self, controller: Any) -> Any:
+        return controller._arguments[self.name]
 
 
 class NonlinearMPC(Settings, Reporting):
@@ -33,6 +38,9 @@ class NonlinearMPC(Settings, Reporting):
     """
 
     __module__ = "qpfast"
+
+    dynamics, nx, nu, nd, outputs, jacobians, vectorized = (Argument() for _ in range(7))
+    continuous, sample_time, integrator, substeps, max_linearizations = (Argument() for _ in range(5))
 
     def __init__(
         self,
