@@ -11,7 +11,8 @@ from scipy import sparse
 from qpfast.core.errors import QPFastError
 from qpfast.core.extras import import_extra
 from qpfast.core.solver import Result, Solver
-from qpfast.core.types import SolverOptions
+from qpfast.core.types import Array, SolverOptions
+from qpfast.interfaces.bound_rows import BoundRows
 
 __all__ = ["QPFAST"]
 
@@ -26,27 +27,29 @@ class _Cached(NamedTuple):
     options: dict[str, Any]
 
 
-def _read(data: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the matrices and the vectors. Crossed bounds get a row, since to CVXPY they are a status and no error."""
-    n = len(data["q"])
-    lower, upper = (
-        np.full(n, missing) if data.get(name) is None else data[name]
-        for name, missing in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
-    )
-    crossed = np.flatnonzero(lower > upper)
-    rows = [data["A"], data["F"], sparse.csr_array(sparse.identity(n))[crossed]]
-    matrices = {"H": (data["P"] + data["P"].T) / 2, "A": sparse.vstack(rows, format="csr")}
-    return matrices, {
+class _Answer(NamedTuple):
+    result: Result
+    status: str
+    duals: Array | None  # of CVXPY's rows: the multipliers, or a certificate of infeasibility
+
+
+def _read(data: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], BoundRows]:
+    """Return the matrices, the vectors, and the inequalities that became bounds."""
+    F, h = sparse.csr_array(data["F"]), data["G"]
+    bounds = BoundRows(F, h)
+    matrices = {"H": (data["P"] + data["P"].T) / 2, "A": sparse.vstack([data["A"], F[bounds.kept]], format="csr")}
+    vectors = {
         "g": data["q"],
-        "lbA": np.r_[data["b"], np.full(len(data["G"]) + len(crossed), -np.inf)],
-        "ubA": np.r_[data["b"], data["G"], upper[crossed]],
-        "lb": lower,
-        "ub": np.where(lower > upper, np.inf, upper),
+        "lbA": np.r_[data["b"], np.full(len(bounds.kept), -np.inf)],
+        "ubA": np.r_[data["b"], h[bounds.kept]],
+        "lb": bounds.lb,
+        "ub": bounds.ub,
     }
+    return matrices, vectors, bounds
 
 
-def _solve(data: dict[str, Any], options: dict[str, Any], remembered: dict[str, _Cached], warm_start: bool) -> Result:
-    matrices, vectors = _read(data)
+def _solve(data: dict[str, Any], options: dict[str, Any], remembered: dict[str, _Cached], warm_start: bool) -> _Answer:
+    matrices, vectors, bounds = _read(data)
     # Out of the cache until the solve returns: one that is interrupted has already taken the new matrices.
     cached = remembered.pop(NAME, None)
     if warm_start and cached and cached.options == options and cached.matrices["A"].shape == matrices["A"].shape:
@@ -56,7 +59,14 @@ def _solve(data: dict[str, Any], options: dict[str, Any], remembered: dict[str, 
         solver = Solver(**matrices, **vectors, **options)
         result = solver.solve()
     remembered[NAME] = _Cached(solver, matrices, options)
-    return result
+    return _Answer(result, STATUSES.get(result.status, result.status.value), _duals(result, bounds, len(data["b"])))
+
+
+def _duals(result: Result, bounds: BoundRows, equalities: int) -> Array | None:
+    if result.status == "unbounded":
+        return None
+    y, z = result.farkas or (result.y, result.z)
+    return np.r_[y[:equalities], bounds.multipliers(y[equalities:], z)]
 
 
 def _require_known(options: Mapping[str, object]) -> None:
@@ -76,7 +86,8 @@ def _solver_class() -> type:
         """Caught by callers who expect either library's error."""
 
     class QPFastSolver(base):
-        BOUNDED_VARIABLES = True
+        # A solver that takes bounds also gets those that CVXPY 1.9 derives for its variables, which can be wrong.
+        BOUNDED_VARIABLES = False
 
         def __init__(self, options: dict[str, Any]) -> None:
             super().__init__()
@@ -103,21 +114,20 @@ def _solver_class() -> type:
 
         def solve_via_data(
             self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
-        ) -> tuple[Result, float]:
+        ) -> tuple[_Answer, float]:
             started = perf_counter()
             options = self._options | {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
             try:
                 _require_known(options)
-                result = _solve(data, options, {} if solver_cache is None else solver_cache, warm_start)
+                answer = _solve(data, options, {} if solver_cache is None else solver_cache, warm_start)
             except QPFastError as error:
                 raise Refusal(str(error)) from error
             if verbose:
-                print(result)
-            return result, perf_counter() - started
+                print(answer.result)
+            return answer, perf_counter() - started
 
-        def invert(self, solution: tuple[Result, float], inverse_data: Any) -> Any:
-            result, seconds = solution
-            status = STATUSES.get(result.status, result.status.value)
+        def invert(self, solution: tuple[_Answer, float], inverse_data: Any) -> Any:
+            (result, status, duals), seconds = solution
             stats = {settings.SOLVE_TIME: seconds, settings.NUM_ITERS: result.iterations, settings.EXTRA_STATS: result}
             constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
             per_constraint = partial(
@@ -125,10 +135,10 @@ def _solver_class() -> type:
             )
             if status in settings.SOLUTION_PRESENT:
                 value = result.objective + inverse_data[settings.OFFSET]
-                return Solution(status, value, {self.VAR_ID: result.x}, per_constraint(result.y), stats)
+                return Solution(status, value, {self.VAR_ID: result.x}, per_constraint(duals), stats)
             failure = failure_solution(status, stats)
             if result.farkas is not None:
-                failure.dual_vars = per_constraint(result.farkas[0])
+                failure.dual_vars = per_constraint(duals)
             return failure
 
     return QPFastSolver

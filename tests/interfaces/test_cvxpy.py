@@ -2,10 +2,12 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
 import qpfast
 from qpfast.interfaces import cvxpy as adapter
 from qpfast.interfaces.cvxpy import QPFAST
+from tests.support import seeds
 
 cp = pytest.importorskip("cvxpy")
 RNG = np.random.default_rng(0)
@@ -26,6 +28,79 @@ def test_values_and_duals_match_another_solver(kind):
         assert problem.status == cp.OPTIMAL
         answers.append(np.hstack([value, problem.solution.opt_val, x.value, *(c.dual_value for c in constraints)]))
     np.testing.assert_allclose(*answers, atol=1e-6)
+
+
+def test_a_hinge_loss_fit():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(40, 3))
+    labels, w, intercept = np.sign(features[:, 0] + rng.normal(size=40)), cp.Variable(3), cp.Variable()
+    losses = cp.pos(1 - cp.multiply(labels, features @ w + intercept))
+    problem = cp.Problem(cp.Minimize(cp.sum(losses) / 40 + 0.01 * cp.sum_squares(w)))
+    assert problem.solve(solver=QPFAST()) == pytest.approx(problem.solve(solver=cp.CLARABEL), rel=1e-6)
+
+
+LOSSES = [
+    lambda r: cp.sum(cp.pos(r)),
+    lambda r: cp.sum(cp.neg(r)),
+    lambda r: cp.sum(cp.maximum(r, -2 * r, 0.3)),
+    lambda r: -cp.sum(cp.minimum(r, 1)),
+    lambda r: cp.sum(cp.huber(r, 0.5)),
+    lambda r: cp.sum_largest(cp.abs(r), 3),
+    lambda r: cp.sum(cp.square(cp.pos(r))),
+    lambda r: cp.max(r) - cp.min(r),
+    cp.norm1,
+    cp.norm_inf,
+    cp.tv,
+]
+ATTRIBUTES = [{}, {"nonneg": True}, {"nonpos": True}, {"bounds": [-0.3, 0.2]}, {"bounds": [None, np.arange(4.0)]}]
+
+
+@given(seed=seeds)
+def test_atoms_of_scaled_residuals_and_variables_with_attributes(seed):
+    rng = np.random.default_rng(seed)
+    x, target = cp.Variable(4, **rng.choice(ATTRIBUTES)), cp.Parameter(9)
+    residual = cp.multiply(rng.normal(size=9), rng.normal(size=(9, 4)) @ x + cp.Variable(bounds=[-9, 9])) - target
+    objective = sum(loss(residual) for loss in rng.choice(LOSSES, 2)) + 0.1 * cp.sum_squares(x)
+    mine, peer = (cp.Problem(cp.Minimize(objective)) for _ in range(2))
+    for _ in range(2):
+        target.value = rng.normal(size=9)
+        assert mine.solve(solver=QPFAST()) == pytest.approx(peer.solve(solver=cp.CLARABEL), rel=1e-6, abs=1e-6)
+        assert mine.status == cp.OPTIMAL
+
+
+@settings(max_examples=15)
+@given(seed=seeds)
+def test_the_duals_of_rows_with_one_entry(seed):
+    """Such rows are scaled, repeated, absent by an infinite side, or crossed, and that changes between solves."""
+    rng = np.random.default_rng(seed)
+    F = np.r_[rng.choice([-3, -1, 0, 0.5, 1], (10, 1)) * np.eye(4)[rng.integers(4, size=10)], rng.normal(size=(2, 4))]
+    x, h, target = cp.Variable(4), cp.Parameter(12), 3 * rng.normal(size=4)
+    rows, total = F @ x <= h, cp.sum(x) == 0
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x) / 2 - target @ x), [rows, total])
+    for _ in range(6):
+        h.value = rng.choice([-0.5, 0, 1, 1, 1, 2, 1e30], 12)
+        problem.solve(solver=QPFAST())
+        if problem.status == cp.INFEASIBLE and cp.__version__.startswith("1.8."):
+            continue
+        y, shift = (problem.solution.dual_vars[constraint.id] for constraint in (rows, total))
+        assert y.min() >= 0
+        if problem.status == cp.INFEASIBLE:
+            assert np.abs(F.T @ y + shift).max() < 1e-9 and h.value @ y < -1e-6
+        else:
+            slack = h.value - F @ x.value
+            assert np.abs(np.r_[x.value - target + F.T @ y + shift, y * slack, slack.clip(max=0)]).max() < 1e-9
+
+
+def test_rows_with_one_entry_reach_the_solver_as_bounds():
+    x = cp.Variable(3, nonneg=True)
+    problem = cp.Problem(cp.Maximize(x @ [1, 2, 3]), [2 * x <= 1, cp.sum(x) <= 0.75])
+    assert problem.solve(solver=QPFAST()) == pytest.approx(2)
+    assert list(problem.solver_stats.extra_stats.working_set) == [-1, 0, 1, 1]
+
+
+def test_a_finite_side_does_not_become_an_infinite_bound():
+    x = cp.Variable()
+    assert cp.Problem(cp.Maximize(x), [1e-9 * x <= 1e12]).solve(solver=QPFAST()) == pytest.approx(1e21)
 
 
 def test_statuses():
@@ -89,7 +164,7 @@ def test_refusals_are_errors_of_both_libraries():
 
 def test_the_method_reaches_the_solver():
     x = cp.Variable(2)
-    problem = cp.Problem(cp.Minimize(cp.quad_form(x, np.eye(2))), [x >= 1])
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, np.eye(2))), [cp.sum(x) >= 1])
     for method, phase in (("dual", "dual"), ("primal", "repair")):
         problem.solve(solver=pickle.loads(pickle.dumps(QPFAST(method=method))), trace=True)
         assert problem.solver_stats.extra_stats.trace[0].phase == phase
@@ -124,9 +199,10 @@ def test_the_qp_tests_that_ship_with_cvxpy():
 
 def test_the_standard_problems_that_ship_with_cvxpy():
     helpers, ran = pytest.importorskip("cvxpy.tests.solver_test_helpers"), 0
+    for_other_solvers = "test_lp_7", "test_lp_bound_attr", "test_qp_bound_attr"  # the last two inspect CVXPY's bounds
     for group in ("StandardTestLPs", "StandardTestQPs", "StandardTestInfeasibleProblems"):
         for name in dir(getattr(helpers, group, None)):
-            if name.startswith(("test_lp", "test_qp")) and name != "test_lp_7":  # that is for one other solver
+            if name.startswith(("test_lp", "test_qp")) and name not in for_other_solvers:
                 getattr(getattr(helpers, group), name)(QPFAST())
                 ran += 1
     assert ran >= 9
