@@ -8,23 +8,27 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.errors import QPFastError
+from qpfast.core.errors import NotConvexError, QPFastError
 from qpfast.core.extras import import_extra
+from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.solver import Result, Solver
 from qpfast.core.types import Array, SolverOptions
 from qpfast.interfaces.bound_rows import BoundRows
+from qpfast.interfaces.semidefinite import ROUNDED, nearest_semidefinite
 
 __all__ = ["QPFAST"]
 
 NAME = "QPFAST"
 STATUSES = {"iteration_limit": "user_limit", "time_limit": "user_limit", "inaccurate": "solver_error"}
 OPTIONS = SolverOptions.__optional_keys__
+COARSELY_ROUNDED = 1e-2  # a P that needs errors this large in its entries to be convex is taken as indefinite
 
 
 class _Cached(NamedTuple):
     solver: Solver
     matrices: dict[str, Any]
     options: dict[str, Any]
+    rounding: float  # of P, if the solver has the nearest semidefinite matrix in its place
 
 
 class _Answer(NamedTuple):
@@ -52,14 +56,28 @@ def _solve(data: dict[str, Any], options: dict[str, Any], remembered: dict[str, 
     matrices, vectors, bounds = _read(data)
     # Out of the cache until the solve returns: one that is interrupted has already taken the new matrices.
     cached = remembered.pop(NAME, None)
+    solver, changed, rounding = None, matrices, 0.0
     if warm_start and cached and cached.options == options and cached.matrices["A"].shape == matrices["A"].shape:
         changed = {name: matrix for name, matrix in matrices.items() if (matrix != cached.matrices[name]).nnz}
-        solver, result = cached.solver, cached.solver.solve(**changed, **vectors)
-    else:
-        solver = Solver(**matrices, **vectors, **options)
-        result = solver.solve()
-    remembered[NAME] = _Cached(solver, matrices, options)
-    return _Answer(result, STATUSES.get(result.status, result.status.value), _duals(result, bounds, len(data["b"])))
+        solver, rounding = cached.solver, 0.0 if "H" in changed else cached.rounding
+    try:
+        solver, result = _run(solver, changed | vectors, options)
+    except NotConvexError:
+        H, rounding = nearest_semidefinite(matrices["H"], COARSELY_ROUNDED, options.get("max_memory", DEFAULT_MEMORY))
+        solver, result = _run(solver, changed | vectors | {"H": H}, options)
+    remembered[NAME] = _Cached(solver, matrices, options, rounding)
+
+    status = STATUSES.get(result.status, result.status.value)
+    if status == "optimal" and rounding > ROUNDED:
+        status = "optimal_inaccurate"
+    return _Answer(result, status, _duals(result, bounds, len(data["b"])))
+
+
+def _run(solver: Solver | None, data: dict[str, Any], options: dict[str, Any]) -> tuple[Solver, Result]:
+    if solver is not None:
+        return solver, solver.solve(**data)
+    solver = Solver(**data, **options)
+    return solver, solver.solve()
 
 
 def _duals(result: Result, bounds: BoundRows, equalities: int) -> Array | None:

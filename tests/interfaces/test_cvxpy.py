@@ -2,7 +2,8 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
+from scipy import sparse
 
 import qpfast
 from qpfast.interfaces import cvxpy as adapter
@@ -132,6 +133,73 @@ def test_the_asymmetry_that_quad_form_accepts():
     x = cp.Variable(2)
     problem = cp.Problem(cp.Minimize(cp.quad_form(x, np.array([[2, 1 + 1e-7], [1, 2]]))), [cp.sum(x) == 1])
     assert problem.solve(solver=QPFAST()) == pytest.approx(1.5)
+
+
+def covariance(decimals, seed=0):
+    """Of twenty assets over eight days, so singular before it is rounded."""
+    return np.cov(0.01 * np.random.default_rng(seed).normal(size=(8, 20)).T).round(decimals)
+
+
+def portfolio(risk, weight=1, gains=0):
+    x = cp.Variable(risk.shape[0])
+    return cp.Problem(
+        cp.Minimize(weight * cp.quad_form(x, risk) - cp.sum(cp.multiply(gains, x))), [cp.sum(x) == 1, x >= 0]
+    )
+
+
+@pytest.mark.parametrize("weight", [1, 1e4])
+@pytest.mark.parametrize("risk", [np.diag([1, -1e-12]), np.diag([1e-4, -1e-14]), [[1, 5e-6], [5e-6, -5e-11]]])
+def test_a_matrix_within_the_tolerance_of_cvxpy(risk, weight):
+    problem = portfolio(np.array(risk), weight)
+    assert problem.solve(solver=QPFAST()) == pytest.approx(0, abs=1e-10 * weight) and problem.status == cp.OPTIMAL
+
+
+@settings(max_examples=10)
+@given(seed=seeds)
+@example(seed=0)
+def test_a_rounded_covariance(seed):
+    problem = portfolio(cp.psd_wrap(covariance(8, seed)))
+    expected = problem.solve(solver=cp.CLARABEL)
+    assert problem.solve(solver=QPFAST()) == pytest.approx(expected, abs=3e-8) and problem.status == cp.OPTIMAL
+
+
+def test_a_coarsely_rounded_covariance_is_not_called_optimal_on_any_solve():
+    problem = portfolio(cp.psd_wrap(covariance(6)))
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="inaccurate"):
+            assert problem.solve(solver=QPFAST()) == pytest.approx(0, abs=1e-5)
+        assert problem.status == cp.OPTIMAL_INACCURATE
+
+
+@pytest.mark.parametrize(
+    "risk",
+    [np.diag([1, -1e-3]), np.diag([1e7, 1, -1]), [[1, 1.1], [1.1, 1]], [[1e6, 2e3], [2e3, 1]], [[0, 1e-6], [1e-6, 0]]],
+)
+def test_a_wrapped_matrix_that_is_indefinite_is_refused(risk):
+    with pytest.raises(cp.SolverError, match="not convex"):
+        portfolio(cp.psd_wrap(np.array(risk))).solve(solver=QPFAST())
+
+
+def test_a_negative_zero_is_no_curvature():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, np.diag([1, -1e-12])) + x[1]))
+    assert problem.solve(solver=QPFAST()) == -np.inf
+
+
+def test_a_rounded_matrix_that_a_parameter_weights():
+    weight, gains = cp.Parameter(nonneg=True), np.linspace(0, 1e-4, 20)
+    mine, peer = (portfolio(cp.psd_wrap(covariance(8)), weight, gains) for _ in range(2))
+    for weight.value in (0, 1, 1, 3, 0):
+        assert mine.solve(solver=QPFAST()) == pytest.approx(peer.solve(solver=cp.CLARABEL), abs=3e-8)
+
+
+def test_only_the_refused_block_is_made_dense():
+    n = 5000
+    x, chain = cp.Variable(n + 1), sparse.diags([1, -4, 6.01, -4, 1], range(-2, 3), (n, n), dtype=float)
+    P = cp.psd_wrap(sparse.block_diag([chain, [[-1e-12]]], format="csc"))
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, P) / 2 - cp.sum(x)), [x[n] <= 1])
+    problem.solve(solver=QPFAST(), max_memory=2**26)
+    assert np.r_[chain @ x.value[:n], x.value[n]] == pytest.approx(1)
 
 
 def test_crossed_bounds_are_a_status():
