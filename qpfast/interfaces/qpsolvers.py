@@ -10,6 +10,7 @@ from scipy import sparse
 from qpfast.core.errors import QPFastError
 from qpfast.core.extras import import_extra
 from qpfast.core.input import conversion, validation
+from qpfast.core.input.thresholds import DEFAULT_TOL
 from qpfast.core.solver import Result, Solver, solve
 from qpfast.core.types import Array, Numbers, SolverOptions
 
@@ -30,26 +31,48 @@ def _read_rows(matrix: Any, sides: Numbers, names: str, n: int) -> tuple[Any, Ar
     return matrix, conversion.to_vector(sides, names[1], matrix.shape[0], scalar_fills=True)
 
 
-def _solve(
-    data: tuple[Numbers, ...], initvals: Numbers, verbose: bool, options: Mapping[str, Any]
-) -> tuple[Result, int]:
-    """Return the result, whose rows are the inequalities and then the equalities, and the number of the former."""
+def _read(data: tuple[Numbers, ...]) -> tuple[dict[str, Any], int]:
+    """Return the data of `Solver`, whose rows are the inequalities and then the equalities, and the former's number."""
     P, q, G, h, A, b, lb, ub = data
     n, _ = validation.dimensions(P, q, None, lb, ub)
     (G, h), (A, b) = _read_rows(G, h, "Gh", n), _read_rows(A, b, "Ab", n)
     rows = (
         sparse.vstack([sparse.csr_array(G), sparse.csr_array(A)]) if any(map(sparse.issparse, (G, A))) else np.r_[G, A]
     )
-    arguments = {"lb": lb, "ub": ub, "lbA": np.r_[np.full(len(h), -np.inf), b], "ubA": np.r_[h, b], **options}
-    if initvals is None:
-        result = solve(P, q, rows, **arguments)
-    else:
-        solver = Solver(P, q, rows, **arguments)
-        solver.warm_start(x=initvals)
-        result = solver.solve()
+    sides = {
+        "lb": conversion.to_vector(-np.inf if lb is None else lb, "lb", n, scalar_fills=True),
+        "ub": conversion.to_vector(np.inf if ub is None else ub, "ub", n, scalar_fills=True),
+        "lbA": np.r_[np.full(len(h), -np.inf), b],
+        "ubA": np.r_[h, b],
+    }
+    return {"H": P, "g": q, "A": rows, **sides}, len(h)
+
+
+def _has_impossible_sides(data: dict[str, Any], tol: float) -> bool:
+    """Crossed sides, or one at the wrong infinity, are an error to `Solver` and a problem without a solution here."""
+    lower, upper = np.concatenate([data["lb"], data["lbA"]]), np.concatenate([data["ub"], data["ubA"]])
+    try:
+        validation.check_sides(lower, upper, "lb", "ub", tol)
+    except QPFastError:
+        return not np.isnan([lower, upper]).any()
+    return False
+
+
+def _solve(data: dict[str, Any], initvals: Numbers, verbose: bool, options: Mapping[str, Any]) -> Result | None:
+    try:
+        if initvals is None:
+            result = solve(**data, **options)
+        else:
+            solver = Solver(**data, **options)
+            solver.warm_start(x=initvals)
+            result = solver.solve()
+    except QPFastError:
+        if not _has_impossible_sides(data, validation.checked_number(options.get("tol", DEFAULT_TOL), "tol", 0)):
+            raise
+        result = None
     if verbose:
-        print(result)
-    return result, len(h)
+        print(result or "No point is within the sides.")
+    return result
 
 
 def solve_qp(
@@ -66,17 +89,21 @@ def solve_qp(
     **options: Unpack[SolverOptions],
 ) -> Array | None:
     """Return the solution, or None if no optimal one was found. `options` are those of `Solver`."""
-    result, _ = _solve((P, q, G, h, A, b, lb, ub), initvals, verbose, options)
-    return result.x if result.status == "optimal" else None
+    data, _ = _read((P, q, G, h, A, b, lb, ub))
+    result = _solve(data, initvals, verbose, options)
+    return result.x if result is not None and result.status == "optimal" else None
 
 
 def _solve_problem(problem: Any, initvals: Numbers = None, verbose: bool = False, **options: Any) -> Any:
     started = perf_counter()
-    result, inequalities = _solve(problem.unpack(), initvals, verbose, options)
-    solution = import_extra("qpsolvers", "qpsolvers").Solution(problem)
-    solution.found, solution.extras = result.status == "optimal", {"result": result}
-    solution.solve_time = perf_counter() - started
-    if solution.found:
+    data, inequalities = _read(problem.unpack())
+    built = perf_counter()
+    result = _solve(data, initvals, verbose, options)
+    solved = perf_counter()
+    solution = import_extra("qpsolvers", "qpsolvers").Solution(problem, extras={"result": result}, found=False)
+    solution.build_time, solution.solve_time = built - started, solved - built
+    if result is not None and result.status == "optimal":
+        solution.found = True
         solution.x, solution.obj = result.x, result.objective
         solution.z, solution.y = np.split(result.y, [inequalities])
         solution.z_box = np.empty(0) if problem.lb is None and problem.ub is None else result.z
