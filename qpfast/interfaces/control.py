@@ -20,7 +20,7 @@ class _Block:
     """
 
     def __init__(self, mpc: MPC) -> None:
-        self._regulator, sizes = mpc._regulator, mpc._formulation
+        self._mpc, sizes = mpc, mpc._formulation  # an MPC can be copied and pickled, and its regulator cannot
         self._splits = np.cumsum([sizes.own_states, sizes.ny, sizes.nu])
         self._trials: dict[bytes, Array] = {}
         self._stepped_at = -np.inf
@@ -28,7 +28,7 @@ class _Block:
     def _follow_time(self, t: float) -> None:
         """Time that runs backwards marks a new simulation, to which the last one's plan means nothing."""
         if t <= self._stepped_at:
-            self._regulator.reset()
+            self._mpc._regulator.reset()
             self._trials.clear()
             self._stepped_at = -np.inf
 
@@ -42,7 +42,7 @@ class _Block:
         key = np.r_[u_prev, inputs].astype(float).tobytes()
         if key not in self._trials:
             try:
-                self._trials[key] = self._regulator.trial_step(**self._arguments(u_prev, inputs))
+                self._trials[key] = self._mpc._regulator.trial_step(**self._arguments(u_prev, inputs))
             except NoSolutionError:
                 self._trials[key] = np.array(u_prev, float)  # if these inputs are the true ones, update() raises
         return self._trials[key].copy()
@@ -51,7 +51,7 @@ class _Block:
         self._follow_time(t)
         self._trials.clear()
         self._stepped_at = t
-        return self._regulator.step(**self._arguments(u_prev, inputs))
+        return self._mpc._regulator.step(**self._arguments(u_prev, inputs))
 
 
 def iosystem(mpc: MPC, name: str = "mpc", **names: Any) -> Any:

@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -43,3 +46,19 @@ def test_a_new_simulation_does_not_follow_the_plan_of_the_last():
     assert control.input_output_response(loop, 0.1 * np.arange(3), 1, [0, 0]).outputs[1] == pytest.approx(0.25)
     with pytest.raises(qpfast.NoSolutionError):
         control.input_output_response(loop, 0.1 * np.arange(3), 1, [2, 0])
+
+
+@pytest.mark.parametrize(
+    "duplicate", [lambda block: block.copy("other"), copy.deepcopy, lambda block: pickle.loads(pickle.dumps(block))]
+)
+def test_a_copy_goes_on_by_itself(duplicate):
+    """The past inputs of a dead time are the block's own memory."""
+    mpc = qpfast.MPC(0.9, 0.5, 10, R=0.1, delay=0.3, sample_time=0.1)
+    block, u = iosystem(mpc), np.zeros(1)
+    for t in range(3):
+        u = block.dynamics(t, u, [0, 1, 0])
+        mpc.step([0], y_ref=1)
+    other, expected = duplicate(block), mpc.step([0.2], y_ref=1)
+    block.dynamics(3, u, [7, -5, 0])
+    assert other.output(3, u, [0.2, 1, 0]) == pytest.approx(expected)
+    assert other.dynamics(3, u, [0.2, 1, 0]) == pytest.approx(expected)
