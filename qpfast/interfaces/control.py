@@ -8,6 +8,7 @@ import numpy as np
 from qpfast.core.errors import NoSolutionError, QPFastError
 from qpfast.core.extras import import_extra
 from qpfast.core.types import Array
+from qpfast.interfaces.wiring import connected_inputs
 from qpfast.mpc.controller import MPC
 
 __all__ = ["iosystem"]
@@ -22,6 +23,9 @@ class _Block:
     def __init__(self, mpc: MPC) -> None:
         self._mpc, sizes = mpc, mpc._formulation  # an MPC can be copied and pickled, and its regulator cannot
         self._splits = np.cumsum([sizes.own_states, sizes.ny, sizes.nu])
+        x_op, (d_op, y_op, u_op) = sizes.value("x_op"), sizes.resting
+        x_op = np.zeros(sizes.own_states) if x_op is None else x_op[: sizes.own_states]
+        self._operating_point = np.r_[x_op, y_op, u_op, d_op]
         self._trials: dict[bytes, Array] = {}
         self._stepped_at = -np.inf
 
@@ -32,12 +36,19 @@ class _Block:
             self._trials.clear()
             self._stepped_at = -np.inf
 
+    def _read(self, inputs: Array) -> Array:
+        """An unconnected input stands at the operating point, as an omitted argument of `MPC.step` does."""
+        if not self._operating_point.any():
+            return np.asarray(inputs, float)
+        return np.where(connected_inputs(len(self._operating_point)), inputs, self._operating_point)
+
     def _arguments(self, u_prev: Array, inputs: Array) -> dict[str, Any]:
-        x, y_ref, u_ref, d = np.split(np.asarray(inputs, float), self._splits)
+        x, y_ref, u_ref, d = np.split(inputs, self._splits)
         return {"x": x, "y_ref": y_ref, "u_ref": u_ref, "d": d if len(d) else None, "u_prev": u_prev}
 
     def output(self, t: float, u_prev: Array, inputs: Array, params: Any) -> Array:
         self._follow_time(t)
+        inputs = self._read(inputs)
         # An interconnection iterates until the signals repeat exactly, which two hot starts need not do.
         key = np.r_[u_prev, inputs].astype(float).tobytes()
         if key not in self._trials:
@@ -51,14 +62,15 @@ class _Block:
         self._follow_time(t)
         self._trials.clear()
         self._stepped_at = t
-        return self._mpc._regulator.step(**self._arguments(u_prev, inputs))
+        return self._mpc._regulator.step(**self._arguments(u_prev, self._read(inputs)))
 
 
 def iosystem(mpc: MPC, name: str = "mpc", **names: Any) -> Any:
     """Return a ``control.NonlinearIOSystem`` that runs a copy of the controller.
 
-    Its inputs are x[i], y_ref[i], u_ref[i] and d[i]; those left unconnected are zero. Its outputs are u[i], and its
-    state is the previous input. `names` may hold other labels for ``inputs``, ``outputs`` and ``states``.
+    Its inputs are x[i], y_ref[i], u_ref[i] and d[i]; those left unconnected stand at the operating point. Its outputs
+    are u[i], and its state is the previous input. `names` may hold other labels for ``inputs``, ``outputs`` and
+    ``states``.
     """
     if not isinstance(mpc, MPC):
         raise QPFastError(f"iosystem needs an MPC, not a {type(mpc).__name__}")

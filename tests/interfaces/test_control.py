@@ -3,9 +3,11 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
 
 import qpfast
 from qpfast.interfaces.control import iosystem
+from tests.support import seeds
 
 control = pytest.importorskip("control")
 A, B = [[1, 0.1], [0, 1]], [[0.005], [0.1]]
@@ -62,3 +64,50 @@ def test_a_copy_goes_on_by_itself(duplicate):
     block.dynamics(3, u, [7, -5, 0])
     assert other.output(3, u, [0.2, 1, 0]) == pytest.approx(expected)
     assert other.dynamics(3, u, [0.2, 1, 0]) == pytest.approx(expected)
+
+
+def test_a_loop_stays_at_its_operating_point():
+    def lag(t, x, u, params):
+        return 5 + 0.9 * (x - 5) + 0.5 * (u - 1)
+
+    plant = control.nlsys(lag, None, states=1, inputs="u[0]", outputs="x[0]", dt=1)
+    block = iosystem(qpfast.MPC(0.9, 0.5, 10, R=1, x_op=5, u_op=1, y_op=5, sample_time=1))
+    loop = control.interconnect([plant, block], inplist="y_ref[0]", outlist="x[0]", check_unused=False)
+    for system in (loop, loop.copy()):
+        assert np.ravel(control.input_output_response(system, np.arange(30), 5, [5, 1]).outputs) == pytest.approx(5)
+
+
+MODELS = [
+    {},
+    {"continuous": True},
+    {"delay": [0.1, 0.25]},
+    {"D": [[0, 0], [0.2, 0]], "y_op": [7, -2]},
+    {"method": "sparse", "R_du": 1},
+]
+
+
+@given(seed=seeds)
+def test_unconnected_inputs_stand_at_the_operating_point_and_connected_zeros_do_not(seed):
+    """Two interconnections, one inside the other, each pass on only some of the inputs."""
+    rng = np.random.default_rng(seed)
+    x_op, u_op, d_op = rng.normal(size=2), rng.normal(size=2), rng.normal(size=1)
+    options = {"R": 1, "E": [[1], [0]], "x_op": x_op, "u_op": u_op, "d_op": d_op, **rng.choice(MODELS)}
+    mpc = qpfast.MPC(A, np.eye(2), 8, sample_time=0.1, **options)
+    block = iosystem(mpc)
+    inner, names = np.sort(rng.permutation(7)[:5]), np.array(block.input_labels)
+    outer = np.sort(rng.permutation(inner)[:3])
+    system = block
+    for level, passed in enumerate((inner, outer)):
+        inputs, outputs = names[passed].tolist(), block.output_labels
+        other = control.ss(0.5, 1, 1, 0, 0.1, inputs=f"v{level}", outputs=f"w{level}")
+        system = control.interconnect([other, system], inputs=inputs, outputs=outputs, check_unused=False)
+    signals = np.r_[x_op, options.get("y_op", x_op), u_op, d_op]
+    signals[outer] = rng.choice([0, 1.5], 3)
+    run = control.input_output_response(system, 0.1 * np.arange(3), np.tile(signals[outer, None], 3), [0, 0, *u_op])
+    x, y_ref, u_ref, d = np.split(signals, [2, 4, 6])
+    np.testing.assert_allclose(run.outputs.T, [mpc.step(x, y_ref, u_ref, d=d) for _ in range(3)], atol=1e-8)
+
+
+def test_a_block_by_itself_takes_zero_as_zero():
+    mpc = qpfast.MPC(0.9, 0.5, 10, R=1, x_op=5, u_op=1)
+    assert iosystem(mpc).output(0, [1], [5, 0, 0]) == pytest.approx(mpc.step([5], 0, 0))
