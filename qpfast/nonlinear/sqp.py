@@ -3,11 +3,13 @@
 import inspect
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from qpfast.core.input import conversion, validation
+from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion
 from qpfast.core.types import Array, Numbers
 
 if TYPE_CHECKING:
@@ -18,7 +20,9 @@ if TYPE_CHECKING:
     Constraint: TypeAlias = LinearConstraint | NonlinearConstraint | dict[str, Any]
 
 # `ftol` bounds changes of the objective, which near a minimum are about the square of what `tol` bounds.
-FINEST_FTOL, COARSEST_FTOL = 1e-9, 1e-3
+FINEST_FTOL = 1e-9
+# SLSQP takes any tolerance. Rounding can keep a finer one from being met, and a coarser one passes almost any point.
+FINEST_TOL, COARSEST_TOL = 1e-12, 1e-3
 MESSAGES = {
     "CONVERGED": "The optimality conditions hold.",
     "ITERATION_LIMIT": "The iteration limit was reached.",
@@ -63,8 +67,22 @@ def _notify(callback: Callable[..., Any], result: "OptimizeResult") -> None:
         raise StopIteration
 
 
+def _read_number(value: Any, name: str) -> float:
+    with suppress(TypeError, ValueError):
+        if not np.isnan(float(value)):
+            return float(value)
+    raise QPFastError(f"{name} must be a number, not {value!r}")
+
+
+def _read_tolerance(tol: float | None, ftol: float | None) -> float:
+    """As for SLSQP, `ftol` overrides `tol`, and the sign does not count."""
+    value, name, finest = (tol, "tol", FINEST_TOL) if ftol is None else (ftol, "ftol", FINEST_FTOL)
+    return 1e-8 if value is None else min(max(abs(_read_number(value, name)), finest), COARSEST_TOL)
+
+
 def _read_step(step: Numbers, name: str, n: int) -> Array:
-    return np.abs(conversion.require_finite(conversion.to_vector(0 if step is None else step, name, n, True), name))
+    steps = np.squeeze(conversion.to_real(0 if step is None else step, name))
+    return np.abs(conversion.require_finite(conversion.to_vector(steps, name, n, True), name))
 
 
 def sqp(
@@ -103,10 +121,7 @@ def sqp(
 
     if unknown:
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
-    maxiter = int(validation.checked_number(maxiter, "maxiter", 0, 1e18))
-    tol = 1e-8 if tol is None else validation.checked_number(tol, "tol", 1e-16, 1)
-    if ftol is not None:
-        tol = min(max(validation.checked_number(ftol, "ftol", 0), FINEST_FTOL), COARSEST_FTOL)
+    most_iterations, tol = np.floor(_read_number(maxiter, "maxiter")), _read_tolerance(tol, ftol)
     objective = read_objective(fun, jac, hess, hessp, args if isinstance(args, tuple) else (args,))
     with np.errstate(all="ignore"):
         program = Program(objective, constraints, bounds, x0)
@@ -116,7 +131,7 @@ def sqp(
         )
         iteration, count = Iteration(program, tol, *steps), 0
         verdict = iteration.start()
-        while verdict is None and count < maxiter:
+        while verdict is None and count < most_iterations:
             verdict, count = iteration.advance(), count + 1
             if disp and iprint > 1:
                 result = _report(iteration, count)
