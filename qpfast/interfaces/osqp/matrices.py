@@ -1,0 +1,47 @@
+"""P and A as OSQP stores them, since its updates number their entries."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qpfast.core.errors import QPFastError
+from qpfast.core.input import conversion
+from qpfast.core.types import Numbers
+
+
+def sort_in_place(matrix: Any) -> None:
+    """OSQP does this to the caller's matrix, and scripts then pass its `data` to `update`."""
+    if sparse.issparse(matrix) and matrix.format == "csc":
+        with suppress(ValueError):  # it is read-only
+            matrix.sort_indices()
+
+
+def as_csc(matrix: Numbers, name: str) -> sparse.csc_array:
+    """Return a sorted copy that keeps explicit zeros, since updates count them."""
+    if not sparse.issparse(matrix):
+        matrix = np.atleast_2d(conversion.to_real(matrix, name))
+    copy = sparse.csc_array(matrix, copy=True)
+    copy.sort_indices()
+    copy.data = conversion.to_real(copy.data, name)
+    return copy
+
+
+def upper_triangle(P: sparse.csc_array) -> sparse.csc_array:
+    if sparse.tril(P, -1).data.any() and not sparse.triu(P, 1).data.any():
+        raise QPFastError("P is lower triangular, but only its upper triangle counts; pass P.T or the whole matrix")
+    return as_csc(sparse.triu(P), "P")
+
+
+def symmetric(upper: sparse.csc_array) -> sparse.csc_array:
+    return upper + sparse.triu(upper, 1).T
+
+
+def with_entries(matrix: sparse.csc_array, values: Numbers, indices: Any, name: str) -> sparse.csc_array:
+    places = np.arange(matrix.nnz) if indices is None else np.ravel(indices)
+    if places.size and (places.dtype.kind not in "iu" or places.min() < 0 or places.max() >= matrix.nnz):
+        raise QPFastError(f"{name}_idx must hold integers from 0 to {matrix.nnz - 1}")
+    changed = matrix.copy()
+    changed.data[places.astype(int)] = conversion.to_vector(values, name, len(places))
+    return changed
