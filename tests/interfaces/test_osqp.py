@@ -1,9 +1,11 @@
 """The stand-in against the real package."""
 
+import pickle
 import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -156,6 +158,24 @@ def test_what_scripts_read_is_there():
     for mine, peer in ((ours, theirs), pair, (solver.settings for solver in pair), (r.info for r in solve_both(pair))):
         assert [name for name in dir(peer) if not (name.startswith(not_offered) or hasattr(mine, name))] == []
     assert ours.__version__.startswith("1.")
+
+
+@pytest.mark.parametrize("u", [SMALL["u"], np.array([1, 0.2, 0.2])])
+def test_results_are_namespaces_with_all_fields(u):
+    mine, peer = solve_both(both(SMALL | {"u": u}))
+    for part, peer_part in ((mine, peer), (mine.info, peer.info)):
+        assert isinstance(part, SimpleNamespace)
+        assert {name for name in vars(peer_part) if name[0] != "_"} <= vars(part).keys()
+    mine.info.obj_val += 1
+    assert pickle.loads(pickle.dumps(mine)).info.obj_val == pytest.approx(peer.info.obj_val + 1)
+
+
+def test_changing_a_result_does_not_reach_the_solver():
+    solver, _ = both(SMALL)
+    result = solver.solve()
+    result.x[:], result.info.status = 9, "seen"
+    solver.adjoint_derivative_compute(dx=np.array([1.0, 0]))
+    assert solver.adjoint_derivative_get_vec()[2][2] == pytest.approx(-1)  # x[0] = 1 - u[2]
 
 
 def test_the_tests_that_ship_with_osqp():

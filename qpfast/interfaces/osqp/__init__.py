@@ -9,9 +9,9 @@ from qpfast.interfaces.osqp.constants import (
     constant,
     default_algebra,
 )
+from qpfast.interfaces.osqp.old_results import Info as Info
+from qpfast.interfaces.osqp.old_results import Results as Results
 from qpfast.interfaces.osqp.problem import OSQP
-from qpfast.interfaces.osqp.results import Info as Info
-from qpfast.interfaces.osqp.results import Results as Results
 
 __all__ = [
     "OSQP",

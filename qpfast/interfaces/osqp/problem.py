@@ -11,8 +11,9 @@ from qpfast.core.errors import NoSolutionError, QPFastError
 from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.sensitivity.derivatives import Adjoint
-from qpfast.core.solver import Solver
+from qpfast.core.solver import Result, Solver
 from qpfast.core.types import Array, Numbers
+from qpfast.interfaces.osqp import old_results
 from qpfast.interfaces.osqp.constants import (
     CAPABILITIES,
     OSQPException,
@@ -22,7 +23,7 @@ from qpfast.interfaces.osqp.constants import (
     reported_as,
 )
 from qpfast.interfaces.osqp.matrices import as_csc, sort_in_place, symmetric, upper_triangle, with_entries
-from qpfast.interfaces.osqp.results import Info, Results
+from qpfast.interfaces.osqp.results import Results, info_of, results_of
 from qpfast.interfaces.osqp.settings import DEFAULT_SETTINGS, applied
 
 ADMM_NOISE = 1e-9  # of the largest multiplier; smaller ones in a guess do not mark a row as active
@@ -50,6 +51,8 @@ class OSQP:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, settings=SimpleNamespace(**(DEFAULT_SETTINGS | vars(state["settings"]))))
+        if isinstance(state.get("_last"), old_results.Results):
+            self._last = state["_last"]._result
 
     def has_capability(self, capability: str) -> bool:
         name = capability.removeprefix("OSQP_CAPABILITY_")
@@ -80,7 +83,7 @@ class OSQP:
         sort_in_place(P)
         sort_in_place(A)
         self._solver, self._P, self._A, self.n, self.m = solver, upper, rows, n, m
-        self._last: Results | None = None
+        self._last: Result | None = None
         self._adjoint = None
         self._setup_time, self._update_time = perf_counter() - started, 0.0
 
@@ -116,8 +119,10 @@ class OSQP:
             None if part is None or np.isnan(conversion.to_real(part, name)).all() else part
             for part, name in ((x, "x"), (y, "y"))
         )
-        if last is not None and all(
-            new is None or np.array_equal(np.asarray(new), old) for new, old in ((x, last.x), (y, last.y))
+        if (
+            last is not None
+            and last.status not in ("infeasible", "unbounded")
+            and all(new is None or np.array_equal(np.asarray(new), old) for new, old in ((x, last.x), (y, last.y)))
         ):
             return  # the solver is there already, with its factors
         working_set = None
@@ -131,16 +136,18 @@ class OSQP:
         if not self.settings.warm_starting:
             solver.reset()
         result = solver.solve()
-        info = Info(result, self._setup_time, self._update_time, perf_counter() - started, self._last is None)
-        self._last, self._update_time, self._adjoint = Results(result, info, self.n, self.m), 0.0, None
+        seconds, info = perf_counter() - started, info_of(result)
+        info.setup_time, info.update_time, info.solve_time = self._setup_time, self._update_time, seconds
+        info.run_time = self._update_time + seconds + (self._setup_time if self._last is None else 0)
+        self._last, self._update_time, self._adjoint = result, 0.0, None
         if raise_error and result.status != "optimal":
             raise OSQPException(info.status_val)
-        return self._last
+        return results_of(result, info, self.n, self.m)
 
     def adjoint_derivative_compute(self, dx: Numbers = None, dy: Numbers = None) -> None:
         """Take the gradient of a loss by the last solution's x and y."""
         solver = self._ready()
-        if self._last is None or self._last.info.status != "solved":
+        if self._last is None or self._last.status != "optimal":
             raise NoSolutionError("there is no derivative: the problem has not been solved to optimality")
         self._adjoint = Adjoint(solver._tangent(), dx, dy)
 

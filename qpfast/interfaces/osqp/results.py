@@ -1,6 +1,7 @@
 """What `OSQP.solve` returns."""
 
-from functools import cached_property
+import math
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -19,71 +20,58 @@ STATUSES = {
 }
 
 
-class Info:
+class Info(SimpleNamespace):
     """OSQP's `info`. Times are in seconds."""
-
-    status_polish = rho_updates = 0
-    polish_time = rho_estimate = primdual_int = 0.0
-
-    def __init__(self, result: Result, setup_time: float, update_time: float, solve_time: float, first: bool) -> None:
-        self._result = result
-        self.status, self.status_val = STATUSES[result.status]
-        self.setup_time, self.update_time, self.solve_time = setup_time, update_time, solve_time
-        self.run_time = update_time + solve_time + first * setup_time
 
     def __repr__(self) -> str:
         return f"Info(status={self.status!r}, iter={self.iter}, obj_val={self.obj_val:.10g})"
 
-    @property
-    def iter(self) -> int:
-        return self._result.iterations
 
-    @property
-    def obj_val(self) -> float:
-        objective = self._result.objective
-        return objective if np.isfinite(objective) else float(np.copysign(INFINITY, objective))
-
-    @property
-    def dual_obj_val(self) -> float:
-        return self.obj_val - self.duality_gap
-
-    @property
-    def prim_res(self) -> float:
-        return self._result.residuals.primal
-
-    @property
-    def dual_res(self) -> float:
-        return self._result.residuals.dual
-
-    @property
-    def duality_gap(self) -> float:
-        return self._result.residuals.gap
-
-    @property
-    def rel_kkt_error(self) -> float:
-        objective = self._result.objective
-        return max(self._result.residuals) / (1 + abs(objective)) if np.isfinite(objective) else np.inf
-
-
-class Results:
+class Results(SimpleNamespace):
     """OSQP's results. A vector that does not exist for the status is all NaN."""
-
-    def __init__(self, result: Result, info: Info, n: int, m: int) -> None:
-        self._result, self.info, self._m = result, info, m
-        self._has_point = result.status not in ("infeasible", "unbounded")
-        self.x = result.x if self._has_point else np.full(n, np.nan)
 
     def __repr__(self) -> str:
         return f"Results({len(self.x)} variables, {self.info!r})"
 
-    @cached_property
-    def y(self) -> Array:
-        return self._result.y if self._has_point else np.full(self._m, np.nan)
 
-    @cached_property
-    def prim_inf_cert(self) -> Array:
-        return np.full(self._m, np.nan) if self._result.farkas is None else self._result.farkas[0]
+def info_of(result: Result) -> Info:
+    """Return all but the times of the call."""
+    status, code = STATUSES[result.status]
+    objective, (primal, dual, gap) = result.objective, result.residuals
+    is_finite = math.isfinite(objective)
+    value = objective if is_finite else math.copysign(INFINITY, objective)
+    return Info(
+        status=status,
+        status_val=code,
+        status_polish=0,
+        obj_val=value,
+        dual_obj_val=value - gap,
+        prim_res=primal,
+        dual_res=dual,
+        duality_gap=gap,
+        rel_kkt_error=max(primal, dual, gap) / (1 + abs(objective)) if is_finite else math.inf,
+        iter=result.iterations,
+        rho_updates=0,
+        rho_estimate=0.0,
+        polish_time=0.0,
+        primdual_int=0.0,
+    )
 
-    @cached_property
-    def dual_inf_cert(self) -> Array:
-        return np.full(len(self.x), np.nan) if self._result.ray is None else self._result.ray
+
+def results_of(result: Result, info: Info, n: int, m: int) -> Results:
+    farkas, ray = result.farkas, result.ray
+    has_point = farkas is None and ray is None
+    return Results(
+        x=result.x if has_point else _missing(n),
+        y=result.y if has_point else _missing(m),
+        prim_inf_cert=_missing(m) if farkas is None else farkas[0],
+        dual_inf_cert=_missing(n) if ray is None else ray,
+        info=info,
+    )
+
+
+def _missing(size: int) -> Array:
+    """Quicker than np.full, and each solve makes two."""
+    vector = np.empty(size)
+    vector.fill(np.nan)
+    return vector
