@@ -178,6 +178,35 @@ def test_changing_a_result_does_not_reach_the_solver():
     assert solver.adjoint_derivative_get_vec()[2][2] == pytest.approx(-1)  # x[0] = 1 - u[2]
 
 
+@given(seed=seeds)
+def test_a_derivative_exists_when_it_does_in_osqp(seed):
+    rng, pair = np.random.default_rng(seed), both(SMALL | {"u": np.array([1.0, 2, 2])})
+    for _ in range(8):
+        q, scale = rng.normal(size=2), rng.uniform(1, 2)
+        method, arguments = [
+            *3 * [("solve", {"raise_error": False})],
+            ("update", {"q": q}),
+            ("update", {"u": np.array([1, 2, 2] if scale < 1.5 else [1, 0.2, 0.2], float)}),
+            ("update", {"Px": scale * np.array([4.0, 1, 2])}),
+            ("update_settings", {"eps_abs": 1e-11}),
+            ("warm_start", {"x": q}),
+        ][rng.integers(8)]
+        gradients = []
+        for solver in pair:
+            getattr(solver, method)(**arguments)
+            try:
+                solver.adjoint_derivative_compute(dx=np.array([1.0, 0]))
+                gradients.append(solver.adjoint_derivative_get_vec()[0])
+            except ValueError:
+                gradients.append(None)
+                with pytest.raises(ValueError):
+                    solver.adjoint_derivative_get_mat()
+        mine, peer = gradients
+        assert (mine is None) == (peer is None)
+        if peer is not None and method == "solve":
+            np.testing.assert_allclose(mine, peer, atol=1e-3)
+
+
 def test_the_tests_that_ship_with_osqp():
     """Left out: those that time threads, or need PyTorch or code generation."""
     about_admm = {

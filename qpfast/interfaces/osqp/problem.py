@@ -52,7 +52,7 @@ class OSQP:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, settings=SimpleNamespace(**(DEFAULT_SETTINGS | vars(state["settings"]))))
         if isinstance(state.get("_last"), old_results.Results):
-            self._last = state["_last"]._result
+            self._last, self._is_updated = state["_last"]._result, state["_update_time"] > 0
 
     def has_capability(self, capability: str) -> bool:
         name = capability.removeprefix("OSQP_CAPABILITY_")
@@ -84,7 +84,7 @@ class OSQP:
         sort_in_place(A)
         self._solver, self._P, self._A, self.n, self.m = solver, upper, rows, n, m
         self._last: Result | None = None
-        self._adjoint = None
+        self._adjoint, self._is_updated = None, False
         self._setup_time, self._update_time = perf_counter() - started, 0.0
 
     def update(
@@ -104,7 +104,7 @@ class OSQP:
         P = self._P if Px is None else with_entries(self._P, Px, Px_idx, "Px")
         A = self._A if Ax is None else with_entries(self._A, Ax, Ax_idx, "Ax")
         solver._change(None if Px is None else symmetric(P), q, None if Ax is None else A, l, u)
-        self._P, self._A = P, A
+        self._P, self._A, self._adjoint, self._is_updated = P, A, None, True
         self._update_time += perf_counter() - started
 
     def update_settings(self, **settings: Any) -> None:
@@ -139,7 +139,7 @@ class OSQP:
         seconds, info = perf_counter() - started, info_of(result)
         info.setup_time, info.update_time, info.solve_time = self._setup_time, self._update_time, seconds
         info.run_time = self._update_time + seconds + (self._setup_time if self._last is None else 0)
-        self._last, self._update_time, self._adjoint = result, 0.0, None
+        self._last, self._update_time, self._adjoint, self._is_updated = result, 0.0, None, False
         if raise_error and result.status != "optimal":
             raise OSQPException(info.status_val)
         return results_of(result, info, self.n, self.m)
@@ -147,7 +147,9 @@ class OSQP:
     def adjoint_derivative_compute(self, dx: Numbers = None, dy: Numbers = None) -> None:
         """Take the gradient of a loss by the last solution's x and y."""
         solver = self._ready()
-        if self._last is None or self._last.status != "optimal":
+        if self._last is None or self._is_updated:
+            raise NoSolutionError("there is no derivative: the present data have not been solved; call solve() first")
+        if self._last.status != "optimal":
             raise NoSolutionError("there is no derivative: the problem has not been solved to optimality")
         self._adjoint = Adjoint(solver._tangent(), dx, dy)
 
