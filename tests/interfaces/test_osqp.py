@@ -207,6 +207,21 @@ def test_a_derivative_exists_when_it_does_in_osqp(seed):
             np.testing.assert_allclose(mine, peer, atol=1e-3)
 
 
+@pytest.mark.parametrize("polishing", [False, True])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"u": np.array([1.0, 2, 2])},
+        {"l": np.array([1.0, -9, -9]), "u": np.full(3, 9.0)},
+        {"l": np.full(3, -9.0), "u": np.full(3, 9.0)},
+        {"u": np.array([1, 0.2, 0.2])},
+    ],
+)
+def test_the_status_of_polishing(change, polishing):
+    mine, peer = solve_both(both(SMALL | change, polishing=polishing, eps_abs=1e-3, eps_rel=1e-3))
+    assert mine.info.status_polish == peer.info.status_polish
+
+
 def test_the_tests_that_ship_with_osqp():
     """Left out: those that time threads, or need PyTorch or code generation."""
     about_admm = {

@@ -138,6 +138,9 @@ class OSQP:
         result = solver.solve()
         seconds, info = perf_counter() - started, info_of(result)
         info.setup_time, info.update_time, info.solve_time = self._setup_time, self._update_time, seconds
+        if self.settings.polishing and result.status == "optimal":
+            # The answer is exact either way. OSQP says so with 1, or with 2 if no row is active.
+            info.status_polish = 1 if result.working_set.any() else 2
         info.run_time = self._update_time + seconds + (self._setup_time if self._last is None else 0)
         self._last, self._update_time, self._adjoint, self._is_updated = result, 0.0, None, False
         if raise_error and result.status != "optimal":
