@@ -222,6 +222,18 @@ def test_the_status_of_polishing(change, polishing):
     assert mine.info.status_polish == peer.info.status_polish
 
 
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_every_constant():
+    names = [name for name in dir(theirs.ext_builtin) if name.startswith("OSQP_")]
+    assert {"OSQP_DIRECT_SOLVER", "OSQP_INDIRECT_SOLVER", "OSQP_USE_FLOAT"} <= set(names)
+    assert {name: ours.constant(name) for name in names} == {name: theirs.constant(name) for name in names}
+    for module in (ours, theirs):
+        for probe in (module.constant, module.OSQP().has_capability):
+            with pytest.raises(RuntimeError, match="OSQP_MAGIC"):
+                probe("OSQP_MAGIC")
+        assert module.OSQP().n is module.OSQP().m is None
+
+
 def test_the_tests_that_ship_with_osqp():
     """Left out: those that time threads, or need PyTorch or code generation."""
     about_admm = {

@@ -44,6 +44,18 @@ class SolverError(IntEnum):
     OSQP_FUNC_NOT_IMPLEMENTED = 11
 
 
+CONSTANTS = {
+    **{"OSQP_INFTY": INFINITY, "OSQP_NAN": np.nan, "OSQP_USE_FLOAT": 0, "OSQP_USE_LONG": 0},
+    **{"OSQP_DIRECT_SOLVER": 1, "OSQP_INDIRECT_SOLVER": 2},
+    **{"OSQP_NO_PRECONDITIONER": 0, "OSQP_DIAGONAL_PRECONDITIONER": 1},
+    **{code.name: code.value for code in (*SolverStatus, *SolverError)},
+}
+
+
+class UnknownNameError(QPFastError, RuntimeError):
+    """Scripts probe for a constant or a capability by catching OSQP's RuntimeError."""
+
+
 class OSQPException(QPFastError):
     """It compares equal to a `SolverError` of `setup`, or to the status value of ``solve(raise_error=True)``."""
 
@@ -80,9 +92,6 @@ def algebra_available(algebra: str) -> bool:
 
 
 def constant(which: str, algebra: str = "builtin") -> float:
-    known = {"OSQP_INFTY": INFINITY, "OSQP_NAN": np.nan} | {
-        code.name: code.value for code in (*SolverStatus, *SolverError)
-    }
-    if which not in known:
-        raise QPFastError(f"unknown constant {which!r}")
-    return known[which]
+    if which not in CONSTANTS:
+        raise UnknownNameError(f"unknown constant {which!r}")
+    return CONSTANTS[which]

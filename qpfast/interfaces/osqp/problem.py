@@ -18,6 +18,7 @@ from qpfast.interfaces.osqp.constants import (
     CAPABILITIES,
     OSQPException,
     SolverError,
+    UnknownNameError,
     constant,
     default_algebra,
     reported_as,
@@ -38,6 +39,8 @@ class OSQP:
         self._solver: Solver | None = None
         self.settings = SimpleNamespace(**DEFAULT_SETTINGS)
 
+    n: Any = None  # until setup()
+    m: Any = None
     _adjoint: Adjoint | None = None
     constant = staticmethod(constant)
     algebra, solver_type, cg_preconditioner = default_algebra(), "direct", "diagonal"
@@ -57,7 +60,7 @@ class OSQP:
     def has_capability(self, capability: str) -> bool:
         name = capability.removeprefix("OSQP_CAPABILITY_")
         if name not in CAPABILITIES:
-            raise QPFastError(f"unrecognized capability {capability!r}")
+            raise UnknownNameError(f"unrecognized capability {capability!r}")
         return bool(CAPABILITIES[name])
 
     def setup(
