@@ -234,6 +234,18 @@ def test_every_constant():
         assert module.OSQP().n is module.OSQP().m is None
 
 
+def test_a_matrix_that_rounding_left_indefinite():
+    rng = np.random.default_rng(0)
+    first, second = (np.triu(np.cov(rng.normal(size=(20, 8))).round(4)) for _ in range(2))
+    rows, sides = sparse.csc_matrix(np.r_[np.ones((1, 20)), np.eye(20)]), np.r_[1, np.zeros(20)]
+    pair = both({"P": sparse.csc_matrix(first), "q": rng.normal(size=20), "A": rows, "l": sides, "u": np.ones(21)})
+    for _ in range(2):
+        mine, peer = solve_both(pair)
+        np.testing.assert_allclose(np.r_[mine.x, mine.info.obj_val], np.r_[peer.x, peer.info.obj_val], atol=1e-3)
+        for solver in pair:
+            solver.update(Px=second.T[np.tril_indices(20)])
+
+
 def test_the_tests_that_ship_with_osqp():
     """Left out: those that time threads, or need PyTorch or code generation."""
     about_admm = {

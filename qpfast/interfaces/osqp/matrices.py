@@ -8,7 +8,9 @@ from scipy import sparse
 
 from qpfast.core.errors import QPFastError
 from qpfast.core.input import conversion
+from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.types import Numbers
+from qpfast.interfaces.semidefinite import ROUNDED, nearest_semidefinite
 
 
 def sort_in_place(matrix: Any) -> None:
@@ -36,6 +38,11 @@ def upper_triangle(P: sparse.csc_array) -> sparse.csc_array:
 
 def symmetric(upper: sparse.csc_array) -> sparse.csc_array:
     return upper + sparse.triu(upper, 1).T
+
+
+def semidefinite(upper: sparse.csc_array) -> sparse.csr_array:
+    """OSQP's sigma hides a negative eigenvalue that rounding left, so its scripts may have one."""
+    return nearest_semidefinite(symmetric(upper), ROUNDED, DEFAULT_MEMORY)[0]
 
 
 def with_entries(matrix: sparse.csc_array, values: Numbers, indices: Any, name: str) -> sparse.csc_array:

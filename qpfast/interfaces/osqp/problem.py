@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.errors import NoSolutionError, QPFastError
+from qpfast.core.errors import NoSolutionError, NotConvexError, QPFastError
 from qpfast.core.input import conversion, footprint, validation
 from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.sensitivity.derivatives import Adjoint
@@ -23,7 +23,7 @@ from qpfast.interfaces.osqp.constants import (
     default_algebra,
     reported_as,
 )
-from qpfast.interfaces.osqp.matrices import as_csc, sort_in_place, symmetric, upper_triangle, with_entries
+from qpfast.interfaces.osqp.matrices import as_csc, semidefinite, sort_in_place, symmetric, upper_triangle, with_entries
 from qpfast.interfaces.osqp.results import Results, info_of, results_of
 from qpfast.interfaces.osqp.settings import DEFAULT_SETTINGS, applied
 
@@ -80,7 +80,10 @@ class OSQP:
         with reported_as(SolverError.OSQP_DATA_VALIDATION_ERROR):
             upper = upper_triangle(as_csc(sparse.csc_array((n, n)) if P is None else P, "P"))
             rows = as_csc(sparse.csc_array((0, n)) if A is None else A, "A")
-            solver = Solver(symmetric(upper), q, rows, lbA=l, ubA=u)
+            try:
+                solver = Solver(symmetric(upper), q, rows, lbA=l, ubA=u)
+            except NotConvexError:
+                solver = Solver(semidefinite(upper), q, rows, lbA=l, ubA=u)
         with reported_as(SolverError.OSQP_SETTINGS_VALIDATION_ERROR):
             self.settings = applied(solver, DEFAULT_SETTINGS, settings)
         sort_in_place(P)
@@ -106,7 +109,10 @@ class OSQP:
             raise QPFastError("Px_idx needs Px, and Ax_idx needs Ax")
         P = self._P if Px is None else with_entries(self._P, Px, Px_idx, "Px")
         A = self._A if Ax is None else with_entries(self._A, Ax, Ax_idx, "Ax")
-        solver._change(None if Px is None else symmetric(P), q, None if Ax is None else A, l, u)
+        try:
+            solver._change(None if Px is None else symmetric(P), q, None if Ax is None else A, l, u)
+        except NotConvexError:
+            solver._change(semidefinite(P), q, None if Ax is None else A, l, u)
         self._P, self._A, self._adjoint, self._is_updated = P, A, None, True
         self._update_time += perf_counter() - started
 
