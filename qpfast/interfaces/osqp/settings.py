@@ -8,7 +8,7 @@ from qpfast.core.input import validation
 from qpfast.core.solver import Solver
 
 NO_TIME_LIMIT = 1e10
-# All but the first three have no effect. They are OSQP's defaults, for scripts that read them.
+# All but the first three have no effect on the answer. They are OSQP's defaults, for scripts that read them.
 DEFAULT_SETTINGS = {
     **{"max_iter": None, "time_limit": NO_TIME_LIMIT, "warm_starting": True},
     **{"rho": 0.1, "rho_is_vec": 1, "sigma": 1e-6, "alpha": 1.6, "scaling": 10, "verbose": 0, "device": 0},
