@@ -41,6 +41,7 @@ class OSQP:
 
     n: Any = None  # until setup()
     m: Any = None
+    _last: Result | None = None
     _adjoint: Adjoint | None = None
     constant = staticmethod(constant)
     algebra, solver_type, cg_preconditioner = default_algebra(), "direct", "diagonal"
@@ -89,7 +90,7 @@ class OSQP:
         sort_in_place(P)
         sort_in_place(A)
         self._solver, self._P, self._A, self.n, self.m = solver, upper, rows, n, m
-        self._last: Result | None = None
+        self._last = None
         self._adjoint, self._is_updated = None, False
         self._setup_time, self._update_time = perf_counter() - started, 0.0
 
