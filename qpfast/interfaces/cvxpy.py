@@ -1,5 +1,6 @@
 """qpfast as a CVXPY solver: ``problem.solve(solver=QPFAST())``. Options of `Solver` go to either call."""
 
+import warnings
 from collections.abc import Mapping
 from functools import cache, partial
 from time import perf_counter
@@ -21,6 +22,10 @@ __all__ = ["QPFAST"]
 NAME = "QPFAST"
 STATUSES = {"iteration_limit": "user_limit", "time_limit": "user_limit", "inaccurate": "solver_error"}
 OPTIONS = SolverOptions.__optional_keys__
+COMPILED_WITH_BOUNDS = (
+    "this problem was compiled for an older qpfast, with bounds that CVXPY may have derived wrongly; "
+    "solve cvxpy.Problem(problem.objective, problem.constraints) instead"
+)
 COARSELY_ROUNDED = 1e-2  # a P that needs errors this large in its entries to be convex is taken as indefinite
 
 
@@ -28,7 +33,7 @@ class _Cached(NamedTuple):
     solver: Solver
     matrices: dict[str, Any]
     options: dict[str, Any]
-    rounding: float  # of P, if the solver has the nearest semidefinite matrix in its place
+    rounding: float = 0  # of P, if the solver has the nearest semidefinite matrix in its place
 
 
 class _Answer(NamedTuple):
@@ -37,9 +42,20 @@ class _Answer(NamedTuple):
     duals: Array | None  # of CVXPY's rows: the multipliers, or a certificate of infeasibility
 
 
+def _inequalities(data: dict[str, Any]) -> tuple[sparse.csr_array, Array]:
+    """A pickled problem stays compiled, and version 0.2 had CVXPY keep the bounds apart. They become the last rows."""
+    F, h = sparse.csr_array(data["F"]), data["G"]
+    for name, sign in (("lower_bounds", -1), ("upper_bounds", 1)):
+        if data.get(name) is not None:
+            warnings.warn(COMPILED_WITH_BOUNDS, stacklevel=1)
+            F = sparse.csr_array(sparse.vstack([F, sign * sparse.identity(F.shape[1])]))
+            h = np.r_[h, sign * data[name]]
+    return F, h
+
+
 def _read(data: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], BoundRows]:
     """Return the matrices, the vectors, and the inequalities that became bounds."""
-    F, h = sparse.csr_array(data["F"]), data["G"]
+    F, h = _inequalities(data)
     bounds = BoundRows(F, h)
     matrices = {"H": (data["P"] + data["P"].T) / 2, "A": sparse.vstack([data["A"], F[bounds.kept]], format="csr")}
     vectors = {

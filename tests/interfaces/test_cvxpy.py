@@ -101,6 +101,15 @@ def test_rows_with_one_entry_reach_the_solver_as_bounds():
     assert list(problem.solver_stats.extra_stats.working_set) == [-1, 0, 1, 1]
 
 
+def test_a_problem_that_was_stored_with_its_bounds_apart_keeps_them(monkeypatch):
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(cp.Variable(2, bounds=[0, 1]) - [3, -3])))
+    with monkeypatch.context() as as_released:
+        as_released.setattr(type(QPFAST()), "BOUNDED_VARIABLES", True)
+        problem.get_problem_data(QPFAST())
+    with pytest.warns(UserWarning, match="older qpfast"):
+        assert pickle.loads(pickle.dumps(problem)).solve(solver=QPFAST()) == pytest.approx(13)
+
+
 def test_a_finite_side_does_not_become_an_infinite_bound():
     x = cp.Variable()
     assert cp.Problem(cp.Maximize(x), [1e-9 * x <= 1e12]).solve(solver=QPFAST()) == pytest.approx(1e21)
