@@ -258,6 +258,7 @@ def test_the_tests_that_ship_with_osqp():
     shipped = Path(theirs.__file__).parent / "tests"
     files = [p for p in shipped.glob("*_test.py") if not p.name.startswith(("multithread", "nn", "codegen"))]
     command = [sys.executable, "-m", "pytest", "-p", "tests.interfaces.as_osqp", "-p", "no:cacheprovider", "-rfp"]
+    command += ["-c", "pyproject.toml"]  # or pytest looks above OSQP's files, and may find another checkout
     report = subprocess.run([*command, *files], cwd=Path(__file__).parents[2], capture_output=True, text=True).stdout
     assert set(re.findall(r"^FAILED \S*::(\w+)", report, re.MULTILINE)) == about_admm
     assert len(re.findall("^PASSED", report, re.MULTILINE)) >= 34
