@@ -1,5 +1,6 @@
 """qpfast as a CVXPY solver: ``problem.solve(solver=QPFAST())``. Options of `Solver` go to either call."""
 
+import warnings
 from collections.abc import Mapping
 from functools import cache, partial
 from time import perf_counter
@@ -8,55 +9,98 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.errors import QPFastError
+from qpfast.core.errors import NotConvexError, QPFastError
 from qpfast.core.extras import import_extra
+from qpfast.core.input.thresholds import DEFAULT_MEMORY
 from qpfast.core.solver import Result, Solver
-from qpfast.core.types import SolverOptions
+from qpfast.core.types import Array, SolverOptions
+from qpfast.interfaces.bound_rows import BoundRows
+from qpfast.interfaces.semidefinite import ROUNDED, nearest_semidefinite
 
 __all__ = ["QPFAST"]
 
 NAME = "QPFAST"
 STATUSES = {"iteration_limit": "user_limit", "time_limit": "user_limit", "inaccurate": "solver_error"}
 OPTIONS = SolverOptions.__optional_keys__
+COMPILED_WITH_BOUNDS = (
+    "this problem was compiled for an older qpfast, with bounds that CVXPY may have derived wrongly; "
+    "solve cvxpy.Problem(problem.objective, problem.constraints) instead"
+)
+COARSELY_ROUNDED = 1e-2  # a P that needs errors this large in its entries to be convex is taken as indefinite
 
 
 class _Cached(NamedTuple):
     solver: Solver
     matrices: dict[str, Any]
     options: dict[str, Any]
+    rounding: float = 0  # of P, if the solver has the nearest semidefinite matrix in its place
 
 
-def _read(data: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the matrices and the vectors. Crossed bounds get a row, since to CVXPY they are a status and no error."""
-    n = len(data["q"])
-    lower, upper = (
-        np.full(n, missing) if data.get(name) is None else data[name]
-        for name, missing in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
-    )
-    crossed = np.flatnonzero(lower > upper)
-    rows = [data["A"], data["F"], sparse.csr_array(sparse.identity(n))[crossed]]
-    matrices = {"H": (data["P"] + data["P"].T) / 2, "A": sparse.vstack(rows, format="csr")}
-    return matrices, {
+class _Answer(NamedTuple):
+    result: Result
+    status: str
+    duals: Array | None  # of CVXPY's rows: the multipliers, or a certificate of infeasibility
+
+
+def _inequalities(data: dict[str, Any]) -> tuple[sparse.csr_array, Array]:
+    """A pickled problem stays compiled, and version 0.2 had CVXPY keep the bounds apart. They become the last rows."""
+    F, h = sparse.csr_array(data["F"]), data["G"]
+    for name, sign in (("lower_bounds", -1), ("upper_bounds", 1)):
+        if data.get(name) is not None:
+            warnings.warn(COMPILED_WITH_BOUNDS, stacklevel=1)
+            F = sparse.csr_array(sparse.vstack([F, sign * sparse.identity(F.shape[1])]))
+            h = np.r_[h, sign * data[name]]
+    return F, h
+
+
+def _read(data: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], BoundRows]:
+    """Return the matrices, the vectors, and the inequalities that became bounds."""
+    F, h = _inequalities(data)
+    bounds = BoundRows(F, h)
+    matrices = {"H": (data["P"] + data["P"].T) / 2, "A": sparse.vstack([data["A"], F[bounds.kept]], format="csr")}
+    vectors = {
         "g": data["q"],
-        "lbA": np.r_[data["b"], np.full(len(data["G"]) + len(crossed), -np.inf)],
-        "ubA": np.r_[data["b"], data["G"], upper[crossed]],
-        "lb": lower,
-        "ub": np.where(lower > upper, np.inf, upper),
+        "lbA": np.r_[data["b"], np.full(len(bounds.kept), -np.inf)],
+        "ubA": np.r_[data["b"], h[bounds.kept]],
+        "lb": bounds.lb,
+        "ub": bounds.ub,
     }
+    return matrices, vectors, bounds
 
 
-def _solve(data: dict[str, Any], options: dict[str, Any], remembered: dict[str, _Cached], warm_start: bool) -> Result:
-    matrices, vectors = _read(data)
+def _solve(data: dict[str, Any], options: dict[str, Any], remembered: dict[str, _Cached], warm_start: bool) -> _Answer:
+    matrices, vectors, bounds = _read(data)
     # Out of the cache until the solve returns: one that is interrupted has already taken the new matrices.
     cached = remembered.pop(NAME, None)
+    solver, changed, rounding = None, matrices, 0.0
     if warm_start and cached and cached.options == options and cached.matrices["A"].shape == matrices["A"].shape:
         changed = {name: matrix for name, matrix in matrices.items() if (matrix != cached.matrices[name]).nnz}
-        solver, result = cached.solver, cached.solver.solve(**changed, **vectors)
-    else:
-        solver = Solver(**matrices, **vectors, **options)
-        result = solver.solve()
-    remembered[NAME] = _Cached(solver, matrices, options)
-    return result
+        solver, rounding = cached.solver, 0.0 if "H" in changed else cached.rounding
+    try:
+        solver, result = _run(solver, changed | vectors, options)
+    except NotConvexError:
+        H, rounding = nearest_semidefinite(matrices["H"], COARSELY_ROUNDED, options.get("max_memory", DEFAULT_MEMORY))
+        solver, result = _run(solver, changed | vectors | {"H": H}, options)
+    remembered[NAME] = _Cached(solver, matrices, options, rounding)
+
+    status = STATUSES.get(result.status, result.status.value)
+    if status == "optimal" and rounding > ROUNDED:
+        status = "optimal_inaccurate"
+    return _Answer(result, status, _duals(result, bounds, len(data["b"])))
+
+
+def _run(solver: Solver | None, data: dict[str, Any], options: dict[str, Any]) -> tuple[Solver, Result]:
+    if solver is not None:
+        return solver, solver.solve(**data)
+    solver = Solver(**data, **options)
+    return solver, solver.solve()
+
+
+def _duals(result: Result, bounds: BoundRows, equalities: int) -> Array | None:
+    if result.status == "unbounded":
+        return None
+    y, z = result.farkas or (result.y, result.z)
+    return np.r_[y[:equalities], bounds.multipliers(y[equalities:], z)]
 
 
 def _require_known(options: Mapping[str, object]) -> None:
@@ -76,7 +120,8 @@ def _solver_class() -> type:
         """Caught by callers who expect either library's error."""
 
     class QPFastSolver(base):
-        BOUNDED_VARIABLES = True
+        # A solver that takes bounds also gets those that CVXPY 1.9 derives for its variables, which can be wrong.
+        BOUNDED_VARIABLES = False
 
         def __init__(self, options: dict[str, Any]) -> None:
             super().__init__()
@@ -103,21 +148,20 @@ def _solver_class() -> type:
 
         def solve_via_data(
             self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
-        ) -> tuple[Result, float]:
+        ) -> tuple[_Answer, float]:
             started = perf_counter()
             options = self._options | {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
             try:
                 _require_known(options)
-                result = _solve(data, options, {} if solver_cache is None else solver_cache, warm_start)
+                answer = _solve(data, options, {} if solver_cache is None else solver_cache, warm_start)
             except QPFastError as error:
                 raise Refusal(str(error)) from error
             if verbose:
-                print(result)
-            return result, perf_counter() - started
+                print(answer.result)
+            return answer, perf_counter() - started
 
-        def invert(self, solution: tuple[Result, float], inverse_data: Any) -> Any:
-            result, seconds = solution
-            status = STATUSES.get(result.status, result.status.value)
+        def invert(self, solution: tuple[_Answer, float], inverse_data: Any) -> Any:
+            (result, status, duals), seconds = solution
             stats = {settings.SOLVE_TIME: seconds, settings.NUM_ITERS: result.iterations, settings.EXTRA_STATS: result}
             constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
             per_constraint = partial(
@@ -125,10 +169,10 @@ def _solver_class() -> type:
             )
             if status in settings.SOLUTION_PRESENT:
                 value = result.objective + inverse_data[settings.OFFSET]
-                return Solution(status, value, {self.VAR_ID: result.x}, per_constraint(result.y), stats)
+                return Solution(status, value, {self.VAR_ID: result.x}, per_constraint(duals), stats)
             failure = failure_solution(status, stats)
             if result.farkas is not None:
-                failure.dual_vars = per_constraint(result.farkas[0])
+                failure.dual_vars = per_constraint(duals)
             return failure
 
     return QPFastSolver

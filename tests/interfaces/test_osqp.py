@@ -1,9 +1,11 @@
 """The stand-in against the real package."""
 
+import pickle
 import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -158,6 +160,92 @@ def test_what_scripts_read_is_there():
     assert ours.__version__.startswith("1.")
 
 
+@pytest.mark.parametrize("u", [SMALL["u"], np.array([1, 0.2, 0.2])])
+def test_results_are_namespaces_with_all_fields(u):
+    mine, peer = solve_both(both(SMALL | {"u": u}))
+    for part, peer_part in ((mine, peer), (mine.info, peer.info)):
+        assert isinstance(part, SimpleNamespace)
+        assert {name for name in vars(peer_part) if name[0] != "_"} <= vars(part).keys()
+    mine.info.obj_val += 1
+    assert pickle.loads(pickle.dumps(mine)).info.obj_val == pytest.approx(peer.info.obj_val + 1)
+
+
+def test_changing_a_result_does_not_reach_the_solver():
+    solver, _ = both(SMALL)
+    result = solver.solve()
+    result.x[:], result.info.status = 9, "seen"
+    solver.adjoint_derivative_compute(dx=np.array([1.0, 0]))
+    assert solver.adjoint_derivative_get_vec()[2][2] == pytest.approx(-1)  # x[0] = 1 - u[2]
+
+
+@given(seed=seeds)
+def test_a_derivative_exists_when_it_does_in_osqp(seed):
+    rng, pair = np.random.default_rng(seed), both(SMALL | {"u": np.array([1.0, 2, 2])})
+    for _ in range(8):
+        q, scale = rng.normal(size=2), rng.uniform(1, 2)
+        method, arguments = [
+            *3 * [("solve", {"raise_error": False})],
+            ("update", {"q": q}),
+            ("update", {"u": np.array([1, 2, 2] if scale < 1.5 else [1, 0.2, 0.2], float)}),
+            ("update", {"Px": scale * np.array([4.0, 1, 2])}),
+            ("update_settings", {"eps_abs": 1e-11}),
+            ("warm_start", {"x": q}),
+        ][rng.integers(8)]
+        gradients = []
+        for solver in pair:
+            getattr(solver, method)(**arguments)
+            try:
+                solver.adjoint_derivative_compute(dx=np.array([1.0, 0]))
+                gradients.append(solver.adjoint_derivative_get_vec()[0])
+            except ValueError:
+                gradients.append(None)
+                with pytest.raises(ValueError):
+                    solver.adjoint_derivative_get_mat()
+        mine, peer = gradients
+        assert (mine is None) == (peer is None)
+        if peer is not None and method == "solve":
+            np.testing.assert_allclose(mine, peer, atol=1e-3)
+
+
+@pytest.mark.parametrize("polishing", [False, True])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"u": np.array([1.0, 2, 2])},
+        {"l": np.array([1.0, -9, -9]), "u": np.full(3, 9.0)},
+        {"l": np.full(3, -9.0), "u": np.full(3, 9.0)},
+        {"u": np.array([1, 0.2, 0.2])},
+    ],
+)
+def test_the_status_of_polishing(change, polishing):
+    mine, peer = solve_both(both(SMALL | change, polishing=polishing, eps_abs=1e-3, eps_rel=1e-3))
+    assert mine.info.status_polish == peer.info.status_polish
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_every_constant():
+    names = [name for name in dir(theirs.ext_builtin) if name.startswith("OSQP_")]
+    assert {"OSQP_DIRECT_SOLVER", "OSQP_INDIRECT_SOLVER", "OSQP_USE_FLOAT"} <= set(names)
+    assert {name: ours.constant(name) for name in names} == {name: theirs.constant(name) for name in names}
+    for module in (ours, theirs):
+        for probe in (module.constant, module.OSQP().has_capability):
+            with pytest.raises(RuntimeError, match="OSQP_MAGIC"):
+                probe("OSQP_MAGIC")
+        assert module.OSQP().n is module.OSQP().m is None
+
+
+def test_a_matrix_that_rounding_left_indefinite():
+    rng = np.random.default_rng(0)
+    first, second = (np.triu(np.cov(rng.normal(size=(20, 8))).round(4)) for _ in range(2))
+    rows, sides = sparse.csc_matrix(np.r_[np.ones((1, 20)), np.eye(20)]), np.r_[1, np.zeros(20)]
+    pair = both({"P": sparse.csc_matrix(first), "q": rng.normal(size=20), "A": rows, "l": sides, "u": np.ones(21)})
+    for _ in range(2):
+        mine, peer = solve_both(pair)
+        np.testing.assert_allclose(np.r_[mine.x, mine.info.obj_val], np.r_[peer.x, peer.info.obj_val], atol=1e-3)
+        for solver in pair:
+            solver.update(Px=second.T[np.tril_indices(20)])
+
+
 def test_the_tests_that_ship_with_osqp():
     """Left out: those that time threads, or need PyTorch or code generation."""
     about_admm = {
@@ -170,6 +258,7 @@ def test_the_tests_that_ship_with_osqp():
     shipped = Path(theirs.__file__).parent / "tests"
     files = [p for p in shipped.glob("*_test.py") if not p.name.startswith(("multithread", "nn", "codegen"))]
     command = [sys.executable, "-m", "pytest", "-p", "tests.interfaces.as_osqp", "-p", "no:cacheprovider", "-rfp"]
+    command += ["-c", "pyproject.toml"]  # or pytest looks above OSQP's files, and may find another checkout
     report = subprocess.run([*command, *files], cwd=Path(__file__).parents[2], capture_output=True, text=True).stdout
     assert set(re.findall(r"^FAILED \S*::(\w+)", report, re.MULTILINE)) == about_admm
     assert len(re.findall("^PASSED", report, re.MULTILINE)) >= 34
