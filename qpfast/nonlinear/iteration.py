@@ -9,7 +9,7 @@ from qpfast.core.linalg.thresholds import ROUNDING
 from qpfast.core.types import Array
 from qpfast.nonlinear import curvature
 from qpfast.nonlinear.differences import FORWARD_STEP
-from qpfast.nonlinear.optimality import Local, is_feasible, is_stationary
+from qpfast.nonlinear.optimality import Local, has_outgrown_units, is_feasible, is_stationary
 from qpfast.nonlinear.program import Program
 from qpfast.nonlinear.subproblem import Iterate, Step, Subproblem
 from qpfast.nonlinear.thresholds import (
@@ -56,16 +56,20 @@ class Iteration:
 
     def __init__(self, program: Program, tol: float, absolute_step: Array, relative_step: Array) -> None:
         """The steps are the least for differences, in the caller's units and as a share of each variable."""
-        n, m = len(program.x0), len(program.lower)
         self.program, self.tol, self.subproblem = program, tol, Subproblem(program)
-        self.at = Iterate(program.x0, program.values0, np.full((m + 1, n), np.nan))
+        self._absolute_step, self._relative_step = absolute_step, relative_step
+        self._uses_differences = bool(program.is_differenced.any())
+        self._may_rescale = True
+        self._forget()
+
+    def _forget(self) -> None:
+        n, m = len(self.program.x0), len(self.program.lower)
+        self.at = Iterate(self.program.x0, self.program.values0, np.full((m + 1, n), np.nan))
         self.y, self.z = np.zeros(m), np.zeros(n)
         self.culprit = ""  # what was not finite
-        self._absolute_step, self._relative_step = absolute_step, relative_step
         self._H, self._fresh_H = np.eye(n), True
         self._mu, self._estimate = FIRST_MU, np.zeros(m)
         self._least_error, self._nudged = 1.0, False
-        self._uses_differences = bool(program.is_differenced.any())
         self._is_central = False  # from now on, each point is surveyed
         self._is_surveyed, self._last_step = False, np.inf
 
@@ -85,6 +89,21 @@ class Iteration:
         return self._examine()
 
     def advance(self) -> Exit | None:
+        verdict = self._take_step()
+        if verdict not in (Exit.CONVERGED, Exit.INFEASIBLE, Exit.STALLED) or not self._may_rescale:
+            return verdict
+        return self._rescale() if has_outgrown_units(self.program, self.at, self._local.sizes, self.tol) else verdict
+
+    def _rescale(self) -> Exit | None:
+        """Start again from here. If that brings no smaller units, they were the problem's own."""
+        program, before = self.program, np.r_[self.program.x_units, self.program.units]
+        program.x0, program.values0, self.subproblem = self.at.x, self.at.values, Subproblem(program)
+        self._forget()
+        verdict = self.start()
+        self._may_rescale = bool((np.r_[program.x_units, program.units] < SHRINKAGE * before).any())
+        return verdict
+
+    def _take_step(self) -> Exit | None:
         step = self.subproblem.exact_step(self.at, self._H)
         if step is not None:
             self.y, self.z = step.y, step.z

@@ -33,6 +33,13 @@ def is_feasible(program: Program, at: Iterate, sizes: Array, tol: float) -> bool
     return bool((np.abs(program.violation(at.values[1:])) <= allowed).all())
 
 
+def has_outgrown_units(program: Program, at: Iterate, sizes: Array, tol: float) -> bool:
+    """Whether a far start has left units whose least sizes are large even in the caller's."""
+    is_coarse = (np.abs(at.x) < SHRINKAGE) & (SHRINKAGE * program.x_units > 1)
+    is_missed = np.abs(program.violation(at.values[1:])) * program.units[1:] > tol
+    return bool(is_coarse.any() or (is_missed & (_reach(at, sizes) <= SHRINKAGE)).any())
+
+
 def is_stationary(program: Program, at: Iterate, y: Array, z: Array, local: Local, tol: float) -> bool:
     """Only the multipliers of constraints at their sides count. Those that hardly matter may be left out."""
     forces, values = np.r_[z, y], np.r_[at.x, at.values[1:]]

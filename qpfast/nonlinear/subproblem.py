@@ -72,6 +72,8 @@ class Subproblem:
 
     def _solve(self, at: Iterate, H: Array, shift: Array, stiffness: float) -> tuple[Array, Array, Array] | None:
         program, self._shift, offsets = self._program, shift, at.values[1:] + shift
+        if not np.abs(program.violation(offsets)).max(initial=0) < INFINITE_SIDE / 10:
+            return None
         result = self._solver.solve(
             H=H,
             g=at.derivatives[0],

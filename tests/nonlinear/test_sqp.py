@@ -158,3 +158,16 @@ def test_an_unbounded_problem_is_not_a_success():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(qpfast.QPFastError, match=message):
         run(rosen, [0, 0], **arguments)
+
+
+@pytest.mark.parametrize("start", [1e3, 1e8, 1e10, 1e14, 1e30, 1e125])
+def test_a_far_start_does_not_loosen_the_verdict(start):
+    disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 1)
+
+    def cost(x):
+        return (x[0] - 2) ** 2 + (x[1] - 1) ** 2 + x[0] * x[1]
+
+    found = minimize(cost, [start, 1], method=qpfast.sqp, constraints=disc)
+    assert found.success or start > 1e20
+    if found.success:
+        assert found.x == pytest.approx(minimize(cost, [0, 0], constraints=disc, tol=1e-12).x, abs=1e-5)
