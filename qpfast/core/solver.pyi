@@ -62,8 +62,10 @@ class Solver:
     tol: float
     max_iter: int | None
     time_limit: float | None
-    max_memory: float
-    trace: bool
+    @property
+    def max_memory(self) -> float: ...
+    @property
+    def trace(self) -> bool: ...
     def __init__(
         self,
         H: Numbers,

@@ -38,6 +38,16 @@ cdef double ALWAYS_DENSE = 1e5                      # n (n + m), up to which "au
 cdef long long ITERATIONS_PER_CONSTRAINT = 1000     # the limit when the caller sets none, so that no solve hangs
 
 
+class FixedOption:
+    """It has no setter, so a `Solver` refuses to assign it, and a subclass may still use the name for itself."""
+
+    def __init__(self, name):
+        self._name = name
+
+    def __get__(self, solver, owner=None):
+        return self if solver is None else Solver._options(solver)[self._name]
+
+
 cdef class Solver:
     """A sequence of related QPs, each hot-started from the one before::
 
@@ -272,26 +282,7 @@ cdef class Solver:
     def method(self):
         return METHODS[<int>self.idle_engine().method]
 
-    @property
-    def max_memory(self):
-        return self.idle_engine().monitor.max_memory
-
-    @max_memory.setter
-    def max_memory(self, value):
-        self._require_unchanged("max_memory", value)
-
-    @property
-    def trace(self):
-        return self.idle_engine().monitor.tracing()
-
-    @trace.setter
-    def trace(self, value):
-        self._require_unchanged("trace", value)
-
-    def _require_unchanged(self, str name, value):
-        """A subclass may still note its own argument under that name."""
-        if self.engine is not None and value != getattr(self, name):
-            raise AttributeError(f"{name} is fixed when the solver is built")
+    max_memory, trace = FixedOption("max_memory"), FixedOption("trace")
 
     @property
     def tol(self):
@@ -321,19 +312,22 @@ cdef class Solver:
         if first and value is not None:
             self.engine.prepare_ahead(False)
 
+    def _options(self):
+        cdef Engine engine = self.idle_engine()
+        return {
+            "method": self.method, "tol": self.tol, "max_iter": self._max_iter, "time_limit": self._time_limit,
+            "max_memory": engine.monitor.max_memory, "trace": engine.monitor.tracing(),
+        }
+
     def __repr__(self):
         cdef Engine engine = self.idle_engine()
         return f"Solver({engine.problem.n} variables, {engine.problem.m} rows, method={self.method!r})"
 
     def __reduce__(self):
-        cdef Engine engine = self.idle_engine()
-        last = engine.last_optimal
+        last = self.idle_engine().last_optimal
         return storage.reduce(self, "Solver", {
             "problem": storage.without_sparse_arrays(self._data()),
-            "options": {
-                "method": self.method, "tol": self.tol, "max_iter": self._max_iter, "time_limit": self._time_limit,
-                "max_memory": engine.monitor.max_memory, "trace": engine.monitor.tracing(),
-            },
+            "options": Solver._options(self),
             "guess": {} if last is None else {"x": last.x, "working_set": last.working_set},
         })
 
