@@ -33,13 +33,13 @@ class _Scaled:
         diagonal = H.diagonal()[self.used] / largest
         unit = np.where(diagonal > ZERO_DIAGONAL, diagonal, np.abs(diagonal).clip(ZERO_DIAGONAL_SCALE))
         self.unit, self.diagonal = largest * unit, diagonal / unit
-        self.matrix: Any = H.copy() if len(self.used) == H.shape[0] else H[self.used][:, self.used]
+        part: Any = H.copy() if len(self.used) == H.shape[0] else H[self.used][:, self.used]
         root = np.sqrt(unit)
-        if sparse.issparse(H):
-            rows, columns = np.repeat(root, np.diff(self.matrix.indptr)), root[self.matrix.indices]
-            self.matrix.data = self.matrix.data / largest / (rows * columns)
+        if sparse.issparse(part):
+            part.data = part.data / largest / (np.repeat(root, np.diff(part.indptr)) * root[part.indices])
         else:
-            self.matrix = self.matrix / largest / np.outer(root, root)
+            part = part / largest / np.outer(root, root)
+        self.matrix: Any = part
         row_sums = abs(self.matrix).sum(axis=1)
         self.dominance = self.diagonal + np.abs(self.diagonal) - row_sums
         self.rounding = FLAT_CURVATURE * row_sums.max(initial=0)

@@ -50,7 +50,7 @@ def restored(data: Stored) -> Regulator:
 def from_version_2(data: Stored) -> Stored:
     """It stored an omitted R_du as zeros."""
     options = data["options"]
-    return data if np.any(options["R_du"]) else data | {"options": options | {"R_du": None}}
+    return data if np.any(options.get("R_du")) else data | {"options": options | {"R_du": None}}
 
 
 def from_version_1(data: Stored) -> Stored:
