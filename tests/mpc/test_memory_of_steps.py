@@ -1,0 +1,113 @@
+"""A controller acts on its options, its signals and its documented memory alone, and reports on its last step."""
+
+import copy
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+import qpfast
+from tests.mpc.forms import FORMS, method_for
+from tests.support import seeds
+
+CART = [[1, 0.1], [0, 1]], [[0.005], [0.1]]
+
+
+def assert_same_problem(first, second):
+    assert first.keys() == second.keys()
+    for name in first:
+        assert abs(first[name] != second[name]).sum() == 0, name
+
+
+@pytest.mark.parametrize("entry", [1e4, 1e10, 1e16, 1e19, 1e60])
+@given(seeds)
+def test_a_vast_model_leaves_no_trace(entry, seed):
+    rng = np.random.default_rng(seed)
+    A, B, x = 0.8 * rng.normal(size=(2, 2)), rng.normal(size=(2, 2)), rng.normal(size=2)
+    mpc, spoiled = qpfast.MPC(A, B, 11), np.tile(A, (11, 1, 1))
+    spoiled[rng.choice([0, 1, slice(None)]), rng.integers(2), rng.integers(2)] = entry
+    try:
+        mpc.update(A=spoiled)
+    except qpfast.QPFastError:
+        assert (mpc.A == A).all()
+    mpc.update(A=A)
+    assert mpc.step(x) == pytest.approx(qpfast.MPC(A, B, 11).step(x), rel=1e-8, abs=1e-8)
+
+
+@pytest.mark.parametrize("x", 10.0 ** np.arange(0, 19))
+def test_an_optimal_plan_keeps_the_input_limits_however_large_the_state(x):
+    """The best that a saturated input can do is to push against the state all the time."""
+    mpc = qpfast.MPC(2, 1, 20, u_min=-0.5, u_max=0.5)
+    try:
+        u = mpc.step(x)
+    except qpfast.QPFastError:
+        assert x > 1e7
+    else:
+        assert u == pytest.approx(-0.5, rel=1e-5) and mpc.prediction.inputs == pytest.approx(-0.5, rel=1e-4)
+
+
+def test_an_input_that_is_only_rounding_is_not_optimal():
+    with method_for("feedback"):
+        mpc = qpfast.MPC(*CART, 1, Q=[1, 0], R=1e-6, u_min=-1e-3, u_max=1e-3, fallback="plan")
+        try:
+            u = mpc.step([1e12, 0], y_ref=[1e12 + 1, 0])
+        except qpfast.NoSolutionError:
+            assert mpc.status == "inaccurate" and "rounding" in mpc.reason
+        else:
+            assert u == [1e-3] and mpc.reason is None and len(mpc.problem["ubA"]) == 0  # from the plain form
+
+
+def test_binding_names_the_step_of_a_block_that_was_tightest_then():
+    mpc = qpfast.MPC(0.9, 1, 8, blocks=[1, 2, 5], u_max=[[9]] * 5 + [[0.1]] + [[9]] * 2)
+    mpc.step(0, 5)
+    for u_max in (9, [[9]] * 7 + [[0.1]]):
+        mpc.u_max = u_max
+        assert [(limit.option, limit.step) for limit in mpc.binding] == [("u_max", 5)]
+    mpc.step(0, 5)
+    assert [(limit.option, limit.step) for limit in mpc.binding] == [("u_max", 7)]
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    "changes", [{"Q": 1e12}, {"u_max": 5}, {"du_max": 1}, {"y_soft_linear": 9}, {"A": [[3, 0.1], [0, 1]]}]
+)
+@pytest.mark.parametrize("speed", [0, 5])
+def test_an_update_changes_no_report(form, changes, speed):
+    with method_for(form) as method:
+        options = {"u_max": 1, "u_min": -1, "y_max": [2, 0.3], "stage_u": [[3]], "stage_max": 2}
+        mpc = qpfast.MPC(*CART, 15, R=0.01, method=method, fallback="relax", **options)
+        mpc.step([0, speed], y_ref=[1, 0])
+        binding, conflict, problem = mpc.binding, mpc.conflict, mpc.problem
+        mpc.update(**changes)
+    assert (conflict if speed else binding) and (mpc.binding, mpc.conflict) == (binding, conflict)
+    assert_same_problem(mpc.problem, problem)
+
+
+@pytest.mark.parametrize("method", ["dense", "sparse"])
+def test_preparing_changes_no_report(method):
+    def pendulum(x, u):
+        return [x[0] + 0.2 * x[1], x[1] + 0.2 * (u[0] - np.sin(x[0]))]
+
+    controller = qpfast.NonlinearMPC(pendulum, 2, 1, 10, R=0.01, u_min=-0.2, u_max=0.2, y_min=-3, method=method)
+    controller.step([1, 0])
+    binding, problem = controller.binding, controller.problem
+    controller.update(u_max=0.1)
+    controller.prepare()
+    assert binding and controller.binding == binding
+    assert_same_problem(controller.problem, problem)
+
+
+@pytest.mark.parametrize("R_du", [None, 0, 0.5])
+@pytest.mark.parametrize("keep", [lambda mpc: mpc, copy.deepcopy])
+def test_none_restores_the_input_weight_of_a_fresh_controller(R_du, keep):
+    mpc = keep(qpfast.MPC(0.9, 1, 5, R=2, R_du=R_du))
+    mpc.update(R=None)
+    assert (R_du is None) == mpc.R and mpc.step(1) == pytest.approx(qpfast.MPC(0.9, 1, 5, R_du=R_du).step(1))
+
+
+def test_a_number_serves_as_the_previous_input():
+    mpc = qpfast.MPC(0.9, [[0.1, 0.1]], 5, u_min=0, du_max=0.25, R=1e-3, u_prev=1)
+    assert mpc.step(0, y_ref=100) == pytest.approx([1.25, 1.25])
+    assert mpc.step(0, y_ref=100, u_prev=np.float32(2)) == pytest.approx([2.25, 2.25])
+    mpc.reset(3)
+    assert mpc.step(0, y_ref=100) == pytest.approx([3.25, 3.25])

@@ -1,0 +1,53 @@
+"""The ticks after an outlier are those of a controller that never saw it."""
+
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import example, given, strategies
+from scipy.optimize import minimize
+
+import qpfast
+
+
+def van_der_pol(x, u):
+    return [x[0] + 0.1 * x[1], x[1] + 0.1 * ((1 - x[0] ** 2) * x[1] - x[0] + u[0])]
+
+
+def cubic(x, u):
+    return [x[0] + 0.1 * (x[0] ** 3 + u[0]), 0.9 * x[1] + 0.1 * x[0]]
+
+
+def reactor(x, u):
+    rate = (1 - x[0]) * np.exp(x[1])
+    return [x[0] + 0.1 * (0.1 * rate - x[0]), x[1] + 0.1 * (0.8 * rate - 1.3 * x[1] + u[0])]
+
+
+def best_input(dynamics, x, horizon):
+    def cost(inputs):
+        state, total = np.array(x, float), 0.1 * inputs @ inputs
+        for u in inputs:
+            state = np.array(dynamics(state, [u]))
+            total += state @ state
+        return total
+
+    return minimize(cost, np.zeros(horizon), bounds=[(-2, 2)] * horizon, tol=1e-12).x[0]
+
+
+entries = strategies.floats(-60, 60) | strategies.sampled_from([1e3, -1e6, 1e12, 1e100])
+
+
+@pytest.mark.parametrize("dynamics", [van_der_pol, cubic, reactor])
+@pytest.mark.parametrize("limits", [{}, {"y_max": 5, "du_min": -1, "du_max": 1}])
+@given(strategies.tuples(entries, entries))
+@example((35, -23))
+@example((-6, 14))
+@example((0, 4))
+def test_the_ticks_after_an_outlier_are_optimal(simd, dynamics, limits, outlier):
+    controller = qpfast.NonlinearMPC(dynamics, 2, 1, 5, R=0.1, u_min=-2, u_max=2, **limits)
+    x, best = [0.1, 0.1], best_input(dynamics, [0.1, 0.1], 5)
+    controller.step(x)
+    with suppress(qpfast.QPFastError):
+        controller.step(outlier)
+    for _ in range(3):
+        assert controller.step(x, u_prev=0) == pytest.approx([best], abs=0.03)
