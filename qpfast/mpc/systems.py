@@ -1,6 +1,7 @@
 """Take a model from python-control or scipy.signal."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from qpfast.core.errors import QPFastError
 from qpfast.core.input import validation
 from qpfast.core.types import Numbers
-from qpfast.mpc import reading, transfer
+from qpfast.mpc import polynomials, rational, reading, transfer
 from qpfast.mpc.dead_time import ON_STATES
 
 
@@ -16,15 +17,16 @@ def is_system(value: Any) -> bool:
     return hasattr(value, "dt") and not isinstance(value, np.ndarray)
 
 
-def _is_scipy(system: Any) -> bool:
-    return type(system).__module__.startswith("scipy")
+def _is_scipy(system: Any, name: str) -> bool:
+    """Whether it is of that class of scipy.signal, which is too slow to import for asking."""
+    return any(kind.__module__.startswith("scipy.") and kind.__name__ == name for kind in type(system).__mro__)
 
 
 def _time_base(system: Any, sample_time: float | None) -> tuple[bool, float | None]:
     """Return whether it is continuous, and the sample time."""
     if sample_time is not None:
         sample_time = validation.checked_number(sample_time, "sample_time", 1e-300, 1e300)
-    if system.dt is None and not _is_scipy(system):
+    if system.dt is None and not _is_scipy(system, "LinearTimeInvariant"):
         raise QPFastError("the model's time base is unspecified (dt is None); set dt to 0 or to its sample time")
     if not system.dt or system.dt is True:
         return not system.dt, sample_time
@@ -33,13 +35,25 @@ def _time_base(system: Any, sample_time: float | None) -> tuple[bool, float | No
     return False, system.dt
 
 
-def _fractions(system: Any) -> list[list[transfer.Fraction]]:
-    if _is_scipy(system):
-        polynomials = system.to_tf()
-        return [[(row, polynomials.den)] for row in np.atleast_2d(polynomials.num)]
-    if not (hasattr(system, "num") and hasattr(system, "den")):
+def _entries(system: Any, time_unit: float) -> list[list[polynomials.Rational]]:
+    read: Callable[..., polynomials.Rational] = rational.from_coefficients
+    rows: list[list[tuple[Any, ...]]]
+    if _is_scipy(system, "ZerosPolesGain"):  # its to_tf() rounds the coefficients, and drops small ones
+        read, zeros = rational.from_factors, np.atleast_2d(system.zeros)
+        gains = np.ravel(system.gain)
+        if len(gains) not in (1, len(zeros)):
+            raise QPFastError(f"the model has {len(gains)} gains, but zeros for {len(zeros)} outputs")
+        rows = [[(row, system.poles, gain)] for row, gain in zip(zeros, np.resize(gains, len(zeros)))]
+    elif _is_scipy(system, "TransferFunction"):
+        rows = [[(row, system.den)] for row in np.atleast_2d(system.num)]
+    elif hasattr(system, "num") and hasattr(system, "den"):
+        rows = [list(zip(tops, bottoms)) for tops, bottoms in zip(system.num, system.den)]
+    else:
         raise QPFastError(f"a {type(system).__name__} is neither a linear state-space model nor a transfer function")
-    return [list(zip(tops, bottoms)) for tops, bottoms in zip(system.num, system.den)]
+    return [
+        [read(*parts, time_unit, f"entry ({i}, {j}) of the model") for j, parts in enumerate(row)]
+        for i, row in enumerate(rows)
+    ]
 
 
 def names_of(system: Any) -> dict[str, Any]:
@@ -61,9 +75,13 @@ def with_system_unpacked(options: dict[str, Any], sample_time: float | None, del
     timing = {"continuous": continuous, "sample_time": sample_time}
     if all(hasattr(system, name) for name in "ABCD"):
         return options | timing | {name: getattr(system, name) for name in "ABCD"}
-    entries, delay = _fractions(system), options.get("delay", delay)
     for name in ON_STATES:
         if options.get(name) is not None:
             raise QPFastError(f"{name} needs a state-space model: a transfer function has no state of its own")
-    delay = reading.read_delay(0 if delay is None else delay, len(entries), len(entries[0]))
-    return options | timing | transfer.realize(entries, delay, (sample_time or 1) if continuous else None)
+    if continuous and sample_time is None:
+        raise QPFastError("the model is continuous, so it needs a sample_time")
+    time_unit, delay = sample_time if continuous else None, options.get("delay", delay)
+    with polynomials.high_precision(), np.errstate(all="ignore"):
+        entries = _entries(system, time_unit or 1)
+        delay = reading.read_delay(0 if delay is None else delay, len(entries), len(entries[0]))
+        return options | timing | transfer.realize(entries, delay, time_unit)

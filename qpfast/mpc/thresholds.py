@@ -30,6 +30,18 @@ TARGET_RANK = 1e-10
 WHOLE_SAMPLE = 1e-9
 # Poles of a transfer matrix that differ by this much are the same pole.
 SAME_POLE = 1e-9
+# Where entries share poles, one that moves by less than this in a sample is an integrator with a rounding error.
+INTEGRATOR = 1e-11
+# Of dependent states the first is kept, so that every model makes the same choice, unless its share is below this.
+KEPT_STATE = 1e-3
+# Discrete poles further than this from the real axis do not crowd near one, and powers of z suit them.
+NEAR_REAL_AXIS = 0.3
+# The sampled step response of a realization may miss its transfer function's by this share of its peak.
+REALIZATION_ERROR = 1e-6
+# A user's own coordinates cannot be improved, so they are refused only where rounding changes the response this much.
+SAMPLING_ERROR = 1e-4
+# The logarithm of the growth up to which rounding stays far below both.
+MOST_GROWTH = 10.0
 # The estimator returns to its steady gain when its covariance is this near the steady one.
 SETTLED_COVARIANCE = 1e-6
 # Without measurements its covariance stops growing here, so that the next correction still has digits.

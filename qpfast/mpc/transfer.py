@@ -1,56 +1,76 @@
-"""A state-space model for a transfer matrix."""
+"""A state-space model for a transfer matrix, checked against its step response."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
 from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion
-from qpfast.core.linalg.thresholds import ROUNDING
-from qpfast.core.types import Array, Numbers
+from qpfast.core.types import Array
+from qpfast.mpc import shared_poles
 from qpfast.mpc.dead_time import groups_of_outputs
-from qpfast.mpc.thresholds import MARGINAL_POLE, SAME_POLE
+from qpfast.mpc.observer_form import basis_for, observer_form
+from qpfast.mpc.polynomials import Rational, Roots
+from qpfast.mpc.sampling import sampled
+from qpfast.mpc.shared_poles import Realization
+from qpfast.mpc.step_response import StepResponse
 
-Fraction = tuple[Numbers, Numbers]  # numerator and denominator, the highest power first
-Realization = tuple[Array, Array, Array]
+Entries = dict[tuple[int, int], Rational]
 
 
-def realize(entries: list[list[Fraction]], delay: Array, time_unit: float | None) -> dict[str, Array]:
-    """Each entry gets states of its own, of which the first is its output. `time_unit` is None for a discrete model.
+def realize(entries: list[list[Rational]], delay: Array, sample_time: float | None) -> dict[str, Array]:
+    """The entries have their time in samples, and the matrices do not. `sample_time` is None for a discrete model.
 
-    Poles that do not decay are then merged where entries share them, or the copies could not be steered or estimated.
+    Each entry gets states of its own, but for lasting poles that it shares with outputs of the same dead times.
     """
-    ny, nu = delay.shape
-    D, parts = np.zeros((ny, nu)), []
+    D = np.array([[float(entry.numerator[0]) for entry in row] for row in entries])
+    parts = []
     for group in groups_of_outputs(delay):
-        blocks = []
-        for i, j in np.ndindex(ny, nu):
-            if i in group:
-                A, column, D[i, j] = _realize_entry(*entries[i][j], time_unit or 1, f"entry ({i}, {j}) of the model")
-                blocks.append(
-                    (A, np.outer(column, np.arange(nu) == j), np.outer(np.arange(ny) == i, np.eye(1, len(A))))
-                )
-        parts.append(_merge_lasting_poles(_side_by_side(blocks), time_unit is None))
-    A, B, C = _side_by_side(parts)
-    if not len(A):  # a pure gain
-        A, B, C = np.full((1, 1), -1.0 if time_unit else 0.0), np.zeros((1, nu)), np.zeros((ny, 1))
-    return {"A": A / (time_unit or 1), "B": B / (time_unit or 1), "C": C, "D": D}
+        A, B, C = _checked([entries[i] for i in group], D[group], sample_time, group.tolist())
+        parts.append((A, B, np.eye(len(D))[:, group] @ C))
+    return _as_options(_side_by_side(parts), D, sample_time)
 
 
-@np.errstate(all="ignore")
-def _realize_entry(numerator: Numbers, denominator: Numbers, time_unit: float, name: str) -> tuple[Array, Array, float]:
-    """Return the observer form's A, B and D, with time in `time_unit`."""
-    top, bottom = (
-        np.trim_zeros(conversion.require_finite(conversion.to_real(part, name), name).ravel(), "f")
-        for part in (numerator, denominator)
+def _checked(rows: list[list[Rational]], D: Array, sample_time: float | None, outputs: list[int]) -> Realization:
+    response = StepResponse(rows, sample_time is None)
+    for candidate, is_merged in _candidates(rows, sample_time is None):
+        misses = response.misses(sampled(_as_options(candidate, D, sample_time), sample_time), is_merged)
+        if not misses:
+            return candidate
+    i, j = misses[0]
+    raise QPFastError(
+        f"entry ({outputs[i]}, {j}) of the model, of order {len(rows[i][j].poles)}, is too ill-conditioned as a "
+        "transfer function: its realization misses its step response. Lower its order, or give a state-space model"
     )
-    if len(top) > len(bottom) or not len(bottom):
-        raise QPFastError(f"{name} is improper: its numerator has a higher degree than its denominator")
-    if not len(top):
-        return np.zeros((0, 0)), np.zeros(0), 0
-    order, powers = len(bottom) - 1, time_unit ** np.arange(len(bottom)) / bottom[0]
-    top, bottom = np.r_[np.zeros(order + 1 - len(top)), top] * powers, bottom * powers
-    conversion.require_finite(np.r_[top, bottom], name)
-    return np.eye(order, k=1) - np.outer(bottom[1:], np.eye(1, order)), top[1:] - top[0] * bottom[1:], top[0]
+
+
+def _candidates(rows: list[list[Rational]], discrete: bool) -> Iterator[tuple[Realization, bool]]:
+    """Yield realizations, the smallest first, and whether each has merged poles."""
+    shape, basis = (len(rows), len(rows[0])), partial(basis_for, discrete=discrete)
+    entries = {(i, j): rows[i][j] for i, j in np.ndindex(shape)}
+    if sum(shared_poles.lasts(entry.poles, discrete).sum() for entry in entries.values()) > 1:
+        lasting, rest = {}, {}
+        for at, entry in entries.items():
+            part, rest[at] = shared_poles.partial_fractions(entry, discrete)
+            lasting[at] = shared_poles.about_rest(part, discrete)
+        copies = _apart(lasting, shape, lambda poles: (np.zeros(len(poles)), np.ones(len(poles))))
+        try:
+            merged = shared_poles.merged(copies, np.concatenate([part.poles for part in lasting.values()]))
+        except ValueError:  # LAPACK's refusal of numbers that have overflowed
+            merged = None
+        if merged:
+            A, B, C = merged
+            yield _side_by_side([(A + discrete * np.eye(len(A)), B, C), _apart(rest, shape, basis)]), True
+    yield _apart(entries, shape, basis), False
+
+
+def _apart(entries: Entries, shape: tuple[int, int], basis: Callable[[Roots], tuple[Array, Array]]) -> Realization:
+    blocks = []
+    for (i, j), entry in entries.items():
+        A, column = observer_form(entry, *basis(entry.poles))
+        blocks.append((A, np.outer(column, np.eye(shape[1])[j]), np.outer(np.eye(shape[0])[i], np.eye(1, len(A)))))
+    return _side_by_side(blocks)
 
 
 def _side_by_side(parts: list[Realization]) -> Realization:
@@ -58,40 +78,11 @@ def _side_by_side(parts: list[Realization]) -> Realization:
     return linalg.block_diag(np.zeros((0, 0)), *A), np.vstack(B), np.hstack(C)
 
 
-def _merge_lasting_poles(model: Realization, discrete: bool) -> Realization:
-    """Return the model itself unless that removes states."""
-
-    def lasts(real: float, imaginary: float = 0) -> bool:
-        return (abs(real + 1j * imaginary) - 1 if discrete else real) > -MARGINAL_POLE
-
-    if len(model[0]) < 2:
-        return model
+def _as_options(model: Realization, D: Array, sample_time: float | None) -> dict[str, Array]:
     A, B, C = model
-    T, basis, count = linalg.schur(A, sort=lasts)
-    if count < 2:
-        return model
-    lasting, rest = slice(count), slice(count, None)
-    coupling = (
-        linalg.solve_sylvester(T[lasting, lasting], -T[rest, rest], -T[lasting, rest]) if count < len(A) else T[:, :0]
-    )
-    B, C, noise = basis.T @ B, C @ basis, ROUNDING * np.abs(A).max()
-    part = T[lasting, lasting], B[lasting] - coupling @ B[rest], C[:, lasting]
-    for _ in range(2):  # what the outputs see, and then of the transposed model what the inputs reach
-        seen = _span(part[0].T - discrete * np.eye(len(part[0])), part[2].T, noise)
-        part = (seen.T @ part[0] @ seen).T, (part[2] @ seen).T, (seen.T @ part[1]).T
-    if len(part[0]) == count:
-        return model
-    return _side_by_side([part, (T[rest, rest], B[rest], C[:, lasting] @ coupling + C[:, rest])])
-
-
-def _span(A: Array, starts: Array, noise: float) -> Array:
-    """Return an orthonormal basis of the starts and of all that A makes of them."""
-    lengths = np.linalg.norm(starts, axis=0)
-    basis, new, least = np.zeros((len(A), 0)), starts[:, lengths > 0] / lengths[lengths > 0], SAME_POLE
-    while new.size and basis.shape[1] < len(A):
-        for _ in range(2):
-            new = new - basis @ (basis.T @ new)
-        directions, sizes, _ = linalg.svd(new, full_matrices=False)
-        directions = directions[:, sizes > least]
-        basis, new, least = np.hstack([basis, directions]), A @ directions, SAME_POLE * np.abs(A).max() + noise
-    return basis
+    if not len(A):  # a pure gain
+        A, B, C = np.full((1, 1), -1.0 if sample_time else 0.0), np.zeros((1, D.shape[1])), np.zeros((len(D), 1))
+    matrices = {"A": A / (sample_time or 1), "B": B / (sample_time or 1), "C": C, "D": D}
+    if not all(np.isfinite(matrix).all() for matrix in matrices.values()):
+        raise QPFastError("the model overflows: the coefficients of its state-space form do not fit float64")
+    return matrices
