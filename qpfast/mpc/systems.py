@@ -26,10 +26,14 @@ def _time_base(system: Any, sample_time: float | None) -> tuple[bool, float | No
     """Return whether it is continuous, and the sample time."""
     if sample_time is not None:
         sample_time = validation.checked_number(sample_time, "sample_time", 1e-300, 1e300)
-    if system.dt is None and not _is_scipy(system, "LinearTimeInvariant"):
+    if _is_scipy(system, "LinearTimeInvariant"):  # its class tells, whatever dt is
+        continuous = not (_is_scipy(system, "dlti") or system.dt)
+    elif system.dt is None:
         raise QPFastError("the model's time base is unspecified (dt is None); set dt to 0 or to its sample time")
+    else:
+        continuous = not system.dt
     if not system.dt or system.dt is True:
-        return not system.dt, sample_time
+        return continuous, sample_time
     if sample_time is not None and not np.isclose(sample_time, system.dt, rtol=1e-9, atol=0):
         raise QPFastError(f"sample_time is {sample_time}, but the model is discrete with dt = {system.dt}")
     return False, system.dt

@@ -120,3 +120,10 @@ def test_an_operating_point_only_shifts_the_signals(kind):
     plain = qpfast.simulate(kind(**model, u_max=0.5), 0, 40, y_ref=1, d=0.2)
     np.testing.assert_allclose(np.c_[shifted.u - 40, shifted.y[1:] - 80], np.c_[plain.u, plain.y[1:]], atol=1e-7)
     assert qpfast.simulate(kind(**model, **point), None, 5).u == pytest.approx(40)
+
+
+@pytest.mark.parametrize("dt", [None, True, 0.1])
+@pytest.mark.parametrize("form", [([[0.9]], [[0.5]], [[1]], [[0]]), ([0.5], [1, -0.9]), ([], [0.9], 0.5)])
+def test_a_discrete_scipy_model_is_never_sampled_again(form, dt):
+    mpc = qpfast.MPC(signal.dlti(*form, dt=dt), horizon=5, sample_time=0.1)
+    assert step_responses(mpc, 3).ravel() == pytest.approx([0, 0.5, 0.95])
