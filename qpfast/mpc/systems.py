@@ -1,6 +1,5 @@
 """Take a model from python-control or scipy.signal."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -62,10 +61,13 @@ def _entries(system: Any, time_unit: float) -> list[list[polynomials.Rational]]:
 
 def names_of(system: Any) -> dict[str, Any]:
     """Return the labels that a model of python-control has been given."""
-    labels = {f"{kind}_names": getattr(system, f"{kind}_labels", ()) for kind in ("input", "output")}
-    return {
-        key: names for key, names in labels.items() if not all(re.fullmatch(r"[uy]\[\d+\]", name) for name in names)
-    }
+    names = {}
+    for kind, letter in (("input", "u"), ("output", "y")):
+        labels = list(getattr(system, f"{kind}_labels", ()))
+        is_complete = len(labels) == getattr(system, f"n{kind}s", len(labels))  # it drops a label that is repeated
+        if is_complete and labels != [f"{letter}[{i}]" for i in range(len(labels))]:
+            names[f"{kind}_names"] = labels
+    return names
 
 
 def with_system_unpacked(options: dict[str, Any], sample_time: float | None, delay: Numbers) -> dict[str, Any]:

@@ -127,3 +127,10 @@ def test_an_operating_point_only_shifts_the_signals(kind):
 def test_a_discrete_scipy_model_is_never_sampled_again(form, dt):
     mpc = qpfast.MPC(signal.dlti(*form, dt=dt), horizon=5, sample_time=0.1)
     assert step_responses(mpc, 3).ravel() == pytest.approx([0, 0.5, 0.95])
+
+
+def test_only_the_default_labels_are_dropped():
+    plant = control.ss(np.diag([0.9, 0.8, 0.7]), np.eye(3), np.eye(3), 0, dt=0.1)
+    selected, whole = qpfast.MPC(plant[[2, 0], 1:], horizon=5), qpfast.MPC(plant, horizon=5)
+    assert (selected.output_names, selected.input_names) == (("y[2]", "y[0]"), ("u[1]", "u[2]"))
+    assert whole.output_names is whole.input_names is None
