@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from qpfast.core.errors import QPFastError
-from qpfast.core.input import validation
+from qpfast.core.input import conversion, validation
 from qpfast.core.types import Numbers
-from qpfast.mpc import polynomials, rational, reading, transfer
+from qpfast.mpc import polynomials, rational, reading, sampling, transfer
 from qpfast.mpc.dead_time import ON_STATES
 
 
@@ -80,6 +80,9 @@ def with_system_unpacked(options: dict[str, Any], sample_time: float | None, del
     continuous, sample_time = _time_base(system, options.get("sample_time") or sample_time)
     timing = {"continuous": continuous, "sample_time": sample_time}
     if all(hasattr(system, name) for name in "ABCD"):
+        A, B = (conversion.require_finite(conversion.to_real(getattr(system, name), name), name) for name in "AB")
+        if continuous and sample_time and B.ndim == 2 and B.size and A.shape == (len(B), len(B)):  # else refused later
+            sampling.require_sound_sampling(A, B, sample_time)
         return options | timing | {name: getattr(system, name) for name in "ABCD"}
     for name in ON_STATES:
         if options.get(name) is not None:

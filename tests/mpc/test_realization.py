@@ -220,6 +220,17 @@ def test_a_stiff_state_space_model_in_odd_units_keeps_its_states(seed):
         np.testing.assert_allclose(states[:, k], expected, atol=1e-10)
 
 
+def test_coordinates_in_which_rounding_decides_the_response_are_refused():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    A, B = rotation @ (1e5 * np.eye(3, k=1) - np.diag([1, 2, 3])) @ rotation.T, np.ones((3, 1))
+    with pytest.raises(qpfast.QPFastError, match="ill-conditioned"):
+        qpfast.MPC(A, B, 5, continuous=True, sample_time=0.1)
+    mpc = qpfast.MPC(-np.eye(3), B, 5, continuous=True, sample_time=0.1)
+    with pytest.raises(qpfast.QPFastError, match="ill-conditioned"):
+        mpc.update(A=control.ss(A, B, np.eye(3), 0))
+    assert np.array_equal(mpc.A, -np.eye(3))
+
+
 def test_a_subclass_of_a_scipy_model():
     class Lag(signal.TransferFunction, signal.lti):
         def __new__(cls, *arguments):
