@@ -4,6 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from qpfast.core.errors import QPFastError
 from qpfast.core.extras import import_extra
 from qpfast.core.types import Array
@@ -17,38 +19,84 @@ def is_symbolic(function: Any) -> bool:
     return any(kind.__module__.startswith("casadi") and kind.__name__ == "Function" for kind in type(function).__mro__)
 
 
+def _reraise_interrupt(error: RuntimeError) -> None:
+    if "KeyboardInterrupt" in str(error):  # CasADi has caught it, and thrown its name
+        raise KeyboardInterrupt from None
+
+
+def _has_assertion(casadi: Any, function: Any) -> bool:
+    """Its scalar form would lose that, and be evaluated outside its domain."""
+    return any(
+        part.instruction_id(k) == casadi.OP_ASSERTION
+        for part in (function, *function.find_functions())
+        if part.is_a("MXFunction")
+        for k in range(part.n_instructions())
+    )
+
+
 class Symbolic:
     def __init__(self, function: Any, name: str, sizes: tuple[int, ...]) -> None:
-        casadi = import_extra("casadi", "casadi")
         found = tuple(map(function.numel_in, range(function.n_in())))
         if found != sizes or function.n_out() != 1:
             raise QPFastError(
                 f"{name} must have arguments of the sizes {sizes} and one result, not {found} and {function.n_out()}"
             )
+        if free := [variable for part in (function, *function.find_functions()) for variable in part.get_free()]:
+            raise QPFastError(
+                f"{name} has the free variables {', '.join(dict.fromkeys(free))}; fix them, or pass them in d"
+            )
+        try:
+            self._differentiate(function, sizes)
+        except RuntimeError as error:
+            _reraise_interrupt(error)
+            reason = str(error).strip().splitlines()[-1]
+            raise QPFastError(f"CasADi cannot differentiate {name}: {reason}") from error
+        self._buffers: list[Any] = []  # which their calls do not keep alive
+
+    def _differentiate(self, function: Any, sizes: tuple[int, ...]) -> None:
+        casadi = import_extra("casadi", "casadi")
         z = casadi.MX.sym("z", sum(sizes))
         starts = [sum(sizes[:i]) for i in range(len(sizes) + 1)]
         parts = [casadi.reshape(part, function.size_in(i)) for i, part in enumerate(casadi.vertsplit(z, starts))]
         value = casadi.Function("value", [z], [casadi.vec(function(*parts))])
-        with suppress(RuntimeError):  # it calls something that has no scalar form, such as an interpolant
-            value, z = value.expand(), casadi.SX.sym("z", sum(sizes))
+        if not _has_assertion(casadi, function):
+            with suppress(RuntimeError):  # it calls something that has no scalar form, such as an interpolant
+                value, z = value.expand(), casadi.SX.sym("z", sum(sizes))
         self.count, y = value.numel_out(0), value(z)
         rows = casadi.densify(casadi.horzcat(y, casadi.jacobian(y, z)).T)
         self._linearized = casadi.Function("linearized", [z], [casadi.cse(rows)])
-        self._buffers: list[Any] = []  # which their calls do not keep alive
 
     def bind(self, points: Array, results: Array) -> Callable[[], None]:
+        """Return a call that fills the results, with NaN for the points at which the function fails."""
         mapped = self._linearized.map(len(points))
         is_scalar = self._linearized.is_a("SXFunction")
         if is_scalar and self._linearized.n_instructions() < SHORT_FUNCTION and len(points) < MANY_POINTS:
             mapped = mapped.expand()
-        buffer, evaluate = mapped.buffer()
+        if is_scalar and not self._linearized.find_functions():  # plain arithmetic cannot fail, and asking is slow
+            return self._buffer(mapped, points, results)[1]
+        point, result = points[0].copy(), results[0].copy()
+        at_all, at_one = self._buffer(mapped, points, results), self._buffer(self._linearized, point, result)
+
+        def call() -> None:
+            if not _succeeds(*at_all):  # that does not say where, and the points before a failure still count
+                for k in range(len(points)):
+                    point[:] = points[k]
+                    results[k] = result if np.isfinite(point).all() and _succeeds(*at_one) else np.nan
+
+        return call
+
+    def _buffer(self, function: Any, points: Array, results: Array) -> tuple[Any, Callable[[], None]]:
+        buffer, evaluate = function.buffer()
         buffer.set_arg(0, points.data)
         buffer.set_res(0, results.data)
         self._buffers.append(buffer)
+        return buffer, evaluate
 
-        def call() -> None:
-            evaluate()
-            if buffer.ret():
-                results.fill(float("nan"))
 
-        return evaluate if is_scalar else call  # plain arithmetic cannot fail, and asking is slow
+def _succeeds(buffer: Any, evaluate: Callable[[], None]) -> bool:
+    try:
+        evaluate()
+    except RuntimeError as error:
+        _reraise_interrupt(error)
+        return False
+    return not buffer.ret()
