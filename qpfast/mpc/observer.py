@@ -56,12 +56,13 @@ class Observer:
         )
         self._disturbances: tuple[Array, Array] | None = options.get("disturbances")  # their directions and sizes
         self._designed_for = None if self._disturbances is None else self._model()
+        self._is_of_old_format = bool(options.get("is_of_old_format"))  # which realized transfer functions otherwise
 
     @property
     def options(self) -> dict[str, Any]:
         """Those from which an equal observer can be made."""
         chosen = {"natural_sizes": tuple(self._sizes), "disturbances": self._disturbances}
-        return {"measured": self.measured, **self.noises, **chosen}
+        return {"measured": self.measured, **self.noises, **chosen, "is_of_old_format": self._is_of_old_format}
 
     def read_measurement(self, y: Numbers) -> Array:
         """Return the measured outputs, with NaN for the missing ones."""
@@ -83,7 +84,30 @@ class Observer:
         return self.target
 
     @np.errstate(all="ignore")
-    def design_filter(self) -> FilterDesign:
+    def design_filter(self, is_transfer_function: bool = False) -> FilterDesign:
+        if not (is_transfer_function and self._is_of_old_format):
+            return self._follow_model()
+        change = self._change_coordinates()
+        design = self._follow_model()
+        return design._replace(conversion=change if design.conversion is None else design.conversion @ change)
+
+    def _change_coordinates(self) -> Array:
+        """Return the map to an estimate with the same free response in the new realization."""
+        assert self._designed_for is not None and self._disturbances is not None
+        own, (directions, units) = self._formulation.own_states, self._disturbances
+        old, new = (
+            np.vstack([of.C[:, :own] @ np.linalg.matrix_power(of.A[:own, :own], k) for k in range(own)])
+            for of in (self._designed_for, self._model())
+        )
+        change, count = np.linalg.lstsq(new, old, rcond=None)[0], len(self._designed_for.A) - own
+        on_states = linalg.block_diag(change, np.eye(count))
+        self._sizes = self._sizes._replace(states=np.abs(on_states) @ self._sizes.states)
+        self._disturbances = linalg.block_diag(on_states, np.eye(self._formulation.ny)) @ directions, units
+        self._designed_for = self._designed_for._replace(B=on_states @ self._designed_for.B)
+        self._is_of_old_format = False
+        return linalg.block_diag(on_states, np.eye(len(units)))
+
+    def _follow_model(self) -> FilterDesign:
         model, before = self._model(), self._disturbances
         is_same = self._designed_for is not None and all(map(np.array_equal, model[:4], self._designed_for[:4]))
         try:

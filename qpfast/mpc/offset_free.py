@@ -100,4 +100,8 @@ def _from_version_1(data: storage.Stored) -> storage.Stored:
     }
 
 
-storage.register("OffsetFreeMPC", OffsetFreeMPC, _from_stored, _from_version_1, from_version_2)
+def _from_version_2(data: storage.Stored) -> storage.Stored:
+    return from_version_2(data | {"options": data["options"] | {"is_of_old_format": True}})
+
+
+storage.register("OffsetFreeMPC", OffsetFreeMPC, _from_stored, _from_version_1, _from_version_2)

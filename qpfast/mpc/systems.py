@@ -16,6 +16,10 @@ def is_system(value: Any) -> bool:
     return hasattr(value, "dt") and not isinstance(value, np.ndarray)
 
 
+def is_transfer_function(value: Any) -> bool:
+    return is_system(value) and not all(hasattr(value, name) for name in "ABCD")
+
+
 def _is_scipy(system: Any, name: str) -> bool:
     """Whether it is of that class of scipy.signal, which is too slow to import for asking."""
     return any(kind.__module__.startswith("scipy.") and kind.__name__ == name for kind in type(system).__mro__)
@@ -79,7 +83,7 @@ def with_system_unpacked(options: dict[str, Any], sample_time: float | None, del
         raise QPFastError("a model object brings its own B, C and D; pass the horizon by keyword")
     continuous, sample_time = _time_base(system, options.get("sample_time") or sample_time)
     timing = {"continuous": continuous, "sample_time": sample_time}
-    if all(hasattr(system, name) for name in "ABCD"):
+    if not is_transfer_function(system):
         A, B = (conversion.require_finite(conversion.to_real(getattr(system, name), name), name) for name in "AB")
         if continuous and sample_time and B.ndim == 2 and B.size and A.shape == (len(B), len(B)):  # else refused later
             sampling.require_sound_sampling(A, B, sample_time)

@@ -5,8 +5,10 @@ import copy
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy import signal
 
 import qpfast
+from qpfast.core import storage
 from tests.mpc.forms import FORMS, method_for
 from tests.support import seeds
 
@@ -111,3 +113,26 @@ def test_a_number_serves_as_the_previous_input():
     assert mpc.step(0, y_ref=100, u_prev=np.float32(2)) == pytest.approx([2.25, 2.25])
     mpc.reset(3)
     assert mpc.step(0, y_ref=100) == pytest.approx([3.25, 3.25])
+
+
+@pytest.mark.parametrize("entry", [1e10, 1e12, 1e14])
+def test_a_refused_model_leaves_no_trace_in_the_estimate(entry):
+    A = np.array([[0.773, -0.016, 0.005], [0.011, 0.679, 0.007], [0.026, 0.013, 0.452]])
+    B, C = [[0.2, -0.1], [-0.1, 0.2], [0.05, 0.01]], [[1.2, -0.144, -0.016], [0.4, 1, 0.12]]
+    first, second = (qpfast.OffsetFreeMPC(A, B, 7, C=C, control_horizon=3, measured=[1]) for _ in range(2))
+    assert (first.step(0.1) == second.step(0.1)).all()
+    with pytest.raises(qpfast.QPFastError):
+        first.update(A=A + entry * np.eye(3, k=-1))
+    assert first.step(-0.6) == pytest.approx(second.step(-0.6), rel=1e-9)
+
+
+def test_a_stored_realization_in_other_coordinates_takes_a_transfer_function():
+    """Format 2 may hold any realization, so one is made up by changing the coordinates of today's."""
+    plant, mixing = signal.dlti([0.1, 0.05], np.poly([0.9, 0.7, 0.5])), np.array([[1, 2, 0], [0, 3, 1], [1, 0, 2.0]])
+    today = qpfast.OffsetFreeMPC(plant, horizon=10, R_du=1)
+    A, B, C = mixing @ today.A @ np.linalg.inv(mixing), mixing @ today.B, today.C @ np.linalg.inv(mixing)
+    old = qpfast.OffsetFreeMPC(A, B, 10, C=C, R_du=1)
+    run = qpfast.simulate(old, None, 4, y_ref=1)
+    old, kept = (storage.restore("OffsetFreeMPC", 2, old.__reduce__()[1][2]) for _ in range(2))
+    old.update(A=plant)
+    assert (old.A == today.A).all() and old.step(run.y[-1], 1) == pytest.approx(kept.step(run.y[-1], 1))

@@ -12,6 +12,7 @@ from qpfast.core.linalg.compiled cimport kernel, padded
 from qpfast.core.linalg.vectors cimport copy, set_zero
 
 from qpfast.core.errors import QPFastError
+from qpfast.mpc.systems import is_transfer_function
 
 
 # Its maps are on the vector (x, disturbances, previous u, 1, d, y). All its matrices have that vector's stride.
@@ -39,6 +40,8 @@ cdef class Estimator:
     cdef bint _is_settled, _newly_settled
     cdef bint _has_started
     cdef object _first_state
+    cdef bint _takes_transfer_function  # in the present update
+    cdef tuple _before_design           # what an update has replaced, for as long as it may be refused
 
     cdef double* _errors
     cdef double* _joint                 # per measurement: its covariance with the estimate, then with the others
@@ -68,7 +71,9 @@ cdef class Estimator:
     cdef int design_filter(self) except -1:
         cdef Plant plant = self.formulation.plant
         cdef int n = self.n, stride = self._stride, length = self._y_at + self.measured
-        design = self.designer.design_filter()
+        if self._before_design is None:
+            self._before_design = vars(self.designer).copy(), new_vector(self._vector, n), self._as_square()
+        design = self.designer.design_filter(self._takes_transfer_function)
         take_matrix(self._prediction, stride, design.prediction, n, length)
         take_matrix(self._innovation, stride, design.innovation, self.measured, length)
         take_matrix(self._start, stride, design.start, n, length)
@@ -82,6 +87,21 @@ cdef class Estimator:
             take_matrix(self._vector, 1, design.conversion @ new_matrix(self._vector, 1, n, 1), n, 1)
             take_matrix(self._covariance, stride, design.conversion @ self._as_square() @ design.conversion.T, n, n)
         return plant.form(EVERYTHING)
+
+    cdef int undo_design(self) except -1:
+        """After a refused update. Converting the estimate back would keep the rounding of the refused model."""
+        self._takes_transfer_function = False
+        if self._before_design is not None:
+            designer, estimate, covariance = self._before_design
+            vars(self.designer).update(designer)
+            copy(self._vector, data_of(estimate), self.n)
+            place(self._covariance, self._stride, data_of(covariance), self.n, self.n, self.n, 1)
+        return 0
+
+    cdef inline int begin_update(self, object model) except -1:
+        self._before_design = None
+        self._takes_transfer_function = model is not None and is_transfer_function(model)
+        return 0
 
     cdef int read(self, object y, object y_ref, object u_ref, object d) except -1:
         """The previous input has been read."""

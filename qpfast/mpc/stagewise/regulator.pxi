@@ -154,9 +154,13 @@ cdef class Regulator:
             self.formulation.plant.kept = self._plan.keep_model()
             outdated = self.formulation.apply(changes)
             try:
+                if self.estimator is not None:
+                    self.estimator.begin_update(changes.get("A"))
                 return self._follow_options(outdated)
             except BaseException:
                 self.formulation.undo()
+                if self.estimator is not None:
+                    self.estimator.undo_design()
                 if self._forms.row_count() != rows:
                     self._forms.drop_unlimited_rows()
                 self._follow_options(outdated)
