@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 import qpfast
 from qpfast.core.linalg import compiled as kernels
+from tests.support import tally
 
 # Examples are seeds, so there is nothing to shrink. QPFAST_EXAMPLES asks for a longer search.
 settings.register_profile(
@@ -21,6 +22,16 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call():
+    """Hold each test, over all its seeds, to the caps that it gives to `gives_up`."""
+    tally.clear()
+    outcome = yield
+    if excesses := tally.excesses():
+        pytest.fail("\n".join(excesses), pytrace=False)
+    return outcome
 
 
 @pytest.fixture(params=qpfast.build_info()["simd_available"])

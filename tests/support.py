@@ -1,6 +1,8 @@
 """Judges and problem generators that owe nothing to qpfast."""
 
+import math
 import os
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -82,9 +84,34 @@ def assert_proven(qp, result):
     {"infeasible": assert_infeasible, "unbounded": assert_unbounded}.get(result.status, assert_optimal)(qp, result)
 
 
-def may_give_up(method, result):
+class Tally(Counter):
+    """Counts by (reason, cap, whether the check was given up)."""
+
+    def shares(self):
+        """Return for each reason and cap how often a check was given up, and how often it could have been."""
+        kinds = sorted({key[:2] for key in self})
+        return [(*kind, self[*kind, True], self[*kind, True] + self[*kind, False]) for kind in kinds]
+
+    def excesses(self):
+        return [
+            f"gave up {count} times of {chances}, above the cap of {cap:.1%}: {reason}"
+            for reason, cap, count, chances in self.shares()
+            if count > math.ceil(cap * chances)
+        ]
+
+
+tally = Tally()  # of the running test
+
+
+def gives_up(condition, reason, cap):
+    """Return the condition on which a check is left out. The test fails if it holds in more than `cap` of the calls."""
+    tally[reason, cap, bool(condition)] += 1
+    return bool(condition)
+
+
+def may_give_up(method, result, cap):
     """Where H is singular to rounding, or x is 1e9 times its slopes, the sparse method alone may prove nothing."""
-    return method == "sparse" and result.status == "inaccurate"
+    return method == "sparse" and gives_up(result.status == "inaccurate", "the sparse method is inaccurate", cap)
 
 
 def random_rows(rng, m, n):

@@ -90,7 +90,7 @@ def test_far_sides_that_do_hold_the_solution(method, seed):
     rng = np.random.default_rng(seed)
     qp = with_big_m(rng, tiny(rng), 10.0 ** rng.choice([9, 15, 19]))
     (status, _, objective), result = solve_exactly(qp), qpfast.solve(**qp, method=method)
-    if support.may_give_up(method, result):
+    if support.may_give_up(method, result, 0.15):
         return
     assert result.status == status
     assert status != "optimal" or result.objective == pytest.approx(float(objective), rel=1e-7, abs=1e-7)
@@ -113,9 +113,9 @@ def test_variables_that_are_unix_times(method, seed):
         qp["ubA"] + rows,
     )
     (status, _, objective), result = solve_exactly(qp), qpfast.solve(**late, method=method)
-    if support.may_give_up(method, result):
+    if support.may_give_up(method, result, 0.15):
         return
-    if status == "infeasible" and rows.any():  # a conflict of seconds in sides of 1.7e9 is within tol
+    if support.gives_up(status == "infeasible" and rows.any(), "seconds are within tol of sides of 1.7e9", 0.4):
         assert result.status != "inaccurate"
         return
     assert result.status == status

@@ -6,7 +6,7 @@ from hypothesis import given
 
 import qpfast
 from tests.core.test_sensitivity import regular
-from tests.support import METHODS, VECTORS, infeasibility, objective, planted, random_units, rescaled, seeds
+from tests.support import METHODS, VECTORS, gives_up, infeasibility, objective, planted, random_units, rescaled, seeds
 
 
 def random_end(rng, qp):
@@ -59,7 +59,7 @@ def test_in_any_units(method, seed):
     end, units = random_end(rng, qp), random_units(rng, qp)
     units[2] = units[2].clip(1e-3)  # the solver excuses any conflict below 1e-13
     expected, far = qpfast.Solver(**qp).path(**end), rescaled(qp | end, *units)
-    if max(abs(far[name]).max() for name in VECTORS[1:]) < 1e19:
+    if not gives_up(max(abs(far[name]).max() for name in VECTORS[1:]) >= 1e19, "a side counts as infinite", 0.1):
         path = qpfast.Solver(**rescaled(qp, *units), method=method).path(**{name: far[name] for name in VECTORS})
         assert path.status == expected.status and path.t == pytest.approx(expected.t, abs=1e-7)
         assert path.x * units[1] == pytest.approx(expected.x, abs=1e-6)

@@ -81,7 +81,7 @@ def test_rescaling_keeps_the_status(method, seed):
 def test_ill_conditioned_hessians(method, seed):
     qp, x = support.planted_ill_conditioned(np.random.default_rng(seed))
     result = qpfast.solve(**qp, method=method)
-    if support.may_give_up(method, result) and np.linalg.cond(qp["H"]) > 1e11:
+    if support.may_give_up(method, result, 0.1) and np.linalg.cond(qp["H"]) > 1e11:
         return
     assert_optimal(qp, result)
     assert result.objective == pytest.approx(support.objective(qp, x), rel=1e-6, abs=1e-6)

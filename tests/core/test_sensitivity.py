@@ -10,7 +10,7 @@ from scipy import sparse
 import qpfast
 from bench.structured import KINDS
 from qpfast.core.sensitivity.tangent import Tangent
-from tests.support import METHODS, VECTORS, complete, planted, random_units, rescaled, seeds
+from tests.support import METHODS, VECTORS, complete, gives_up, planted, random_units, rescaled, seeds
 
 
 def regular(rng):
@@ -78,9 +78,11 @@ def test_at_degenerate_solutions_it_is_that_of_a_small_step_or_there_is_none(met
     solver, step = qpfast.Solver(**qp, method=method), 1e-7
     result, ahead = solver.solve(), moved(qp, rates, step)
     try:
-        change = solver.derivative(**rates)
+        change, complaint = solver.derivative(**rates), None
     except qpfast.NoSolutionError as error:
-        if "unique" not in str(error):
+        complaint = str(error)
+    if gives_up(complaint is not None, "there is no derivative", 0.6):
+        if "unique" not in complaint:
             assert ahead.status == result.status != "optimal" or ahead.status == "infeasible"
             return
         others = [moved(qp, {"g": rates["g"]}, sign * step) for sign in (1, -1)]

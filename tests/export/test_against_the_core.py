@@ -9,7 +9,7 @@ from tests.export.compiled import Compiled, needs_compiler
 from tests.mpc.test_combinations import random_options, random_signals
 from tests.mpc.test_estimator import random_plant
 from tests.mpc.units import Units
-from tests.support import seeds
+from tests.support import gives_up, seeds
 
 pytestmark = needs_compiler
 fewer_examples = settings(max_examples=settings().max_examples // 5 + 1)  # each compiles a program
@@ -25,11 +25,12 @@ def assert_same_tick(controller, compiled, measured, signals, units, tolerance):
     except qpfast.NoSolutionError:
         expected = None
     size = 1 if expected is None else max(1, np.abs(controller.prediction.inputs / units.u).max())
-    if tolerance > 1e-4 and (compiled.status == "inaccurate" or (compiled.status == "infeasible" and size > 1e3)):
+    lacks_digits = compiled.status == "inaccurate" or (compiled.status == "infeasible" and size > 1e3)
+    if tolerance > 1e-4 and gives_up(lacks_digits, "single precision does not solve the tick", 0.05):
         assert controller.status != "optimal" or size > 10  # single precision gives up only near infeasibility
         return None
     assert (compiled.status, compiled.used_plan) == (controller.status, controller.fallback_used is not None)
-    if expected is not None:
+    if not gives_up(expected is None, "the tick has no solution", 0.1):
         np.testing.assert_allclose(u / units.u, expected / units.u, atol=tolerance * size)
     return expected
 
@@ -52,6 +53,8 @@ def test_every_combination(tmp_path, precision, seed):
         compiled = Compiled(mpc, tmp_path, precision=precision, **EVERYTHING)
     except qpfast.QPFastError as error:
         assert precision == "single" and "more digits" in str(error)
+        compiled = None
+    if gives_up(compiled is None, "single precision is refused", 0.2):
         return
     with compiled:
         for tick in range(12):

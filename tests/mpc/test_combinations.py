@@ -10,7 +10,7 @@ import qpfast
 from tests.mpc import reference
 from tests.mpc.forms import FORMS, method_for
 from tests.mpc.units import Units
-from tests.support import assert_infeasible, seeds
+from tests.support import assert_infeasible, gives_up, seeds
 
 
 def random_options(rng, nx, nu, ny, nd, N):
@@ -121,10 +121,10 @@ def run_against_reference(rng, decades, method):
             u = mpc.step(units.x * x, **units.convert(signals | override)) / units.u
         except qpfast.NoSolutionError:
             u = None
-        if expected is None and mpc.status != "infeasible":  # feasible only with inputs too vast for the reference
+        if gives_up(expected is None and mpc.status != "infeasible", "the inputs are too vast for the reference", 0.02):
             assert abs(mpc.prediction.inputs / units.u).max() > 1e2
             return
-        if u is None:
+        if gives_up(u is None, "the tick has no solution", 0.2):
             assert expected is None and mpc.conflict
             if not decades:
                 assert_infeasible(mpc.problem, qpfast.solve(**mpc.problem))

@@ -8,7 +8,7 @@ from scipy import linalg
 import qpfast
 from tests.mpc.forms import FORMS, method_for
 from tests.mpc.test_combinations import random_options, random_signals
-from tests.support import seeds
+from tests.support import gives_up, seeds
 
 CART = {"A": [[1, 0.1], [0, 1]], "B": [[0.005], [0.1]], "horizon": 20, "Q": [1, 0.1], "R": 0.01}
 
@@ -39,6 +39,8 @@ def test_against_differences_with_every_option(form, seed):
     try:
         ahead, behind, _ = step(1e-6), step(-1e-6), step(0)
     except qpfast.NoSolutionError:
+        ahead = None
+    if gives_up(ahead is None, "the tick has no solution", 0.2):
         return
     assert mpc.gain @ direction == pytest.approx((ahead - behind) / 2e-6, rel=1e-4, abs=1e-5)
 

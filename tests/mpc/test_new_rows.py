@@ -12,7 +12,7 @@ from tests.mpc import reference
 from tests.mpc.forms import FORMS, method_for
 from tests.mpc.test_combinations import random_options
 from tests.mpc.test_updates import CART, LIMITS, assert_planned
-from tests.support import assert_optimal, seeds
+from tests.support import assert_optimal, gives_up, seeds
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -52,7 +52,8 @@ def gain_limits(rng, method):
                 with contextlib.suppress(qpfast.NoSolutionError):
                     inputs.append(controller.step(x, **signals))
             assert (mpc.status == "optimal") == (fresh.status == "optimal")
-            if len(inputs) == 2:  # on a barely solvable relaxation, one may give up
+            gives_up(len(inputs) == 1, "only one solves a barely solvable relaxation", 0.01)
+            if not gives_up(len(inputs) < 2, "the tick has no solution", 0.3):
                 tolerance = 1e-3 if mpc.fallback_used else 1e-6
                 np.testing.assert_allclose(*inputs, rtol=tolerance, atol=tolerance)
 
