@@ -92,11 +92,11 @@ class Tally(Counter):
         kinds = sorted({key[:2] for key in self})
         return [(*kind, self[*kind, True], self[*kind, True] + self[*kind, False]) for kind in kinds]
 
-    def excesses(self):
+    def excesses(self, least_chances=1):
         return [
             f"gave up {count} times of {chances}, above the cap of {cap:.1%}: {reason}"
             for reason, cap, count, chances in self.shares()
-            if count > math.ceil(cap * chances)
+            if chances >= least_chances and count > math.ceil(cap * chances)
         ]
 
 
