@@ -3,8 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(shell find qpfast -name '*.px[di]' -o -name '*.pyx')
-SOURCES := pyproject.toml setup.py $(CYTHON) $(wildcard qpfast/core/linalg/simd/*)
+COMPILED := setup.py $(CYTHON) $(wildcard qpfast/core/linalg/simd/*)
+SOURCES := pyproject.toml $(COMPILED)
 SANITIZED := build/sanitized
+# C++ is preloaded because the address sanitizer must see the exceptions that the peers throw.
+# On an abort, Python adds its own stack to the report.
+SANITIZED_PYTHON := cd $(SANITIZED) && PYTHONPATH=. PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0:abort_on_error=1 \
+    LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" $(BIN)/python
 
 FLOOR_TESTS := $(addprefix tests/,core/test_input.py core/test_awkward_data.py mpc/test_closed_loop.py nonlinear interfaces)
 
@@ -15,7 +20,14 @@ define test-with
 	$(VENV)/$1/bin/python -m pytest $3
 endef
 
-.PHONY: demo test test-embedded test-aarch64 floors bench bench-embedded lint sanitize clean
+# Replaces all in the sanitized copy but what was compiled. tar keeps the dates, so only changed modules are built again.
+define copy-sources
+	mkdir -p $(SANITIZED)
+	find $(SANITIZED) -path $(SANITIZED)/build -prune -o -type f ! -name '*.so' ! -name built -exec rm {} +
+	tar -c --exclude='*.so' qpfast tests bench examples docs *.md *.toml setup.py LICENSE | tar -x -C $(SANITIZED)
+endef
+
+.PHONY: demo test test-embedded test-aarch64 floors bench bench-embedded lint sanitize sanitized-copy clean
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/built $(VENV)/has-demo
@@ -50,15 +62,18 @@ lint: $(VENV)/has-lint
 	PATH="$(BIN):$$PATH" $(BIN)/cython-lint $(CYTHON)
 	$(BIN)/mypy
 
+sanitize: sanitized-copy $(VENV)/has-test
+	$(SANITIZED_PYTHON) -m pytest --capture=sys -m "not measures_memory and not loads_casadi_plugins" $(ARGS)
+
 # Needs GCC on Linux. A copy is built, so that the ordinary build stays as it is.
-# C++ is preloaded because the address sanitizer must see the exceptions that the peers throw.
-sanitize: $(VENV)/has-build $(VENV)/has-test
-	rm -rf $(SANITIZED) && mkdir -p $(SANITIZED)
-	tar -c --exclude='*.so' qpfast tests bench examples docs *.md *.toml setup.py LICENSE | tar -x -C $(SANITIZED)
+sanitized-copy: $(SANITIZED)/built
+	$(copy-sources)
+
+$(SANITIZED)/built: $(COMPILED) | $(VENV)/has-build
+	rm -rf $@ $(SANITIZED)/qpfast
+	$(copy-sources)
 	cd $(SANITIZED) && QPFAST_SANITIZE=1 $(BIN)/python setup.py -q build_ext --inplace
-	cd $(SANITIZED) && PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
-	    LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
-	    $(BIN)/python -m pytest --capture=sys -m "not measures_memory and not loads_casadi_plugins" $(ARGS)
+	touch $@
 
 clean:
 	rm -rf $(VENV) build dist output *.egg-info qpfast/*/*.so qpfast/*/*/*.so
