@@ -1,0 +1,27 @@
+"""The table of scenarios. Each is a function of a seeded generator, and raises if it finds a fault."""
+
+from functools import partial
+
+from tests.stress import batch, mpc, nonlinear_mpc, offset_free, problems, sensitivities, solver, sqp
+
+SCENARIOS = {
+    "solver-definite": partial(solver.run, problems.definite),
+    "solver-semidefinite": partial(solver.run, problems.semidefinite),
+    "solver-linear": partial(solver.run, problems.linear),
+    "solver-rounded": partial(solver.run, problems.rounded),
+    "solver-soft": partial(solver.run, problems.soft),
+    "solver-unsolvable": partial(solver.run, problems.unsolvable),
+    "solver-banded": partial(solver.run, problems.banded),
+    "solver-in-pieces": solver.run_in_pieces,
+    "batch": batch.run,
+    "sensitivities": sensitivities.run,
+    "mpc-plain": partial(mpc.run, mpc.tracking, ["plain"]),
+    "mpc-feedback": partial(mpc.run, mpc.tracking, ["feedback"]),
+    "mpc-sparse": partial(mpc.run, mpc.tracking, ["sparse"]),
+    "mpc-unstable": partial(mpc.run, mpc.unstable, ["plain", "sparse"]),
+    "mpc-economic": partial(mpc.run, mpc.economic, ["plain", "sparse"]),
+    "offset-free-square": partial(offset_free.run, True),
+    "offset-free-any": partial(offset_free.run, False),
+    "nonlinear-mpc": nonlinear_mpc.run,
+    "sqp": sqp.run,
+}
