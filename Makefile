@@ -1,6 +1,7 @@
 # Each target makes its own environment in $(VENV), and builds the extension modules in place.
 PYTHON ?= python3
 VENV ?= .venv
+MINUTES ?= 10
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(shell find qpfast -name '*.px[di]' -o -name '*.pyx')
 COMPILED := setup.py $(CYTHON) $(wildcard qpfast/core/linalg/simd/*)
@@ -27,7 +28,7 @@ define copy-sources
 	tar -c --exclude='*.so' qpfast tests bench examples docs *.md *.toml setup.py LICENSE | tar -x -C $(SANITIZED)
 endef
 
-.PHONY: demo test test-embedded test-aarch64 floors bench bench-embedded lint sanitize sanitized-copy clean
+.PHONY: demo test test-embedded test-aarch64 floors bench bench-embedded lint sanitize stress sanitized-copy clean
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/built $(VENV)/has-demo
@@ -64,6 +65,9 @@ lint: $(VENV)/has-lint
 
 sanitize: sanitized-copy $(VENV)/has-test
 	$(SANITIZED_PYTHON) -m pytest --capture=sys -m "not measures_memory and not loads_casadi_plugins" $(ARGS)
+
+stress: sanitized-copy $(VENV)/has-test
+	$(SANITIZED_PYTHON) -m tests.stress --minutes $(MINUTES) $(ARGS)
 
 # Needs GCC on Linux. A copy is built, so that the ordinary build stays as it is.
 sanitized-copy: $(SANITIZED)/built
