@@ -24,14 +24,14 @@ EIGENVALUE_ACCURACY = 1e-3
 
 
 class _Scaled:
-    """H with a unit diagonal, on the variables that it involves."""
+    """H with a unit diagonal, on the variables that it involves. An entry below `lost` of the largest is rounding."""
 
-    def __init__(self, H: Array | sparse.csr_array, max_memory: float) -> None:
+    def __init__(self, H: Array | sparse.csr_array, max_memory: float, lost: float = ZERO_DIAGONAL) -> None:
         sizes, self._max_memory = abs(H), max_memory
         self.used = np.flatnonzero(sizes.sum(axis=1))
         largest = sizes.max() or 1.0
         diagonal = H.diagonal()[self.used] / largest
-        unit = np.where(diagonal > ZERO_DIAGONAL, diagonal, np.abs(diagonal).clip(ZERO_DIAGONAL_SCALE))
+        unit = np.where(diagonal > lost, diagonal, np.abs(diagonal).clip(ZERO_DIAGONAL_SCALE))
         self.unit, self.diagonal = largest * unit, diagonal / unit
         part: Any = H.copy() if len(self.used) == H.shape[0] else H[self.used][:, self.used]
         root = np.sqrt(unit)
@@ -59,6 +59,13 @@ class _Scaled:
         start = np.random.default_rng(0).normal(size=len(self.used))
         return float(eigsh(self.matrix, 1, which="LA", v0=start, tol=EIGENVALUE_ACCURACY)[0][0])
 
+    def could_be_rounded(self) -> bool:
+        if not np.isfinite(self.rounding):
+            return False
+        if self.is_convex_with(NEGATIVE_EIGENVALUE * max(self.diagonal.max(initial=0), 0)):
+            return True
+        return self.is_convex_with(NEGATIVE_EIGENVALUE * max(self.largest_eigenvalue(), 0))
+
     def refusal(self, name: str) -> NotConvexError:
         if sparse.issparse(self.matrix):
             found = f"it has an eigenvalue below {-NEGATIVE_EIGENVALUE:g} of the largest; it is least dominant"
@@ -79,10 +86,7 @@ def require_convex(H: Array | sparse.csr_array, name: str = "H", max_memory: flo
     scaled = _Scaled(H, max_memory)
     if scaled.is_convex_with(scaled.rounding):
         return False
-    if not (
-        scaled.is_convex_with(NEGATIVE_EIGENVALUE * max(scaled.diagonal.max(), 0))
-        or scaled.is_convex_with(NEGATIVE_EIGENVALUE * max(scaled.largest_eigenvalue(), 0))
-    ):
+    if not scaled.could_be_rounded():
         raise scaled.refusal(name)
     return True
 
@@ -90,7 +94,9 @@ def require_convex(H: Array | sparse.csr_array, name: str = "H", max_memory: flo
 @np.errstate(all="ignore")
 def missing_curvature(H: Array | sparse.csr_array, max_memory: float) -> Array | None:
     """Return what to add to the diagonal: 1.5 to 3 times the most negative eigenvalue. None if there is none."""
-    scaled = _Scaled(H, max_memory)
+    scaled = _Scaled(H, max_memory, 0)  # a tiny entry may be one in other units, and must not be swamped
+    if not scaled.could_be_rounded():
+        scaled = _Scaled(H, max_memory)
     shifts = scaled.rounding * 2.0 ** np.arange(DOUBLINGS)
     if scaled.is_convex_with(shifts[0]):
         return None

@@ -64,3 +64,10 @@ def test_both_storages_follow_one_rule(seed):
         share = convexity.missing_curvature(stored, 1e9) / H.diagonal() / -least
         assert (share > 1.49).all() and (share < 3.01).all()
     assert not convexity.require_convex(root.T @ root) and convexity.missing_curvature(root.T @ root, 1e9) is None
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_raised_diagonal_swamps_no_variable_in_other_units(method):
+    units = np.array([1e30, 1, 1e-5])
+    rescaled = H * np.outer(units, units), G * units
+    assert_within_the_stated_bound(*rescaled, qpfast.solve(*rescaled, lb=[-np.inf, 1, -np.inf], method=method))
