@@ -59,7 +59,7 @@ class Iteration:
         self.program, self.tol, self.subproblem = program, tol, Subproblem(program)
         self._absolute_step, self._relative_step = absolute_step, relative_step
         self._uses_differences = bool(program.is_differenced.any())
-        self._may_rescale = True
+        self._has_rescaled = False
         self._forget()
 
     def _forget(self) -> None:
@@ -90,18 +90,20 @@ class Iteration:
 
     def advance(self) -> Exit | None:
         verdict = self._take_step()
-        if verdict not in (Exit.CONVERGED, Exit.INFEASIBLE, Exit.STALLED) or not self._may_rescale:
+        if verdict not in (Exit.CONVERGED, Exit.INFEASIBLE, Exit.STALLED):
+            return verdict
+        if self._has_rescaled and _largest(self.at.x - self.program.x0) < SHRINKAGE:  # the units are this point's own
             return verdict
         return self._rescale() if has_outgrown_units(self.program, self.at, self._local.sizes, self.tol) else verdict
 
     def _rescale(self) -> Exit | None:
-        """Start again from here. If that brings no smaller units, they were the problem's own."""
-        program, before = self.program, np.r_[self.program.x_units, self.program.units]
-        program.x0, program.values0, self.subproblem = self.at.x, self.at.values, Subproblem(program)
+        """Start again from here."""
+        program = self.program
+        program.x0, program.values0 = self.at.x, self.at.values
+        program.rescale(1 / program.x_units, 1 / program.units)
+        self.subproblem, self._has_rescaled = Subproblem(program), True
         self._forget()
-        verdict = self.start()
-        self._may_rescale = bool((np.r_[program.x_units, program.units] < SHRINKAGE * before).any())
-        return verdict
+        return self.start()
 
     def _take_step(self) -> Exit | None:
         step = self.subproblem.exact_step(self.at, self._H)

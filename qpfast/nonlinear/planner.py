@@ -125,6 +125,7 @@ class Planner:
         self._is_lost, self._first_inputs = False, None
         return u
 
+    @np.errstate(all="ignore")
     def _converge(self, linearizations: int, tolerance: float, deadline: float) -> bool:
         """Repeat Gauss-Newton steps, damped by Aitken's rule where they overshoot, until they vanish or time is up."""
         regulator, damping, previous = self._regulator, 1.0, None
@@ -142,7 +143,7 @@ class Planner:
                 return solution is result
             if previous is not None and (difference := change - previous).any():
                 secant = -damping * np.vdot(previous, difference) / np.vdot(difference, difference)
-                damping = min(max(secant, LEAST_DAMPING), 1)
+                damping = min(secant, 1) if secant > LEAST_DAMPING else LEAST_DAMPING
             path += damping * change * sizes
             previous = change
             try:
