@@ -11,6 +11,7 @@ from qpfast.core.types import Array, Numbers
 from qpfast.mpc import reading
 from qpfast.mpc.model import Model, first_step
 from qpfast.mpc.natural_sizes import NaturalSizes, natural_sizes, step_sizes
+from qpfast.mpc.riccati import solve_riccati
 from qpfast.mpc.stagewise.compiled import Formulation
 from qpfast.mpc.target import TargetDesign, design_target
 from qpfast.mpc.thresholds import DETECTABLE, PROCESS_SHARE, STABILITY_MARGIN
@@ -195,7 +196,7 @@ class Observer:
 def _steady_filter(A: Array, C: Array, process: Array, measurement: Array) -> tuple[Array, Array]:
     """Return the gain, and the covariance before a measurement."""
     size = process.diagonal().max() or 1
-    covariance = size * linalg.solve_discrete_are(A.T, C.T, process / size, measurement / size)
+    covariance = size * solve_riccati(A.T, C.T, process / size, measurement / size)
     gain = np.linalg.solve(C @ covariance @ C.T + measurement, C @ covariance).T
     if not np.abs(np.linalg.eigvals(A - gain @ C @ A)).max() < 1 - STABILITY_MARGIN:
         raise linalg.LinAlgError("the estimate would not converge")

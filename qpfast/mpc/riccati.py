@@ -1,5 +1,7 @@
 """The regulator for a terminal cost on which the compiled iteration does not converge."""
 
+import warnings
+
 import numpy as np
 from scipy import linalg
 
@@ -62,12 +64,21 @@ def _null_space(matrix: Array) -> Array:
     return right[(sizes > UNSEEN).sum() :].T
 
 
+def solve_riccati(A: Array, B: Array, Q: Array, R: Array, S: Array | None = None) -> Array:
+    """SciPy only warns when its QZ iteration fails."""
+    with warnings.catch_warnings(action="error", category=linalg.LinAlgWarning):
+        try:
+            return linalg.solve_discrete_are(A, B, Q, R, s=S)
+        except linalg.LinAlgWarning as warning:
+            raise linalg.LinAlgError("the QZ iteration failed") from warning
+
+
 @np.errstate(all="ignore")
 def optimal_gain(transition: Array, weight: Array) -> Array:
     n, weight = len(transition), 0.5 * (weight + weight.T)
     A, B, across = transition[:, :n], transition[:, n:], weight[:n, n:]
     try:
-        P = linalg.solve_discrete_are(A, B, weight[:n, :n], weight[n:, n:], s=across)
+        P = solve_riccati(A, B, weight[:n, :n], weight[n:, n:], across)
         return -np.linalg.solve(weight[n:, n:] + B.T @ P @ B, B.T @ P @ A + across.T)
     except (linalg.LinAlgError, ValueError) as error:
         raise no_solution(error) from None
