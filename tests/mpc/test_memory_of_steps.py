@@ -136,3 +136,16 @@ def test_a_stored_realization_in_other_coordinates_takes_a_transfer_function():
     old, kept = (storage.restore("OffsetFreeMPC", 2, old.__reduce__()[1][2]) for _ in range(2))
     old.update(A=plant)
     assert (old.A == today.A).all() and old.step(run.y[-1], 1) == pytest.approx(kept.step(run.y[-1], 1))
+
+
+def test_the_scales_of_a_vast_model_excuse_nothing_later():
+    A = [[-0.17, -5.2e-5, -2.9e-9], [3604, -1.17, -3e-5], [1.25e8, 6098, 0.2]]
+    B, C = np.array([4.6e-11, -1.1e-5, -0.046]), [[-7868, -2.16, -6.1e-5], [5.1e5, -175, 3.8e-3], [-3.7e5, -43, 1.4e-3]]
+    limits = {"u_min": 0, "y_max": [0.24, 24, 24], "y_min": [0, -50, -20], "y_soft_quadratic": [1e4, 1, 1]}
+    mpc = qpfast.MPC(A, B, 3, C=C, Q=[100, 0.01, 0], R=1e-8, method="sparse", **limits)
+    x, y_ref = [6.7e-6, 0.027, 260], [0.115, 0.073, -9.4]
+    before = mpc.step(x, y_ref)
+    mpc.B = 1e30 * B
+    mpc.step(x)
+    mpc.B = B
+    assert before > 100 and mpc.step(x, y_ref) == pytest.approx(before)

@@ -4,8 +4,8 @@ cimport cython
 
 from qpfast.core.linalg.vectors cimport set_zero
 from qpfast.core.proof.compiled cimport (
-    CHECK_FAILED, CURVING_DOWN, DOUBTFUL, INACTIVE, NOT_APPLICABLE, OPTIMAL, PROCEED, UNBOUNDED, Outcome, Path,
-    SparseMatrix, is_failure, is_pause,
+    CHECK_FAILED, CURVING_DOWN, DOUBTFUL, INACTIVE, LOW_RESOLUTION, NOT_APPLICABLE, OPTIMAL, PROCEED, UNBOUNDED, Outcome,
+    Path, SparseMatrix, is_failure, is_pause,
 )
 
 cdef enum Stage:
@@ -44,6 +44,7 @@ cdef class SparsePath(Path):
     cdef Diagnosis _diagnosis
     cdef long long _version     # of the matrices that it is prepared for
     cdef bint _has_units
+    cdef long long _units_version   # of the matrices that they were chosen for
     cdef double _level          # of the damping that last succeeded
     cdef double _accepted_distance  # of an x that a cold start reached, though nothing seems to hold it there
 
@@ -153,7 +154,7 @@ cdef class SparsePath(Path):
     cdef void _choose_units(self) noexcept nogil:
         self.system.units.choose(ATTEMPTS[self._attempt].origin)
         self.system.units.balance()
-        self._has_units, self.system.level = True, 0
+        self._has_units, self._units_version, self.system.level = True, self.problem.matrix_version, 0
 
     cdef void _start_cold(self, double distance, double force) noexcept nogil:
         self._choose_units()
@@ -222,6 +223,8 @@ cdef class SparsePath(Path):
     cdef Outcome _doubt(self) noexcept nogil:
         """Return whether a point that has passed stands, or PROCEED if a smaller one is being sought."""
         cdef double distance = self._active.round.distance(), gap = self.check.gap
+        if self.check.relies_on(LOW_RESOLUTION) and self._units_version != self.problem.matrix_version:
+            return self._renew_units()
         if is_far(self.point, self.check, self.system.units, distance, self._accepted_distance):
             if not self._has_gone_back:
                 return self._go_back()
@@ -233,6 +236,13 @@ cdef class SparsePath(Path):
         if is_large_gap(gap, self.point, self.check, self.system.units, distance):
             return DOUBTFUL if self._has_deflated else self._deflate()
         return OPTIMAL
+
+    cdef Outcome _renew_units(self) noexcept nogil:
+        """Those of earlier matrices serve to find a point, but not to say what is too small to matter."""
+        self._choose_units()
+        self.system.damp(self._level, True)
+        self._start_hot()
+        return PROCEED
 
     cdef Outcome _go_back(self) noexcept nogil:
         """From zero, damped steps find the least x."""
