@@ -23,10 +23,15 @@ def without_unseen_marginal_modes(transition: Array, weight: Array) -> Array:
 
     Both arguments are on the state followed by the input.
     """
-    n = len(transition)
-    if not (np.isfinite(transition).all() and np.isfinite(weight).all()):
-        raise no_solution("the model or the weights overflow")
-    units = _units(transition, weight)
+    try:
+        return _with_those_modes_dead(transition, weight)
+    except (linalg.LinAlgError, ValueError):  # SciPy's refusal of what is not finite
+        raise no_solution("the model or the weights overflow") from None
+
+
+def _with_those_modes_dead(transition: Array, weight: Array) -> Array:
+    n = len(np.asarray_chkfinite(transition))
+    units = _units(transition, np.asarray_chkfinite(weight))
     scaled, weight = transition * units / units[:n, None], weight * np.outer(units, units)
     free = np.vstack([np.eye(n), -linalg.pinvh(weight[n:, n:]) @ weight[n:, :n]])  # the stage's cheapest input
     closed, unseen = scaled @ free, _null_space(free.T @ weight @ free)

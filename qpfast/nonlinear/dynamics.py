@@ -19,6 +19,8 @@ from qpfast.nonlinear.linearization.compiled import (
 )
 from qpfast.nonlinear.symbolic import Symbolic, is_symbolic
 
+MOST_SUBSTEPS = 1e9  # they are counted by C's int
+
 
 class NonlinearModel:
     """`given` holds the arguments of `NonlinearMPC`."""
@@ -27,6 +29,7 @@ class NonlinearModel:
         self.nx, self.nu = (validation.checked_count(given[name], name, 1) for name in ("nx", "nu"))
         self.nd, self._given = validation.checked_count(given["nd"], "nd", 0), given
         self._substeps = validation.checked_count(given["substeps"], "substeps", 1)
+        validation.checked_number(self._substeps, "substeps", 1, MOST_SUBSTEPS)
         self._sizes = (self.nx, self.nu, self.nd)[: 2 + (self.nd > 0)]
         self._signature = "(x, u, d)" if self.nd else "(x, u)"
         for name in ("dynamics", "jacobians", "outputs"):
