@@ -10,6 +10,8 @@ HYSTERESIS = 16.0
 MODEL_SHRINKAGE = 1e3
 # An input from a feedback may miss a limit of step 0, and be uncertain through rounding, by this share of the limit.
 FIRST_STEP_SHARE = 1e-5
+# A nonlinear plan that costs this many times more than standing still, through a jump of the references, misleads.
+MISLED_COST = 4.0
 # In the plain form of a saturated plant, multipliers and curvature below this share of their terms are not believed.
 FIRM_SHARE = 1e-7
 # Newton's method for the Riccati equation has one step to go when the cost changes by less than this.

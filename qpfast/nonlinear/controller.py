@@ -14,7 +14,7 @@ from qpfast.mpc import mistakes, reading
 from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_regulator, restored, stored
 from qpfast.mpc.options import CostsAndLimits, ModelDetails, NonlinearOptions
 from qpfast.mpc.reporting import Reporting
-from qpfast.mpc.settings import Fixed, Settings
+from qpfast.mpc.settings import Fixed, Setting, Settings
 from qpfast.mpc.stagewise.compiled import Regulator
 from qpfast.nonlinear.dynamics import NonlinearModel
 from qpfast.nonlinear.planner import Planner
@@ -25,6 +25,20 @@ LINEARIZED = frozenset({"A", "B", *ModelDetails.__optional_keys__})
 class Argument(Fixed):
     def _read(self, controller: Any) -> Any:
         return controller._arguments[self.name]
+
+
+class Linearized(Setting):
+    """An option of the linear controllers, which `update` refuses. A subclass may use the name for itself."""
+
+    def _read(self, controller: Any) -> Any:
+        if self.name not in vars(controller):
+            raise AttributeError(f"there is no {self.name}: the dynamics define it")
+        return vars(controller)[self.name]
+
+    def _write(self, controller: Any, value: Any) -> None:
+        if type(controller) is NonlinearMPC:
+            controller.update(**{self.name: value})
+        vars(controller)[self.name] = value
 
 
 class NonlinearMPC(Settings, Reporting):
@@ -41,6 +55,7 @@ class NonlinearMPC(Settings, Reporting):
 
     dynamics, nx, nu, nd, outputs, jacobians, vectorized = (Argument() for _ in range(7))
     continuous, sample_time, integrator, substeps, max_linearizations = (Argument() for _ in range(5))
+    A, B, D, E, F, offset, delay, x_op, u_op, y_op, d_op = (Linearized() for _ in range(11))
 
     def __init__(
         self,

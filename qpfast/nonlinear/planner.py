@@ -54,10 +54,10 @@ class Planner:
     def step(self, *signals: Numbers) -> Array:
         regulator, limit = self._regulator, self._regulator.form.solver.time_limit
         deadline = np.inf if limit is None else clock() + limit
-        x, d = regulator.read(*signals)
+        x, d, is_misled = regulator.read(*signals)
         has_path = self._is_prepared or self._shift()
         of_state, of_preview = self._linearizer.surprise(x, d, self._was_surprised) if has_path else (np.inf, 0)
-        restarts = of_state > (SURPRISE if self._was_surprised else SHOCK)
+        restarts = is_misled or of_state > (SURPRISE if self._was_surprised else SHOCK)
         was_prepared, self._is_prepared, self._is_lost, self.converged = self._is_prepared, False, True, False
         self._d, self._was_surprised = d, has_path and of_state > SURPRISE
         try:

@@ -51,3 +51,20 @@ def test_the_ticks_after_an_outlier_are_optimal(simd, dynamics, limits, outlier)
         controller.step(outlier)
     for _ in range(3):
         assert controller.step(x, u_prev=0) == pytest.approx([best], abs=0.03)
+
+
+def test_a_plan_for_an_outlying_reference_is_dropped():
+    """It turns the car round, which is a local minimum for the true reference too."""
+
+    def car(x, u):
+        return [20 * np.sin(x[1]), 20 * np.tan(u[0]) / 2.7]
+
+    controller = qpfast.NonlinearMPC(car, 2, 1, 15, continuous=True, sample_time=0.1, R=10, u_min=-0.5, u_max=0.5)
+    run = qpfast.simulate(controller, [0, 0], 40, y_ref=[[0, 0]] * 5 + [[100, 0], [0, 0]])
+    assert run.u[5] == 0.5 and run.u[6] < 0 and abs(run.x[:, 0]).max() < 1
+
+
+@pytest.mark.parametrize("option", ["delay", "u_op", "offset"])
+def test_an_option_of_linear_models_cannot_be_assigned(option):
+    with pytest.raises(qpfast.QPFastError, match="the dynamics define"):
+        setattr(qpfast.NonlinearMPC(cubic, 2, 1, 5), option, 3)

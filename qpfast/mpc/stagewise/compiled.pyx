@@ -18,6 +18,7 @@ cdef double PLAIN_GROWTH = mpc_thresholds.PLAIN_GROWTH
 cdef double HYSTERESIS = mpc_thresholds.HYSTERESIS
 cdef double MODEL_SHRINKAGE = mpc_thresholds.MODEL_SHRINKAGE
 cdef double FIRST_STEP_SHARE = mpc_thresholds.FIRST_STEP_SHARE
+cdef double MISLED_COST = mpc_thresholds.MISLED_COST
 cdef double HELD_GROWTH = mpc_thresholds.HELD_GROWTH
 cdef double STABILIZING_WEIGHT = mpc_thresholds.STABILIZING_WEIGHT
 cdef double STABILITY_MARGIN = mpc_thresholds.STABILITY_MARGIN
@@ -52,6 +53,7 @@ include "sparse_form.pxi"
 include "forms.pxi"
 include "plan.pxi"
 include "first_step.pxi"
+include "reference_watch.pxi"
 include "target.pxi"
 include "estimator.pxi"
 include "regulator.pxi"

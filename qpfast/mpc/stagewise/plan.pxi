@@ -108,9 +108,17 @@ cdef class Plan:
         self.age += 1
         return self._inputs + self.age * self.stages.nu
 
+    cdef inline int steps_left(self) noexcept:
+        return self.stages.horizon - self.age
+
+    cdef const double* outputs(self) noexcept:
+        """Of the steps that are left."""
+        self.roll_out()
+        return self._outputs + self.age * self.stages.ny
+
     cdef object remainder(self):
         """Return what is left of it as a `Prediction`, or None."""
-        cdef int nx = self.stages.nx, ny = self.stages.ny, nu = self.stages.nu, left = self.stages.horizon - self.age
+        cdef int nx = self.stages.nx, ny = self.stages.ny, nu = self.stages.nu, left = self.steps_left()
         if not self.exists:
             return None
         self.roll_out()

@@ -37,6 +37,7 @@ cdef class Regulator:
     cdef Plan _plan
     cdef Forms _forms
     cdef FirstStep _first_step
+    cdef ReferenceWatch _watch          # only for a model that is linearized
     cdef double* _u_prev
     cdef bint _busy
     cdef bint _is_saturated             # the last step needed the plain form, so the next one tries that first
@@ -54,6 +55,8 @@ cdef class Regulator:
         self._u_prev, self._ticks = self._stages.arena.doubles(formulation.nu), SETTLED_TICKS
         if formulation.plant.estimated:
             self.estimator = Estimator.__new__(Estimator, formulation, self._signals, observer)
+        if formulation.plant.is_blank:
+            self._watch = ReferenceWatch.__new__(ReferenceWatch, self._signals, formulation.Q)
         self._start_from(None)
         self._follow_options(EVERYTHING)
         self._forms.fill_reserve("relax" in recovery.fallbacks)
@@ -226,17 +229,21 @@ cdef class Regulator:
     # A step in parts, for a controller that linearizes between them. A deadline is on the clock of seconds().
 
     def read(self, x, y_ref, u_ref, d, u_prev, u_price, y_price):
-        """Take a tick's signals. Return x, and d with one row or with one per step."""
+        """Take a tick's signals. Return x, d with one row or one per step, and whether the last plan misleads."""
         cdef const Signal* known = &self._signals.each[DISTURBANCE]
+        if self._watch is None:
+            raise ValueError("this controller's model is not linearized")
         self._claim()
         try:
+            self._watch.note()
             self._read(x, y_ref, u_ref, d, u_prev, u_price, y_price)
         finally:
             self._busy = False
         if known.steps == 0:
             set_zero(known.values, known.count)
         state = new_vector(self._signals.state + self._stages.nu, self._stages.nx)
-        return state, new_matrix(known.values, known.count, max(known.steps, 1), known.count)
+        misleads = self._plan.exists and self._watch.has_misled(self._plan.outputs(), self._plan.steps_left())
+        return state, new_matrix(known.values, known.count, max(known.steps, 1), known.count), misleads
 
     def anticipate(self, x):
         """Factor the working set for the state that the next tick is likely to have, with the last signals."""
