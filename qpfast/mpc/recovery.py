@@ -29,7 +29,7 @@ class Recovery:
         raise NoSolutionError(self._explain(regulator, result))
 
     def give_up(self, regulator: Regulator, reason: QPFastError | None) -> Array:
-        """End a tick that has no model, for the given reason or else for lack of time. Only the old plan can help."""
+        """End a tick that has no QP, for the given reason or else for lack of time. Only the old plan can help."""
         regulator.abandon(None if reason is None else str(reason))
         if "plan" in self.fallbacks and (u := regulator.continue_plan()) is not None:
             regulator.fallback_used = "plan"

@@ -71,6 +71,8 @@ cdef class Regulator:
         self._claim()
         try:
             self._read(x, y_ref, u_ref, d, u_prev, u_price, y_price)
+            if self.estimator is not None and self.estimator.target.failure is not None:
+                return self.recovery.give_up(self, QPFastError(self.estimator.target.failure))
             return self._conclude(0)
         finally:
             self._busy = False

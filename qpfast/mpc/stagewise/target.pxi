@@ -13,7 +13,7 @@ from libc.string cimport memcmp
 from qpfast.core.input.arrays cimport new_matrix
 from qpfast.core.linalg.compiled cimport kernel, padded
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
-from qpfast.core.proof.compiled cimport OPTIMAL, Problem
+from qpfast.core.proof.compiled cimport INFEASIBLE, OPTIMAL, Problem
 from qpfast.core.solver cimport Result, Solver
 
 
@@ -30,6 +30,8 @@ cdef class RestingPoint:
     cdef bint _prices_state
     cdef Solver _nearest        # finds the moves
     cdef Solver _cheapest       # then moves the spare inputs; None without any
+
+    cdef str failure            # why the last aim() found no target, or None
 
     cdef int* _last_place       # per row
     cdef char* _can_move
@@ -93,6 +95,7 @@ cdef class RestingPoint:
         cdef double* before = w + stages.stride
         if self._limit_version != stages.limit_version:
             self._take_limits()
+        self.failure = None
         set_zero(w, stages.stride)
         for k in range(steps):
             wanted.write(w, 1, k)
@@ -116,7 +119,7 @@ cdef class RestingPoint:
         return 0
 
     cdef int _find(self, const double* signals, int count) except -1:
-        """Where no rest meets all limits, try those of the inputs alone, and then none."""
+        """Where it is proved that no rest meets all limits, try those of the inputs alone, and then none."""
         cdef Result nearest
         cdef int rows
         self.signals.row_prices = NULL
@@ -134,6 +137,9 @@ cdef class RestingPoint:
                 self._move(nearest, 0)
                 self._take_prices(nearest)
                 return 0 if self._cheapest is None else self._move_spare_inputs(nearest, rows)
+            if nearest.outcome != INFEASIBLE:
+                self.failure = f"no target was found within the limits: {nearest.reason or nearest.status}"
+                break
         return 0
 
     cdef void _write_sides(self, Problem problem, int rows, bint around_here) noexcept:
