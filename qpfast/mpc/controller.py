@@ -13,7 +13,6 @@ from qpfast.mpc.options import Fallback, FormChoice, LinearOptions, System, Term
 from qpfast.mpc.reporting import Reporting
 from qpfast.mpc.settings import LinearSettings
 from qpfast.mpc.stagewise.compiled import StateFront
-from qpfast.mpc.vetting import vetted
 
 
 class MPC(StateFront, LinearSettings, Reporting):
@@ -89,7 +88,7 @@ class MPC(StateFront, LinearSettings, Reporting):
             raise QPFastError("this MPC is already set up; use update() or make a new one")
         if unknown:
             mistakes.require_known(unknown, LinearOptions.__optional_keys__)
-        self._regulator = vetted(new_regulator(locals()))
+        self._regulator = new_regulator(locals(), is_vetted=False)
 
     def reset(self, u_prev: Numbers = None) -> None:
         """Forget the working set and the last plan, and set the previous input: as at the start, unless it is given."""

@@ -10,14 +10,17 @@ from qpfast.mpc.observer import Observer
 from qpfast.mpc.options import FormChoice, Solving
 from qpfast.mpc.recovery import Recovery
 from qpfast.mpc.stagewise.compiled import Formulation, Regulator
+from qpfast.mpc.vetting import vet
 
 
-def new_regulator(options: dict[str, Any], estimates: bool = False) -> Regulator:
+def new_regulator(options: dict[str, Any], estimates: bool = False, is_vetted: bool = True) -> Regulator:
     """`options` are those of `MPC`, or of `OffsetFreeMPC` if it `estimates`."""
     solving = Solving(**{name: options[name] for name in Solving._fields if name in options})
     if not isinstance(solving.method, str) or solving.method not in get_args(FormChoice):
         raise QPFastError(f'method must be "auto", "dense" or "sparse", not {solving.method!r}')
     recovery, formulation = Recovery(options.get("fallback")), Formulation(options, estimates)
+    if not is_vetted:  # before the set-up, which then leaves the caches warm for the first tick
+        vet(formulation)
     return Regulator(formulation, solving, recovery, Observer(formulation, options) if estimates else None)
 
 

@@ -16,7 +16,6 @@ from qpfast.mpc.options import LinearOptions, System
 from qpfast.mpc.reporting import Reporting
 from qpfast.mpc.settings import Fixed, LinearSettings
 from qpfast.mpc.stagewise.compiled import OutputFront
-from qpfast.mpc.vetting import vetted
 
 
 class Estimate(NamedTuple):
@@ -60,7 +59,7 @@ class OffsetFreeMPC(OutputFront, LinearSettings, Reporting):
         mistakes.require_known(options, LinearOptions.__optional_keys__)
         noises = dict(zip(NOISES, (process_noise, disturbance_noise, measurement_noise)))
         given = {**options, **noises, "A": A, "B": B, "horizon": horizon, "measured": measured}
-        self._regulator = vetted(new_regulator(given, estimates=True))
+        self._regulator = new_regulator(given, estimates=True, is_vetted=False)
 
     def reset(self, u_prev: Numbers = None, x: Numbers = None) -> None:
         """Start over, from a known state `x`, or else from the rest that explains the first measurement."""

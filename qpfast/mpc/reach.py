@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qpfast.core.linalg.thresholds import ROUNDING
-from qpfast.core.types import Array, Indices
 from qpfast.mpc.stagewise.compiled import Formulation
 
 Mask = NDArray[np.bool_]
 
 
-def warn_of_unreached_outputs(formulation: Formulation, options: dict[str, Any]) -> None:
-    N = formulation.horizon
+def warn_of_unreached_outputs(formulation: Formulation) -> None:
+    N, responses = formulation.horizon, formulation.first_responses()
+    if max(responses) < N and not formulation.varies_outputs:
+        return
+    options, first = formulation.options, np.array(responses, float)
     limited, weighted = _limited(options, N, formulation.ny), _weighted(options, N, formulation.ny)
     last_limit, last_weight = ((mask * np.arange(1, N + 1)[:, None]).max(axis=0) for mask in (limited, weighted))
     last = np.maximum(last_limit, last_weight)
-    first = _first_steps_reached(formulation, np.flatnonzero(last))
     # Terminal terms on other signals stand for what happens after the horizon.
     terminal = options["P"] if isinstance(options["P"], np.ndarray) else options["Q"]
     is_costed_later = terminal[-1][:, first <= N].any(axis=1) & (first > N)
@@ -37,7 +37,7 @@ def warn_of_unreached_outputs(formulation: Formulation, options: dict[str, Any])
         warnings.warn(
             f"no input reaches {', '.join(names)} within the horizon of {N} steps while it is weighted or limited, so "
             f"that has no effect. {advice}",
-            stacklevel=4,  # the caller of the controller's constructor
+            stacklevel=5,  # the caller of the controller's constructor
         )
 
 
@@ -51,18 +51,3 @@ def _weighted(options: dict[str, Any], N: int, ny: int) -> Mask:
     if isinstance(options["P"], np.ndarray):
         weighted[-1] = options["P"][0].any(axis=0)
     return weighted
-
-
-@np.errstate(all="ignore")
-def _first_steps_reached(formulation: Formulation, wanted: Indices) -> Array:
-    """Return the first step from 1 on at which each output answers to a step of an input; infinity if it never does."""
-    model, first = formulation.model, np.full(formulation.ny, np.inf)
-    states = np.zeros((formulation.nx, formulation.nu))
-    for k in range(max(map(len, model)) + formulation.nx):  # after that, by Cayley and Hamilton, nothing is new
-        A, B, C, D = (stack[min(k, len(stack) - 1)] for stack in model[:4])
-        states = A @ states + B
-        is_nothing = np.abs(C @ states + D) <= ROUNDING * (np.abs(C) @ np.abs(states) + np.abs(D))
-        first[np.isinf(first) & ~is_nothing.all(axis=1)] = k + 1
-        if np.isfinite(first[wanted]).all():
-            break
-    return first

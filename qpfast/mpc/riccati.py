@@ -1,6 +1,7 @@
 """The regulator for a terminal cost on which the compiled iteration does not converge."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -69,7 +70,7 @@ def _null_space(matrix: Array) -> Array:
     return right[(sizes > UNSEEN).sum() :].T
 
 
-def solve_riccati(A: Array, B: Array, Q: Array, R: Array, S: Array | None = None) -> Array:
+def solve_riccati(A: Array, B: Array, Q: Array, R: Array, S: Array | None = None) -> Any:
     """SciPy only warns when its QZ iteration fails."""
     with warnings.catch_warnings(action="error", category=linalg.LinAlgWarning):
         try:

@@ -4,14 +4,13 @@ import numpy as np
 
 from qpfast.mpc.reach import warn_of_unreached_outputs
 from qpfast.mpc.sampling import require_sound_sampling
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.stagewise.compiled import Formulation
 
 
-def vetted(regulator: Regulator) -> Regulator:
-    options = regulator.formulation.options
-    if options["continuous"]:
-        A, B = options["A"], options["B"]
+def vet(formulation: Formulation) -> None:
+    if formulation.is_continuous:
+        A, B = (np.array(formulation.value(name), ndmin=3) for name in "AB")
         stiffest = int(np.abs(A).max(axis=(1, 2)).argmax())
-        require_sound_sampling(A[stiffest], B[min(stiffest, len(B) - 1)], options["sample_time"])
-    warn_of_unreached_outputs(regulator.formulation, options)
-    return regulator
+        assert formulation.sample_time is not None
+        require_sound_sampling(A[stiffest], B[min(stiffest, len(B) - 1)], formulation.sample_time)
+    warn_of_unreached_outputs(formulation)

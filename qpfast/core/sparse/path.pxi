@@ -4,8 +4,8 @@ cimport cython
 
 from qpfast.core.linalg.vectors cimport set_zero
 from qpfast.core.proof.compiled cimport (
-    CHECK_FAILED, CURVING_DOWN, DOUBTFUL, INACTIVE, LOW_RESOLUTION, NOT_APPLICABLE, OPTIMAL, PROCEED, UNBOUNDED, Outcome,
-    Path, SparseMatrix, is_failure, is_pause,
+    CHECK_FAILED, CURVING_DOWN, DOUBTFUL, INACTIVE, LOW_RESOLUTION, NOT_APPLICABLE, OPTIMAL, PROCEED, UNBOUNDED,
+    Outcome, Path, SparseMatrix, is_failure, is_pause,
 )
 
 cdef enum Stage:

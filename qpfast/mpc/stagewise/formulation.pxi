@@ -217,6 +217,15 @@ cdef class Formulation:
     cdef double _input_limit(self, int move, int i, int sign) noexcept:
         return (<Option>(self.upper if sign > 0 else self.lower)[INPUTS]).at(self.tightest_step(move, i, sign))[i]
 
+    def first_responses(self):
+        """Return the first step from 1 on at which each output answers to a step of an input; infinity if none does."""
+        return first_responses(self.plant)
+
+    @property
+    def varies_outputs(self):
+        """Whether their weights or their limits differ between the steps."""
+        return max(self.Q.count, (<Option>self.lower[OUTPUTS]).count, (<Option>self.upper[OUTPUTS]).count) > 1
+
     def value(self, str name):
         """Return an option as `options` does, but a single value without a leading axis."""
         cdef Option option = self._options.by_name.get(name)
@@ -247,6 +256,10 @@ cdef class Formulation:
         if self.plant.has_lines():
             options["lines"] = [self.plant.line_starts[j + 1] - self.plant.line_starts[j] for j in range(self.nu)]
         return options | {"continuous": self.plant.continuous, "sample_time": self.sample_time}
+
+    @property
+    def is_continuous(self):
+        return self.plant.continuous
 
     @property
     def sample_time(self):
