@@ -13,7 +13,7 @@ from libc.string cimport memcmp
 from qpfast.core.input.arrays cimport new_matrix
 from qpfast.core.linalg.compiled cimport kernel, padded
 from qpfast.core.linalg.vectors cimport copy, fill, set_zero
-from qpfast.core.proof.compiled cimport INFEASIBLE, OPTIMAL, Problem
+from qpfast.core.proof.compiled cimport INFEASIBLE, OPTIMAL, UNPROVEN_CONFLICT, Problem
 from qpfast.core.solver cimport Result, Solver
 
 
@@ -119,7 +119,7 @@ cdef class RestingPoint:
         return 0
 
     cdef int _find(self, const double* signals, int count) except -1:
-        """Where it is proved that no rest meets all limits, try those of the inputs alone, and then none."""
+        """Where no rest meets all limits, try those of the inputs alone, and then none."""
         cdef Result nearest
         cdef int rows
         self.signals.row_prices = NULL
@@ -137,7 +137,8 @@ cdef class RestingPoint:
                 self._move(nearest, 0)
                 self._take_prices(nearest)
                 return 0 if self._cheapest is None else self._move_spare_inputs(nearest, rows)
-            if nearest.outcome != INFEASIBLE:
+            # Rows that depend on each other do so only to the design's rounding, which can spoil a proof.
+            if nearest.outcome != INFEASIBLE and self._nearest.engine.failure != UNPROVEN_CONFLICT:
                 self.failure = f"no target was found within the limits: {nearest.reason or nearest.status}"
                 break
         return 0
