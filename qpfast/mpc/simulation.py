@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from qpfast.core.errors import QPFastError
@@ -48,6 +49,7 @@ class Simulation:
     input_names: tuple[str, ...] | None = None
     output_names: tuple[str, ...] | None = None
     prepare_seconds: Array | None = None
+    signals: dict[str, Array] | None = None  # per tick, what the controller was given; `x` is the measurement
 
     def plot(
         self,
@@ -140,7 +142,7 @@ def simulate(
         raise QPFastError(f"{mistakes.no_disturbance_model()}. An unmeasured one is passed as disturbance")
     first_input = own.first_input if u_prev is None else conversion.to_vector(u_prev, "u_prev", own.nu, True)
     process = SimulatedPlant(plant, own, x0, first_input, getattr(controller, "_nonlinear_model", None))
-    per_tick = 8 * (5 * process.size + 8 * own.ny + 5 * own.nu + own.nd + 6)
+    per_tick = 8 * (6 * process.size + 8 * own.ny + 6 * own.nu + own.nd + 6)
     footprint.require_bytes(steps * per_tick, max(own.max_memory, DEFAULT_MEMORY), "a simulation this long")
     given = {"d": d, "y_ref": y_ref, "u_ref": u_ref, "y_price": y_price, "u_price": u_price}
     tables = {
@@ -157,13 +159,14 @@ def simulate(
 
     x, y, u = np.empty((steps + 1, nx)), np.empty((steps + 1, own.ny)), np.empty((steps, own.nu))
     seconds, iterations, fallbacks = np.empty(steps), np.empty(steps, np.int64), np.empty(steps, bool)
-    preparations = np.zeros(steps)
+    preparations, measurements = np.zeros(steps), np.empty((steps, count))
     limits, ds, chosen = np.empty((steps, 2, own.nu + own.ny)), tables["d"], first_input
     controller.reset(u_prev)
     display, prepare = _Progress(steps, progress), getattr(controller, "prepare", None)
     for k in range(steps):
         x[k] = process.state[:nx]
         measurement = (x[k] if measured is None else process.outputs(chosen, ds[k])[list(measured)]) + errors[k]
+        measurements[k] = measurement
         try:
             if before_tick is not None:
                 before_tick(k)
@@ -191,6 +194,16 @@ def simulate(
     history = {"u_min": on_inputs[:, 0], "u_max": on_inputs[:, 1], "y_min": on_outputs[:, 0], "y_max": on_outputs[:, 1]}
     t, last = np.arange(steps + 1.0) * (own.sample_time or 1), {name: own.options[name][0] for name in history}
     record = t, x, y, u, tables["y_ref"][:steps], seconds, iterations, fallbacks
-    return Simulation(
-        *record, last, history, own.input_names, own.output_names, None if prepare is None else preparations
-    )
+    names = own.input_names, own.output_names
+    inputs = {"x": measurements, "u_prev": np.vstack([first_input, u[:-1]])}
+    inputs |= {name: _as_seen(name, table, steps, window, controller) for name, table in passed.items()}
+    return Simulation(*record, last, history, *names, None if prepare is None else preparations, inputs)
+
+
+def _as_seen(name: str, table: Array, steps: int, window: int, controller: Any) -> Array:
+    """Return a view of a signal's table with one value per tick, or with a preview, one window."""
+    if not window:
+        return table[:steps]
+    is_fed = name[0] == "y" and controller._regulator.feeds_through
+    first = int(name[0] == "y" and not is_fed)
+    return sliding_window_view(table[first:], window + is_fed, axis=0)[:steps].transpose(0, 2, 1)
