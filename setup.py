@@ -11,6 +11,7 @@ from setuptools import Extension, setup
 SANITIZE = os.environ.get("QPFAST_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
 SIMD = Path("qpfast/core/linalg/simd")
+RUNTIME = Path("qpfast/export/runtime")
 # A hot tick passes through these folders' modules. It gains 2% from more inlining, which is slow to compile.
 HOT_TICK = ("stagewise", "core", "dual", "proof")
 INLINING = {"max-inline-insns-auto": 200, "large-function-growth": 400, "inline-unit-growth": 200}
@@ -37,12 +38,16 @@ def compiler_flags(source: Path) -> list[str]:
 
 
 def extension(source: Path) -> Extension:
-    c_sources = sorted(SIMD.glob("*.c")) if source.parent == SIMD.parent else []
+    c_sources, headers = [], [SIMD / "kernels.h"]
+    if source.parent == SIMD.parent:
+        c_sources, headers = sorted(SIMD.glob("*.c")), sorted(SIMD.glob("*.h"))
+    if source.parent == RUNTIME.parent:
+        c_sources, headers = [RUNTIME / "hosted.c"], sorted(RUNTIME.iterdir())
     return Extension(
         ".".join(source.with_suffix("").parts),
         [path.as_posix() for path in (source, *c_sources)],
-        include_dirs=[numpy.get_include(), SIMD.as_posix()],
-        depends=[path.as_posix() for path in (SIMD.glob("*.h") if c_sources else [SIMD / "kernels.h"])],
+        include_dirs=[numpy.get_include(), SIMD.as_posix(), RUNTIME.parent.as_posix()],
+        depends=[path.as_posix() for path in headers],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=compiler_flags(source),
         extra_link_args=SANITIZERS,

@@ -1,13 +1,17 @@
-"""The data that runtime/estimator.c reads."""
+"""The `estimator_design` of runtime/design.c."""
 
 import numpy as np
 
 from qpfast.core.solver import Solver
 from qpfast.core.types import Array, Indices
-from qpfast.export.least_distance import Memory, least_distance
+from qpfast.export.layout import Structure
+from qpfast.export.least_distance import least_distance
 from qpfast.export.plan import Effects, Plan
-from qpfast.export.source import Source
-from qpfast.export.thresholds import SPARE_REACH
+from qpfast.export.thresholds import SPARE_REACH, Precision
+
+# For one target: its proximal passes, and the iterations of all its QPs.
+PROXIMAL_PASSES = 100
+ITERATIONS_PER_CONSTRAINT = 10
 
 
 def _costly_moves(solver: Solver | None) -> int:
@@ -24,35 +28,38 @@ def _with_cheap_spares(moves: Array, costly: int, rows: Indices, epsilon: float)
     return moves * np.r_[np.ones(costly), factors][:, None]
 
 
-def _write_search(source: Source, name: str, moves: Array, solver: Solver | None, rows: Indices) -> Memory:
-    moves = _with_cheap_spares(moves, _costly_moves(solver), rows, source.precision.tolerances["EPSILON"])
+def _search(name: str, moves: Array, solver: Solver | None, rows: Indices, precision: Precision) -> Structure:
+    moves = _with_cheap_spares(moves, _costly_moves(solver), rows, float(np.finfo(precision.dtype).eps))
     qp = {} if solver is None else solver.problem
     linear, quadratic = (
         qp[key][rows] if key in qp else np.zeros(len(rows)) for key in ("soft_linear", "soft_quadratic")
     )
-    problem = least_distance(moves[:, rows].T, rows, linear, quadratic)
-    source.problem(name, problem)
-    source.reals(f"{name}_moves", moves)
-    return problem.memory
+    return {name: least_distance(moves[:, rows].T, rows, linear, quadratic).structure(), f"{name}_moves": moves}
 
 
-def write_estimator(source: Source, plan: Plan, quantities: int) -> tuple[Effects, Memory]:
-    """Return the effects of the target's prices, and what `estimator_of` takes."""
+def estimator_design(plan: Plan, quantities: int, precision: Precision) -> tuple[Structure, Effects]:
+    """Also return the effects of the target's prices."""
     sizes, observer = plan.sizes, plan.regulator.estimator.designer
     design, (effects, moves, nearest, cheapest) = observer.design_filter(), observer.target
-    source.reals("prediction", design.prediction)
-    source.reals("innovation", design.innovation)
-    source.reals("first_estimate", design.start)
-    source.reals("filter_gain", design.gain.T)
     values, weighted = quantities + sizes.nx * (sizes.value("P_x") is not None), _costly_moves(nearest)
     moves = moves[:, :values] / np.sqrt(2)  # they cost their squares, and the runtime's half of theirs
     rows = np.intersect1d(plan.quantities, np.flatnonzero(moves[:, :quantities].any(axis=0)))
-    room = (1 if plan.effects["u_ref"].previewed is None else plan.y_rows) * max(sizes.nu, sizes.ny)
-    source.define(REST_VALUES=values, REST_ROWS=len(rows), REFERENCE_ROOM=room)
-    source.define(WEIGHTED_MOVES=weighted, SPARE_MOVES=len(moves) - weighted)
-    source.integers("rest_quantities", rows)
-    source.reals("rest_effects", effects[:, :values])
-    first = _write_search(source, "nearest", moves, nearest, rows)
-    second = _write_search(source, "cheapest", moves[weighted:], cheapest, rows)
-    own = 2 * design.prediction.shape[1] + len(effects) + 3 * values + room
-    return plan.target_prices(quantities, values > quantities), (first[0] + second[0] + own, first[1] + second[1])
+    structure = {
+        "measured": len(observer.measured),
+        "values": values,
+        "rows": len(rows),
+        "reference_room": 1 if plan.effects["u_ref"].previewed is None else plan.y_rows,
+        "weighted_moves": weighted,
+        "spare_moves": len(moves) - weighted,
+        "most_iterations": ITERATIONS_PER_CONSTRAINT * (len(rows) + len(moves))
+        + PROXIMAL_PASSES * (len(moves) > weighted),
+        "prediction": design.prediction,
+        "innovation": design.innovation,
+        "first_estimate": design.start,
+        "gain": design.gain.T,
+        "rest_effects": effects[:, :values],
+        "rest_quantities": rows,
+        **_search("nearest", moves, nearest, rows, precision),
+        **_search("cheapest", moves[weighted:], cheapest, rows, precision),
+    }
+    return structure, plan.target_prices(quantities, values > quantities)

@@ -1,48 +1,69 @@
-"""A QP in the form that the C runtime solves: the least |v|² / 2 with limits on rows of unit length."""
+"""A QP in the form that the C runtime solves: the least |v|² / 2 with limits on rows of about unit length."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from qpfast.core.types import Array, Indices
+from qpfast.export.layout import Structure
 from qpfast.export.thresholds import NO_REACH
 
-Memory = tuple[int, int]  # reals and indices
+LONGEST_LEVERAGE = 1e30  # so that it fits a float
 
 
 class LeastDistance(NamedTuple):
+    """The fields are those of `problem` in runtime/design.c."""
+
     normals: Array
-    units: Array  # what one of each row is, in the user's terms
-    weakness: Array  # how many times shorter it was than the longest row of its quantity
-    offsets: Array  # the size of what is taken off its sides
-    linear: Array  # the multiplier at which a row gives way
-    softness: Array  # its violation per further multiplier
+    units: Array
+    weakness: Array
+    linear: Array
+    softness: Array
 
-    @property
-    def capacity(self) -> int:
-        """The most members that a working set can have."""
-        m, n = self.normals.shape
-        return min(m, n + int(((self.softness > 0) & (self.softness < np.inf)).sum()))
+    def structure(self, fixes_v: bool = False) -> Structure:
+        """With `fixes_v`, its first rows form a regular matrix."""
+        (m, n), is_soft = self.normals.shape, np.isfinite(self.linear).any()
+        counts = ((self.normals != 0) * np.arange(1, n + 1)).max(axis=1, initial=0)
+        lengths = np.linalg.norm(self.normals, axis=1)
+        return {
+            "n": n,
+            "m": m,
+            "capacity": min(m, n + int(((self.softness > 0) & (self.softness < np.inf)).sum())),
+            "normals": self.normals[np.arange(n) < counts[:, None]],
+            "starts": np.r_[0, np.cumsum(counts)],
+            "units": self.units,
+            "scores": 1 / np.where(lengths > 0, lengths, 1),
+            "weakness": self.weakness,
+            "linear": self.linear if is_soft else None,
+            "softness": self.softness if is_soft else None,
+            "leverage": _leverage(self.normals[:n]) if fixes_v else None,
+        }
 
-    @property
-    def memory(self) -> Memory:
-        """What `attach` in factor.c takes."""
-        (m, n), room = self.normals.shape, self.capacity + 1
-        return 6 * m + 2 * n + 3 * room + room * (room + 1) // 2, room + m + 1
+
+@np.errstate(all="ignore")
+def _leverage(rows: Array) -> Array | None:
+    """None for an unstable plant whose inputs fix v only beyond what can be computed."""
+    try:
+        inverse = np.linalg.inv(rows)
+    except np.linalg.LinAlgError:
+        return None
+    lengths = np.linalg.norm(inverse, axis=0)
+    is_sound = np.abs(inverse @ rows - np.eye(len(rows))).sum(axis=1).max() < 0.1 and lengths.max() < LONGEST_LEVERAGE
+    return lengths if is_sound else None
 
 
 @np.errstate(divide="ignore")
-def least_distance(
-    rows: Array, quantities: Indices, linear: Array, quadratic: Array, bases: Array | float = 0
-) -> LeastDistance:
-    """`rows` are on v. The penalties are as for `Solver`."""
+def least_distance(rows: Array, quantities: Indices, linear: Array, quadratic: Array) -> LeastDistance:
+    """`rows` are on v. The penalties are as for `Solver`. Units are powers of two, so limits stay exact in them."""
     lengths, widest = np.linalg.norm(rows, axis=1), np.zeros(quantities.max(initial=0) + 1)
     np.maximum.at(widest, quantities, lengths)
     moves = lengths > NO_REACH * widest[quantities]
-    units = np.where(moves, lengths, np.where(widest > 0, widest, 1)[quantities])
+    units = np.exp2(np.ceil(np.log2(np.where(moves, lengths, np.where(widest > 0, widest, 1)[quantities]))))
     is_soft = (linear + quadratic > 0) & (linear + quadratic < np.inf)
-    softness = np.where(is_soft, 1 / (quadratic * units**2), 0)
-    normals, weakness = rows / units[:, None] * moves[:, None], np.where(moves, widest[quantities] / units, 1)
     return LeastDistance(
-        normals, units, weakness, np.abs(bases) / units, np.where(is_soft, linear * units, np.inf), softness
+        rows / units[:, None] * moves[:, None],
+        units,
+        np.where(moves, widest[quantities] / np.where(moves, lengths, 1), 1),
+        np.where(is_soft, linear * units, np.inf),
+        np.where(is_soft, 1 / (quadratic * units**2), 0),
     )

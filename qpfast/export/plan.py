@@ -18,7 +18,7 @@ from qpfast.mpc.lifecycle import new_regulator, options_of
 from qpfast.mpc.reading import LIMITED
 from qpfast.mpc.stagewise.compiled import Regulator
 
-GIVEN = ("d", "y_ref", "u_ref", "y_price", "u_price")  # in the order of signals.c
+GIVEN = ("d", "y_ref", "u_ref", "y_price", "u_price")  # in the order of workspace.c
 PROBE = 2.0**100  # so large that the constant terms vanish beside its effects
 WIDE = 1e19  # a limit that only makes the QP hold its row
 
@@ -63,12 +63,13 @@ class Plan:
         self.y_rows = self.sizes.horizon + twin.feeds_through
         self._origins = self._operating_point()
         self.bases = self._values(self._origins)
-        self.problem = least_distance(self._rows, self.quantities, listed[2][places], listed[3][places], self.bases)
+        self.problem = least_distance(self._rows, self.quantities, listed[2][places], listed[3][places])
         self.effects = {name: self._given_effects(name, name in previewed, has_prices) for name in GIVEN}
         nu, nd = self.sizes.nu, self.sizes.nd
         self.effects["u_prev"] = self._held_effects("state", slice(nu))
         self.effects["x"] = self._held_effects("state", slice(nu, None))
         self.effects["estimated"] = self._held_effects("d", slice(nd, None))
+        self.constant = self._values({name: 0 * origin for name, origin in self._origins.items()}) / self.problem.units
 
     def _operating_point(self) -> dict[str, Array]:
         sizes, estimator = self.sizes, self.regulator.estimator

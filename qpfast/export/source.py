@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
-from qpfast.export.least_distance import LeastDistance
+from qpfast.export.layout import Structure, declarations
 from qpfast.export.thresholds import Precision
 
 ENTRIES_PER_LINE = 6
-INTEGER_BYTES = {"int32_t": 4, "int16_t": 2}
+FIELD_BYTES = 4  # of a count or a pointer, on a 32-bit processor
 
 
 def comment(text: str) -> str:
@@ -32,42 +31,39 @@ class Source:
     def add(self, line: str) -> None:
         self._lines.append(line)
 
-    def define(self, **values: object) -> None:
+    def define(self, **values: int) -> None:
         for name, value in values.items():
-            self.add(
-                f"#define {name} {self._literal(self.precision.dtype(value)) if isinstance(value, float) else value}"
-            )
+            self.add(f"#define {name} {int(value)}")
 
     def _literal(self, value: Any) -> str:
         if np.isinf(value):
             return "ENDLESS" if value > 0 else "-ENDLESS"
-        return f"{value!s}{self.precision.suffix}" if value else "0"
+        return f"{value!s}{self.precision.suffix * isinstance(value, np.floating)}" if value else "0"
 
-    def _array(self, kind: str, name: str, entries: list[str], size: int) -> None:
+    def _declare(self, kind: str, name: str, entries: list[str], per_line: int) -> None:
         entries = entries or ["0"]  # C has no empty arrays
-        lines = (", ".join(entries[i : i + ENTRIES_PER_LINE]) for i in range(0, len(entries), ENTRIES_PER_LINE))
+        lines = (", ".join(entries[i : i + per_line]) for i in range(0, len(entries), per_line))
         self.add(f"static const {kind} {name}[] = {{\n    " + ",\n    ".join(lines) + "\n};")
-        self.bytes += size * len(entries)
 
-    def reals(self, name: str, values: Any) -> None:
-        exact, information = np.ravel(values).astype(float), np.finfo(self.precision.dtype)
-        if np.isnan(exact).any() or (np.abs(exact[np.isfinite(exact)]) > information.max).any():
-            raise QPFastError(
-                f"the controller's {name} do not fit a {self.precision.c_type}; choose units nearer to one"
-            )
-        rounded = np.where(np.abs(exact) < information.tiny, 0, exact).astype(self.precision.dtype)
-        self._array("mpc_real", name, [self._literal(value) for value in rounded], rounded.itemsize)
+    def array(self, kind: str, name: str, values: np.ndarray) -> None:
+        self._declare(kind, name, [self._literal(value) for value in values], ENTRIES_PER_LINE)
+        self.bytes += -(-max(values.nbytes, 1) // 8) * 8
 
-    def integers(self, name: str, values: Any, kind: str = "int32_t") -> None:
-        self._array(kind, name, [str(int(value)) for value in np.ravel(values)], INTEGER_BYTES[kind])
+    def design(self, design: Structure) -> None:
+        self.add(f"static const design the_design = {self._initializer(design, 'design', 'the')};")
 
-    def problem(self, name: str, problem: LeastDistance) -> None:
-        (m, n), is_soft = problem.normals.shape, np.isfinite(problem.linear).any()
-        lengths = ((problem.normals != 0) * np.arange(1, n + 1)).max(axis=1, initial=0)
-        self.reals(f"{name}_normals", problem.normals[np.arange(n) < lengths[:, None]])
-        self.integers(f"{name}_starts", np.r_[0, np.cumsum(lengths)])
-        fields = ("units", "weakness", "offsets", "linear", "softness")[: 5 if is_soft else 3]
-        for field in fields:
-            self.reals(f"{name}_{field}", getattr(problem, field))
-        arrays = ", ".join([*(f"{name}_{field}" for field in ("normals", "starts", *fields)), *"00"[len(fields) - 3 :]])
-        self.add(f"static const problem {name}_problem = {{{n}, {m}, {problem.capacity}, {arrays}}};")
+    def _initializer(self, structure: Structure, kind: str, path: str) -> str:
+        """Define what its fields point to, and return its braces."""
+        entries = []
+        for field in declarations()[kind]:
+            value, name = structure[field.name], f"{path}_{field.name}"
+            if isinstance(value, dict):
+                entries.append(self._initializer(value, field.kind, name))
+                continue
+            if isinstance(value, list):
+                self._declare(field.kind, name, [self._initializer(each, field.kind, name) for each in value], 1)
+            elif isinstance(value, np.ndarray):
+                self.array(field.kind, name, value)
+            entries.append(name if field.is_pointer and value is not None else str(value or 0))
+            self.bytes += FIELD_BYTES
+        return "{" + textwrap.fill(", ".join(entries), 110, subsequent_indent="    ") + "}"

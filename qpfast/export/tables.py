@@ -1,16 +1,19 @@
-"""The data that the C runtime reads, under the names that it uses."""
+"""The `design` of runtime/design.c for a controller."""
 
 from typing import Any
 
 import numpy as np
 
 from qpfast.core.types import Array
-from qpfast.export.estimator_tables import write_estimator
-from qpfast.export.least_distance import Memory
+from qpfast.export.estimator_tables import estimator_design
+from qpfast.export.layout import Structure, in_precision
 from qpfast.export.plan import Effects, Plan
-from qpfast.export.source import Source
+from qpfast.export.thresholds import Precision
 from qpfast.mpc.reading import LIMITED
 from qpfast.mpc.stagewise.compiled import Regulator
+
+ITERATIONS_PER_CONSTRAINT = 10  # unless max_iter is given
+MOST_ITERATIONS = 10**9
 
 
 def _inward(limits: Array, dtype: type[np.floating]) -> Array:
@@ -24,21 +27,23 @@ def _inward(limits: Array, dtype: type[np.floating]) -> Array:
     return np.where(inward[0] <= inward[1], inward, nearest).astype(float)
 
 
-def _write_effects(source: Source, effects: list[Effects]) -> None:
+def _signals(effects: list[Effects], weakness: Array) -> Structure:
     layouts, columns, origins = [], list[Array](), list[float]()
     for origin, held, previewed in effects:
-        firsts = []
-        for form in (held, previewed):
-            firsts.append(-1 if form is None else len(columns))
+        layout = {"count": len(origin), "origin": len(origins)}
+        for name, form in (("held", held), ("previewed", previewed)):
+            layout[name] = -1 if form is None else len(columns)
             columns.extend(() if form is None else form)
-        rows = 0 if previewed is None else len(previewed) // len(origin)
-        layouts.append(f"{{{len(origin)}, {rows}, {firsts[0]}, {firsts[1]}, {len(origins)}}}")
+        layouts.append(layout | {"rows": 0 if previewed is None else len(previewed) // len(origin)})
         origins.extend(origin)
-    source.add(f"static const signal_layout layouts[ALL_SIGNALS] = {{{', '.join(layouts)}}};")
     matters = np.any(columns, axis=1)
-    source.integers("column_starts", np.where(matters, (np.cumsum(matters) - 1) * len(columns[0]), -1))
-    source.reals("effects", np.array(columns)[matters])
-    source.reals("origins", origins)
+    return {
+        "layouts": layouts,
+        "origins": origins,
+        "columns": np.array(columns)[matters],
+        "column_starts": np.where(matters, (np.cumsum(matters) - 1) * len(weakness), -1),
+        "column_sizes": (np.abs(columns) / weakness).max(axis=1),
+    }
 
 
 def _first_and_last_limits(plan: Plan, options: dict[str, Any], quantities: int) -> Array:
@@ -52,29 +57,39 @@ def _first_and_last_limits(plan: Plan, options: dict[str, Any], quantities: int)
     return ends
 
 
-def write_tables(source: Source, plan: Plan, regulator: Regulator) -> Memory:
-    sizes, options, (m, n) = plan.sizes, regulator.formulation.options, plan.problem.normals.shape
+def design_of(plan: Plan, regulator: Regulator, precision: Precision) -> Structure:
+    """`regulator` is the controller's own, with its limits."""
+    sizes, options, problem = plan.sizes, regulator.formulation.options, plan.problem
     starts = np.cumsum([0, *(options[f"{kind}_max"].shape[1] for kind in LIMITED)])
     quantities, most = int(starts[-1]), regulator.solver_options["max_iter"]
-    source.define(PLAN_ROWS=m, DECISIONS=n, QUANTITIES=quantities, WHOLE_STATE=sizes.nx)
-    source.define(MOST_ITERATIONS=min(10 * (n + m) if most is None else most, 10**9))
-    source.define(FOLLOWS_PLAN=int("plan" in regulator.recovery.fallbacks))
-    source.problem("plan", plan.problem)
-    source.reals("plan_bases", plan.bases)
-    source.integers("plan_quantities", plan.quantities, "int16_t" if quantities < 2**15 else "int32_t")
-    ends = _first_and_last_limits(plan, options, quantities)
-    for name, sides, raw in zip(("lower", "upper"), (plan.lower, plan.upper), _inward(ends, source.precision.dtype)):
-        source.reals(f"plan_{name}", (sides - plan.bases) / plan.problem.units)
-        source.reals(f"quantity_{name}", raw)
-    source.integers("kind_starts", starts)
-    source.integers("is_limited", np.isin(range(quantities), plan.quantities), "int16_t")
-    source.integers("move_at", np.repeat(range(len(sizes.blocks)), sizes.blocks))
-    source.reals("first_input", sizes.first_input)
-    prices, extra = Effects(np.zeros(0), None), (0, 0)
-    if regulator.estimator is None:
-        source.integers("line_starts", sizes.own_states + np.cumsum([0, *options.get("lines", [0] * sizes.nu)]))
-    else:
-        prices, extra = write_estimator(source, plan, quantities)
-    _write_effects(source, [*plan.effects.values(), prices])
-    reals, indices = plan.problem.memory
-    return reals + 4 * quantities + 2 * n + 2 * sizes.nx + extra[0], indices + extra[1]
+    estimator, prices = (None, Effects(np.zeros(0), None))
+    if regulator.estimator is not None:
+        estimator, prices = estimator_design(plan, quantities, precision)
+    signals = [*plan.effects.values(), prices, Effects(np.zeros(1), plan.constant[None])]
+    sides = _inward(np.array([plan.lower, plan.upper]), precision.dtype) / problem.units
+    ends = _inward(_first_and_last_limits(plan, options, quantities), precision.dtype)
+    first_rows = np.flatnonzero((plan.steps == 0) & np.isinf(problem.linear) & (plan.quantities >= sizes.nu))
+    design = {
+        "nx": sizes.own_states if estimator is None else estimator["measured"],
+        "whole_state": sizes.nx,
+        **{name: getattr(sizes, name) for name in ("nu", "ny", "nd", "horizon", "first_input")},
+        "y_rows": plan.y_rows,
+        "quantities": quantities,
+        "most_iterations": min(
+            ITERATIONS_PER_CONSTRAINT * sum(problem.normals.shape) if most is None else most, MOST_ITERATIONS
+        ),
+        "follows_plan": "plan" in regulator.recovery.fallbacks,
+        "first_count": len(first_rows),
+        "plan": problem.structure(fixes_v=True),
+        "signals": _signals(signals, problem.weakness),
+        "plan_quantities": plan.quantities,
+        **dict(zip(("plan_lower", "plan_upper", "quantity_lower", "quantity_upper"), (*sides, *ends))),
+        "kind_starts": starts,
+        "is_limited": np.isin(range(quantities), plan.quantities),
+        "move_at": np.repeat(range(len(sizes.blocks)), sizes.blocks),
+        "line_starts": sizes.own_states + np.cumsum([0, *options.get("lines", [0] * sizes.nu)]),
+        "first_rows": first_rows,
+        "first_values": plan.regulator.first_rows()[plan.quantities[first_rows]],
+        "estimator": None if estimator is None else [estimator],
+    }
+    return in_precision(design, precision)

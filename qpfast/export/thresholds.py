@@ -1,4 +1,4 @@
-"""The tolerances of exported code, each with its reason. They are relative unless they say otherwise."""
+"""The thresholds of the export, each with its reason. They are relative unless they say otherwise."""
 
 from typing import NamedTuple
 
@@ -8,30 +8,26 @@ import numpy as np
 NO_REACH = 1e-12
 # Spare moves of a target are made this much cheaper than the others; each pass then leaves the square of it to do.
 SPARE_REACH = 30.0
+# The trial. Of the largest input of a loop, the share by which the C's may be off; and of its ticks, those that the C
+# may leave without an optimum.
+TRIAL_ERROR = 5e-3
+TRIAL_UNANSWERED = 0.01
+# The share of an input's size by which rounding the signals at the operating point may move it.
+SIGNAL_ROUNDING = 1e-2
 
 
 class Precision(NamedTuple):
+    """runtime/arithmetic.c has the tolerances of each."""
+
     dtype: type[np.floating]
     c_type: str
-    suffix: str  # of its literals, and of its square root
-    accuracy: float  # the share of an input's size that rounding may cost
-    vast: float  # absolute. Sums of such squares do not overflow
+    suffix: str  # of its literals
+    accuracy: float  # the share of an input's size that the example program allows
 
     @property
-    def tolerances(self) -> dict[str, float]:
-        epsilon = float(np.finfo(self.dtype).eps)
-        return {
-            "EPSILON": epsilon,
-            "ROUNDING": 4 * epsilon,  # what a sum of rounded products is commonly off by, beside its terms
-            "GRACE": epsilon**0.6,  # a violation that is accepted where the limits leave no room to remove it
-            "DOUBTFUL_PIVOT": epsilon ** (1 / 3),  # a squared pivot below this has lost a third of its digits
-            "ACCURACY": self.accuracy,
-            "VAST": self.vast,
-            "TINY": 1 / self.vast,  # absolute. A settled loop decays to where ratios mean nothing
-        }
+    def is_single(self) -> bool:
+        """Then what must be exact takes two numbers."""
+        return self.dtype is np.float32
 
 
-PRECISIONS = {
-    "double": Precision(np.float64, "double", "", 1e-7, 1e20),
-    "single": Precision(np.float32, "float", "f", 1e-3, 1e15),
-}
+PRECISIONS = {"double": Precision(np.float64, "double", "", 1e-6), "single": Precision(np.float32, "float", "f", 5e-3)}

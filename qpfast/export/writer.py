@@ -1,33 +1,47 @@
 """Write a controller as C files."""
 
 import os
-import re
+import tempfile
 from collections.abc import Collection
-from importlib import resources
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from qpfast.core.errors import QPFastError
-from qpfast.export import trial
+from qpfast.export import costs, naming, trial
+from qpfast.export.example import example_program
+from qpfast.export.layout import Structure, runtime
 from qpfast.export.plan import GIVEN, Plan
 from qpfast.export.source import Source, comment
-from qpfast.export.tables import write_tables
+from qpfast.export.tables import design_of
 from qpfast.export.thresholds import PRECISIONS, Precision
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
+from qpfast.mpc.simulation import Simulation
 
-# Of the runtime, and of its estimator, on a Cortex-M with GCC at -O2. `make test-embedded` checks that they suffice.
-CODE_BYTES, ESTIMATOR_BYTES = {"single": 12000, "double": 15500}, 6000
+# Without and with the estimator, on a Cortex-M with GCC at -O2. `make test-embedded` checks that they suffice.
+CODE_BYTES = {"single": (23000, 28600), "double": (31600, 38600)}
+STACK_BYTES = {"single": (1280, 2560), "double": (1536, 3072)}
+# The runtime's files. The data goes between the first two lists.
+DECLARATIONS = ("arithmetic", "twofold", "design")
+SOLVER = ("rows", "factor", "conflict", "steps", "pricing", "refinement", "trade", "dual_method")
 
 
-class Export(NamedTuple):
-    """The files that were written, and the bytes that the controller takes: an upper estimate, and one state."""
-
+class _Sizes(NamedTuple):
     files: tuple[Path, ...]
     flash: int
     ram: int
+
+
+class Export(_Sizes):
+    """The files that were written, and the bytes that the controller takes: an upper estimate, and one state.
+
+    `operations` bounds the floating-point operations of a step at its `max_iter`, and `stack` its bytes of stack.
+    """
+
+    operations: int | None = None
+    stack: int | None = None
 
     def __repr__(self) -> str:
         return (
@@ -35,20 +49,9 @@ class Export(NamedTuple):
         )
 
 
-def _runtime(name: str) -> str:
-    return (resources.files("qpfast.export") / "runtime" / name).read_text(encoding="ascii")
-
-
-def _renamed(text: str, name: str) -> str:
-    prefixes = {"mpc": name, "MPC": name.upper()}
-    return re.sub(r"\b(mpc|MPC)(?=_|\.h)", lambda match: prefixes[match[1]], text)
-
-
-def _require_exportable(controller: object, name: object, precision: object) -> None:
+def _require_exportable(controller: object, precision: object) -> None:
     if not isinstance(controller, MPC | OffsetFreeMPC):
         raise QPFastError(f"export_c takes an MPC or an OffsetFreeMPC, not a {type(controller).__name__}")
-    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
-        raise QPFastError(f"name must be a C identifier that starts with a letter, not {name!r}")
     if not isinstance(precision, str) or precision not in PRECISIONS:
         raise QPFastError(f'precision must be "double" or "single", not {precision!r}')
     if "relax" in controller.fallback:
@@ -64,40 +67,50 @@ def _read_preview(preview: Collection[str] | str, estimates: bool) -> set[str]:
     return names | {"u_ref"} if estimates and names & {"d", "y_ref"} else names  # the target's inputs follow them
 
 
-def _header(
-    controller: MPC | OffsetFreeMPC, plan: Plan, precision: Precision, memory: tuple[int, int]
-) -> tuple[str, int]:
+def _header(plan: Plan, design: Structure, precision: Precision, bounds: str) -> tuple[str, int]:
     """Return its text, and the size of a state."""
-    sizes, source = plan.sizes, Source(precision)
-    measured = len(controller.measured) if isinstance(controller, OffsetFreeMPC) else 0
-    estimated, index_bytes = sizes.nx + measured if measured else 0, 2 if len(plan.bases) < 2**15 else 4
+    sizes, source, (reals, indices) = plan.sizes, Source(precision), costs.memory(design, precision)
+    estimated = sizes.nx + design["nx"] if design["estimator"] else 0
+    index_bytes = 2 if design["plan"]["m"] < 2**15 else 4
     for kind, names in (("Inputs", sizes.input_names), ("Outputs", sizes.output_names)):
         if names:
             source.add(comment(f"{kind}: {'; '.join(names)}"))
+    source.add(comment(bounds))
     source.add(
-        comment("NX is the length of what a step is given: " + ("the measured outputs." if measured else "the state."))
+        comment(f"NX is the length of what a step is given: the {'measured outputs' if estimated else 'state'}.")
     )
-    source.define(MPC_NX=measured or sizes.own_states, MPC_NU=sizes.nu, MPC_NY=sizes.ny, MPC_ND=sizes.nd)
+    source.define(MPC_NX=design["nx"], MPC_NU=sizes.nu, MPC_NY=sizes.ny, MPC_ND=sizes.nd)
     source.define(MPC_HORIZON=sizes.horizon, MPC_Y_ROWS=plan.y_rows, MPC_ESTIMATED=estimated)
-    source.define(MPC_REALS=memory[0], MPC_INDICES=memory[1])
+    source.define(MPC_REALS=reals, MPC_INDICES=indices)
     source.add(f"\ntypedef {precision.c_type} mpc_real;\ntypedef int{8 * index_bytes}_t mpc_index;")
     real = np.dtype(precision.dtype).itemsize
-    size = -(-12 // real) * real + 8 + real * (sizes.nu + estimated + 1 + memory[0]) + index_bytes * memory[1]
-    return _runtime("interface.h").replace("/* SIZES */", str(source)), -(-size // real) * real
+    size = -(-12 // real) * real + 8 + real * (sizes.nu + estimated + 1 + reals) + index_bytes * indices
+    return runtime("interface.h").replace("/* SIZES */", str(source)), -(-size // real) * real
 
 
-def _example(controller: MPC | OffsetFreeMPC, plan: Plan, precision: Precision) -> str:
-    source, loop = Source(precision), trial.recorded_loop(controller, plan)
-    source.define(TICKS=len(loop[0]))
-    for name, values in zip(("measurements", "references", "expected"), loop):
-        source.reals(name, values)
-    source.reals(
-        "allowed",
-        10
-        * precision.accuracy
-        * (np.abs(loop[2]).max(axis=0, initial=0) + plan.problem.units[: plan.sizes.nu] * precision.accuracy**0.5),
-    )
-    return _runtime("example.c").replace("/* DATA */", str(source))
+def _code(design: Structure, precision: Precision) -> Source:
+    source, estimates = Source(precision), design["estimator"] is not None
+    source.add('#include "mpc.h"\n')
+    source.define(IS_SINGLE=precision.is_single, HAS_ESTIMATOR=estimates)
+    source.add("".join(f"\n{runtime(f'{part}.c')}" for part in DECLARATIONS))
+    source.design(design)
+    parts = (*SOLVER, "workspace", *["estimator"] * estimates, "limits", "controller", "entry")
+    source.add("".join(f"\n{runtime(f'{part}.c')}" for part in parts))
+    return source
+
+
+def _write_together(files: tuple[Path, ...], texts: list[str]) -> None:
+    """Nothing is replaced until all has been written beside it."""
+    folder = files[0].parent
+    for file in files:
+        if file.is_dir():
+            raise IsADirectoryError(f"{file} is a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        for file, text in zip(files, texts):
+            Path(scratch, file.name).write_text(text, encoding="ascii")
+        for file in files:
+            Path(scratch, file.name).replace(file)
 
 
 def export_c(
@@ -108,32 +121,32 @@ def export_c(
     *,
     preview: Collection[str] = (),
     prices: bool = False,
+    replay: Simulation | None = None,
 ) -> Export:
     """Write `name.h` and `name.c`, which need nothing else, and `name_example.c`, which tests them.
 
     `preview` names the signals that the C code can take over the horizon, and `prices` adds the two prices; each costs
-    flash. What cannot be exported, or would be wrong in that precision, raises `QPFastError`. See docs/export.md.
+    flash. The example replays the signals of `replay`, or else a step response. What cannot be exported, or would be
+    wrong in that precision, raises `QPFastError`. See docs/export.md.
     """
-    _require_exportable(controller, name, precision)
-    chosen, estimates = PRECISIONS[precision], isinstance(controller, OffsetFreeMPC)
-    plan, constants, tables = (
-        Plan(controller._regulator, _read_preview(preview, estimates), prices),
-        Source(chosen),
-        Source(chosen),
+    _require_exportable(controller, precision)
+    naming.require_name(name)
+    chosen, regulator, estimates = PRECISIONS[precision], controller._regulator, isinstance(controller, OffsetFreeMPC)
+    previewed = _read_preview(preview, estimates)
+    plan = Plan(regulator, previewed, prices)
+    design = design_of(plan, regulator, chosen)
+    example = example_program(plan, regulator, chosen, replay, previewed)
+    if chosen.is_single:
+        trial.require_enough_digits(plan, regulator)
+    work, stack = costs.operations(design, chosen), STACK_BYTES[precision][estimates]
+    bounds = (
+        f"A step takes at most {work.fixed} floating-point operations, and {work.per_iteration} more for each of "
+        f"max_iterations, which starts at {design['most_iterations']}. On a Cortex-M it takes at most {stack} bytes "
+        "of stack."
     )
-    constants.add('#include "mpc.h"\n')
-    constants.define(ROOT=f"sqrt{chosen.suffix}", ABSOLUTE=f"fabs{chosen.suffix}", **chosen.tolerances)
-    header, ram = _header(controller, plan, chosen, write_tables(tables, plan, controller._regulator))
-    if precision == "single":
-        trial.require_enough_digits(plan, chosen)
-    parts = ["vectors.c", "factor.c", "dual_method.c", "signals.c", *["estimator.c"] * estimates, "controller.c"]
-    code = "\n".join([f"{constants}\n", *map(_runtime, parts)]).replace("/* DATA */", str(tables))
-    texts = {f"{name}.h": header, f"{name}.c": code, f"{name}_example.c": _example(controller, plan, chosen)}
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    for file, text in texts.items():
-        Path(folder, file).write_text(_renamed(text, name), encoding="ascii")
-    return Export(
-        tuple(Path(folder, file) for file in texts),
-        tables.bytes + CODE_BYTES[precision] + ESTIMATOR_BYTES * estimates,
-        ram,
-    )
+    (header, ram), code = _header(plan, design, chosen, bounds), _code(design, chosen)
+    files = tuple(Path(folder, name + ending) for ending in (".h", ".c", "_example.c"))
+    _write_together(files, naming.renamed([header, str(code), example], name))
+    export = Export(files, code.bytes + CODE_BYTES[precision][estimates], ram)
+    export.operations, export.stack = work.fixed + work.per_iteration * design["most_iterations"], stack
+    return export

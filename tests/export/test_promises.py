@@ -123,6 +123,8 @@ def test_the_aircraft_fits_a_small_processor(tmp_path):
         ({"R": 0, "Q": 0}, {}, "strictly convex"),
         ({}, {"name": "a*/b"}, "C identifier"),
         ({}, {"name": "../up"}, "C identifier"),
+        ({}, {"name": "math"}, "system header"),
+        ({}, {"replay": np.ones(3)}, "must be a Simulation"),
         ({}, {"precision": "half"}, "precision"),
         ({}, {"preview": ["x"]}, "preview must name"),
         ({"x_op": [1e7, 0]}, {"precision": "single"}, "more digits"),

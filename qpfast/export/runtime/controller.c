@@ -1,128 +1,111 @@
-/* The tick. The plan's first rows are the inputs of its moves. */
+/* The tick. */
 
-void mpc_reset(mpc_state *state, const mpc_real *u_prev) {
-    real first[MPC_NU];
-    const workspace w = workspace_of(state);
-    copy(first, u_prev && is_moderate(u_prev, MPC_NU) ? u_prev : first_input, MPC_NU);
-    memset(state, 0, sizeof *state);
-    copy(state->u_prev, first, MPC_NU);
-    state->max_iterations = MOST_ITERATIONS, state->plan_age = MPC_HORIZON;
-    copy(w.plan.lower, plan_lower, PLAN_ROWS), copy(w.plan.upper, plan_upper, PLAN_ROWS);
-    copy(w.lower, quantity_lower, 2 * QUANTITIES), copy(w.upper, quantity_upper, 2 * QUANTITIES);
+/* The state is all zero, but for its previous input. */
+static void start(workspace *w) {
+    const design *data = w->data;
+    *w->state.max_iterations = data->most_iterations, *w->state.plan_age = data->horizon;
+    copy(w->plan.lower, data->plan_lower, (int)data->plan.m), copy(w->plan.upper, data->plan_upper, (int)data->plan.m);
+    copy(w->lower, data->quantity_lower, 2 * (int)data->quantities);
+    copy(w->upper, data->quantity_upper, 2 * (int)data->quantities);
 }
 
-mpc_status mpc_set_limits(mpc_state *state, mpc_limited kind, const mpc_real *lower, const mpc_real *upper) {
-    const workspace w = workspace_of(state);
-    int first, count;
-    if ((unsigned)kind > MPC_TERMINAL) return MPC_BAD_INPUT;
-    first = kind_starts[kind], count = kind_starts[kind + 1] - first;
-    for (int i = 0; i < count; i++) {
-        const real low = lower ? lower[i] : -ENDLESS, high = upper ? upper[i] : ENDLESS;
-        if (!(low <= high && low < VAST && high > -VAST)) return MPC_BAD_INPUT;
-        if (!is_limited[first + i] && (low > -VAST || high < VAST)) return MPC_BAD_INPUT;
-        if (kind == MPC_DU && DECISIONS < MPC_HORIZON * MPC_NU && (low > 0 || high < 0)) return MPC_BAD_INPUT;
-    }
-    for (int i = 0; i < count; i++) {
-        w.lower[first + i] = w.lower[QUANTITIES + first + i] = lower && lower[i] > -VAST ? lower[i] : -ENDLESS;
-        w.upper[first + i] = w.upper[QUANTITIES + first + i] = upper && upper[i] < VAST ? upper[i] : ENDLESS;
-    }
-    for (int j = 0; j < PLAN_ROWS; j++)
-        if (plan_quantities[j] >= first && plan_quantities[j] < first + count)
-            set_sides(&w.plan, j, w.lower[plan_quantities[j]], w.upper[plan_quantities[j]], plan_bases[j]);
-    return MPC_OPTIMAL;
-}
-
-#if !MPC_ESTIMATED
 /* Before the first tick, the previous input has always been applied. */
-static void recall_inputs(const workspace *w, const mpc_state *state, const real *u_prev, const real *x) {
-    copy(w->x, x, MPC_NX);
-    for (int j = 0; WHOLE_STATE > MPC_NX && j < MPC_NU; j++)
-        for (int i = line_starts[j]; i < line_starts[j + 1]; i++)
-            w->x[i] = i > line_starts[j] && state->has_started ? w->past[i - 1] : u_prev[j];
+static void recall_inputs(const workspace *w, const real *x) {
+    const design *data = w->data;
+    copy_twofold(w->now, (int)data->nu, table_of(x, 0), (int)data->nx);
+    for (int j = 0; data->whole_state > data->nx && j < data->nu; j++)
+        for (int i = (int)data->line_starts[j]; i < data->line_starts[j + 1]; i++) {
+            const real past = i > data->line_starts[j] && *w->state.has_started ? w->past[i - 1] : w->now.high[j];
+            store(w->now, (int)data->nu + i, plain(past));
+        }
 }
-#endif
 
-/* Return 0 if the signals are not to be used. Nothing that outlasts the tick has changed so far. */
-static int take_signals(const workspace *w, const mpc_state *state, const mpc_signals *signals, const real *u_prev) {
-    const real *given[GIVEN_SIGNALS];
-    unsigned preview = 0;
+/* List all but the state and, for an estimator, the references. Return 0 if the signals are not to be used. */
+static int take_signals(workspace *w, const mpc_signals *signals, const real **given, unsigned *preview) {
+    const design *data = w->data;
+    const real *u_prev = signals->u_prev ? signals->u_prev : w->state.u_prev;
     given[DISTURBANCE] = signals->d, given[OUTPUT_REFERENCE] = signals->y_ref, given[INPUT_REFERENCE] = signals->u_ref;
     given[OUTPUT_PRICE] = signals->y_price, given[INPUT_PRICE] = signals->u_price;
-    if (!signals->x || !is_moderate(signals->x, MPC_NX) || !is_moderate(u_prev, MPC_NU)) return 0;
-    fill(w->plan.centre, 0, PLAN_ROWS);
+    if (!signals->x || !is_moderate(signals->x, (int)data->nx) || !is_moderate(u_prev, (int)data->nu)) return 0;
     for (int which = 0; which < GIVEN_SIGNALS; which++) {
-        if (!given[which]) continue;
-        if (!is_usable(which, given[which], signals->preview)) return 0;
-        preview |= signals->preview & (1u << which);
-        if (!MPC_ESTIMATED || (which != OUTPUT_REFERENCE && which != INPUT_REFERENCE))
-            add_effects(w->plan.centre, which, given[which], (int)(preview >> which) & 1);
+        if (!is_usable(data, which, given[which], signals->preview)) return 0;
+        if (given[which]) *preview |= signals->preview & (1u << which);
+        if (!data->estimator || (which != OUTPUT_REFERENCE && which != INPUT_REFERENCE))
+            add_signal(w, which, row_of(data, which, given[which], 0, 0), is_previewed(*preview, which));
     }
-#if MPC_ESTIMATED
-    add_target(w, state, u_prev, given, preview, signals->x);
-#else
-    recall_inputs(w, state, u_prev, signals->x);
-#endif
-    add_effects(w->plan.centre, PREVIOUS_INPUT, u_prev, 0);
-    add_effects(w->plan.centre, PLANT_STATE, w->x, 0);
-    return dot(w->plan.centre, w->plan.centre, PLAN_ROWS) < VAST * VAST;
-}
-
-/* An input that no limit holds carries the rounding of v, which after a wild measurement can fill its whole range. */
-static int has_digits(const workspace *w) {
-    const real noise = EPSILON * ROOT(dot(w->plan.v, w->plan.v, DECISIONS));
-    for (int j = 0; j < MPC_NU; j++)
-        if (w->plan.place[j] == INACTIVE && w->plan.upper[j] > w->plan.lower[j] &&
-            noise > ACCURACY * (w->plan.upper[j] - w->plan.lower[j]))
-            return 0;
+    copy_twofold(w->now, 0, table_of(u_prev, 0), (int)data->nu), store(w->now, one_at(data), plain(1));
+    copy_twofold(w->now, one_at(data) + 1, row_of(data, DISTURBANCE, signals->d, 0, 0), (int)data->nd);
+    add_signal(w, PREVIOUS_INPUT, view(w->now), 0), add_signal(w, PLANT_STATE, from_entry(view(w->now), data->nu), 0);
+    add_signal(w, CONSTANT, from_entry(view(w->now), one_at(data)), 0);
     return 1;
 }
 
-static void write_planned(const workspace *w, int age, real *u) {
-    for (int i = 0; i < MPC_NU; i++) {
-        const int j = move_at[age] * MPC_NU + i;
-        const real moved = dot(normal(&w->plan, j), w->kept_v, length(&w->plan, j));
-        u[i] = plan_bases[j] + plan_units[j] * (w->kept_centre[j] + moved);
+/* Leave the optimal input in `now`, if there is one. */
+static mpc_status optimize(const workspace *w) {
+    const int nu = (int)w->data->nu;
+    mpc_status status;
+    progress p;
+    p.iterations = 0, p.most = *w->state.max_iterations, p.scale = finest_scale(w);
+    status = solve(&w->plan, &p), *w->state.iterations = p.iterations;
+    for (int i = 0; status == MPC_OPTIMAL && i < nu; i++)
+        if (!choose_input(w, i, &p)) status = MPC_INACCURATE;
+    return status != MPC_OPTIMAL || (meets_first_limits(w) && keeps_digits()) ? status : MPC_INACCURATE;
+}
+
+/* Its later inputs are worked out only when they are needed. */
+static void keep_plan(const workspace *w) {
+    const solver *s = &w->plan;
+    const real finest = finest_scale(w);
+    for (int j = 0; j < s->data->n; j++) {
+        const int is_rough_enough = ROUNDING * w->signals.size * s->data->weakness[j] <= SETTLED * finest;
+        store(w->kept_centre, j, is_rough_enough ? plain(s->centre.high[j]) : exact_centre(s, j));
+    }
+    copy_twofold(w->kept_v, 0, view(s->v), (int)s->data->n);
+    *w->state.plan_age = 0;
+}
+
+static real planned_input(const workspace *w, int j) {
+    const twofold value = plus_dot(entry(w->kept_centre, j), normal(&w->plan, j), view(w->kept_v), length(&w->plan, j));
+    return w->data->plan.units[j] * rounded(value);
+}
+
+/* Leave in `now` the next input of the last good plan, or else the previous one. */
+static void fall_back(const workspace *w) {
+    const design *data = w->data;
+    const int follows = data->follows_plan && *w->state.plan_age + 1 < data->horizon;
+    *w->state.used_plan = follows, *w->state.plan_age += follows;
+    for (int i = 0; i < data->nu; i++) {
+        const real value = follows ? planned_input(w, (int)(data->move_at[*w->state.plan_age] * data->nu) + i)
+                                   : w->now.high[i];
+        store(w->now, input_at(data) + i, plain(limited(w, i, value)));
     }
 }
 
-mpc_status mpc_step_with(mpc_state *state, const mpc_signals *signals, mpc_real *u) {
-    const workspace w = workspace_of(state);
-    const real *u_prev = signals->u_prev ? signals->u_prev : state->u_prev;
-    real chosen[MPC_NU];
-    mpc_status status = MPC_BAD_INPUT;
-    state->iterations = state->used_plan = 0;
-    if (take_signals(&w, state, signals, u_prev)) status = solve(&w.plan, &state->iterations, state->max_iterations);
-    else u_prev = state->u_prev;
-    if (status == MPC_OPTIMAL && !has_digits(&w)) status = MPC_INACCURATE;
-    copy(chosen, u_prev, MPC_NU);
-    if (status == MPC_OPTIMAL) {
-        copy(w.kept_centre, w.plan.centre, DECISIONS), copy(w.kept_v, w.plan.v, DECISIONS);
-        write_planned(&w, state->plan_age = 0, chosen);
-        for (int i = 0; i < MPC_NU; i++)
-            if (w.plan.place[i] != INACTIVE) chosen[i] = w.plan.place[i] > 0 ? w.upper[i] : w.lower[i];
-    } else if (status != MPC_BAD_INPUT && FOLLOWS_PLAN && state->plan_age + 1 < MPC_HORIZON) {
-        write_planned(&w, ++state->plan_age, chosen);
-        state->used_plan = 1;
-    }
-    for (int i = 0; i < MPC_NU; i++) {
-        if (status != MPC_BAD_INPUT)
-            chosen[i] = clamp(chosen[i], u_prev[i] + w.lower[MPC_NU + i], u_prev[i] + w.upper[MPC_NU + i]);
-        chosen[i] = clamp(chosen[i], w.lower[i], w.upper[i]);
-    }
-    if (status != MPC_BAD_INPUT) {
-        copy(state->u_prev, chosen, MPC_NU), copy(w.past, w.x, WHOLE_STATE);
-        state->has_started = 1;
-#if MPC_ESTIMATED
-        keep_estimate(&w, state);
+/* Nothing that outlasts the tick changes until its signals have proved usable. */
+static mpc_status step(workspace *w, const mpc_signals *signals, real *u) {
+    const design *data = w->data;
+    const real *given[GIVEN_SIGNALS];
+    unsigned preview = 0;
+    mpc_status status = take_signals(w, signals, given, &preview) ? MPC_OPTIMAL : MPC_BAD_INPUT;
+#if HAS_ESTIMATOR
+    estimator e;
+    if (data->estimator) open_estimator(&e, w);
+    if (data->estimator && status == MPC_OPTIMAL) status = aim(&e, w, given, preview, signals->x);
 #endif
+    *w->state.iterations = *w->state.used_plan = 0;
+    if (!data->estimator && status == MPC_OPTIMAL) recall_inputs(w, signals->x);
+    if (status == MPC_OPTIMAL) status = form_centres(&w->plan, &w->signals) ? optimize(w) : MPC_BAD_INPUT;
+    if (status == MPC_BAD_INPUT) {
+        for (int i = 0; i < data->nu; i++) u[i] = clamp(w->state.u_prev[i], w->lower[i], w->upper[i]);
+        return status;
     }
-    copy(u, chosen, MPC_NU);
+    if (status != MPC_OPTIMAL) fall_back(w);
+    else if (data->follows_plan) keep_plan(w);
+#if HAS_ESTIMATOR
+    if (data->estimator) keep_estimate(&e, w);
+#endif
+    copy(w->past, w->now.high + data->nu, (int)data->whole_state), *w->state.has_started = 1;
+    copy(w->state.u_prev, w->now.high + input_at(data), (int)data->nu);
+    copy(u, w->now.high + input_at(data), (int)data->nu);
     return status;
-}
-
-mpc_status mpc_step(mpc_state *state, const mpc_real *x, const mpc_real *y_ref, const mpc_real *u_ref,
-                    const mpc_real *d, mpc_real *u) {
-    mpc_signals signals = {0, 0, 0, 0, 0, 0, 0, 0};
-    signals.x = x, signals.y_ref = y_ref, signals.u_ref = u_ref, signals.d = d;
-    return mpc_step_with(state, &signals, u);
 }

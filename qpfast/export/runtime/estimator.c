@@ -1,131 +1,167 @@
-/* The steady Kalman filter, and the target: the rest within the limits that is nearest to the references. */
-
-enum { AT_INPUT = MPC_ESTIMATED, AT_ONE = AT_INPUT + MPC_NU, AT_D, AT_Y = AT_D + MPC_ND, FILTERED = AT_Y + MPC_NX };
-enum { WISHES = 1 + MPC_ND + MPC_NX + MPC_NY + MPC_NU, OUTPUTS_AT = 2 * MPC_NU, PROXIMAL_PASSES = 50 };
+/* The steady Kalman filter, and the target: the rest within the limits that is nearest to the references.
+   A slow plant's disturbance is a small difference of large states, so both work in twice the precision. */
 
 typedef struct {
+    const estimator_design *data;
+    int size, length; /* of the estimate, and of the filter's vector */
     solver nearest, cheapest;
-    real *last, *vector; /* (estimate, previous u, 1, d, y): of the last tick, and of this one */
-    real *wishes;        /* (1, d, disturbances, y_ref, u_ref) */
-    real *base, *values; /* of each quantity at rest, and then the prices that centre P_x */
-    real *prices, *references;
+    signal_list given;
+    vector last, filtered; /* (estimate, previous u, 1, d, y): of the last tick, and of this one */
+    vector innovation;
+    vector wishes;       /* (1, d, disturbances, y_ref, u_ref) */
+    vector base, values; /* of each quantity at rest, and then the prices that centre P_x */
+    vector prices, u_ref, y_ref;
+    real *unlimited; /* the values without limits. With `extent`, they bound what has cancelled in later ones */
+    real extent;     /* the longest v so far */
+    progress search; /* for one target */
 } estimator;
 
-static estimator estimator_of(const workspace *w) {
-    memory from = w->rest;
-    estimator e;
-    e.nearest = attach(&nearest_problem, &from), e.cheapest = attach(&cheapest_problem, &from);
-    e.last = take_reals(&from, FILTERED), e.vector = take_reals(&from, FILTERED);
-    e.wishes = take_reals(&from, WISHES);
-    e.base = take_reals(&from, REST_VALUES), e.values = take_reals(&from, REST_VALUES);
-    e.prices = take_reals(&from, REST_VALUES), e.references = take_reals(&from, REFERENCE_ROOM);
-    return e;
+static int wish_count(const design *data) { return 1 + (int)(data->nd + data->ny + data->nu) + estimated(data); }
+
+static void open_estimator(estimator *e, workspace *w) {
+    const estimator_design *data = e->data = w->data->estimator;
+    const int values = (int)data->values;
+    memory *from = &w->state.rest;
+    e->size = (int)(w->data->whole_state + data->measured);
+    e->length = e->size + (int)(w->data->nu + 1 + w->data->nd + data->measured);
+    e->nearest = attach(&data->nearest, &e->given, from), e->cheapest = attach(&data->cheapest, &e->given, from);
+    e->given.data = 0, e->given.count = 0;
+    e->last = take_vector(from, e->length), e->filtered = take_vector(from, e->length);
+    e->innovation = take_vector(from, (int)data->measured), e->wishes = take_vector(from, wish_count(w->data));
+    e->base = take_vector(from, values), e->values = take_vector(from, values), e->prices = take_vector(from, values);
+    e->unlimited = take_reals(from, values);
+    e->u_ref = take_vector(from, (int)(data->reference_room * w->data->nu));
+    e->y_ref = take_vector(from, (int)(data->reference_room * w->data->ny));
 }
 
-static const real *row_of(int which, const real *values, unsigned preview, int k) {
-    if (!values) return origins + layouts[which].origin;
-    return (preview >> which) & 1 ? values + k * layouts[which].count : values;
+/* Add a combination of a matrix's rows. */
+static void add_rows(vector sum, table rows, table weights, int count, int length) {
+    for (int i = 0; i < count; i++) add_multiple(sum, at(weights, i), from_entry(rows, (int32_t)i * length), length);
+    normalize(sum, length);
 }
 
-static void filter(const estimator *e, int has_started, const real *u_prev, const real *d, const real *y) {
-    real errors[MPC_NX];
-    fill(e->vector, 0, MPC_ESTIMATED);
-    copy(e->vector + AT_INPUT, u_prev, MPC_NU), copy(e->last + AT_INPUT, u_prev, MPC_NU);
-    copy(e->vector + AT_D, d, MPC_ND), copy(e->vector + AT_Y, y, MPC_NX);
-    e->vector[AT_ONE] = 1;
-    for (int i = 0; i < MPC_ESTIMATED; i++)
-        e->vector[i] = has_started ? dot(prediction + i * FILTERED, e->last, FILTERED)
-                                   : dot(first_estimate + i * FILTERED, e->vector, FILTERED);
-    for (int i = 0; i < MPC_NX; i++) errors[i] = dot(innovation + i * FILTERED, e->vector, FILTERED);
-    for (int i = 0; i < MPC_NX; i++) add_scaled(e->vector, errors[i], filter_gain + i * MPC_ESTIMATED, MPC_ESTIMATED);
+static twofold times_row(const estimator *e, table map, int i, vector x) {
+    return plus_dot(plain(0), from_entry(map, (int32_t)i * e->length), view(x), e->length);
 }
 
-static void add_moves(real *values, const real *moves, const real *amounts, int count) {
-    for (int i = 0; i < count; i++) add_scaled(values, amounts[i], moves + i * REST_VALUES, REST_VALUES);
+static void filter(const estimator *e, const workspace *w, table d, const real *y) {
+    const int nu = (int)w->data->nu, nd = (int)w->data->nd, measured = (int)e->data->measured;
+    clear(e->filtered, e->size);
+    copy_twofold(e->filtered, e->size, view(w->now), nu), copy_twofold(e->last, e->size, view(w->now), nu);
+    store(e->filtered, e->size + nu, plain(1)), copy_twofold(e->filtered, e->size + nu + 1, d, nd);
+    copy_twofold(e->filtered, e->length - measured, table_of(y, 0), measured);
+    for (int i = 0; i < e->size; i++)
+        store(e->filtered, i, *w->state.has_started ? times_row(e, e->data->prediction, i, e->last)
+                                                    : times_row(e, e->data->first_estimate, i, e->filtered));
+    for (int i = 0; i < measured; i++) store(e->innovation, i, times_row(e, e->data->innovation, i, e->filtered));
+    add_rows(e->filtered, e->data->gain, view(e->innovation), measured, e->size);
 }
 
-/* Move from `base` within the limits of the first quantities. `here`, if it is not null, counts as within them. */
-static int finds_rest(const solver *s, const workspace *w, const real *base, int quantities, const real *here) {
-    int32_t iterations = 0;
-    for (int j = 0; j < REST_ROWS; j++) {
-        const int quantity = rest_quantities[j];
-        real lower = quantity < quantities ? w->lower[QUANTITIES + quantity] : -ENDLESS;
-        real upper = quantity < quantities ? w->upper[QUANTITIES + quantity] : ENDLESS;
-        if (here) lower = -larger(-lower, -here[quantity]), upper = larger(upper, here[quantity]);
-        set_sides(s, j, lower, upper, 0);
-        s->centre[j] = base[quantity] / s->data->units[j];
+/* Move from `from` within the limits of the first quantities. With `holds_values`, the values count as within them. */
+static mpc_status find_rest(estimator *e, const solver *s, const workspace *w, vector from, int quantities,
+                            int holds_values) {
+    e->given.size = 0;
+    for (int j = 0; j < e->data->rows; j++) {
+        const int quantity = (int)e->data->rest_quantities[j], last = (int)w->data->quantities + quantity;
+        const real here = e->values.high[quantity], slack = ROUNDING * magnitude(here);
+        real lower = quantity < quantities ? w->lower[last] : -ENDLESS;
+        real upper = quantity < quantities ? w->upper[last] : ENDLESS;
+        if (holds_values) lower = smaller(lower, here - slack), upper = larger(upper, here + slack);
+        set_sides(s, j, lower, upper);
+        store(s->centre, j, divided(entry(from, quantity), s->data->units[j]));
+        e->given.size = larger(e->given.size, magnitude(e->unlimited[quantity]) / s->data->units[j] + e->extent);
     }
-    return solve(s, &iterations, 10 * (REST_ROWS + s->data->n)) == MPC_OPTIMAL;
+    return spends_iteration(&e->search) ? solve(s, &e->search) : MPC_ITERATION_LIMIT;
 }
 
-static int finds_cheapest(const estimator *e, const workspace *w, int quantities, const real *here) {
-    if (!SPARE_MOVES || !finds_rest(&e->cheapest, w, e->base, quantities, here)) return 0;
-    copy(e->values, e->base, REST_VALUES);
-    add_moves(e->values, cheapest_moves, e->cheapest.v, SPARE_MOVES);
-    return 1;
+static mpc_status find_cheapest(estimator *e, const workspace *w, int quantities, int holds_values) {
+    const mpc_status status = find_rest(e, &e->cheapest, w, e->base, quantities, holds_values);
+    if (status != MPC_OPTIMAL) return status;
+    copy_twofold(e->values, 0, view(e->base), (int)e->data->values);
+    add_rows(e->values, e->data->cheapest_moves, view(e->cheapest.v), (int)e->data->spare_moves, (int)e->data->values);
+    return status;
 }
 
 /* Spare moves cost nothing, which the dual method cannot take. So they cost a little, from where the last pass left
-   them, until they stay. */
-static int finds_nearest(const estimator *e, const workspace *w, int quantities) {
-    const real *v = e->nearest.v, *spare_v = v + WEIGHTED_MOVES;
-    copy(e->values, e->base, REST_VALUES);
-    for (int pass = 0; pass < PROXIMAL_PASSES; pass++) {
-        if (!finds_rest(&e->nearest, w, e->values, quantities, 0)) return 0;
-        add_moves(e->values, nearest_moves + WEIGHTED_MOVES * REST_VALUES, spare_v, SPARE_MOVES);
-        if (dot(spare_v, spare_v, SPARE_MOVES) <= ROUNDING * ROUNDING * dot(v, v, WEIGHTED_MOVES)) break;
+   them, until they stay: the proximal point method. */
+static mpc_status find_nearest(estimator *e, const workspace *w, int quantities) {
+    const int weighted = (int)e->data->weighted_moves, spare = (int)e->data->spare_moves, values = (int)e->data->values;
+    const table v = view(e->nearest.v), spare_moves = from_entry(e->data->nearest_moves, (int32_t)weighted * values);
+    copy_twofold(e->values, 0, view(e->base), values);
+    do {
+        const mpc_status status = find_rest(e, &e->nearest, w, e->values, quantities, 0);
+        if (status != MPC_OPTIMAL) return status;
+        add_rows(e->values, spare_moves, from_entry(v, weighted), spare, values);
+        e->extent = larger(e->extent, e->search.size);
+    } while (norm(v.high + weighted, spare) > ROUNDING * e->extent + 2 * e->search.uncertainty);
+    add_rows(e->values, e->data->nearest_moves, v, weighted, values);
+    add_rows(e->base, e->data->nearest_moves, v, weighted, values);
+    for (int j = 0; j < e->data->rows; j++) {
+        const twofold price = divided(entry(e->nearest.multiplier, j), e->data->nearest.units[j]);
+        store(e->prices, (int)e->data->rest_quantities[j], negated(price));
     }
-    add_moves(e->values, nearest_moves, v, WEIGHTED_MOVES), add_moves(e->base, nearest_moves, v, WEIGHTED_MOVES);
-    for (int j = 0; j < REST_ROWS; j++) e->prices[rest_quantities[j]] = -e->nearest.multiplier[j] / nearest_units[j];
-    finds_cheapest(e, w, quantities, e->values);
-    return 1;
+    return !spare || find_cheapest(e, w, quantities, 1) == MPC_OPTIMAL ? MPC_OPTIMAL : MPC_INACCURATE;
 }
 
-/* Where no rest meets all limits, try those of the inputs alone, and then none. */
-static void find_target(const estimator *e, const workspace *w) {
+/* Where it is proved that no rest meets all limits, keep those of the inputs alone, and then none. */
+static mpc_status find_target(estimator *e, const workspace *w) {
+    const int quantities = (int)w->data->quantities, values = (int)e->data->values;
+    mpc_status status;
     int is_within = 1;
-    fill(e->base, 0, REST_VALUES), fill(e->prices, 0, QUANTITIES);
-    add_moves(e->base, rest_effects, e->wishes, WISHES);
-    for (int j = 0; j < REST_ROWS; j++) {
-        const int quantity = rest_quantities[j];
-        const real value = e->base[quantity];
-        is_within &= value >= w->lower[QUANTITIES + quantity] && value <= w->upper[QUANTITIES + quantity];
+    clear(e->base, values), clear(e->prices, quantities);
+    add_rows(e->base, e->data->rest_effects, view(e->wishes), wish_count(w->data), values);
+    copy_twofold(e->values, 0, view(e->base), values), copy(e->unlimited, e->base.high, values), e->extent = 0;
+    for (int j = 0; j < e->data->rows; j++) {
+        const int quantity = (int)e->data->rest_quantities[j];
+        const real value = e->base.high[quantity];
+        is_within &= value >= w->lower[quantities + quantity] && value <= w->upper[quantities + quantity];
     }
-    if (!is_within && finds_cheapest(e, w, QUANTITIES, 0)) return;
-    if (!is_within && (finds_nearest(e, w, QUANTITIES) || finds_nearest(e, w, MPC_NU))) return;
-    copy(e->values, e->base, REST_VALUES);
+    e->search.iterations = 0, e->search.most = e->data->most_iterations;
+    e->search.scale = 0; /* its prices must cancel the plan's penalties, which may be vast */
+    if (is_within || (e->data->spare_moves && find_cheapest(e, w, quantities, 0) == MPC_OPTIMAL)) return MPC_OPTIMAL;
+    if ((status = find_nearest(e, w, quantities)) != MPC_INFEASIBLE) return status;
+    if ((status = find_nearest(e, w, (int)w->data->nu)) != MPC_INFEASIBLE) return status;
+    copy_twofold(e->values, 0, view(e->base), values);
+    return MPC_OPTIMAL;
 }
 
-/* Estimate the state, and add the effects of the disturbances and of the target in place of those of the references. */
-static void add_target(const workspace *w, const mpc_state *state, const real *u_prev, const real *const *given,
-                       unsigned preview, const real *y) {
-    const estimator e = estimator_of(w);
-    const int steps = preview & (MPC_PREVIEW_D | MPC_PREVIEW_Y_REF | MPC_PREVIEW_U_REF) ? MPC_HORIZON : 1;
-    const int y_rows = preview & MPC_PREVIEW_Y_REF ? MPC_Y_ROWS : 1;
-    real *y_ref = e.wishes + 1 + MPC_ND + MPC_NX;
-    filter(&e, state->has_started, u_prev, row_of(DISTURBANCE, given[DISTURBANCE], 0, 0), y);
-    copy(w->x, e.vector, WHOLE_STATE);
-    e.wishes[0] = 1, copy(e.wishes + 1 + MPC_ND, e.vector + WHOLE_STATE, MPC_NX);
+/* Estimate the state, and list the target in place of the references. */
+static mpc_status aim(estimator *e, workspace *w, const real *const *given, unsigned preview, const real *y) {
+    const design *data = w->data;
+    const int nu = (int)data->nu, ny = (int)data->ny, nd = (int)data->nd, measured = (int)e->data->measured;
+    const int steps = preview & (MPC_PREVIEW_D | MPC_PREVIEW_Y_REF | MPC_PREVIEW_U_REF) ? (int)data->horizon : 1;
+    const int y_rows = preview & MPC_PREVIEW_Y_REF ? (int)data->y_rows : 1, y_ref_at = 1 + nd + measured;
+    const int first_y = (int)(data->y_rows - data->horizon), quantities = (int)data->quantities;
+    const table disturbances = from_entry(view(e->filtered), data->whole_state);
+    filter(e, w, row_of(data, DISTURBANCE, given[DISTURBANCE], 0, 0), y);
+    if (!is_moderate(e->filtered.high, e->size)) return MPC_BAD_INPUT;
+    copy_twofold(w->now, nu, view(e->filtered), (int)data->whole_state);
+    copy_twofold(w->now, now_length(data) - measured, disturbances, measured);
+    store(e->wishes, 0, plain(1)), copy_twofold(e->wishes, 1 + nd, disturbances, measured);
     for (int k = 0; k < steps; k++) {
-        copy(e.wishes + 1, row_of(DISTURBANCE, given[DISTURBANCE], preview, k), MPC_ND);
-        copy(y_ref, row_of(OUTPUT_REFERENCE, given[OUTPUT_REFERENCE], preview, k + MPC_Y_ROWS - MPC_HORIZON), MPC_NY);
-        copy(y_ref + MPC_NY, row_of(INPUT_REFERENCE, given[INPUT_REFERENCE], preview, k), MPC_NU);
-        find_target(&e, w);
-        copy(e.references + k * MPC_NU, e.values, MPC_NU);
+        const table y_ref = row_of(data, OUTPUT_REFERENCE, given[OUTPUT_REFERENCE], preview, first_y + k);
+        mpc_status status;
+        copy_twofold(e->wishes, 1, row_of(data, DISTURBANCE, given[DISTURBANCE], preview, k), nd);
+        copy_twofold(e->wishes, y_ref_at, y_ref, ny);
+        copy_twofold(e->wishes, y_ref_at + ny, row_of(data, INPUT_REFERENCE, given[INPUT_REFERENCE], preview, k), nu);
+        if ((status = find_target(e, w)) != MPC_OPTIMAL) return status;
+        copy_twofold(e->u_ref, k * nu, view(e->values), nu);
     }
-    add_effects(w->plan.centre, INPUT_REFERENCE, e.references, steps > 1);
     for (int k = 0; k < y_rows; k++) {
-        const real *wanted = row_of(OUTPUT_REFERENCE, given[OUTPUT_REFERENCE], preview, k);
-        for (int i = 0; i < MPC_NY; i++)
-            e.references[k * MPC_NY + i] = e.values[OUTPUTS_AT + i] + (wanted[i] - y_ref[i]);
+        const table wanted = row_of(data, OUTPUT_REFERENCE, given[OUTPUT_REFERENCE], preview, k);
+        for (int i = 0; i < ny; i++) {
+            twofold shifted = plus_product(entry(e->values, 2 * nu + i), plain(1), given_at(wanted, i));
+            shifted = plus_product(shifted, plain(-1), entry(e->wishes, y_ref_at + i));
+            store(e->y_ref, k * ny + i, y_rows > 1 ? normalized(shifted) : entry(e->values, 2 * nu + i));
+        }
     }
-    add_effects(w->plan.centre, OUTPUT_REFERENCE, e.references, y_rows > 1);
-    add_effects(w->plan.centre, ESTIMATED_DISTURBANCE, e.vector + WHOLE_STATE, 0);
-    copy(e.prices + QUANTITIES, e.values + QUANTITIES, REST_VALUES - QUANTITIES);
-    add_effects(w->plan.centre, TARGET_PRICE, e.prices, 0);
+    copy_twofold(e->prices, quantities, from_entry(view(e->values), quantities), (int)e->data->values - quantities);
+    add_signal(w, INPUT_REFERENCE, view(e->u_ref), steps > 1);
+    add_signal(w, OUTPUT_REFERENCE, view(e->y_ref), y_rows > 1);
+    add_signal(w, ESTIMATED_DISTURBANCE, disturbances, 0), add_signal(w, TARGET_PRICE, view(e->prices), 0);
+    return MPC_OPTIMAL;
 }
 
-static void keep_estimate(const workspace *w, mpc_state *state) {
-    const estimator e = estimator_of(w);
-    copy(e.last, e.vector, FILTERED), copy(state->estimate, e.vector, MPC_ESTIMATED);
+static void keep_estimate(const estimator *e, const workspace *w) {
+    copy_twofold(e->last, 0, view(e->filtered), e->length), copy(w->state.estimate, e->filtered.high, e->size);
 }

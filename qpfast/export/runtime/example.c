@@ -9,18 +9,21 @@
 static mpc_state state;
 
 int main(void) {
-    int wrong = 0;
+    long wrong = 0;
     mpc_reset(&state, NULL);
-    for (int tick = 0; tick < TICKS; tick++) {
-        const mpc_real *measured = measurements + tick * MPC_NX, *y_ref = references + tick * MPC_NY;
+    state.max_iterations = 1000000; /* this tests the arithmetic, and not your cap */
+    for (long tick = 0; tick < TICKS; tick++) {
+        mpc_signals signals = {0, 0, 0, 0, 0, 0, 0, 0};
         mpc_real u[MPC_NU];
-        wrong += mpc_step(&state, measured, y_ref, NULL, NULL, u) != MPC_OPTIMAL;
+        int is_right;
+        /* SIGNALS */
+        is_right = mpc_step_with(&state, &signals, u) == MPC_OPTIMAL;
         for (int i = 0; i < MPC_NU; i++) {
             const mpc_real error = u[i] - expected[tick * MPC_NU + i];
-            wrong += error > allowed[i] || error < -allowed[i];
-            state.u_prev[i] = expected[tick * MPC_NU + i]; /* what the recorded plant was given */
+            is_right &= error <= allowed[i] && error >= -allowed[i];
         }
+        wrong += is_optimal[tick] && !is_right;
     }
-    printf("%d ticks, %d wrong\n", TICKS, wrong);
+    printf("%ld ticks, %ld wrong\n", (long)TICKS, wrong);
     return wrong != 0;
 }

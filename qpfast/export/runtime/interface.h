@@ -11,10 +11,10 @@ extern "C" {
 /* SIZES */
 
 typedef enum {
-    MPC_OPTIMAL,
-    MPC_INFEASIBLE,
+    MPC_OPTIMAL,    /* checked, also against the hard limits of the first step */
+    MPC_INFEASIBLE, /* proved */
     MPC_ITERATION_LIMIT,
-    MPC_INACCURATE, /* the answer has failed its check */
+    MPC_INACCURATE, /* neither could be shown */
     MPC_BAD_INPUT   /* NaN, a vast value or a signal that was not exported; the state is as it was */
 } mpc_status;
 

@@ -335,6 +335,11 @@ cdef class Regulator:
         copy(self._u_prev, u, self._stages.nu)
         return self._apply()
 
+    def hold_input(self):
+        """Take the latest tick, which had no solution, as exported code does: with the previous input."""
+        copy(self._u_prev, self._signals.state, self._stages.nu)
+        return self._apply()
+
     def plan(self):
         """Return what is left of the last plan, or None."""
         return self._plan.remainder()
@@ -387,6 +392,11 @@ cdef class Regulator:
         """Return for each place its lower and its upper limit, and its linear and its quadratic penalty."""
         cdef int count = self._stages.places
         return (*new_matrix(self._stages.sides, count, 2, count), *new_matrix(self._stages.penalties, count, 2, count))
+
+    def first_rows(self):
+        """Return each limited quantity of step 0 as a row on (previous u, x, u, 1, d, estimated disturbances)."""
+        cdef Stages stages = self._stages
+        return new_matrix(stages.row(0, 0), stages.stride, stages.row_count, stages.nz + 1 + stages.nd)
 
     def first_limits(self):
         """Return the lower and the upper limits on the next input and the output after it, in two rows."""

@@ -1,0 +1,60 @@
+"""The runtime in single precision, for the export's trial."""
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t
+
+import ctypes
+
+import numpy as np
+
+cnp.import_array()
+
+cdef extern from "runtime/hosted.h":
+    ctypedef struct qp_hosted:
+        const void* design
+        int32_t* counters
+        int32_t* indices
+        float* u_prev
+        float* estimate
+        float* reals
+
+    void qp_hosted_measure(const qp_hosted* state, int64_t* counts)
+    void qp_hosted_start(const qp_hosted* state)
+    int qp_hosted_step(const qp_hosted* state, const float* x, const float* y_ref, const float* u_prev, float* u)
+
+
+cdef inline void* address(object array) noexcept:
+    return cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef class Hosted:
+    """A state that has been reset. `design` is as `layout.as_ctypes` returns it."""
+
+    cdef qp_hosted _state
+    cdef object _design
+    cdef list _arrays
+
+    def __cinit__(self, design, Py_ssize_t reals, Py_ssize_t indices):
+        cdef int64_t[2] counts
+        integers = [np.zeros(count, np.int32) for count in (5, indices)]
+        floats = [np.zeros(count, np.float32) for count in (design.nu, design.whole_state + design.ny, reals)]
+        self._design, self._arrays = design, integers + floats
+        self._state = qp_hosted(
+            <const void*><size_t>ctypes.addressof(design), <int32_t*>address(integers[0]),
+            <int32_t*>address(integers[1]), <float*>address(floats[0]), <float*>address(floats[1]),
+            <float*>address(floats[2]),
+        )
+        qp_hosted_measure(&self._state, counts)
+        if (counts[0], counts[1]) != (reals, indices):
+            raise ValueError(f"the runtime takes {counts[0]} reals and {counts[1]} indices")
+        qp_hosted_start(&self._state)
+
+    def step(self, x, y_ref, u_prev):
+        """Return the status, by its number, and the input."""
+        lengths = self._design.nx, self._design.ny, self._design.nu
+        x, y_ref, u_prev = [np.array(each, np.float32).reshape(n) for each, n in zip((x, y_ref, u_prev), lengths)]
+        u = np.empty_like(u_prev)
+        status = qp_hosted_step(
+            &self._state, <float*>address(x), <float*>address(y_ref), <float*>address(u_prev), <float*>address(u)
+        )
+        return status, u.astype(float)

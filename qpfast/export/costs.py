@@ -1,0 +1,100 @@
+"""What the runtime takes for a design: its memory, and a bound on its floating-point operations.
+
+An operation is an addition, a subtraction, a multiplication, a division or a square root. Each count stands beside the
+name of its function, rounded up, for a processor without fused multiply-add. `make test-embedded` holds the total to
+what QEMU counts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qpfast.export.layout import Structure
+from qpfast.export.thresholds import Precision
+
+DISTANCE_PASSES = 3  # as in runtime/factor.c
+
+
+class Operations(NamedTuple):
+    """A step takes at most `fixed + per_iteration * max_iterations`."""
+
+    fixed: int
+    per_iteration: int
+
+
+def _estimator(design: Structure) -> Structure:
+    return design["estimator"][0] if design["estimator"] else {}
+
+
+def _vector_lengths(design: Structure) -> tuple[int, int, int]:
+    """Of `now`, of the filter's vector, and of the wishes."""
+    measured, shared = _estimator(design).get("measured", 0), design["nu"] + 1 + design["nd"]
+    state = design["whole_state"] + measured
+    return state + shared + design["nu"], state + shared + measured, shared + design["ny"] + measured
+
+
+def memory(design: Structure, precision: Precision) -> tuple[int, int]:
+    """Return the reals and the indices that `open_workspace` and `open_estimator` take."""
+    estimator, (now, filtered, wishes) = _estimator(design), _vector_lengths(design)
+    twofolds = now + 2 * design["plan"]["n"] * design["follows_plan"]
+    reals, indices = 4 * design["quantities"] + design["whole_state"], 0
+    for problem in (design["plan"], *(estimator[name] for name in ("nearest", "cheapest") if estimator)):
+        n, m, room = problem["n"], problem["m"], problem["capacity"] + 1
+        twofolds += 2 * n + 2 * m + room
+        reals += 4 * m + 4 * room + room * (room + 1) // 2 + 1
+        indices += room + m + 2
+    if estimator:
+        twofolds += 2 * filtered + estimator["measured"] + wishes + 3 * estimator["values"]
+        reals += estimator["values"]
+        twofolds += estimator["reference_room"] * (design["nu"] + design["ny"])
+    return reals + twofolds * (1 + precision.is_single), indices
+
+
+def _solve(problem: Structure, signals: int, term: int, twofold: int) -> tuple[int, int]:
+    """Return the most for one pass of `iterate`, and for what else one solve does.
+
+    `term` is for a product in a twofold sum, and `twofold` for a sum with its normalization.
+    """
+    n, m, k = problem["n"], problem["m"], problem["capacity"] + 1
+    lengths = np.sort(np.diff(problem["starts"].astype(np.int64)))[::-1]
+    every, active = int(lengths.sum()), int(lengths[:k].sum())  # entries of the normals
+    per_row = 40 + 2 * twofold + term + 2 * signals  # the scalar work, in any loop over rows
+    gram, ratio_test, advance = 2 * k * k + 8 * k, 12 * k, (4 + twofold) * k
+    correct_weights = 2 * active + gram + (10 + twofold) * k
+    remainder = term * active + twofold * n
+    distance = DISTANCE_PASSES * (remainder + correct_weights + 2 * active + 2 * n + 5 * k + 20)
+    append = 2 * active + gram + distance + k * k + 8 * k + 2 * n + 30
+    move = 2 * active + (2 + twofold) * n + 2 * k + 20
+    leave = move + 3 * k * k + 10 * k + append + per_row
+    price = (2 + 2 * term) * every + 2 * per_row * m + 2 * n + 20
+    refine = (
+        term * (active + (active if problem["linear"] is None else every)) + 2 * m + (8 + twofold) * n + per_row * k
+    )
+    proves_conflict = remainder + per_row * k + 10 * n + 40
+    trade = 2 * (remainder + correct_weights + 20 * k + ratio_test + per_row) + refine + advance
+    trade += max(leave, proves_conflict + per_row * k + 3 * k * k + refine)
+    newton = gram + ratio_test + advance + move + price + max(refine, leave, term * n + per_row) + 5 * k + 60
+    begin, may_excuse, suspend = 2 * active + per_row * k + 2 * n + 10, term * every + per_row * m, move + 3 * m + 2 * n
+    return append + max(trade, newton), 2 * (begin + may_excuse) + suspend
+
+
+def operations(design: Structure, precision: Precision) -> Operations:
+    term, twofold = (23, 14) if precision.is_single else (2, 4)
+    (now, filtered, wishes), estimator = _vector_lengths(design), _estimator(design)
+    n, m, nu = design["plan"]["n"], design["plan"]["m"], design["nu"]
+    layouts = design["signals"]["layouts"]
+    signals = sum(each["count"] * max(each["rows"], each["held"] >= 0) for each in layouts)
+    per_pass, fixed = _solve(design["plan"], signals, term, twofold)
+    fixed += 2 * per_pass  # which do not count as iterations
+    fixed += m * ((4 + term) * signals + twofold + 2) + 2 * signals + 10  # form_centres and sharpen_centre
+    fixed += design["first_count"] * ((term + 3) * now + twofold + 10) + nu * (2 * term * n + 120) + 4 * n + 30
+    if estimator:
+        values, moves = estimator["values"], estimator["nearest"]["n"]
+        searches = [_solve(estimator[name], 0, term, twofold) for name in ("nearest", "cheapest")]
+        find_rest = max(2 * each + others for each, others in searches) + 10 * estimator["rows"]
+        add_rows = (term * (2 * moves + wishes) + 4 * twofold) * values
+        per_iteration = find_rest + (term * moves + twofold) * values + 2 * moves + 10
+        targets = min(estimator["reference_room"], design["horizon"])
+        fixed += targets * (estimator["most_iterations"] * per_iteration + 2 * add_rows + 4 * estimator["rows"])
+        fixed += 2 * filtered * (term * filtered + twofold) + estimator["reference_room"] * design["ny"] * 3 * term
+    return Operations(fixed, per_pass)

@@ -1,0 +1,81 @@
+"""The example program, with a closed loop as its test vectors."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from qpfast.core.errors import QPFastError
+from qpfast.core.types import Array
+from qpfast.export.layout import rounded, runtime
+from qpfast.export.loops import TICKS, Drive, Tick, closed_loop, input_sizes, optimal_input, unhurried
+from qpfast.export.plan import GIVEN, Plan
+from qpfast.export.source import Source
+from qpfast.export.thresholds import Precision
+from qpfast.mpc.simulation import Simulation
+from qpfast.mpc.stagewise.compiled import Regulator
+
+STEPS = (3, 0.3, 0)  # of the reference; the first that has an optimum on every tick is taken
+
+
+def _step_response(plan: Plan, regulator: Regulator, precision: Precision) -> list[Tick]:
+    for size in STEPS:
+        ticks = list(closed_loop(plan, regulator, Drive(reference=size), precision, np.random.default_rng(0)))
+        if len(ticks) == TICKS:
+            break
+    return ticks
+
+
+def _require_replayable(run: object, plan: Plan, previewed: Collection[str]) -> dict[str, Array]:
+    if not isinstance(run, Simulation):
+        raise QPFastError(f"replay must be a Simulation, not a {type(run).__name__}")
+    if run.signals is None:
+        raise QPFastError("this Simulation was stored without its signals; simulate again to replay it")
+    estimator = plan.regulator.estimator
+    lengths = {name: len(plan.effects[name].origin) for name in (*GIVEN, "u_prev")}
+    lengths["x"] = plan.sizes.own_states if estimator is None else len(estimator.designer.measured)
+    for name, values in run.signals.items():
+        if values.shape[-1] != lengths[name]:
+            raise QPFastError(f"replay is of another controller: its {name} has {values.shape[-1]} entries")
+        if values.ndim == 3 and name not in previewed:
+            raise QPFastError(f"replay previews {name}, so export it with preview=[{name!r}]")
+        if name.endswith("price") and plan.effects[name].held is None:
+            raise QPFastError(f"replay has {name}, so export it with prices=True")
+    return run.signals
+
+
+def _replayed(signals: dict[str, Array], regulator: Regulator, precision: Precision) -> list[Tick]:
+    """The inputs are the controller's own for the rounded signals, and NaN where it has no optimum."""
+    ticks = []
+    for k in range(len(signals["x"])):
+        given = {name: rounded(each[k], name, precision).reshape(each[k].shape) for name, each in signals.items()}
+        u = optimal_input(regulator, given)
+        if u is None:  # the C takes such a step, so its memory must not get ahead
+            u = np.full(len(given["u_prev"]), np.nan)
+            regulator.hold_input()
+        ticks.append(Tick(given, u))
+    return ticks
+
+
+def example_program(
+    plan: Plan, regulator: Regulator, precision: Precision, replay: Simulation | None, previewed: Collection[str]
+) -> str:
+    regulator, source = unhurried(regulator), Source(precision)
+    if replay is None:
+        ticks = _step_response(plan, regulator, precision)
+    else:
+        ticks = _replayed(_require_replayable(replay, plan, previewed), regulator, precision)
+    inputs = np.reshape([tick.u for tick in ticks], (-1, plan.sizes.nu))
+    is_optimal, inputs = ~np.isnan(inputs[:, 0]), np.where(np.isnan(inputs), plan.effects["u_ref"].origin, inputs)
+    moved = np.abs(inputs - plan.effects["u_ref"].origin).max(axis=0, initial=0)
+    rounding = 4 * np.finfo(precision.dtype).eps * np.abs(inputs).max(axis=0, initial=0)
+    source.define(TICKS=len(ticks))
+    source.array("char", "is_optimal", is_optimal.astype(np.int8))
+    source.array("mpc_real", "expected", rounded(inputs, "inputs", precision))
+    allowed = precision.accuracy * np.maximum(moved, 0.01 * input_sizes(plan)) + rounding
+    source.array("mpc_real", "allowed", rounded(allowed, "inputs", precision))
+    lines = []
+    for name, first in (ticks[0].signals if ticks else {}).items():
+        source.array("mpc_real", f"recorded_{name}", rounded([tick.signals[name] for tick in ticks], name, precision))
+        lines.append(f"signals.{name} = recorded_{name} + tick * {first.size};")
+        lines += [f"signals.preview |= MPC_PREVIEW_{name.upper()};"] * (first.ndim == 2)
+    return runtime("example.c").replace("/* DATA */", str(source)).replace("/* SIGNALS */", "\n        ".join(lines))

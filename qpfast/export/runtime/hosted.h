@@ -1,0 +1,15 @@
+/* The runtime in single precision, compiled into the package so that an export can try it without a compiler. */
+
+#include <stdint.h>
+
+/* A state, in arrays of any size. `counters` are max_iterations, iterations, used_plan, has_started and plan_age. */
+typedef struct {
+    const void *design;
+    int32_t *counters, *indices;
+    float *u_prev, *estimate, *reals;
+} qp_hosted;
+
+/* Return how many reals and indices it takes. */
+void qp_hosted_measure(const qp_hosted *state, int64_t *counts);
+void qp_hosted_start(const qp_hosted *state);
+int qp_hosted_step(const qp_hosted *state, const float *x, const float *y_ref, const float *u_prev, float *u);
