@@ -17,11 +17,11 @@ HERE = Path(__file__).parent
 TOOLS = ("arm-none-eabi-gcc", "arm-none-eabi-size", "qemu-system-arm")
 ADVICE = "install Debian's gcc-arm-none-eabi, libnewlib-arm-none-eabi and qemu-system-arm"
 FLAGS = ["-O2", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections"]
-FOR_BOARDS = ["-mthumb", "-mfloat-abi=hard", "--specs=rdimon.specs", "-Wl,--section-start=.vectors=0,-u,vectors"]
+FOR_BOARDS = ["-mthumb", "--specs=rdimon.specs", "-Wl,--section-start=.vectors=0,-u,vectors"]
 # The compiler's flags, and QEMU's board.
 PROCESSORS = {
-    "Cortex-M4F": (["-mcpu=cortex-m4", "-mfpu=fpv4-sp-d16"], "mps2-an386"),
-    "Cortex-M7": (["-mcpu=cortex-m7", "-mfpu=fpv5-d16"], "mps2-an500"),
+    "Cortex-M4F": (["-mcpu=cortex-m4", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"], "mps2-an386"),
+    "Cortex-M7": (["-mcpu=cortex-m7", "-mfloat-abi=hard", "-mfpu=fpv5-d16"], "mps2-an500"),
 }
 HOST_PASSES = 30
 NO_SIDE = 1e30

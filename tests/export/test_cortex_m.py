@@ -1,6 +1,7 @@
 """Closed loops replayed on the real instruction sets, under QEMU. `make test-embedded` insists on the tools."""
 
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -38,7 +39,7 @@ def test_the_example_runs_and_the_reported_flash_suffices(tmp_path, kind, precis
     controller = kind(0.9, [[0.1, -0.1]], 12, u_min=0, u_max=5, y_max=9, y_soft_linear=50, delay=1.5, fallback="plan")
     export = qpfast.export_c(controller, tmp_path, precision=precision, preview=["y_ref"], prices=True)
     (flags, board), (compiler, size, _) = programs.PROCESSORS[processor], programs.TOOLS
-    run(compiler, "-O2", *flags, *programs.FOR_BOARDS[:2], "-Werror=stack-usage=768", "-c", "mpc.c")
+    run(compiler, "-O2", *flags, "-mthumb", "-c", "mpc.c")
     code, data, zeroed = map(int, run(size, "mpc.o").splitlines()[1].split()[:3])
     assert 0.6 * export.flash < code <= export.flash and data == zeroed == 0
     run(
@@ -53,3 +54,40 @@ def test_the_example_runs_and_the_reported_flash_suffices(tmp_path, kind, precis
         "example",
     )
     assert run(*programs.emulation(board, "example")) == "25 ticks, 0 wrong\n"
+
+
+CART = {"A": [[1, 0.1], [0, 1]], "B": [0.005, 0.1], "R": 0.01, "u_min": -1, "u_max": 1, "y_min": -1, "y_max": 1}
+HEATERS = {"A": 0.9, "B": [[0.1, 0.05]], "u_min": 0, "u_max": 5, "y_max": 9, "y_soft_linear": 50, "delay": 1.5}
+HARD_DRIVEN = {
+    "hard": lambda cap: qpfast.MPC(**CART, horizon=8, du_min=-0.2, du_max=0.2, fallback="plan", max_iter=cap),
+    "stiff": lambda cap: qpfast.MPC(**CART, horizon=8, y_soft_quadratic=1e5, y_soft_linear=100, max_iter=cap),
+    "estimating": lambda cap: qpfast.OffsetFreeMPC(**HEATERS, horizon=5, max_iter=cap),
+}
+
+
+def most_of_a_step(folder, flags, board, has_preview):
+    """Return the operations, the iterations and the bytes of stack."""
+    sources = programs.HERE / "cortex_m.c", Path(__file__).with_name("counting.c"), "mpc.c"
+    preview = f"-DPREVIEW={'MPC_PREVIEW_Y_REF' if has_preview else 0}"
+    command = [programs.TOOLS[0], "-O2", "-I.", *programs.FOR_BOARDS, *flags, preview, *sources, "-lm", "-o", "program"]
+    subprocess.run(command, cwd=folder, check=True)
+    return map(int, subprocess.check_output(programs.emulation(board, "program"), cwd=folder, timeout=120).split())
+
+
+@both_precisions
+@pytest.mark.parametrize("cap", [0, 3, 30])
+@pytest.mark.parametrize("name", HARD_DRIVEN)
+def test_a_step_keeps_its_bounds(tmp_path, name, cap, precision):
+    has_preview = cap == 3
+    export = qpfast.export_c(HARD_DRIVEN[name](cap), tmp_path, precision=precision, preview=["y_ref"] * has_preview)
+    counted = [f"__aeabi_{letter}{kind}" for letter in "fd" for kind in ("add", "sub", "mul", "div")] + [
+        "sqrt",
+        "sqrtf",
+    ]
+    in_software = ["-mcpu=cortex-m4", "-mfloat-abi=soft", *(f"-Wl,--wrap={symbol}" for symbol in counted)]
+    operations, iterations, stack = most_of_a_step(tmp_path, in_software, "mps2-an386", has_preview)
+    assert 100 < operations <= export.operations and iterations <= cap and stack <= export.stack
+    assert iterations == cap or cap > 3
+    for flags, board in programs.PROCESSORS.values():
+        _, iterations, stack = most_of_a_step(tmp_path, flags, board, has_preview)
+        assert iterations <= cap and 0.3 * export.stack < stack <= export.stack
