@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from tests.stress import batch, mpc, nonlinear_mpc, offset_free, problems, sensitivities, solver, sqp
+from tests.stress import batch, export, mpc, nonlinear_mpc, offset_free, problems, sensitivities, solver, sqp
 
 SCENARIOS = {
     "solver-definite": partial(solver.run, problems.definite),
@@ -24,4 +24,6 @@ SCENARIOS = {
     "offset-free-any": partial(offset_free.run, False),
     "nonlinear-mpc": nonlinear_mpc.run,
     "sqp": sqp.run,
+    "export-single": partial(export.run, "single"),
+    "export-double": partial(export.run, "double"),
 }
