@@ -24,7 +24,7 @@ static mpc_status take_newton_step(const solver *s, progress *p) {
     }
     advance(s, share, *s->count);
     for (int i = 0; i < *s->count; i++) s->error[i] *= 1 - share;
-    if (blocking == NONE || !is_beyond(s, s->active[blocking])) end_rising(s, p);
+    if (blocking == NONE || (share > 0 && !is_beyond(s, s->active[blocking]))) end_rising(s, p);
     if (blocking == NONE) moved = move(s, 0, *s->count, p), entering = price(s, p);
     if (blocking == NONE && entering == NONE) {
         if (p->is_refined && (status = judge_refinement(s, moved, step, p)) != GO_ON) return status;

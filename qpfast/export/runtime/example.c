@@ -11,7 +11,7 @@ static mpc_state state;
 int main(void) {
     long wrong = 0;
     mpc_reset(&state, NULL);
-    state.max_iterations = 1000000; /* this tests the arithmetic, and not your cap */
+    state.max_iterations = 20000; /* this tests the arithmetic, and not your cap */
     for (long tick = 0; tick < TICKS; tick++) {
         mpc_signals signals = {0, 0, 0, 0, 0, 0, 0, 0};
         mpc_real u[MPC_NU];

@@ -4,7 +4,7 @@
    or the multipliers a million times the answer, so a float cannot hold what is left of their sum. */
 
 /* A row's place is one of these, times the sign of its side. A row beyond its side with endless softness is pinned:
-   its multiplier is fixed, and it is not in the factor. A rising row is one that a trade has just sent beyond. */
+   its multiplier is fixed, and it is not in the factor. A rising row is one that has just gone beyond. */
 enum { INACTIVE, AT_SIDE, EXCUSED, BEYOND, RISING };
 enum { MOST_SIGNALS = 10 };
 
@@ -143,7 +143,7 @@ static real scale_of(const solver *s, int j, real limit, real size) {
 
 /* The violation to leave alone. A measurement's rounding causes as much, and removing it might drag v far. */
 static real leeway(const solver *s, int j, real limit, real size) {
-    return noise(s, j, size) + (yield_point(s, j) < ENDLESS ? 0 : ROUNDING * scale_of(s, j, limit, size));
+    return noise(s, j, size) + (yield_point(s, j) == 0 ? 0 : ROUNDING * scale_of(s, j, limit, size));
 }
 
 /* Start cold. */

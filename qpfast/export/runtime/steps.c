@@ -40,7 +40,7 @@ static int ratio_test(const solver *s, real *longest) {
     return blocking;
 }
 
-/* A rising row's step is the trade's slope over its softness. One that says otherwise is rounding, and would cycle. */
+/* A row that has just given way goes on doing so. A step that says otherwise is rounding, and would cycle. */
 static void keep_rising(const solver *s) {
     for (int i = 0; i < *s->count; i++) {
         const int place = s->place[s->active[i]];
@@ -90,7 +90,9 @@ static int pass_breakpoint(const solver *s, int position, real direction, progre
     s->unsent[position] -= rounded(plus(entry(s->multiplier, j), -force));
     store(s->multiplier, j, plain(force)), move(s, position, position + 1, p), s->drift[j] = ENDLESS;
     s->place[j] = (mpc_index)(leaves ? 0 : (int)sign * (is_beyond(s, j) ? AT_SIDE : BEYOND));
-    return !leaves && !is_pinned(s, j);
+    if (leaves || is_pinned(s, j)) return 0;
+    if (is_beyond(s, j)) s->place[j] = (mpc_index)((int)sign * RISING), p->has_rising = 1;
+    return 1;
 }
 
 static void wait_for(const solver *s, int j, real error, real unsent, progress *p) {

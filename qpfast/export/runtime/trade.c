@@ -78,6 +78,5 @@ static mpc_status trade(const solver *s, progress *p) {
     if (blocking == NONE) p->is_waiting = pass_breakpoint(s, k, direction, p);
     else if (leave(s, blocking, p) != GO_ON) return MPC_INACCURATE;
     if (!is_beyond(s, stopped) || is_pinned(s, stopped)) end_rising(s, p);
-    else s->place[stopped] = s->place[stopped] > 0 ? RISING : -RISING, p->has_rising = 1;
     return GO_ON;
 }
