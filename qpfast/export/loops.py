@@ -51,6 +51,9 @@ def amplitudes(plan: Plan, name: str) -> Array:
     effects, largest = np.abs(held), np.abs(held).max(axis=1)
     found = np.where((slacks > 0) & (effects > FAINT_EFFECT * largest[:, None]), slacks / effects, np.inf).min(axis=1)
     found = np.where(np.isfinite(found), found, 1 / largest)
+    if name == "y_ref":  # no rest has a speed, so under the Riccati cost all effects of its reference are rounding
+        outputs = np.abs(first_step(plan.sizes.model).C) @ amplitudes(plan, "x")
+        found[(FAINT_EFFECT**2 * found > outputs) & (outputs > 0)] = 0
     return np.where(np.isfinite(found), found, 0)
 
 

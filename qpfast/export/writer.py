@@ -20,7 +20,7 @@ from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
 from qpfast.mpc.simulation import Simulation
 
-# Without and with the estimator, on a Cortex-M with GCC at -O2. `make test-embedded` checks that they suffice.
+# Without and with the estimator, on a Cortex-M4F or M7 with GCC at -O2. `make test-embedded` checks that they suffice.
 CODE_BYTES = {"single": (23000, 28600), "double": (31600, 38600)}
 STACK_BYTES = {"single": (1280, 2560), "double": (1536, 3072)}
 # The runtime's files. The data goes between the first two lists.
@@ -141,7 +141,7 @@ def export_c(
     work, stack = costs.operations(design, chosen), STACK_BYTES[precision][estimates]
     bounds = (
         f"A step takes at most {work.fixed} floating-point operations, and {work.per_iteration} more for each of "
-        f"max_iterations, which starts at {design['most_iterations']}. On a Cortex-M it takes at most {stack} bytes "
+        f"max_iterations, which starts at {design['most_iterations']}. On a Cortex-M4F or M7 it takes at most {stack} bytes "
         "of stack."
     )
     (header, ram), code = _header(plan, design, chosen, bounds), _code(design, chosen)

@@ -105,3 +105,22 @@ def test_the_edge_of_feasibility(tmp_path, share, status):
     with Compiled(qpfast.MPC(**CART, y_max=[np.inf, 0.5]), tmp_path, precision="single") as compiled:
         compiled.step([0, 0.6 * share], y_ref=[100, 0])
         assert compiled.status == status
+
+
+def test_rows_at_their_linear_penalty_do_not_cycle(tmp_path):
+    """A truck rests against a soft limit, so nearly dependent rows have about the multiplier at which they give way."""
+    model = {"A": [[0, 1, 0], [0, -0.01, 5e-5], [0, 0, -2]], "B": [0, 0, 2], "continuous": True, "sample_time": 0.2}
+    limits = {"u_min": -4e4, "u_max": 4e4, "y_min": [-100, -20, -np.inf], "y_max": [76, 20, np.inf]}
+    penalties = {"y_soft_linear": [0.1, 0.5, 0], "y_soft_quadratic": [0.01, 0.25, 0]}
+    mpc = qpfast.MPC(**model, **limits, **penalties, horizon=20, Q=[1e-4, 0, 0], R_du=6.25e-12)
+    run = qpfast.simulate(mpc, 0, 400, y_ref=[400, 0, 0], measurement_noise=[0.1, 0.01, 10])
+    with Compiled(mpc, tmp_path, precision="single") as compiled:
+        for x, u_prev, u in zip(run.signals["x"], run.signals["u_prev"], run.u):
+            assert compiled.step(x, y_ref=[400, 0, 0], u_prev=u_prev) == pytest.approx(u, abs=80)
+            assert compiled.status == "optimal"
+
+
+def test_a_reference_without_effect_does_not_spoil_the_trial(tmp_path):
+    mpc = qpfast.MPC(**CART, P="riccati")
+    with Compiled(mpc, tmp_path, precision="single") as compiled:
+        assert compiled.step([0.1, 0], y_ref=[0.15, 0]) == pytest.approx(mpc.step([0.1, 0], y_ref=[0.15, 0]), abs=1e-4)
