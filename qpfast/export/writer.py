@@ -141,8 +141,8 @@ def export_c(
     work, stack = costs.operations(design, chosen), STACK_BYTES[precision][estimates]
     bounds = (
         f"A step takes at most {work.fixed} floating-point operations, and {work.per_iteration} more for each of "
-        f"max_iterations, which starts at {design['most_iterations']}. On a Cortex-M4F or M7 it takes at most {stack} bytes "
-        "of stack."
+        f"max_iterations, which starts at {design['most_iterations']}. On a Cortex-M4F or M7 it takes at most "
+        f"{stack} bytes of stack."
     )
     (header, ram), code = _header(plan, design, chosen, bounds), _code(design, chosen)
     files = tuple(Path(folder, name + ending) for ending in (".h", ".c", "_example.c"))
