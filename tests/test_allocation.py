@@ -98,8 +98,8 @@ def test_the_first_model_that_needs_a_feedback_and_the_first_relaxed_tick(growth
 
 @pytest.mark.parametrize(
     ("growth", "options"),
-    [(1, {}), (1.6, {}), (1, {"y_max": 9, "fallback": "relax"}), (1, {"y_max": 9, "y_soft_linear": 1})],
-    ids=["plain", "unstable", "relax", "soft"],
+    [(1, {}), (1.6, {}), (1, {"y_max": 9, "y_soft_linear": 1})],
+    ids=["plain", "unstable", "soft"],
 )
 def test_a_limit_for_the_first_time_and_rows_that_move(growth, options):
     A, stage_u = growth * np.array([[1, 0.1], [0, 0.9]]), np.ones((1, 1))
@@ -114,9 +114,7 @@ def test_a_limit_for_the_first_time_and_rows_that_move(growth, options):
     assert len(mpc.problem["A"]) >= 4 * 40
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"fallback": "relax"}, {"y_soft_linear": 1.0}, {"time_limit": 10, "fallback": "relax"}], ids=str
-)
+@pytest.mark.parametrize("options", [{}, {"y_soft_linear": 1.0}], ids=str)
 def test_updates_that_need_more_solvers_or_larger_ones(options):
     """They come from the controller's reserve, and go back to it."""
     A = np.array([[1, 0.1], [0, 0.9]])
@@ -133,7 +131,7 @@ def test_updates_that_need_more_solvers_or_larger_ones(options):
 def test_any_updates_of_a_small_dense_controller(seed):
     rng = np.random.default_rng(seed)
     sizes = rng.integers([1, 1, 1, 0, 1], [5, 4, 4, 3, 20]).tolist()
-    options = random_options(rng, *sizes) | {"horizon": sizes[-1], "fallback": [None, "relax"][seed % 2]}
+    options = random_options(rng, *sizes) | {"horizon": sizes[-1]}
     mpc, blocks = qpfast.MPC(**options), allocation_count()
     for _ in range(8):
         changes = random_changes(rng, options, sizes)
@@ -143,7 +141,8 @@ def test_any_updates_of_a_small_dense_controller(seed):
 
 
 def test_rows_that_turn_soft_while_the_model_keeps_changing_leave_the_rare_tick_no_solver_to_build():
-    mpc = qpfast.MPC(0.9, 1, 340, u_min=-1, u_max=1, Q=0, R=0, y_max=3, method="dense")  # too large for the reserve
+    options = {"u_min": -1, "u_max": 1, "Q": 0, "R": 0, "y_max": 3, "method": "dense", "time_limit": 10}
+    mpc = qpfast.MPC(0.9, 1, 340, **options)  # too large for the reserve
     mpc.update(A=0.8)
     mpc.update(A=0.9, y_soft_linear=1)
     blocks = allocation_count()

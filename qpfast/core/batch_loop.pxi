@@ -91,7 +91,7 @@ cdef Py_ssize_t solve_while_easy(
             break
         if engine.last_optimal is None or engine.monitor.tracing() or not engine.leading.is_prepared():
             break
-        if engine.leader_is_next() and looks_valid(engine.problem):
+        if engine.first_stage() == LEADING and looks_valid(engine.problem):
             outcome[0] = engine.run_leader()
         if outcome[0] != OPTIMAL:
             break

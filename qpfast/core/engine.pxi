@@ -1,4 +1,8 @@
-"""Choose a path for each solve, judge what it claims, hand over when it fails, and keep the state for the next."""
+"""The strategy of a solve, and its verdict: spend, then switch.
+
+An active-set method is the quickest by far if few constraints change, and has no bound if many do. So it may spend
+about what an interior-point solve would, and then that takes over. Work is counted, not timed, so that runs repeat.
+"""
 
 cimport cython
 from cpython.object cimport PyObject
@@ -7,9 +11,9 @@ from libc.math cimport INFINITY
 
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport (
-    AUTO, CHECK_FAILED, DUAL_ONLY, INACCURATE, INFEASIBLE, INTERIOR_FIRST, INTERRUPTED, MARGINAL_CONFLICT, NO_PROOF,
-    NOT_APPLICABLE, OPTIMAL, PRIMAL_ONLY, PROCEED, PROVEN, UNBOUNDED, UNPROVEN_CONFLICT, Certificate, Check, Method,
-    Monitor, Outcome, Path, Point, Problem, Proof, Scrutiny, is_failure, is_pause,
+    CHECK_FAILED, DUAL_ONLY, INACCURATE, INFEASIBLE, INTERIOR_FIRST, INTERRUPTED, MARGINAL_CONFLICT, NO_PROOF,
+    NOT_APPLICABLE, OPTIMAL, OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, UNBOUNDED, UNPROVEN_CONFLICT, Certificate,
+    Check, Method, Monitor, Outcome, Path, Point, Problem, Proof, Scrutiny, is_failure, is_pause,
 )
 
 from qpfast.core.dual.compiled import DualPath
@@ -19,58 +23,61 @@ from qpfast.core.sparse.compiled import SparsePath
 from qpfast.core.status import REASONS
 from qpfast.core.trace import make_trace
 
-cdef int FAILURES_BEFORE_REST = 3   # of the leading path, in a row; each costs both paths a factorization
-cdef int REST = 50                  # solves
+cdef int LONGEST_REST = 50  # solves
 
 
 @cython.final
 cdef class Engine:
-    def __cinit__(self, Problem problem not None, Monitor monitor not None, int method, bint is_callers):
+    def __cinit__(self, Problem problem not None, Monitor monitor not None, int method, bint has_backups):
         self.problem, self.monitor, self.method = problem, monitor, <Method>method
         self.point = Point.__new__(Point, self.problem)
         self.check = Check.__new__(Check, self.problem)
         self.certificate = Certificate.__new__(Certificate, self.check)
+        self._has_backups, self._version, self._paused_at = has_backups and method != DUAL_ONLY, -1, -1
         if problem.sparse is not None:
             self.leading = SparsePath(self.point, self.certificate, monitor, method)
-        else:
-            self.leading = DualPath(self.point, self.certificate, monitor, method)
-            if method != DUAL_ONLY:
-                self.primal = PrimalPath(self.point, self.certificate, monitor, method)
-        if is_callers and method == AUTO:
-            self.twin = TwinPath.__new__(TwinPath, self.point, self.certificate, monitor, method)
-        self._is_callers = is_callers
+            return
+        self.leading = DualPath(self.point, self.certificate, monitor, method)
+        if method != DUAL_ONLY:
+            self.primal = PrimalPath(self.point, self.certificate, monitor, method)
+        if self._has_backups and method != PRIMAL_ONLY:
+            self.interior = SparseCopy.__new__(SparseCopy, self.point, self.certificate, monitor, method)
 
     cdef inline int prepare(self, bint ahead) except -1:
         """Do the leading path's set-up, if it is due."""
         if self._version != self.problem.matrix_version:
             if self.problem.soft_count:
                 self.check.allow_soft_rows()
-            self._version, self._failures, self._rest = self.problem.matrix_version, 0, 0
+            self._version, self._paused_at = self.problem.matrix_version, -1
+            self._budget = INFINITY if self.interior is None else BUDGET_SHARE * self.interior.start_work()
         if self.method != PRIMAL_ONLY and not self.leading.is_prepared():
             self.leading.prepare(ahead)
         return 0
 
     cdef int prepare_ahead(self, bint for_any_failure) except -1:
-        """Do all set-up that the next solve is sure to need. If asked, or under a time limit, all that it may need."""
-        for_any_failure |= self.monitor.time_limit < INFINITY
+        """Do all set-up that the next solve is sure to need. If asked, or under a time limit, more that it may need."""
+        cdef bint is_timed = self.monitor.time_limit < INFINITY, was_start = self.point.is_start
         self.prepare(True)
-        if self.primal is None or (self.leader_is_next() and not for_any_failure):
-            return 0
-        try:
-            (self.twin if self._twin_applies() else self.primal).prepare(True)
-        except QPFastError:  # too many slack variables; a solve that needs them will say so
-            pass
+        self.point.is_start = True
+        cdef bint is_affordable = self.primal is not None and self.primal.start_work() <= self._budget
+        self.point.is_start = was_start
+        if is_affordable and (for_any_failure or is_timed or self.first_stage() == PRIMAL):
+            prepare_if_it_fits(self.primal)
+        if is_timed and self.interior is not None and self._budget < INFINITY:
+            prepare_if_it_fits(self.interior)
         return 0
 
+    cdef void take_interior(self, Path path) noexcept:
+        self.interior, self._version = path, -1
+
     cdef void forget(self) noexcept:
+        cdef Path path
         self.point.clear()
         self.point.is_start, self.last_optimal = False, None
-        self._failures = self._rest = 0
-        self.leading.forget()
-        if self.twin is not None:
-            self.twin.forget()
-        if self.primal is not None:
-            self.primal.forget()
+        self.stage, self._paused_at, self._rest, self._backoff = LEADING, -1, 0, 0
+        for path in (self.leading, self.interior):
+            if path is not None:
+                path.forget()
 
     cdef Result solve(self):
         return self.conclude(self.begin())
@@ -82,7 +89,7 @@ cdef class Engine:
         self.prepare(False)
         if self.monitor.tracing():
             self.monitor.steps, self.monitor.trace_memory = [], self.monitor.spare_memory()
-        if not self.leader_is_next():
+        if self.first_stage() != LEADING:
             return PROCEED
         if not self.problem.is_worth_releasing_gil():
             return self.run_leader()
@@ -90,26 +97,45 @@ cdef class Engine:
             outcome = self.run_leader()
         return outcome
 
-    cdef inline bint leader_is_next(self) noexcept nogil:
-        if self.method == PRIMAL_ONLY or self._rest or not self.leading.applies():
-            return False
-        if self._is_paused_in(self.primal) or self._is_paused_in(self.twin) or self._is_paused_in(self.convexified):
-            return False
-        if self.problem.soft_count and self.twin is not None and self.problem.sparse is None:
-            return self.point.support_count <= self.problem.n + self.problem.most_dense_soft_rows()
-        return self.method != INTERIOR_FIRST or self.point.is_start
+    cdef inline Stage first_stage(self) noexcept nogil:
+        if self._paused_at == self.problem.vector_version or self._rest:
+            return self.stage
+        if self.method == INTERIOR_FIRST and not self.point.is_start:
+            return INTERIOR
+        if self.method == PRIMAL_ONLY or not self.leading.applies():
+            return PRIMAL
+        return INTERIOR if self.stage == INTERIOR and self.leading.start_work() > self._budget else LEADING
 
     cdef inline Outcome run_leader(self) noexcept nogil:
-        cdef Outcome outcome = self._run(self.leading)
-        if not is_failure(outcome):
-            self._failures = 0
+        self.stage = LEADING
+        cdef Outcome outcome = self._run_within_budget(self.leading)
+        if outcome == OPTIMAL:
+            self._backoff, self._paused_at = 0, -1
+        return outcome
+
+    cdef inline Outcome _run_within_budget(self, Path path) noexcept nogil:
+        cdef bint is_resumed = self._paused_at == self.problem.vector_version
+        cdef Outcome outcome
+        if not is_resumed:
+            self._spent = 0
+        self.monitor.budget = self._budget - self._spent
+        outcome = self._run(path)
+        self.monitor.budget = INFINITY
+        if outcome != OVER_BUDGET:
+            return outcome
+        may_switch = is_resumed or self.monitor.has_room_for_interior(self._budget / BUDGET_SHARE)
+        if self.monitor.tracing() or not may_switch:
+            return self._run(path)
         return outcome
 
     cdef inline Outcome _run(self, Path path) noexcept nogil:
         self.check.withdraw()
-        cdef Outcome outcome = self._verdict(path.run(self.last_optimal is None))
-        if is_failure(outcome) and outcome != NOT_APPLICABLE:
+        cdef Outcome outcome = path.run(self.last_optimal is None)
+        if not path.is_judged:
+            outcome = self._verdict(outcome)
+        if is_failure(outcome) and outcome != NOT_APPLICABLE and self.failure != MARGINAL_CONFLICT:
             self.failure = outcome
+        self.method_used = path.method_used
         return outcome
 
     cdef inline Outcome _verdict(self, Outcome claim) noexcept nogil:
@@ -124,26 +150,67 @@ cdef class Engine:
             return INFEASIBLE if proof == PROVEN else UNPROVEN_CONFLICT if proof == NO_PROOF else MARGINAL_CONFLICT
         return claim
 
-    cdef inline bint _is_paused_in(self, Path path) noexcept nogil:
-        return path is not None and self.point.is_held_by(<void*>path) and path.is_paused()
-
-    cdef bint _twin_applies(self) noexcept nogil:
-        return self.twin is not None and self.twin.applies()
-
-    cdef bint _has_backup(self) noexcept nogil:
-        return self.primal is not None or self._twin_applies()
-
     cdef inline Outcome hand_over(self, Outcome outcome) noexcept:
-        """Let the other paths try, if what begin() has returned calls for it."""
-        if outcome == PROCEED and self._is_paused_in(self.convexified):
-            return self._run_convexified(NOT_APPLICABLE)
-        if outcome == PROCEED or (is_failure(outcome) and self._has_backup()):
-            outcome = self._run_backups(outcome != PROCEED)
-        return self._run_convexified(outcome) if is_failure(outcome) else outcome
+        """Let the later paths try, if what begin() has returned calls for it."""
+        return outcome if outcome == OPTIMAL else self._go_on(outcome)
+
+    cdef Outcome _go_on(self, Outcome outcome) noexcept:
+        cdef Stage first = self.stage if outcome != PROCEED else self.first_stage()
+        if outcome == PROCEED:
+            self.stage = first
+            outcome = self._run_stage(True)
+        while (is_failure(outcome) or outcome == OVER_BUDGET) and self.stage != LAST_RESORTS:
+            if outcome == OVER_BUDGET:  # its working set is far off
+                self.stage, self.point.is_start = PRIMAL, False
+                self.point.release()
+            elif outcome != NOT_APPLICABLE:  # the working set is worth having, but x may be far out
+                set_zero(self.point.value, self.problem.size)
+                set_zero(self.point.multiplier, self.problem.size)
+            elif first == self.stage:
+                first = <Stage>(first + 1)
+            self.stage = <Stage>(self.stage + 1)
+            outcome = self._run_stage(False)
+        self._paused_at = self.problem.vector_version if is_pause(outcome) else -1
+        self._spent += self.monitor.work
+        if outcome != OPTIMAL or self.stage == LAST_RESORTS:
+            self._rest = 0
+        elif self.stage != first:  # paths that keep failing are left out for ever longer
+            self._rest, self._backoff = self._backoff, min(2 * self._backoff + 1, LONGEST_REST)
+        elif self._rest:
+            self._rest -= 1
+        elif self.stage != INTERIOR:
+            self._backoff = 0
+        return self.failure if is_failure(outcome) else outcome
+
+    cdef Outcome _run_stage(self, bint is_first) noexcept:
+        if self.stage == LAST_RESORTS:
+            return self._run_last_resorts(is_first)
+        if self.stage == INTERIOR:
+            return NOT_APPLICABLE if self.interior is None else self._run(self.interior)
+        if self.primal is None:
+            return NOT_APPLICABLE
+        if self.primal.start_work() > self._budget and (self.problem.soft_count or not self.monitor.tracing()):
+            return NOT_APPLICABLE
+        return self._run_within_budget(self.primal)
+
+    cdef Outcome _run_last_resorts(self, bint is_resumed) noexcept:
+        cdef Outcome outcome = NOT_APPLICABLE
+        if not self._has_backups:
+            return outcome
+        try:
+            if not is_resumed:
+                self.last_resorts = LastResorts(self.point, self.certificate, self.monitor, self.method)
+        except MemoryError as error:
+            self.monitor.exception, self.stage = error, LEADING
+            return INTERRUPTED
+        while is_failure(outcome) and self.last_resorts.applies():
+            outcome = self._run(self.last_resorts)
+        return outcome
 
     cdef Result conclude(self, Outcome outcome):
         """The second half, given what begin() returned. INACCURATE gives up without trying another path."""
-        outcome = self.hand_over(outcome)
+        if outcome != INACCURATE:
+            outcome = self.hand_over(outcome)
         self.monitor.raise_pending()
         if is_failure(outcome):
             outcome = INFEASIBLE if outcome == MARGINAL_CONFLICT else INACCURATE
@@ -165,37 +232,10 @@ cdef class Engine:
             and self._spare.m == self.problem.m and (self._spare.excess != NULL) == (self.problem.soft_count > 0)
         )
 
-    cdef Outcome _run_backups(self, bint after_failure) noexcept:
-        cdef Outcome outcome = NOT_APPLICABLE
-        self._failures += after_failure
-        self._rest = REST if self._failures >= FAILURES_BEFORE_REST else max(self._rest - 1, 0)
-        self._failures %= FAILURES_BEFORE_REST
-        if after_failure:  # the working set is worth having, but x may be far out
-            set_zero(self.point.value, self.problem.size)
-            set_zero(self.point.multiplier, self.problem.size)
-        if self._twin_applies() and not self._is_paused_in(self.primal):
-            outcome = self._run(self.twin)
-        if is_failure(outcome) and self.primal is not None:
-            outcome = self._run(self.primal)
-        return outcome
-
-    cdef Outcome _run_convexified(self, Outcome failure) noexcept:
-        if not self._is_callers or self.method == DUAL_ONLY or self.problem.is_definite():
-            return failure
-        if failure == MARGINAL_CONFLICT or self.problem.is_linear():
-            return failure
-        if self.convexified is None:
-            try:
-                self.convexified = ConvexifiedPath(self.point, self.certificate, self.monitor, self.method)
-            except MemoryError as error:
-                self.monitor.exception = error
-                return INTERRUPTED
-        return self._run(self.convexified)
-
     cdef bint substitute(self, double* vector) except -1:
         """As Path.substitute, by whichever path has found the point."""
         cdef Path path
-        for path in (self.leading, self.twin, self.primal):
+        for path in (self.leading, self.primal, self.interior):
             if path is not None and path.substitute(vector):
                 return True
         return False
@@ -204,7 +244,7 @@ cdef class Engine:
         if outcome == INACCURATE or is_pause(outcome):
             self.point.make_finite()
             self.check.evaluate(self.point, False, Scrutiny(NULL, False))
-        result.store(outcome, self.point, self.check, self.monitor.iterations)
+        result.store(outcome, self.point, self.check, self.monitor, self.method_used)
         if outcome == INFEASIBLE:
             copy(result.multiplier, self.certificate.farkas, result.width + result.m)
         elif outcome == UNBOUNDED:
@@ -220,3 +260,10 @@ cdef class Engine:
             self.forget()
         else:
             self.last_optimal.restore_into(self.point)
+
+
+cdef int prepare_if_it_fits(Path path) except -1:
+    try:
+        return path.prepare(True)
+    except QPFastError:  # a solve that needs it will say so, or do without
+        return 0

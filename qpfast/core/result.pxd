@@ -1,6 +1,6 @@
 cimport cython
 
-from qpfast.core.proof.compiled cimport Check, Outcome, Point
+from qpfast.core.proof.compiled cimport Check, Method, Monitor, Outcome, Point
 
 
 # One allocation in the solver's padded layout. Arrays are made from it only when they are read.
@@ -9,7 +9,9 @@ from qpfast.core.proof.compiled cimport Check, Outcome, Point
 cdef class Result:
     cdef Outcome outcome
     cdef int n, m, width
+    cdef Method method          # that ran last; AUTO if none did
     cdef long long count
+    cdef double work
     cdef double cost, primal, dual, gap
     cdef double* point          # x, or the ray; owns the allocation
     cdef double* multiplier     # per constraint; or the Farkas vector
@@ -18,7 +20,7 @@ cdef class Result:
     cdef object steps
     cdef str why                # if it is inaccurate
 
-    cdef void store(self, Outcome outcome, Point point, Check check, long long iterations) noexcept nogil
+    cdef void store(self, Outcome outcome, Point point, Check check, Monitor monitor, Method method) noexcept nogil
     cdef void restore_into(self, Point point) noexcept nogil
     cdef Result rejected(self, str why)
     cdef object states(self)

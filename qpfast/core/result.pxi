@@ -9,7 +9,7 @@ from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.compiled cimport padded
 from qpfast.core.linalg.vectors cimport copy
 from qpfast.core.proof.compiled cimport (
-    INACCURATE, INFEASIBLE, TIME_LIMIT, UNBOUNDED, Check, Outcome, Point, padded_number,
+    AUTO, INACCURATE, INFEASIBLE, TIME_LIMIT, UNBOUNDED, Check, Method, Monitor, Outcome, Point, padded_number,
 )
 
 import numpy as np
@@ -21,6 +21,7 @@ from qpfast.core.status import Residuals, Status
 from qpfast.core.trace import Step, Trace
 
 cdef tuple STATUSES = tuple(Status)
+cdef tuple METHODS = ("auto", "dual", "primal", "interior", "sparse")
 
 
 cdef Result new_result(int n, int m, bint soft):
@@ -64,8 +65,10 @@ cdef class Result:
     def __dealloc__(self):
         PyMem_Free(self.point)
 
-    cdef inline void store(self, Outcome outcome, Point point, Check check, long long iterations) noexcept nogil:
-        self.outcome, self.count = outcome, iterations
+    cdef inline void store(
+        self, Outcome outcome, Point point, Check check, Monitor monitor, Method method
+    ) noexcept nogil:
+        self.outcome, self.method, self.count, self.work = outcome, method, monitor.iterations, monitor.work
         self.cost, self.primal, self.dual, self.gap = check.objective, check.primal, check.dual, check.gap
         copy(self.point, point.value, self.width)
         copy(self.multiplier, point.multiplier, self.width + self.m)
@@ -88,6 +91,7 @@ cdef class Result:
         cdef Result other = new_result(self.n, self.m, self.excess != NULL)
         memcpy(other.point, self.point, self.state + self.width + self.m - <signed char*>self.point)
         other.outcome, other.why, other.count = INACCURATE, why, self.count
+        other.method, other.work = self.method, self.work
         other.cost, other.primal, other.dual, other.gap = self.cost, self.primal, self.dual, self.gap
         return other
 
@@ -151,6 +155,15 @@ cdef class Result:
         return self.count
 
     @property
+    def method_used(self):
+        """The method that ran last: "dual", "primal", "sparse" for the sparse active-set method, or "interior"."""
+        return None if self.method == AUTO else METHODS[<int>self.method]
+
+    @property
+    def _work(self):
+        return self.work
+
+    @property
     def residuals(self):
         """The absolute primal residual, dual residual and duality gap."""
         return Residuals(self.primal, self.dual, self.gap)
@@ -184,6 +197,7 @@ cdef class Result:
         return storage.reduce(self, "Result", {
             "status": self.status.value,
             "reason": self.reason,
+            "method_used": self.method_used,
             "x": new_vector(self.point, self.n),
             "y": new_vector(self.multiplier + self.width, self.m),
             "z": new_vector(self.multiplier, self.n),
@@ -214,13 +228,14 @@ def _result_from_stored(_, dict data):
         result.state[padded_number(j, n)] = int(state)
     result.outcome = <Outcome><int>STATUSES.index(data["status"])
     result.cost, result.count, result.why = data["objective"], data["iterations"], data["reason"]
+    result.method = <Method><int>METHODS.index(data["method_used"] or "auto")
     result.primal, result.dual, result.gap = data["residuals"]
     result.steps = None if data["trace"] is None else Trace(Step(*step) for step in data["trace"])
     return result
 
 
 def _result_from_version_2(dict data):
-    return data | {"reason": "it was stored without one"}
+    return data | {"reason": "it was stored without one", "method_used": None}
 
 
 storage.register("Result", Result, _result_from_stored, from_version_2=_result_from_version_2)

@@ -15,6 +15,7 @@ from qpfast.core import choice, storage
 from qpfast.core.errors import NoSolutionError, QPFastError
 from qpfast.core.input import footprint, validation
 from qpfast.core.input import thresholds as input_thresholds
+from qpfast.core.proof import thresholds as proof_thresholds
 from qpfast.core.sensitivity import derivatives, homotopy
 from qpfast.core.sensitivity.pair import Pair
 from qpfast.core.sensitivity.tangent import Tangent
@@ -23,17 +24,18 @@ cnp.import_array()
 
 cdef double INFINITE_SIDE = input_thresholds.INFINITE_SIDE
 cdef double ASYMMETRY = input_thresholds.ASYMMETRY
+cdef double BUDGET_SHARE = proof_thresholds.BUDGET_SHARE
 cdef object DEFAULT_TOL = input_thresholds.DEFAULT_TOL
 cdef object DEFAULT_MEMORY = input_thresholds.DEFAULT_MEMORY
 
 include "result.pxi"
 include "engine.pxi"
 include "input/apply_data.pxi"
-include "surrogates.pxi"
+include "sparse_copy.pxi"
 include "batch_loop.pxi"
+include "resorts/path.pxi"
 include "sensitivity/equations.pxi"
 
-cdef tuple METHODS = ("auto", "dual", "primal", "interior", "sparse")
 cdef double ALWAYS_DENSE = 1e5                      # n (n + m), up to which "auto" does not even count the nonzeros
 cdef long long ITERATIONS_PER_CONSTRAINT = 1000     # the limit when the caller sets none, so that no solve hangs
 
@@ -114,7 +116,7 @@ cdef class Solver:
         """
         method, tol, max_iter, time_limit, max_memory, trace = options
         workspace = footprint.require_problem(n, most_rows, max_memory) if matrix is None else 0
-        cdef Monitor monitor = Monitor.__new__(Monitor, n * (n + m))
+        cdef Monitor monitor = Monitor.__new__(Monitor)
         monitor.max_memory, monitor.workspace = max_memory, workspace
         problem = Problem.__new__(Problem, n, m, matrix, most_rows, reserve)
         cdef Engine engine = Engine.__new__(Engine, problem, monitor, METHODS.index(method), True)

@@ -43,7 +43,8 @@ class Recovery:
     def _follow_relaxed(self, regulator: Regulator, result: Result) -> Array | None:
         form, relaxed = regulator.form, regulator.form.relax(result)
         if relaxed is None and result.status in ("infeasible", "inaccurate") and (plain := regulator.solve_plainly()):
-            form, relaxed = plain[0], plain[1] if plain[1].status == "optimal" else plain[0].relax(plain[1])
+            form, relaxed = plain[0], plain[1] if plain[1].status == "optimal" else plain[0].relax(plain[1], True)
+        regulator.relaxation_iterations = max(form.iterations, regulator.form.iterations) - result.iterations
         return None if relaxed is None else regulator.follow(relaxed, form)
 
     def _explain(self, regulator: Regulator, result: Result) -> str:

@@ -1,8 +1,10 @@
 """What every controller tells of its last step."""
 
+from typing import Literal
+
 from qpfast.core.errors import NoSolutionError
 from qpfast.core.status import Status
-from qpfast.core.types import Array, ProblemData
+from qpfast.core.types import Array, Method, ProblemData
 from qpfast.mpc.condensing import Prediction
 from qpfast.mpc.gain import local_gain
 from qpfast.mpc.limits import Limit, binding_limits, name_conflict
@@ -26,7 +28,22 @@ class Reporting:
 
     @property
     def iterations(self) -> int:
-        return 0 if self._regulator.result is None else self._regulator.result.iterations
+        """Of all the last step's solves, those of the "relax" fallback included."""
+        return 0 if self._regulator.result is None else self._regulator.result.iterations + self.relaxation_iterations
+
+    @property
+    def relaxation_iterations(self) -> int:
+        return 0 if self._regulator.result is None else self._regulator.relaxation_iterations
+
+    @property
+    def form_used(self) -> Literal["dense", "sparse"] | None:
+        """The form in which the last step's own QP was solved."""
+        return self._regulator.form_used
+
+    @property
+    def method_used(self) -> Method | None:
+        """And the method, as in `Result.method_used`."""
+        return None if self._regulator.result is None else self._regulator.result.method_used
 
     @property
     def fallback_used(self) -> Fallback | None:

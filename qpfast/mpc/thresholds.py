@@ -28,6 +28,8 @@ MARGINAL_POLE = 1e-4
 UNSEEN = 1e-11
 # Relaxed limits are widened by this much more than needed, so that the set of plans is not thinner than rounding.
 RELAXATION_MARGIN = 1e-9
+# A limit whose multiplier is this share of the largest holds in every plan of least violation.
+FIRM_MULTIPLIER = 1e-8
 # A disturbance that is nearer than this to looking like a state would take for ever to estimate.
 DETECTABLE = 1e-6
 # Smaller steady-state gains count as none, rather than calling for enormous inputs.

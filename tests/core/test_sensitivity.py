@@ -67,6 +67,7 @@ def test_against_differences_from_the_factors_alone(method, seed):
 
 @pytest.mark.parametrize("method", METHODS)
 @example(seed=1459)  # x is zero but for noise
+@example(seed=2568974740)  # and so are the slacks of rows that are not in the working set
 @given(seed=seeds)
 def test_at_degenerate_solutions_it_is_that_of_a_small_step_or_there_is_none(method, seed):
     rng = np.random.default_rng(seed)

@@ -14,7 +14,7 @@ from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
 from qpfast.core.linalg.vectors cimport copy, delete_at, find
 from qpfast.core.proof.compiled cimport (
     ACCEPT, AT_SIDE, CHECK_FAILED, CYCLING, FACTOR_SINGULAR, INACTIVE, INEXACTNESS, NOT_APPLICABLE, OPTIMAL, PROCEED,
-    Check, Monitor, Outcome, Point, Problem, Scrutiny,
+    VECTOR_SPEED, Check, Monitor, Outcome, Point, Problem, Scrutiny,
 )
 
 cdef int PATIENCE = 3   # steps that may pass without fewer wrong bounds than ever before
@@ -74,10 +74,13 @@ cdef class BlockPivoting:
             else:
                 patience = most_patience if count + dropped < fewest else patience - 1
                 fewest = min(fewest, count + dropped)
-            outcome = self.monitor.begin_iteration() if patience else CYCLING
+            outcome = self.monitor.begin_iteration(count * self._change_work()) if patience else CYCLING
             if outcome == PROCEED and count and not self._exchange(count):
                 outcome = FACTOR_SINGULAR
         return outcome
+
+    cdef inline double _change_work(self) noexcept nogil:
+        return self.problem.width + <double>self.factor.size * self.factor.size / VECTOR_SPEED
 
     cdef void substitute(self, double* vector) noexcept nogil:
         """As Path.substitute."""
@@ -107,7 +110,7 @@ cdef class BlockPivoting:
             if self.point.state[j] != INACTIVE:
                 self._fix(j)
             elif outcome == PROCEED:
-                outcome = self.monitor.keep_going() if self._append(j) else FACTOR_SINGULAR
+                outcome = self.monitor.keep_going(self._change_work()) if self._append(j) else FACTOR_SINGULAR
         self.point.hold(<void*>self)
         return outcome
 

@@ -12,8 +12,8 @@ from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport (
     ACCEPT, ADD, AT_SIDE, BEYOND_SIDE, CHECK_FAILED, CLIPPING, CYCLING, DOUBTFUL, DROP, DUAL, FACTOR_FULL,
     GATHERED_ROUNDING, HIDDEN_SIDE, INACTIVE, INEXACTNESS, INFEASIBLE, LOW_RESOLUTION, MARGINAL_CONFLICT, NO_PROOF,
-    OPTIMAL, OVERFLOWED, PROCEED, PROVEN, ROW_ROUNDING, UNPROVEN_CONFLICT, Action, Certificate, Check, Monitor, Outcome,
-    Point, Problem, Proof, Scrutiny, is_failure, is_pause,
+    OPTIMAL, OVERFLOWED, PROCEED, PROVEN, ROW_ROUNDING, UNPROVEN_CONFLICT, VECTOR_SPEED, Action, Certificate, Check,
+    Monitor, Outcome, Point, Problem, Proof, Scrutiny, is_failure, is_pause,
 )
 
 cdef enum:
@@ -34,6 +34,7 @@ cdef class DualMethod:
     cdef Certificate certificate
     cdef Monitor monitor
     cdef long long most_iterations  # in one solve
+    cdef double pricing_work
     cdef Proof _proof           # of the last conflict met
 
     cdef double* _step          # per member: the change of its multiplier
@@ -61,6 +62,10 @@ cdef class DualMethod:
         if is_pause(outcome):
             self._give_up_at -= self.monitor.iterations
         return outcome
+
+    cdef inline double member_work(self, double members) noexcept nogil:
+        """Return that of an iteration's solves and products with so many members."""
+        return members * (10 + (1.0 / VECTOR_SPEED) * (members + self.problem.width))
 
     cdef inline bint is_paused(self) noexcept nogil:
         return self.point.is_paused_in(<void*>self)
@@ -130,7 +135,7 @@ cdef class DualMethod:
     cdef Outcome _load(self) noexcept nogil:
         cdef Outcome outcome = PROCEED
         while outcome == PROCEED and self.working.load_next(self.monitor.deadline == INFINITY):
-            outcome = self.monitor.keep_going()
+            outcome = self.monitor.keep_going(0.5 * self.member_work(self.factor.size))
         if outcome != PROCEED:
             self.point.list_support()
         return outcome
@@ -180,7 +185,7 @@ cdef class DualMethod:
                 entering = self._price()
                 if entering < 0:
                     return OPTIMAL
-            outcome = self.monitor.begin_iteration()
+            outcome = self.monitor.begin_iteration(self.member_work(self.factor.size) + self.pricing_work)
             if outcome == PROCEED and blocking >= 0:
                 self._advance()
                 kernel.add_scaled(

@@ -3,9 +3,13 @@
 cimport cython
 from libc.math cimport sqrt
 
-from qpfast.core.proof.compiled cimport AUTO, NOT_APPLICABLE, OPTIMAL, Outcome, Path, is_failure
+from qpfast.core.linalg.compiled cimport BLOCK
+from qpfast.core.proof.compiled cimport (
+    AUTO, DUAL_ONLY, NOT_APPLICABLE, OPTIMAL, VECTOR_SPEED, Outcome, Path, is_failure,
+)
 
 cdef int SOFT_MEMBERS = 4096            # violated soft rows that the factor has room for, if no sparse one may follow
+cdef int FEW_SOFT_MEMBERS = 400         # otherwise. Each adds to a dense factor, and nothing to a sparse one
 cdef long long ITERATIONS_PER_CONSTRAINT = 20   # that fits the factor; more than that is cycling
 cdef double PIVOTING_FROM = 0.55        # share of the variables at a bound; the two cost the same near a half
 cdef double PIVOTING_UNTIL = 0.42       # each switch costs a factorization, hence the gap
@@ -27,7 +31,7 @@ cdef class DualPath(Path):
 
     def __cinit__(self):
         self._preparation = Preparation.__new__(Preparation, self.problem)
-        self.inverse = self._preparation.inverse
+        self.inverse, self.method_used = self._preparation.inverse, DUAL_ONLY
 
     cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1:
         return self._preparation.offer_hessian(H, stride)
@@ -38,7 +42,7 @@ cdef class DualPath(Path):
     cdef int prepare(self, bint ahead) except -1:
         cdef int n = self.problem.n
         cdef double affordable = sqrt(<double>n * n + self.monitor.spare_memory() / 8)
-        cdef int soft_members = self.problem.most_dense_soft_rows() if self.method == AUTO else SOFT_MEMBERS
+        cdef int soft_members = SOFT_MEMBERS if self.method == DUAL_ONLY else max(FEW_SOFT_MEMBERS, 4 * n)
         cdef int capacity = <int>min(n + min(self.problem.soft_count, soft_members), affordable)
         if self.point.is_held_by(<void*>self._dual) or self.point.is_held_by(<void*>self._pivoting):
             self.point.release()
@@ -48,8 +52,7 @@ cdef class DualPath(Path):
             self._dual = DualMethod.__new__(DualMethod, self._working, self.check, self.certificate, self.monitor)
             self._capacity = capacity
         self._dual.most_iterations = ITERATIONS_PER_CONSTRAINT * (self.problem.width + self.problem.soft_count)
-        if self.method == AUTO and self.problem.soft_count > soft_members:  # beyond this, the sparse path is quicker
-            self._dual.most_iterations = ITERATIONS_PER_CONSTRAINT * self.problem.width + 2 * soft_members
+        self._dual.pricing_work = 100 + self.problem.size + 0.3 * BLOCK * self.problem.panel_entries() / VECTOR_SPEED
         if self._pivoting is None and self._may_ever_pivot() and (ahead or self.point.is_start):
             self._pivoting = BlockPivoting.__new__(
                 BlockPivoting, self._working.pricer, self.check, self.monitor, self._working.arena
@@ -61,6 +64,9 @@ cdef class DualPath(Path):
 
     cdef bint applies(self) noexcept nogil:
         return self._preparation.applies
+
+    cdef double start_work(self) noexcept nogil:
+        return 0.2 * self.point.support_count * self._dual.member_work(self.point.support_count)
 
     cdef Outcome run(self, bint first) noexcept nogil:
         cdef bint pivots = not (first or self._dual.is_paused()) and self._pivoting_pays()

@@ -22,7 +22,6 @@ cdef double CLEAR_CURVATURE = primal_thresholds.CLEAR_CURVATURE
 cdef double GUESS_PIVOT = primal_thresholds.GUESS_PIVOT
 cdef double BASIS_NOISE = primal_thresholds.BASIS_NOISE
 cdef double CLOSER_SHARE = primal_thresholds.CLOSER_SHARE
-cdef double FAR = primal_thresholds.FAR
 cdef double WILD_SCALES = primal_thresholds.WILD_SCALES
 cdef double COARSE = primal_thresholds.COARSE
 cdef double RATE_FLOOR = primal_thresholds.RATE_FLOOR
@@ -46,6 +45,5 @@ include "repair.pxi"
 include "finish.pxi"
 include "method.pxi"
 include "slack_form.pxi"
-include "attempts.pxi"
 include "path.pxi"
 include "probes.pxi"

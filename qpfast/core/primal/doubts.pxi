@@ -14,14 +14,10 @@ cdef class Doubts:
     cdef Point point
     cdef Problem original
     cdef Point published
-    cdef double _accepted_size  # of an x that a cold start reached, far or not
 
     def __cinit__(self, PrimalSet working not None):
         self.working, self.problem, self.point = working, working.problem, working.point
         self.original, self.published = working.original, working.published
-
-    cdef void forget(self) noexcept nogil:
-        self._accepted_size = 0
 
     cdef bint is_coarse(self) noexcept nogil:
         """Whether the rounding of x is large beside some side that is not itself rounding."""
@@ -34,25 +30,6 @@ cdef class Doubts:
             if upper < small and fabs(self.original.upper[j]) > self.original.grace(j, 1):
                 return True
         return False
-
-    cdef bint is_far(self, Check check, bint cold) noexcept nogil:
-        """Whether the published x, which has just been checked, lies much further out than anything holds it."""
-        cdef int j
-        cdef double size = 0, reach = 0 if check.cancelling else self._accepted_size, x, force
-        for j in range(self.problem.n):
-            x = fabs(self.published.value[j]) * self.working.reciprocal[j]
-            size = max(size, x)
-            if 0 < self.problem.diagonal[j] * x * x <= CANCELLING * check.curvature:
-                reach = max(reach, x)
-        if size <= FAR * reach:
-            return False
-        for j in range(self.problem.size):
-            reach, force = max(reach, self.problem.lower[j], -self.problem.upper[j]), self.published.multiplier[j]
-            if force != 0 and not check.cancelling:  # far out, the rounding of H itself can press on a side
-                reach = max(reach, fabs(self.problem.side(j, force)))
-        if cold and size > FAR * reach and not check.cancelling:  # spares the next solve its cold start
-            self._accepted_size = size
-        return size > FAR * reach
 
     cdef bint is_adrift(self, Check check) noexcept nogil:
         """Whether the rounding of H may be all that has stopped the published x on its way along a ray."""

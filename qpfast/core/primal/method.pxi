@@ -130,7 +130,7 @@ cdef class PrimalMethod:
     cdef Outcome _load(self) noexcept nogil:
         cdef Outcome outcome = PROCEED
         while outcome == PROCEED and self.working.load_next():
-            outcome = self.monitor.keep_going()
+            outcome = self.monitor.keep_going(self.working.iteration_work)
         if outcome == PROCEED:
             self.stage, self._curvature_known = RESTORING, False
             self.factor.restart_count()
@@ -160,7 +160,7 @@ cdef class PrimalMethod:
         while outcome == PROCEED and self._measured < self.factor.nullity:
             self._measured = self.factor.extend_if_curved(self._measured)
             if self._measured < self.factor.nullity:
-                outcome = self.monitor.keep_going()
+                outcome = self.monitor.keep_going(self.working.iteration_work)
         if outcome == PROCEED:
             self.stage, self._curvature_known = RESTORING, True
         return outcome

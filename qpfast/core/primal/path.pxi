@@ -1,49 +1,35 @@
-"""The primal method, after an interior-point guess where that pays, and with slack variables for any soft rows."""
+"""The primal method, hot and then cold, with slack variables for any soft rows."""
 
 cimport cython
 from libc.math cimport INFINITY
 
 from qpfast.core.input.arrays cimport data_of
-from qpfast.core.linalg.compiled cimport BLOCK
 from qpfast.core.linalg.vectors cimport copy
 from qpfast.core.proof.compiled cimport (
-    AUTO, INTERIOR_FIRST, INTERRUPTED, OPTIMAL, PROCEED, Certificate, Check, Method, Monitor, Outcome, Path, Point,
-    Problem, Scrutiny, is_pause,
+    AT_SIDE, DOUBTFUL, INTERRUPTED, LOW_RESOLUTION, MARGINAL_CONFLICT, OPTIMAL, PRIMAL_ONLY, WITHIN_TOLERANCE,
+    Certificate, Check, Outcome, Path, Point, Problem, Scrutiny, is_failure, is_pause,
 )
 
 import numpy as np
 
 from qpfast.core.input import footprint
-from qpfast.core.primal.interior import InteriorPoint
-
-# The primal method needs few iterations on very sparse rows, and wins there for longer. See docs/benchmarks.md.
-cdef int INTERIOR_FROM = 350            # variables
-cdef int INTERIOR_ENTRIES = 50000       # of A, as stored in panels
-cdef int INTERIOR_ALWAYS_FROM = 1100
-# A step of the interior-point method cannot be interrupted. It takes about this long per n² (n + m).
-cdef double INTERIOR_STEP_SECONDS = 1e-10
-cdef double INTERIOR_STEPS_IN_LIMIT = 30
-
-
-cdef PrimalPath path_for(int n, int m, Method method, Check like, Monitor monitor, int most_rows=0):
-    """Return a path with a problem of its own, all zero, and with the tolerance and the reserve of another."""
-    problem = Problem.__new__(Problem, n, m, None, most_rows, like.problem.arena.reserve)
-    cdef Check check = Check.__new__(Check, problem)
-    check.set_tol(like.tol)
-    return PrimalPath(Point.__new__(Point, problem), Certificate.__new__(Certificate, check), monitor, method)
 
 
 @cython.final
 cdef class PrimalPath(Path):
-    cdef Attempts _attempts
+    # For the last resorts.
+    cdef public object scales       # of the variables, in place of the usual ones
+    cdef public bint trusts         # any answer that passes the check
+
+    cdef PrimalMethod _primal
     cdef PrimalPath _expanded   # in its place, for the problem with explicit slack variables
     cdef double* _units         # per constraint: the scales that it has found
-    cdef object _interior       # while it is under way
-    cdef bint _has_factors      # of the point that it last left
+    cdef bint _is_hot
+    cdef double _accepted_distance  # of an x that a cold start reached, though nothing seems to hold it there
     cdef long long _version     # of the matrices that it is prepared for
 
     def __cinit__(self):
-        self._version = -1
+        self._version, self.method_used = -1, PRIMAL_ONLY
 
     cdef bint is_prepared(self) noexcept nogil:
         return self._version == self.problem.matrix_version
@@ -53,21 +39,30 @@ cdef class PrimalPath(Path):
             if self.problem.soft_count:
                 self._expand()
             else:
-                if self._attempts is None:
-                    self._expanded = None
-                    self._attempts = Attempts.__new__(Attempts, self.point, self.certificate, self.monitor)
-                self._attempts.take_matrices()
+                self._take_matrices()
             self._version = self.problem.matrix_version
         if self._expanded is not None:
             self._expanded.prepare(ahead)
         if ahead and self.monitor.time_limit < INFINITY:
             self.problem.arena.touch()
-            if self._attempts is not None:
-                self._attempts.touch()
+            if self._primal is not None:
+                self._primal.problem.arena.touch()
         return 0
 
-    cdef bint is_paused(self) noexcept nogil:
-        return self.point.is_paused_in(<void*>self)
+    cdef int _take_matrices(self) except -1:
+        if self._primal is None:
+            self._expanded, working = None, PrimalSet.__new__(PrimalSet, self.point, self.monitor)
+            self._primal = PrimalMethod.__new__(PrimalMethod, working, self.certificate)
+        self._primal.working.rescale(NULL if self.scales is None else data_of(self.scales))
+        self._accepted_distance = 0
+        return 0
+
+    cdef double start_work(self) noexcept nogil:
+        """Factoring a working set takes about an iteration for each variable, and a cold start two."""
+        cdef double variables = self.problem.n + 2.0 * self.problem.soft_count
+        if self.point.is_held_by(<void*>self):
+            return 0
+        return (1 if self.point.is_start else 2) * variables * iteration_work(self.problem, variables)
 
     cdef Outcome run(self, bint first) noexcept nogil:
         with gil:
@@ -79,31 +74,72 @@ cdef class PrimalPath(Path):
                 return INTERRUPTED
 
     cdef Outcome solve(self, bint first) except? Outcome.INTERRUPTED:
-        cdef bint resumed = self.is_paused(), held = self.point.is_held_by(<void*>self) and self._has_factors
-        cdef Outcome outcome = PROCEED
+        cdef bint resumed = self.is_paused(), held = self.point.is_held_by(<void*>self)
+        cdef Outcome outcome
         self.prepare(False)
         self.point.set_paused(False)  # an exception leaves nothing to go on from
         if self._expanded is not None:
             outcome = self._solve_expanded(first, held)
         else:
             if not resumed:
-                self._attempts.start()
-                self._interior = InteriorPoint(self.problem.as_dict()) if self._interior_pays() else None
-            if self._interior is not None:
-                outcome, held = self._run_interior(), False
-            if outcome == PROCEED:
-                outcome = self._attempts.run(first, held)
-        self._has_factors = self._expanded is not None or (self._interior is None and self._attempts.leaves_factors())
+                self._start(held)
+            outcome = self._iterate(first)
+            if is_failure(outcome) and self._is_hot:
+                self._start_cold()
+                outcome = self._iterate(first)
         self.point.hold(<void*>self)
         self.point.set_paused(is_pause(outcome))
         return outcome
 
+    cdef void _start(self, bint has_factors) noexcept:
+        self.certificate.forget()
+        self._is_hot = True
+        if not self.point.is_start:
+            self._start_cold()
+        elif has_factors:
+            self._primal.begin()
+        else:
+            self._primal.adopt(True)
+
+    cdef void _start_cold(self) noexcept:
+        """Start at the origin. Without curvature most variables will end on a bound, so they begin there."""
+        cdef int j
+        self.point.clear()
+        for j in range(0 if self.problem.is_definite() else self.problem.n):
+            if self.problem.lower[j] >= 0:
+                self.point.state[j] = -AT_SIDE
+            elif self.problem.upper[j] <= 0:
+                self.point.state[j] = AT_SIDE
+        self._primal.adopt(self.problem.is_definite())
+        self._is_hot = False
+
+    cdef Outcome _iterate(self, bint polish) noexcept:
+        cdef Outcome outcome
+        if self.problem.is_worth_releasing_gil():
+            with nogil:
+                outcome = self._primal.solve(polish)
+        else:
+            outcome = self._primal.solve(polish)
+        if outcome == OPTIMAL and not self.trusts and self._is_doubtful():
+            return DOUBTFUL
+        return MARGINAL_CONFLICT if is_failure(outcome) and self._primal.proof == WITHIN_TOLERANCE else outcome
+
+    cdef bint _is_doubtful(self) noexcept:
+        cdef Doubts doubts = self._primal.doubts
+        if self.check.is_far(self.point, self._accepted_distance):
+            if self._is_hot or self.check.curvature < 0:
+                return True
+            self._accepted_distance = self.check.distance(self.point)
+        if self.check.relies_on(LOW_RESOLUTION) and (self.scales is not None or doubts.has_wild_scales()):
+            return True
+        return doubts.is_adrift(self.check)
+
     cdef bint substitute(self, double* vector) except -1:
         cdef Problem expanded
-        if not (self._has_factors and self.point.is_held_by(<void*>self)):
+        if not self.point.is_held_by(<void*>self):
             return False
         if self._expanded is None:
-            self._attempts.primal.finish.substitute(vector)
+            self._primal.finish.substitute(vector)
             return True
         expanded = self._expanded.problem
         longer = np.zeros(expanded.size)
@@ -116,10 +152,14 @@ cdef class PrimalPath(Path):
     cdef int _expand(self) except -1:
         cdef int n = self.problem.n + 2 * self.problem.soft_count, m = self.problem.m
         if self._expanded is None or self._expanded.problem.n != n or self._expanded.problem.most_rows < m:
-            self._attempts = self._expanded = None
+            self._primal = self._expanded = None
             footprint.require_problem(n, m, self.monitor.max_memory, "the slack formulation, without the dual method,")
             most_rows = footprint.affordable_rows(n, m, self.problem.most_rows, self.monitor.max_memory)
-            self._expanded = path_for(n, m, self.method, self.check, self.monitor, most_rows)
+            problem = Problem.__new__(Problem, n, m, None, most_rows, self.problem.arena.reserve)
+            certificate = Certificate.__new__(Certificate, Check.__new__(Check, problem))
+            self._expanded = PrimalPath(Point.__new__(Point, problem), certificate, self.monitor, self.method)
+            self._expanded.trusts = self.trusts
+            self._expanded.scales = None if self.scales is None else np.r_[self.scales, np.ones(n - self.problem.n)]
         if self._units == NULL:
             self._units = self.problem.arena.doubles(self.problem.room)
         expand_matrices(self._expanded.problem, self.problem)
@@ -139,29 +179,6 @@ cdef class PrimalPath(Path):
         copy(self.certificate.ray, expanded.certificate.ray, self.problem.n)
         self.certificate.has_point = expanded.certificate.has_point  # the hard rows have no slack variables
         if outcome == OPTIMAL:
-            contract_vector(self._units, self.problem, expanded._attempts.working.scale, expanded.problem)
+            contract_vector(self._units, self.problem, expanded._primal.working.scale, expanded.problem)
             self.check.evaluate(self.point, False, Scrutiny(self._units, False))
-        return outcome
-
-    cdef bint _interior_pays(self) noexcept:
-        cdef bint dense = BLOCK * self.problem.panel_entries() >= INTERIOR_ENTRIES
-        cdef double step_seconds = INTERIOR_STEP_SECONDS * self.problem.n * self.problem.n * self.problem.size
-        if self.point.is_start or self.method != AUTO:
-            return self.method == INTERIOR_FIRST and not self.point.is_start
-        if self.monitor.tracing() or self.monitor.time_limit < INTERIOR_STEPS_IN_LIMIT * step_seconds:
-            return False
-        return self.problem.n >= (INTERIOR_FROM if dense else INTERIOR_ALWAYS_FROM)
-
-    cdef Outcome _run_interior(self) except? Outcome.INTERRUPTED:
-        """Leave the interior-point method's guess in the point. Return PROCEED once it has finished."""
-        cdef Outcome outcome = PROCEED
-        interior = self._interior
-        while outcome == PROCEED and not interior.finished:
-            outcome = self.monitor.begin_iteration()
-            if outcome == PROCEED:
-                interior.step()
-        x, states = interior.guess()
-        self.point.take_guess(data_of(x), data_of(states))
-        if outcome == PROCEED:
-            self.point.is_start, self._interior = interior.converged, None
         return outcome

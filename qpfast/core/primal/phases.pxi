@@ -191,7 +191,9 @@ cdef class Phases:
         return not (ROUNDING * forces < slope < 2 * costs or ROUNDING * terms < slope)
 
     cdef Outcome _begin_iteration(self) noexcept nogil:
-        cdef Outcome outcome = self.monitor.begin_iteration() if self.steps_left > 0 else CYCLING
+        if self.steps_left <= 0:
+            return CYCLING
+        cdef Outcome outcome = self.monitor.begin_iteration(self.working.iteration_work)
         self.steps_left -= outcome == PROCEED
         return outcome
 

@@ -55,7 +55,7 @@ cdef class Repair:
                 j = self.working.most_violated()
             if j < 0 or self.changes_left == 0:
                 break
-            outcome = self.monitor.begin_iteration()
+            outcome = self.monitor.begin_iteration(self.working.iteration_work)
             if outcome == PROCEED:
                 self.changes_left -= 1
                 if self.point.state[j] != INACTIVE:

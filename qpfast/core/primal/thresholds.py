@@ -1,7 +1,5 @@
 """The thresholds of the primal path, each with its reason. They are relative unless they say otherwise."""
 
-# An x beyond this multiple of all that holds it there came from its start, and not from the problem.
-FAR = 1e5
 # Scales this far apart came from wild units, which the usual passes may not have undone.
 WILD_SCALES = 1e9
 # An x beyond this multiple of a side rounds too coarsely for the first pass to see a conflict of that side.
@@ -31,9 +29,3 @@ REPAIR_PIVOT = 1e-6
 CLEAR_CURVATURE = 1e-9
 # How far an exchange may push multipliers to the wrong sign for the sake of a better pivot.
 EXCHANGE_SLACK = 1e-10
-# The error at which the working set is plain to see, and the one up to which a guess still beats none.
-INTERIOR_TARGET = 1e-9
-INTERIOR_USABLE = 1e-4
-# The proximal weight follows the error down between these. Less would leave the normal equations no digits.
-INTERIOR_PROXIMITY_START = 1e-6
-INTERIOR_PROXIMITY_END = 1e-10

@@ -3,12 +3,18 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
-from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.compiled cimport BLOCK, kernel
 from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
 from qpfast.core.proof.compiled cimport (
-    AT_SIDE, INACTIVE, SCALING_VECTORS, Action, Check, Monitor, Phase, Point, Problem, choose_scales, scale_matrices,
-    scale_rows, scale_vectors,
+    AT_SIDE, INACTIVE, SCALING_VECTORS, VECTOR_SPEED, Action, Check, Monitor, Phase, Point, Problem, choose_scales,
+    scale_matrices, scale_rows, scale_vectors,
 )
+
+
+cdef inline double iteration_work(Problem problem, double variables) noexcept nogil:
+    """The variables may include slacks."""
+    cdef double entries = variables * variables + BLOCK * problem.panel_entries()
+    return 200 + 8 * (variables + problem.m) + entries / VECTOR_SPEED
 
 
 # The primal method's iterate and working set, on a scaled copy of the problem.
@@ -22,6 +28,8 @@ cdef class PrimalSet:
     cdef Monitor monitor
     cdef double* scale          # per constraint: its value in the caller's units over its scaled value
     cdef double* reciprocal
+
+    cdef double iteration_work
 
     cdef double* gradient       # Hx + g
     cdef double* held           # per constraint: the size of its multiplier when all last had the right sign
@@ -61,9 +69,6 @@ cdef class PrimalSet:
         self.force, self.terms = arena.doubles(self.problem.width), arena.doubles(self.problem.width)
         self._origin = arena.doubles(self.problem.width)
 
-    cdef void touch(self) noexcept:
-        self.problem.arena.touch()
-
     cdef void rescale(self, const double* scale) noexcept nogil:
         """Follow a change of H or A, with the given scales for the variables or else, for NULL, the usual ones."""
         cdef int j
@@ -77,6 +82,7 @@ cdef class PrimalSet:
         for j in range(self.problem.size):
             self.reciprocal[j] = 1 / self.scale[j]
         scale_matrices(self.problem, self.original, self.scale)
+        self.iteration_work = iteration_work(self.original, self.original.n)
 
     cdef void take_vectors(self) noexcept nogil:
         self.leave_center()

@@ -21,6 +21,7 @@ cdef class Certificate:
     cdef double* _terms
 
     cdef Proof judge_farkas(self) noexcept nogil
+    cdef void _cancel_defined_variables(self) noexcept nogil
     cdef bint judge_ray(self) noexcept nogil
     cdef void form_row_sum(self, const double* multiplier) noexcept nogil
     cdef void form_hessian_product(self, const double* direction) noexcept nogil

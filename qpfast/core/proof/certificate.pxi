@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport fabs, isfinite
 
-from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.compiled cimport Compressed, kernel
 from qpfast.core.linalg.vectors cimport set_zero
 
 
@@ -35,6 +35,8 @@ cdef class Certificate:
             if self.problem.is_soft(j) or not isfinite(self.problem.side(j, farkas[j])):
                 farkas[j] = 0
         set_zero(farkas, width)
+        if self.problem.has_definitions():
+            self._cancel_defined_variables()
         if not normalize(farkas, self.problem.size):
             return NO_PROOF
         self.form_row_sum(farkas)
@@ -53,6 +55,17 @@ cdef class Certificate:
         if not margin > ROUNDING * terms:
             return NO_PROOF
         return PROVEN if margin > leeway + self.check.rounding * terms else WITHIN_TOLERANCE
+
+    cdef void _cancel_defined_variables(self) noexcept nogil:
+        """The multipliers of the rows that define them follow from the others, from the last back."""
+        cdef int j, last, first = self.problem.first_definition, end = self.problem.width + self.problem.m
+        cdef const Compressed* matrix = &self.problem.sparse.whole
+        cdef Compressed column
+        for j in reversed(range(first, end)):
+            last, self.farkas[j], self.residual[0], self._low[0] = matrix.end[j] - 1, 0, 0, 0
+            column = from_row(&self.problem.sparse.normals, matrix.column[last])
+            kernel.compressed_precise(self.residual, self._low, self._terms, &column, self.farkas, 1)
+            self.farkas[j] = -(self.residual[0] + self._low[0]) / matrix.values[last]
 
     cdef bint judge_ray(self) noexcept nogil:
         """Judge the direction in `ray`: no hard side ahead, no curvature, and a falling objective."""

@@ -76,6 +76,8 @@ cdef class Check:
     cdef bint evaluate_convexified(self, Point point, const double* unit, const double* added) noexcept nogil
     cdef bint examine(self, Point point) noexcept nogil
     cdef bint is_flat(self) noexcept nogil
+    cdef double distance(self, Point point) noexcept nogil
+    cdef bint is_far(self, Point point, double accepted) noexcept nogil
     cdef void _settle_values(self, Point point) noexcept nogil
     cdef void _move_soft_sides(self, Point point) noexcept nogil
     cdef bint _is_feasible(self, Point point, double floor) noexcept nogil

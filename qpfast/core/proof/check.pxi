@@ -114,6 +114,31 @@ cdef class Check:
         """Whether all the curvature along the evaluated x could be the rounding of H."""
         return self.curvature < FLAT_CURVATURE * self.diagonal_curvature
 
+    cdef double distance(self, Point point) noexcept nogil:
+        """Return the size of the evaluated x, in the balanced units."""
+        cdef int j
+        cdef double size = 0
+        for j in range(self.problem.n):
+            size = max(size, fabs(point.value[j]) / self.scrutiny.unit[j])
+        return size
+
+    cdef bint is_far(self, Point point, double accepted) noexcept nogil:
+        """Whether that is much more than any side or curvature that holds x, and than a distance accepted before."""
+        cdef int j
+        cdef double x, force, distance = self.distance(point), reach = 0 if self.cancelling else accepted
+        for j in range(self.problem.n):
+            x = point.value[j]
+            if 0 < self.problem.diagonal[j] * x * x <= CANCELLING * self.curvature:
+                reach = max(reach, fabs(x) / self.scrutiny.unit[j])
+        for j in range(self.problem.size):
+            if distance <= FAR * reach:
+                return False
+            x, force = max(self.problem.lower[j], -self.problem.upper[j]), point.multiplier[j]
+            if force != 0 and not self.cancelling:  # far out, the rounding of H itself can press on a side
+                x = fabs(self.problem.side(j, force))
+            reach = max(reach, x / self.scrutiny.unit[j])
+        return distance > FAR * reach
+
     cdef void _settle_values(self, Point point) noexcept nogil:
         """Bring x within its bounds and the soft sides out to their rows, and find the largest violation again."""
         cdef int j
@@ -269,6 +294,10 @@ cdef class Check:
         for j in range(self.problem.n):
             unresolved = max(unresolved, RESOLUTION * self.all_terms(j) * self._unit_of(j))
             most = max(most, self.tol * self.all_terms(j))
+        cdef const double* inherited = self._zeros
+        if self.problem.has_definitions() and self.scrutiny.unit != NULL:
+            self.problem.spread_cost_rounding(self._low, point.value, point.multiplier, self.scrutiny.unit)
+            inherited = self._low
         for j in range(self.problem.n):
             terms, unit = self.all_terms(j), self._unit_of(j)
             left = fabs(self.residual[j]) - NEGLIGIBLE
@@ -279,7 +308,7 @@ cdef class Check:
                 self.residual[j] += absorbed - point.multiplier[j]
                 point.multiplier[j] = absorbed
                 continue
-            if left * unit <= unresolved and unit > 0 and left <= most and j != excusing:
+            if left * unit <= unresolved + inherited[j] and unit > 0 and left <= most and j != excusing:
                 self._allowances |= LOW_RESOLUTION
                 continue
             harmless = min(

@@ -25,6 +25,7 @@ cdef double RESOLUTION = proof_thresholds.RESOLUTION
 cdef double FORWARD_ERROR = proof_thresholds.FORWARD_ERROR
 cdef double CANCELLING = proof_thresholds.CANCELLING
 cdef double BLURRED = proof_thresholds.BLURRED
+cdef double FAR = proof_thresholds.FAR
 cdef double FORCED_REACH = proof_thresholds.FORCED_REACH
 cdef double CONVEXIFIED_WORK = proof_thresholds.CONVEXIFIED_WORK
 cdef double FORCED_WORK = proof_thresholds.FORCED_WORK

@@ -12,6 +12,7 @@ cdef enum Outcome:
     TIME_LIMIT
     INACCURATE
     INTERRUPTED     # a Python exception is waiting
+    OVER_BUDGET     # the method has spent its share of the work. No caller sees this
     PROCEED
     # The ways in which a method can fail, in the order of status.FAILURES. The caller sees INACCURATE.
     NOT_APPLICABLE
@@ -24,6 +25,12 @@ cdef enum Outcome:
     CURVING_DOWN        # H has a negative eigenvalue, and neither a minimum nor a ray has been found
     UNPROVEN_CONFLICT
     MARGINAL_CONFLICT   # a proven one that the tolerance should have absorbed; it is reported if nothing else succeeds
+
+cdef enum:
+    WORK_PER_CLOCK_LOOK = 1000000
+    VECTOR_SPEED = 5        # multiplications that a product of a matrix and a vector does for one unit of work
+    BLOCKED_SPEED = 12      # likewise a product of matrices, or a dense factorization
+    INTERIOR_STEPS = 16     # the usual number, with the finish
 
 # For the trace, in the order of trace.PHASES and trace.ACTIONS.
 cdef enum Phase:
@@ -45,8 +52,9 @@ cdef class Monitor:
     cdef double max_memory
     cdef double workspace       # the part of it that is spoken for
     cdef long long iterations
-    cdef long long work         # calls of keep_going() in this solve
-    cdef long long clock_period     # calls between looks at the clock
+    cdef double work            # of this solve, in multiplications of scalar code. One takes about a nanosecond
+    cdef double budget          # the work at which the running method must stop
+    cdef double last_look       # the work at the last look at the clock
     cdef double deadline
     cdef double next_signal_check
     cdef object exception       # raised by a signal handler or while tracing
@@ -54,7 +62,10 @@ cdef class Monitor:
     cdef list steps             # None unless tracing
     cdef double trace_memory    # bytes left for them
 
-    cdef Outcome keep_going(self) noexcept nogil
+    cdef Outcome _look_at_clock(self) noexcept nogil
+    cdef bint has_time_for(self, double work) noexcept nogil
+    cdef bint has_room_for_interior(self, double work) noexcept nogil
+    cdef void go_on_from(self, Monitor other) noexcept nogil
     cdef Outcome _check_signals(self) noexcept with gil
     cdef void record(
         self, Phase phase, Action action, int constraint, int sign, double length, Point point
@@ -65,8 +76,8 @@ cdef class Monitor:
         return 0 if self.exception is None else self._raise()
 
     cdef inline void start(self) noexcept nogil:
-        self.iterations = self.work = 0
-        self.next_signal_check = 0
+        self.iterations, self.budget = 0, INFINITY
+        self.work = self.last_look = self.next_signal_check = 0
         self.deadline = seconds() + self.time_limit if self.time_limit < INFINITY else INFINITY
 
     cdef inline double spare_memory(self) noexcept nogil:
@@ -75,8 +86,20 @@ cdef class Monitor:
     cdef inline bint tracing(self) noexcept nogil:
         return self.steps is not None
 
-    cdef inline Outcome begin_iteration(self) noexcept nogil:
-        cdef Outcome outcome = ITERATION_LIMIT if self.iterations >= self.max_iter else self.keep_going()
+    cdef inline Outcome keep_going(self, double work) noexcept nogil:
+        """Ask before each piece of work. The first is always allowed, so that a resumed solve gets on."""
+        cdef double before = self.work
+        self.work += work
+        if self.trace_memory < 0:
+            return INTERRUPTED
+        if before > self.budget:
+            return OVER_BUDGET
+        if before == 0 or (self.deadline == INFINITY and before < self.last_look + WORK_PER_CLOCK_LOOK):
+            return PROCEED
+        return self._look_at_clock()
+
+    cdef inline Outcome begin_iteration(self, double work) noexcept nogil:
+        cdef Outcome outcome = ITERATION_LIMIT if self.iterations >= self.max_iter else self.keep_going(work)
         self.iterations += outcome == PROCEED
         return outcome
 
@@ -87,4 +110,4 @@ cdef inline bint is_failure(Outcome outcome) noexcept nogil:
 
 cdef inline bint is_pause(Outcome outcome) noexcept nogil:
     """Whether a solve stopped in a way that the next one can go on from."""
-    return outcome == ITERATION_LIMIT or outcome == TIME_LIMIT or outcome == INTERRUPTED
+    return outcome == ITERATION_LIMIT or outcome == TIME_LIMIT or outcome == INTERRUPTED or outcome == OVER_BUDGET

@@ -12,24 +12,29 @@ from qpfast.core.errors import QPFastError
 
 cdef double SIGNAL_INTERVAL = 0.05      # seconds
 cdef double STEP_BYTES = 1200           # the Python objects of one step of a trace
-cdef double WORK_PER_CLOCK_LOOK = 1e6   # multiplications
+cdef double SECONDS_PER_WORK = 1e-9
 
 
 @cython.final
 cdef class Monitor:
-    def __cinit__(self, double work_per_iteration):
-        self.max_iter, self.time_limit = LLONG_MAX, INFINITY
-        self.clock_period = 1 + <long long>(WORK_PER_CLOCK_LOOK / work_per_iteration)
+    def __cinit__(self):
+        self.max_iter, self.time_limit, self.deadline, self.budget = LLONG_MAX, INFINITY, INFINITY, INFINITY
 
-    cdef Outcome keep_going(self) noexcept nogil:
-        """Ask before each piece of work. The first is always allowed, so that a resumed solve gets on."""
-        cdef double now
-        self.work += 1
-        if self.trace_memory < 0:
-            return INTERRUPTED
-        if self.work == 1 or (self.deadline == INFINITY and self.work % self.clock_period):
-            return PROCEED
-        now = seconds()
+    cdef bint has_time_for(self, double work) noexcept nogil:
+        """For work that cannot be interrupted."""
+        return self.deadline == INFINITY or seconds() + SECONDS_PER_WORK * work <= self.deadline
+
+    cdef bint has_room_for_interior(self, double work) noexcept nogil:
+        """An interior-point solve that a limit stops is of no use to the next tick, as an active set's progress is."""
+        return self.max_iter - self.iterations >= 2 * INTERIOR_STEPS and self.has_time_for(work)
+
+    cdef void go_on_from(self, Monitor other) noexcept nogil:
+        """Take over a solve's counts and its deadline, for a part of it that another solver does."""
+        self.iterations, self.work, self.deadline = other.iterations, other.work, other.deadline
+
+    cdef Outcome _look_at_clock(self) noexcept nogil:
+        cdef double now = seconds()
+        self.last_look = self.work
         if now >= self.deadline:
             return TIME_LIMIT
         if self.next_signal_check == 0:

@@ -1,3 +1,5 @@
+cimport cython
+
 # In the order of solver.METHODS.
 cdef enum Method:
     AUTO
@@ -16,13 +18,20 @@ cdef class Path:
     cdef Certificate certificate
     cdef Monitor monitor
     cdef Method method
+    cdef Method method_used     # in its last run
+    cdef bint is_judged         # its claims are another engine's verdicts, on the same problem in another form
 
     cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1
     cdef int offer_pattern(self, SparseMatrix matrix, object order) except -1
     cdef bint is_prepared(self) noexcept nogil
     cdef int prepare(self, bint ahead) except -1
     cdef bint applies(self) noexcept nogil
-    cdef bint is_paused(self) noexcept nogil
+    cdef double start_work(self) noexcept nogil
     cdef Outcome run(self, bint first) noexcept nogil
     cdef bint substitute(self, double* vector) except -1
     cdef void forget(self) noexcept
+
+    @cython.final
+    cdef inline bint is_paused(self) noexcept nogil:
+        """Whether a limit stopped it on the present data."""
+        return self.point.is_paused_in(<void*>self)

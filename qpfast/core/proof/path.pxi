@@ -25,9 +25,9 @@ cdef class Path:
         """Ask once it is prepared."""
         return True
 
-    cdef bint is_paused(self) noexcept nogil:
-        """Whether a limit stopped it on the present data, so that it should go on before any other path starts."""
-        return False
+    cdef double start_work(self) noexcept nogil:
+        """Return about the least work of its next run. It need not be prepared."""
+        return 0
 
     cdef Outcome run(self, bint first) noexcept nogil:
         """Return the status that it claims, a pause or a failure. `first`: no solution came before."""

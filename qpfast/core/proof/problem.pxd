@@ -70,7 +70,7 @@ cdef class Problem:
     # A side is often a difference of larger numbers. Its grace is the violation that their rounding excuses.
     cdef double least_grace     # that of every row, unless the owner of the sides knows better
     cdef double* own_grace      # NULL, or per row that of the lower and of the upper side
-    cdef int first_definition   # from this constraint on, each row only defines a variable, so its side is no limit
+    cdef int first_definition   # from this constraint on, each row only defines its last variable, so it is no limit
 
     cdef int* _rows             # scratch for add_normals
     cdef double* _weights
@@ -100,9 +100,13 @@ cdef class Problem:
         self, double* high, double* low, double* magnitude, const double* multiplier
     ) noexcept nogil
     cdef double precise_value(self, double* magnitude, int j, const double* x, double side) noexcept nogil
+    cdef void spread_cost_rounding(
+        self, double* out, const double* x, const double* multiplier, const double* unit
+    ) noexcept nogil
     cdef bint is_linear(self) noexcept nogil
     cdef bint is_zero_row(self, int j) noexcept nogil
     cdef double negligible_violation(self, int j, double sign) noexcept nogil
+    cdef SparseMatrix sparse_copy(self)
     cdef dict as_dict(self)
     cdef dict vectors(self)
     cdef list plain_numbers(self, const int* numbers, int count)
@@ -111,15 +115,14 @@ cdef class Problem:
         """Promise that a row is zero from this column on. Say it of all rows or of none."""
         self._panel_ends[row // BLOCK] = max(self._panel_ends[row // BLOCK], padded(end))
 
+    cdef inline bint has_definitions(self) noexcept nogil:
+        return self.first_definition < self.size and self.sparse is not None
+
     cdef inline bint is_definite(self) noexcept nogil:
         return self.hessian_pivot > 0
 
     cdef inline Py_ssize_t panel_entries(self) noexcept nogil:
         return self.panels.start[self.panel_count]
-
-    cdef inline int most_dense_soft_rows(self) noexcept nogil:
-        """Each that is violated adds to a dense factor, and nothing to a sparse one."""
-        return max(400, 4 * self.n)
 
     cdef inline bint is_worth_releasing_gil(self) noexcept nogil:
         """A tick of a few microseconds would mostly wait to get the GIL back."""

@@ -235,6 +235,33 @@ cdef class Problem:
         kernel.compressed_precise(&high, &low, magnitude, &row, x, 1)
         return high + low
 
+    cdef void spread_cost_rounding(
+        self, double* out, const double* x, const double* multiplier, const double* unit
+    ) noexcept nogil:
+        """Write, per variable and in these units, the rounding of the costs that it reaches through the definitions.
+
+        Condensing would bring as much into its entry of the gradient. Here it never grows on the way.
+        """
+        cdef int j, at, last
+        cdef const Compressed* matrix = &self.sparse.whole
+        cdef const int* column = matrix.column
+        for j in range(self.n):
+            out[j] = GATHERED * ROUNDING * (fabs(self.g[j]) + self.diagonal[j] * fabs(x[j])) * unit[j]
+        for j in range(self.width, self.first_definition):
+            for at in range(matrix.begin[j], matrix.end[j] if self.is_soft(j) else 0):
+                out[column[at]] += GATHERED * ROUNDING * fabs(matrix.values[at] * multiplier[j]) * unit[column[at]]
+        for j in range(self.first_definition, self.width + self.m):
+            last = column[matrix.end[j] - 1]
+            for at in range(matrix.begin[j], matrix.end[j] - 1):
+                share = coupling(matrix.values[at] * unit[column[at]] / unit[last])
+                out[last] = max(out[last], out[column[at]] * share)
+        for j in reversed(range(self.first_definition, self.width + self.m)):
+            last = column[matrix.end[j] - 1]
+            for at in range(matrix.begin[j], matrix.end[j] - 1):
+                out[column[at]] = max(
+                    out[column[at]], out[last] * coupling(matrix.values[at] * unit[column[at]] / unit[last])
+                )
+
     cdef bint is_linear(self) noexcept nogil:
         cdef int j
         for j in range(self.n):
@@ -255,6 +282,10 @@ cdef class Problem:
     cdef list plain_numbers(self, const int* numbers, int count):
         return [plain_number(j, self.n) for j in numbers[:count]]
 
+    cdef SparseMatrix sparse_copy(self):
+        """Of the matrices of a dense problem."""
+        return compress(self.H, self.A, self.stride, self.n, self.m)
+
     cdef dict as_dict(self):
         cdef bint is_dense = self.sparse is None
         H = new_matrix(self.H, self.stride, self.n, self.n) if is_dense else self.sparse.hessian_array()
@@ -273,6 +304,10 @@ cdef class Problem:
             data["soft_linear"] = new_vector(self.linear + self.width, self.m)
             data["soft_quadratic"] = new_vector(self.quadratic + self.width, self.m)
         return data
+
+
+cdef inline double coupling(double entry) noexcept nogil:
+    return min(GATHERED * fabs(entry), 1.0)
 
 
 cdef inline double rounded_up(double norm) noexcept nogil:

@@ -4,9 +4,9 @@ The value of constraint j is scale[j] times its scaled value. Scales are powers 
 Variables are balanced by geometric means, which undo any rescaling by the caller; rows then get unit length.
 """
 
-from libc.math cimport fabs, floor, isnan, ldexp, sqrt
+from libc.math cimport INFINITY, fabs, floor, hypot, isnan, ldexp, sqrt
 
-from qpfast.core.linalg.compiled cimport BLOCK, Panels, kernel
+from qpfast.core.linalg.compiled cimport BLOCK, Compressed, Panels, kernel
 from qpfast.core.linalg.vectors cimport clamp, set_zero
 
 cdef enum:
@@ -19,16 +19,13 @@ cdef inline double power_of_two(double exponent) noexcept nogil:
 
 cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcept nogil:
     """scratch holds SCALING_VECTORS times the padded number of variables."""
-    cdef int i, j, _, n = problem.n
+    cdef int j, _, n = problem.n
     cdef double* total = scratch
     cdef double* count = scratch + problem.width
     set_zero(scale, problem.width)  # holds logarithms until the end
     for _ in range(PASSES):
         set_zero(scratch, 2 * problem.width)
-        for i in range(problem.panel_count):
-            kernel.tally_logs(
-                total, count, count + problem.width, &problem.panels, i, scale, CLIPPED_BITS, IGNORED_BITS
-            )
+        tally_rows(problem, scale, total, count)
         tally_hessian(problem, scale, total, count)
         for j in range(n):
             scale[j] -= total[j] / count[j] if count[j] else 0
@@ -37,8 +34,51 @@ cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcep
     scale_rows(problem, scale)
 
 
+cdef void tally_rows(Problem problem, const double* logs, double* total, double* count) noexcept nogil:
+    """Add up, per variable, how far the logarithms of its entries are above the means of their rows."""
+    cdef int i
+    if problem.sparse is not None:
+        for i in range(problem.m):
+            tally_sparse_row(&problem.sparse.rows, i, logs, total, count)
+        return
+    for i in range(problem.panel_count):
+        kernel.tally_logs(total, count, count + problem.width, &problem.panels, i, logs, CLIPPED_BITS, IGNORED_BITS)
+
+
+cdef void tally_sparse_row(
+    const Compressed* rows, int i, const double* logs, double* total, double* count
+) noexcept nogil:
+    cdef int at, round, used = 0
+    cdef double size, top = -INFINITY, mean = 0
+    for round in range(3):
+        for at in range(rows.begin[i], rows.end[i]):
+            size = rough_log2(rows.values[at]) + logs[rows.column[at]]
+            if rows.values[at] == 0 or size <= top - IGNORED_BITS:
+                continue
+            if round == 0:
+                top = max(top, size)
+            elif round == 1:
+                mean, used = mean + max(size, top - CLIPPED_BITS), used + 1
+            elif used > 1:
+                total[rows.column[at]] += max(size, top - CLIPPED_BITS) - mean / used
+                count[rows.column[at]] += 1
+
+
 cdef void scale_rows(Problem problem, double* scale) noexcept nogil:
     """Complete the variables' scales with those that give each row about unit length."""
+    cdef int j, at
+    cdef double length
+    if problem.sparse is None:
+        scale_panels(problem, scale)
+        return
+    for j in range(problem.width, problem.size):
+        length = 0
+        for at in range(problem.sparse.whole.begin[j], problem.sparse.whole.end[j]):
+            length = hypot(length, problem.sparse.whole.values[at] * scale[problem.sparse.whole.column[at]])
+        scale[j] = power_of_two(rough_log2(length)) if length > 0 else 1
+
+
+cdef void scale_panels(Problem problem, double* scale) noexcept nogil:
     cdef int panel, r
     cdef Py_ssize_t at
     cdef double entry

@@ -10,11 +10,34 @@ from qpfast.core.linalg.vectors cimport copy
 import numpy as np
 from scipy import sparse
 
+from qpfast.core.input import footprint
+
 
 cdef SparseMatrix new_sparse_matrix(object H, object A):
     """Both are as `conversion.to_compressed` returns them, and H is symmetric."""
     cdef SparseMatrix matrix = SparseMatrix.__new__(SparseMatrix, H.shape[0], A.shape[0], H.nnz + 2 * A.nnz)
     matrix.fill(H, A)
+    return matrix
+
+
+cdef SparseMatrix compress(const double* H, const double* A, Py_ssize_t stride, int n, int m):
+    cdef Py_ssize_t i, j, count = 0
+    cdef int at = 0
+    for i in range(n + m):
+        for j in range(n):
+            count += (H[i * stride + j] != 0) if i < n else 2 * (A[(i - n) * stride + j] != 0)
+    footprint.require_sparse(n, m, count, np.inf)
+    cdef SparseMatrix matrix = SparseMatrix.__new__(SparseMatrix, n, m, count)
+    for i in range(matrix.size):
+        if i < n:
+            at = matrix.append_nonzeros(at, 0, H + i * stride, 1, n)
+        if i < matrix.width:
+            matrix.hessian.end[i] = at
+        if i < n:
+            at = matrix.append_nonzeros(at, matrix.width, A + i, stride, m)
+        elif 0 <= i - matrix.width < m:
+            at = matrix.append_nonzeros(at, 0, A + (i - matrix.width) * stride, 1, n)
+        matrix.whole.end[i] = at
     return matrix
 
 
@@ -64,6 +87,13 @@ cdef class SparseMatrix:
             shift = self.whole.begin[first + i] - start[i]
             for at in range(start[i], start[i + 1]):
                 self.whole.column[at + shift], self.whole.values[at + shift] = column[at], values[at]
+
+    cdef int append_nonzeros(self, int at, int first, const double* values, Py_ssize_t step, int count) noexcept:
+        cdef int j
+        for j in range(count):
+            if values[j * step] != 0:
+                self.whole.column[at], self.whole.values[at], at = first + j, values[j * step], at + 1
+        return at
 
     cdef SparseMatrix copy(self):
         cdef SparseMatrix other = SparseMatrix.__new__(SparseMatrix, self.n, self.m, self.count)

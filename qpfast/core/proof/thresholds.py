@@ -25,6 +25,8 @@ FORWARD_ERROR = 10.0
 CANCELLING = 1e7
 # A row that misses its side by this share of it, through rounding alone, could hide a conflict.
 BLURRED = 1e-3
+# An x this many times further out than any side or curvature that holds it has slid along a flat direction.
+FAR = 1e5
 # Sides that keep x from the origin explain an x of up to this many times their size.
 FORCED_REACH = 1e3
 # Where H curves down the data were rounded to a few digits, and a smaller slope beside its terms is that rounding.
@@ -33,3 +35,5 @@ CONCAVE_RAY_SLOPE = 1e-4
 # out, and then outweighs them by the second factor at most, since H takes back up to two thirds of it.
 CONVEXIFIED_WORK = 1e-3
 FORCED_WORK = 3.0
+# The share of an interior-point solve's work that an active-set method may spend first.
+BUDGET_SHARE = 0.7

@@ -98,8 +98,8 @@ cdef class Equations:
         return self._problem.is_definite()
 
     @property
-    def is_sparse(self):
-        return self._problem.sparse is not None
+    def has_sparse_factor(self):
+        return self._engine.method_used >= INTERIOR_FIRST
 
     def matrices(self):
         """Return copies of H and A by their names, which it keeps."""

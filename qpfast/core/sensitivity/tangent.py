@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from qpfast.core.errors import NoSolutionError
 from qpfast.core.sensitivity.pair import OUTWARD, Pair, both_sides
-from qpfast.core.sensitivity.thresholds import WEAK
+from qpfast.core.sensitivity.thresholds import BLUR_SPREAD, WEAK
 from qpfast.core.types import Array, ProblemData
 
 if TYPE_CHECKING:
@@ -60,7 +60,9 @@ class Tangent:
     def touches(self) -> Mask:
         """Below and above, whether each value is at that side."""
         held = self.is_working & ~self.is_beyond & (self.is_equality | self.is_own_side)
-        return held | (abs(self.values - self.sides) <= self.noise[0])
+        gaps, units = abs(self.values - self.sides), self.equations.units
+        blur = (gaps / units).max(where=held, initial=0)  # an x that should be zero has no other measure of its noise
+        return held | (gaps <= self.noise[0] + BLUR_SPREAD * blur * units)
 
     @cached_property
     def walls(self) -> Walls:
@@ -78,7 +80,8 @@ class Tangent:
 
     @cached_property
     def is_regular(self) -> bool:
-        return self.equations.is_regular(self.point, self.states)
+        is_clear = not (self.equations.has_sparse_factor and (self.touches & ~self.is_working).any())
+        return is_clear and self.equations.is_regular(self.point, self.states)
 
     def noise_of(self, change: Pair, force: Array, share: float) -> tuple[Array, Array]:
         return self.equations.noise(change, force, self.equations.is_coupled(self.states), share)
@@ -127,7 +130,7 @@ class Tangent:
 
     def has_dependent_rows(self) -> bool:
         """Only the sparse method keeps those in its working set."""
-        return self.equations.is_sparse and self.substitute(np.zeros(self.equations.n), self._probe) is None
+        return self.equations.has_sparse_factor and self.substitute(np.zeros(self.equations.n), self._probe) is None
 
     def with_multipliers_for(self, targets: Array) -> "Tangent":
         """Dependent constraints share their force at will. Give it to those that the change makes the tightest."""

@@ -2,6 +2,8 @@
 
 # A slack or a multiplier below this share of the terms beside it cannot be told from zero, as at the default tol.
 WEAK = 1e-9
+# Nor can one within this many times the most by which a working constraint misses its side.
+BLUR_SPREAD = 10.0
 # Terms count as at least this share of the largest, in balanced units, since an exact zero comes out as noise.
 LEAST_TERMS = 1e-4
 # Likewise a solution's x beside its multipliers, or they beside it, where curvature ties the two.

@@ -14,24 +14,24 @@ cdef double NEGLIGIBLE = linalg_thresholds.NEGLIGIBLE
 cdef double EXACT = linalg_thresholds.EXACT
 cdef double RESOLUTION = proof_thresholds.RESOLUTION
 cdef double TOLERATED_SHARE = proof_thresholds.TOLERATED_SHARE
-cdef double CANCELLING = proof_thresholds.CANCELLING
+cdef double BUDGET_SHARE = proof_thresholds.BUDGET_SHARE
 cdef double LOST_PIVOT = sparse_thresholds.LOST_PIVOT
 cdef double RAISED_PIVOT = sparse_thresholds.RAISED_PIVOT
 cdef double UPDATED_PIVOT = sparse_thresholds.UPDATED_PIVOT
 cdef double FADED_UPDATE = sparse_thresholds.FADED_UPDATE
-cdef double SETTLED_BITS = sparse_thresholds.SETTLED_BITS
 cdef double LEAST_TILT = sparse_thresholds.LEAST_TILT
 cdef double MOST_TILT = sparse_thresholds.MOST_TILT
 cdef double LEAST_DAMPING = sparse_thresholds.LEAST_DAMPING
 cdef double MOST_DAMPING = sparse_thresholds.MOST_DAMPING
 cdef double DAMPING_RISE = sparse_thresholds.DAMPING_RISE
 cdef double DAMPING_FALL = sparse_thresholds.DAMPING_FALL
+cdef double FINISH_DAMPING = sparse_thresholds.FINISH_DAMPING
+cdef double NEAR_SIDE = sparse_thresholds.NEAR_SIDE
 cdef double FIRM_DAMPING = sparse_thresholds.FIRM_DAMPING
 cdef double HOT_DAMPING_SHARE = sparse_thresholds.HOT_DAMPING_SHARE
 cdef double INTERIOR_DAMPING_START = sparse_thresholds.INTERIOR_DAMPING_START
 cdef double INTERIOR_DAMPING_END = sparse_thresholds.INTERIOR_DAMPING_END
 cdef double INTERIOR_DAMPING_SHARE = sparse_thresholds.INTERIOR_DAMPING_SHARE
-cdef double INTERIOR_DAMPING_REPAIRED = sparse_thresholds.INTERIOR_DAMPING_REPAIRED
 cdef double INTERIOR_TARGET = sparse_thresholds.INTERIOR_TARGET
 cdef double INTERIOR_USABLE = sparse_thresholds.INTERIOR_USABLE
 cdef double INTERIOR_CROSSOVER = sparse_thresholds.INTERIOR_CROSSOVER
@@ -51,7 +51,6 @@ cdef double STEP_NOISE = sparse_thresholds.STEP_NOISE
 cdef double ALLOWANCE_SHARE = sparse_thresholds.ALLOWANCE_SHARE
 cdef double PROGRESS = sparse_thresholds.PROGRESS
 cdef double LINE_INSET = sparse_thresholds.LINE_INSET
-cdef double FAR = sparse_thresholds.FAR
 cdef double INFLATED_GAP = sparse_thresholds.INFLATED_GAP
 cdef double KRYLOV_TARGET = sparse_thresholds.KRYLOV_TARGET
 cdef double WEIGHT_RANGE = sparse_thresholds.WEIGHT_RANGE
@@ -59,7 +58,6 @@ cdef double NULL_SHARE = sparse_thresholds.NULL_SHARE
 cdef double NULL_RESIDUAL = sparse_thresholds.NULL_RESIDUAL
 cdef double NULL_SLOPE = sparse_thresholds.NULL_SLOPE
 cdef double DIRECTION_NOISE = sparse_thresholds.DIRECTION_NOISE
-cdef tuple NOISE_LEVELS = sparse_thresholds.NOISE_LEVELS
 
 include "ordering.pxi"
 include "structure.pxi"
@@ -76,6 +74,5 @@ include "round.pxi"
 include "pivoting.pxi"
 include "method.pxi"
 include "doubts.pxi"
-include "diagnosis.pxi"
 include "path.pxi"
 include "probes.pxi"

@@ -19,7 +19,8 @@ cdef class Factor:
     cdef int size
     cdef int updates        # since it was formed
     cdef int repairs        # pivots that were rounding, and have been raised
-    cdef double change_cost  # of a single change of the diagonal, in updates
+    cdef double work        # that has not been reported
+    cdef double slowness    # beside the plain factor
 
     cdef int _width         # the nodes below this are variables
     cdef int _done          # groups; -1 if the values must be loaded first
@@ -31,7 +32,7 @@ cdef class Factor:
         cdef Arena arena = Arena.__new__(Arena)
         self.arena, self.structure, self.size, self._width, self._done = arena, structure, structure.size, width, -1
         self._diagonal, self._mass = arena.scratch(self.size), arena.scratch(self.size)
-        self._position, self.change_cost = unset_ints(arena, self.size), 1
+        self._position, self.slowness = unset_ints(arena, self.size), 1
 
     @cython.final
     cdef inline void forget(self) noexcept nogil:
@@ -49,8 +50,10 @@ cdef class Factor:
             copy(self._diagonal, diagonal, self.size)
             self._load(matrix)
             self._done = self.updates = self.repairs = 0
+            self.work += self.slowness * self.structure.factor_work
+        monitor.work, self.work = monitor.work + self.work, 0
         while outcome == PROCEED and not self._advance():
-            outcome = monitor.keep_going()
+            outcome = monitor.keep_going(0)
         return outcome
 
     # What each kind of factor supplies.

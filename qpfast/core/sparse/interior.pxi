@@ -1,17 +1,17 @@
 """Interior-point steps, which only guess the working set; the active-set method has the last word.
 
-Mehrotra's predictor-corrector, damped about the present point. A soft side keeps its excess as one more positive pair,
-so it needs no variable of its own.
+Mehrotra's predictor-corrector, damped about the present point. A soft side needs no variable of its own: a
+quadratic penalty makes it give way with its multiplier, and with a linear one its excess is one more positive pair.
 References: Mehrotra (1992); Schwan, Jiang, Kuhn and Jones, PIQP: a proximal interior-point QP solver (2023).
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs, hypot, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
-from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, PROCEED, Outcome, Problem
+from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, PROCEED, PROVEN, Certificate, Outcome, Problem
 
 cdef int MOST_STEPS = 200
 cdef int PATIENCE = 15      # steps without a better point
@@ -19,14 +19,15 @@ cdef double STEP_TO_BOUNDARY = 0.995
 cdef int JUMP = 30
 
 # When a side counts as stuck: its residual has not fallen to this share in so many steps, while the other side has
-# grown by this factor, and it is at least this part of the error.
+# grown by this factor.
 cdef struct Stall:
     double share
     int steps
-    double growth, part
+    double growth
 
 # From multipliers that start far too small, as on a long chain of rows, the steps only crawl towards feasibility.
-cdef Stall CRAWLING = Stall(0.1, 6, 10, 0.01), STUCK = Stall(0.5, 6, 1e3, 0)
+cdef Stall CRAWLING = Stall(0.1, 6, 10), STUCK = Stall(0.5, 6, 1e3)
+cdef double STUCK_PART = 0.01   # of the error, which that residual must be
 
 # Of the primal or the dual side: its residual when that last fell so far, the steps since, its largest and first size.
 cdef struct Progress:
@@ -54,12 +55,17 @@ cdef class InteriorPoint:
     cdef int _best_step, _room, _sides, _soft_sides, _pairs
     cdef double _restraint      # damping that keeps the barrier from pushing x far along a flat direction
     cdef double _dual_restraint
-    cdef double _gap
+    cdef double _residual       # the larger of the two, beside their sizes
+    cdef double _products       # their sum
+    cdef double _distance, _force_size      # in the units
+    cdef bint _has_give         # then a row's equation has both a slack and a multiplier, so they take equal steps
     cdef bint _has_jumped       # states that had settled changed in a step that only recentred
     cdef double _tolerable      # disturbance of stationarity
+    cdef double _tolerable_force, _tolerable_miss
     cdef int* _owner            # per side, the soft ones first
     cdef double* _sign
     cdef double* _side
+    cdef double* _give          # its excess per multiplier, if it has no pair for that
     cdef double* _miss          # the residual of its equation
     cdef double* _stiffness
     cdef double* _pull
@@ -78,7 +84,7 @@ cdef class InteriorPoint:
     cdef signed char* _new_states
     cdef Progress primal, dual
     cdef Stall _stall           # of the primal side
-    cdef double _marked_error   # at the best step
+    cdef double _marked_error, _marked_products     # at the last step that made progress
     cdef double _level, _least_level
 
     def __cinit__(self, System system not None, bint has_soft_rows):
@@ -88,6 +94,7 @@ cdef class InteriorPoint:
         self.arena = arena
         self.system, self.problem, self._room = system, system.problem, has_soft_rows
         self._owner, self._sign, self._side = unset_ints(arena, sides), arena.scratch(sides), arena.scratch(sides)
+        self._give = arena.scratch(sides)
         self._miss, self._stiffness, self._pull = arena.scratch(sides), arena.scratch(sides), arena.scratch(sides)
         self._slack, self._force, self._target = arena.scratch(pairs), arena.scratch(pairs), arena.scratch(pairs)
         self._slack_step, self._force_step = arena.scratch(pairs), arena.scratch(pairs)
@@ -104,11 +111,18 @@ cdef class InteriorPoint:
         """Whether the last step has changed few states, and the point is not stuck."""
         return self.primal.steps <= 3 and self.changes <= 5 + 0.003 * self.system.size
 
-    cdef inline bint has_lost_pivots(self) noexcept nogil:
-        return self._least_level > INTERIOR_DAMPING_END
+    cdef bint proves_conflict(self, Certificate certificate) noexcept nogil:
+        """Where no x is feasible, the multipliers grow along a Farkas vector."""
+        if self.steps < 2 or self.primal.steps < 2:
+            return False
+        copy(certificate.farkas, self._unknowns, self.system.size)
+        return certificate.judge_farkas() == PROVEN
 
     cdef inline bint _is_fixed(self, int j) noexcept nogil:
         return self.system.is_equality(j) and not self.problem.is_soft(j)
+
+    cdef inline bint _has_pair(self, int j) noexcept nogil:
+        return self.problem.is_soft(j) and self.problem.linear[j] > 0
 
     cdef void start(self, double least_distance, double least_force, bint minds_crawling) noexcept nogil:
         """The least sizes to start at are in the balanced units."""
@@ -116,7 +130,7 @@ cdef class InteriorPoint:
         self.primal.start, self.dual.start = least_distance, least_force
         self._stall = CRAWLING if minds_crawling else STUCK
         self.system.take_sides(True)
-        self._sides = self.steps = self._best_step = 0
+        self._sides = self.steps = self._best_step = self._has_give = 0
         self._list_sides(True)
         self._soft_sides = self._sides
         self._list_sides(False)
@@ -136,11 +150,13 @@ cdef class InteriorPoint:
         if soft and self.problem.soft_count == 0:
             return
         for j in range(self.system.size):
-            if self.problem.is_soft(j) == soft and not self._is_fixed(j):
+            if self._has_pair(j) == soft and not self._is_fixed(j):
                 for end in range(2):
                     side = self.system.upper[j] if end else -self.system.lower[j]
                     if side < INFINITY:
                         self._owner[self._sides], self._sign[self._sides] = j, 2 * end - 1
+                        self._give[self._sides] = 1 / self.problem.quadratic[j] if self.problem.is_soft(j) > soft else 0
+                        self._has_give |= self._give[self._sides] > 0
                         self._side[self._sides], self._sides = side, self._sides + 1
 
     cdef Outcome step(self) noexcept nogil:
@@ -157,8 +173,8 @@ cdef class InteriorPoint:
         if outcome == PROCEED:
             if self.steps == 0:
                 self._find_start()
-            else:
-                self._predict_and_correct()
+            elif not self._predict_and_correct():
+                return PROCEED
             self.steps += 1
             self._form_residuals()
             self._judge(self._measure())
@@ -172,7 +188,7 @@ cdef class InteriorPoint:
         cdef int i
         set_zero(self._node_stiffness, self.system.size)
         for i in range(self._sides):
-            self._node_stiffness[self._owner[i]] = 1 / (self._unit(i) * self._unit(i))
+            self._node_stiffness[self._owner[i]] = 1 / (self._unit(i) * self._unit(i) + self._give[i])
         self._write_diagonal()
 
     cdef void _find_start(self) noexcept nogil:
@@ -189,8 +205,11 @@ cdef class InteriorPoint:
         for i in range(self._sides):
             j, unit = self._owner[i], self._unit(i)
             self._slack[i] = self._side[i] - self._sign[i] * (v[j] if j < width else self._net[j])
-            violation = max(violation, -self._slack[i] / unit)
-            force = max(force, fabs(self._net[j] if j < width else v[j]) * unit)
+            if not self.problem.is_soft(j):
+                force = max(force, fabs(self._net[j] if j < width else v[j]) * unit)
+                violation = max(violation, -self._slack[i] / unit)
+            elif self._slack[i] < 0:
+                force = max(force, (self.problem.linear[j] - self.problem.quadratic[j] * self._slack[i]) * unit)
         least = START_SHARE * self.system.size_of(v) or 1
         distance = max(START_REACH * violation, least)
         force = START_REACH * max(force, least, kernel.largest_product(self.problem.g, self.system.units.scale, width))
@@ -200,11 +219,22 @@ cdef class InteriorPoint:
         distance, force = max(distance, usual, self.primal.start), max(force, self.dual.start)
         self.primal, self.dual = Progress(INFINITY, 0, distance, distance), Progress(INFINITY, 0, force, force)
         for i in range(self._sides):
-            self._slack[i] = max(self._slack[i], 0.0) + distance * self._unit(i)
-            self._force[i] = distance * force / self._slack[i]
-        for i in range(self._soft_sides):
-            self._slack[self._sides + i] = distance * self._unit(i)
-            self._force[self._sides + i] = max(force / self._unit(i), self.problem.linear[self._owner[i]])
+            self._centre_side(i, distance * self._unit(i), distance * force)
+
+    cdef inline void _centre_side(self, int i, double inset, double product) noexcept nogil:
+        """Move its slack inside, and give its pairs this product. A soft side also meets its equation."""
+        cdef int e = self._sides + i
+        cdef double room = self._slack[i], root = hypot(room, 2 * sqrt(product * self._give[i]))
+        self._slack[i] = max(room, 0.0) + inset
+        if self._give[i]:
+            self._slack[i] = 0.5 * (root + room) if room > 0 else 2 * product * self._give[i] / (root - room)
+        self._force[i] = product / self._slack[i]
+        if i < self._soft_sides:
+            self._slack[e] = max(-room, 0.0) + inset
+            self._force[e] = max(product / self._slack[e], self.problem.linear[self._owner[i]])
+
+    cdef inline double _excess(self, int i) noexcept nogil:
+        return self._slack[self._sides + i] if i < self._soft_sides else self._give[i] * self._force[i]
 
     cdef inline double _excess_compliance(self, int i) noexcept nogil:
         cdef int e = self._sides + i
@@ -221,7 +251,7 @@ cdef class InteriorPoint:
         cdef double compliance
         set_zero(self._node_stiffness, self.system.size)
         for i in range(self._sides):
-            j, compliance = self._owner[i], self._slack[i] / self._force[i]
+            j, compliance = self._owner[i], self._slack[i] / self._force[i] + self._give[i]
             if i < self._soft_sides:
                 compliance += self._excess_compliance(i)
             compliance += self._dual_restraint * self._unit(i) ** 2
@@ -230,7 +260,8 @@ cdef class InteriorPoint:
             self._stiffness[i] = 1 / compliance
             self._node_stiffness[j] += self._stiffness[i]
         for j in range(self.problem.n):
-            self._node_stiffness[j] += self._restraint * self.system.units.reciprocal[j] ** 2
+            if not self.system.is_firm[j]:
+                self._node_stiffness[j] += self._restraint * self.system.units.reciprocal[j] ** 2
         self._write_diagonal()
 
     cdef void _write_diagonal(self) noexcept nogil:
@@ -241,8 +272,12 @@ cdef class InteriorPoint:
         for j in range(self.system.width, self.system.size):
             diagonal[j] = self.system.damping[j] if self._is_fixed(j) else 1 / self._node_stiffness[j]
 
-    cdef void _find_direction(self) noexcept nogil:
-        """Solve the Newton equations that remove the residuals and change the products by their targets."""
+    cdef bint _find_direction(self, bint is_final) noexcept nogil:
+        """Solve the Newton equations that remove the residuals and change the products by their targets.
+
+        Return False if the factor has too few digits for that.
+        """
+        cdef bint is_solved = True
         cdef int i, j, e, width = self.system.width
         cdef double* step = self._step
         cdef double* node_pull = self._node_pull
@@ -258,7 +293,10 @@ cdef class InteriorPoint:
             step[j] = -self._net[j] - node_pull[j]
         for j in range(width, self.system.size):
             step[j] = -self._net[j] - (node_pull[j] * diagonal[j] if node_pull[j] != 0 else 0)
-        self.system.factor.solve(step)
+        if is_final and self._level <= 10 * FINISH_DAMPING:
+            is_solved = self.system.solve_refined(step, self._tolerable_force, self._tolerable_miss)
+        else:
+            self.system.factor.solve(step)
         for i in range(self._sides):
             j = self._owner[i]
             self._force_step[i] = self._stiffness[i] * (
@@ -269,14 +307,16 @@ cdef class InteriorPoint:
             e = self._sides + i
             self._slack_step[e] = self._excess_compliance(i) * (self._force_step[i] + self._excess_pull(i))
             self._force_step[e] = (self._target[e] - self._force[e] * self._slack_step[e]) / self._slack[e]
+        return is_solved
 
-    cdef void _predict_and_correct(self) noexcept nogil:
+    cdef bint _predict_and_correct(self) noexcept nogil:
+        """Return False if the step is to be taken again, on a better factor."""
         cdef int i, j, pairs = self._pairs
         cdef double primal = 1, dual = 1, gap = 0, predicted = 0, centre, slack
         for i in range(pairs):
             self._target[i] = -self._slack[i] * self._force[i]
             gap -= self._target[i]
-        self._find_direction()
+        self._find_direction(False)
         if pairs:
             primal = step_length(self._slack, self._slack_step, pairs)
             dual = step_length(self._force, self._force_step, pairs)
@@ -286,10 +326,12 @@ cdef class InteriorPoint:
             centre = min(predicted / gap, 1.0) ** 3 * gap / pairs
             for i in range(pairs):
                 self._target[i] += centre - self._slack_step[i] * self._force_step[i]
-            self._find_direction()
+            if not self._find_direction(True):
+                self._steady()
+                return False
             primal = step_length(self._slack, self._slack_step, pairs)
             dual = step_length(self._force, self._force_step, pairs)
-        if fabs(primal - dual) * self._curved_step() > self._tolerable:
+        if self._has_give or fabs(primal - dual) * self._curved_step() > self._tolerable:
             primal = dual = min(primal, dual)
         self._guess_states()
         for i in range(pairs):
@@ -298,6 +340,11 @@ cdef class InteriorPoint:
         kernel.add_scaled(self._unknowns, self._unknowns, primal, self._step, self.system.width)
         for j in range(self.system.width, self.system.size):
             self._unknowns[j] += dual * self._step[j]
+        return True
+
+    cdef void _steady(self) noexcept nogil:
+        if not self.system.use_precise_factor():
+            self._level = self._least_level = DAMPING_RISE * self._level
 
     cdef double _curved_step(self) noexcept nogil:
         """Return about the force of H on the step, by which two step lengths disturb stationarity."""
@@ -311,14 +358,21 @@ cdef class InteriorPoint:
         """Whether a slack is vanishing faster than its multiplier, which holds in any units."""
         return self._slack_step[i] * self._force[i] < self._force_step[i] * self._slack[i]
 
+    cdef inline bint _is_near(self, int i) noexcept nogil:
+        """Where multipliers fade away along a chain, some far side always seems to be closing."""
+        cdef double unit = self._unit(i)
+        return self._slack[i] / unit <= self._distance * max(NEAR_SIDE, self._force[i] * unit / self._force_size)
+
     cdef void _guess_states(self) noexcept nogil:
         cdef int i, j, before = self.changes
         cdef signed char* states = self._last_states
         self._last_states, self._new_states, self.changes = self._new_states, states, 0
+        cdef bint is_strongest
         memset(states, INACTIVE, self.system.size)
         for i in range(self._sides):
             j = self._owner[i]
-            if self._is_closing(i) and (states[j] == INACTIVE or self._force[i] > self._force[i - 1]):
+            is_strongest = states[j] == INACTIVE or self._force[i] > self._force[i - 1]
+            if is_strongest and self._is_closing(i) and self._is_near(i):
                 states[j] = <signed char>self._sign[i] * (
                     BEYOND_SIDE if i < self._soft_sides and not self._is_closing(self._sides + i) else AT_SIDE
                 )
@@ -339,10 +393,9 @@ cdef class InteriorPoint:
         for i in range(self._sides):
             j = self._owner[i]
             self._miss[i] = self._sign[i] * (v[j] if j < width else net[j]) + self._slack[i] - self._side[i]
+            self._miss[i] -= self._excess(i)
             if j < width:
                 net[j] += self._sign[i] * self._force[i]
-        for i in range(self._soft_sides):
-            self._miss[i] -= self._slack[self._sides + i]
         for j in range(width):
             net[j] = 0 if self._is_fixed(j) else net[j]
         for j in range(width, self.system.size):
@@ -352,7 +405,7 @@ cdef class InteriorPoint:
         """Return the largest of the residuals and the gap, each beside its terms."""
         cdef int i, j, width = self.system.width, size = self.system.size
         cdef const double* scale = self.system.units.scale
-        cdef double gap = 0, cost = 0, primal, dual, error, tilt = self.system.units.tilt
+        cdef double gap = 0, cost = 0, primal, dual, error, share, tilt = self.system.units.tilt
         cdef double distance = kernel.largest_product(self._unknowns, self.system.units.reciprocal, width) * tilt
         cdef double force = kernel.largest_product(self._terms, scale, width) / tilt
         self.primal.peak, self.dual.peak = max(self.primal.peak, distance), max(self.dual.peak, force)
@@ -362,6 +415,7 @@ cdef class InteriorPoint:
         primal = kernel.largest_product(self._net + width, scale + width, size - width) * tilt
         dual = kernel.largest_product(self._net, scale, width) / tilt
         for i in range(self._sides):
+            cost += self._force[i] * self._excess(i)
             primal = max(primal, (fabs(self._miss[i]) - ROUNDING * self._slack[i]) * tilt / self._unit(i))
         for j in range(width):
             cost += fabs(self._unknowns[j]) * self._terms[j]
@@ -369,19 +423,24 @@ cdef class InteriorPoint:
             gap += self._slack[i] * self._force[i]
         self._restraint = gap / max(self._pairs, 1) * (tilt / (RESTRAINED_REACH * self.primal.start)) ** 2
         self._dual_restraint = gap / max(self._pairs, 1) / (tilt * RESTRAINED_REACH * self.dual.start) ** 2
+        self._products, self._distance, self._force_size = gap, distance / tilt, force * tilt
         gap /= cost + LEAST_SHARE * distance * force
-        self._gap = gap
-        error = max(primal / distance, dual / force, gap) if isfinite(primal + dual + gap) else INFINITY
+        error = self._residual = max(primal / distance, dual / force)
+        error = max(error if error > ROUNDING else 0, gap) if isfinite(primal + dual + gap) else INFINITY
         self.is_stuck_outside = has_stalled(&self.primal, primal, distance, &self.dual, self._stall)
-        self.is_stuck_outside &= primal / distance >= self._stall.part * error
+        self.is_stuck_outside &= primal / distance >= STUCK_PART * error
         self.is_stuck_sliding = has_stalled(&self.dual, dual, force, &self.primal, STUCK)
+        self.is_stuck_sliding &= dual / force >= STUCK_PART * error
         self._tolerable = TOLERABLE_DISTURBANCE * max(dual / force, gap) * force * tilt
+        share = PROGRESS * max(self._residual, 0.1 * self._products / (distance * force), ROUNDING)
+        self._tolerable_force, self._tolerable_miss = share * self._force_size, share * self._distance
         return error
 
     cdef void _judge(self, double error) noexcept nogil:
         cdef int j
-        if error < 0.9 * self._marked_error:
-            self._best_step, self._marked_error = self.steps, error
+        if error < 0.9 * self._marked_error or (error > 0.1 and self._products < 0.1 * self._marked_products):
+            self._best_step, self._marked_products = self.steps, self._products
+            self._marked_error = min(error, self._marked_error)
         if error < self.error:
             self.error = error
             copy(self.guess, self._unknowns, self.system.size)
@@ -390,11 +449,10 @@ cdef class InteriorPoint:
             for j in range(self.system.size):
                 if self.system.units.is_at_rest(j):
                     self.guess[j], self.states[j] = 0, INACTIVE
-        if self.system.factor.repairs:
-            self._least_level = min(DAMPING_RISE * self._level, INTERIOR_DAMPING_REPAIRED)
-        self._level = max(min(self._level, INTERIOR_DAMPING_SHARE * self.error), self._least_level)
+        now, error = error, min(self.error, 1e4 * self._residual)  # one that is far ahead of the gap is the damping's
+        self._level = max(min(self._level, INTERIOR_DAMPING_SHARE * error), self._least_level)
         self.is_finished = (
-            self._gap < 1e-6 * min(self.error, 1e-9) or not INTERIOR_TARGET < error < INFINITY
+            not INTERIOR_TARGET < now < INFINITY
             or self.steps >= min(MOST_STEPS, self._best_step + (3 if self.error < INTERIOR_USABLE else PATIENCE))
         )
 
@@ -410,7 +468,7 @@ cdef double step_length(const double* positive, const double* step, int count) n
 
 cdef bint has_stalled(Progress* side, double residual, double size, const Progress* other, Stall stall) noexcept nogil:
     """Whether one side's residual stays while the other side runs away."""
-    if residual < stall.share * side.residual or residual < INTERIOR_TARGET * size:
+    if residual < stall.share * side.residual or residual < ROUNDING * size:
         side.residual, side.steps = residual, 0
     side.steps += 1
     return side.steps > stall.steps and other.peak > stall.growth * other.start

@@ -23,25 +23,27 @@ cdef class ActiveSet:
     cdef Round round
     cdef Pivoting pivoting
     cdef Witness witness
+    cdef bint goes_singly           # it goes on with single changes when those in blocks fail
+    cdef bint has_lost_pivots       # since it started
     cdef bint is_known_feasible     # so rounding in a large x hides no conflict
 
+    cdef Point _passed
+    cdef bint _has_passed
     cdef double _least_level        # of the damping; less has proved unstable
     cdef bint _must_count           # the working set has changed since the last trial
     cdef int _rounds, _stalls       # on this working set
 
-    def __cinit__(self, System system not None, Point point not None, Certificate certificate not None, bint is_traced):
+    def __cinit__(self, System system not None, Point point not None, Certificate certificate not None):
         self.system, self.point, self.monitor, self.check = system, point, system.monitor, certificate.check
         self.working = SparseSet.__new__(SparseSet, system)
         self.round = Round.__new__(Round, self.working)
         self.witness = Witness.__new__(Witness, self.working, certificate)
         self.pivoting = Pivoting.__new__(Pivoting, self.round, self.check)
-        self.pivoting.traced = point if is_traced else None
+        self.pivoting.traced, self._passed = point, Point.__new__(Point, point.problem, system.arena)
 
-    cdef void start(
-        self, const double* x, const double* y, const signed char* states, double budget, bint precise
-    ) noexcept nogil:
-        """y is per constraint, and the budget is in single changes of the working set."""
-        self.pivoting.budget, self._least_level = budget, LEAST_DAMPING
+    cdef void start(self, const double* x, const double* y, const signed char* states, bint precise) noexcept nogil:
+        """y is per constraint."""
+        self._least_level, self.has_lost_pivots, self._has_passed = LEAST_DAMPING, False, False
         self._must_count, self._rounds, self._stalls = False, 0, 0
         self.system.take_sides(False)
         self.working.take(states)
@@ -50,8 +52,10 @@ cdef class ActiveSet:
 
     cdef Outcome run(self) noexcept nogil:
         cdef Outcome outcome = PROCEED
+        cdef double work
         while outcome == PROCEED:
-            outcome = self.monitor.begin_iteration() if self._must_count else self.monitor.keep_going()
+            work = self.system.solve_work() * (1 + 0.5 * self.round.is_precise + 4 * self.round.is_accelerated)
+            outcome = self.monitor.begin_iteration(work) if self._must_count else self.monitor.keep_going(work)
             if outcome == PROCEED:
                 self._must_count, outcome = False, self.system.refactor()
             if outcome == PROCEED:
@@ -62,6 +66,7 @@ cdef class ActiveSet:
         self.working.publish(self.point, self.round.start.unknowns, self.round.start.force)
 
     cdef Outcome _try_working_set(self) noexcept nogil:
+        self.has_lost_pivots |= self.system.factor.repairs > 0
         if not self.round.make_trial():
             return self._steady()
         cdef bint is_wrong = self.pivoting.finds_wrong(self.round.end, STEP_NOISE * self.round.moved)
@@ -79,7 +84,8 @@ cdef class ActiveSet:
 
     cdef Outcome _change(self) noexcept nogil:
         self._must_count, self._rounds, self._stalls = True, 0, 0
-        return PROCEED if self.pivoting.change() else CYCLING
+        self.pivoting.change()
+        return CYCLING if self.pivoting.is_astray() and not self.goes_singly else PROCEED
 
     cdef Outcome _end_round(self) noexcept nogil:
         cdef double before = self.round.error, moved = self.round.moved, error, tolerated
@@ -100,9 +106,25 @@ cdef class ActiveSet:
         return self._help(passes)
 
     cdef bint _is_accepted(self, int avoidable) noexcept nogil:
-        self.publish()
+        return self._offer(self.round.start, avoidable)
+
+    cdef bint _offer(self, Position at, int avoidable) noexcept nogil:
+        cdef int hidden = 0 if self.is_known_feasible else HIDDEN_SIDE
+        self.working.publish(self.point, at.unknowns, at.force)
         self.check.evaluate(self.point, True, Scrutiny(self.system.units.of_value, False))
-        return self.check.verdict(avoidable | (0 if self.is_known_feasible else HIDDEN_SIDE)) == ACCEPT
+        if self.check.verdict(hidden) == ACCEPT and not self.check.cancelling:
+            self._passed.copy_from(self.point)
+            self._has_passed = True
+        return self.check.verdict(avoidable | hidden) == ACCEPT
+
+    cdef bint return_to_passed(self) noexcept nogil:
+        """Steps to improve a point that has passed may lead nowhere. Return whether there was one."""
+        if not self._has_passed:
+            return False
+        self.point.copy_from(self._passed)
+        self.start(self.point.value, self.point.multiplier, self.point.state, True)
+        self.system.factor.forget()
+        return self.check.evaluate(self.point, False, Scrutiny(self.system.units.of_value, False))
 
     cdef Outcome _conclude(self) noexcept nogil:
         """The equations hold, so no noise excuses a wrong constraint any longer."""
@@ -138,6 +160,8 @@ cdef class ActiveSet:
         cdef Outcome outcome
         if not self.round.is_precise:
             return self._sharpen()
+        if not passes and self._stalls == 0 and self._passes_without_noise():
+            return OPTIMAL
         if self.system.factor.updates and self._stalls == 0:
             self.system.factor.forget()
         outcome = self.system.refactor()
@@ -159,6 +183,13 @@ cdef class ActiveSet:
             return OPTIMAL
         return self._change() if self.pivoting.finds_wrong(self.round.start, 0) else CHECK_FAILED
 
+    cdef bint _passes_without_noise(self) noexcept nogil:
+        """Unknowns that should be zero keep the others' rounding, and equations of those alone then never hold."""
+        if self.round.error > ROUNDING * self.round.reach:
+            return False
+        self.round.end_without_noise()
+        return self._offer(self.round.end, GATHERED_ROUNDING) and not self.check.cancelling
+
     cdef Outcome _damp(self, double level) noexcept nogil:
         cdef int j
         self.system.damp(level, False)
@@ -178,15 +209,16 @@ cdef class ActiveSet:
             return CHECK_FAILED
         if passes and slope <= ROUNDING * self.witness.work_of(start.terms) and (in_y or self.witness.is_level()):
             return OPTIMAL
+        if not (in_y or passes or self.round.is_accelerated) and slope <= ROUNDING * self.witness.work_of(start.terms):
+            self.round.is_accelerated = True  # which shares that rounding out by the equations' terms
+            return PROCEED
         cdef int stop = self.witness.find_stop(start.unknowns, start.force)
         cdef Proof proof = self.witness.judge_conflict() if in_y else NO_PROOF
         if proof == PROVEN:
             return INFEASIBLE
         if not in_y and self.witness.judge_ray():
             return UNBOUNDED
-        if self.pivoting.budget < 2:
-            return CYCLING
-        self.pivoting.budget, self._rounds = self.pivoting.budget - 2, 1
+        self._rounds = 1
         if in_y and self.witness.absorb_conflict(self.round.residual, start.terms, stop < 0):
             if passes:
                 return OPTIMAL

@@ -64,9 +64,14 @@ cdef class MinimumDegree:
             while node >= 0:
                 order[written], node = node, self.follower[node]
                 written += 1
-        for node in range(self.size):
-            if graph.end[node] - graph.begin[node] > crowded:
-                order[written] = node
+        for node in reversed(range(self.size)):  # the crowded ones, by their degree
+            self.degree[node] = graph.end[node] - graph.begin[node]
+            if self.degree[node] > crowded:
+                self._enlist(node)
+        for i in range(crowded + 1, self.size + 1):
+            node = self._first_of[i]
+            while node >= 0:
+                order[written], node = node, self._next[node]
                 written += 1
 
     cdef int _crowded_degree(self, const Compressed* graph) noexcept nogil:

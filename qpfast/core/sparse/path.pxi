@@ -1,48 +1,41 @@
-"""What the sparse path tries, one thing after another, until something is proved."""
+"""The sparse path: the active-set method from the last point within a budget, or else after interior-point steps."""
 
 cimport cython
+from libc.math cimport INFINITY
 
+from qpfast.core.input.arrays cimport data_of
 from qpfast.core.linalg.vectors cimport set_zero
 from qpfast.core.proof.compiled cimport (
-    CHECK_FAILED, CURVING_DOWN, DOUBTFUL, INACTIVE, LOW_RESOLUTION, NOT_APPLICABLE, OPTIMAL, PROCEED, UNBOUNDED,
-    Outcome, Path, SparseMatrix, is_failure, is_pause,
+    CHECK_FAILED, CYCLING, DOUBTFUL, INACTIVE, INFEASIBLE, INTERIOR_FIRST, LOW_RESOLUTION, OPTIMAL, OVER_BUDGET,
+    PROCEED, SPARSE_ONLY, UNBOUNDED, UNPROVEN_CONFLICT, Outcome, Path, SparseMatrix, is_failure, is_pause,
 )
 
 cdef enum Stage:
     HOT
     INTERIOR
-    CROSSOVER
+    FINISH
 
-# A cold start, with its units and the damping of its crossover.
-cdef struct Attempt:
-    Origin origin
-    double level
-    bint is_precise     # its factor; it is made only if the attempt before has lost pivots
-
-cdef enum:
-    ATTEMPT_COUNT = 7
-
-cdef Attempt[ATTEMPT_COUNT] ATTEMPTS = [
-    Attempt(CURVATURE, 1e-10, False), Attempt(CURVATURE, 1e-10, True), Attempt(CURVATURE, 1e-7, False),
-    Attempt(TREE, 1e-9, False), Attempt(CALLER, 1e-9, False), Attempt(TREE, 1e-12, False),
-    Attempt(CURVATURE, 1e-13, False),
-]
-cdef int RESTARTS = 3               # of one attempt, each from further out by the factor
+cdef int PATIENT_RESTARTS = 3     # each from further out by the factor
 cdef double RESTART_FACTOR = 1e3
-cdef double INTERIOR_STEPS = 20     # the usual number, which is what a hot start may spend
+cdef int LAST_CHANGES = 200     # that the last finish may make at least
 
 
 @cython.final
 cdef class SparsePath(Path):
     cdef System system
     cdef double memory
-    cdef bint is_question       # of a diagnosis, so it has a solution and is no part of the trace
+
+    # For the last resorts.
+    cdef public object scales       # of the variables, in place of the usual ones
+    cdef public bint trusts         # any answer that passes the check
+    cdef public bint is_feasible    # so rounding in a large x hides no conflict
+    cdef public bint is_patient     # the problem seems to have a solution, so slow steps do not mean that it has none
 
     cdef SparseMatrix _pattern
     cdef ActiveSet _active
     cdef InteriorPoint _interior
-    cdef Diagnosis _diagnosis
     cdef long long _version     # of the matrices that it is prepared for
+    cdef const double* _given_scales
     cdef bint _has_units
     cdef long long _units_version   # of the matrices that they were chosen for
     cdef double _level          # of the damping that last succeeded
@@ -50,13 +43,13 @@ cdef class SparsePath(Path):
 
     # How far the present solve has come.
     cdef Stage _stage
-    cdef int _attempt, _restarts
+    cdef int _restarts
+    cdef double _budget         # what is left of the active-set method's
     cdef double _crossover_at   # the error of the interior point at which to try next
-    cdef bint _is_first, _is_diagnosing, _seeks_ray, _has_gone_back, _has_deflated
+    cdef bint _is_first, _is_resumed, _has_gone_back, _has_deflated
 
     def __cinit__(self):
         self._version = -1
-        self._diagnosis = Diagnosis.__new__(Diagnosis, self.point, self.certificate, self.monitor)
 
     cdef int offer_pattern(self, SparseMatrix matrix, object order) except -1:
         cdef int j
@@ -64,12 +57,10 @@ cdef class SparsePath(Path):
         if self._pattern is None or not self._pattern.has_pattern_of(matrix):
             structure = Structure.__new__(Structure)
             structure.analyse(matrix, None if order is None else order[0], self.monitor.spare_memory() + self.memory)
-            if self.system is not None:
-                self.system.use_plain_factor()
             self.system = self._active = self._interior = self._pattern = None
             self.system = System.__new__(System, self.problem, self.monitor, structure)
-            self._active = ActiveSet.__new__(ActiveSet, self.system, self.point, self.certificate, not self.is_question)
-            self._has_units, self._level = False, ATTEMPTS[0].level
+            self._active = ActiveSet.__new__(ActiveSet, self.system, self.point, self.certificate)
+            self._has_units, self._level = False, FINISH_DAMPING
             self.monitor.workspace += structure.memory - self.memory
             self.memory = structure.memory
             if order is not None:
@@ -90,11 +81,9 @@ cdef class SparsePath(Path):
         if self._interior is None or not self._interior.has_room():
             self._interior = InteriorPoint.__new__(InteriorPoint, self.system, self.problem.soft_count > 0)
         self.system.factor.forget()
+        self._given_scales = NULL if self.scales is None else data_of(self.scales)
         self._version = self.problem.matrix_version
         return 0
-
-    cdef bint is_paused(self) noexcept nogil:
-        return self.point.is_paused_in(<void*>self)
 
     cdef bint substitute(self, double* vector) except -1:
         if not (self.point.is_held_by(<void*>self) and self.system.factor.is_complete()):
@@ -104,29 +93,23 @@ cdef class SparsePath(Path):
 
     cdef Outcome run(self, bint first) noexcept nogil:
         cdef Outcome outcome = PROCEED
-        if not self.is_paused():
+        self._is_resumed = self.is_paused()
+        if not self._is_resumed:
             self._start(first)
         while outcome == PROCEED:
-            if self._is_diagnosing:
-                outcome = self._diagnose()
-            elif self._stage == INTERIOR:
-                outcome = self._run_interior()
-            else:
-                outcome = self._judge(self._active.run())
+            outcome = self._run_interior() if self._stage == INTERIOR else self._judge(self._run_active())
         if outcome != OPTIMAL:
             self._publish()
+        self.method_used = SPARSE_ONLY if self._stage == HOT else INTERIOR_FIRST
         self.point.hold(<void*>self)
         self.point.set_paused(is_pause(outcome))
         return outcome
 
     cdef void _start(self, bint first) noexcept nogil:
-        self._attempt, self._is_first = 0, first
         self.certificate.forget()
-        self._diagnosis.start()
         self.system.use_plain_factor()
-        self._is_diagnosing = self._has_gone_back = self._has_deflated = False
-        self._restarts = 0
-        self._active.is_known_feasible = self.is_question
+        self._is_first, self._restarts, self._has_gone_back, self._has_deflated = first, 0, False, False
+        self._active.is_known_feasible = self.is_feasible
         if not self.point.is_start:
             self._start_cold(0, 0)
             return
@@ -141,50 +124,70 @@ cdef class SparsePath(Path):
         self._start_from_point(self._is_first)
 
     cdef void _start_from_point(self, bint precise) noexcept nogil:
-        cdef double budget = INTERIOR_STEPS * self._step_cost()
-        self._active.start(self.point.value, self.point.multiplier, self.point.state, budget, precise)
+        self._budget = (BUDGET_SHARE if self._stage == HOT else 3) * self.system.interior_work()
+        self._active.goes_singly = True
+        self._active.start(self.point.value, self.point.multiplier, self.point.state, precise)
 
-    cdef inline double _step_cost(self) noexcept nogil:
-        """Return that of an interior-point step, in single changes of the working set."""
-        return 2 + self.system.structure.changes_per_factor()
+    cdef Outcome _run_active(self) noexcept nogil:
+        self.monitor.budget = self.monitor.work + self._budget
+        cdef Outcome outcome = self._active.run()
+        self._budget, self.monitor.budget = self.monitor.budget - self.monitor.work, INFINITY
+        if (outcome == OVER_BUDGET or is_failure(outcome)) and self._active.return_to_passed():
+            return OPTIMAL
+        if outcome != OVER_BUDGET:
+            return outcome
+        if self._stage != HOT or self._is_resumed or self.monitor.has_room_for_interior(self.system.interior_work()):
+            return CYCLING
+        return self._active.run()
 
     cdef inline bint _is_time_to_cross(self) noexcept nogil:
         return self._interior.error <= self._crossover_at and self._interior.has_settled()
 
     cdef void _choose_units(self) noexcept nogil:
-        self.system.units.choose(ATTEMPTS[self._attempt].origin)
+        self.system.units.choose(self._given_scales)
         self.system.units.balance()
         self._has_units, self._units_version, self.system.level = True, self.problem.matrix_version, 0
 
     cdef void _start_cold(self, double distance, double force) noexcept nogil:
         self._choose_units()
-        self._interior.start(distance, force, self._attempt + self._restarts == 0)
+        self._interior.start(distance, force, self._restarts == 0 and not self.is_patient)
         self._stage, self._crossover_at, self._has_deflated = INTERIOR, INTERIOR_CROSSOVER, False
 
     cdef Outcome _run_interior(self) noexcept nogil:
         cdef Outcome outcome
-        cdef double budget
         while not self._interior.is_finished and not self._is_time_to_cross():
-            if (self._interior.is_stuck_outside or self._interior.is_stuck_sliding) and self._restarts < RESTARTS:
-                return self._restart_further_out()
-            outcome = self.monitor.begin_iteration()
+            if self._interior.proves_conflict(self.certificate):
+                return INFEASIBLE
+            if self._interior.is_stuck_outside or self._interior.is_stuck_sliding:
+                if self._restarts < (PATIENT_RESTARTS if self.is_patient else 1):
+                    return self._restart_further_out()
+                if not self.is_patient:
+                    return UNPROVEN_CONFLICT if self._interior.is_stuck_outside else CHECK_FAILED
+            outcome = self.monitor.begin_iteration(2 * self.system.solve_work())
             if outcome == PROCEED:
                 outcome = self._interior.step()
             if outcome != PROCEED:
                 return outcome
-        budget = 0.5 * self._interior.steps * self._step_cost()
-        if self._interior.is_finished:
-            budget = 200 + (0.2 if self._attempt == 0 else 1) * self.problem.size
-        self.system.damp(ATTEMPTS[self._attempt].level, False)
-        self._active.start(self._interior.guess, self._interior.guess, self._interior.states, budget, self._is_first)
-        self._stage = CROSSOVER
+        return self._start_finish()
+
+    cdef Outcome _start_finish(self) noexcept nogil:
+        """Proximal steps on all constraints that seem active. If they fail early, more interior steps are cheaper."""
+        cdef bint is_last = self._interior.is_finished
+        cdef double changes = LAST_CHANGES + self.is_patient * self.problem.size
+        self._budget, self._active.goes_singly = BUDGET_SHARE * self.system.interior_work(), is_last
+        if is_last:
+            self._budget = 3 * self._budget + changes * self.system.solve_work()
+        self.system.damp(FINISH_DAMPING, False)
+        self._active.start(
+            self._interior.guess, self._interior.guess, self._interior.states,
+            self._is_first or self._interior.error < INTERIOR_USABLE,
+        )
+        self._stage = FINISH
         return PROCEED
 
     cdef Outcome _restart_further_out(self) noexcept nogil:
         """The interior-point method crawls if its start is much smaller than the solution, or if there is none."""
         cdef double distance = self._interior.primal.start, force = self._interior.dual.start
-        self._seeks_ray = self._interior.is_stuck_sliding
-        self._is_diagnosing = self._seeks_ray or self._attempt + self._restarts > 0
         self._restarts += 1
         if self._interior.is_stuck_sliding:
             distance = RESTART_FACTOR * self._interior.primal.peak
@@ -195,40 +198,32 @@ cdef class SparsePath(Path):
 
     cdef Outcome _judge(self, Outcome outcome) noexcept nogil:
         """Return the active-set method's outcome if it stands, or else set up what comes next."""
-        if outcome == OPTIMAL:
+        if outcome == OPTIMAL and not self.trusts:
             outcome = self._doubt()
-        if outcome != UNBOUNDED and not is_failure(outcome):
+        if outcome == UNBOUNDED:  # without a feasible point, which a last resort finds
+            self.certificate.has_point = self.is_feasible
+            return outcome
+        if not is_failure(outcome):
             self._level = self.system.level
             return outcome
-        self._is_diagnosing = outcome == UNBOUNDED
-        if self._stage == CROSSOVER and not self._interior.is_finished:
+        if self._stage == HOT:
+            self._start_cold(0, 0)
+        elif not (self._active.has_lost_pivots and self.system.use_precise_factor()) and self._interior.is_finished:
+            self._has_units = False
+            return outcome
+        else:
             self._stage, self._crossover_at = INTERIOR, CROSSOVER_GAIN * self._interior.error
-            return PROCEED
-        if self._stage == CROSSOVER:
-            self._is_diagnosing, self._seeks_ray, self._restarts = True, True, 0
-            if not self._take_next_attempt():
-                self._has_units = False
-                return CHECK_FAILED if outcome == UNBOUNDED else outcome
-        self._start_cold(0, 0)
         return PROCEED
-
-    cdef bint _take_next_attempt(self) noexcept nogil:
-        """Return False if none is left."""
-        self.system.use_plain_factor()
-        self._attempt += 1
-        if self._attempt < ATTEMPT_COUNT and ATTEMPTS[self._attempt].is_precise:
-            self._attempt += not (self._interior.has_lost_pivots() and self.system.use_precise_factor())
-        return self._attempt < ATTEMPT_COUNT
 
     cdef Outcome _doubt(self) noexcept nogil:
         """Return whether a point that has passed stands, or PROCEED if a smaller one is being sought."""
         cdef double distance = self._active.round.distance(), gap = self.check.gap
         if self.check.relies_on(LOW_RESOLUTION) and self._units_version != self.problem.matrix_version:
             return self._renew_units()
-        if is_far(self.point, self.check, self.system.units, distance, self._accepted_distance):
+        if self.check.is_far(self.point, self._accepted_distance):
             if not self._has_gone_back:
                 return self._go_back()
-            if self._stage == HOT:
+            if self._stage == HOT or self.check.curvature < 0:
                 return DOUBTFUL
             self._accepted_distance = distance
         if self._has_deflated:  # what rounding does not explain comes from sides that have given way within tol
@@ -262,18 +257,7 @@ cdef class SparsePath(Path):
         self._start_from_point(True)
         return PROCEED
 
-    cdef Outcome _diagnose(self) noexcept nogil:
-        cdef Outcome outcome = NOT_APPLICABLE
-        if not self.is_question:
-            outcome = self._diagnosis.run(self.system.units, self._seeks_ray)
-        self._active.is_known_feasible |= self.certificate.has_point
-        self._is_diagnosing = is_pause(outcome)
-        if not is_failure(outcome):
-            return outcome
-        # Where a rounded H has only saddle points, further attempts would not help.
-        return CURVING_DOWN if self.problem.curves_down and self._attempt and self.certificate.has_point else PROCEED
-
     cdef void _publish(self) noexcept nogil:
         if self._stage == INTERIOR:
-            self._active.start(self._interior.guess, self._interior.guess, self._interior.states, 0, False)
+            self._active.start(self._interior.guess, self._interior.guess, self._interior.states, False)
         self._active.publish()

@@ -24,9 +24,8 @@ cdef class Pivoting:
     cdef System system
     cdef SparseSet working
     cdef Check check
-    cdef Point traced           # None if changes are no part of the trace
+    cdef Point traced
     cdef int wrong_count
-    cdef double budget          # single changes that are left
 
     cdef int* _wrong            # those beyond the lower end as ~j
     cdef int _fewest, _strikes
@@ -72,32 +71,26 @@ cdef class Pivoting:
         cdef double sign = 1 if is_upper else -1, unit = self.system.units.reciprocal[j]
         cdef double side = (self.working.high if is_upper else self.working.low)[j]
         if j < self.round.width:
-            return 0.5 * ROUNDING * terms + (self.round.floor(j) * unit if self.working.held[j] == 0 else 0)
+            least = self.round.floor(j) if self.working.held[j] == 0 else self.round.cost_floor(j)
+            return 0.5 * ROUNDING * terms + least * unit
         return (
             0.5 * ROUNDING * terms + ALLOWANCE_SHARE * self.check.tol * fabs(side)
             + self.system.problem.negligible_violation(j, sign)
             + min(FLOOR_SHARE * self.system.problem.grace(j, sign), EXACT * self.round.reach * unit)
         )
 
-    cdef bint change(self) noexcept nogil:
-        """Act on the list. Return False if the budget does not allow it."""
+    cdef void change(self) noexcept nogil:
+        """Act on the list."""
         cdef int i, j
-        self.budget -= self.system.factor.change_cost
-        if self.budget < 0:
-            return False
         if self._is_single:
             self._change_first()
         elif self._may_change_all():
             for i in range(self.wrong_count):
                 j = self._wrong[i]
                 self.move_on(max(j, ~j), 1 if j >= 0 else -1, 1)
-            self.budget -= self.system.structure.changes_per_factor()
-        elif self._best_count * self.system.factor.change_cost > self.budget:
-            return False
         else:
             self._return_to_best()
         self.round.form_residual()
-        return True
 
     cdef bint _may_change_all(self) noexcept nogil:
         cdef bint is_first = self._best_count == 0
@@ -110,11 +103,14 @@ cdef class Pivoting:
         self._fewest = min(self._fewest, self.wrong_count)
         return self._strikes < STRIKES
 
+    cdef inline bint is_astray(self) noexcept nogil:
+        return self._is_single or self._strikes > 1
+
     cdef void move_on(self, int j, int way, double length) noexcept nogil:
         """Move a constraint on to its next piece."""
         cdef int before = self.working.state[j], state = self.working.state_after(j, way)
         self.round.set_state(j, state)
-        if self.traced is not None and self.system.monitor.tracing():
+        if self.system.monitor.tracing():
             self.working.publish(self.traced, self.round.start.unknowns, self.round.start.force)
             self.system.monitor.record(
                 OPTIMALITY, ADD if abs(state) >= abs(before) else DROP, j, 1 if (state or before) > 0 else -1, length,

@@ -199,6 +199,7 @@ cdef class PlainFactor(Factor):
                 is_sound, work = self._renew_pivot(k), work + 10 + UPDATE_COST * (group.height - k + group.first)
                 weight *= self._reciprocal[k] / before if before != 0 else 1
             k = self.structure.parent[k]
+        self.work += work
         self._update_work += 0.25 * (work + 10 - self._update_work)
         return is_sound
 

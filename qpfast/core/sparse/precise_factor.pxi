@@ -31,7 +31,7 @@ cdef class PreciseFactor(Factor):
         self._high, self._low = arena.scratch(count), arena.scratch(count)
         self._reciprocal, self._x = <Pair*>arena.scratch(2 * self.size), <Pair*>arena.scratch(2 * self.size)
         self._product = arena.scratch(3 * <Py_ssize_t>padded(structure.tallest))
-        self.change_cost = 1 + structure.changes_per_factor()
+        self.slowness = 6
 
     cdef bint _follow(self, const double* diagonal) noexcept nogil:
         return memcmp(diagonal, self._diagonal, self.size * sizeof(double)) == 0

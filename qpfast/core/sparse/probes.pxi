@@ -15,7 +15,7 @@ cdef class FactorProbe:
 
     def __cinit__(self, H, A, double max_memory, bint is_precise=False):
         cdef Structure structure = Structure.__new__(Structure)
-        self._matrix, self._monitor = new_sparse_matrix(H, A), Monitor.__new__(Monitor, 1e9)
+        self._matrix, self._monitor = new_sparse_matrix(H, A), Monitor.__new__(Monitor)
         structure.analyse(self._matrix, None, max_memory)
         self._factor = (PreciseFactor if is_precise else PlainFactor)(structure, self._matrix.width)
 

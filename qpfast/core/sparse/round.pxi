@@ -36,6 +36,8 @@ cdef class Round:
     cdef double* _weight
     cdef double _first_reach
     cdef double _force_floor, _row_floor    # residuals too small to speak of
+    cdef double* _cost_rounding
+    cdef bint _has_cost_rounding
 
     def __cinit__(self, SparseSet working not None):
         arena, size = working.system.arena, working.size
@@ -45,6 +47,7 @@ cdef class Round:
         self.end = Position(arena.scratch(size), arena.scratch(size), arena.scratch(size))
         self.step, self.residual = arena.scratch(size), arena.scratch(size)
         self._centre, self._weight = arena.scratch(size), arena.scratch(size)
+        self._cost_rounding = arena.scratch(self.width)
 
     cdef void begin_first(self, const double* x, const double* y, bint precise) noexcept nogil:
         """y is per constraint."""
@@ -81,6 +84,9 @@ cdef class Round:
         self.reach = max(forces, self.system.size_of(self._centre))
         self._force_floor = FLOOR_SHARE * RESOLUTION * forces + LEAST_FLOOR
         self._row_floor = FLOOR_SHARE * RESOLUTION * self.reach
+        self._has_cost_rounding = self.is_precise and self.problem.has_definitions()
+        if self._has_cost_rounding:
+            self.problem.spread_cost_rounding(self._cost_rounding, self._centre, self._centre, self.system.units.scale)
         self.form_residual()
 
     cdef inline void form_forces(self, Position at) noexcept nogil:
@@ -113,8 +119,11 @@ cdef class Round:
     cdef inline double floor(self, int j) noexcept nogil:
         """Only an equation without a constant can have no terms but noise."""
         if j < self.width:
-            return self._force_floor if self.problem.g[j] == 0 else NEGLIGIBLE
+            return self.cost_floor(j) + (self._force_floor if self.problem.g[j] == 0 else NEGLIGIBLE)
         return self._row_floor if self.working.held[j] == 0 else NEGLIGIBLE
+
+    cdef inline double cost_floor(self, int j) noexcept nogil:
+        return 0.3 * self._cost_rounding[j] if self._has_cost_rounding else 0
 
     cdef bint make_trial(self) noexcept nogil:
         """Return False if rounding in the factor has spoiled it."""
@@ -140,9 +149,21 @@ cdef class Round:
         copy(self.end.terms, terms, self.width)
         self.moved = self.system.size_of(self.step)
 
+    cdef void end_without_noise(self) noexcept nogil:
+        cdef int j
+        for j in range(self.size):
+            self.end.unknowns[j] = self.start.unknowns[j]
+            noise = ROUNDING * self.reach * self.system.units.scale[j]
+            if self.system.is_on(j) and fabs(self.end.unknowns[j]) <= noise:
+                self.end.unknowns[j] = 0
+        self.form_forces(self.end)
+
     cdef void _find_step(self) noexcept nogil:
         cdef int j
         copy(self.step, self.residual, self.size)
+        for j in range(self.width if self._has_cost_rounding else 0):
+            if fabs(self.step[j]) * self.system.units.scale[j] <= self.cost_floor(j):
+                self.step[j] = 0
         if self.error <= DEEP * self.reach and not self.is_accelerated:
             for j in range(self.size):
                 if fabs(self.step[j]) <= self.rounding * self.start.terms[j]:

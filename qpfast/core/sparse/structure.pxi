@@ -4,6 +4,8 @@ Reference: Liu, The role of elimination trees in sparse factorization (1990).
 """
 
 cimport cython
+from libc.math cimport INFINITY
+from libc.string cimport memcpy
 
 from qpfast.core.input.arrays cimport data_of
 from qpfast.core.linalg.compiled cimport BLOCK, Arena, Compressed, padded
@@ -15,6 +17,7 @@ cdef enum:
     NARROWEST_BLOCK = 4
     WIDEST_BLOCK = 32
 cdef double BLOCK_PADDING = 1.4     # stored entries per nonzero, up to which columns share a block
+cdef double SIBLING_PADDING = 3     # the same for columns that would otherwise be single, and as tall as their parent
 cdef double BLOCK_SPEED = 6         # how much faster than a single column a block does its multiplications
 
 # Neighbouring columns with one list of rows, which starts with their own: a single column, or a dense block.
@@ -60,6 +63,9 @@ cdef class Structure:
         self._put_subtrees_together(work, work + size, work + 2 * size)
         cdef double entries = self._count_columns(&matrix.whole, counts, work, max_memory / sizeof(double))
         footprint.require_sparse(matrix.n, matrix.m, matrix.count, max_memory, 8 * entries)
+        if self._chain_siblings(counts, work, work + size, work + 2 * size):
+            self._put_subtrees_together(work, work + size, work + 2 * size)
+            self._count_columns(&matrix.whole, counts, work, INFINITY)
         self.groups = <Group*>arena.take(size * sizeof(Group))
         cdef Py_ssize_t row_count = self._form_groups(counts)
         self.memory = footprint.require_sparse(
@@ -69,10 +75,6 @@ cdef class Structure:
         self.first_source = <Py_ssize_t*>arena.take((self.group_count + 1) * sizeof(Py_ssize_t))
         self._list_rows(&matrix.whole, unset_ints(arena, row_count), counts)
         return 0
-
-    cdef inline double changes_per_factor(self) noexcept nogil:
-        """Return the cost of a factorization in single changes of the working set, each about three solves."""
-        return self.factor_work / (3 * self.solve_work)
 
     cdef int _choose_order(self, SparseMatrix matrix, object order) except -1:
         cdef int k
@@ -113,7 +115,12 @@ cdef class Structure:
                 place[k], end = end - 1, end - room[k]
             else:
                 place[k], room[above] = room[above] - 1, room[above] - room[k]
-            room[k], old[k] = place[k], above
+            room[k] = place[k]
+        self._renumber(place, old)
+
+    cdef void _renumber(self, const int* place, int* old) noexcept nogil:
+        cdef int k
+        memcpy(old, self.parent, self.size * sizeof(int))
         for k in range(self.size):
             self.column_of[self.node_of[k]] = place[k]
             self.parent[place[k]] = place[old[k]] if old[k] >= 0 else -1
@@ -134,6 +141,43 @@ cdef class Structure:
             if total > most:
                 break
         return total
+
+    cdef bint _chain_siblings(self, const int* counts, int* first, int* following, int* place) noexcept nogil:
+        """Let tall columns with one parent follow each other, in chains, so that they too form blocks.
+
+        The rows of a dense A are such columns. Return whether there were any.
+        """
+        cdef int k, child, above, count, end = 0
+        cdef bint has_any = False
+        for k in range(self.size):
+            first[k] = -1
+        for k in range(self.size):  # list each one's tall children, if there are enough and they have no such list
+            count, child = 0, first[k]
+            while child >= 0:
+                count, child = count + 1, following[child]
+            first[k], above = first[k] if count >= NARROWEST_BLOCK else -1, self.parent[k]
+            if first[k] < 0 and above >= 0 and counts[k] > 2 * BLOCK and SIBLING_PADDING * counts[k] >= counts[above]:
+                following[k], first[above] = first[above], k
+        for k in range(self.size):
+            place[k] = 0
+        for k in range(self.size):
+            child = first[k]
+            while child >= 0:
+                place[child], child, has_any = -1, following[child], True
+        if not has_any:
+            return False
+        for k in range(self.size):
+            if place[k] < 0:
+                continue
+            count, child = 0, first[k]
+            while child >= 0:
+                place[child], end, count = end, end + 1, count + 1
+                if following[child] >= 0 and count % WIDEST_BLOCK:
+                    self.parent[child] = following[child]
+                child = following[child]
+            place[k], end = end, end + 1
+        self._renumber(place, first)
+        return True
 
     cdef Py_ssize_t _form_groups(self, const int* counts) noexcept nogil:
         """Return the length of all their lists of rows."""

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs
 
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport Monitor, Outcome, Problem
+from qpfast.core.proof.compiled cimport INTERIOR_STEPS, Monitor, Outcome, Problem
 
 
 # Damping makes the matrix quasi-definite, so that it has a factor in any order and for any working set. Every step
@@ -27,7 +27,9 @@ cdef class System:
     cdef const double* lower    # the sides, moved within what the check allows
     cdef const double* upper
 
-    cdef PlainFactor _plain_factor
+    cdef Factor _plain_factor, _precise_factor
+    cdef double* _given
+    cdef double* _residual
     cdef double* _moved_sides
     cdef double* _low
 
@@ -40,6 +42,7 @@ cdef class System:
         self.units = Units.__new__(Units, problem, structure, arena)
         self.diagonal, self.damping = arena.scratch(self.size), arena.scratch(self.size)
         self.is_firm = <char*>arena.take(self.size)
+        self._given, self._residual = arena.scratch(self.size), arena.scratch(self.size)
         self._low, self._moved_sides = arena.scratch(self.size), arena.scratch(2 * self.size)
 
     cdef void take_sides(self, bint widens_all) noexcept nogil:
@@ -87,25 +90,56 @@ cdef class System:
                 self.damping[j] = FIRM_DAMPING * full
 
     cdef bint use_precise_factor(self) noexcept with gil:
-        """Return False if there is no room for it."""
-        if precise_factor_bytes(self.structure) > self.monitor.spare_memory():
+        """Return False if it is in use already, or there is no room for it."""
+        if self.factor is not self._plain_factor:
             return False
-        try:
-            self.factor = PreciseFactor.__new__(PreciseFactor, self.structure, self.width)
-        except MemoryError:
-            return False
-        self.monitor.workspace += precise_factor_bytes(self.structure)
+        if self._precise_factor is None:
+            if precise_factor_bytes(self.structure) > self.monitor.spare_memory():
+                return False
+            try:
+                self._precise_factor = PreciseFactor.__new__(PreciseFactor, self.structure, self.width)
+            except MemoryError:
+                return False
+        self.factor = self._precise_factor
+        self.factor.forget()
         return True
 
     cdef inline void use_plain_factor(self) noexcept nogil:
         if self.factor is not self._plain_factor:
-            self.monitor.workspace -= precise_factor_bytes(self.structure)
             self._plain_factor.forget()
             with gil:
                 self.factor = self._plain_factor
 
+    cdef bint solve_refined(self, double* vector, double of_forces, double of_rows) noexcept nogil:
+        """Solve in place, until the residuals are within these sizes in the units. False if they stop falling."""
+        cdef int j
+        cdef double* residual = self._residual
+        cdef double own, excess, before = INFINITY
+        copy(self._given, vector, self.size)
+        self.factor.solve(vector)
+        while True:
+            self.multiply(residual, self._low, vector, NULL, False)
+            excess = 0
+            for j in range(self.size):
+                own = (self.diagonal[j] if j < self.width else -self.diagonal[j]) * vector[j]
+                residual[j] = self._given[j] - residual[j] - own if self.is_on(j) else 0
+                own = fabs(residual[j]) - ROUNDING * (self._low[j] + fabs(self._given[j]))
+                excess = max(own * self.units.scale[j] / (of_forces if j < self.width else of_rows), excess)
+            if excess <= 1 or not excess < PROGRESS * before:
+                return excess <= 1
+            self.factor.solve(residual)
+            kernel.add_scaled(vector, vector, 1, residual, self.size)
+            before, self.monitor.work = excess, self.monitor.work + self.solve_work()
+
     cdef inline Outcome refactor(self) noexcept nogil:
         return self.factor.match(self.problem.sparse, self.diagonal, self.monitor)
+
+    cdef inline double solve_work(self) noexcept nogil:
+        """Return that of a solve, a product and the passes over the nodes that go with them."""
+        return self.factor.slowness * self.structure.solve_work + self.problem.sparse.count + 25 * self.size
+
+    cdef inline double interior_work(self) noexcept nogil:
+        return INTERIOR_STEPS * (self.factor.slowness * self.structure.factor_work + 2 * self.solve_work())
 
     cdef inline bint is_on(self, int j) noexcept nogil:
         return self.diagonal[j] < INFINITY

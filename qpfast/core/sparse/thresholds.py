@@ -9,9 +9,7 @@ UPDATED_PIVOT = 1e-13
 # An update fades along a long chain of columns. Below this it changes nothing.
 FADED_UPDATE = 1e-30
 
-# The units have settled when a pass moves none by more than this many bits.
-SETTLED_BITS = 0.5
-# They follow an interior point whose distances and forces differ by more than the first factor, up to the second.
+# The units follow an interior point whose distances and forces differ by more than the first factor, up to the second.
 LEAST_TILT = 5.0
 MOST_TILT = 1e3
 
@@ -21,6 +19,8 @@ MOST_DAMPING = 1e-6
 # It rises by the first factor when the factor is unstable, and falls by the second when rounds stall.
 DAMPING_RISE = 30.0
 DAMPING_FALL = 1e-3
+# That of the finish at first. Below it, the interior-point steps check their solves.
+FINISH_DAMPING = 1e-10
 # That of a node which has a pivot of its own. It only keeps a dependent one from dividing by zero.
 FIRM_DAMPING = 1e-30
 # The variable that is paired with such a row may have no curvature. A hot start risks this share, to save a round.
@@ -30,14 +30,15 @@ HOT_DAMPING_SHARE = 1e-5
 INTERIOR_DAMPING_START = 1e-8
 INTERIOR_DAMPING_END = 1e-14
 INTERIOR_DAMPING_SHARE = 1e-8
-# Raised pivots send it up again, as far as this.
-INTERIOR_DAMPING_REPAIRED = 1e-9
-# They stop at the first error, and lose patience sooner below the second.
-INTERIOR_TARGET = 1e-14
+# They stop at the first error, where each slack or its multiplier is below what the check resolves. They
+# lose patience sooner below the second.
+INTERIOR_TARGET = 1e-22
 INTERIOR_USABLE = 1e-12
 # A crossover is first tried at this error, and after a failure when the error has fallen by the gain.
 INTERIOR_CROSSOVER = 1e-7
 CROSSOVER_GAIN = 1e-3
+# A side that is further than this, and than its multiplier is large, is not taken for active.
+NEAR_SIDE = 1e-4
 # The first slacks and multipliers are this many times the violations and forces of the least-squares point, and at
 # least this share of its size.
 START_REACH = 10.0
@@ -67,8 +68,6 @@ ALLOWANCE_SHARE = 0.01
 PROGRESS = 0.1
 # The line of single changes starts this share of the error within the pieces.
 LINE_INSET = 1e-3
-# An x this many times further out than any side or curvature that holds it has slid along a flat direction.
-FAR = 1e5
 # A gap beyond tol and this share of the objective's terms comes from multipliers that cancel each other.
 INFLATED_GAP = 1e-12
 
@@ -82,5 +81,3 @@ NULL_RESIDUAL = 1e-13
 # ... and it explains a stall if the residual has this share along it. Its smaller entries than the last are noise.
 NULL_SLOPE = 1e-3
 DIRECTION_NOISE = 1e-13
-# A certificate from an LP is tried as it is, and then without the entries below each of these shares.
-NOISE_LEVELS = (0, 1e-22, 1e-14)

@@ -52,6 +52,7 @@ cdef class Witness:
             if left == 0 or k == PURIFICATIONS - 1:
                 break
             self.system.factor.solve(self._correction)
+            self.system.monitor.work += self.system.solve_work()
             for j in range(self.system.size):
                 if (j >= width) == in_y and self.working.compliance[j] == 0:
                     self.direction[j] -= self._correction[j]

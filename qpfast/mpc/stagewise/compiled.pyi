@@ -1,4 +1,4 @@
-from typing import Any, Protocol, Unpack
+from typing import Any, Literal, Protocol, Unpack
 
 from qpfast.core.errors import QPFastError
 from qpfast.core.solver import Result, Solver
@@ -43,7 +43,9 @@ class Form:
     solver: Solver
     is_plain: bool
     version: int
-    def relax(self, result: Result) -> Result | None: ...
+    @property
+    def iterations(self) -> int: ...
+    def relax(self, result: Result, in_this_form: bool = False) -> Result | None: ...
     def last_problem(self) -> ProblemData: ...
     def listed(self, m: int) -> Indices: ...
     def place(self, index: int, side: int = 0) -> tuple[int, int]: ...
@@ -62,6 +64,7 @@ class Estimator:
 
 class Regulator:
     estimator: Any  # an Estimator, or None
+    relaxation_iterations: int
     knows_input: bool
     formulation: Formulation
     recovery: _Recovery
@@ -127,6 +130,8 @@ class Regulator:
     def set_time_limit(self, seconds: float | None) -> None: ...
     @property
     def form(self) -> Form: ...
+    @property
+    def form_used(self) -> Literal["dense", "sparse"] | None: ...
     @property
     def feeds_through(self) -> bool: ...
     @property

@@ -24,6 +24,7 @@ cdef double STABILIZING_WEIGHT = mpc_thresholds.STABILIZING_WEIGHT
 cdef double STABILITY_MARGIN = mpc_thresholds.STABILITY_MARGIN
 cdef double RICCATI_CHANGE = mpc_thresholds.RICCATI_CHANGE
 cdef double RELAXATION_MARGIN = mpc_thresholds.RELAXATION_MARGIN
+cdef double FIRM_MULTIPLIER = mpc_thresholds.FIRM_MULTIPLIER
 cdef double WHOLE_SAMPLE = mpc_thresholds.WHOLE_SAMPLE
 cdef double SETTLED_COVARIANCE = mpc_thresholds.SETTLED_COVARIANCE
 cdef double WIDEST_COVARIANCE = mpc_thresholds.WIDEST_COVARIANCE
@@ -49,8 +50,9 @@ include "shifting.pxi"
 include "solvers.pxi"
 include "relaxation.pxi"
 include "form.pxi"
-include "dense_form.pxi"
 include "sparse_form.pxi"
+include "standby.pxi"
+include "dense_form.pxi"
 include "forms.pxi"
 include "plan.pxi"
 include "first_step.pxi"

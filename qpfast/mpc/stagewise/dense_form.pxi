@@ -5,8 +5,11 @@ cimport cython
 from qpfast.core.input.arrays cimport new_matrix
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport Problem
+from qpfast.core.solver cimport Engine
 
 from qpfast.core.input import footprint
+
+cdef double STAGES_PREFERRED = 4    # they need fewer steps, as condensed rows of the first steps may be nearly zero
 
 
 @cython.final
@@ -15,6 +18,8 @@ cdef class DenseForm(Form):
     cdef TickMaps maps
     cdef double* _old_H     # these change places with the problem's
     cdef double* _old_A
+    cdef StandbyForm standby
+    cdef int _rows_judged       # the number with which the form for an interior-point solve was chosen
     cdef bint _has_other_zeros  # the old A has entries where the condenser now relies on zeros
 
     def __cinit__(self, Signals signals, Feedback feedback, Form earlier, options):
@@ -25,7 +30,7 @@ cdef class DenseForm(Form):
         self._old_H, self._old_A = problem.arena.doubles(problem.width * problem.stride), problem.new_rows()
         self.condenser = Condenser.__new__(Condenser, self.stages, feedback, problem, monitor.max_memory)
         self.maps = TickMaps.__new__(TickMaps, signals, self.condenser, problem, monitor.spare_memory())
-        self.vector = self.maps.vector
+        self.vector, self._rows_judged = self.maps.vector, -1
         self._lay_out_rows()
 
     cdef bint fits(self) noexcept:
@@ -50,7 +55,7 @@ cdef class DenseForm(Form):
         elif self.maps.build_ahead():
             if not self._has_ticked:  # so that the solver sees which rows are equalities
                 self._write_sides()
-            prepare_for_failure(self.engine)
+            self.engine.prepare_ahead(True)
         else:
             return False
         return True
@@ -66,7 +71,24 @@ cdef class DenseForm(Form):
         self.maps.forget()
         problem.take_hessian(self.engine.leading.offer_hessian(problem.H, problem.stride))
         problem.index_rows()
+        if self._rows_judged != problem.m and not self.uses_stages():
+            self._rows_judged = problem.m
+            if self.standby.interior_work() < STAGES_PREFERRED * self.engine.interior.start_work():
+                self._take_stages()
         return 0
+
+    cdef int _take_stages(self) except -1:
+        cdef Engine engine = self.engine
+        cdef StagedPath path = StagedPath(engine.point, engine.certificate, engine.monitor, engine.method)
+        path.set_up(self.standby, self.rows, self.feedback)
+        engine.take_interior(path)
+        return 0
+
+    cdef inline bint uses_stages(self) noexcept:
+        return isinstance(self.engine.interior, StagedPath)
+
+    cdef Form for_interior(self):
+        return self.standby.current() if self.uses_stages() else self
 
     cdef int _keep_matrices(self, bint will_change) except -1:
         cdef Problem problem = self.problem

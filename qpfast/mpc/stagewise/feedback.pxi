@@ -62,6 +62,18 @@ cdef class Feedback:
                 total += gain[ns + j] * decision[j]
             u[i] = total
 
+    cdef void write_decision(self, double* u, int move, const double* state) noexcept nogil:
+        """Turn an input into the decision that gives it."""
+        cdef int i, j, nu = self.stages.nu, ns = self.stages.ns
+        cdef const double* gain
+        for i in reversed(range(nu)):
+            gain = self.gain(move) + i * (ns + nu)
+            for j in range(ns):
+                u[i] -= gain[j] * state[j]
+            for j in range(i + 1, nu):
+                u[i] -= gain[ns + j] * u[j]
+            u[i] /= gain[ns + i]
+
     cdef void refresh(self) noexcept nogil:
         cdef int k, i, move, N = self.stages.horizon, ns = self.stages.ns, nu = self.stages.nu
         cdef double weight, at_block_end = 0

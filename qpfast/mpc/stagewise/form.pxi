@@ -8,7 +8,7 @@ from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, set_zero
 from qpfast.core.proof.compiled cimport (
-    INACCURATE, INFEASIBLE, OPTIMAL, PROCEED, Outcome, Point, Problem, is_failure,
+    INACCURATE, INFEASIBLE, NOT_APPLICABLE, OPTIMAL, Monitor, Outcome, Point, Problem, is_failure,
 )
 from qpfast.core.solver cimport Engine, Result, Solver
 
@@ -236,25 +236,27 @@ cdef class Form:
             )
 
     @cython.final
-    cdef inline Result solve(self, double deadline, bint may_hand_over, bint is_tick):
-        """Solve for the present signals, by a deadline on the clock of seconds(), or by the time limit for 0.
+    cdef inline int pose(self, bint is_tick) except -1:
+        """Write the vectors for the present signals. Unless it `is_tick`, the last tick's problem is kept."""
+        self._write_vector()
+        if not kernel.all_within(self.vector, self.largest, self.problem.size):
+            raise UnusableModelError("x, a reference or a disturbance is so large that the predictions pass 1e20")
+        if is_tick:
+            self._begin_tick()
+        elif self._has_ticked and not self._is_ahead:
+            self._keep_last_tick(False)
+        copy(self.problem.g, self.vector, self.problem.width)
+        self._write_sides()
+        return 0
 
-        Unless it `is_tick`, the last tick's problem is kept.
-        """
+    @cython.final
+    cdef inline Result solve(self, Monitor so_far, bint may_hand_over, bint is_tick):
+        """Solve for the present signals, within what is left of the step's limits."""
         cdef Outcome outcome
         self.solver.acquire()
         try:
-            if deadline:
-                self.engine.monitor.deadline = deadline
-            self._write_vector()
-            if not kernel.all_within(self.vector, self.largest, self.problem.size):
-                raise UnusableModelError("x, a reference or a disturbance is so large that the predictions pass 1e20")
-            if is_tick:
-                self._begin_tick()
-            elif self._has_ticked and not self._is_ahead:
-                self._keep_last_tick(False)
-            copy(self.problem.g, self.vector, self.problem.width)
-            self._write_sides()
+            self.engine.monitor.go_on_from(so_far)
+            self.pose(is_tick)
             outcome = self.engine.begin()
             return self.engine.conclude(INACCURATE if is_failure(outcome) and not may_hand_over else outcome)
         finally:
@@ -269,47 +271,60 @@ cdef class Form:
             memcpy(self._tightest_steps, self.stages.tightest_steps, count * sizeof(int))
 
     @cython.final
-    cdef inline Result solve_next(self, double deadline):
+    cdef inline Result solve_next(self, Monitor so_far):
         """Solve the tick that follows the last solution by one step."""
         cdef Result before = self.engine.last_optimal
         cdef int cost = self.shifter.cost()
         cdef bint shifts = self._followed == self.problem.vector_version and self.shifter.gain > cost
         if shifts:
             self.shifter.shift()
-        cdef Result result = self.solve(deadline, self.is_plain, True)
+        cdef Result result = self.solve(so_far, self.is_plain, True)
         if result.outcome == OPTIMAL:
             self._followed, self.shifter.gain = self.problem.vector_version, 0
             if before is not None and (shifts or result.count > cost):  # a shift cannot save more than was spent
                 self.shifter.gain = self.shifter.gain_since(before)
         return result
 
-    cdef Result hand_over(self):
-        """Give the latest tick to the primal path, with what is left of its limits."""
-        monitor = self.engine.monitor
-        deadline, iterations = monitor.deadline, monitor.iterations
+    cdef Result hand_over(self, Monitor so_far):
+        """Give the latest tick to the paths after the leading one."""
+        cdef Monitor kept = Monitor.__new__(Monitor)  # it may be the solver's own, which acquire() starts anew
+        kept.go_on_from(so_far)
         self.solver.acquire()
         try:
-            monitor.deadline, monitor.iterations = deadline, iterations
-            return self.engine.conclude(PROCEED)
+            self.engine.monitor.go_on_from(kept)
+            return self.engine.conclude(NOT_APPLICABLE)
         finally:
             self.solver.release()
 
+    cdef Form for_interior(self):
+        """Return the form in which an interior-point solve takes the least work."""
+        return self
+
     cdef int prepare_relaxation(self) except -1:
-        return 0 if self._find_relaxation() is None else self._relaxation.prepare()
+        cdef Relaxation relaxation = self.for_interior()._find_relaxation()
+        return 0 if relaxation is None else relaxation.prepare()
 
     cdef Relaxation _find_relaxation(self):
         """Return None if no output is limited."""
         if self._relaxation is None and self.rows.has_output():
-            relaxation = Relaxation.__new__(Relaxation)
-            (<Relaxation>relaxation).set_up(self.problem, self.rows, self._options, self._order)
-            self._relaxation = relaxation
+            self._relaxation = Relaxation.__new__(Relaxation, self.problem, self.rows, self._options, self._order)
         return self._relaxation
 
-    def relax(self, Result result not None):
-        """Return the latest tick's best plan within output limits that are widened just enough, if that helps."""
-        if result.outcome not in (INFEASIBLE, INACCURATE) or self._find_relaxation() is None:
+    def relax(self, Result result not None, bint in_this_form=False):
+        """Return the latest tick's best plan within output limits that are widened just enough, if that helps.
+
+        It may be a solution of the sparse form. Its work adds to that of this form's last solve.
+        """
+        if result.outcome not in (INFEASIBLE, INACCURATE) or not self.rows.has_output():
             return None
-        return self._relaxation.solve(self.engine.monitor.deadline)
+        cdef Form form = self if in_this_form else self.for_interior()
+        if form is not self:
+            form.pose(True)
+        return None if form._find_relaxation() is None else form._relaxation.solve(self.engine.monitor)
+
+    @property
+    def iterations(self):
+        return self.engine.monitor.iterations
 
     cdef tuple state_effects(self, Signals signals):
         """Return the effects of x on g, the rows' offsets and the first input; and the first move's on that."""
@@ -370,29 +385,22 @@ cdef class Form:
         cdef int i, state
         set_zero(self._states, self.stages.places)
         for i in range(self.rows.first + self.rows.count):
-            state = self.engine.point.state[self._constraint(i)]
-            self._states[self._place(i)] = (state > 0) - (state < 0)
+            state = self.engine.point.state[self.rows.constraint_of(i, self.problem.width)]
+            self._states[self.rows.place_of(i)] = (state > 0) - (state < 0)
 
     cdef void take_working_set(self, const double* states) noexcept:
         cdef int i
         cdef Point point = self.engine.point
         self.engine.forget()
         for i in range(self.rows.first + self.rows.count):
-            point.state[self._constraint(i)] = (states[self._place(i)] > 0) - (states[self._place(i)] < 0)
+            state = states[self.rows.place_of(i)]
+            point.state[self.rows.constraint_of(i, self.problem.width)] = (state > 0) - (state < 0)
         point.list_support()
         point.is_start = True
 
     cdef void take_over(self, Form other) noexcept:
         other._list_states()
         self.take_working_set(other._states)
-
-    # Both are of the limits that it holds: the inputs' bounds, and then the rows.
-
-    cdef inline int _place(self, int i) noexcept:
-        return i if i < self.rows.first else self.rows.places[i - self.rows.first]
-
-    cdef inline int _constraint(self, int i) noexcept:
-        return i if i < self.rows.first else self.problem.width + i - self.rows.first
 
 
 cdef object overflow():

@@ -26,6 +26,7 @@ cdef class Forms:
     cdef bint _is_sparse, _starts_over
     cdef Signals _signals
     cdef Feedback _feedback
+    cdef StandbyForm _standby
     cdef bint _is_near_feedback
     cdef bint _expects_slacks   # so the reserve is likely to be used
     cdef int _reuses
@@ -44,13 +45,16 @@ cdef class Forms:
         )
         if not self._is_sparse:
             self._feedback = Feedback.__new__(Feedback, stages)
+            self._standby = StandbyForm.__new__(StandbyForm, self._signals, self.options)
         return 0
 
     cdef Form _new_form(self, bint plain):
         earlier = None if self._starts_over else self.in_use
         if self._is_sparse:
             return SparseForm.__new__(SparseForm, self._signals, None, earlier, self.options)
-        return DenseForm.__new__(DenseForm, self._signals, None if plain else self._feedback, earlier, self.options)
+        form = DenseForm.__new__(DenseForm, self._signals, None if plain else self._feedback, earlier, self.options)
+        (<DenseForm>form).standby = self._standby
+        return form
 
     cdef inline int row_count(self) noexcept:
         return self.in_use.rows.count + (0 if self.other is None else self.other.rows.count)
@@ -58,6 +62,8 @@ cdef class Forms:
     cdef void drop_unlimited_rows(self) noexcept:
         """Have the next form made anew. A form never gives rows back, not even those that overflow."""
         self._starts_over, self.other = True, None
+        if self._standby is not None:
+            self._standby.form = None
 
     cdef inline bint _can_keep(self, Form form) noexcept:
         return form is not None and not self._starts_over and form.fits()
@@ -76,17 +82,17 @@ cdef class Forms:
         plain.largest = min(INFINITE_SIDE * growth, DBL_MAX)  # an infinite limit would admit infinite entries
         return plain
 
-    cdef int fill_reserve(self, bint relaxes) except -1:
+    cdef int fill_reserve(self) except -1:
         """Set memory aside for all that updates may call for: the other form, and slack variables in each solver."""
         cdef Stages stages = self._signals.stages
         cdef Reserve reserve = stages.arena.reserve
-        cdef int n = self.in_use.problem.n, solvers = 2 * (3 if relaxes else 1)
+        cdef int n = self.in_use.problem.n
         if self._is_sparse:
             return 0
         with_slacks = footprint.dense_bytes(n + 2 * (stages.places - 2 * n), stages.places)
-        wanted = 2 * reserve.refused + solvers * (with_slacks + SMALL_SOLVER_BYTES)
+        wanted = 2 * reserve.refused + 2 * (with_slacks + SMALL_SOLVER_BYTES)
         reserve.set_aside(<size_t>min(<double>wanted, RESERVE_BYTES, self.in_use.engine.monitor.spare_memory() / 2))
-        self._expects_slacks = relaxes or not is_zero(stages.penalties, 2 * stages.places)
+        self._expects_slacks = not is_zero(stages.penalties, 2 * stages.places)
         if self._expects_slacks and self.options.time_limit is not None:
             reserve.touch()
         return 0

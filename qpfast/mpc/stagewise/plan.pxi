@@ -40,6 +40,8 @@ cdef class Plan:
         self._solution, self.exists, self.age, self._transitions = solution, True, 0, NULL
         if self._feedback is not feedback:
             self._feedback = feedback
+        if feedback is not None and solution.n > self.stages.moves * self.stages.nu:  # it is of the sparse form
+            self._feedback = None
         copy(self._start, signals.state, self.stages.ns)
         self._disturbance.steps = d.steps
         if d.steps:

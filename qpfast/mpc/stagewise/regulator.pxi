@@ -5,7 +5,7 @@ cimport cython
 from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
 from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
 from qpfast.core.linalg.vectors cimport clamp, copy
-from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, Problem
+from qpfast.core.proof.compiled cimport INACCURATE, INTERIOR_FIRST, OPTIMAL, Monitor, Problem
 from qpfast.core.solver cimport Result, read_finite_vector, unsolved
 
 from qpfast.core.errors import QPFastError
@@ -30,6 +30,7 @@ cdef class Regulator:
     cdef readonly bint was_saturated    # that was the plain one beside a feedback
     cdef readonly Result result         # of the last step's own QP
     cdef public object fallback_used
+    cdef public long long relaxation_iterations
 
     cdef Stages _stages
     cdef Filler _filler
@@ -38,6 +39,7 @@ cdef class Regulator:
     cdef Forms _forms
     cdef FirstStep _first_step
     cdef ReferenceWatch _watch          # only for a model that is linearized
+    cdef Monitor _step                  # its deadline, from which each solve goes on
     cdef double* _u_prev
     cdef bint _busy
     cdef bint _is_saturated             # the last step needed the plain form, so the next one tries that first
@@ -59,7 +61,9 @@ cdef class Regulator:
             self._watch = ReferenceWatch.__new__(ReferenceWatch, self._signals, formulation.Q)
         self._start_from(None)
         self._follow_options(EVERYTHING)
-        self._forms.fill_reserve("relax" in recovery.fallbacks)
+        self._forms.fill_reserve()
+        self._step = Monitor.__new__(Monitor)
+        self._step.time_limit = self._forms.in_use.engine.monitor.time_limit
 
     cdef inline int _claim(self) except -1:
         if self._busy:
@@ -70,20 +74,24 @@ cdef class Regulator:
     cpdef object step(self, x, y_ref, u_ref, d, u_prev, u_price=None, y_price=None):
         self._claim()
         try:
+            self._step.start()
             self._read(x, y_ref, u_ref, d, u_prev, u_price, y_price)
             if self.estimator is not None and self.estimator.target.failure is not None:
                 return self.recovery.give_up(self, QPFastError(self.estimator.target.failure))
-            return self._conclude(0)
+            return self._conclude()
         finally:
             self._busy = False
 
-    cdef inline object _conclude(self, double deadline):
+    cdef inline object _conclude(self):
         cdef Form form = self._forms.in_use
+        cdef Monitor so_far = self._step
         cdef Result result
         self._ticks += self._ticks < SETTLED_TICKS
-        if self._is_saturated and self._solve_firmly(deadline):
-            return self._follow(self.result, self._forms.other)
-        result = self._checked(form.solve_next(deadline), form)
+        if self._is_saturated:
+            so_far = self._solve_firmly(so_far)
+            if self._is_saturated:
+                return self._follow(self.result, self._forms.other)
+        result = self._checked(form.solve_next(so_far), form)
         if result.outcome != OPTIMAL:
             return self._recover(result, form)
         self._keep(result, form)
@@ -97,15 +105,16 @@ cdef class Regulator:
         return result.rejected(CANCELLED_PLAN)
 
     cdef inline void _keep(self, Result result, Form form) noexcept:
-        self.result, self.was_saturated = result, form is not self._forms.in_use
+        self.result, self.was_saturated, self.relaxation_iterations = result, form is not self._forms.in_use, 0
         if self.last_form is not form or self.fallback_used is not None:
             self.last_form, self.fallback_used = form, None
 
     cdef object _recover(self, Result result, Form form):
         if result.outcome == INACCURATE and not form.is_plain:
-            if self._solve_firmly(form.engine.monitor.deadline):
+            so_far = self._solve_firmly(form.engine.monitor)
+            if self._is_saturated:
                 return self._follow(self.result, self._forms.other)
-            result = self._checked(form.hand_over(), form)
+            result = self._checked(form.hand_over(so_far), form)
         self._keep(result, form)
         return self._follow(result, form) if result.outcome == OPTIMAL else self.recovery.recover(self, result)
 
@@ -118,18 +127,21 @@ cdef class Regulator:
         self._signals.read_state(x)
         return self._signals.read_references(y_ref, u_ref, d)
 
-    cdef bint _solve_firmly(self, double deadline) except -1:
-        """A saturated unstable plant cannot follow the feedback, and its differences from it grow without limit."""
+    cdef Monitor _solve_firmly(self, Monitor so_far):
+        """A saturated unstable plant cannot follow the feedback, and its differences from it grow without limit.
+
+        So try the plain form. Return the step's counts after that.
+        """
         cdef Result result
         cdef Form plain = self._forms.plain_twin()
         self._is_saturated = False
         if plain is None:
-            return False
-        result = plain.solve(deadline, True, True)
+            return so_far
+        result = plain.solve(so_far, True, True)
         if result.outcome == OPTIMAL and is_firm(plain.solver.problem, result):
             self._keep(result, plain)
             self._is_saturated = True
-        return self._is_saturated
+        return plain.engine.monitor
 
     cdef inline object _follow(self, Result result, Form form):
         self._plan.take(result, form.feedback, self._signals)
@@ -276,7 +288,8 @@ cdef class Regulator:
         """Solve for the signals that have been taken, without following the result."""
         self._claim()
         try:
-            return self._forms.in_use.solve(deadline, True, False)
+            self._start_by(deadline)
+            return self._forms.in_use.solve(self._step, True, False)
         finally:
             self._forms.in_use.expect_change()
             self._busy = False
@@ -284,14 +297,20 @@ cdef class Regulator:
     def conclude(self, double deadline):
         self._claim()
         try:
-            return self._conclude(deadline)
+            self._start_by(deadline)
+            return self._conclude()
         finally:
             self._busy = False
+
+    cdef void _start_by(self, double deadline) noexcept:
+        self._step.start()
+        if deadline:
+            self._step.deadline = deadline
 
     def abandon(self, str why):
         """End a tick that has no QP: for this reason, or with None for lack of time."""
         cdef Problem problem = self._forms.in_use.problem
-        self.result, self.fallback_used = unsolved(problem.n, problem.m, why), None
+        self.result, self.fallback_used, self.relaxation_iterations = unsolved(problem.n, problem.m, why), None, 0
 
     def predict(self, Result solution not None):
         """Return the prediction for a solution of the latest tick or rehearsal."""
@@ -315,7 +334,7 @@ cdef class Regulator:
     def solve_plainly(self):
         """Return the plain form and its result for the latest tick, or None if that form is in use or overflows."""
         cdef Form plain = self._forms.plain_twin()
-        return None if plain is None else (plain, plain.solve(self._forms.in_use.engine.monitor.deadline, True, False))
+        return None if plain is None else (plain, plain.solve(self._forms.in_use.engine.monitor, True, False))
 
     def follow(self, Result solution not None, Form form not None):
         """Make a solution of the latest tick the plan, and return its first input."""
@@ -323,7 +342,7 @@ cdef class Regulator:
         return self._follow(solution, form)
 
     cdef int _require_own(self, Result solution) except -1:
-        if solution.n != self._forms.in_use.problem.n:
+        if solution.n - self._stages.moves * self._stages.nu not in (0, self._stages.horizon * self._stages.nx):
             raise ValueError("the result is not of this controller's QP")
         return 0
 
@@ -411,6 +430,15 @@ cdef class Regulator:
         return self._forms.in_use
 
     @property
+    def form_used(self):
+        if self.result is None or self.result.method_used is None:
+            return None
+        if isinstance(self.last_form, SparseForm):
+            return "sparse"
+        by_standby = (<DenseForm>self.last_form).uses_stages() and self.result.method >= INTERIOR_FIRST
+        return "sparse" if by_standby else "dense"
+
+    @property
     def feeds_through(self):
         return self._stages.feeds_through
 
@@ -424,3 +452,4 @@ cdef class Regulator:
 
     def set_time_limit(self, seconds):
         self._forms.set_time_limit(seconds)
+        self._step.time_limit = self._forms.in_use.engine.monitor.time_limit

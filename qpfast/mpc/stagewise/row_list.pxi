@@ -39,6 +39,14 @@ cdef class RowList:
     cdef inline int most(self) noexcept:
         return self.stages.places - self.first
 
+    # These two number the limits that a form holds: the inputs' bounds, and then the rows.
+
+    cdef inline int place_of(self, int limit) noexcept:
+        return limit if limit < self.first else self.places[limit - self.first]
+
+    cdef inline int constraint_of(self, int limit, int width) noexcept:
+        return limit if limit < self.first else width + limit - self.first
+
     cdef inline int quantity(self, int row) noexcept:
         """Return which of a step's rows it is."""
         return self.stages.row_of[self.places[row]]

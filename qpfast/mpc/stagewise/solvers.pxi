@@ -1,10 +1,8 @@
 """The solvers of a controller, whose problems are written in place."""
 
 from qpfast.core.linalg.compiled cimport Reserve
-from qpfast.core.proof.compiled cimport SparseMatrix
-from qpfast.core.solver cimport Engine, Result, Solver
-
-cdef double PRIMAL_AHEAD_ENTRIES = 4e6  # of its Hessian; beyond that, the primal path's memory waits until it is needed
+from qpfast.core.proof.compiled cimport INACCURATE, Monitor, SparseMatrix, is_failure
+from qpfast.core.solver cimport Result, Solver
 
 
 cdef Solver blank_solver(int n, int m, options, SparseMatrix matrix, tuple order, int most_rows, Reserve reserve):
@@ -14,18 +12,16 @@ cdef Solver blank_solver(int n, int m, options, SparseMatrix matrix, tuple order
     return solver
 
 
-cdef Result solve_by(Solver solver, double deadline):
-    """Solve for the vectors that have been written, by a time on the clock of seconds()."""
+cdef Result solve_written(Solver solver, Monitor step, bint may_hand_over=True):
+    """Solve for the vectors that have been written. If it is part of a step, add to that one's counts."""
     solver.acquire()
     try:
-        solver.engine.monitor.deadline = deadline
+        if step is not None:
+            solver.engine.monitor.go_on_from(step)
         solver.engine.problem.vector_version += 1
-        return solver.engine.solve()
+        outcome = solver.engine.begin()
+        return solver.engine.conclude(INACCURATE if is_failure(outcome) and not may_hand_over else outcome)
     finally:
+        if step is not None:
+            step.go_on_from(solver.engine.monitor)
         solver.release()
-
-
-cdef int prepare_for_failure(Engine engine) except -1:
-    """Set up all that a solve needs, and the primal path that it may need too."""
-    cdef double variables = engine.problem.n + 2.0 * engine.problem.soft_count
-    return engine.prepare_ahead(variables * (variables + engine.problem.m) <= PRIMAL_AHEAD_ENTRIES)

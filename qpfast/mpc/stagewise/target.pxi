@@ -132,7 +132,7 @@ cdef class RestingPoint:
             return 0
         for rows in (self.stages.row_count, self.stages.nu):
             self._write_sides(self._nearest.engine.problem, rows, False)
-            nearest = solve_by(self._nearest, INFINITY)
+            nearest = solve_written(self._nearest, None)
             if nearest.outcome == OPTIMAL:
                 self._move(nearest, 0)
                 self._take_prices(nearest)
@@ -177,7 +177,7 @@ cdef class RestingPoint:
         for j in range(problem.n):
             problem.g[j] = 0 if nearest is None else problem.diagonal[j] * nearest.point[first + j]
         self._write_sides(problem, rows, nearest is not None)
-        cheapest = solve_by(self._cheapest, INFINITY)
+        cheapest = solve_written(self._cheapest, None)
         if cheapest.outcome == OPTIMAL:
             self._move(cheapest, first)
         return cheapest.outcome == OPTIMAL

@@ -1,0 +1,111 @@
+"""The way of a dense problem to the interior-point method: the sparse path, on a copy of its matrices."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from qpfast.core.linalg.compiled cimport BLOCK
+from qpfast.core.linalg.vectors cimport copy
+from qpfast.core.proof.compiled cimport (
+    BLOCKED_SPEED, INTERIOR_STEPS, INTERRUPTED, NOT_APPLICABLE, SPARSE_ONLY, VECTOR_SPEED, Outcome, Path,
+    Problem, SparseMatrix, is_pause,
+)
+
+from qpfast.core.errors import QPFastError
+
+
+@cython.final
+cdef class SparseCopy(Path):
+    cdef Engine _engine
+    cdef long long _version     # of the matrices that it has taken
+
+    def __cinit__(self):
+        self._version, self.is_judged = -1, True
+
+    cdef double start_work(self) noexcept nogil:
+        """As if the rows were eliminated first, which leaves the normal equations. Infinite if there is no room."""
+        cdef double n = self.problem.n, in_rows = BLOCK * self.problem.panel_entries(), entries = n * n + 2 * in_rows
+        cdef double factor = (in_rows * in_rows / (2 * self.problem.m + 1) + n * n * n / 6) / BLOCKED_SPEED
+        cdef double step = factor + entries * (1 + 2.0 / VECTOR_SPEED) + 60 * self.problem.size
+        if self._engine is None and 64 * entries + 900 * self.problem.size > self.monitor.spare_memory():
+            return INFINITY
+        return INTERIOR_STEPS * step + 2e5 + 30 * entries
+
+    cdef int prepare(self, bint ahead) except -1:
+        if self._version == self.problem.matrix_version:
+            return 0
+        cdef SparseMatrix matrix = self.problem.sparse_copy()
+        if self._engine is None or self._engine.problem.m != self.problem.m:
+            problem = Problem.__new__(Problem, self.problem.n, self.problem.m, matrix)
+            self._engine = Engine.__new__(Engine, problem, self.monitor, SPARSE_ONLY, False)
+        self._engine.leading.offer_pattern(matrix, None)
+        self._engine.problem.set_sparse(matrix)
+        take_penalties(self._engine.problem, self.problem)
+        self._engine.prepare(ahead)
+        self._version = self.problem.matrix_version
+        return 0
+
+    cdef Outcome run(self, bint first) noexcept nogil:
+        with gil:
+            try:
+                self.prepare(False)
+            except QPFastError:  # there is no room for it
+                return NOT_APPLICABLE
+            except BaseException as error:
+                self.monitor.exception = error
+                return INTERRUPTED
+            return self._solve()
+
+    cdef Outcome _solve(self) noexcept:
+        cdef Engine own = self._engine
+        take_vectors(own, self)
+        if not self.point.is_held_by(<void*>self):
+            own.forget()
+            own.point.copy_from(self.point)
+            own.point.is_start = self.point.is_start
+        cdef Outcome outcome = run_for(self, own)
+        take_answer(self, own)
+        self.point.hold(<void*>self)
+        self.point.set_paused(is_pause(outcome))
+        return outcome
+
+    cdef bint substitute(self, double* vector) except -1:
+        return self.point.is_held_by(<void*>self) and self._engine.substitute(vector)
+
+
+# An engine may solve a path's problem in its place, in other storage or with other settings.
+
+cdef int take_penalties(Problem own, Problem given) except -1:
+    own.curves_down = given.curves_down
+    return 0 if given.linear == NULL else own.set_penalties(given.linear + given.width, given.quadratic + given.width)
+
+
+cdef void take_vectors(Engine engine, Path path) noexcept:
+    cdef Problem own = engine.problem, given = path.problem
+    engine.check.set_tol(path.check.tol)
+    own.own_grace, own.least_grace, own.first_definition = given.own_grace, given.least_grace, given.first_definition
+    copy(own.g, given.g, own.width)
+    copy(own.lower, given.lower, own.size)
+    copy(own.upper, given.upper, own.size)
+    own.vector_version = given.vector_version
+
+
+cdef Outcome run_for(Path path, Engine engine) noexcept:
+    cdef Outcome outcome
+    steps = path.monitor.steps  # which begin() would start anew
+    try:
+        path.monitor.steps = None
+        outcome = engine.hand_over(engine.begin())
+    except BaseException as error:
+        path.monitor.exception, outcome = error, INTERRUPTED
+    path.monitor.steps, path.method_used = steps, engine.method_used
+    return outcome
+
+
+cdef void take_answer(Path path, Engine engine) noexcept:
+    path.point.copy_from(engine.point)
+    copy(path.certificate.farkas, engine.certificate.farkas, path.problem.size)
+    copy(path.certificate.ray, engine.certificate.ray, path.problem.width)
+    path.certificate.has_point, path.certificate.has_ray = engine.certificate.has_point, engine.certificate.has_ray
+    path.check.take_verdict(engine.check)
+    if path.problem.soft_count:
+        copy(path.check.excess, engine.check.excess, path.problem.size)
