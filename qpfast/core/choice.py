@@ -23,10 +23,13 @@ def is_sparse(n: int, m: int, entries: int, factor_work: float, solve_work: floa
     return n * (n + m) > TICK_ADVANTAGE * tick_work and n * n * (n + m) > FACTOR_ADVANTAGE * factor_work
 
 
-def keeps_states(n: int, m: int, horizon: int, nx: int, nu: int, changes: bool, max_memory: float) -> bool:
-    """Whether a controller with a dense QP of n variables and m rows takes the sparse form instead."""
+def keeps_states(n: int, m: int, horizon: int, nx: int, nu: int, past: int, changes: bool, max_memory: float) -> bool:
+    """Whether a controller with a dense QP of n variables and m rows takes the sparse form instead.
+
+    `past` is the number of inputs that its dead times hold.
+    """
     model_entries = horizon * nx * (nx + nu)
-    condensing = n * (n * n / 3 + model_entries + 20 * (n + m))
-    tick_work = NODE_WORK * (n + m + 2 * horizon * nx) + 6 * model_entries
+    condensing = n * (n * n / 3 + model_entries + 20 * (n + m)) + horizon * past**2
+    tick_work = NODE_WORK * (n + m + 2 * horizon * nx) + 6 * model_entries + 2 * horizon * past
     is_cheaper = condensing > (CONDENSING_EACH_TICK if changes else CONDENSING_ONCE) * tick_work
     return is_cheaper or not footprint.fits_densely(n, m, max_memory)

@@ -17,15 +17,30 @@ def compressed(pairs: Indices, n: int, m: int, width: int) -> tuple[sparse.csr_a
 
 
 def riccati_order(
-    move_steps: Indices, row_steps: Indices, horizon: int, nx: int, nu: int, width: int, size: int
+    pairs: Indices,
+    move_steps: Indices,
+    row_steps: Indices,
+    lines: Indices,
+    horizon: int,
+    nx: int,
+    width: int,
+    size: int,
 ) -> tuple[Indices, list[int]]:
-    """Go back from the last step: its limits, its inputs, and each state with the transition that leads to it.
+    """Go back from the last step: its limits, the inputs that first act on it, and each state with its transition.
 
-    Each such pair is a substitution, so its transition needs no damping, however long the horizon. List the pairs too.
+    A state and its transition are a substitution, which needs no damping, however long the horizon. List those too.
     """
-    inputs, steps = len(move_steps) * nu, np.arange(1, horizon + 1).repeat(nx)
-    pairs = np.arange(len(steps))[:, None] + [inputs, width + len(row_steps)]
-    nodes = np.r_[width + np.arange(len(row_steps)), np.arange(inputs), pairs.ravel()]
-    nodes = nodes[np.argsort(-np.r_[row_steps, move_steps.repeat(nu), steps.repeat(2)], kind="stable")]
-    padding = np.r_[inputs + len(steps) : width, width + len(row_steps) + len(steps) : size]
-    return np.r_[padding, nodes].astype(np.intc), pairs.ravel().astype(int).tolist()
+    limits, inputs, steps = len(row_steps), len(move_steps) * len(lines), np.arange(1, horizon + 1).repeat(nx)
+    rows, columns, lags, row_steps = pairs[::2] - width, pairs[1::2], lines.copy(), row_steps.copy()
+    if lines.any():
+        acts = (rows >= limits) & (columns < len(lines))
+        np.minimum.at(lags, columns[acts], (rows[acts] - limits) // nx)
+    input_steps = (move_steps[:, None] + lags).ravel()
+    if lags.any():  # a limit goes before its inputs
+        on_input = (rows >= 0) & (rows < limits) & (columns < inputs)
+        np.maximum.at(row_steps, rows[on_input], input_steps[columns[on_input]])
+    substitutions = (np.arange(len(steps))[:, None] + [inputs, width + limits]).ravel()
+    nodes = np.r_[width + np.arange(limits), np.arange(inputs), substitutions]
+    nodes = nodes[np.argsort(-np.r_[row_steps, input_steps, steps.repeat(2)], kind="stable")]
+    padding = np.r_[inputs + len(steps) : width, width + limits + len(steps) : size]
+    return np.r_[padding, nodes].astype(np.intc), substitutions.astype(int).tolist()

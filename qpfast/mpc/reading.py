@@ -62,8 +62,8 @@ def read_sizes(options: dict[str, Any]) -> Sizes:
     max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
     lines = _count_past_inputs(options, ny, nu)
     states, what = nx + sum(lines), "the stages of this horizon" + (" and delay" if any(lines) else "")
-    rows, columns = 4 * states + 9 * ny + 13 * nu + 3 * stage + terminal, states + 3 * nu + 2 * ny + nd + 16
-    footprint.require_bytes(8 * (horizon + 10) * rows * columns, max_memory, f"storing {what}")
+    rows, columns = 4 * nx + 9 * ny + 13 * nu + 3 * stage + terminal, states + 3 * nu + 2 * ny + nd + 16
+    footprint.require_bytes(8 * ((horizon + 10) * rows + 20 * sum(lines)) * columns, max_memory, f"storing {what}")
     footprint.require_bytes(horizon * rows, footprint.MOST_CONSTRAINTS, f"numbering {what}")
     return Sizes(horizon, nx, nu, ny, nd, stage, terminal, lines, max_memory)
 

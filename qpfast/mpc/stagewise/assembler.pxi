@@ -1,6 +1,7 @@
 """The stages as sparse matrices and vectors, with the states as variables.
 
-The variables are the moves' inputs and then x[1..N]. The rows are the limited places and then the transitions.
+The variables are the moves' inputs and then the model's own states at steps 1..N. An entry of a delay line is the input
+that it holds. The rows are the limited places and then the transitions.
 """
 
 cimport cython
@@ -54,35 +55,35 @@ cdef class Assembler:
     cdef double* _w
     cdef double* _gradient
     cdef double* _errors
-    cdef int* _first_rows       # those of step 0, up to a -1
+    cdef double* _next
+    cdef int* _first_row        # per step; -1 ends a list
+    cdef int* _next_row
 
     cdef int set_up(self, Signals signals, const int* places, int count, Arena arena, double max_memory) except -1:
         cdef Stages stages = signals.stages
-        cdef int i, first = 0, nz = stages.nz, states = stages.horizon * stages.nx
+        cdef int i, k, nz = stages.nz, states = stages.horizon * stages.own_states
         self.stages, self.signals, self._places, self._limit_rows = stages, signals, places, count
         self.n, self.m, self._max_memory = stages.moves * stages.nu + states, count + states, max_memory
         self.width, self.size, self._stage_version = padded(self.n), padded(self.n) + padded(self.m), -1
         footprint.require_sparse(self.n, self.m, 0, max_memory)
         self.vector, self._slow_part = arena.doubles(self.size), arena.doubles(self.size)
-        self._in_transitions = <char*>arena.take(stages.nx * nz)
+        self._in_transitions = <char*>arena.take(stages.own_states * nz)
         self._in_rows, self._in_costs = <char*>arena.take(stages.row_count * nz), <char*>arena.take(2 * nz * nz)
-        self._square, self._errors = arena.doubles(nz * padded(nz)), arena.doubles(stages.cost_room + stages.nx)
+        self._square, self._errors = arena.doubles(nz * padded(nz)), arena.doubles(stages.last_cost_room)
         self._w, self._gradient = arena.doubles(stages.stride + 8), arena.doubles(stages.stride)
-        self._variables, self._first_rows = arena.ints((stages.horizon + 1) * nz), arena.ints(stages.row_count + 1)
+        self._variables, self._next = arena.ints(<Py_ssize_t>(stages.horizon + 1) * nz), arena.doubles(stages.nx)
+        self._first_row, self._next_row = arena.ints(stages.horizon + 1), arena.ints(count)
+        memset(self._first_row, -1, (stages.horizon + 1) * sizeof(int))
         for i in range(count):
-            if stages.step_of[places[i]] == 0:
-                self._first_rows[first], first = i, first + 1
-        self._first_rows[first] = -1
+            k = stages.step_of[places[i]]
+            self._next_row[i], self._first_row[k] = self._first_row[k], i
         self._number_variables()
         self.forget_pattern()
-        steps = np.array([stages.step_of[places[i]] for i in range(count)], np.intc)
-        moves = np.array([step for step in stages.move_steps[:stages.moves]])
-        self.order = pattern.riccati_order(moves, steps, stages.horizon, stages.nx, stages.nu, self.width, self.size)
         return 0
 
     cdef void _number_variables(self) noexcept:
         cdef Stages stages = self.stages
-        cdef int i, k, move = -1, nu = stages.nu, nx = stages.nx
+        cdef int i, j, k, start, move = -1, nu = stages.nu, nx = stages.own_states
         cdef int* variables
         for k in range(stages.horizon + 1):
             variables = self._variables + k * stages.nz
@@ -91,11 +92,15 @@ cdef class Assembler:
                 variables[stages.ns + i] = max(move, stages.move_at[k]) * nu + i
             for i in range(nx):
                 variables[nu + i] = stages.moves * nu + (k - 1) * nx + i if k else -1
+            for j in range(nu):
+                start = nu + stages.lines.starts[j]
+                for i in range(start, start + stages.lines.length(j)):
+                    variables[i] = -1 if k == 0 else variables[j] if i == start else variables[i - 1 - stages.nz]
             move = max(move, stages.move_at[k])
 
     cdef void forget_pattern(self) noexcept:
         cdef int nz = self.stages.nz
-        memset(self._in_transitions, self.stages.is_linearized, self.stages.nx * nz)
+        memset(self._in_transitions, self.stages.is_linearized, self.stages.own_states * nz)
         memset(self._in_rows, False, self.stages.row_count * nz)
         memset(self._in_costs, False, 2 * nz * nz)
         self._has_grown = True
@@ -119,11 +124,22 @@ cdef class Assembler:
         self._visit_all()
         H, A = pattern.compressed(self._slot_array, self.n, self.m, self.width)
         matrix = new_sparse_matrix(H, A)
+        self.order = self.order or self._choose_order()
         for at in range(0, self._count, 2):
             i, j = self._slots[at], self._slots[at + 1]
             self._slots[at], self._slots[at + 1] = matrix.place_of(i, j), matrix.place_of(j, i)
         self._has_grown = False
         return matrix
+
+    cdef tuple _choose_order(self):
+        cdef Stages stages = self.stages
+        cdef int i
+        row_steps = np.array([stages.step_of[self._places[i]] for i in range(self._limit_rows)], np.intp)
+        moves = np.array([step for step in stages.move_steps[:stages.moves]])
+        lines = np.array([stages.lines.length(i) for i in range(stages.nu)])
+        return pattern.riccati_order(
+            self._slot_array, moves, row_steps, lines, stages.horizon, stages.own_states, self.width, self.size
+        )
 
     cdef void _go_through(self, SparseMatrix matrix) noexcept:
         self._walk = COUNT if matrix is None or self._has_grown else WRITE
@@ -134,7 +150,7 @@ cdef class Assembler:
 
     cdef void _visit_all(self) noexcept:
         cdef Stages stages = self.stages
-        cdef int i, k, row, nu = stages.nu, nx = stages.nx, nz = stages.nz, node = self.width + self._limit_rows
+        cdef int i, k, row, nu = stages.nu, nz = stages.nz, node = self.width + self._limit_rows
         self._count = 0
         for k in range(stages.horizon + 1):
             self._visit_cost(k)
@@ -142,7 +158,7 @@ cdef class Assembler:
             k, row = stages.step_of[self._places[i]], stages.row_of[self._places[i]]
             self._visit_row(self.width + i, stages.row(k, row), self._in_rows + row * nz, self._variables + k * nz, nz)
         for k in range(stages.horizon):
-            for i in range(nx):
+            for i in range(stages.own_states):
                 self._visit_row(
                     node, stages.transition(k) + i * stages.transition_stride, self._in_transitions + i * nz,
                     self._variables + k * nz + nu, stages.ns,
@@ -165,7 +181,7 @@ cdef class Assembler:
             for i in range(nz):  # H is twice the square, and an entry of the diagonal is in both halves
                 place(self._square + i * length, 0, self._square + i * length, 0, 1, i, 2)
         for i in range(nz):
-            if variables[i] >= 0:
+            if variables[i] >= 0 and (seen[i * nz + i] or self._square[i * length + i] != 0):
                 self._visit_row(variables[i], self._square + i * length, seen + i * nz, variables, i + 1)
 
     cdef inline void _visit_row(
@@ -188,34 +204,29 @@ cdef class Assembler:
         self._count += 2
 
     cdef void evaluate(self) noexcept:
-        """Only step 0 sees the tick's state."""
-        cdef int i = 0
+        """The tick's state reaches only step 0, and later ones through the delay lines."""
+        cdef int k
         if self._signal_version != self.signals.version or self._stage_version != self.stages.version:
             self._form_slow_part()
         copy(self.vector, self._slow_part, self.size)
         set_zero(self._w, self.stages.stride)
         copy(self._w, self.signals.state, self.stages.ns)
-        self._add_step(self.vector, 0, True)
-        while self._first_rows[i] >= 0:
-            self._add_offset(self.vector, self._first_rows[i])
-            i += 1
+        for k in range(min(max(self.stages.lines.longest, 1), self.stages.horizon + 1)):
+            self._add_step(self.vector, k, True)
 
     cdef void _form_slow_part(self) noexcept:
         cdef Stages stages = self.stages
-        cdef int i, k, N = stages.horizon
+        cdef int k, N = stages.horizon
+        cdef bint varies = stages.cost_varies or self.signals.has_preview or stages.lines.estimated
         set_zero(self._slow_part, self.size)
         set_zero(self._w, stages.stride)
         for k in range(N + 1):
             if k == 0 or self.signals.has_preview:
                 self.signals.write(self._w, 1, k)
-            self._add_step(self._slow_part, k, k <= 1 or k == N or stages.cost_varies or self.signals.has_preview)
+            self._add_step(self._slow_part, k, k <= 1 or k == N or varies)
         if stages.has_linear:
             kernel.dots(self._gradient, stages.linear, stages.stride, NULL, self._w, stages.ns, stages.stride)
             self._add_gradient(self._slow_part, N, stages.ns)
-        for i in range(self._limit_rows):
-            if self.signals.each[DISTURBANCE].steps > 1:
-                self.signals.write(self._w, 1, stages.step_of[self._places[i]])
-            self._add_offset(self._slow_part, i)
         if self.signals.has_prices():
             for k in range(N + 1):
                 self.signals.write_prices(self._gradient, k)
@@ -223,21 +234,22 @@ cdef class Assembler:
         self._signal_version, self._stage_version = self.signals.version, stages.version
 
     cdef void _add_step(self, double* vector, int k, bint has_new_cost) noexcept:
-        """Add what w contributes to the step's cost and transition."""
+        """Add what w contributes to the step's cost, rows and transition. Leave in it what no variable takes on."""
         cdef Stages stages = self.stages
-        cdef int i, count = stages.cost_rows[k], stride = stages.stride
-        cdef double* offsets = vector + self.width + self._limit_rows + k * stages.nx
+        cdef int i = self._first_row[k], own = stages.own_states, count = stages.cost_rows[k], stride = stages.stride
         if has_new_cost:
             kernel.dots(self._errors, stages.cost(k), stride, NULL, self._w, count, stride)
             kernel.combine(self._gradient, NULL, stages.cost(k), stride, NULL, self._errors, count, padded(stages.nz))
         self._add_gradient(vector, k, stages.nz)
+        while i >= 0:
+            vector[self.width + i] += kernel.dot(stages.row(k, stages.row_of[self._places[i]]), self._w, stride)
+            i = self._next_row[i]
         if k < stages.horizon:
-            kernel.dots(
-                self._errors, stages.transition(k), stages.transition_stride, NULL, self._w + stages.nu, stages.nx,
-                stages.transition_stride,
-            )
-            for i in range(stages.nx):
-                offsets[i] += self._errors[i]
+            stages.advance(self._next, self._w, stages.transition(k))
+            add_multiple(vector + self.width + self._limit_rows + k * own, 1, self._next, own)
+            if stages.lines.longest:
+                set_zero(self._w, stages.nu + own)
+                copy(self._w + stages.nu + own, self._next + own, stages.nx - own)
 
     cdef inline void _add_gradient(self, double* g, int k, int count) noexcept:
         cdef int i
@@ -245,11 +257,6 @@ cdef class Assembler:
         for i in range(count):
             if variables[i] >= 0:
                 g[variables[i]] += 2 * self._gradient[i]
-
-    cdef inline void _add_offset(self, double* vector, int i) noexcept:
-        cdef int at = self._places[i]
-        cdef const double* row = self.stages.row(self.stages.step_of[at], self.stages.row_of[at])
-        vector[self.width + i] += kernel.dot(row, self._w, self.stages.stride)
 
     cdef void write_responses(self, double* out) noexcept:
         """Write, per row of a step, about the norm that it has as a row on the inputs alone."""
@@ -260,14 +267,11 @@ cdef class Assembler:
         for j in range(nu):
             set_zero(w, stages.stride)
             w[stages.ns + j] = 1
-            for k in range(min(stages.horizon, RESPONSE_STEPS) + 1):
+            for k in range(min(stages.horizon, stages.lines.longest + RESPONSE_STEPS) + 1):
                 for i in range(stages.row_count):
                     out[i] += kernel.dot(stages.row(k, i), w, padded(stages.nz)) ** 2
-                kernel.dots(
-                    self._errors, stages.transition(min(k, stages.horizon - 1)), stages.transition_stride, NULL,
-                    w + nu, stages.nx, stages.transition_stride,
-                )
-                copy(w + nu, self._errors, stages.nx)
+                stages.advance(self._next, w, stages.transition(min(k, stages.horizon - 1)))
+                copy(w + nu, self._next, stages.nx)
                 w[j], w[stages.ns + j] = w[stages.ns + j], 0
         for i in range(stages.row_count):
             out[i] = sqrt(out[i])

@@ -32,6 +32,7 @@ cdef double WIDEST_COVARIANCE = mpc_thresholds.WIDEST_COVARIANCE
 include "small_matrices.pxi"
 include "option.pxi"
 include "entry_delays.pxi"
+include "delay_lines.pxi"
 include "plant.pxi"
 include "responses.pxi"
 include "formulation.pxi"

@@ -52,7 +52,7 @@ cdef class Condenser:
         cdef bint sums_directly = feedback is not None and stages.has_holds()
         self.stages, self.feedback, self.n = stages, feedback, stages.moves * stages.nu
         self.strip = padded(self.n) if sums_directly else min(padded(self.n), kernel.tile_width)
-        cdef Py_ssize_t errors = <Py_ssize_t>(stages.horizon + 1) * stages.cost_room * self.strip
+        cdef Py_ssize_t errors = stages.all_cost_room() * self.strip
         footprint.require_bytes(8 * errors * (1 + sums_directly), max_memory, "condensing this horizon")
         self.w, self._next = arena.doubles(stages.nw * self.strip), arena.doubles(stages.nw * self.strip)
         self._adjoint, self._later = arena.doubles(stages.nz * self.strip), arena.doubles(stages.nz * self.strip)
@@ -169,8 +169,12 @@ cdef class Condenser:
         if k < self.stages.horizon:
             kernel.multiply_tiles(
                 self._next + nu * stride, stride, self.stages.transition(k), &self._patterns.transition.plain,
-                w + nu * stride, stride, nx, depth - nu, width, False,
+                w + nu * stride, stride, self.stages.own_states, depth - nu, width, False,
             )
+            if depth == self.stages.nw:
+                self.stages.lines.advance(self._next + nu * stride, w + nu * stride, stride)
+            elif self.stages.lines.longest:
+                self.stages.lines.shift(self._next + nu * stride, w + nu * stride, stride)
             if self._carries_input() or self._rows_read_input or k + 1 == self.stages.horizon:
                 copy_lanes(self._next, w + (nu + nx) * stride, stride, nu, width)
             if self.stages.move_at[k + 1] < 0:
@@ -200,8 +204,9 @@ cdef class Condenser:
                     set_zero(adjoint, nu * stride)
                 kernel.multiply_tiles(
                     adjoint + nu * stride, stride, self.stages.transition(k), &self._patterns.transition.transposed,
-                    later + nu * stride, stride, ns, nx, width, False,
+                    later + nu * stride, stride, ns, self.stages.own_states, width, False,
                 )
+                self.stages.lines.add_transposed(adjoint + nu * stride, later + nu * stride, stride)
             kernel.multiply_tiles(
                 adjoint, stride, self.stages.cost(k), &self._patterns.cost(k).transposed,
                 self._errors + <Py_ssize_t>k * self.stages.cost_room * stride, stride, nz, count, width, k < N,

@@ -26,7 +26,7 @@ cdef class Filler:
         if outdated & (NEW_MODEL | NEW_COST | NEW_ROWS):
             stages.version += 1
             stages.transitions, stages.transition_stride = self._plant.transition, self._plant.stride
-            stages.transition_step = stages.nx * self._plant.stride * (self._plant.transition_count > 1)
+            stages.transition_step = stages.own_states * self._plant.stride * (self._plant.transition_count > 1)
         if outdated & NEW_ROWS:
             stages.resting = self._plant.resting if self._plant.has_operating_point() else NULL
             outdated |= NEW_LIMITS if stages.feeds_through else 0

@@ -328,7 +328,7 @@ cdef class Form:
 
     cdef tuple state_effects(self, Signals signals):
         """Return the effects of x on g, the rows' offsets and the first input; and the first move's on that."""
-        cdef int i, nu = self.stages.nu, ns = self.stages.ns, count = self.stages.line_starts[0]
+        cdef int i, nu = self.stages.nu, ns = self.stages.ns, count = self.stages.own_states
         kept, effects = new_vector(signals.state, ns), []
         try:
             for i in range(-1, count):

@@ -41,7 +41,8 @@ cdef class Forms:
         for i in range(inputs, stages.places):
             rows += stages.is_limited(i)
         self._is_sparse = self.options.method == "sparse" or self.options.method == "auto" and choice.keeps_states(
-            inputs, rows, stages.horizon, stages.nx, stages.nu, stages.is_linearized, self.options.max_memory
+            inputs, rows, stages.horizon, stages.own_states, stages.nu, stages.nx - stages.own_states,
+            stages.is_linearized, self.options.max_memory,
         )
         if not self._is_sparse:
             self._feedback = Feedback.__new__(Feedback, stages)

@@ -254,7 +254,7 @@ cdef class Formulation:
         options.update({"is_blank": True} if self.plant.is_blank or self.plant.is_linearized else {})
         options.update(input_names=self.input_names, output_names=self.output_names)
         if self.plant.has_lines():
-            options["lines"] = [self.plant.line_starts[j + 1] - self.plant.line_starts[j] for j in range(self.nu)]
+            options["lines"] = [self.plant.lines.length(j) for j in range(self.nu)]
         return options | {"continuous": self.plant.continuous, "sample_time": self.sample_time}
 
     @property

@@ -33,15 +33,16 @@ cdef class Patterns:
     cdef long long _cost_version, _row_version
 
     def __cinit__(self, Stages stages not None, Arena arena not None):
-        cdef int i, stride = stages.stride, nz = stages.nz
+        cdef int i, room, stride = stages.stride, nz = stages.nz
         self.stages, self._cost_version, self._row_version = stages, -1, -1
-        self._sizes = arena.scratch(<Py_ssize_t>max(stages.cost_room, stages.row_count) * stride)
-        self._transition_sizes, self._transition_entries = arena.doubles(stages.nx * stride), -1
-        self.transition.plain = new_tiles(arena, stages.nx, stages.nw, 0, 1)
-        self.transition.transposed = new_tiles(arena, stages.ns, stages.nx, 1, 0)
+        self._sizes = arena.scratch(<Py_ssize_t>max(stages.last_cost_room, stages.row_count) * stride)
+        self._transition_sizes, self._transition_entries = arena.doubles(stages.own_states * stride), -1
+        self.transition.plain = new_tiles(arena, stages.own_states, stages.nw, 0, 1)
+        self.transition.transposed = new_tiles(arena, stages.ns, stages.own_states, 1, 0)
         for i in range(KINDS_OF_STEP):
-            self._costs[i].plain = new_tiles(arena, stages.cost_room, stages.nw, stride, 1)
-            self._costs[i].transposed = new_tiles(arena, nz, stages.cost_room, 1, stride)
+            room = stages.last_cost_room if i == LAST_STEP else stages.cost_room
+            self._costs[i].plain = new_tiles(arena, room, stages.nw, stride, 1)
+            self._costs[i].transposed = new_tiles(arena, nz, room, 1, stride)
         self.rows = <Tiles*>arena.take(stages.row_count * sizeof(Tiles))
         self.rows[0] = new_tiles(arena, stages.row_count, stages.nw, stride, 1)
 
@@ -66,7 +67,8 @@ cdef class Patterns:
         kernel.add_magnitudes(self._sizes, first, step, count if step else 1, length)
 
     cdef void _find_transition(self) noexcept nogil:
-        cdef int i, entries = 0, nx = self.stages.nx, ns = self.stages.ns, stride = self.stages.transition_stride
+        cdef int i, entries = 0, nx = self.stages.own_states, ns = self.stages.ns
+        cdef int stride = self.stages.transition_stride
         cdef Py_ssize_t step = self.stages.transition_step
         cdef double* sizes = self._transition_sizes
         kernel.add_magnitudes(sizes, self.stages.transitions, step, self.stages.horizon if step else 1, nx * stride)

@@ -56,7 +56,7 @@ cdef class Plan:
 
     cdef const double* keep_model(self) noexcept:
         """Before an update. Return the transitions that it must leave as they are, or NULL."""
-        if self._feedback is not None:
+        if self._feedback is not None or self.stages.lines.estimated:
             self.roll_out()
         if self._solution is None:
             return NULL
@@ -70,6 +70,7 @@ cdef class Plan:
     cdef void roll_out(self) noexcept:
         cdef Stages stages = self.stages
         cdef int i, k, nu = stages.nu, nx = stages.nx, nd = stages.nd, ny = stages.ny, inputs = stages.moves * nu
+        cdef int own = stages.own_states
         cdef double* w = self._w
         if self._solution is None:
             return
@@ -89,13 +90,9 @@ cdef class Plan:
                 )
             if k == stages.horizon:
                 break
+            stages.advance(self._states + (k + 1) * nx, w, self._transition(k))
             if self._solution.n > inputs:  # its own states, from which an unstable plant's roll-out would drift
-                copy(self._states + (k + 1) * nx, self._solution.point + inputs + k * nx, nx)
-            else:
-                kernel.dots(
-                    self._states + (k + 1) * nx, self._transition(k), stages.transition_stride, NULL, w + nu, nx,
-                    stages.transition_stride,
-                )
+                copy(self._states + (k + 1) * nx, self._solution.point + inputs + k * own, own)
             for i in range(nu):
                 w[i] = self._inputs[k * nu + i] = w[stages.ns + i]
             for i in range(nx):

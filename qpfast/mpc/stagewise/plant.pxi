@@ -3,16 +3,17 @@
 cimport cython
 from libc.math cimport floor
 
-from qpfast.core.input.arrays cimport new_matrix
+from qpfast.core.input.arrays cimport data_of, new_matrix
 from qpfast.core.linalg.compiled cimport padded
 from qpfast.core.linalg.vectors cimport copy, set_zero
+
+import numpy as np
 
 from qpfast.core.errors import QPFastError
 from qpfast.mpc.model import Model
 
 
-# The state is the model's own, and then for each input its line of past values, the latest first.
-# Both matrices are on (state, u, 1, d, estimated disturbances).
+# Both matrices are on (x, u, 1, d, estimated disturbances). The transition has rows for the model's own states alone.
 @cython.final
 cdef class Plant:
     cdef int own_states, nx, nu, ny, nd, estimated, stride
@@ -24,7 +25,7 @@ cdef class Plant:
     cdef const double* kept         # a transition that is still needed, or NULL; the next goes to the spare buffer
     cdef double* outputs
     cdef int transition_count, output_count
-    cdef int* line_starts           # in the state, per input; and then nx
+    cdef DelayLines lines
     cdef double* resting            # (d, estimated, y, u) at the operating point
     cdef double* directions         # of the estimated disturbances: rows for the states, then for the outputs
 
@@ -37,15 +38,12 @@ cdef class Plant:
     cdef EntryDelays _entry_delays  # if there are lines
 
     cdef int set_up(self, Options options, object sizes, int estimated) except -1:
-        cdef int j, N = sizes.horizon, own = sizes.nx, nu = sizes.nu, ny = sizes.ny, nd = sizes.nd
+        cdef int N = sizes.horizon, own = sizes.nx, nu = sizes.nu, ny = sizes.ny, nd = sizes.nd
         cdef int on_outputs = NEW_COST | NEW_ROWS, on_both = NEW_MODEL | on_outputs
         arena = options.arena
         self.own_states, self.nu, self.ny, self.nd, self.estimated = own, nu, ny, nd, estimated
-        self.line_starts = arena.ints(nu + 1)
-        self.line_starts[0] = own
-        for j in range(nu):
-            self.line_starts[j + 1] = self.line_starts[j] + sizes.lines[j]
-        self.nx = self.line_starts[nu]
+        self.lines = DelayLines.__new__(DelayLines, sizes, estimated, arena)
+        self.nx = self.lines.nx
         self.A = options.declare("A", MATRIX, own, own, N, 0, on_both if self.has_lines() else NEW_MODEL)
         self.B = options.declare("B", MATRIX, own, nu, N, 0, self.A.outdates)
         self.E = options.declare("E", MATRIX, own, nd, N, 0, NEW_MODEL)
@@ -59,11 +57,11 @@ cdef class Plant:
         self.y_op = options.declare("y_op", VECTOR, 1, ny, 1, 0, on_both)
         self.d_op = options.declare("d_op", VECTOR, 1, nd, 1, 0, on_both)
         self.stride = padded(self.nx + nu + 1 + nd + estimated)
-        self.transition = arena.doubles(<Py_ssize_t>N * self.nx * self.stride)
-        self._spare_transition = arena.doubles(<Py_ssize_t>N * self.nx * self.stride)
+        self.transition = arena.doubles(<Py_ssize_t>N * own * self.stride)
+        self._spare_transition = arena.doubles(<Py_ssize_t>N * own * self.stride)
         self.outputs = arena.scratch(<Py_ssize_t>(N + 1) * ny * self.stride)
         self.resting = arena.doubles(nd + estimated + ny + nu)
-        self.directions = arena.doubles((self.nx + ny) * estimated)
+        self.lines.drift = self.directions = arena.doubles((self.nx + ny) * estimated)
         self._work = arena.scratch(3 * <Py_ssize_t>own * self.stride)
         if self.has_lines():
             self._entry_delays = EntryDelays.__new__(EntryDelays, self.A, self.B, self.C, self.delay, arena)
@@ -74,6 +72,9 @@ cdef class Plant:
 
     cdef inline bint has_operating_point(self) noexcept:
         return self.x_op.is_given or self.u_op.is_given or self.y_op.is_given or self.d_op.is_given
+
+    cdef inline const double* transition_at(self, int k) noexcept:
+        return self.transition + <Py_ssize_t>min(k, self.transition_count - 1) * self.own_states * self.stride
 
     cdef inline const double* outputs_at(self, int k) noexcept:
         k = k if self.has_linearized_outputs else max(k - 1, 0)
@@ -112,9 +113,9 @@ cdef class Plant:
             self.transition, self._spare_transition = self._spare_transition, self.transition
         self.transition_count = max(self.A.count, self.B.count, self.E.count, self.offset.count)
         for k in range(self.transition_count):
-            M = self.transition + <Py_ssize_t>k * nx * stride
+            M = self.transition + <Py_ssize_t>k * own * stride
             if self.has_lines() or self.estimated:
-                set_zero(M, nx * stride)
+                set_zero(M, own * stride)
             place(M, stride, self.A.at(k), own, own, own, 1)
             place(M + nx, stride, self.B.at(k), nu, own, nu, 1)
             place(M + nx + nu, stride, self.offset.at(k), 1, own, 1, 1)
@@ -129,7 +130,7 @@ cdef class Plant:
             if self.has_lines():
                 self._delay_inputs(M, k, self._entry_delays.values)
             if self.estimated:
-                place(M + nx + nu + 1 + self.nd, stride, self.directions, self.estimated, nx, self.estimated, 1)
+                place(M + nx + nu + 1 + self.nd, stride, self.directions, self.estimated, own, self.estimated, 1)
         return 0
 
     cdef int _sample(self, double* M, int stride, double share) except -1:
@@ -178,7 +179,7 @@ cdef class Plant:
     cdef int _split(self, double delay, int input, int* columns, double* fraction) except -1:
         """Find the columns of the input's values just after and just before that time, and how near the second is."""
         cdef double samples = delay / <double>(self.sample_time or 1), whole = floor(samples + WHOLE_SAMPLE)
-        cdef int i, lag, length = self.line_starts[input + 1] - self.line_starts[input]
+        cdef int i, lag, length = self.lines.length(input)
         fraction[0] = samples - whole if samples - whole > WHOLE_SAMPLE else 0
         if whole + (fraction[0] > 0) > length:
             raise QPFastError(
@@ -186,7 +187,7 @@ cdef class Plant:
             )
         for i in range(2):
             lag = <int>whole + i * (fraction[0] > 0)
-            columns[i] = self.line_starts[input] + lag - 1 if lag else self.nx + input
+            columns[i] = self.lines.starts[input] + lag - 1 if lag else self.nx + input
         return 0
 
     cdef int _delay_feedthrough(self, double* M) except -1:
@@ -205,7 +206,7 @@ cdef class Plant:
         return 0
 
     cdef int _delay_inputs(self, double* M, int k, const double* delays) except -1:
-        """Move the effect of each input to its past values, and let those move down their lines."""
+        """Move the effect of each input to its past values."""
         cdef int i, j, other, nu = self.nu, stride = self.stride
         cdef int[2] columns
         cdef double fraction
@@ -222,8 +223,6 @@ cdef class Plant:
                     if fraction:
                         self._add_effect(M + columns[1], k, delays + j, i, j, 1 - fraction, -1)
                         self._add_effect(M + columns[0], k, delays + j, i, j, 1 - fraction, 1)
-            for i in range(self.line_starts[j], self.line_starts[j + 1]):
-                M[i * stride + (i - 1 if i > self.line_starts[j] else self.nx + j)] = 1
         return 0
 
     cdef int _add_effect(
@@ -245,8 +244,12 @@ cdef class Plant:
 
     cdef object as_model(self):
         """Without the estimated disturbances."""
-        cdef int nx = self.nx, nz = self.nx + self.nu, end = nz + 1 + self.nd
-        M = new_matrix(self.transition, self.stride, self.transition_count * nx, end).reshape(-1, nx, end)
+        cdef int k, nx = self.nx, nz = self.nx + self.nu, end = nz + 1 + self.nd
+        M = np.zeros((self.transition_count, nx, end))
+        for k in range(self.transition_count):
+            self.lines.write_transition(
+                data_of(M) + <Py_ssize_t>k * nx * end, end, self.transition_at(k), self.stride, end
+            )
         Y = new_matrix(self.outputs, self.stride, self.output_count * self.ny, end).reshape(-1, self.ny, end)
         return Model(
             M[..., :nx], M[..., nx:nz], Y[..., :nx], Y[..., nx:nz], M[..., nz + 1:], Y[..., nz + 1:], M[..., nz],

@@ -342,7 +342,8 @@ cdef class Regulator:
         return self._follow(solution, form)
 
     cdef int _require_own(self, Result solution) except -1:
-        if solution.n - self._stages.moves * self._stages.nu not in (0, self._stages.horizon * self._stages.nx):
+        cdef Stages stages = self._stages
+        if solution.n - stages.moves * stages.nu not in (0, stages.horizon * stages.own_states):
             raise ValueError("the result is not of this controller's QP")
         return 0
 

@@ -11,16 +11,15 @@ cdef list first_responses(Plant plant):
     cdef int i, j, k, nx = plant.nx, stride = plant.stride, left = plant.ny
     cdef double* vectors = arena.doubles(<Py_ssize_t>plant.nu * stride)     # (x, u) under a step of each input
     cdef double* following = arena.doubles(stride)
-    cdef const double* transition
     cdef double* w
     first = [INFINITY] * plant.ny
     # After these steps, by Cayley and Hamilton, nothing is new.
     for k in range(max(plant.transition_count, plant.output_count) + nx):
-        transition = plant.transition + <Py_ssize_t>min(k, plant.transition_count - 1) * nx * stride
         for j in range(plant.nu):
             w = vectors + j * stride
             w[nx + j] = 1
-            kernel.dots(following, transition, stride, NULL, w, nx, stride)
+            kernel.dots(following, plant.transition_at(k), stride, NULL, w, plant.own_states, stride)
+            plant.lines.advance(following, w, 1)
             copy(w, following, nx)
             for i in range(plant.ny):
                 if first[i] == INFINITY and is_clear(plant.outputs_at(k + 1) + i * stride, w, nx + plant.nu):

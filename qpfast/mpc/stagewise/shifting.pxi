@@ -34,9 +34,9 @@ cdef class Shifter:
         memset(self._latest, 0, stages.row_count * sizeof(int))
         for j in range(self.problem.size):
             self._later[j] = j + stages.nu if j + stages.nu < rows.first else j
-        for i in range(self.problem.m - rows.count - stages.nx):  # the states, and the transitions that lead to them
-            self._later[rows.first + i] += stages.nx
-            self._later[width + rows.count + i] += stages.nx
+        for i in range(self.problem.m - rows.count - stages.own_states):  # the states, and their transitions
+            self._later[rows.first + i] += stages.own_states
+            self._later[width + rows.count + i] += stages.own_states
         for i in range(rows.count):
             j = self._latest[rows.quantity(i)]
             if j and stages.step_of[places[j - width]] + 1 == stages.step_of[places[i]]:

@@ -88,7 +88,7 @@ cdef class Signals:
 
     cdef int _read_other_state(self, object x) except -1:
         """It may need converting, and may lack the past inputs."""
-        cdef int count = self.stages.line_starts[0]
+        cdef int count = self.stages.own_states
         cdef int nx = self.stages.nx
         if count < nx and not is_clean_vector(x, count) and as_real(x, "x", nx).size == nx:
             count = nx
@@ -101,13 +101,13 @@ cdef class Signals:
         """Before the first tick, the previous input has always been applied."""
         cdef int j, start, length
         for j in range(self.stages.nu):
-            start, length = self.stages.line_starts[j], self.stages.line_starts[j + 1] - self.stages.line_starts[j]
+            start, length = self.stages.lines.starts[j], self.stages.lines.length(j)
             fill(x + start, self.state[j], length)
             if self.has_past and length:
                 copy(x + start + 1, self.past + start, length - 1)
 
     cdef inline void keep_past(self) noexcept:
-        if self.stages.line_starts[0] < self.stages.nx:
+        if self.stages.own_states < self.stages.nx:
             copy(self.past, self.state + self.stages.nu, self.stages.nx)
             self.has_past = True
 

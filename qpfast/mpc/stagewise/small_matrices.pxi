@@ -1,8 +1,8 @@
 """Dense work on the matrices of one stage."""
 
-from libc.math cimport ceil, fabs, isfinite, ldexp, log2, sqrt
+from libc.math cimport ceil, copysign, fabs, isfinite, ldexp, log2, sqrt
 
-from qpfast.core.linalg.compiled cimport kernel
+from qpfast.core.linalg.compiled cimport BLOCK, kernel
 from qpfast.core.linalg.vectors cimport copy, set_zero
 
 cdef double TAYLOR_NORM = 0.25
@@ -65,25 +65,30 @@ cdef int semidefinite_root(double* root, double* left, int n, double* sizes) noe
     return n
 
 
-cdef void triangulate(double* R, int R_stride, double* columns, int count, int height) noexcept nogil:
-    """Write the R of a QR factorization, by reflections. The columns are contiguous, padded, and destroyed."""
-    cdef int i, j
-    cdef double norm, scale
-    cdef double* v
-    cdef double* other
-    for i in range(count):
-        v = columns + i * height
-        norm = sqrt(kernel.dot(v, v, height))
-        norm = norm if v[i] >= 0 else -norm
-        v[i] += norm
-        scale = -1 / (norm * v[i]) if norm != 0 else 0
-        set_zero(R + i * R_stride, i)
-        R[i * R_stride + i] = -norm
-        for j in range(i + 1, count):
-            other = columns + j * height
-            if norm != 0:
-                kernel.add_scaled(other, other, scale * kernel.dot(v, other, height), v, height)
-            R[i * R_stride + j], other[i] = other[i], 0
+cdef void absorb_rows(double* R, double* rows, int count, int size, int stride, double* work) noexcept nogil:
+    """Make the triangle R that of a QR factorization of itself and the rows, by reflections. The rows are destroyed."""
+    cdef int i, r, first
+    cdef double squares, norm, head
+    cdef double* top
+    cdef double* v = work + stride
+    for i in range(size):
+        squares, first = 0, i & -BLOCK
+        for r in range(count):
+            v[r], rows[r * stride + i] = rows[r * stride + i], 0
+            squares += v[r] * v[r]
+        if squares == 0:
+            continue
+        top = R + <Py_ssize_t>i * stride
+        norm = copysign(sqrt(top[i] * top[i] + squares), top[i])
+        head, top[i] = top[i] + norm, 0
+        for r in range(count):
+            v[r] /= head
+        kernel.combine(work, top + first, rows + first, stride, NULL, v, count, stride - first)
+        kernel.add_scaled(top + first, top + first, -head / norm, work, stride - first)
+        for r in range(count):
+            v[r] *= -head / norm
+        kernel.multiply_rows(rows + first, stride, v, 1, 1, work, stride, count, 1, stride - first, True)
+        top[i] = -norm
 
 
 cdef bint discretize(double* M, int nx, int stride, double seconds, double* work) noexcept nogil:

@@ -3,13 +3,14 @@
 cimport cython
 from libc.math cimport INFINITY, isfinite
 
-from qpfast.core.linalg.compiled cimport Arena, Reserve, padded
+from qpfast.core.linalg.compiled cimport Arena, Reserve, kernel, padded
 
 
 # Each step k = 0..N has the vector  w = (previous u, x, u, 1, d, y_ref, u_ref),  and all its data are matrices on w:
 #
 #     next x = transition w      cost = |cost w|²      lower ≤ rows w ≤ upper
 #
+# The transition has rows for the model's own states; the rest of x is delay lines.
 # (previous u, x) is the state. The entries after u are the step's signals; a new kind of signal is more of them.
 # Where a step makes no move, u = previous u. So it is at step N, whose cost has no columns for u, and which adds the
 # cost  2 state' linear signals.
@@ -20,7 +21,7 @@ from qpfast.core.linalg.compiled cimport Arena, Reserve, padded
 @cython.final
 cdef class Stages:
     cdef Arena arena
-    cdef int nx, nu, ny, nd, horizon, moves
+    cdef int own_states, nx, nu, ny, nd, horizon, moves
     cdef int ns, nz, nw         # the lengths of the state, of the state with u, and of w
     cdef int stride             # nw, padded
     cdef int* move_at           # per step: its move, or -1
@@ -37,14 +38,14 @@ cdef class Stages:
 
     cdef double* costs
     cdef int* cost_rows         # per step
-    cdef int cost_room
+    cdef int cost_room, last_cost_room  # in rows
     cdef bint cost_varies       # between the steps 1..N-1
     cdef bint weighs_rates      # otherwise the cost's columns of the previous u are zero
     cdef double* linear
     cdef bint has_linear
 
     cdef const double* resting  # the signals that omitted ones stand for, or NULL for zeros
-    cdef const int* line_starts  # per input: where x holds its past values, the latest first; then nx
+    cdef DelayLines lines
     cdef bint feeds_through     # some output depends on the input of its own step
 
     cdef double* rows
@@ -67,7 +68,7 @@ cdef class Stages:
         self.arena, self.horizon, self.moves, self.move_steps = arena, N, formulation.moves, formulation.move_steps
         self.nx, self.nu, self.ny, self.nd = formulation.nx, formulation.nu, formulation.ny, formulation.nd
         self.nd, self.is_linearized = self.nd + formulation.plant.estimated, formulation.plant.is_blank
-        self.line_starts, self.places = formulation.plant.line_starts, self.ny
+        self.lines, self.own_states, self.places = formulation.plant.lines, formulation.own_states, self.ny
         self.ns, self.nz = self.nu + self.nx, 2 * self.nu + self.nx
         self.nw = self.nz + 1 + self.nd + self.ny + self.nu
         self.stride, self.move_at = padded(self.nw), arena.ints(N + 1)
@@ -75,12 +76,13 @@ cdef class Stages:
             self.move_at[k] = -1
         for k in range(self.moves):
             self.move_at[self.move_steps[k]] = k
-        self.cost_room, self.outputs_at = max(self.ny + max(2 * self.nu, formulation.own_states), self.ns), 2 * self.nu
+        self.cost_room, self.outputs_at = self.ny + 2 * self.nu, 2 * self.nu
+        self.last_cost_room = max(self.cost_room, self.ny + self.own_states, self.ns)
         for kind in range(KINDS):
             self.row_count += formulation.counts[kind]
             self.places += formulation.counts[kind] * steps_of_kind(formulation, kind)
         self.terminal_at = self.row_count - formulation.counts[TERMINAL_ROWS]
-        self.costs = arena.scratch(<Py_ssize_t>(N + 1) * self.cost_room * self.stride)
+        self.costs = arena.scratch(self.all_cost_room() * self.stride)
         self.rows = arena.scratch(<Py_ssize_t>(N + 1) * self.row_count * self.stride)
         self.cost_rows, self.linear = arena.ints(N + 1), arena.doubles(self.ns * self.stride)
         self.step_of, self.row_of = arena.ints(self.places), arena.ints(self.places)
@@ -89,6 +91,14 @@ cdef class Stages:
 
     cdef inline const double* transition(self, int k) noexcept nogil:
         return self.transitions + k * self.transition_step
+
+    cdef inline void advance(self, double* next_x, const double* w, const double* transition) noexcept nogil:
+        cdef int stride = self.transition_stride
+        kernel.dots(next_x, transition, stride, NULL, w + self.nu, self.own_states, stride)
+        self.lines.advance(next_x, w + self.nu, 1)
+
+    cdef inline Py_ssize_t all_cost_room(self) noexcept nogil:
+        return <Py_ssize_t>self.horizon * self.cost_room + self.last_cost_room
 
     cdef inline double* cost(self, int k) noexcept nogil:
         if not self.cost_varies and 1 < k < self.horizon:

@@ -36,7 +36,7 @@ cdef class StandbyForm:
         """Estimate it as for a Riccati recursion on dense stages, with the set-up."""
         cdef Stages stages = self.signals.stages
         cdef int i
-        cdef double rows = 0, nx = stages.nx, columns = 2 * nx + stages.nu, height = 1.5 * nx + stages.nu + 1
+        cdef double rows = 0, nx = stages.own_states, columns = 2 * nx + stages.nu, height = 1.5 * nx + stages.nu + 1
         for i in range(stages.moves * stages.nu, stages.places):
             rows += stages.is_limited(i) / <double>stages.horizon
         cdef double factor = columns * height * (3 + height / 8) + rows * nx * (3 + nx / 4)
@@ -51,13 +51,14 @@ cdef class StagedPath(Path):
     cdef RowList _rows
     cdef Feedback _feedback
     cdef int* _constraints      # per place: its number in the sparse form, or -1
-    cdef double* _state
+    cdef double* _w
+    cdef double* _next
     cdef long long _served      # the version of the dense form's vectors that it last solved for
 
     cdef int set_up(self, StandbyForm standby, RowList rows, Feedback feedback) except -1:
         self._standby, self._rows, self._feedback, self._served, self.is_judged = standby, rows, feedback, -2, True
         self._constraints = self.problem.arena.ints(rows.stages.places)
-        self._state = self.problem.arena.doubles(rows.stages.ns)
+        self._w, self._next = self.problem.arena.doubles(rows.stages.stride), self.problem.arena.doubles(rows.stages.nx)
         return 0
 
     cdef double start_work(self) noexcept nogil:
@@ -117,13 +118,20 @@ cdef class StagedPath(Path):
 
     cdef void _take_inputs(self, double* decisions, Result result) noexcept:
         cdef Stages stages = self._rows.stages
-        cdef int move, nu = stages.nu, nx = stages.nx, inputs = stages.moves * nu
+        cdef int k, move, nu = stages.nu, own = stages.own_states, inputs = stages.moves * nu
+        cdef double* w = self._w
         copy(decisions, result.point, inputs)
         if self._feedback is None:
             return
-        copy(self._state, self._standby.signals.state, stages.ns)
-        for move in range(stages.moves):
-            if move:
-                copy(self._state, result.point + (move - 1) * nu, nu)
-                copy(self._state + nu, result.point + inputs + (stages.move_steps[move] - 1) * nx, nx)
-            self._feedback.write_decision(decisions + move * nu, move, self._state)
+        set_zero(w, stages.stride)
+        copy(w, self._standby.signals.state, stages.ns)
+        for k in range(stages.horizon):
+            self._standby.signals.write(w, 1, k)
+            move = stages.move_at[k]
+            if move >= 0:
+                copy(w + stages.ns, result.point + move * nu, nu)
+                self._feedback.write_decision(decisions + move * nu, move, w)
+            copy(self._next, result.point + inputs + k * own, own)
+            stages.lines.advance(self._next, w + nu, 1)
+            copy(w, w + stages.ns, nu)
+            copy(w + nu, self._next, stages.nx)

@@ -62,7 +62,7 @@ cdef class RestingPoint:
             penalties[row] = stages.penalties[self._last_place[row]]
             penalties[rows + row] = stages.penalties[stages.places + self._last_place[row]]
         effects, moves, self._nearest, self._cheapest = designer.design_target(
-            new_matrix(stages.transition(0), stages.transition_stride, stages.nx, stages.ns + 1 + stages.nd),
+            stages.lines.whole_transition(stages.transition(0), stages.transition_stride, stages.ns + 1 + stages.nd),
             new_matrix(stages.row(stages.horizon, 0), stages.stride, rows, stages.nw),
             new_matrix(penalties, rows, 2, rows),
         )

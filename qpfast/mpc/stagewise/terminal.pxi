@@ -58,9 +58,9 @@ cdef class InfiniteHorizon:
         set_zero(self._next, self._size)
         for i in range(nu):
             self._next[i * stride + ns + i] = 1
-        place(
+        stages.lines.write_transition(
             self._next + nu * stride + nu, stride, stages.transition(stages.horizon - 1), stages.transition_stride,
-            stages.nx, ns + 1 + stages.nd, 1,
+            ns + 1 + stages.nd,
         )
         multiply_transposed(self._weight, self.stage_cost, self.stage_cost, stride, nz, self.stage_rows, False)
         if not (self._converge() or self._stabilize() and self._converge()):

@@ -22,7 +22,7 @@ cdef class TickPass:
         self.stages, self.signals, self.condenser = stages, signals, condenser
         self._w, self._next = arena.doubles(stages.stride + 8), arena.doubles(stages.nx)
         self._adjoint, self._later = arena.doubles(stages.stride + 8), arena.doubles(stages.stride + 8)
-        self._errors = arena.doubles(<Py_ssize_t>(stages.horizon + 1) * stages.cost_room)
+        self._errors = arena.doubles(stages.all_cost_room())
 
     cdef void run(self, double* g, double* offsets) noexcept nogil:
         self._go_forward(offsets)
@@ -60,10 +60,7 @@ cdef class TickPass:
                 kernel.dots(offsets + run.qp_row, self.stages.row(k, run.first_row), stride, NULL, w, run.count, known)
                 at = run.next
             if k < self.stages.horizon:
-                kernel.dots(
-                    self._next, self.stages.transition(k), self.stages.transition_stride, NULL, w + nu, nx,
-                    self.stages.transition_stride,
-                )
+                self.stages.advance(self._next, w, self.stages.transition(k))
                 for i in range(nu):
                     w[i] = w[ns + i]
                 for i in range(nx):
@@ -86,8 +83,9 @@ cdef class TickPass:
             if k < self.stages.horizon:
                 kernel.combine(
                     adjoint + nu, adjoint + nu, self.stages.transition(k), self.stages.transition_stride, NULL,
-                    later + nu, self.stages.nx, padded(ns),
+                    later + nu, self.stages.own_states, padded(ns),
                 )
+                self.stages.lines.add_transposed(adjoint + nu, later + nu, 1)
                 move = self.stages.move_at[k]
                 for i in range(nu):
                     adjoint[ns + i] += later[i]
