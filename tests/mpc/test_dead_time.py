@@ -21,12 +21,12 @@ def test_the_first_move_is_that_of_least_squares_on_the_step_response(rate, meth
 
 
 @pytest.mark.parametrize("kind", [qpfast.MPC, qpfast.OffsetFreeMPC])
-@pytest.mark.parametrize("growth", [0.9, 1.25], ids=["stable", "unstable"])
-def test_the_forms_agree_over_a_loop_with_unequal_dead_times(kind, growth):
+@pytest.mark.parametrize(("growth", "horizon", "P"), [(0.9, 90, None), (1.25, 90, None), (0.9, 15, "riccati")])
+def test_the_forms_agree_over_a_loop_with_unequal_dead_times(kind, growth, horizon, P):
     rng, A, B = np.random.default_rng(0), np.diag([growth, 0.8]), [[1, 0.3, 0], [0.2, 1, 0.5]]
     options = {"delay": [12.5, 0, 7], "R": 0.1, "R_du": 0.1, "du_min": -0.5, "du_max": 0.5, "y_max": [np.inf, 0.9]}
     options |= {"D": [[0, 0, 0], [0.1, 0, 0.1]], "y_soft_quadratic": 100}
-    dense, sparse = (kind(A, B, 90, method=method, **options) for method in ("dense", "sparse"))
+    dense, sparse = (kind(A, B, horizon, P=P, method=method, **options) for method in ("dense", "sparse"))
     for _ in range(20):
         seen = 0.01 * rng.normal(size=2)
         u = dense.step(seen, y_ref=[0, 1])

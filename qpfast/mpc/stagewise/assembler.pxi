@@ -225,6 +225,7 @@ cdef class Assembler:
                 self.signals.write(self._w, 1, k)
             self._add_step(self._slow_part, k, k <= 1 or k == N or varies)
         if stages.has_linear:
+            set_zero(self._w, stages.ns)
             kernel.dots(self._gradient, stages.linear, stages.stride, NULL, self._w, stages.ns, stages.stride)
             self._add_gradient(self._slow_part, N, stages.ns)
         if self.signals.has_prices():
