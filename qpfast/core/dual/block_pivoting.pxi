@@ -10,7 +10,7 @@ cimport cython
 from libc.math cimport fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
-from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
+from qpfast.core.linalg.compiled cimport BLOCK, Arena, Triangle, kernel, padded
 from qpfast.core.linalg.vectors cimport copy, delete_at, find
 from qpfast.core.proof.compiled cimport (
     ACCEPT, AT_SIDE, CHECK_FAILED, CYCLING, FACTOR_SINGULAR, INACTIVE, INEXACTNESS, NOT_APPLICABLE, OPTIMAL, PROCEED,
@@ -19,6 +19,7 @@ from qpfast.core.proof.compiled cimport (
 
 cdef int PATIENCE = 3   # steps that may pass without fewer wrong bounds than ever before
 cdef int MEMBERS_PER_STEP = 12  # and one more for this many members, which the dual method would have to factor
+cdef int CHANGES_PER_FACTOR = 8  # a variable costs that much less in a new factor than in an update
 
 
 @cython.final
@@ -96,23 +97,36 @@ cdef class BlockPivoting:
 
     cdef Outcome _load(self) noexcept nogil:
         cdef int j
-        cdef Outcome outcome = PROCEED
         self._rows.count = self._fixed_count = 0
         self._followed = -1
         j = self.problem.width - 1
         while (j := self.point.next_member(j + 1)) < self.problem.size:
             if not self._rows.add(j, self.point.state[j]):
                 return NOT_APPLICABLE
-        self.factor.clear()
         self.pricer.forget_rows()
         self.problem.hessian_product(self._product, self.point.value)
         for j in range(self.problem.n):
             if self.point.state[j] != INACTIVE:
                 self._fix(j)
-            elif outcome == PROCEED:
-                outcome = self.monitor.keep_going(self._change_work()) if self._append(j) else FACTOR_SINGULAR
         self.point.hold(<void*>self)
-        return outcome
+        if not self._factorize():
+            return FACTOR_SINGULAR
+        return self.monitor.keep_going(self.factor.size * self._change_work() / CHANGES_PER_FACTOR)
+
+    cdef bint _factorize(self) noexcept nogil:
+        cdef int i, j, size = 0
+        cdef const double* source
+        cdef double* row
+        self.factor.clear()
+        for j in range(self.problem.n):
+            if self.point.state[j] == INACTIVE:
+                self.free[size], self.point.multiplier[j], size = j, 0, size + 1
+        for i in range(size):
+            source, row = self.problem.H + self.free[i] * self.problem.stride, self.factor.row(i)
+            for j in range(i, size):
+                row[j] = source[self.free[j]]
+        self.factor.size = size
+        return self.factor.factorize() > 0
 
     cdef bint _follow_bounds(self) noexcept nogil:
         cdef int i, j
@@ -146,16 +160,16 @@ cdef class BlockPivoting:
         self._fixed[self._fixed_count] = j
         self._fixed_count += 1
 
-    cdef bint _release(self, int j) noexcept nogil:
+    cdef inline void _unfix(self, int j) noexcept nogil:
         self._fixed_count -= 1
         self._fixed[find(self._fixed, j)] = self._fixed[self._fixed_count]
-        return self._append(j)
+        self.point.state[j], self.point.multiplier[j] = INACTIVE, 0
 
-    cdef bint _append(self, int j) noexcept nogil:
+    cdef bint _release(self, int j) noexcept nogil:
         cdef int i, size = self.factor.size
         cdef const double* row = self.problem.H + j * self.problem.stride
         cdef double squared_pivot
-        self.point.state[j], self.point.multiplier[j] = INACTIVE, 0
+        self._unfix(j)
         for i in range(size):
             self._work[i] = row[self.free[i]]
         self.factor.solve_transposed(self._work)
@@ -230,6 +244,7 @@ cdef class BlockPivoting:
 
     cdef bint _exchange(self, int count) noexcept nogil:
         cdef int i, j, sign, releases = 0
+        cdef bint anew = count * CHANGES_PER_FACTOR > self.factor.size + 2 * BLOCK
         for i in range(count):
             if self.point.state[self._wrong[i]] != INACTIVE:
                 self._wrong[releases] = self._wrong[i]
@@ -240,9 +255,14 @@ cdef class BlockPivoting:
                 sign = self.point.violated_side(j)
                 self.point.state[j] = sign * AT_SIDE
                 self._move(j, self.problem.side(j, sign))
-                delete_at(self.free, i, self.factor.size)
-                self.factor.remove(i)
                 self._fix(j)
+                if not anew:
+                    delete_at(self.free, i, self.factor.size)
+                    self.factor.remove(i)
+        if anew:
+            for i in range(releases):
+                self._unfix(self._wrong[i])
+            return self._factorize()
         for i in range(releases):
             if not self._release(self._wrong[i]):
                 return False

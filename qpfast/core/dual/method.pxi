@@ -30,6 +30,7 @@ cdef class DualMethod:
     cdef Gram gram
     cdef Triangle factor
     cdef Pricer pricer
+    cdef BlockChanges blocks
     cdef Check check
     cdef Certificate certificate
     cdef Monitor monitor
@@ -50,6 +51,7 @@ cdef class DualMethod:
         self.problem, self.point, self.working, self.gram = working.problem, working.point, working, working.gram
         self.inverse, self.factor, self.pricer = working.inverse, working.factor, working.pricer
         self.check, self.certificate, self.monitor = check, certificate, monitor
+        self.blocks = BlockChanges.__new__(BlockChanges, working)
         self._step = working.arena.doubles(padded(self.factor.capacity))
         self._residual = working.arena.doubles(self.problem.width)
 
@@ -80,6 +82,7 @@ cdef class DualMethod:
         outcome = PROCEED if self.working.is_loaded else self._load()
         self._proof, self.pricer.floor_share, self._has_tolerated, self._attempt = NO_PROOF, PRICE_FLOOR, False, 0
         self._give_up_at = self.monitor.iterations + self.most_iterations
+        self.blocks.start(not self.monitor.tracing())
         if outcome == PROCEED:
             self.working.follow_vectors()
         return outcome
@@ -162,8 +165,7 @@ cdef class DualMethod:
         return self.inverse.least_pivot <= SUSPECT_PIVOT and self.check.is_flat()
 
     cdef inline Outcome _iterate(self) noexcept nogil:
-        cdef int blocking, entering = -1
-        cdef bint futile
+        cdef int blocking, count, entering = -1
         cdef Outcome outcome = PROCEED
         self._unrecorded = -1
         if self.factor.size:
@@ -180,25 +182,32 @@ cdef class DualMethod:
                 if blocking < 0:
                     self._settle()
             if blocking < 0:
+                self.blocks.note_full_step()
                 if self._unrecorded >= 0:
                     self._record(ADD, self._unrecorded)
                 entering = self._price()
                 if entering < 0:
                     return OPTIMAL
             outcome = self.monitor.begin_iteration(self.member_work(self.factor.size) + self.pricing_work)
-            if outcome == PROCEED and blocking >= 0:
-                self._advance()
-                kernel.add_scaled(
-                    self.gram.forward, self.gram.forward, -self._length, self.gram.forward,
-                    padded(self.factor.size),
-                )
-                futile = self.gram.members[blocking] == entering and self._length == 0
-                outcome = self._leave(blocking)
-                if futile and self.point.state[entering] == INACTIVE:  # its violation was rounding, and would recur
-                    self._tolerate(entering)
-            elif outcome == PROCEED:
-                outcome = self._admit(entering)
+            if outcome != PROCEED:
+                break
+            count = self.blocks.drop(self._step) if blocking >= 0 else self.blocks.admit(entering)
+            if count:
+                self.monitor.work += 0.5 * count * self.member_work(self.factor.size)
+                entering = -1
+            else:
+                outcome = self._step_to(blocking, entering) if blocking >= 0 else self._admit(entering)
         self.working.move_x()
+        return outcome
+
+    cdef inline Outcome _step_to(self, int blocking, int entering) noexcept nogil:
+        cdef bint futile = self.gram.members[blocking] == entering and self._length == 0
+        cdef double* forward = self.gram.forward
+        self._advance()
+        kernel.add_scaled(forward, forward, -self._length, forward, padded(self.factor.size))
+        cdef Outcome outcome = self._leave(blocking)
+        if futile and self.point.state[entering] == INACTIVE:  # its violation was rounding, and would recur
+            self._tolerate(entering)
         return outcome
 
     cdef inline int _ratio_test(self, double longest) noexcept nogil:
