@@ -49,7 +49,7 @@ floors: $(VENV)/built
 	$(call test-with,oldest,core= control= qpsolvers= peers=,$(FLOOR_TESTS))
 	$(call test-with,oldest-cvxpy,cvxpy=,tests/interfaces/test_cvxpy.py)
 
-bench: $(VENV)/built $(VENV)/has-bench
+bench: $(VENV)/built $(VENV)/has-bench $(VENV)/tried-tinympc
 	$(BIN)/python -m bench $(ARGS)
 
 bench-embedded: $(VENV)/built $(VENV)/has-bench
@@ -88,6 +88,11 @@ $(BIN)/python:
 $(VENV)/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python .ci/requirements.py $* > $@.txt
 	$(BIN)/python -m pip install -q -r $@.txt
+	touch $@
+
+# It is no extra, because it pins an old SciPy that it does not need. It is built from source, and may fail to.
+$(VENV)/tried-tinympc: | $(BIN)/python
+	-$(BIN)/python -m pip install -q --no-deps tinympc
 	touch $@
 
 $(VENV)/built: $(SOURCES) $(VENV)/has-build

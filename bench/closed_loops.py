@@ -11,7 +11,7 @@ import numpy as np
 import qpfast
 from bench import lanes, plants
 from bench.loops import record
-from bench.report import with_progress
+from bench.report import with_progress, without_output
 from bench.timing import FEWEST_TICKS, Row, geometric_mean, race, statistics
 from qpfast.core.linalg import compiled as kernels
 
@@ -41,19 +41,23 @@ def relative_to(rows: list[Row], base: str) -> list[Row]:
 
 
 def _race_all(chosen: list[plants.Plant], entered: dict[str, lanes.Lane], title: str, budget: float) -> list[Row]:
-    return [row for plant in with_progress(chosen, title) for row in race(record(plant), entered, budget)]
+    with without_output():
+        return [row for plant in with_progress(chosen, title) for row in race(record(plant), entered, budget)]
 
 
 def peers() -> Tables:
-    """Closed loops against OSQP, DAQP, PIQP and ProxQP."""
+    """Closed loops against OSQP, DAQP, PIQP, ProxQP and TinyMPC."""
     entered = lanes.installed(lanes.LANES)
     own = _race_all(plants.own_plants(), entered, "own plants", 0.6)
     tables = {"own plants": own, f"own plants, times relative to {OURS}": relative_to(own, OURS)}
     if public := plants.public_plants():
         small = [plant for plant in public if plant.options["horizon"] * sum(plant.options["B"].shape) <= 1000]
+        entered.pop("TinyMPC", None)  # their outputs need not be states
         rows = _race_all(small, entered, "public plants", 0.3)
         # The slowest peers would take minutes on the others.
-        quick = lanes.installed([OURS, "qpfast Solver", "OSQP uncondensed", "DAQP", "PIQP uncondensed"])
+        quick = lanes.installed(
+            [OURS, "qpfast Solver", "OSQP uncondensed", "DAQP", "PIQP uncondensed", "PIQP multistage"]
+        )
         large = _race_all(
             [plant for plant in public if all(plant is not other for other in small)], quick, "large", 0.5
         )

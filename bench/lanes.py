@@ -123,23 +123,51 @@ def daqp_lane(loop: Loop) -> SetUp:
     return set_up
 
 
-def piqp_lane(loop: Loop) -> SetUp:
+def piqp_lane(loop: Loop, back_end: str = "sparse_ldlt") -> SetUp:
     """An interior-point method has no warm start; it reuses its symbolic factorization of the sparse form."""
     import piqp
 
-    first, ticks = loop.uncondensed
-    count, A = (loop.plant.options["horizon"] + 1) * len(loop.plant.x0), sparse.csr_matrix(first["A"])
-    H, dynamics, limits = (sparse.csc_matrix(matrix) for matrix in (first["H"], A[:count], A[count:]))
+    first, given = loop.uncondensed
+    (nx, nu), steps = loop.plant.options["B"].shape, np.arange(loop.plant.options["horizon"] + 1)
+    order = np.argsort(np.r_[steps[:-1].repeat(nu) + 0.5, steps.repeat(nx)], kind="stable")  # x, u, x, u, ...
+    count, A, H = len(steps) * nx, sparse.csr_matrix(first["A"])[:, order], first["H"][order][:, order]
+    H, dynamics, limits = (sparse.csc_matrix(matrix) for matrix in (H, A[:count], A[count:]))
+    ticks = [(g[order], lower[:count]) for g, lower, _ in given]
 
     def set_up() -> Tick:
         instance = piqp.SparseSolver()
-        instance.setup(
-            H, first["g"], dynamics, first["lbA"][:count], limits, first["lbA"][count:], first["ubA"][count:]
-        )
+        instance.settings.kkt_solver = getattr(piqp.KKTSolver, back_end)
+        instance.setup(H, ticks[0][0], dynamics, ticks[0][1], limits, first["lbA"][count:], first["ubA"][count:])
 
         def tick(k: int) -> Array | None:
-            instance.update(c=ticks[k][0], b=ticks[k][1][:count])
-            return instance.result.x.copy() if instance.solve() == piqp.PIQP_SOLVED else None
+            instance.update(c=ticks[k][0], b=ticks[k][1])
+            return instance.result.x[nx:].copy() if instance.solve() == piqp.PIQP_SOLVED else None
+
+        return tick
+
+    return set_up
+
+
+def tinympc_lane(loop: Loop) -> SetUp:
+    """It weighs and limits single states, so each output must be one."""
+    import tinympc
+
+    A, B, C, Q, R, N = (loop.plant.options[key] for key in ("A", "B", "C", "Q", "R", "horizon"))
+    limits = {name: loop.plant.options[name] for name in ("u_min", "u_max")}
+    for end, far in (("min", -1e17), ("max", 1e17)):
+        limits["x_" + end] = np.where(C.any(axis=0), loop.plant.options["y_" + end].clip(-1e17, 1e17) @ C, far)
+    references = loop.plant.y_ref @ C
+
+    def set_up() -> Tick:
+        instance = tinympc.TinyMPC()
+        instance.setup(A, B, C.T @ Q @ C, R, N + 1, **limits)
+
+        def tick(k: int) -> Array | None:
+            instance.set_x0(loop.states[k])
+            if k == 0 or (references[k] != references[k - 1]).any():
+                instance.set_x_ref(references[k])
+            u = instance.solve()["controls"].copy()
+            return u if instance._solver.solution.solved else None
 
         return tick
 
@@ -180,7 +208,9 @@ LANES = {
     "OSQP uncondensed 1e-6": Lane("osqp", partial(osqp_like, condensed=False, **TIGHT)),
     "DAQP": Lane("daqp", daqp_lane),
     "PIQP uncondensed": Lane("piqp", piqp_lane),
+    "PIQP multistage": Lane("piqp", partial(piqp_lane, back_end="sparse_multistage")),
     "ProxQP": Lane("proxsuite", proxqp_lane),
+    "TinyMPC": Lane("tinympc", tinympc_lane),
 }
 RESTARTS = {
     "dual, updated": Lane("qpfast", partial(solver, method="dual")),

@@ -1,7 +1,9 @@
 """Progress and tables for the terminal."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -13,6 +15,20 @@ def with_progress(items: Iterable[Item], title: str) -> Iterator[Item]:
         print(f"\r{title} [{'#' * done:<{len(listed)}}] {done}/{len(listed)}", end="", file=sys.stderr, flush=True)
         yield item
     print(f"\r{title} [{'#' * len(listed)}] done    ", file=sys.stderr)
+
+
+@contextmanager
+def without_output() -> Iterator[None]:
+    """TinyMPC prints a line for each solve, from C++."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _cell(value: Any) -> str:
