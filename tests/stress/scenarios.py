@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from tests.stress import batch, export, mpc, nonlinear_mpc, offset_free, problems, sensitivities, solver, sqp
+from tests.stress import batch, export, mpc, nonlinear_mpc, offset_free, problems, sensitivities, solver, sqp, upsets
 
 SCENARIOS = {
     "solver-definite": partial(solver.run, problems.definite),
@@ -20,6 +20,7 @@ SCENARIOS = {
     "mpc-sparse": partial(mpc.run, mpc.tracking, ["sparse"]),
     "mpc-unstable": partial(mpc.run, mpc.unstable, ["plain", "sparse"]),
     "mpc-economic": partial(mpc.run, mpc.economic, ["plain", "sparse"]),
+    "upsets": upsets.run,
     "offset-free-square": partial(offset_free.run, True),
     "offset-free-any": partial(offset_free.run, False),
     "nonlinear-mpc": nonlinear_mpc.run,
