@@ -26,6 +26,7 @@ cdef class Engine:
     cdef Method method_used
     cdef Result last_optimal    # the next solve starts here if this one finds no solution
     cdef Outcome failure        # the latest in this solve
+    cdef bint stops_at_conflict  # even an unproven one, where later paths might find a solution far out
 
     cdef bint _has_backups      # the last two paths
     cdef Result _spare          # the optimal result before that one, or a later one that was not optimal

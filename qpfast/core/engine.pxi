@@ -160,6 +160,8 @@ cdef class Engine:
             self.stage = first
             outcome = self._run_stage(True)
         while (is_failure(outcome) or outcome == OVER_BUDGET) and self.stage != LAST_RESORTS:
+            if outcome == UNPROVEN_CONFLICT and self.stops_at_conflict:
+                break
             if outcome == OVER_BUDGET:  # its working set is far off
                 self.stage, self.point.is_start = PRIMAL, False
                 self.point.release()

@@ -150,3 +150,16 @@ def test_the_first_step_needs_its_measurements():
     with pytest.raises(qpfast.QPFastError, match="neither E nor F"):
         controller.step(0, d=5.0)
     assert controller.estimate is None and controller.step(0) == [0]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_limits_that_no_rest_meets_leave_the_target_near(seed):
+    """Two inputs rest in a fixed ratio, as the plant integrates their difference. In the design that is rounded."""
+    rng = np.random.default_rng(seed)
+    turn = linalg.qr(rng.normal(size=(3, 3)))[0]
+    A, B = turn @ np.diag([1, 0.8, 0.7]) @ turn.T, 0.1 * turn @ np.r_[[[1, 1.7]], rng.normal(size=(2, 2))]
+    limits = {"u_min": 0.5, "u_max": 1, "y_min": -1, "y_max": 1, "y_soft_quadratic": 3e4}
+    controller = qpfast.OffsetFreeMPC(A, B, 10, C=rng.normal(size=(2, 3)), R=0.1, **limits)
+    controller.reset([0.5, 0.5], np.zeros(3))
+    controller.step([0, 0], y_ref=5 * rng.normal(size=2))
+    assert controller.status == "optimal" and all(abs(limit.cost) < 1e9 for limit in controller.binding)

@@ -66,6 +66,9 @@ cdef class RestingPoint:
             new_matrix(stages.row(stages.horizon, 0), stages.stride, rows, stages.nw),
             new_matrix(penalties, rows, 2, rows),
         )
+        # Rows that depend on each other do so only to the design's rounding. Far out they meet, but not at a rest.
+        for solver in filter(None, (self._nearest, self._cheapest)):
+            (<Solver>solver).engine.stops_at_conflict = True
         self._move_count = self._nearest.engine.problem.n
         self._spare_count = 0 if self._cheapest is None else self._cheapest.engine.problem.n
         take_matrix(self._effects, self._length, effects, stages.nw - stages.nz, count)
@@ -137,7 +140,6 @@ cdef class RestingPoint:
                 self._move(nearest, 0)
                 self._take_prices(nearest)
                 return 0 if self._cheapest is None else self._move_spare_inputs(nearest, rows)
-            # Rows that depend on each other do so only to the design's rounding, which can spoil a proof.
             if nearest.outcome != INFEASIBLE and self._nearest.engine.failure != UNPROVEN_CONFLICT:
                 self.failure = f"no target was found within the limits: {nearest.reason or nearest.status}"
                 break
