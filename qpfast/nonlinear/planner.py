@@ -59,7 +59,7 @@ class Planner:
         of_state, of_preview = self._linearizer.surprise(x, d, self._was_surprised) if has_path else (np.inf, 0)
         restarts = is_misled or of_state > (SURPRISE if self._was_surprised else SHOCK)
         was_prepared, self._is_prepared, self._is_lost, self.converged = self._is_prepared, False, True, False
-        self._d, self._was_surprised = d, has_path and of_state > SURPRISE
+        self._d, self._was_surprised = d, of_state > SURPRISE
         try:
             if not restarts:
                 try:

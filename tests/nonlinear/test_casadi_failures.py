@@ -72,7 +72,7 @@ def test_later_in_the_plan_it_is_like_a_nan(kind):
 @every_kind
 def test_so_it_is_just_outside_the_domain(kind):
     throwing, plain = (qpfast.NonlinearMPC(cart(each), **OPTIONS, fallback="plan") for each in (kind, "plain"))
-    inputs = [[controller.step(x) for x in ([0.5, 0], [2, 0])][-1] for controller in (throwing, plain)]
+    inputs = [[controller.step(x) for x in ([0.5, 0], [0.5, 0], [2, 0])][-1] for controller in (throwing, plain)]
     assert inputs[0] == pytest.approx(inputs[1]) and throwing.status == plain.status
 
 

@@ -93,6 +93,7 @@ cdef class Linearizer:
         """Return how far the state and the preview are from the path, each in spreads of the path.
 
         A suspect path may have been stretched by an outlier, so it is not allowed wider spreads than the one before.
+        The first path is suspect too, and is held to the sizes of the variables.
         """
         cdef int j, k, nx = self._domain.nx, nz = self._domain.nz, nd = self._domain.nd
         cdef int last = self._count_rows(d, nd) - 1
@@ -100,7 +101,8 @@ cdef class Linearizer:
         if not is_clean_vector(x, nx):
             raise ValueError("this state does not fit the path")
         for j in range(nx):
-            self._spreads[j] = min(self._spread(j), self._spreads[j] or INFINITY) if is_suspect else self._spread(j)
+            spread = self._spreads[j] or max(data_of(self.hints)[j], LEAST_SPREAD * fabs(data_of(x)[j]))
+            self._spreads[j] = min(self._spread(j), spread) if is_suspect else self._spread(j)
             of_state = max(of_state, fabs(data_of(x)[j] - self._path[j]) / self._spreads[j])
         for j in range(nd):
             spread = self._spread(nz - nd + j)
