@@ -91,3 +91,13 @@ def test_spoiled_rays(ray, valid):
     H = np.diag([0, 0, 1.0, 0])
     H[:2, :2] = 1e15
     assert is_ray(judge_of(H, [-1, 0, 0, 0], [[1, 0, 0, -1]], ubA=0), ray) == valid
+
+
+@pytest.mark.parametrize("method", ["interior", "sparse"])
+@given(seed=seeds)
+def test_a_certificate_has_no_entries_whose_products_underflow(method, seed):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(12, 3)) * (rng.random((12, 3)) < 0.5)
+    result = qpfast.solve(np.eye(3), None, A, lbA=rng.normal(size=12) + 1, method=method)
+    entries = np.abs(np.concatenate(result.farkas)) if result.status == "infeasible" else np.ones(1)
+    assert entries[entries > 0].min() > 1e-150

@@ -1,4 +1,4 @@
-"""Long horizons after large upsets. A tick may take a few times the work of a cold interior-point solve, and no more."""
+"""Long horizons after large upsets. A tick may take only a few times the work of a cold interior-point solve."""
 
 import numpy as np
 from scipy import linalg

@@ -13,7 +13,7 @@ cdef bint normalize(double* vector, int length) noexcept nogil:
     if not largest > 0:
         return False
     for j in range(length):
-        vector[j] /= largest
+        vector[j] = vector[j] / largest if fabs(vector[j]) > NEGLIGIBLE * largest else 0  # products would underflow
     return True
 
 
