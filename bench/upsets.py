@@ -57,6 +57,9 @@ def _cases() -> Iterator[Upset]:
     yield Upset("relaxed column", relaxed, _jolt(0.3 * rng.normal(size=12)))
 
 
+CASES = tuple(_cases())
+
+
 def _by_stage(upset: Upset, tick: dict[str, Any], u_prev: Array, is_relaxed: bool) -> Problem:
     """The tick as a sparse QP with a slack for each soft row, and with its variables in the order of their steps."""
     softened: dict[str, Any] = {"y_soft_quadratic": RELAXING_PENALTY} if is_relaxed else {}
@@ -140,5 +143,5 @@ def _worst_ticks(upset: Upset) -> Row:
 
 def upsets() -> Tables:
     """The worst tick after a large upset, against cold PIQP and Clarabel."""
-    rows = [_worst_ticks(each) for each in with_progress(_cases(), "upsets")]
+    rows = [_worst_ticks(each) for each in with_progress(CASES, "upsets")]
     return {"worst tick after an upset, and the peers' as multiples of it": rows}

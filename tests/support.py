@@ -47,7 +47,8 @@ def optimality_error(qp, x, y, z):
     dual = abs(H @ x + g + forces + z).max() / (
         1 + max(part.max() for part in (abs(H) @ abs(x), abs(g), abs(forces), abs(z)))
     )
-    gap = abs(x @ H @ x + g @ x + products.sum()) / (1 + abs(x) @ abs(H) @ abs(x) + abs(g @ x) + abs(products).sum())
+    gap = max(abs(x @ H @ x + g @ x + products.sum()) - 1e-13 * abs(g) @ abs(x), 0)  # less the rounding of x
+    gap /= 1 + abs(x) @ abs(H) @ abs(x) + abs(g @ x) + abs(products).sum()
     return np.max([infeasibility(qp, x), dual, gap])
 
 

@@ -13,8 +13,8 @@ from qpfast.mpc.thresholds import MARGINAL_POLE, UNSEEN
 
 def no_solution(reason: object) -> UnusableModelError:
     return UnusableModelError(
-        'P="riccati" needs a model whose unstable modes, and weighted marginal ones, the inputs can steer; '
-        f"the Riccati equation has no stabilizing solution ({reason})"
+        'P="riccati" needs a model whose unstable modes, and weighted marginal ones, the inputs can steer, '
+        f"and a cost for each input; the Riccati equation has no stabilizing solution ({reason})"
     )
 
 

@@ -87,6 +87,8 @@ class Loop:
             return {k: v for k, v in changes.items() if k not in (*controllers.WEIGHTS, "u_min", "u_max")}
         if not np.any(options["R"]):  # the reference needs some weight on the inputs for its Riccati equation
             return changes | {"R": 0.5}
+        if isinstance((options | changes).get("P"), str) and changes.get("R", 1) is None:
+            del changes["R"]
         if rng.random() < 0.1:  # R falls to its default of zero
             return {"R": None, "R_du": 0.0, "P": None, "u_min": -1.0, "u_max": 1.0}
         # Whether an R that was left to its default follows a later R_du is not specified.

@@ -75,7 +75,7 @@ cdef class BlockPivoting:
             else:
                 patience = most_patience if count + dropped < fewest else patience - 1
                 fewest = min(fewest, count + dropped)
-            outcome = self.monitor.begin_iteration(count * self._change_work()) if patience else CYCLING
+            outcome = self.monitor.begin_iteration((count + 1) * self._change_work()) if patience else CYCLING
             if outcome == PROCEED and count and not self._exchange(count):
                 outcome = FACTOR_SINGULAR
         return outcome
