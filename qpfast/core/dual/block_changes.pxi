@@ -9,8 +9,9 @@ cimport cython
 from qpfast.core.proof.compiled cimport AT_SIDE, INACTIVE, Point
 
 # With fewer changes than these, single ones choose better and cost as little.
-cdef int FEWEST_IN_BLOCK = 4
-cdef double TURNING_SHARE = 0.3     # of the members
+cdef int FEWEST_ENTERING = 4
+cdef int FEWEST_LEAVING = 8
+cdef double TURNING_SHARE = 0.4     # of the members
 cdef int ENTRIES_IN_A_ROW = 3       # before bounds enter together
 
 cdef double SCORE_SHARE = 0.5       # of the best, for a bound to enter with it
@@ -42,7 +43,7 @@ cdef class BlockChanges:
         if self._is_start:
             for i in range(size):
                 count += self._turns(i, step)
-            if count < max(FEWEST_IN_BLOCK, TURNING_SHARE * size):
+            if count < max(FEWEST_LEAVING, TURNING_SHARE * size):
                 return 0
         elif not self._has_entrants:
             return 0
@@ -77,7 +78,7 @@ cdef class BlockChanges:
         least = max(SCORE_SHARE * score[best], self.working.pricer.floor())
         for j in range(n):
             count += score[j] > least
-        for j in range(n if count >= FEWEST_IN_BLOCK else 0):
+        for j in range(n if count >= FEWEST_ENTERING else 0):
             if score[j] > least:
                 self.working.set_state(j, self.point.violated_side(j) * AT_SIDE)
                 if not self.working.gram.append(j, 0, self.working.error(j, self.point.value[j])):

@@ -193,7 +193,7 @@ cdef class DualMethod:
                 break
             count = self.blocks.drop(self._step) if blocking >= 0 else self.blocks.admit(entering)
             if count:
-                self.monitor.work += 0.5 * count * self.member_work(self.factor.size)
+                self.monitor.work += 0.2 * count * self.member_work(self.factor.size)  # updates alone
                 entering = -1
             else:
                 outcome = self._step_to(blocking, entering) if blocking >= 0 else self._admit(entering)
