@@ -4,7 +4,7 @@ The value of constraint j is scale[j] times its scaled value. Scales are powers 
 Variables are balanced by geometric means, which undo any rescaling by the caller; rows then get unit length.
 """
 
-from libc.math cimport INFINITY, fabs, floor, hypot, isnan, ldexp, sqrt
+from libc.math cimport INFINITY, fabs, floor, isnan, ldexp, sqrt
 
 from qpfast.core.linalg.compiled cimport BLOCK, Compressed, Panels, kernel
 from qpfast.core.linalg.vectors cimport clamp, set_zero
@@ -48,34 +48,44 @@ cdef void tally_rows(Problem problem, const double* logs, double* total, double*
 cdef void tally_sparse_row(
     const Compressed* rows, int i, const double* logs, double* total, double* count
 ) noexcept nogil:
-    cdef int at, round, used = 0
+    cdef int at, used = 0, begin = rows.begin[i], end = rows.end[i]
     cdef double size, top = -INFINITY, mean = 0
-    for round in range(3):
-        for at in range(rows.begin[i], rows.end[i]):
-            size = rough_log2(rows.values[at]) + logs[rows.column[at]]
-            if rows.values[at] == 0 or size <= top - IGNORED_BITS:
-                continue
-            if round == 0:
-                top = max(top, size)
-            elif round == 1:
-                mean, used = mean + max(size, top - CLIPPED_BITS), used + 1
-            elif used > 1:
-                total[rows.column[at]] += max(size, top - CLIPPED_BITS) - mean / used
-                count[rows.column[at]] += 1
+    for at in range(begin, end):
+        top = max(top, log_size(rows, at, logs))
+    for at in range(begin, end):
+        size = log_size(rows, at, logs)
+        if size > top - IGNORED_BITS:
+            mean, used = mean + max(size, top - CLIPPED_BITS), used + 1
+    if used < 2:
+        return
+    mean /= used
+    for at in range(begin, end):
+        size = log_size(rows, at, logs)
+        if size > top - IGNORED_BITS:
+            total[rows.column[at]] += max(size, top - CLIPPED_BITS) - mean
+            count[rows.column[at]] += 1
+
+
+cdef inline double log_size(const Compressed* rows, int at, const double* logs) noexcept nogil:
+    return rough_log2(rows.values[at]) + logs[rows.column[at]] if rows.values[at] != 0 else -INFINITY
 
 
 cdef void scale_rows(Problem problem, double* scale) noexcept nogil:
     """Complete the variables' scales with those that give each row about unit length."""
     cdef int j, at
-    cdef double length
+    cdef double largest, squares
+    cdef const Compressed* rows
     if problem.sparse is None:
         scale_panels(problem, scale)
         return
+    rows = &problem.sparse.whole
     for j in range(problem.width, problem.size):
-        length = 0
-        for at in range(problem.sparse.whole.begin[j], problem.sparse.whole.end[j]):
-            length = hypot(length, problem.sparse.whole.values[at] * scale[problem.sparse.whole.column[at]])
-        scale[j] = power_of_two(rough_log2(length)) if length > 0 else 1
+        largest = squares = 0
+        for at in range(rows.begin[j], rows.end[j]):
+            largest = max(largest, fabs(rows.values[at] * scale[rows.column[at]]))
+        for at in range(rows.begin[j], rows.end[j]):
+            squares += (rows.values[at] * scale[rows.column[at]] / largest) ** 2
+        scale[j] = power_of_two(rough_log2(largest * sqrt(squares))) if largest > 0 else 1
 
 
 cdef void scale_panels(Problem problem, double* scale) noexcept nogil:

@@ -219,7 +219,9 @@ cdef class SparsePath(Path):
         """Return whether a point that has passed stands, or PROCEED if a smaller one is being sought."""
         cdef double distance = self._active.round.distance(), gap = self.check.gap
         if self.check.relies_on(LOW_RESOLUTION) and self._units_version != self.problem.matrix_version:
-            return self._renew_units()
+            if not self.system.units.fit():
+                return self._renew_units()
+            self._units_version = self.problem.matrix_version
         if self.check.is_far(self.point, self._accepted_distance):
             if not self._has_gone_back:
                 return self._go_back()

@@ -5,13 +5,14 @@ reciprocal.
 """
 
 cimport cython
-from libc.math cimport INFINITY, exp2, sqrt
+from libc.math cimport INFINITY, exp2, fabs, sqrt
 
 from qpfast.core.linalg.compiled cimport Arena, Compressed
 from qpfast.core.linalg.vectors cimport clamp, copy
 from qpfast.core.proof.compiled cimport SCALE_BITS, Problem, choose_scales, rough_log2, scale_rows
 
 cdef double BIG_SIDE = 1e8  # may stand for none, so it says nothing of the units
+cdef double UNIT_DRIFT = 4  # of the entries, up to which the same units serve
 
 # The mean of some logarithms.
 cdef struct Mean:
@@ -32,6 +33,8 @@ cdef class Units:
     cdef double tilt            # the factor on the values since the last balance
 
     cdef double* _logs          # of the scales
+    cdef double* _chosen        # the scales, before any tilt
+    cdef double* _lengths       # per node: the sum of its entries in those scales, when they were chosen
     cdef int* _part             # per node
     cdef int _part_count
     cdef bint _is_given
@@ -42,6 +45,7 @@ cdef class Units:
         cdef int k, size = problem.size
         self.problem, self._logs, self._part = problem, arena.doubles(size), arena.ints(size)
         self.scale, self.reciprocal, self.of_value = arena.scratch(size), arena.scratch(size), arena.scratch(size)
+        self._chosen, self._lengths = arena.scratch(size), arena.scratch(size)
         self._scratch = arena.scratch(2 * problem.width)
         for k in reversed(range(size)):
             if structure.parent[k] < 0:
@@ -104,6 +108,25 @@ cdef class Units:
             self.scale[j] = exp2(clamp(log, -SCALE_BITS, SCALE_BITS))
             self.reciprocal[j] = 1 / self.scale[j]
             self.of_value[j] = self.scale[j] if j < width else self.reciprocal[j]
+        copy(self._chosen, self.scale, self.problem.size)
+        for j in range(self.problem.size):
+            self._lengths[j] = self._length(j)
+
+    cdef bint fit(self) noexcept nogil:
+        """Whether the matrices are still about what they were when these were chosen."""
+        cdef int j
+        for j in range(self.problem.size):
+            if not self._lengths[j] / UNIT_DRIFT <= self._length(j) <= self._lengths[j] * UNIT_DRIFT:
+                return False
+        return True
+
+    cdef inline double _length(self, int j) noexcept nogil:
+        cdef int at
+        cdef double length = 0
+        cdef const Compressed* whole = &self.problem.sparse.whole
+        for at in range(whole.begin[j], whole.end[j]):
+            length += fabs(whole.values[at]) * self._chosen[whole.column[at]]
+        return length
 
     cdef bint follow(self, double distance, double force) noexcept nogil:
         """Balance again if a point's sizes in the balanced units are far apart, and return whether it did."""
