@@ -1,6 +1,7 @@
 """Compile the Cython modules. QPFAST_SANITIZE=1 adds bounds checks and the address and UB sanitizers."""
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from setuptools import Extension, setup
 SANITIZE = os.environ.get("QPFAST_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
 SIMD = Path("qpfast/core/linalg/simd")
+DECLARATIONS = Path("build/declarations")
 RUNTIME = Path("qpfast/export/runtime")
 # A hot tick passes through these folders' modules. It gains 2% from more inlining, which is slow to compile.
 HOT_TICK = ("stagewise", "core", "dual", "proof")
@@ -54,11 +56,24 @@ def extension(source: Path) -> Extension:
     )
 
 
+def declare_thresholds() -> None:
+    """Write a .pxd for each thresholds.py, so that compiled code can cimport its numbers as constants."""
+    for source in Path("qpfast").rglob("thresholds.py"):
+        numbers = re.findall(r"^([A-Z_0-9]+) = ([0-9.e+-]+)(?: +#.*)?$", source.read_text(), re.MULTILINE)
+        lines = [f'    const double {name} "{float(value)!r}"\n' for name, value in numbers]
+        target, text = DECLARATIONS / source.with_suffix(".pxd"), "cdef extern from *:\n" + "".join(lines)
+        if not (target.exists() and target.read_text() == text):  # a new date would have all built again
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_text(text)
+
+
 if __name__ == "__main__":
+    declare_thresholds()
     setup(
         ext_modules=cythonize(
             [extension(source) for source in sorted(Path("qpfast").rglob("*.pyx"))],
             build_dir="build/sanitize-c" if SANITIZE else "build/c",
+            include_path=[".", DECLARATIONS.as_posix()],
             nthreads=JOBS if sys.platform == "linux" else 0,
             compiler_directives={
                 "language_level": 3,

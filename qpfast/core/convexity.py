@@ -15,7 +15,7 @@ from scipy.sparse.linalg import eigsh
 from qpfast.core.errors import NotConvexError
 from qpfast.core.input.conversion import to_compressed
 from qpfast.core.input.thresholds import DEFAULT_MEMORY, NEGATIVE_EIGENVALUE, ZERO_DIAGONAL, ZERO_DIAGONAL_SCALE
-from qpfast.core.linalg.thresholds import FLAT_CURVATURE
+from qpfast.core.linalg.thresholds import CANCELLED
 from qpfast.core.sparse.compiled import FactorProbe
 from qpfast.core.types import Array
 
@@ -42,7 +42,7 @@ class _Scaled:
         self.matrix: Any = part
         row_sums = abs(self.matrix).sum(axis=1)
         self.dominance = self.diagonal + np.abs(self.diagonal) - row_sums
-        self.rounding = FLAT_CURVATURE * row_sums.max(initial=0)
+        self.rounding = CANCELLED * row_sums.max(initial=0)
 
     def is_convex_with(self, shift: float) -> bool:
         n = len(self.used)

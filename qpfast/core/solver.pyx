@@ -6,6 +6,10 @@ from libc.math cimport INFINITY
 from qpfast.core.input.arrays cimport data_of, new_vector
 from qpfast.core.linalg.compiled cimport Reserve
 from qpfast.core.proof.compiled cimport AUTO, DUAL_ONLY, OPTIMAL, Monitor, Problem, SparseMatrix
+from qpfast.core.input.thresholds cimport ASYMMETRY, INFINITE_SIDE
+from qpfast.core.linalg.thresholds cimport ROUNDING
+from qpfast.core.proof.thresholds cimport BUDGET_SHARE, LEAST_TERMS
+from qpfast.core.sensitivity.thresholds cimport LEAST_HALF, SINGULAR_GROWTH, USABLE, WEAK
 
 from functools import partial
 
@@ -13,20 +17,15 @@ import numpy as np
 
 from qpfast.core import choice, storage
 from qpfast.core.errors import NoSolutionError, QPFastError
-from qpfast.core.input import footprint, validation
-from qpfast.core.input import thresholds as input_thresholds
-from qpfast.core.proof import thresholds as proof_thresholds
+from qpfast.core.input import footprint, thresholds, validation
 from qpfast.core.sensitivity import derivatives, homotopy
 from qpfast.core.sensitivity.pair import Pair
 from qpfast.core.sensitivity.tangent import Tangent
 
 cnp.import_array()
 
-cdef double INFINITE_SIDE = input_thresholds.INFINITE_SIDE
-cdef double ASYMMETRY = input_thresholds.ASYMMETRY
-cdef double BUDGET_SHARE = proof_thresholds.BUDGET_SHARE
-cdef object DEFAULT_TOL = input_thresholds.DEFAULT_TOL
-cdef object DEFAULT_MEMORY = input_thresholds.DEFAULT_MEMORY
+cdef object DEFAULT_TOL = thresholds.DEFAULT_TOL
+cdef object DEFAULT_MEMORY = thresholds.DEFAULT_MEMORY
 
 include "result.pxi"
 include "engine.pxi"

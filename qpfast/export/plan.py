@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from qpfast.core.errors import QPFastError
-from qpfast.core.linalg.thresholds import FLAT_CURVATURE
+from qpfast.core.linalg.thresholds import CANCELLED
 from qpfast.core.types import Array
 from qpfast.export.least_distance import least_distance
 from qpfast.mpc.lifecycle import new_regulator, options_of
@@ -43,7 +43,7 @@ def _causal_inverse_root(H: Array) -> Array:
     """Return the lower triangle L with L' H L = I, so that a step's rows end with that step's decisions."""
     try:
         root = linalg.cholesky(H[::-1, ::-1])
-        if not (root.diagonal() ** 2 > FLAT_CURVATURE * H.diagonal()[::-1]).all():
+        if not (root.diagonal() ** 2 > CANCELLED * H.diagonal()[::-1]).all():
             raise linalg.LinAlgError
     except linalg.LinAlgError:
         raise QPFastError("export_c needs a strictly convex cost; give each input a weight in R or R_du") from None

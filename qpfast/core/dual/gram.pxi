@@ -137,7 +137,7 @@ cdef class Gram:
         for i in range(self.factor.size):
             term = self.dependence[i] * self.norm[self.members[i]]
             terms += term * term
-        return not squared_pivot > DEPENDENT_PIVOT * terms
+        return not squared_pivot > CANCELLED * terms
 
     cdef void remove(self, int position) noexcept nogil:
         cdef int i

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from qpfast.core.dual.thresholds import DEFINITE_PIVOT, DETERMINED, EQUALITY_RANK
-from qpfast.core.linalg.thresholds import FLAT_LEAKAGE
+from qpfast.core.dual.thresholds import DEFINITE_PIVOT, EQUALITY_RANK
+from qpfast.core.linalg.thresholds import CANCELLED, FLAT_LEAKAGE
 from qpfast.core.proof.thresholds import ZERO_ROW
 from qpfast.core.types import Array, Indices
 
@@ -58,7 +58,7 @@ def eliminate(H: Array, A: Array, equalities: Indices, scale: Array) -> Reductio
     Q, R, order = linalg.qr((A[equalities] / norms[equalities, None]).T, pivoting=True, check_finite=False)
     rank = int((np.abs(R.diagonal()) > EQUALITY_RANK).sum())
     rows, Z = equalities[order[:rank]], Q[:, rank:]
-    Z[np.linalg.norm(Z, axis=1) <= DETERMINED] = 0
+    Z[np.linalg.norm(Z, axis=1) <= CANCELLED] = 0
 
     HZ = H @ Z
     factored = _factor(Z.T @ HZ, H.diagonal() @ Z**2 + FLAT_LEAKAGE * H.diagonal().max())
@@ -70,6 +70,6 @@ def eliminate(H: Array, A: Array, equalities: Indices, scale: Array) -> Reductio
     spread = np.linalg.norm(root, axis=0)  # variables that the rows fix count as the stiffest of the others
     stiffest = 1 / spread[spread > 0].min() if spread.any() else np.sqrt(H.diagonal().max())
     stiffness, root = np.minimum(1 / spread, stiffest) / scale, root * scale
-    determined = np.flatnonzero(np.linalg.norm(A @ Z, axis=1) <= DETERMINED * norms)
+    determined = np.flatnonzero(np.linalg.norm(A @ Z, axis=1) <= CANCELLED * norms)
     inverse, particular = np.ascontiguousarray(root.T @ root), np.ascontiguousarray(particular * scale)
     return Reduction(inverse, factored[1], stiffness, rows, particular, np.union1d(determined, rows))

@@ -4,14 +4,10 @@
 DEFINITE_PIVOT = 1e-11
 # Equality rows nearer than this to the span of the others are not eliminated.
 EQUALITY_RANK = 1e-9
-# A normal this near the span of the eliminated rows is taken to lie in it.
-DETERMINED = 1e-13
 # Violations below this share of x, in the metric of H, are not worth an iteration unless the check fails.
 PRICE_FLOOR = 1e-12
 # A sum of stored minimizers that is smaller beside its terms would have too few digits left to pass the check.
 UNCANCELLED = 1e-3
-# A squared pivot this small beside the terms that it is the difference of is zero.
-DEPENDENT_PIVOT = 1e-13
 # Smaller entries of a dual ray are rounding; stepping to their breakpoints would blow up the multipliers.
 RAY_NOISE = 1e-9
 # What the larger entries may be off by, since the factor squares the conditioning.

@@ -112,7 +112,7 @@ cdef class Finish:
             grade, error = UNRESOLVED, 0  # the latest has had the closest look
         elif self.check.verdict(GATHERED_ROUNDING | (INEXACTNESS if careful else 0)) == REFINE:
             grade = PASSES
-        elif self.polish and error > POLISH_SHARE * self.check.tol:
+        elif self.polish and error > SPARE_SHARE * self.check.tol:
             grade = SHARP
         else:
             return FINAL

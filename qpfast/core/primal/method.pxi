@@ -1,4 +1,4 @@
-"""The primal null-space method: the order of its stages, its verdicts, and what it does when one fails."""
+"""The primal null-space method: the order of its stages, and its verdicts."""
 
 cimport cython
 from libc.math cimport fabs, isfinite
@@ -11,8 +11,7 @@ from qpfast.core.proof.compiled cimport (
 )
 
 cdef enum:
-    SETBACKS = 3
-    CLOSER_LOOKS = 3                # between setbacks
+    CLOSER_LOOKS = 3
     RESTORATIONS = 12               # of a point that was already optimal or infeasible
     UPDATES_PER_FACTORIZATION = 20000
     STEPS_PER_CONSTRAINT = 50
@@ -49,9 +48,8 @@ cdef class PrimalMethod:
     cdef bint _may_repair
     cdef bint _curvature_known  # R has been extended as far as it goes since the last load
     cdef int _measured          # vectors of Z that have been tried for it
-    cdef int _setbacks          # failed checks and proofs in this attempt
-    cdef int _restorations      # since the last setback
-    cdef int _closer_looks      # likewise
+    cdef int _restorations      # since the last closer look
+    cdef int _closer_looks
     cdef double* _leeway        # per constraint, scaled
 
     def __cinit__(self, PrimalSet working not None, Certificate certificate not None):
@@ -80,10 +78,8 @@ cdef class PrimalMethod:
         else:
             self.stage = RESTORING
         self.working.strictness = ALLOWANCE_SHARE * min(self.check.tol, DEFAULT_TOL)
-        self.phases.slope_floor = SLOPE_FLOOR
         self.phases.steps_left = STEPS_PER_CONSTRAINT * <long long>self.problem.size
-        self._may_repair, self._closer_looks = True, 0
-        self._setbacks, self._restorations, self.proof = 0, 0, NO_PROOF
+        self._may_repair, self._closer_looks, self._restorations, self.proof = True, 0, 0, NO_PROOF
         self.finish.forget()
 
     cdef Outcome solve(self, bint polish) noexcept nogil:
@@ -121,8 +117,6 @@ cdef class PrimalMethod:
             return self._judge_ray()
         if outcome == OPTIMAL:
             return self._judge_point()
-        if is_failure(outcome):
-            return self._try_again(outcome)
         if outcome == PROCEED:
             self.stage = RESTORING
         return outcome
@@ -190,7 +184,7 @@ cdef class PrimalMethod:
             return INFEASIBLE
         self._restorations += 1
         if self._restorations > RESTORATIONS:
-            return self._try_again(UNPROVEN_CONFLICT)
+            return UNPROVEN_CONFLICT
         self.working.publish(0)
         self.original.magnitudes(self._leeway, self.published.value)
         for j in range(self.problem.size):
@@ -203,9 +197,7 @@ cdef class PrimalMethod:
         if self._forgive_violations(self._leeway, 0) or self._spread_conflict():
             return PROCEED
         magnitude = max(self.working.extent, kernel.largest(self.point.value, self.problem.width))
-        if self._forgive_violations(self._leeway, ROUNDING * magnitude):
-            return PROCEED
-        return self._try_again(UNPROVEN_CONFLICT)
+        return PROCEED if self._forgive_violations(self._leeway, ROUNDING * magnitude) else UNPROVEN_CONFLICT
 
     cdef bint _forgive_violations(self, const double* allowed, double rounding) noexcept nogil:
         """Move the violated sides out to the point, if none is further than allowed or than rounding."""
@@ -265,8 +257,7 @@ cdef class PrimalMethod:
         elif grade == FINAL:
             return UNBOUNDED if self.certificate.has_ray else OPTIMAL
         elif self._closer_looks >= (CLOSER_LOOKS if still_moving or self.finish.best_grade <= UNRESOLVED else 1):
-            # Settle for the best point, if it passes.
-            return CHECK_FAILED if self.finish.best_grade >= UNRESOLVED else self._try_again(CHECK_FAILED)
+            return CHECK_FAILED  # the best point stands, if it passes
         return self._look_closer(not doubtful and (grade == UNRESOLVED or self._closer_looks % 2 == 1))
 
     cdef Outcome _look_closer(self, bint selective) noexcept nogil:
@@ -276,16 +267,4 @@ cdef class PrimalMethod:
         self.working.recenter(self.check, selective)
         self.working.hold_multipliers()
         self._may_repair, self._restorations = True, 0
-        return PROCEED
-
-    cdef Outcome _try_again(self, Outcome failure) noexcept nogil:
-        """Go on with tighter thresholds and fresh factors."""
-        self._setbacks += 1
-        if self._setbacks > SETBACKS or self.phases.steps_left == 0:
-            return failure
-        self.working.leave_center()
-        self.working.strictness = TIGHTENING * self.working.strictness
-        self.phases.slope_floor = TIGHTENING * self.phases.slope_floor
-        self.working.begin_load()
-        self.stage, self._may_repair, self._restorations, self._closer_looks = LOADING, True, 0, 0
         return PROCEED

@@ -107,7 +107,7 @@ cdef class NullSpace:
         if self.flat and self.R.size:  # the constraint should have cut off the flat direction
             self.expand(self._direction, self.Z + self.R.size - 1, 1, NULL)
             pivot = self.R.row(self.R.size - 1)[self.R.size - 1]
-            if pivot * pivot <= self.curvature_floor(self._direction, FLAT_CURVATURE):
+            if pivot * pivot <= self.curvature_floor(self._direction, CANCELLED):
                 self.R.truncate()
         self.flat = False
         self.updates += 1

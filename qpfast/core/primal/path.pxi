@@ -1,4 +1,4 @@
-"""The primal method, hot and then cold, with slack variables for any soft rows."""
+"""The primal method, with slack variables for any soft rows."""
 
 cimport cython
 from libc.math cimport INFINITY
@@ -84,9 +84,6 @@ cdef class PrimalPath(Path):
             if not resumed:
                 self._start(held)
             outcome = self._iterate(first)
-            if is_failure(outcome) and self._is_hot:
-                self._start_cold()
-                outcome = self._iterate(first)
         self.point.hold(<void*>self)
         self.point.set_paused(is_pause(outcome))
         return outcome

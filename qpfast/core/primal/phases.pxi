@@ -36,7 +36,6 @@ cdef class Phases:
     cdef RatioTest ratio
     cdef Witness witness
     cdef long long steps_left   # more than this is cycling
-    cdef double slope_floor     # slopes and multipliers below this share of the gradient count as zero
 
     cdef double* _reduced       # Z' gradient
     cdef double* _product       # H direction in Phase II, the gradient of the violations in Phase I
@@ -75,7 +74,7 @@ cdef class Phases:
         while outcome == PROCEED and count and not self.ratio.exhausted():
             set_zero(gradient, self.problem.width)
             self.problem.add_normals(gradient, self.ratio.violated, self._violated, count)
-            floor = self.slope_floor * max(kernel.largest(gradient, self.problem.width), 1.0)
+            floor = SLOPE_FLOOR * max(kernel.largest(gradient, self.problem.width), 1.0)
             self.factor.project(self._reduced, self.factor.Z, self.factor.nullity, gradient)
             if largest_of(self._reduced, 0, self.factor.nullity) > floor and self._full_steps == 0:
                 outcome = self._begin_iteration()
@@ -118,7 +117,7 @@ cdef class Phases:
         cdef bint level
         cdef Outcome outcome = PROCEED
         while outcome == PROCEED and not self.ratio.exhausted():
-            floor = self.slope_floor * self.working.gradient_size() + self._noise
+            floor = SLOPE_FLOOR * self.working.gradient_size() + self._noise
             if not isfinite(floor):
                 return OVERFLOWED
             if not self._choose_direction(floor):
@@ -155,7 +154,7 @@ cdef class Phases:
             if largest_of(self._reduced, known, self.factor.nullity) <= floor or self._full_steps >= 4 * FULL_STEPS:
                 return False
             self.factor.concentrate(self._reduced)
-            self.factor.extend(ROUNDING if self.working.recentered else FLAT_CURVATURE)
+            self.factor.extend(ROUNDING if self.working.recentered else CANCELLED)
             self._full_steps *= self.factor.flat
         if self.factor.flat:
             self.factor.flat_direction(direction)

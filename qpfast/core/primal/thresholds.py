@@ -4,24 +4,16 @@
 WILD_SCALES = 1e9
 # An x beyond this multiple of a side rounds too coarsely for the first pass to see a conflict of that side.
 COARSE = 1e7
-# The part of tol that the ratio test may spend on choosing better pivots.
-ALLOWANCE_SHARE = 0.01
-# Orthogonal updates spread rounding from the largest entry of x to all the others.
-BASIS_NOISE = 2e-16
-# Slopes and multipliers below this are zero, until a failed check says otherwise.
+# Slopes and multipliers below this share of the gradient are zero.
 SLOPE_FLOOR = 1e-12
 # In the problem of a correction, the terms of H x count this much less, which brings that floor down to rounding.
 CLOSER_SHARE = 1e-3
-# What a failed check multiplies the allowance and the slope floor by.
-TIGHTENING = 0.03
 # A constraint that changes more slowly than this along a direction depends on the working set.
 RATE_FLOOR = 1e-11
 # Entries that no rotation needs to clear. Skipping them keeps a sparse basis sparse.
 ROTATION_NOISE = 1e-17
 # Entries this far below the largest may stand for zeros. Only a check can tell, so each level is tried.
 ZERO_LEVELS = (1e-14, 1e-11, 1e-22, 0.0)
-# A first solve refines until the absolute errors are this share of tol, leaving the rest to a caller's rounding.
-POLISH_SHARE = 0.1
 # A guessed or repairing constraint is optional, so it must be clearly independent.
 GUESS_PIVOT = 1e-8
 REPAIR_PIVOT = 1e-6

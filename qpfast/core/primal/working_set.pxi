@@ -269,7 +269,7 @@ cdef class PrimalSet:
             set_zero(self.allowance, self.problem.size)
         for j in range(self.problem.size):
             self.allowance[j] = (
-                self.strictness * min(self.reciprocal[j], unit) + ROUNDING * self.allowance[j] + BASIS_NOISE * size
+                self.strictness * min(self.reciprocal[j], unit) + ROUNDING * self.allowance[j] + EXACT * size
                 + NEGLIGIBLE
             )
         for j in range(self.problem.width, self.problem.width + self.problem.m):

@@ -112,7 +112,7 @@ cdef class Check:
 
     cdef bint is_flat(self) noexcept nogil:
         """Whether all the curvature along the evaluated x could be the rounding of H."""
-        return self.curvature < FLAT_CURVATURE * self.diagonal_curvature
+        return self.curvature < CANCELLED * self.diagonal_curvature
 
     cdef double distance(self, Point point) noexcept nogil:
         """Return the size of the evaluated x, in the balanced units."""

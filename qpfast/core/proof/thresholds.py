@@ -4,6 +4,12 @@
 NORM_ROUNDING = 1e-10
 # A caller who repeats the check rounds differently, so it must pass with a little to spare.
 CHECK_MARGIN = 0.98
+# Methods work down to this share of what the check resolves or excuses.
+SPARE_SHARE = 0.1
+# They may leave a row violated by this share of tol, to choose a better pivot or to spare an iteration.
+ALLOWANCE_SHARE = 0.01
+# Where each equation is weighed by its own terms, those count as at least this share of the largest.
+LEAST_TERMS = 1e-4
 # The part of its leeway by which a method may leave a conflicting row violated.
 TOLERATED_SHARE = 0.9
 # Of a grace that the owner of the sides has given, the part that is pure rounding and not worth an iteration.

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import linalg
 
 from qpfast.core.linalg.thresholds import ROUNDING
+from qpfast.core.proof.thresholds import LEAST_TERMS
 from qpfast.core.types import Array, ProblemData
 
 WORK = 5e9  # the cube of the system's size, summed over the working sets tried
 MOST_WORKING_SETS = 15
 REFINEMENTS = 2
-WEIGHT_RANGE = 1e-4
 
 
 class Candidate(NamedTuple):
@@ -53,7 +53,7 @@ class _Scaled:
             x[free] += step[0][: len(free)]
             y += step[0][len(free) :]
             terms = np.r_[(abs(self.H) @ abs(x) + abs(self.g) + abs(y) @ abs(W))[free], abs(W) @ abs(x)]
-            weights = 1 / (terms / (terms.max() or 1)).clip(WEIGHT_RANGE)
+            weights = 1 / (terms / (terms.max() or 1)).clip(LEAST_TERMS)
         multipliers = np.r_[-(self.H @ x + self.g + y @ W) * (states[:n] != 0), np.zeros(len(self.A))]
         multipliers[n + rows] = y
         return x, multipliers

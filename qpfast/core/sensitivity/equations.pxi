@@ -15,15 +15,8 @@ import weakref
 
 import numpy as np
 
-from qpfast.core.sensitivity import thresholds as sensitivity_thresholds
 from qpfast.core.sensitivity.pair import Pair
 
-cdef double WEAK = sensitivity_thresholds.WEAK
-cdef double LEAST_TERMS = sensitivity_thresholds.LEAST_TERMS
-cdef double LEAST_HALF = sensitivity_thresholds.LEAST_HALF
-cdef double REFINED = sensitivity_thresholds.REFINED
-cdef double USABLE = sensitivity_thresholds.USABLE
-cdef double SINGULAR_GROWTH = sensitivity_thresholds.SINGULAR_GROWTH
 cdef int BALANCING_PASSES = 6
 cdef int MOST_REFINEMENTS = 10
 
@@ -235,7 +228,7 @@ cdef class Equations:
             moves = max(moves, fabs(self._target[j]) / self._units[j])
         for count in range(MOST_REFINEMENTS + 1):
             error, left = self._measure(is_coupled)
-            if count and (error <= REFINED or not left < 0.5 * before or count == MOST_REFINEMENTS):
+            if count and (error <= ROUNDING or not left < 0.5 * before or count == MOST_REFINEMENTS):
                 break
             before = left if count else INFINITY
             if not self._engine.substitute(self._residual):

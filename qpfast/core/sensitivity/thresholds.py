@@ -4,12 +4,9 @@
 WEAK = 1e-9
 # Nor can one within this many times the most by which a working constraint misses its side.
 BLUR_SPREAD = 10.0
-# Terms count as at least this share of the largest, in balanced units, since an exact zero comes out as noise.
-LEAST_TERMS = 1e-4
-# Likewise a solution's x beside its multipliers, or they beside it, where curvature ties the two.
+# A solution's x counts as at least this share of its multipliers, and they of it, where curvature ties the two.
 LEAST_HALF = 1e-10
-# Refinement stops at the first share of the terms. If it stalls above the second, the factors do not serve.
-REFINED = 1e-14
+# If refinement stalls above this share of the terms, the factors do not serve.
 USABLE = 1e-11
 # A response this many times its cause comes from a pivot that is rounding.
 SINGULAR_GROWTH = 1e11

@@ -8,7 +8,7 @@ from qpfast.core.proof.compiled cimport Check, Point
 cdef bint is_large_gap(double gap, Point point, Check check, Units units, double distance) noexcept nogil:
     """Whether it is more than the objective's own terms excuse, as when multipliers cancel each other."""
     cdef int j
-    cdef double x, own, force = 0, terms = fabs(check.objective), share = FLOOR_SHARE * check.tol + INFLATED_GAP
+    cdef double x, own, force = 0, terms = fabs(check.objective), share = SPARE_SHARE * check.tol + INFLATED_GAP
     if gap <= share * terms + NEGLIGIBLE:
         return False
     for j in range(point.problem.n):

@@ -16,7 +16,6 @@ from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, PROCEED,
 cdef int MOST_STEPS = 200
 cdef int PATIENCE = 15      # steps without a better point
 cdef double STEP_TO_BOUNDARY = 0.995
-cdef int JUMP = 30
 
 # When a side counts as stuck: its residual has not fallen to this share in so many steps, while the other side has
 # grown by this factor.
@@ -59,7 +58,6 @@ cdef class InteriorPoint:
     cdef double _products       # their sum
     cdef double _distance, _force_size      # in the units
     cdef bint _has_give         # then a row's equation has both a slack and a multiplier, so they take equal steps
-    cdef bint _has_jumped       # states that had settled changed in a step that only recentred
     cdef double _tolerable      # disturbance of stationarity
     cdef double _tolerable_force, _tolerable_miss
     cdef int* _owner            # per side, the soft ones first
@@ -141,8 +139,8 @@ cdef class InteriorPoint:
         copy(self.guess, self._unknowns, self.system.size)
         memset(self.states, INACTIVE, self.system.size)
         self.error = self._marked_error = INFINITY
-        self.is_finished, self._level = False, INTERIOR_DAMPING_START
-        self._least_level, self.is_stuck_outside, self.is_stuck_sliding = INTERIOR_DAMPING_END, False, False
+        self.is_finished, self._level = False, INTERIOR_DAMPING
+        self._least_level, self.is_stuck_outside, self.is_stuck_sliding = ROUNDING, False, False
 
     cdef void _list_sides(self, bint soft) noexcept nogil:
         cdef int j, end
@@ -364,7 +362,7 @@ cdef class InteriorPoint:
         return self._slack[i] / unit <= self._distance * max(NEAR_SIDE, self._force[i] * unit / self._force_size)
 
     cdef void _guess_states(self) noexcept nogil:
-        cdef int i, j, before = self.changes
+        cdef int i, j
         cdef signed char* states = self._last_states
         self._last_states, self._new_states, self.changes = self._new_states, states, 0
         cdef bint is_strongest
@@ -378,7 +376,6 @@ cdef class InteriorPoint:
                 )
         for j in range(self.system.size):
             self.changes += states[j] != self._last_states[j]
-        self._has_jumped = self.error < INTERIOR_CROSSOVER and self.changes > JUMP * (before + 1)
 
     cdef void _form_residuals(self) noexcept nogil:
         cdef int i, j, width = self.system.width
@@ -431,7 +428,7 @@ cdef class InteriorPoint:
         self.is_stuck_outside &= primal / distance >= STUCK_PART * error
         self.is_stuck_sliding = has_stalled(&self.dual, dual, force, &self.primal, STUCK)
         self.is_stuck_sliding &= dual / force >= STUCK_PART * error
-        self._tolerable = TOLERABLE_DISTURBANCE * max(dual / force, gap) * force * tilt
+        self._tolerable = PROGRESS * max(dual / force, gap) * force * tilt
         share = PROGRESS * max(self._residual, 0.1 * self._products / (distance * force), ROUNDING)
         self._tolerable_force, self._tolerable_miss = share * self._force_size, share * self._distance
         return error
@@ -444,13 +441,13 @@ cdef class InteriorPoint:
         if error < self.error:
             self.error = error
             copy(self.guess, self._unknowns, self.system.size)
-            if self.steps > 1 and not self._has_jumped:
+            if self.steps > 1:
                 memcpy(self.states, self._new_states, self.system.size)
             for j in range(self.system.size):
                 if self.system.units.is_at_rest(j):
                     self.guess[j], self.states[j] = 0, INACTIVE
         now, error = error, min(self.error, 1e4 * self._residual)  # one that is far ahead of the gap is the damping's
-        self._level = max(min(self._level, INTERIOR_DAMPING_SHARE * error), self._least_level)
+        self._level = max(min(self._level, INTERIOR_DAMPING * error), self._least_level)
         self.is_finished = (
             not INTERIOR_TARGET < now < INFINITY
             or self.steps >= min(MOST_STEPS, self._best_step + (3 if self.error < INTERIOR_USABLE else PATIENCE))

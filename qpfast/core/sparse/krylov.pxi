@@ -48,9 +48,9 @@ cdef class Krylov:
             kernel.add_scaled(vector, vector, along, direction, size)
             before, left = left, sqrt(kernel.dot(self._left, self._left, size))
             idle = idle + 1 if left > 0.99 * before else 0
-            if left <= KRYLOV_TARGET * first or idle == 3:
+            if left <= STEP_NOISE * first or idle == 3:
                 break
-        if not left <= KRYLOV_TARGET * first:
+        if not left <= STEP_NOISE * first:
             self._write_damped_step(self._terms, weight)
             kernel.add_scaled(vector, vector, 1, self._terms, size)
 

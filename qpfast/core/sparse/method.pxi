@@ -43,7 +43,7 @@ cdef class ActiveSet:
 
     cdef void start(self, const double* x, const double* y, const signed char* states, bint precise) noexcept nogil:
         """y is per constraint."""
-        self._least_level, self.has_lost_pivots, self._has_passed = LEAST_DAMPING, False, False
+        self._least_level, self.has_lost_pivots, self._has_passed = LEAST_PIVOT, False, False
         self._must_count, self._rounds, self._stalls = False, 0, 0
         self.system.take_sides(False)
         self.working.take(states)
@@ -175,7 +175,7 @@ cdef class ActiveSet:
         if outcome != CHECK_FAILED:
             return outcome
         if self.system.factor.repairs == 0 and self.system.level > self._least_level:
-            return self._damp(max(DAMPING_FALL * self.system.level, self._least_level))
+            return self._damp(max(RETRY_GAIN * self.system.level, self._least_level))
         self.round.is_accelerated = True
         if self._stalls <= MOST_STALLS:
             return PROCEED
@@ -205,7 +205,7 @@ cdef class ActiveSet:
         cdef Position start = self.round.start
         cdef const double* direction = self.witness.direction
         cdef double length, slope = (-1 if in_y else 1) * kernel.dot(direction, self.round.residual, self.round.size)
-        if not slope > NULL_SLOPE * self.round.error * self.system.size_of(direction):
+        if not slope > NULL_SHARE * self.round.error * self.system.size_of(direction):
             return CHECK_FAILED
         if passes and slope <= ROUNDING * self.witness.work_of(start.terms) and (in_y or self.witness.is_level()):
             return OPTIMAL

@@ -212,7 +212,7 @@ cdef class SparsePath(Path):
             self._has_units = False
             return outcome
         else:
-            self._stage, self._crossover_at = INTERIOR, CROSSOVER_GAIN * self._interior.error
+            self._stage, self._crossover_at = INTERIOR, RETRY_GAIN * self._interior.error
         return PROCEED
 
     cdef Outcome _doubt(self) noexcept nogil:

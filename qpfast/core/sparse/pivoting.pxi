@@ -76,7 +76,7 @@ cdef class Pivoting:
         return (
             0.5 * ROUNDING * terms + ALLOWANCE_SHARE * self.check.tol * fabs(side)
             + self.system.problem.negligible_violation(j, sign)
-            + min(FLOOR_SHARE * self.system.problem.grace(j, sign), EXACT * self.round.reach * unit)
+            + min(SPARE_SHARE * self.system.problem.grace(j, sign), EXACT * self.round.reach * unit)
         )
 
     cdef void change(self) noexcept nogil:

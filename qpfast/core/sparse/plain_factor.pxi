@@ -159,8 +159,8 @@ cdef class PlainFactor(Factor):
         """One that is only rounding stands for a dependent node, which a larger one keeps from doing harm."""
         cdef int node = self.structure.node_of[k]
         cdef double sign = 1 if node < self._width else -1, pivot = sign * schur + self._diagonal[node]
-        if not pivot > LOST_PIVOT * self._mass[k]:
-            pivot, self.repairs = max(RAISED_PIVOT * self._mass[k], -pivot), self.repairs + 1
+        if not pivot > LEAST_PIVOT * self._mass[k]:
+            pivot, self.repairs = max(ROUNDING * self._mass[k], -pivot), self.repairs + 1
             schur = sign * (pivot - self._diagonal[node])
         self._schur[k], self._reciprocal[k] = schur, sign / pivot
 
@@ -168,7 +168,7 @@ cdef class PlainFactor(Factor):
         cdef int node = self.structure.node_of[k]
         cdef double sign = 1 if node < self._width else -1, pivot = sign * self._schur[k] + self._diagonal[node]
         self._reciprocal[k] = sign / pivot
-        return pivot > UPDATED_PIVOT * self._mass[k]
+        return pivot > CANCELLED * self._mass[k]
 
     cdef bint _change(self, int node, double diagonal) noexcept nogil:
         """Give a node another diagonal entry. Return False if that has cost a pivot too many digits."""
@@ -187,7 +187,7 @@ cdef class PlainFactor(Factor):
         while k >= 0:
             entry, spike[k], work = spike[k], 0, work + 2
             square = weight * entry * entry
-            if is_sound and fabs(square) > FADED_UPDATE * self._mass[k]:
+            if is_sound and fabs(square) > SQUARED_ROUNDING * self._mass[k]:
                 group, before = self.structure.groups + self.structure.group_of[k], self._reciprocal[k]
                 column, rows = self._values + group.start + <Py_ssize_t>(k - group.first) * group.length, group.rows
                 for i in range(k - group.first + 1, group.height):

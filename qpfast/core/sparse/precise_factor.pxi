@@ -94,8 +94,8 @@ cdef class PreciseFactor(Factor):
             self._reciprocal[k] = Pair(0, 0)
             return
         pivot = less(pivot, Pair(-sign * self._diagonal[node], 0))
-        if not sign * pivot.high > LOST_PIVOT * LOST_PIVOT * self._mass[k]:
-            pivot = Pair(sign * max(RAISED_PIVOT * RAISED_PIVOT * self._mass[k], -sign * pivot.high), 0)
+        if not sign * pivot.high > LEAST_PIVOT * LEAST_PIVOT * self._mass[k]:
+            pivot = Pair(sign * max(ROUNDING * ROUNDING * self._mass[k], -sign * pivot.high), 0)
             self.repairs += 1
         self._reciprocal[k] = reciprocal_of(pivot)
 

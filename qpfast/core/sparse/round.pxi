@@ -52,7 +52,7 @@ cdef class Round:
     cdef void begin_first(self, const double* x, const double* y, bint precise) noexcept nogil:
         """y is per constraint."""
         self.is_precise, self.is_accelerated = precise, False
-        self.rounding = SETTLED_PRECISE if precise else SETTLED_PLAIN
+        self.rounding = EXACT if precise else SETTLED_PLAIN
         copy(self.end.unknowns, x, self.width)
         copy(self.end.unknowns + self.width, y + self.width, self.size - self.width)
         self._begin_at_held_end()
@@ -64,7 +64,7 @@ cdef class Round:
 
     cdef void sharpen(self) noexcept nogil:
         """Begin again with precise sums, or if it has those, with no residual taken for rounding."""
-        self.rounding, self.is_precise = 0 if self.is_precise else SETTLED_PRECISE, True
+        self.rounding, self.is_precise = 0 if self.is_precise else EXACT, True
         copy(self.end.unknowns, self.start.unknowns, self.size)
         self._begin_at_held_end()
 
@@ -82,8 +82,8 @@ cdef class Round:
         copy(self._centre, self.start.unknowns, self.size)
         cdef double forces = kernel.largest_product(self.start.terms, self.system.units.scale, self.width)
         self.reach = max(forces, self.system.size_of(self._centre))
-        self._force_floor = FLOOR_SHARE * RESOLUTION * forces + LEAST_FLOOR
-        self._row_floor = FLOOR_SHARE * RESOLUTION * self.reach
+        self._force_floor = SPARE_SHARE * RESOLUTION * forces + NEGLIGIBLE
+        self._row_floor = SPARE_SHARE * RESOLUTION * self.reach
         self._has_cost_rounding = self.is_precise and self.problem.has_definitions()
         if self._has_cost_rounding:
             self.problem.spread_cost_rounding(self._cost_rounding, self._centre, self._centre, self.system.units.scale)
@@ -164,7 +164,7 @@ cdef class Round:
         for j in range(self.width if self._has_cost_rounding else 0):
             if fabs(self.step[j]) * self.system.units.scale[j] <= self.cost_floor(j):
                 self.step[j] = 0
-        if self.error <= DEEP * self.reach and not self.is_accelerated:
+        if self.error <= ROUNDING * self.reach and not self.is_accelerated:
             for j in range(self.size):
                 if fabs(self.step[j]) <= self.rounding * self.start.terms[j]:
                     self.step[j] = 0
@@ -194,7 +194,7 @@ cdef class Round:
         cdef double forces = kernel.largest_product(self.start.terms, scale, width), values = self.distance()
         for j in range(self.size):
             self._weight[j] = scale[j] / (
-                self.start.terms[j] * scale[j] + WEIGHT_RANGE * (forces if j < width else values) + self.error
+                self.start.terms[j] * scale[j] + LEAST_TERMS * (forces if j < width else values) + self.error
             )
 
     cdef inline double distance(self) noexcept nogil:

@@ -83,11 +83,11 @@ cdef class System:
             full = self.units.reciprocal[j] * self.units.reciprocal[j]
             self.damping[j] = level * full
             if self.is_firm[j] and j >= self.width:
-                self.damping[j] = FIRM_DAMPING * full
+                self.damping[j] = SQUARED_ROUNDING * full
             elif self.is_firm[j] and is_hot:
                 self.damping[j] *= HOT_DAMPING_SHARE
             if j < self.width and end[j] - begin[j] == 1 and self.problem.diagonal[j] > level * full:
-                self.damping[j] = FIRM_DAMPING * full
+                self.damping[j] = SQUARED_ROUNDING * full
 
     cdef bint use_precise_factor(self) noexcept with gil:
         """Return False if it is in use already, or there is no room for it."""

@@ -46,7 +46,7 @@ cdef class Witness:
             if not size > NULL_SHARE * first:
                 return False
             for j in range(self.system.size):
-                if fabs(self.direction[j]) <= DIRECTION_NOISE * size * self.system.units.scale[j]:
+                if fabs(self.direction[j]) <= CANCELLED * size * self.system.units.scale[j]:
                     self.direction[j] = 0
             left = self._measure() / size
             if left == 0 or k == PURIFICATIONS - 1:
@@ -56,7 +56,7 @@ cdef class Witness:
             for j in range(self.system.size):
                 if (j >= width) == in_y and self.working.compliance[j] == 0:
                     self.direction[j] -= self._correction[j]
-        return left <= NULL_RESIDUAL
+        return left <= CANCELLED
 
     cdef double _measure(self) noexcept nogil:
         """Leave the products that should be zero, and return the largest that is not rounding."""
@@ -109,7 +109,7 @@ cdef class Witness:
         for j in range(self.system.width):
             slope += self.direction[j] * (self.check.hessian_term[j] - self.check.residual[j])
             terms += fabs(self.direction[j]) * self.check.force[j]
-        return slope <= DIRECTION_NOISE * terms
+        return slope <= CANCELLED * terms
 
     cdef Proof judge_conflict(self) noexcept nogil:
         copy(self.certificate.farkas, self.direction, self.system.size)

@@ -2,32 +2,15 @@
 
 cimport numpy as cnp
 
-from qpfast.core.input import thresholds as input_thresholds
-from qpfast.core.linalg import thresholds as linalg_thresholds
-from qpfast.mpc import thresholds as mpc_thresholds
+from qpfast.core.input.thresholds cimport ASYMMETRY, INFINITE_SIDE
+from qpfast.core.linalg.thresholds cimport EXACT, NEGLIGIBLE, ROUNDING
+from qpfast.mpc.thresholds cimport (
+    FIRM_MULTIPLIER, FIRST_STEP_SHARE, HELD_GROWTH, HYSTERESIS, MISLED_COST, MODEL_SHRINKAGE, PLAIN_GROWTH, PLAIN_PIVOT,
+    RELAXATION_MARGIN, RICCATI_CHANGE, SETTLED_COVARIANCE, STABILITY_MARGIN, STABILIZING_WEIGHT, WHOLE_SAMPLE,
+    WIDEST_COVARIANCE,
+)
 
 cnp.import_array()
-
-cdef double INFINITE_SIDE = input_thresholds.INFINITE_SIDE
-cdef double ASYMMETRY = input_thresholds.ASYMMETRY
-cdef double ROUNDING = linalg_thresholds.ROUNDING
-cdef double NEGLIGIBLE = linalg_thresholds.NEGLIGIBLE
-cdef double EXACT = linalg_thresholds.EXACT
-cdef double PLAIN_PIVOT = mpc_thresholds.PLAIN_PIVOT
-cdef double PLAIN_GROWTH = mpc_thresholds.PLAIN_GROWTH
-cdef double HYSTERESIS = mpc_thresholds.HYSTERESIS
-cdef double MODEL_SHRINKAGE = mpc_thresholds.MODEL_SHRINKAGE
-cdef double FIRST_STEP_SHARE = mpc_thresholds.FIRST_STEP_SHARE
-cdef double MISLED_COST = mpc_thresholds.MISLED_COST
-cdef double HELD_GROWTH = mpc_thresholds.HELD_GROWTH
-cdef double STABILIZING_WEIGHT = mpc_thresholds.STABILIZING_WEIGHT
-cdef double STABILITY_MARGIN = mpc_thresholds.STABILITY_MARGIN
-cdef double RICCATI_CHANGE = mpc_thresholds.RICCATI_CHANGE
-cdef double RELAXATION_MARGIN = mpc_thresholds.RELAXATION_MARGIN
-cdef double FIRM_MULTIPLIER = mpc_thresholds.FIRM_MULTIPLIER
-cdef double WHOLE_SAMPLE = mpc_thresholds.WHOLE_SAMPLE
-cdef double SETTLED_COVARIANCE = mpc_thresholds.SETTLED_COVARIANCE
-cdef double WIDEST_COVARIANCE = mpc_thresholds.WIDEST_COVARIANCE
 
 include "small_matrices.pxi"
 include "option.pxi"
