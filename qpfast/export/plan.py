@@ -58,7 +58,7 @@ class Plan:
         self._root, self._kept = _causal_inverse_root(qp["H"]), places >= 0
         self._rows = np.vstack([self._root, qp["A"] @ self._root])[self._kept]
         places, listed = places[self._kept], regulator.listed_limits()
-        self.steps, self.quantities = np.array([twin.form.place(place) for place in places]).T
+        self.steps, self.quantities = twin.form.locate(places)
         self.lower, self.upper = listed[0][places], listed[1][places]
         self.y_rows = self.sizes.horizon + twin.feeds_through
         self._origins = self._operating_point()

@@ -1,5 +1,7 @@
 """Name the limits that a tick's multipliers, or its certificate of infeasibility, press on."""
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -22,28 +24,37 @@ class Limit(NamedTuple):
         return f"{self.option}[{self.entry}] at step {self.step}" + (f" ({self.signal})" if self.signal else "")
 
 
-def _pressed(regulator: Regulator, y: Array, z: Array) -> tuple[Limit, ...]:
-    """The input limits come last."""
+def _pressed(regulator: Regulator, y: Array, z: Array) -> tuple[Iterator[Limit], int]:
+    """Return them and their number. The input limits come last. There may be thousands, so each is made when read."""
     assert regulator.last_form is not None
     options, multipliers = regulator.formulation.options, np.concatenate([z, y])
     listed = regulator.last_form.listed(len(y))
-    starts = np.cumsum([0, *(options[f"{kind}_max"].shape[1] for kind in LIMITED)]).tolist()
-    used, named = (multipliers != 0) & (listed >= 0), []
-    for index, multiplier in zip(listed[used].tolist(), multipliers[used].tolist()):
-        step, row = regulator.last_form.place(index, 1 if multiplier > 0 else -1)
-        kind = sum(row >= start for start in starts) - 1
-        name, entry = f"{LIMITED[kind]}_{'max' if multiplier > 0 else 'min'}", row - starts[kind]
-        labels = (options["input_names"], options["input_names"], options["output_names"], None, None)[kind]
-        named.append((-kind, step, index, Limit(name, entry, step, labels and labels[entry], abs(multiplier))))
-    return tuple(limit for *_, limit in sorted(named))
+    starts = np.cumsum([0, *(options[f"{kind}_max"].shape[1] for kind in LIMITED)])
+    used = (multipliers != 0) & (listed >= 0)
+    places, multipliers = listed[used], multipliers[used]
+    steps, rows = regulator.last_form.locate(places, np.sign(multipliers))
+    kinds = np.searchsorted(starts, rows, "right") - 1
+    labels = [options.get(name) for name in ("input_names", "input_names", "output_names", "", "")]
+
+    def named(i: int) -> Limit:
+        kind, entry, end = kinds[i], int(rows[i] - starts[kinds[i]]), "max" if multipliers[i] > 0 else "min"
+        signal = names[entry] if (names := labels[kind]) else None
+        return Limit(f"{LIMITED[kind]}_{end}", entry, int(steps[i]), signal, float(abs(multipliers[i])))
+
+    return map(named, np.lexsort([places, steps, -kinds])), len(places)
 
 
-def name_conflict(regulator: Regulator) -> tuple[str, ...]:
-    """Return names such as "y_max[0] at step 1" for the last step."""
+def name_conflict(regulator: Regulator, most: int | None = None) -> tuple[tuple[str, ...], int]:
+    """Return the first names, such as "y_max[0] at step 1", for the last step; and the number of them all."""
     farkas = None if regulator.result is None else regulator.result.farkas
-    return () if farkas is None else tuple(map(str, _pressed(regulator, *farkas)))
+    if farkas is None:
+        return (), 0
+    limits, count = _pressed(regulator, *farkas)
+    return tuple(map(str, islice(limits, most))), count
 
 
 def binding_limits(regulator: Regulator) -> tuple[Limit, ...]:
     result = regulator.result
-    return _pressed(regulator, result.y, result.z) if result is not None and result.status == "optimal" else ()
+    if result is None or result.status != "optimal":
+        return ()
+    return tuple(_pressed(regulator, result.y, result.z)[0])

@@ -52,8 +52,9 @@ class Recovery:
         if result.reason is not None:
             message += f": {result.reason}"
         if result.status == "infeasible":
-            conflict = name_conflict(regulator)
-            more = len(conflict) - CONFLICTS_SHOWN
+            # Before the first input is known, the hint below needs all of them.
+            conflict, count = name_conflict(regulator, CONFLICTS_SHOWN if regulator.knows_input else None)
+            more = count - CONFLICTS_SHOWN
             shown = ", ".join(conflict[:CONFLICTS_SHOWN]) + (f" and {more} more" if more > 0 else "")
             message = f"the tick is infeasible; these limits cannot all hold: {shown}"
             if not regulator.knows_input and any(re.match(r"du_\S+ at step 0\b", name) for name in conflict):

@@ -53,7 +53,7 @@ class Reporting:
     @property
     def conflict(self) -> tuple[str, ...]:
         """The limits that could not hold together in the last step, such as "y_max[0] at step 1"."""
-        return name_conflict(self._regulator)
+        return name_conflict(self._regulator)[0]
 
     @property
     def binding(self) -> tuple[Limit, ...]:

@@ -59,3 +59,26 @@ def test_spare_inputs_without_weight_plan_the_same_outputs_in_both_forms():
     for mpc in (dense, sparse):
         mpc.step([1.5, -2.3], y_ref=-1)
     np.testing.assert_allclose(sparse.prediction.outputs, dense.prediction.outputs, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_gradients_that_are_zero_but_for_rounding_do_not_stall_the_finish(seed):
+    """Tanks in a row, of which some rest on a limit or a reference of zero while the flows between them cancel."""
+    rng, count = np.random.default_rng(seed), 5
+    options = {"R": 0, "u_min": -0.05, "u_max": 0.05, "du_min": -0.005, "du_max": 0.005, "y_min": 0, "y_max": 2}
+    B = 3 * (np.eye(count, count + 1) - np.eye(count, count + 1, 1))
+    for size in (0.01, 2):
+        mpc = qpfast.MPC(np.eye(count), B, 60, **options, fallback="relax", method="sparse")
+        mpc.step(size * rng.normal(size=count))
+        assert mpc.iterations < 100 and mpc.prediction.outputs[-1] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_vast_violations_are_not_taken_for_a_slide_along_a_flat_direction(seed):
+    rng = np.random.default_rng(seed)
+    A = np.eye(4) + 0.03 * rng.normal(size=(4, 4))
+    A *= 1.02 / abs(np.linalg.eigvals(A)).max()
+    limits = {"u_min": -1, "u_max": 1, "du_min": -0.1, "du_max": 0.1, "y_min": -1, "y_max": 1}
+    mpc = qpfast.MPC(A, 0.01 * rng.normal(size=4), 450, R_du=0.1, **limits, fallback="relax", method="sparse")
+    mpc.step(3 * rng.normal(size=4))
+    assert mpc.fallback_used == "relax" and mpc.iterations < 400

@@ -136,6 +136,8 @@ cdef class Check:
             x, force = max(self.problem.lower[j], -self.problem.upper[j]), point.multiplier[j]
             if force != 0 and not self.cancelling:  # far out, the rounding of H itself can press on a side
                 x = fabs(self.problem.side(j, force))
+                if self.problem.is_soft(j) and self.problem.quadratic[j] > 0:  # which is curvature too
+                    x = max(x, self.excess[j])
             reach = max(reach, x / self.scrutiny.unit[j])
         return distance > FAR * reach
 
@@ -298,6 +300,8 @@ cdef class Check:
         if self.problem.has_definitions() and self.scrutiny.unit != NULL:
             self.problem.spread_cost_rounding(self._low, point.value, point.multiplier, self.scrutiny.unit)
             inherited = self._low
+            for j in range(self.problem.n):
+                most = max(most, self.tol * self.problem.diagonal[j] * self.problem.terms_of(j, point.value))
         for j in range(self.problem.n):
             terms, unit = self.all_terms(j), self._unit_of(j)
             left = fabs(self.residual[j]) - NEGLIGIBLE

@@ -100,6 +100,8 @@ cdef class Problem:
         self, double* high, double* low, double* magnitude, const double* multiplier
     ) noexcept nogil
     cdef double precise_value(self, double* magnitude, int j, const double* x, double side) noexcept nogil
+    cdef double terms_of(self, int j, const double* x) noexcept nogil
+    cdef void _spread_along_definitions(self, double* out, const double* unit) noexcept nogil
     cdef void spread_cost_rounding(
         self, double* out, const double* x, const double* multiplier, const double* unit
     ) noexcept nogil

@@ -235,6 +235,17 @@ cdef class Problem:
         kernel.compressed_precise(&high, &low, magnitude, &row, x, 1)
         return high + low
 
+    cdef inline double terms_of(self, int j, const double* x) noexcept nogil:
+        """Return the size of a variable, or that of the terms which define it."""
+        cdef int at, row = j - self.n + self.width + self.m
+        cdef const Compressed* matrix = &self.sparse.whole
+        cdef double terms = 0
+        if row < self.first_definition:
+            return fabs(x[j])
+        for at in range(matrix.begin[row], matrix.end[row]):
+            terms += fabs(matrix.values[at] * x[matrix.column[at]])
+        return terms / fabs(matrix.values[matrix.end[row] - 1])
+
     cdef void spread_cost_rounding(
         self, double* out, const double* x, const double* multiplier, const double* unit
     ) noexcept nogil:
@@ -242,14 +253,28 @@ cdef class Problem:
 
         Condensing would bring as much into its entry of the gradient. Here it never grows on the way.
         """
-        cdef int j, at, last
+        cdef int j, at, _
+        cdef double force
         cdef const Compressed* matrix = &self.sparse.whole
         cdef const int* column = matrix.column
         for j in range(self.n):
-            out[j] = GATHERED * ROUNDING * (fabs(self.g[j]) + self.diagonal[j] * fabs(x[j])) * unit[j]
+            out[j] = GATHERED * ROUNDING * unit[j] * (
+                fabs(self.g[j]) + (self.diagonal[j] * self.terms_of(j, x) if self.diagonal[j] else 0)
+            )
         for j in range(self.width, self.first_definition):
-            for at in range(matrix.begin[j], matrix.end[j] if self.is_soft(j) else 0):
-                out[column[at]] += GATHERED * ROUNDING * fabs(matrix.values[at] * multiplier[j]) * unit[column[at]]
+            if self.is_soft(j) and multiplier[j] != 0:
+                force = fabs(multiplier[j])
+                for at in range(matrix.begin[j], matrix.end[j] if self.quadratic[j] else 0):
+                    force += self.quadratic[j] * fabs(matrix.values[at]) * self.terms_of(column[at], x)
+                for at in range(matrix.begin[j], matrix.end[j]):
+                    out[column[at]] += GATHERED * ROUNDING * fabs(matrix.values[at]) * force * unit[column[at]]
+        for _ in range(2):  # the second time, from one state to another through an input that moves both
+            self._spread_along_definitions(out, unit)
+
+    cdef void _spread_along_definitions(self, double* out, const double* unit) noexcept nogil:
+        cdef int j, at, last
+        cdef const Compressed* matrix = &self.sparse.whole
+        cdef const int* column = matrix.column
         for j in range(self.first_definition, self.width + self.m):
             last = column[matrix.end[j] - 1]
             for at in range(matrix.begin[j], matrix.end[j] - 1):

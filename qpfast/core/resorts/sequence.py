@@ -51,7 +51,7 @@ class Task:
 
 
 Steps = Iterator[Task | Status | None]
-AUXILIARY = {"is_feasible": True, "is_patient": True}
+AUXILIARY = {"is_feasible": True, "is_patient": True, "trusts": True}
 
 
 def seek_conflict(case: Case) -> Steps:

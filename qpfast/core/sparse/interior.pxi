@@ -81,7 +81,7 @@ cdef class InteriorPoint:
     cdef signed char* _last_states
     cdef signed char* _new_states
     cdef Progress primal, dual
-    cdef Stall _stall           # of the primal side
+    cdef bint _minds_crawling
     cdef double _marked_error, _marked_products     # at the last step that made progress
     cdef double _level, _least_level
 
@@ -126,7 +126,7 @@ cdef class InteriorPoint:
         """The least sizes to start at are in the balanced units."""
         cdef int j
         self.primal.start, self.dual.start = least_distance, least_force
-        self._stall = CRAWLING if minds_crawling else STUCK
+        self._minds_crawling = minds_crawling
         self.system.take_sides(True)
         self._sides = self.steps = self._best_step = self._has_give = 0
         self._list_sides(True)
@@ -405,6 +405,7 @@ cdef class InteriorPoint:
         cdef double gap = 0, cost = 0, primal, dual, error, share, tilt = self.system.units.tilt
         cdef double distance = kernel.largest_product(self._unknowns, self.system.units.reciprocal, width) * tilt
         cdef double force = kernel.largest_product(self._terms, scale, width) / tilt
+        cdef Stall stall
         self.primal.peak, self.dual.peak = max(self.primal.peak, distance), max(self.dual.peak, force)
         if self.system.units.follow(max(distance, 0.01 * self.primal.peak), max(force, 0.01 * self.dual.peak)):
             self.system.level, tilt = 0, self.system.units.tilt
@@ -424,14 +425,19 @@ cdef class InteriorPoint:
         gap /= cost + LEAST_SHARE * distance * force
         error = self._residual = max(primal / distance, dual / force)
         error = max(error if error > ROUNDING else 0, gap) if isfinite(primal + dual + gap) else INFINITY
-        self.is_stuck_outside = has_stalled(&self.primal, primal, distance, &self.dual, self._stall)
-        self.is_stuck_outside &= primal / distance >= STUCK_PART * error
+        stall = CRAWLING if self._minds_crawling else STUCK
+        self.is_stuck_outside = has_stalled(&self.primal, primal, distance, &self.dual, stall)
+        self.is_stuck_outside &= primal / distance >= STUCK_PART * error or self._has_outgrown_start(error)
         self.is_stuck_sliding = has_stalled(&self.dual, dual, force, &self.primal, STUCK)
         self.is_stuck_sliding &= dual / force >= STUCK_PART * error
         self._tolerable = PROGRESS * max(dual / force, gap) * force * tilt
         share = PROGRESS * max(self._residual, 0.1 * self._products / (distance * force), ROUNDING)
         self._tolerable_force, self._tolerable_miss = share * self._force_size, share * self._distance
         return error
+
+    cdef inline bint _has_outgrown_start(self, double error) noexcept nogil:
+        """Then a small residual still means much, as it is the multipliers that make it count."""
+        return self._minds_crawling and error > RETRY_GAIN and self.dual.peak > RESTRAINED_REACH * self.dual.start
 
     cdef void _judge(self, double error) noexcept nogil:
         cdef int j

@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from qpfast.core.input.arrays cimport data_of
+from qpfast.core.linalg.compiled cimport Arena
 from qpfast.core.linalg.vectors cimport set_zero
 from qpfast.core.proof.compiled cimport (
     CHECK_FAILED, CYCLING, DOUBTFUL, INACTIVE, INFEASIBLE, INTERIOR_FIRST, LOW_RESOLUTION, OPTIMAL, OVER_BUDGET,
@@ -83,6 +84,10 @@ cdef class SparsePath(Path):
         self.system.factor.forget()
         self._given_scales = NULL if self.scales is None else data_of(self.scales)
         self._version = self.problem.matrix_version
+        if ahead and self.monitor.time_limit < INFINITY and not self._has_units:  # what no limit could interrupt
+            self.system.units.choose(self._given_scales)
+            for arena in (self.problem.arena, self.system.arena, self.system.factor.arena, self._interior.arena):
+                (<Arena>arena).touch()
         return 0
 
     cdef bint substitute(self, double* vector) except -1:
@@ -208,12 +213,17 @@ cdef class SparsePath(Path):
             return outcome
         if self._stage == HOT:
             self._start_cold(0, 0)
-        elif not (self._active.has_lost_pivots and self.system.use_precise_factor()) and self._interior.is_finished:
+        elif not self._tries_more_digits() and self._interior.is_finished:
             self._has_units = False
             return outcome
         else:
             self._stage, self._crossover_at = INTERIOR, RETRY_GAIN * self._interior.error
         return PROCEED
+
+    cdef bint _tries_more_digits(self) noexcept nogil:
+        """A wrong guess has dependent rows and loses pivots too, but for that more steps are the cheaper cure."""
+        cdef bint may_be_right = self._active.pivoting.wrong_count == 0 or self._interior.is_finished
+        return self._active.has_lost_pivots and may_be_right and self.system.use_precise_factor()
 
     cdef Outcome _doubt(self) noexcept nogil:
         """Return whether a point that has passed stands, or PROCEED if a smaller one is being sought."""

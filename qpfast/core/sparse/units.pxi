@@ -38,6 +38,7 @@ cdef class Units:
     cdef int* _part             # per node
     cdef int _part_count
     cdef bint _is_given
+    cdef long long _version     # of the matrices that those are for
     cdef double* _scratch
     cdef Balance* _balances
 
@@ -46,7 +47,7 @@ cdef class Units:
         self.problem, self._logs, self._part = problem, arena.doubles(size), arena.ints(size)
         self.scale, self.reciprocal, self.of_value = arena.scratch(size), arena.scratch(size), arena.scratch(size)
         self._chosen, self._lengths = arena.scratch(size), arena.scratch(size)
-        self._scratch = arena.scratch(2 * problem.width)
+        self._scratch, self._version = arena.scratch(2 * problem.width), -1
         for k in reversed(range(size)):
             if structure.parent[k] < 0:
                 self._part_count += 1
@@ -56,7 +57,9 @@ cdef class Units:
     cdef void choose(self, const double* given) noexcept nogil:
         """Take given scales of the variables as they are, or for NULL the usual ones, with no entry far above one."""
         cdef int j, first = self.problem.width, end = first + self.problem.m
-        self._is_given = given != NULL
+        if self._version == self.problem.matrix_version:
+            return
+        self._version, self._is_given = self.problem.matrix_version, given != NULL
         if given == NULL:
             choose_scales(self.problem, self.scale, self._scratch)
         else:

@@ -9,7 +9,7 @@ from qpfast.core.solver cimport Engine
 
 from qpfast.core.input import footprint
 
-cdef double STAGES_PREFERRED = 4    # they need fewer steps, as condensed rows of the first steps may be nearly zero
+cdef double STAGES_PREFERRED = 6    # they need fewer steps, as condensed rows of the first steps may be nearly zero
 
 
 @cython.final

@@ -365,16 +365,18 @@ cdef class Form:
         listed[self.problem.n:][:len(places)] = places
         return listed
 
-    def place(self, int index, int side=0):
-        """Return the step that a place had in the last tick, and its row within the step.
+    def locate(self, places, sides=0):
+        """Return the steps that these places had in the last tick, and their rows within the steps.
 
-        With a `side` of -1 or 1, the step of a held input is that at which this limit was tightest.
+        With a side of -1 or 1, the step of a held input is that at which this limit was tightest.
         """
-        cdef int inputs = self.stages.moves * self.stages.nu
-        index = range(self.stages.places)[index]
-        if side and index < inputs and self.stages.has_holds():
-            return self._tightest_steps[(side > 0) * inputs + index], self.stages.row_of[index]
-        return (self._old_steps if self._is_ahead else self.rows.steps)[index], self.stages.row_of[index]
+        cdef int count = self.stages.places, inputs = self.stages.moves * self.stages.nu
+        steps = new_indices(self._old_steps if self._is_ahead else self.rows.steps, count)[places]
+        if self.stages.has_holds():
+            tightest = new_indices(self._tightest_steps, 2 * inputs).reshape(2, -1)
+            is_held = (sides != 0) & (places < inputs)
+            steps = np.where(is_held, tightest[1 * (sides > 0), places % inputs], steps)
+        return steps, new_indices(self.stages.row_of, count)[places]
 
     cdef object working_set(self):
         """Return, per place, the state that the next tick starts from."""
@@ -401,6 +403,12 @@ cdef class Form:
     cdef void take_over(self, Form other) noexcept:
         other._list_states()
         self.take_working_set(other._states)
+
+
+cdef object new_indices(const int* indices, int count):
+    array = np.empty(count, np.intc)
+    memcpy(data_of(array), indices, count * sizeof(int))
+    return array
 
 
 cdef object overflow():

@@ -26,7 +26,7 @@ cdef class Relaxation:
     def __cinit__(self, Problem tick not None, RowList rows not None, options, tuple order):
         self.tick, self._rows, self._order, self._version = tick, rows, order, -1
         self._units = tick.arena.doubles(tick.room + 2 * tick.width)
-        self._options = options._replace(max_iter=None, time_limit=None)
+        self._options = options._replace(max_iter=None)  # its solves take the deadline of the step
 
     cdef int prepare(self) except -1:
         cdef Problem tick = self.tick, least
