@@ -17,7 +17,7 @@ from qpfast.core.proof.compiled cimport (
 )
 
 cdef enum:
-    REFINEMENTS = 2     # before the factor is rebuilt, and again before the method gives up
+    REFINEMENTS = 2     # before the method gives up
     FREE_ONLY_FROM = 64     # variables; with fewer, moving them all is quicker than picking out the free ones
 
 
@@ -44,7 +44,7 @@ cdef class DualMethod:
     cdef int _unrecorded        # the trace shows an entering constraint once x has reached its side; else -1
     cdef bint _has_tolerated    # a conflict, in this solve
     cdef long long _give_up_at  # iteration
-    cdef int _attempt           # answers that have been refined or rebuilt, in this solve
+    cdef int _attempt           # answers that have been refined, in this solve
 
     def __cinit__(self, DualSet working not None, Check check not None, Certificate certificate not None,
                   Monitor monitor not None):
@@ -98,7 +98,7 @@ cdef class DualMethod:
     cdef inline Outcome _run_attempts(self, bint polish) noexcept nogil:
         cdef int attempt
         cdef Outcome outcome
-        for attempt in range(self._attempt, 2 * REFINEMENTS + 1):
+        for attempt in range(self._attempt, REFINEMENTS + 1):
             outcome = self._iterate()
             self.working.publish(attempt > 0)
             if outcome != OPTIMAL:
@@ -116,16 +116,10 @@ cdef class DualMethod:
             if self.check.relies_on(ROW_ROUNDING | LOW_RESOLUTION | CLIPPING) or not self.check.feasible:
                 self.pricer.floor_share = 0
             self._attempt = attempt + 1
-            if attempt == REFINEMENTS:
-                self.working.invalidate()
-                outcome = self._load_afresh()
-                if outcome != PROCEED:
-                    return outcome
-            else:
-                if polish or attempt:
-                    self.check.examine(self.point)
-                self.working.reconcile()
-                self.working.correct_x(self.check.residual, False)
+            if polish or attempt:
+                self.check.examine(self.point)
+            self.working.reconcile()
+            self.working.correct_x(self.check.residual, False)
         return self._unless_marginal(CHECK_FAILED)
 
     cdef inline bint _needs_no_grace(self) noexcept nogil:
