@@ -7,9 +7,9 @@ from libc.math cimport sqrt
 from qpfast.core.linalg.compiled cimport Reserve, kernel
 from qpfast.core.proof.compiled cimport Problem
 
-from qpfast.core import choice
 from qpfast.core.errors import QPFastError, UnusableModelError
 from qpfast.core.input import footprint
+from qpfast.mpc.form_choice import keeps_states
 
 cdef int GAIN_REUSES = 15   # in a row; then the choice of the form is looked at again
 cdef double SPARE_FORM_BYTES = 2.0 ** 25    # the most for one that may never be used
@@ -40,7 +40,7 @@ cdef class Forms:
         cdef int i, inputs = stages.moves * stages.nu, rows = 0
         for i in range(inputs, stages.places):
             rows += stages.is_limited(i)
-        self._is_sparse = self.options.method == "sparse" or self.options.method == "auto" and choice.keeps_states(
+        self._is_sparse = self.options.method == "sparse" or self.options.method == "auto" and keeps_states(
             inputs, rows, stages.horizon, stages.own_states, stages.nu, stages.nx - stages.own_states,
             stages.is_linearized, self.options.max_memory,
         )
