@@ -44,6 +44,8 @@ def balanced_scales(problem: ProblemData) -> Array:
     for _ in range(REWEIGHTINGS):
         weighted = incidence.T @ sparse.diags(shares / (1 + (misfit / OUTLIER_BITS) ** 2))
         normal = weighted @ incidence
-        shifts = spsolve(sparse.csc_array(normal + sparse.diags(TIE_BREAK * (1 + normal.diagonal()))), -weighted @ logs)
+        normal = sparse.csc_array(normal + sparse.diags(TIE_BREAK * (1 + normal.diagonal())))
+        normal.indices, normal.indptr = normal.indices.astype(np.intc), normal.indptr.astype(np.intc)  # for SciPy 1.11
+        shifts = spsolve(normal, -weighted @ logs)
         misfit = logs + incidence @ shifts
     return np.exp2(np.round(shifts[:n] - shifts[n]).clip(-SCALE_BITS, SCALE_BITS))
