@@ -33,7 +33,7 @@ def _without_rounding(left: Array, right: Array) -> Array:
     """Return left @ right, where each column of `right` is exact only beside its largest entry."""
     product = left @ right
     doubt = np.outer(np.abs(left).sum(axis=1), np.abs(right).max(axis=0, initial=0))
-    return np.where(np.abs(product) > 10 * ROUNDING * doubt, product, 0)
+    return np.where(np.abs(product) > TARGET_RANK * doubt, product, 0)
 
 
 def design_target(

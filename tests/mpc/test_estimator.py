@@ -163,3 +163,16 @@ def test_limits_that_no_rest_meets_leave_the_target_near(seed):
     controller.reset([0.5, 0.5], np.zeros(3))
     controller.step([0, 0], y_ref=5 * rng.normal(size=2))
     assert controller.status == "optimal" and all(abs(limit.cost) < 1e9 for limit in controller.binding)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_input_that_must_rest_at_zero_is_not_moved_by_the_rounding_of_the_design(seed):
+    """The plant integrates it, and a mode that is nearly an integrator too amplifies that rounding."""
+    rng = np.random.default_rng(seed)
+    turn = rng.normal(size=(3, 3))
+    A, B = turn @ np.diag([1, 0.999, 0.9]) @ np.linalg.inv(turn), 0.1 * turn @ [1e-3, 1, 1]
+    limits = {"u_min": 0.1, "u_max": 1, "y_min": -1, "y_max": 1, "y_soft_quadratic": 1e4}
+    controller = qpfast.OffsetFreeMPC(A, B, 10, C=rng.normal(size=(2, 3)), R=0.1, **limits)
+    controller.reset(0.1, np.zeros(3))
+    controller.step([0, 0], y_ref=rng.normal(size=2))
+    assert controller.status == "optimal" and all(abs(limit.cost) < 1e9 for limit in controller.binding)
