@@ -136,7 +136,9 @@ class Loop:
         if is_limited and mpc.status in PAUSED:
             return
         if is_outlier or gives_up(abs(np.array(history[-3:])).max() > plans.VAST, "a past input is vast", 0.1):
-            if mpc.status == "optimal":
+            has_origin = any(name.endswith("_op") for name in options)  # whose products with a vast model lose all else
+            is_blurred = has_origin and max(np.abs(options.get(name, 0)).max(initial=0) for name in "ABCDEF") > 1e9
+            if mpc.status == "optimal" and not is_blurred:
                 plans.assert_first_limits(self.tick(options | {"P": 0.0}, x, history, signals), u)
         else:
             fresh = self.fresh(options, x, history, signals)
