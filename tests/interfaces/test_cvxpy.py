@@ -1,3 +1,4 @@
+import inspect
 import pickle
 
 import numpy as np
@@ -105,9 +106,9 @@ def test_a_problem_that_was_stored_with_its_bounds_apart_keeps_them(monkeypatch)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(cp.Variable(2, bounds=[0, 1]) - [3, -3])))
     with monkeypatch.context() as as_released:
         as_released.setattr(type(QPFAST()), "BOUNDED_VARIABLES", True)
-        problem.get_problem_data(QPFAST())
+        problem.get_problem_data(QPFAST(), canon_backend="SCIPY")  # CVXPY 1.10 cannot pickle its default one
     with pytest.warns(UserWarning, match="older qpfast"):
-        assert pickle.loads(pickle.dumps(problem)).solve(solver=QPFAST()) == pytest.approx(13)
+        assert pickle.loads(pickle.dumps(problem)).solve(solver=QPFAST(), canon_backend="SCIPY") == pytest.approx(13)
 
 
 def test_a_finite_side_does_not_become_an_infinite_bound():
@@ -269,11 +270,20 @@ def test_an_interrupted_solve_leaves_no_stale_cache(monkeypatch):
 
 
 def test_the_qp_tests_that_ship_with_cvxpy():
-    shipped = pytest.importorskip("cvxpy.tests.test_qp_solvers").TestQp()
-    shipped.setUp()
-    shipped.solvers = [QPFAST()]
-    for name in ("all_solvers", "parametric", "square_param"):
-        getattr(shipped, f"test_{name}")()
+    shipped = pytest.importorskip("cvxpy.tests.test_qp_solvers")
+    if hasattr(shipped, "TestQp"):  # before CVXPY 1.10
+        case = shipped.TestQp()
+        case.setUp()
+        case.solvers = [QPFAST()]
+        for name in ("all_solvers", "parametric", "square_param"):
+            getattr(case, f"test_{name}")()
+        return
+    tests = [test for name, test in vars(shipped).items() if name.startswith("test_")]
+    tests = [test for test in tests if list(inspect.signature(test).parameters) == ["solver", "use_quad_obj"]]
+    for test in tests:
+        test(QPFAST(), False)
+    shipped.test_parametric(QPFAST())
+    assert len(tests) >= 15
 
 
 def test_the_standard_problems_that_ship_with_cvxpy():
