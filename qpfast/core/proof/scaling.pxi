@@ -9,8 +9,12 @@ from libc.math cimport INFINITY, fabs, floor, isnan, ldexp, sqrt
 from qpfast.core.linalg.compiled cimport BLOCK, Compressed, Panels, kernel
 from qpfast.core.linalg.vectors cimport clamp, set_zero
 
+# The tiny entries of a sampled model draw the means down, so that with each pass the scales would drift further apart
+# along a chain of rows. So the coarse passes leave some imbalance, and only the fine ones remove it.
 cdef enum:
-    PASSES = 8          # converging fully would let scales drift exponentially along a chain of rows
+    COARSE_PASSES = 6
+    FINE_PASSES = 2
+    COARSE_BITS = 3
 
 
 cdef inline double power_of_two(double exponent) noexcept nogil:
@@ -19,16 +23,19 @@ cdef inline double power_of_two(double exponent) noexcept nogil:
 
 cdef void choose_scales(Problem problem, double* scale, double* scratch) noexcept nogil:
     """scratch holds SCALING_VECTORS times the padded number of variables."""
-    cdef int j, _, n = problem.n
+    cdef int j, k, n = problem.n
+    cdef double imbalance, left
     cdef double* total = scratch
     cdef double* count = scratch + problem.width
     set_zero(scale, problem.width)  # holds logarithms until the end
-    for _ in range(PASSES):
+    for k in range(COARSE_PASSES + FINE_PASSES):
+        left = COARSE_BITS * (k < COARSE_PASSES)
         set_zero(scratch, 2 * problem.width)
         tally_rows(problem, scale, total, count)
         tally_hessian(problem, scale, total, count)
         for j in range(n):
-            scale[j] -= total[j] / count[j] if count[j] else 0
+            imbalance = total[j] / count[j] if count[j] else 0
+            scale[j] -= imbalance - clamp(imbalance, -left, left)
     for j in range(problem.width):
         scale[j] = power_of_two(scale[j])
     scale_rows(problem, scale)
