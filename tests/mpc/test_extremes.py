@@ -81,10 +81,19 @@ def test_a_plant_that_is_brought_back_gets_the_regulator_again(x):
     assert mpc.step(x) == pytest.approx([max(-(1 + 5**0.5) / 2 * x, -1)])
 
 
-@pytest.mark.parametrize("horizon", [40, 100])
-def test_a_stable_part_is_still_controlled(horizon):
-    both = qpfast.MPC(np.diag([0.5, 2]), np.eye(2), horizon, u_min=-1, u_max=1)
-    assert both.step([1, 1.5]) == pytest.approx([*qpfast.MPC(0.5, 1, horizon).step(1), -1])
+@pytest.mark.parametrize(("horizon", "method"), [(40, "auto"), (90, "auto"), (100, "auto"), (80, "sparse")])
+def test_a_stable_part_is_still_controlled(horizon, method):
+    both = qpfast.MPC(np.diag([0.5, 2]), np.eye(2), horizon, u_min=-1, u_max=1, method=method)
+    assert both.step([1, 1.5]) == pytest.approx([*qpfast.MPC(0.5, 1, horizon).step(1), -1], rel=1e-9)
+
+
+@pytest.mark.parametrize("horizon", [90, 100])
+def test_a_vast_part_excuses_no_error_in_one_that_it_does_not_touch(horizon):
+    both = qpfast.MPC(np.diag([0.5, 2]), np.eye(2), horizon, u_min=-1, u_max=1, method="sparse")
+    try:
+        assert both.step([1, 1.5])[0] == pytest.approx(qpfast.MPC(0.5, 1, horizon).step(1)[0], rel=1e-9)
+    except qpfast.NoSolutionError:
+        assert both.status == "inaccurate"
 
 
 def test_a_stable_plant_with_a_spare_input_that_costs_nothing():

@@ -63,6 +63,7 @@ cdef class Check:
     cdef double* _zeros
     cdef double* _low           # what rounding took from a precise sum
     cdef double* _resolution    # per variable: a change that is too small to speak of, beside the largest
+    cdef double* _unresolved    # likewise for its entry of the residual, in the balanced units
     cdef bint _resolution_known
     cdef int _largest           # the variable whose size sets the resolution, or -1
     cdef bint _leans_on_largest     # a row is beyond its grace, and holds only thanks to that size

@@ -20,6 +20,7 @@ cdef class Check:
         self.problem, self._zeros = problem, arena.doubles(width)
         self.residual, self.hessian_term, self.force = arena.doubles(width), arena.doubles(width), arena.doubles(width)
         self._terms, self._low, self._resolution = arena.doubles(width), arena.doubles(width), arena.doubles(width)
+        self._unresolved = arena.doubles(width)
 
     cdef void set_tol(self, double tol) noexcept nogil:
         self.tol, self.rounding = tol, max(ROUNDING, CANCELLED_SHARE * tol)
@@ -257,15 +258,18 @@ cdef class Check:
         self._largest = -1
         for j in range(self.problem.n):
             unit = self._unit_of(j)
-            if unit > 0 and fabs(x[j]) / unit > size:
-                size, self._largest = fabs(x[j]) / unit, j
+            self._resolution[j] = fabs(x[j]) / unit if unit > 0 else 0
+            if self._resolution[j] > size:
+                size, self._largest = self._resolution[j], j
             # The dual method comes from the unconstrained minimizer.
             if self.scrutiny.unit == NULL and fabs(self.problem.g[j]) * unit > size:
-                size, self._largest = fabs(self.problem.g[j]) * unit, -1
+                self._resolution[j] = size = fabs(self.problem.g[j]) * unit
+                self._largest = -1
+        self.problem.spread_largest(self._resolution, self.problem.width)
         if self.scrutiny.unit != NULL:  # balanced units can be wild, so the caller's must agree
             most = self.tol * kernel.largest(x, self.problem.width)
         for j in range(self.problem.n):
-            self._resolution[j] = min(RESOLUTION * size * self._unit_of(j), most)
+            self._resolution[j] = min(RESOLUTION * self._resolution[j] * self._unit_of(j), most)
         self._resolution_known = True
 
     cdef void _form_precise_residual(self, Point point) noexcept nogil:
@@ -289,13 +293,15 @@ cdef class Check:
     cdef bint _is_stationary(self, Point point) noexcept nogil:
         """Judge each entry of the precise residual. One that fails at a bound goes to the bound's multiplier."""
         cdef int j
-        cdef double terms, unit, left, harmless, absorbed, unresolved = 0, most = 0
+        cdef double terms, unit, left, harmless, absorbed, most = 0
+        cdef double* unresolved = self._unresolved
         cdef bint stationary = True
         cdef int excusing = self._largest if self._leans_on_largest else -1  # it must hold on its own terms
         self._allowances &= ~INEXACTNESS
         for j in range(self.problem.n):
-            unresolved = max(unresolved, RESOLUTION * self.all_terms(j) * self._unit_of(j))
+            unresolved[j] = RESOLUTION * self.all_terms(j) * self._unit_of(j)
             most = max(most, self.tol * self.all_terms(j))
+        self.problem.spread_largest(unresolved, self.problem.width)
         cdef const double* inherited = self._zeros
         if self.problem.has_definitions() and self.scrutiny.unit != NULL:
             self.problem.spread_cost_rounding(self._low, point.value, point.multiplier, self.scrutiny.unit)
@@ -312,7 +318,7 @@ cdef class Check:
                 self.residual[j] += absorbed - point.multiplier[j]
                 point.multiplier[j] = absorbed
                 continue
-            if left * unit <= unresolved + inherited[j] and unit > 0 and left <= most and j != excusing:
+            if left * unit <= unresolved[j] + inherited[j] and unit > 0 and left <= most and j != excusing:
                 self._allowances |= LOW_RESOLUTION
                 continue
             harmless = min(

@@ -71,6 +71,9 @@ cdef class Problem:
     cdef double least_grace     # that of every row, unless the owner of the sides knows better
     cdef double* own_grace      # NULL, or per row that of the lower and of the upper side
     cdef int first_definition   # from this constraint on, each row only defines its last variable, so it is no limit
+    # Per constraint: its connected part, if a sparse method has found them; else NULL. Rounding stays within a part.
+    cdef int* part
+    cdef double* _per_part
 
     cdef int* _rows             # scratch for add_normals
     cdef double* _weights
@@ -105,6 +108,8 @@ cdef class Problem:
     cdef void spread_cost_rounding(
         self, double* out, const double* x, const double* multiplier, const double* unit
     ) noexcept nogil
+    cdef int make_room_for_parts(self) except -1
+    cdef void spread_largest(self, double* sizes, int count) noexcept nogil
     cdef bint is_linear(self) noexcept nogil
     cdef bint is_zero_row(self, int j) noexcept nogil
     cdef double negligible_violation(self, int j, double sign) noexcept nogil

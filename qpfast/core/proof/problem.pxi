@@ -287,6 +287,24 @@ cdef class Problem:
                     out[column[at]], out[last] * coupling(matrix.values[at] * unit[column[at]] / unit[last])
                 )
 
+    cdef int make_room_for_parts(self) except -1:
+        if self.part == NULL:
+            self._per_part, self.part = self.arena.scratch(self.room), self.arena.ints(self.room)
+        return 0
+
+    cdef void spread_largest(self, double* sizes, int count) noexcept nogil:
+        """Give each of the first constraints the largest of their sizes in its part."""
+        cdef int j
+        if self.part == NULL:
+            fill(sizes, kernel.largest(sizes, count), count)
+            return
+        for j in range(count):
+            self._per_part[self.part[j]] = 0
+        for j in range(count):
+            self._per_part[self.part[j]] = max(self._per_part[self.part[j]], sizes[j])
+        for j in range(count):
+            sizes[j] = self._per_part[self.part[j]]
+
     cdef bint is_linear(self) noexcept nogil:
         cdef int j
         for j in range(self.n):

@@ -35,7 +35,7 @@ cdef class Round:
     cdef double* _centre
     cdef double* _weight
     cdef double _first_reach
-    cdef double _force_floor, _row_floor    # residuals too small to speak of
+    cdef double* _floor         # per node: the size beside which its residual may be too small to speak of
     cdef double* _cost_rounding
     cdef bint _has_cost_rounding
 
@@ -47,7 +47,7 @@ cdef class Round:
         self.end = Position(arena.scratch(size), arena.scratch(size), arena.scratch(size))
         self.step, self.residual = arena.scratch(size), arena.scratch(size)
         self._centre, self._weight = arena.scratch(size), arena.scratch(size)
-        self._cost_rounding = arena.scratch(self.width)
+        self._cost_rounding, self._floor = arena.scratch(self.width), arena.scratch(size)
 
     cdef void begin_first(self, const double* x, const double* y, bint precise) noexcept nogil:
         """y is per constraint."""
@@ -82,12 +82,23 @@ cdef class Round:
         copy(self._centre, self.start.unknowns, self.size)
         cdef double forces = kernel.largest_product(self.start.terms, self.system.units.scale, self.width)
         self.reach = max(forces, self.system.size_of(self._centre))
-        self._force_floor = SPARE_SHARE * RESOLUTION * forces + NEGLIGIBLE
-        self._row_floor = SPARE_SHARE * RESOLUTION * self.reach
+        self._find_floors()
         self._has_cost_rounding = self.is_precise and self.problem.has_definitions()
         if self._has_cost_rounding:
             self.problem.spread_cost_rounding(self._cost_rounding, self._centre, self._centre, self.system.units.scale)
         self.form_residual()
+
+    cdef void _find_floors(self) noexcept nogil:
+        """A variable's follows the largest force in its part, and a row's the largest unknown too."""
+        cdef int j
+        cdef double force
+        for j in range(self.size):
+            force = self.start.terms[j] * self.system.units.scale[j] if j < self.width else 0
+            self._weight[j] = force
+            self._floor[j] = max(force, fabs(self._centre[j]) * self.system.units.reciprocal[j])
+        self.problem.spread_largest(self._floor, self.size)
+        self.problem.spread_largest(self._weight, self.width)
+        copy(self._floor, self._weight, self.width)
 
     cdef inline void form_forces(self, Position at) noexcept nogil:
         self.system.multiply(at.force, at.terms, at.unknowns, self.problem.g, self.is_precise)
@@ -118,9 +129,10 @@ cdef class Round:
 
     cdef inline double floor(self, int j) noexcept nogil:
         """Only an equation without a constant can have no terms but noise."""
+        cdef double noise = SPARE_SHARE * RESOLUTION * self._floor[j]
         if j < self.width:
-            return self.cost_floor(j) + (self._force_floor if self.problem.g[j] == 0 else NEGLIGIBLE)
-        return self._row_floor if self.working.held[j] == 0 else NEGLIGIBLE
+            return self.cost_floor(j) + NEGLIGIBLE + (noise if self.problem.g[j] == 0 else 0)
+        return noise if self.working.held[j] == 0 else NEGLIGIBLE
 
     cdef inline double cost_floor(self, int j) noexcept nogil:
         return 0.3 * self._cost_rounding[j] if self._has_cost_rounding else 0

@@ -35,7 +35,6 @@ cdef class Units:
     cdef double* _logs          # of the scales
     cdef double* _chosen        # the scales, before any tilt
     cdef double* _lengths       # per node: the sum of its entries in those scales, when they were chosen
-    cdef int* _part             # per node
     cdef int _part_count
     cdef bint _is_given
     cdef long long _version     # of the matrices that those are for
@@ -44,14 +43,15 @@ cdef class Units:
 
     def __cinit__(self, Problem problem not None, Structure structure not None, Arena arena not None):
         cdef int k, size = problem.size
-        self.problem, self._logs, self._part = problem, arena.doubles(size), arena.ints(size)
+        self.problem, self._logs = problem, arena.doubles(size)
+        problem.make_room_for_parts()
         self.scale, self.reciprocal, self.of_value = arena.scratch(size), arena.scratch(size), arena.scratch(size)
         self._chosen, self._lengths = arena.scratch(size), arena.scratch(size)
         self._scratch, self._version = arena.scratch(2 * problem.width), -1
         for k in reversed(range(size)):
             if structure.parent[k] < 0:
                 self._part_count += 1
-            self._part[structure.node_of[k]] = self._part_count - 1
+            self.problem.part[structure.node_of[k]] = self._part_count - 1
         self._balances = <Balance*>arena.take(self._part_count * sizeof(Balance))
 
     cdef void choose(self, const double* given) noexcept nogil:
@@ -103,9 +103,9 @@ cdef class Units:
         for j in range(self._part_count):
             self._balances[j] = Balance(Mean(0, 0), Mean(0, 0), Mean(0, 0), INFINITY, 0, -INFINITY)
         for j in range(self.problem.size):
-            self._weigh(self._balances + self._part[j], j)
+            self._weigh(self._balances + self.problem.part[j], j)
         for j in range(self.problem.size):
-            log = self._logs[j] + (-0.5 if j < width else 0.5) * stiffness_of(self._balances + self._part[j])
+            log = self._logs[j] + (-0.5 if j < width else 0.5) * stiffness_of(self._balances + self.problem.part[j])
             if self.problem.is_soft(j) and self.problem.quadratic[j] > 0:  # its give is an entry of the matrix too
                 log = min(log, 0.5 * rough_log2(self.problem.quadratic[j]))
             self.scale[j] = exp2(clamp(log, -SCALE_BITS, SCALE_BITS))
@@ -146,7 +146,8 @@ cdef class Units:
 
     cdef inline bint is_at_rest(self, int j) noexcept nogil:
         """Whether nothing draws this node's part away from the origin."""
-        return self._balances[self._part[j]].slope.count + self._balances[self._part[j]].forcing_side.count == 0
+        cdef const Balance* balance = self._balances + self.problem.part[j]
+        return balance.slope.count + balance.forcing_side.count == 0
 
     cdef inline void _weigh(self, Balance* balance, int j) noexcept nogil:
         cdef double lower = self.problem.lower[j], upper = self.problem.upper[j], log = self._logs[j]
