@@ -22,7 +22,7 @@ class Recovery:
 
     def recover(self, regulator: Regulator, result: Result) -> Array:
         for fallback in self.fallbacks:
-            u = self._follow_relaxed(regulator, result) if fallback == "relax" else regulator.continue_plan()
+            u = regulator.follow_relaxed() if fallback == "relax" else regulator.continue_plan()
             if u is not None:
                 regulator.fallback_used = fallback
                 return u
@@ -39,13 +39,6 @@ class Recovery:
 
     def _excuse(self) -> str:
         return f". No fallback ({', '.join(self.fallbacks)}) gave an input" if self.fallbacks else ""
-
-    def _follow_relaxed(self, regulator: Regulator, result: Result) -> Array | None:
-        form, relaxed = regulator.form, regulator.form.relax(result)
-        if relaxed is None and result.status in ("infeasible", "inaccurate") and (plain := regulator.solve_plainly()):
-            form, relaxed = plain[0], plain[1] if plain[1].status == "optimal" else plain[0].relax(plain[1], True)
-        regulator.relaxation_iterations = max(form.iterations, regulator.form.iterations) - result.iterations
-        return None if relaxed is None else regulator.follow(relaxed, form)
 
     def _explain(self, regulator: Regulator, result: Result) -> str:
         message = f"the tick ended with status {result.status} after {result.iterations} iterations"

@@ -134,7 +134,7 @@ class Planner:
         for _ in range(linearizations - 1):
             result = regulator.rehearse(deadline)
             # A poor linearization can be infeasible where the plant is not; a relaxed plan leads to a better one.
-            solution = result if result.status == "optimal" else regulator.form.relax(result)
+            solution = result if result.status == "optimal" else regulator.relax(result)
             if solution is None:
                 return False
             plan, sizes = regulator.predict(solution), np.maximum(np.abs(path).max(axis=0), hints)

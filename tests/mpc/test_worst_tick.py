@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import qpfast
 from bench.upsets import CASES
@@ -73,12 +74,46 @@ def test_gradients_that_are_zero_but_for_rounding_do_not_stall_the_finish(seed):
         assert mpc.iterations < 100 and mpc.prediction.outputs[-1] == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_vast_violations_are_not_taken_for_a_slide_along_a_flat_direction(seed):
+@pytest.mark.parametrize("seed", range(8))
+def test_a_plant_beyond_recovery_is_pushed_back_at_the_full_rate(seed):
     rng = np.random.default_rng(seed)
     A = np.eye(4) + 0.03 * rng.normal(size=(4, 4))
-    A *= 1.02 / abs(np.linalg.eigvals(A)).max()
+    A *= 1.04 / abs(np.linalg.eigvals(A)).max()
+    B, x = 0.01 * rng.normal(size=4), 3 * rng.normal(size=4)
     limits = {"u_min": -1, "u_max": 1, "du_min": -0.1, "du_max": 0.1, "y_min": -1, "y_max": 1}
-    mpc = qpfast.MPC(A, 0.01 * rng.normal(size=4), 450, R_du=0.1, **limits, fallback="relax", method="sparse")
-    mpc.step(3 * rng.normal(size=4))
+    mpc = qpfast.MPC(A, B, 450, R_du=0.1, **limits, fallback="relax", method="sparse")
+    u = mpc.step(x)
     assert mpc.fallback_used == "relax" and mpc.iterations < 400
+    adjoint, slopes = np.zeros(4), []  # of the squared violations
+    for y in mpc.prediction.outputs[::-1]:
+        adjoint = A.T @ adjoint + y - y.clip(-1, 1)
+        slopes.append(B @ adjoint)
+    planned, rates = mpc.prediction.inputs[:, 0], np.eye(450) - np.eye(450, k=-1)
+    slopes = np.array(slopes[::-1]) / np.abs(slopes).max()
+    best = linprog(slopes, np.r_[rates, -rates], np.full(900, 0.1), bounds=(-1, 1))
+    assert slopes @ planned == pytest.approx(best.fun, rel=1e-5) and u == pytest.approx(best.x[0])
+
+
+def chain_of_masses(count, inputs, horizon, **options):
+    K = 2 * np.eye(count) - np.eye(count, k=1) - np.eye(count, k=-1)
+    A, B = np.block([[0 * K, np.eye(count)], [-K, -0.05 * K]]), np.eye(2 * count, inputs, -count)
+    limits = {"u_min": -1, "u_max": 1, "C": np.eye(count, 2 * count)}
+    return qpfast.MPC(A, B, horizon, continuous=True, sample_time=0.1, **limits, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tiny_entries_of_a_sampled_chain_do_not_spoil_the_scaling(seed):
+    rng = np.random.default_rng(seed)
+    mpc = chain_of_masses(7, 1, 30, Q=0, R=0, y_max=1e3, du_max=10, method="sparse")
+    mpc.step(1.5 * rng.normal(size=14), u_price=rng.normal(size=1))
+    assert mpc.iterations < 25 and qpfast.solve(**mpc.problem, method="sparse").iterations < 25
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_relax_gives_an_input_where_the_outputs_differ_in_size_by_many_decades(seed):
+    rng = np.random.default_rng(seed)
+    sizes, options = np.array([1e4, 1e-3, 1, 1e-4]), {"u_min": -1, "u_max": 1, "du_min": -0.2, "du_max": 0.2, "R": 0}
+    options |= {"C": np.diag(sizes), "Q": sizes**-2, "y_min": -sizes, "y_max": sizes, "fallback": "relax"}
+    mpc = qpfast.MPC(np.eye(4, k=1), np.eye(4)[3], 300, continuous=True, sample_time=0.1, **options)
+    mpc.step(3 * rng.normal(size=4))
+    assert mpc.fallback_used == "relax" and mpc.iterations < 500

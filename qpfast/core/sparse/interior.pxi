@@ -11,7 +11,9 @@ from libc.string cimport memcpy, memset
 
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
-from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, PROCEED, PROVEN, Certificate, Outcome, Problem
+from qpfast.core.proof.compiled cimport (
+    AT_SIDE, BEYOND_SIDE, INACTIVE, PROCEED, PROVEN, Certificate, Outcome, Point, Problem,
+)
 
 cdef int MOST_STEPS = 200
 cdef int PATIENCE = 15      # steps without a better point
@@ -53,7 +55,8 @@ cdef class InteriorPoint:
     cdef int steps
     cdef int _best_step, _room, _sides, _soft_sides, _pairs
     cdef double _restraint      # damping that keeps the barrier from pushing x far along a flat direction
-    cdef double _dual_restraint
+    cdef double _dual_restraint     # the same for the multipliers, beyond the size that they have been seen to need
+    cdef double _needed_force
     cdef double _residual       # the larger of the two, beside their sizes
     cdef double _products       # their sum
     cdef double _distance, _force_size      # in the units
@@ -115,6 +118,22 @@ cdef class InteriorPoint:
             return False
         copy(certificate.farkas, self._unknowns, self.system.size)
         return certificate.judge_farkas() == PROVEN
+
+    cdef void publish(self, Point point) noexcept nogil:
+        """The best point as it is, with a multiplier for every side that one would press on."""
+        cdef int j, sign
+        cdef double multiplier
+        self.system.multiply(self._step, NULL, self.guess, self.problem.g, False)
+        copy(point.value, self.guess, self.system.width)
+        for j in range(self.system.size):
+            multiplier = -self._step[j] if j < self.system.width else self.guess[j]
+            sign = (multiplier > 0) - (multiplier < 0) if isfinite(self.problem.side(j, multiplier)) else 0
+            point.state[j] = sign * (BEYOND_SIDE if self._has_excess(j, multiplier) else AT_SIDE)
+            point.multiplier[j] = multiplier if sign else 0
+        point.list_support()
+
+    cdef inline bint _has_excess(self, int j, double multiplier) noexcept nogil:
+        return self.problem.is_soft(j) and fabs(multiplier) > self.problem.linear[j]
 
     cdef inline bint _is_fixed(self, int j) noexcept nogil:
         return self.system.is_equality(j) and not self.problem.is_soft(j)
@@ -216,6 +235,7 @@ cdef class InteriorPoint:
                 usual += max(self._slack[i], 0.0) / self._unit(i) / self._sides
         distance, force = max(distance, usual, self.primal.start), max(force, self.dual.start)
         self.primal, self.dual = Progress(INFINITY, 0, distance, distance), Progress(INFINITY, 0, force, force)
+        self._needed_force = force
         for i in range(self._sides):
             self._centre_side(i, distance * self._unit(i), distance * force)
 
@@ -419,8 +439,10 @@ cdef class InteriorPoint:
             cost += fabs(self._unknowns[j]) * self._terms[j]
         for i in range(self._pairs):
             gap += self._slack[i] * self._force[i]
+        if self.primal.steps > 1:  # x stays infeasible, so the multipliers must be free to grow
+            self._needed_force = self.dual.peak
         self._restraint = gap / max(self._pairs, 1) * (tilt / (RESTRAINED_REACH * self.primal.start)) ** 2
-        self._dual_restraint = gap / max(self._pairs, 1) / (tilt * RESTRAINED_REACH * self.dual.start) ** 2
+        self._dual_restraint = gap / max(self._pairs, 1) / (tilt * RESTRAINED_REACH * self._needed_force) ** 2
         self._products, self._distance, self._force_size = gap, distance / tilt, force * tilt
         gap /= cost + LEAST_SHARE * distance * force
         error = self._residual = max(primal / distance, dual / force)

@@ -32,6 +32,8 @@ cdef class SparsePath(Path):
     cdef public bint is_feasible    # so rounding in a large x hides no conflict
     cdef public bint is_patient     # the problem seems to have a solution, so slow steps do not mean that it has none
 
+    cdef public bint keeps_interior     # where the finish fails, since the owner can use an inexact answer
+
     cdef SparseMatrix _pattern
     cdef ActiveSet _active
     cdef InteriorPoint _interior
@@ -177,7 +179,7 @@ cdef class SparsePath(Path):
 
     cdef Outcome _start_finish(self) noexcept nogil:
         """Proximal steps on all constraints that seem active. If they fail early, more interior steps are cheaper."""
-        cdef bint is_last = self._interior.is_finished
+        cdef bint is_last = self._interior.is_finished and not self.keeps_interior
         cdef double changes = LAST_CHANGES + self.is_patient * self.problem.size
         self._budget, self._active.goes_singly = BUDGET_SHARE * self.system.interior_work(), is_last
         if is_last:
@@ -213,6 +215,9 @@ cdef class SparsePath(Path):
             return outcome
         if self._stage == HOT:
             self._start_cold(0, 0)
+        elif self.keeps_interior and self._interior.is_finished:
+            self._stage, self._has_units = INTERIOR, False
+            return outcome
         elif not self._tries_more_digits() and self._interior.is_finished:
             self._has_units = False
             return outcome
@@ -270,6 +275,10 @@ cdef class SparsePath(Path):
         return PROCEED
 
     cdef void _publish(self) noexcept nogil:
-        if self._stage == INTERIOR:
+        if self._stage != INTERIOR:
+            self._active.publish()
+        elif self.keeps_interior:
+            self._interior.publish(self.point)
+        else:
             self._active.start(self._interior.guess, self._interior.guess, self._interior.states, False)
-        self._active.publish()
+            self._active.publish()

@@ -7,7 +7,7 @@ SQUARED_ROUNDING = 1e-30
 
 # The units follow an interior point whose distances and forces differ by more than the first factor, up to the second.
 LEAST_TILT = 5.0
-MOST_TILT = 1e3
+MOST_TILT = 1e5
 
 # With more damping, rounds no longer converge.
 MOST_DAMPING = 1e-6

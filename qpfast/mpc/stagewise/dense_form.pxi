@@ -87,7 +87,7 @@ cdef class DenseForm(Form):
     cdef inline bint uses_stages(self) noexcept:
         return isinstance(self.engine.interior, StagedPath)
 
-    cdef Form for_interior(self):
+    cdef Form for_relaxation(self):
         return self.standby.current() if self.uses_stages() else self
 
     cdef int _keep_matrices(self, bint will_change) except -1:

@@ -7,9 +7,7 @@ from libc.string cimport memcpy
 from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
 from qpfast.core.linalg.compiled cimport Arena, kernel
 from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport (
-    INACCURATE, INFEASIBLE, NOT_APPLICABLE, OPTIMAL, Monitor, Outcome, Point, Problem, is_failure,
-)
+from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, Monitor, Outcome, Point, Problem, is_failure
 from qpfast.core.solver cimport Engine, Result, Solver
 
 import numpy as np
@@ -250,17 +248,16 @@ cdef class Form:
         return 0
 
     @cython.final
-    cdef inline Result solve(self, Monitor so_far, bint may_hand_over, bint is_tick):
+    cdef inline Result solve(self, Monitor step, bint may_hand_over, bint is_tick):
         """Solve for the present signals, within what is left of the step's limits."""
         cdef Outcome outcome
-        self.solver.acquire()
+        join_step(self.solver, step)
         try:
-            self.engine.monitor.go_on_from(so_far)
             self.pose(is_tick)
             outcome = self.engine.begin()
             return self.engine.conclude(INACCURATE if is_failure(outcome) and not may_hand_over else outcome)
         finally:
-            self.solver.release()
+            leave_step(self.solver, step)
 
     @cython.final
     cdef inline void _begin_tick(self) noexcept:
@@ -271,37 +268,25 @@ cdef class Form:
             memcpy(self._tightest_steps, self.stages.tightest_steps, count * sizeof(int))
 
     @cython.final
-    cdef inline Result solve_next(self, Monitor so_far):
+    cdef inline Result solve_next(self, Monitor step):
         """Solve the tick that follows the last solution by one step."""
         cdef Result before = self.engine.last_optimal
         cdef int cost = self.shifter.cost()
         cdef bint shifts = self._followed == self.problem.vector_version and self.shifter.gain > cost
         if shifts:
             self.shifter.shift()
-        cdef Result result = self.solve(so_far, self.is_plain, True)
+        cdef Result result = self.solve(step, self.is_plain, True)
         if result.outcome == OPTIMAL:
             self._followed, self.shifter.gain = self.problem.vector_version, 0
             if before is not None and (shifts or result.count > cost):  # a shift cannot save more than was spent
                 self.shifter.gain = self.shifter.gain_since(before)
         return result
 
-    cdef Result hand_over(self, Monitor so_far):
-        """Give the latest tick to the paths after the leading one."""
-        cdef Monitor kept = Monitor.__new__(Monitor)  # it may be the solver's own, which acquire() starts anew
-        kept.go_on_from(so_far)
-        self.solver.acquire()
-        try:
-            self.engine.monitor.go_on_from(kept)
-            return self.engine.conclude(NOT_APPLICABLE)
-        finally:
-            self.solver.release()
-
-    cdef Form for_interior(self):
-        """Return the form in which an interior-point solve takes the least work."""
+    cdef Form for_relaxation(self):
         return self
 
     cdef int prepare_relaxation(self) except -1:
-        cdef Relaxation relaxation = self.for_interior()._find_relaxation()
+        cdef Relaxation relaxation = self.for_relaxation()._find_relaxation()
         return 0 if relaxation is None else relaxation.prepare()
 
     cdef Relaxation _find_relaxation(self):
@@ -310,21 +295,11 @@ cdef class Form:
             self._relaxation = Relaxation.__new__(Relaxation, self.problem, self.rows, self._options, self._order)
         return self._relaxation
 
-    def relax(self, Result result not None, bint in_this_form=False):
-        """Return the latest tick's best plan within output limits that are widened just enough, if that helps.
-
-        It may be a solution of the sparse form. Its work adds to that of this form's last solve.
-        """
-        if result.outcome not in (INFEASIBLE, INACCURATE) or not self.rows.has_output():
+    cdef Result relax(self, Monitor step, bint may_hand_over):
+        """Return the posed problem's best plan within output limits that are widened just enough, or None."""
+        if self._find_relaxation() is None:
             return None
-        cdef Form form = self if in_this_form else self.for_interior()
-        if form is not self:
-            form.pose(True)
-        return None if form._find_relaxation() is None else form._relaxation.solve(self.engine.monitor)
-
-    @property
-    def iterations(self):
-        return self.engine.monitor.iterations
+        return self._relaxation.solve(step, may_hand_over)
 
     cdef tuple state_effects(self, Signals signals):
         """Return the effects of x on g, the rows' offsets and the first input; and the first move's on that."""

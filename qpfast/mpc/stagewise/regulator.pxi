@@ -5,7 +5,7 @@ cimport cython
 from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
 from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
 from qpfast.core.linalg.vectors cimport clamp, copy
-from qpfast.core.proof.compiled cimport INACCURATE, INTERIOR_FIRST, OPTIMAL, Monitor, Problem
+from qpfast.core.proof.compiled cimport INACCURATE, INFEASIBLE, INTERIOR_FIRST, OPTIMAL, Monitor, Problem
 from qpfast.core.solver cimport Result, read_finite_vector, unsolved
 
 from qpfast.core.errors import QPFastError
@@ -18,8 +18,8 @@ cdef int SETTLED_TICKS = 3      # a model that has stayed this long is expected 
 cdef class Regulator:
     """All that the controllers, the fallbacks and the adapters may use of the compiled side.
 
-    `recovery.recover(regulator, result)` returns the input of a tick that has no solution, through `follow` or
-    `continue_plan`, or else raises.
+    `recovery.recover(regulator, result)` returns the input of a tick that has no solution, through `follow_relaxed`
+    or `continue_plan`, or else raises.
     """
 
     cdef readonly Formulation formulation
@@ -30,7 +30,7 @@ cdef class Regulator:
     cdef readonly bint was_saturated    # that was the plain one beside a feedback
     cdef readonly Result result         # of the last step's own QP
     cdef public object fallback_used
-    cdef public long long relaxation_iterations
+    cdef readonly long long relaxation_iterations
 
     cdef Stages _stages
     cdef Filler _filler
@@ -84,14 +84,11 @@ cdef class Regulator:
 
     cdef inline object _conclude(self):
         cdef Form form = self._forms.in_use
-        cdef Monitor so_far = self._step
         cdef Result result
         self._ticks += self._ticks < SETTLED_TICKS
-        if self._is_saturated:
-            so_far = self._solve_firmly(so_far)
-            if self._is_saturated:
-                return self._follow(self.result, self._forms.other)
-        result = self._checked(form.solve_next(so_far), form)
+        if self._is_saturated and self._solves_firmly():
+            return self._follow(self.result, self._forms.other)
+        result = self._checked(form.solve_next(self._step), form)
         if result.outcome != OPTIMAL:
             return self._recover(result, form)
         self._keep(result, form)
@@ -111,10 +108,9 @@ cdef class Regulator:
 
     cdef object _recover(self, Result result, Form form):
         if result.outcome == INACCURATE and not form.is_plain:
-            so_far = self._solve_firmly(form.engine.monitor)
-            if self._is_saturated:
+            if self._solves_firmly():
                 return self._follow(self.result, self._forms.other)
-            result = self._checked(form.hand_over(so_far), form)
+            result = self._checked(hand_over(form.solver, self._step), form)
         self._keep(result, form)
         return self._follow(result, form) if result.outcome == OPTIMAL else self.recovery.recover(self, result)
 
@@ -127,21 +123,21 @@ cdef class Regulator:
         self._signals.read_state(x)
         return self._signals.read_references(y_ref, u_ref, d)
 
-    cdef Monitor _solve_firmly(self, Monitor so_far):
+    cdef bint _solves_firmly(self) except -1:
         """A saturated unstable plant cannot follow the feedback, and its differences from it grow without limit.
 
-        So try the plain form. Return the step's counts after that.
+        So try the plain form.
         """
         cdef Result result
         cdef Form plain = self._forms.plain_twin()
         self._is_saturated = False
         if plain is None:
-            return so_far
-        result = plain.solve(so_far, True, True)
+            return False
+        result = plain.solve(self._step, True, True)
         if result.outcome == OPTIMAL and is_firm(plain.solver.problem, result):
             self._keep(result, plain)
             self._is_saturated = True
-        return plain.engine.monitor
+        return self._is_saturated
 
     cdef inline object _follow(self, Result result, Form form):
         self._plan.take(result, form.feedback, self._signals)
@@ -331,15 +327,27 @@ cdef class Regulator:
             self.result, self.last_form, self.fallback_used = kept
             self.recall(*memory)
 
-    def solve_plainly(self):
-        """Return the plain form and its result for the latest tick, or None if that form is in use or overflows."""
-        cdef Form plain = self._forms.plain_twin()
-        return None if plain is None else (plain, plain.solve(self._forms.in_use.engine.monitor, True, False))
+    cpdef Result relax(self, Result result):
+        """Return the best plan within widened output limits, for a tick or a rehearsal with this result; or None."""
+        cdef Form form = self._forms.in_use
+        if not is_relaxable(result, form):
+            return None
+        cdef Form best = form.for_relaxation()
+        if best is not form:
+            best.pose(True)
+        return best.relax(self._step, form.is_plain)
 
-    def follow(self, Result solution not None, Form form not None):
-        """Make a solution of the latest tick the plan, and return its first input."""
-        self._require_own(solution)
-        return self._follow(solution, form)
+    def follow_relaxed(self):
+        """Make that the plan of the latest tick, and return its first input; or None."""
+        cdef Form form = self._forms.in_use
+        cdef Result relaxed = self.relax(self.result)
+        if relaxed is None and is_relaxable(self.result, form) and self._forms.plain_twin() is not None:
+            form = self._forms.other  # where the plant runs away, only this form's variables stay small
+            relaxed = form.solve(self._step, True, False)
+            if relaxed.outcome != OPTIMAL:
+                relaxed = form.relax(self._step, True) if is_relaxable(relaxed, form) else None
+        self.relaxation_iterations = self._step.iterations - self.result.count
+        return None if relaxed is None else self._follow(relaxed, form)
 
     cdef int _require_own(self, Result solution) except -1:
         cdef Stages stages = self._stages
@@ -454,3 +462,7 @@ cdef class Regulator:
     def set_time_limit(self, seconds):
         self._forms.set_time_limit(seconds)
         self._step.time_limit = self._forms.in_use.engine.monitor.time_limit
+
+
+cdef bint is_relaxable(Result result, Form form) noexcept:
+    return result is not None and result.outcome in (INFEASIBLE, INACCURATE) and form.rows.has_output()

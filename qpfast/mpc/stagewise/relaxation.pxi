@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 
 from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, Monitor, Problem, SparseMatrix, choose_scales
+from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, Check, Monitor, Problem, SparseMatrix, choose_scales
 from qpfast.core.solver cimport Engine, Result, Solver
 
 
@@ -61,10 +61,11 @@ cdef class Relaxation:
         for j in range(0 if with_cost else given.n):
             set_zero(matrix.whole.values + matrix.hessian.begin[j], matrix.hessian.end[j] - matrix.hessian.begin[j])
         engine.problem.set_sparse(matrix)
+        engine.leading.is_patient, engine.leading.keeps_interior = not with_cost, True
         engine.problem.first_definition = self.tick.first_definition
         return solver
 
-    cdef Result solve(self, Monitor step):
+    cdef Result solve(self, Monitor step, bint may_hand_over):
         """Return None if the other limits conflict by themselves, or if the deadline passes."""
         self.prepare()
         cdef Problem tick = self.tick, least = self._least_violation.engine.problem
@@ -76,9 +77,10 @@ cdef class Relaxation:
             least.upper[j] = best.upper[j] = tick.upper[j]
             if tick.is_soft(j):
                 least.lower[j], least.upper[j] = -INFINITY, INFINITY
+        least.vector_version, best.vector_version = least.vector_version + 1, best.vector_version + 1
         nearest = solve_written(self._least_violation, step, False)
-        if nearest.outcome == INACCURATE and not self._is_nearly_least(nearest):
-            nearest = solve_written(self._least_violation, step)
+        if may_hand_over and nearest.outcome == INACCURATE and not self._is_nearly_least(nearest):
+            nearest = hand_over(self._least_violation, step)
         if nearest.outcome != OPTIMAL and not (nearest.outcome == INACCURATE and self._is_nearly_least(nearest)):
             return None
         self._widen(best, nearest)
@@ -87,15 +89,13 @@ cdef class Relaxation:
         return widened if widened.outcome == OPTIMAL else nearest
 
     cdef bint _is_nearly_least(self, Result nearest) noexcept:
-        """Violations can fade over more decades than the check's entries can be met in. The largest ones matter."""
+        """Violations can span more decades than the check's entries can be met in. The largest ones matter."""
         cdef int j
-        cdef double force = 0, tol = self._least_violation.engine.check.tol
+        cdef Check check = self._least_violation.engine.check
+        cdef double force = 0
         for j in range(nearest.width + nearest.m):
             force = max(force, fabs(nearest.multiplier[j]))
-        return (
-            self._least_violation.engine.check.feasible and nearest.dual <= tol * force
-            and nearest.gap <= tol * nearest.cost
-        )
+        return check.feasible and nearest.dual <= check.tol * force and nearest.gap <= check.tol * nearest.cost
 
     cdef void _widen(self, Problem best, Result nearest) noexcept:
         """Every least violation meets the limits that this one presses on, so they become equalities.
@@ -104,15 +104,14 @@ cdef class Relaxation:
         """
         cdef int j
         cdef const double* unit = self._units
-        cdef double value, terms, margin, firm = 0
+        cdef double value, terms, excess, margin, firm = 0
         for j in range(best.first_definition):
             firm = max(firm, FIRM_MULTIPLIER * fabs(nearest.multiplier[j]) * unit[j] if j < best.width + best.m else 0)
         for j in range(min(best.first_definition, best.width + best.m)):
-            if nearest.multiplier[j] != 0:
-                value = best.precise_value(&terms, j, nearest.point, 0)
-                if fabs(nearest.multiplier[j]) * unit[j] > firm:
-                    best.lower[j] = best.upper[j] = value
-                elif j >= best.width and nearest.excess[j - best.width] > 0:
-                    margin = RELAXATION_MARGIN * (terms + nearest.excess[j - best.width])
-                    best.lower[j] = min(best.lower[j], value - margin)
-                    best.upper[j] = max(best.upper[j], value + margin)
+            value = best.precise_value(&terms, j, nearest.point, 0)
+            excess = max(best.lower[j] - value, value - best.upper[j])
+            if fabs(nearest.multiplier[j]) * unit[j] > firm:
+                best.lower[j] = best.upper[j] = value
+            elif excess > 0 and j >= best.width and self._rows.is_output(j - best.width):
+                margin = RELAXATION_MARGIN * (terms + excess)
+                best.lower[j], best.upper[j] = min(best.lower[j], value - margin), max(best.upper[j], value + margin)

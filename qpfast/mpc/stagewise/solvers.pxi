@@ -1,7 +1,7 @@
 """The solvers of a controller, whose problems are written in place."""
 
 from qpfast.core.linalg.compiled cimport Reserve
-from qpfast.core.proof.compiled cimport INACCURATE, Monitor, SparseMatrix, is_failure
+from qpfast.core.proof.compiled cimport INACCURATE, NOT_APPLICABLE, Monitor, SparseMatrix, is_failure
 from qpfast.core.solver cimport Result, Solver
 
 
@@ -12,16 +12,35 @@ cdef Solver blank_solver(int n, int m, options, SparseMatrix matrix, tuple order
     return solver
 
 
-cdef Result solve_written(Solver solver, Monitor step, bint may_hand_over=True):
-    """Solve for the vectors that have been written. If it is part of a step, add to that one's counts."""
+# All solves of a step share its monitor's deadline, and add to its counts.
+
+cdef inline int join_step(Solver solver, Monitor step) except -1:
     solver.acquire()
+    if step is not None:
+        solver.engine.monitor.go_on_from(step)
+    return 0
+
+
+cdef inline void leave_step(Solver solver, Monitor step) noexcept:
+    if step is not None:
+        step.go_on_from(solver.engine.monitor)
+    solver.release()
+
+
+cdef inline Result solve_written(Solver solver, Monitor step, bint may_hand_over):
+    """Solve for the vectors that have been written."""
+    join_step(solver, step)
     try:
-        if step is not None:
-            solver.engine.monitor.go_on_from(step)
-        solver.engine.problem.vector_version += 1
         outcome = solver.engine.begin()
         return solver.engine.conclude(INACCURATE if is_failure(outcome) and not may_hand_over else outcome)
     finally:
-        if step is not None:
-            step.go_on_from(solver.engine.monitor)
-        solver.release()
+        leave_step(solver, step)
+
+
+cdef Result hand_over(Solver solver, Monitor step):
+    """Give the problem on which the leading path has failed to the later ones."""
+    join_step(solver, step)
+    try:
+        return solver.engine.conclude(NOT_APPLICABLE)
+    finally:
+        leave_step(solver, step)

@@ -87,7 +87,6 @@ cdef class StagedPath(Path):
         if not (self.point.is_start and self._served + 1 == self.problem.vector_version):
             form.engine.forget()
         cdef Result result = form.solve_next(self.monitor)
-        self.monitor.go_on_from(form.engine.monitor)
         self._served, self.method_used = self.problem.vector_version, result.method
         if result.outcome == INACCURATE:
             return form.engine.failure

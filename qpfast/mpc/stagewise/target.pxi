@@ -135,7 +135,8 @@ cdef class RestingPoint:
             return 0
         for rows in (self.stages.row_count, self.stages.nu):
             self._write_sides(self._nearest.engine.problem, rows, False)
-            nearest = solve_written(self._nearest, None)
+            self._nearest.engine.problem.vector_version += 1
+            nearest = solve_written(self._nearest, None, True)
             if nearest.outcome == OPTIMAL:
                 self._move(nearest, 0)
                 self._take_prices(nearest)
@@ -179,7 +180,8 @@ cdef class RestingPoint:
         for j in range(problem.n):
             problem.g[j] = 0 if nearest is None else problem.diagonal[j] * nearest.point[first + j]
         self._write_sides(problem, rows, nearest is not None)
-        cheapest = solve_written(self._cheapest, None)
+        self._cheapest.engine.problem.vector_version += 1
+        cheapest = solve_written(self._cheapest, None, True)
         if cheapest.outcome == OPTIMAL:
             self._move(cheapest, first)
         return cheapest.outcome == OPTIMAL
