@@ -4,7 +4,7 @@ VENV ?= .venv
 MINUTES ?= 10
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(shell find qpfast -name '*.px[di]' -o -name '*.pyx')
-COMPILED := setup.py $(CYTHON) $(shell find qpfast -name thresholds.py) $(wildcard qpfast/core/linalg/simd/* qpfast/export/runtime/*)
+COMPILED := setup.py $(CYTHON) $(shell find qpfast -name thresholds.py) $(wildcard qpfast/linalg/simd/* qpfast/export/runtime/*)
 SOURCES := pyproject.toml $(COMPILED)
 SANITIZED := build/sanitized
 # C++ is preloaded because the address sanitizer must see the exceptions that the peers throw.

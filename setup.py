@@ -11,11 +11,11 @@ from setuptools import Extension, setup
 
 SANITIZE = os.environ.get("QPFAST_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
-SIMD = Path("qpfast/core/linalg/simd")
+SIMD = Path("qpfast/linalg/simd")
 DECLARATIONS = Path("build/declarations")
 RUNTIME = Path("qpfast/export/runtime")
 # A hot tick passes through these folders' modules. It gains 2% from more inlining, which is slow to compile.
-HOT_TICK = ("stagewise", "core", "dual", "proof")
+HOT_TICK = ("stagewise", "core", "dual", "problem")
 INLINING = {"max-inline-insns-auto": 200, "large-function-growth": 400, "inline-unit-growth": 200}
 JOBS = os.cpu_count() or 1
 

@@ -13,7 +13,7 @@ from bench import lanes, plants
 from bench.loops import record
 from bench.report import with_progress, without_output
 from bench.timing import FEWEST_TICKS, Row, geometric_mean, race, statistics
-from qpfast.core.linalg import compiled as kernels
+from qpfast.linalg import compiled as kernels
 
 Tables = dict[str, list[Row]]
 OURS, STAND_IN = "qpfast MPC.step", "qpfast as OSQP, uncondensed"

@@ -11,7 +11,7 @@ import numpy as np
 
 from bench.lanes import SelfTimed, SetUp, Tick
 from bench.loops import Loop
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 SPEED_MODE = 1
 HANDLE_BYTES = 8192  # more than any of its structs

@@ -15,7 +15,7 @@ from scipy import sparse
 
 import qpfast
 from bench.loops import Loop, Sequence
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 from qpfast.interfaces import osqp as stand_in
 
 Tick = Callable[[int], Array | None]

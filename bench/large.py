@@ -16,8 +16,8 @@ from bench.closed_loops import Tables, controller_megabytes
 from bench.report import with_progress
 from bench.structured import KINDS, Problem
 from bench.timing import Row, geometric_mean, timed
+from qpfast.base.types import Array
 from qpfast.core import choice
-from qpfast.core.types import Array
 
 Solve = Callable[[Array], bool]  # for a new g; it says whether that was reported as solved
 SECONDS = 20.0

@@ -7,7 +7,7 @@ from scipy import sparse
 
 import qpfast
 from bench.plants import Plant
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 Vectors = tuple[Array, Array, Array]  # g, lbA, ubA
 Model = tuple[Array, Array]  # A and B, for each step of the horizon

@@ -11,7 +11,7 @@ from scipy import linalg
 import qpfast
 from bench import hpipm, lanes
 from bench.closed_loops import Tables
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 HORIZON, SAMPLE_TIME, TICKS, PASSES = 30, 0.05, 60, 7
 START = np.array([0, 0.4, 0, 0])

@@ -14,7 +14,7 @@ from bench.hock_schittkowski import PROBLEMS
 from bench.loops import record
 from bench.report import with_progress
 from bench.timing import timed
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 DAQP_EQUALITY = 5
 

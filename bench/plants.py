@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 OPTIONS = ("A", "B", "C", "Q", "R", "P", "offset", "u_min", "u_max", "y_min", "y_max")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.lanes import Lane, SelfTimed, SetUp
 from bench.loops import Loop
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 Row = dict[str, Any]
 PASSES = 5

@@ -13,7 +13,7 @@ from bench import lanes
 from bench.closed_loops import Tables
 from bench.report import with_progress
 from bench.timing import Row, timed
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 PASSES = 3
 RELAXING_PENALTY = 1e6

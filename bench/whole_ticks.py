@@ -13,7 +13,7 @@ from bench.lanes import Lane, SelfTimed, SetUp, Tick
 from bench.loops import Loop, record, uncondensed_rows
 from bench.report import with_progress
 from bench.timing import Row, race
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 UPDATING = "qpfast update and step"
 DRIFT = 0.02

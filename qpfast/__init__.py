@@ -2,15 +2,16 @@
 
 from typing import Any
 
+from qpfast import moved as _moved  # noqa: F401
+from qpfast.analysis.simulation import Simulation, simulate
+from qpfast.base.errors import NoSolutionError, QPFastError
+from qpfast.base.status import Status
 from qpfast.core.batch import solve_batch
-from qpfast.core.errors import NoSolutionError, QPFastError
-from qpfast.core.linalg import compiled as _kernels
 from qpfast.core.solver import Result, Solver, solve
-from qpfast.core.status import Status
 from qpfast.export.writer import export_c
+from qpfast.linalg import compiled as _kernels
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
-from qpfast.mpc.simulation import Simulation, simulate
 from qpfast.nonlinear.controller import NonlinearMPC
 from qpfast.nonlinear.sqp import sqp
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import qpfast
-from qpfast.core.linalg import compiled as kernels
+from qpfast.linalg import compiled as kernels
 from tests.support import tally
 
 # Examples are seeds, so there is nothing to shrink. QPFAST_EXAMPLES asks for a longer search.

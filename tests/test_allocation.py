@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 
 import qpfast
-from qpfast.core.linalg.compiled import allocation_count
+from qpfast.linalg.compiled import allocation_count
 from tests.mpc.test_combinations import random_changes, random_options
 from tests.support import seeds, slow_problem
 

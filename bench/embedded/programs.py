@@ -11,7 +11,7 @@ from scipy import sparse
 
 import qpfast
 from bench.loops import Loop, Sequence
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 HERE = Path(__file__).parent
 TOOLS = ("arm-none-eabi-gcc", "arm-none-eabi-size", "qemu-system-arm")

@@ -9,11 +9,11 @@ from typing import Unpack
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion, footprint, validation
-from qpfast.core.input.thresholds import DEFAULT_MEMORY
+from qpfast.base import conversion, footprint, validation
+from qpfast.base.errors import QPFastError
+from qpfast.base.thresholds import DEFAULT_MEMORY
+from qpfast.base.types import Array, BatchOptions, Numbers
 from qpfast.core.solver import Result, Solver, solve_stacked
-from qpfast.core.types import Array, BatchOptions, Numbers
 
 # Pieces much smaller than a thread's share even out the threads' finishing times.
 PIECES_PER_THREAD = 16

@@ -1,13 +1,5 @@
 """One thread's share of a batch: a run of problems solved without the GIL."""
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from cpython.ref cimport PyObject
-
-from qpfast.core.input.arrays cimport data_of
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy
-from qpfast.core.proof.compiled cimport OPTIMAL, PROCEED, Outcome, Problem
-
 cdef tuple FIELDS = ("g", "lb", "ub", "lbA", "ubA")
 
 cdef struct Stack:

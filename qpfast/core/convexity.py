@@ -12,12 +12,11 @@ from scipy import linalg, sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import eigsh
 
-from qpfast.core.errors import NotConvexError
-from qpfast.core.input.conversion import to_compressed
-from qpfast.core.input.thresholds import DEFAULT_MEMORY, NEGATIVE_EIGENVALUE, ZERO_DIAGONAL, ZERO_DIAGONAL_SCALE
-from qpfast.core.linalg.thresholds import CANCELLED
+from qpfast.base.conversion import to_compressed
+from qpfast.base.errors import NotConvexError
+from qpfast.base.thresholds import CANCELLED, DEFAULT_MEMORY, NEGATIVE_EIGENVALUE, ZERO_DIAGONAL, ZERO_DIAGONAL_SCALE
+from qpfast.base.types import Array
 from qpfast.core.sparse.compiled import FactorProbe
-from qpfast.core.types import Array
 
 DOUBLINGS = 40  # lead from the rounding of H to beyond any eigenvalue that is accepted
 EIGENVALUE_ACCURACY = 1e-3

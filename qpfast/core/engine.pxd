@@ -1,6 +1,6 @@
 cimport cython
 
-from qpfast.core.proof.compiled cimport Certificate, Check, Method, Monitor, Outcome, Path, Point, Problem
+from qpfast.core.problem.compiled cimport Certificate, Check, Method, Monitor, Outcome, Path, Point, Problem
 
 # The paths, in the order in which they are tried.
 cdef enum Stage:

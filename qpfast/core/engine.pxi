@@ -4,25 +4,6 @@ An active-set method is the quickest by far if few constraints change, and has n
 about what an interior-point solve would, and then that takes over. Work is counted, not timed, so that runs repeat.
 """
 
-cimport cython
-from cpython.object cimport PyObject
-from cpython.ref cimport _Py_REFCNT as references
-from libc.math cimport INFINITY
-
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport (
-    CHECK_FAILED, DUAL_ONLY, INACCURATE, INFEASIBLE, INTERIOR_FIRST, INTERRUPTED, MARGINAL_CONFLICT, NO_PROOF,
-    NOT_APPLICABLE, OPTIMAL, OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, UNBOUNDED, UNPROVEN_CONFLICT, Certificate,
-    Check, Method, Monitor, Outcome, Path, Point, Problem, Proof, Scrutiny, is_failure, is_pause,
-)
-
-from qpfast.core.dual.compiled import DualPath
-from qpfast.core.errors import QPFastError
-from qpfast.core.primal.compiled import PrimalPath
-from qpfast.core.sparse.compiled import SparsePath
-from qpfast.core.status import REASONS
-from qpfast.core.trace import make_trace
-
 cdef int LONGEST_REST = 50  # solves
 
 

@@ -1,6 +1,6 @@
 cimport cython
 
-from qpfast.core.proof.compiled cimport Check, Method, Monitor, Outcome, Point
+from qpfast.core.problem.compiled cimport Check, Method, Monitor, Outcome, Point
 
 
 # One allocation in the solver's padded layout. Arrays are made from it only when they are read.

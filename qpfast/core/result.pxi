@@ -1,25 +1,5 @@
 """What a solve returns."""
 
-cimport cython
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport INFINITY
-from libc.string cimport memcpy, memset
-
-from qpfast.core.input.arrays cimport data_of, new_vector
-from qpfast.core.linalg.compiled cimport padded
-from qpfast.core.linalg.vectors cimport copy
-from qpfast.core.proof.compiled cimport (
-    AUTO, INACCURATE, INFEASIBLE, TIME_LIMIT, UNBOUNDED, Check, Method, Monitor, Outcome, Point, padded_number,
-)
-
-import numpy as np
-
-from qpfast.core import storage
-from qpfast.core.input.conversion import to_vector
-from qpfast.core.errors import NoSolutionError
-from qpfast.core.status import Residuals, Status
-from qpfast.core.trace import Step, Trace
-
 cdef tuple STATUSES = tuple(Status)
 cdef tuple METHODS = ("auto", "dual", "primal", "interior", "sparse")
 

@@ -1,8 +1,8 @@
 cimport cython
 
-from qpfast.core.linalg.compiled cimport Reserve
-from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
-from qpfast.core.proof.compiled cimport SparseMatrix
+from qpfast.linalg.compiled cimport Reserve
+from qpfast.linalg.platform cimport flush_denormals, restore_denormals
+from qpfast.core.problem.compiled cimport SparseMatrix
 
 include "result.pxd"
 include "engine.pxd"

@@ -4,14 +4,14 @@ from typing import final
 import numpy as np
 from numpy.typing import NDArray
 
-from qpfast.core.proof.compiled import Certificate, Path
+from qpfast.base.status import Residuals, Status
+from qpfast.base.types import Array, Method, Numbers, ProblemData
+from qpfast.core.problem.compiled import Certificate, Path
 from qpfast.core.sensitivity.derivatives import Derivative, Gradient
 from qpfast.core.sensitivity.homotopy import SolutionPath
 from qpfast.core.sensitivity.pair import Pair
 from qpfast.core.sensitivity.tangent import Tangent
-from qpfast.core.status import Residuals, Status
 from qpfast.core.trace import Trace
-from qpfast.core.types import Array, Method, Numbers, ProblemData
 
 @final
 class Result:

@@ -1,26 +1,44 @@
 """The entry points: `Solver` for a sequence of problems and `solve` for one."""
 
+cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.ref cimport PyObject, _Py_REFCNT as references
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcpy, memset
 
-from qpfast.core.input.arrays cimport data_of, new_vector
-from qpfast.core.linalg.compiled cimport Reserve
-from qpfast.core.proof.compiled cimport AUTO, DUAL_ONLY, OPTIMAL, Monitor, Problem, SparseMatrix
-from qpfast.core.input.thresholds cimport ASYMMETRY, INFINITE_SIDE
-from qpfast.core.linalg.thresholds cimport ROUNDING
-from qpfast.core.proof.thresholds cimport BUDGET_SHARE, LEAST_TERMS
+from qpfast.base.arrays cimport data_of, has_shape, is_clean_matrix, new_matrix, new_vector, plain_vector
+from qpfast.base.thresholds cimport ASYMMETRY, INFINITE_SIDE, ROUNDING
+from qpfast.core.problem.compiled cimport (
+    AT_SIDE, AUTO, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, CURVING_DOWN, DUAL_ONLY, HIDDEN_SIDE, INACCURATE, INACTIVE,
+    INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, MARGINAL_CONFLICT, NO_PROOF, NOT_APPLICABLE, OPTIMAL,
+    OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS, SPARSE_ONLY, TIME_LIMIT, UNBOUNDED, UNPROVEN_CONFLICT,
+    VECTOR_SPEED, Certificate, Check, Method, Monitor, Outcome, Path, Point, Problem, Proof, Scrutiny, SparseMatrix,
+    choose_scales, is_failure, is_pause, new_sparse_matrix, padded_number,
+)
+from qpfast.core.problem.thresholds cimport BUDGET_SHARE, LEAST_TERMS
 from qpfast.core.sensitivity.thresholds cimport LEAST_HALF, SINGULAR_GROWTH, USABLE, WEAK
+from qpfast.linalg.compiled cimport BLOCK, Arena, Reserve, kernel, padded
+from qpfast.linalg.vectors cimport copy, fill, set_zero
 
+import weakref
 from functools import partial
 
 import numpy as np
 
-from qpfast.core import choice, storage
-from qpfast.core.errors import NoSolutionError, QPFastError
-from qpfast.core.input import footprint, thresholds, validation
+from qpfast.base import conversion, footprint, storage, thresholds, validation
+from qpfast.base.conversion import to_vector
+from qpfast.base.errors import NoSolutionError, QPFastError
+from qpfast.base.status import REASONS, Residuals, Status
+from qpfast.core import choice, convexity
+from qpfast.core.dual.compiled import DualPath
+from qpfast.core.primal.compiled import PrimalPath
+from qpfast.core.resorts import sequence
 from qpfast.core.sensitivity import derivatives, homotopy
 from qpfast.core.sensitivity.pair import Pair
 from qpfast.core.sensitivity.tangent import Tangent
+from qpfast.core.sparse.compiled import SparsePath
+from qpfast.core.trace import Step, Trace, make_trace
 
 cnp.import_array()
 
@@ -29,7 +47,7 @@ cdef object DEFAULT_MEMORY = thresholds.DEFAULT_MEMORY
 
 include "result.pxi"
 include "engine.pxi"
-include "input/apply_data.pxi"
+include "apply_data.pxi"
 include "sparse_copy.pxi"
 include "batch_loop.pxi"
 include "resorts/path.pxi"

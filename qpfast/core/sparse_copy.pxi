@@ -1,17 +1,5 @@
 """The way of a dense problem to the interior-point method: the sparse path, on a copy of its matrices."""
 
-cimport cython
-from libc.math cimport INFINITY
-
-from qpfast.core.linalg.compiled cimport BLOCK
-from qpfast.core.linalg.vectors cimport copy
-from qpfast.core.proof.compiled cimport (
-    BLOCKED_SPEED, INTERIOR_STEPS, INTERRUPTED, NOT_APPLICABLE, SPARSE_ONLY, VECTOR_SPEED, Outcome, Path,
-    Problem, SparseMatrix, is_pause,
-)
-
-from qpfast.core.errors import QPFastError
-
 
 @cython.final
 cdef class SparseCopy(Path):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpfast.core.types import Array, ProblemData
+from qpfast.base.types import Array, ProblemData
 
 PHASES = ("dual", "repair", "feasibility", "optimality")
 ACTIONS = ("add", "drop", "step")

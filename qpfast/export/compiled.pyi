@@ -1,6 +1,6 @@
 from ctypes import Structure
 
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 class Hosted:
     def __init__(self, design: Structure, reals: int, indices: int) -> None: ...

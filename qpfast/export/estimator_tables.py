@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from qpfast.base.types import Array, Indices
 from qpfast.core.solver import Solver
-from qpfast.core.types import Array, Indices
 from qpfast.export.layout import Structure
 from qpfast.export.least_distance import least_distance
 from qpfast.export.plan import Effects, Plan

@@ -4,14 +4,14 @@ from collections.abc import Collection
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.types import Array
+from qpfast.analysis.simulation import Simulation
+from qpfast.base.errors import QPFastError
+from qpfast.base.types import Array
 from qpfast.export.layout import rounded, runtime
 from qpfast.export.loops import TICKS, Drive, Tick, closed_loop, input_sizes, optimal_input, unhurried
 from qpfast.export.plan import GIVEN, Plan
 from qpfast.export.source import Source
 from qpfast.export.thresholds import Precision
-from qpfast.mpc.simulation import Simulation
 from qpfast.mpc.stagewise.compiled import Regulator
 
 STEPS = (3, 0.3, 0)  # of the reference; the first that has an optimum on every tick is taken

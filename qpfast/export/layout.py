@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
+from qpfast.base.errors import QPFastError
 from qpfast.export.thresholds import Precision
 
 Structure = dict[str, Any]

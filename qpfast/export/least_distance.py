@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpfast.core.types import Array, Indices
+from qpfast.base.types import Array, Indices
 from qpfast.export.layout import Structure
 from qpfast.export.thresholds import NO_REACH
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.types import Array
+from qpfast.base.errors import QPFastError
+from qpfast.base.types import Array
 from qpfast.export.plan import Plan
 from qpfast.export.thresholds import Precision
 from qpfast.mpc.lifecycle import new_regulator, options_of

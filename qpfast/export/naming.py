@@ -2,7 +2,7 @@
 
 import re
 
-from qpfast.core.errors import QPFastError
+from qpfast.base.errors import QPFastError
 from qpfast.export.layout import without_comments
 
 LONGEST_NAME = 200  # file names end at 255

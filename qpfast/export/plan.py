@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.linalg.thresholds import CANCELLED
-from qpfast.core.types import Array
+from qpfast.base.errors import QPFastError
+from qpfast.base.thresholds import CANCELLED
+from qpfast.base.types import Array
 from qpfast.export.least_distance import least_distance
 from qpfast.mpc.lifecycle import new_regulator, options_of
 from qpfast.mpc.reading import LIMITED

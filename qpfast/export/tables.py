@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 from qpfast.export.estimator_tables import estimator_design
 from qpfast.export.layout import Structure, in_precision
 from qpfast.export.plan import Effects, Plan

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
+from qpfast.base.errors import QPFastError
 from qpfast.export import costs
 from qpfast.export.compiled import Hosted
 from qpfast.export.layout import as_ctypes

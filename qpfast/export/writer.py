@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
+from qpfast.analysis.simulation import Simulation
+from qpfast.base.errors import QPFastError
 from qpfast.export import costs, naming, trial
 from qpfast.export.example import example_program
 from qpfast.export.layout import Structure, runtime
@@ -18,7 +19,6 @@ from qpfast.export.tables import design_of
 from qpfast.export.thresholds import PRECISIONS, Precision
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
-from qpfast.mpc.simulation import Simulation
 
 # Without and with the estimator, on a Cortex-M4F or M7 with GCC at -O2. `make test-embedded` checks that they suffice.
 CODE_BYTES = {"single": (23000, 28600), "double": (31600, 38600)}

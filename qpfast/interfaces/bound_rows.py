@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.input.thresholds import INFINITE_SIDE, SIDE_ROUNDING
-from qpfast.core.types import Array
+from qpfast.base.thresholds import INFINITE_SIDE, SIDE_ROUNDING
+from qpfast.base.types import Array
 
 
 class BoundRows:

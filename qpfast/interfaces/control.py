@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.errors import NoSolutionError, QPFastError
-from qpfast.core.extras import import_extra
-from qpfast.core.types import Array
+from qpfast.base.errors import NoSolutionError, QPFastError
+from qpfast.base.extras import import_extra
+from qpfast.base.types import Array
 from qpfast.interfaces.wiring import connected_inputs
 from qpfast.mpc.controller import MPC
 

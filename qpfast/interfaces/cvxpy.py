@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.errors import NotConvexError, QPFastError
-from qpfast.core.extras import import_extra
-from qpfast.core.input.thresholds import DEFAULT_MEMORY
+from qpfast.base.errors import NotConvexError, QPFastError
+from qpfast.base.extras import import_extra
+from qpfast.base.thresholds import DEFAULT_MEMORY
+from qpfast.base.types import Array, SolverOptions
 from qpfast.core.solver import Result, Solver
-from qpfast.core.types import Array, SolverOptions
 from qpfast.interfaces.bound_rows import BoundRows
 from qpfast.interfaces.semidefinite import ROUNDED, nearest_semidefinite
 

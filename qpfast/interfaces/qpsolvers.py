@@ -7,12 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.extras import import_extra
-from qpfast.core.input import conversion, validation
-from qpfast.core.input.thresholds import DEFAULT_TOL
+from qpfast.base import conversion, validation
+from qpfast.base.errors import QPFastError
+from qpfast.base.extras import import_extra
+from qpfast.base.thresholds import DEFAULT_TOL
+from qpfast.base.types import Array, Numbers, SolverOptions
 from qpfast.core.solver import Result, Solver, solve
-from qpfast.core.types import Array, Numbers, SolverOptions
 
 __all__ = ["register", "solve_qp"]
 

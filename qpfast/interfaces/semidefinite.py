@@ -7,10 +7,10 @@ That gives the nearest semidefinite matrix in the scaled Frobenius norm (Higham,
 import numpy as np
 from scipy import linalg, sparse
 
-from qpfast.core.errors import NotConvexError
-from qpfast.core.input import footprint
+from qpfast.base import footprint
+from qpfast.base.errors import NotConvexError
+from qpfast.base.types import Array
 from qpfast.core.solver import Solver
-from qpfast.core.types import Array
 
 # The relative error of the entries of a matrix that was stored to three digits.
 ROUNDED = 1e-3

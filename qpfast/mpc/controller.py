@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, Never
 
-from qpfast.core import storage
-from qpfast.core.errors import QPFastError
-from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
-from qpfast.core.types import Numbers
+from qpfast.base import storage
+from qpfast.base.errors import QPFastError
+from qpfast.base.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
+from qpfast.base.types import Numbers
 from qpfast.mpc import mistakes
 from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_regulator, restored, stored
 from qpfast.mpc.options import Fallback, FormChoice, LinearOptions, System, TerminalWeight

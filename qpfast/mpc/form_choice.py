@@ -1,7 +1,7 @@
 """Whether "auto" takes the sparse form. docs/benchmarks.md has the measurements behind the rule."""
 
+from qpfast.base import footprint
 from qpfast.core.choice import NODE_WORK
-from qpfast.core.input import footprint
 
 # Condensing and factoring a controller, over the work of its sparse tick. At the first, both forms take a new model
 # equally fast. At the second the dense one takes some 15 times as long, but its other ticks are still the quicker.

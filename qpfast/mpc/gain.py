@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qpfast.core.errors import NoSolutionError, QPFastError
+from qpfast.base.errors import NoSolutionError, QPFastError
+from qpfast.base.types import Array
 from qpfast.core.sensitivity.derivatives import Adjoint
-from qpfast.core.types import Array
 from qpfast.mpc.stagewise.compiled import Regulator
 
 

@@ -4,8 +4,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.storage import Stored
+from qpfast.base.errors import QPFastError
+from qpfast.base.storage import Stored
 from qpfast.mpc.observer import Observer
 from qpfast.mpc.options import FormChoice, Solving
 from qpfast.mpc.recovery import Recovery

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 from qpfast.mpc.reading import LIMITED
 from qpfast.mpc.stagewise.compiled import Regulator
 

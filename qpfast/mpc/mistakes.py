@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import validation
-from qpfast.core.types import Array
+from qpfast.base import validation
+from qpfast.base.errors import QPFastError
+from qpfast.base.types import Array
 
 _ON_STATES = "limits are on the outputs: use y_min and y_max, which are the states' unless C is given, or else stage_x"
 HINTS = {

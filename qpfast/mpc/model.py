@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 
 
 class Model(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 from qpfast.mpc.model import Model
 from qpfast.mpc.thresholds import LEAST_RESPONSE
 

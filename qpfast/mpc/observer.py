@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion
-from qpfast.core.types import Array, Numbers
+from qpfast.base import conversion
+from qpfast.base.errors import QPFastError
+from qpfast.base.types import Array, Numbers
 from qpfast.mpc import reading
 from qpfast.mpc.model import Model, first_step
 from qpfast.mpc.natural_sizes import NaturalSizes, natural_sizes, step_sizes

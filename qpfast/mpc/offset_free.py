@@ -5,10 +5,9 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from qpfast.core import storage
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion
-from qpfast.core.types import Array, Numbers
+from qpfast.base import conversion, storage
+from qpfast.base.errors import QPFastError
+from qpfast.base.types import Array, Numbers
 from qpfast.mpc import mistakes
 from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_regulator, restored, stored
 from qpfast.mpc.observer import NOISES

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypedDict
 
-from qpfast.core.input.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
-from qpfast.core.types import ArrayLike, Numbers, SolverLimits
+from qpfast.base.thresholds import DEFAULT_MEMORY, DEFAULT_TOL
+from qpfast.base.types import ArrayLike, Numbers, SolverLimits
 
 Fallback: TypeAlias = Literal["relax", "plan"]
 FormChoice: TypeAlias = Literal["auto", "dense", "sparse"]

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.input.conversion import to_compressed
-from qpfast.core.types import Indices
+from qpfast.base.conversion import to_compressed
+from qpfast.base.types import Indices
 
 
 def compressed(pairs: Indices, n: int, m: int, width: int) -> tuple[sparse.csr_array, sparse.csr_array]:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qpfast.base import conversion, footprint, validation
+from qpfast.base.errors import QPFastError
+from qpfast.base.thresholds import DEFAULT_MEMORY
+from qpfast.base.types import Array, Numbers
 from qpfast.core import convexity
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion, footprint, validation
-from qpfast.core.input.thresholds import DEFAULT_MEMORY
-from qpfast.core.types import Array, Numbers
 from qpfast.mpc import mistakes
 from qpfast.mpc.thresholds import WHOLE_SAMPLE
 

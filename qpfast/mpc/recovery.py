@@ -3,9 +3,9 @@
 import re
 from typing import Any
 
-from qpfast.core.errors import NoSolutionError, QPFastError
+from qpfast.base.errors import NoSolutionError, QPFastError
+from qpfast.base.types import Array
 from qpfast.core.solver import Result
-from qpfast.core.types import Array
 from qpfast.mpc.limits import name_conflict
 from qpfast.mpc.options import Fallback
 from qpfast.mpc.stagewise.compiled import Regulator

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from qpfast.core.errors import NoSolutionError
-from qpfast.core.status import Status
-from qpfast.core.types import Array, Method, ProblemData
+from qpfast.base.errors import NoSolutionError
+from qpfast.base.status import Status
+from qpfast.base.types import Array, Method, ProblemData
 from qpfast.mpc.condensing import Prediction
 from qpfast.mpc.gain import local_gain
 from qpfast.mpc.limits import Limit, binding_limits, name_conflict

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from qpfast.core.errors import UnusableModelError
-from qpfast.core.types import Array
+from qpfast.base.errors import UnusableModelError
+from qpfast.base.types import Array
 from qpfast.mpc.thresholds import MARGINAL_POLE, UNSEEN
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
+from qpfast.base.types import Array, ProblemData
 from qpfast.core.solver import Result
-from qpfast.core.types import Array, ProblemData
 from qpfast.mpc.thresholds import FIRM_SHARE
 
 

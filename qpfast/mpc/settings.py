@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.types import Numbers
+from qpfast.base.types import Numbers
 from qpfast.mpc import mistakes
 from qpfast.mpc.lifecycle import options_of
 from qpfast.mpc.model import Model

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from qpfast.core.linalg.thresholds import ROUNDING
+from qpfast.base.thresholds import ROUNDING
+from qpfast.base.types import Array
 from qpfast.core.solver import Solver
-from qpfast.core.types import Array
 from qpfast.mpc.natural_sizes import NaturalSizes, step_sizes
 from qpfast.mpc.stagewise.compiled import Formulation
 from qpfast.mpc.thresholds import TARGET_RANK

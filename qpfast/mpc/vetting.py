@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from qpfast.mpc.models.sampling import require_sound_sampling
 from qpfast.mpc.reach import warn_of_unreached_outputs
-from qpfast.mpc.sampling import require_sound_sampling
 from qpfast.mpc.stagewise.compiled import Formulation
 
 

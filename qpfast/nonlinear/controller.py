@@ -5,11 +5,10 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from qpfast.core import storage
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion, footprint, validation
-from qpfast.core.input.thresholds import DEFAULT_MEMORY
-from qpfast.core.types import Array, Numbers
+from qpfast.base import conversion, footprint, storage, validation
+from qpfast.base.errors import QPFastError
+from qpfast.base.thresholds import DEFAULT_MEMORY
+from qpfast.base.types import Array, Numbers
 from qpfast.mpc import mistakes, reading
 from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_regulator, restored, stored
 from qpfast.mpc.options import CostsAndLimits, ModelDetails, NonlinearOptions

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from qpfast.core.linalg.thresholds import NEGLIGIBLE
-from qpfast.core.types import Array
+from qpfast.base.thresholds import NEGLIGIBLE
+from qpfast.base.types import Array
 from qpfast.nonlinear.thresholds import MODEL_CURVATURE
 
 POWELL_DAMPING = 0.2

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qpfast.core.linalg.thresholds import ROUNDING
-from qpfast.core.types import Array
+from qpfast.base.thresholds import ROUNDING
+from qpfast.base.types import Array
 
 # These balance truncation against rounding for first- and second-order formulas.
 FORWARD_STEP = np.finfo(float).eps ** (1 / 2)

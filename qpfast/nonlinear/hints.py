@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpfast.core.types import Array
+from qpfast.base.types import Array
 from qpfast.mpc.stagewise.compiled import Formulation
 from qpfast.nonlinear.linearization.compiled import Linearizer
 

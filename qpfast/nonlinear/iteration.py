@@ -4,9 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from qpfast.core.input.thresholds import INFINITE_SIDE
-from qpfast.core.linalg.thresholds import ROUNDING
-from qpfast.core.types import Array
+from qpfast.base.thresholds import INFINITE_SIDE, ROUNDING
+from qpfast.base.types import Array
 from qpfast.nonlinear import curvature
 from qpfast.nonlinear.differences import FORWARD_STEP
 from qpfast.nonlinear.optimality import Local, has_outgrown_units, is_feasible, is_stationary

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpfast.core.linalg.thresholds import EXACT, ROUNDING
-from qpfast.core.types import Array
+from qpfast.base.thresholds import EXACT, ROUNDING
+from qpfast.base.types import Array
 from qpfast.nonlinear.program import Program
 from qpfast.nonlinear.subproblem import Iterate
 from qpfast.nonlinear.thresholds import FEASIBLE_SHARE, SHRINKAGE

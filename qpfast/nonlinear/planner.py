@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.errors import UnusableModelError
-from qpfast.core.types import Array, Numbers
+from qpfast.base.errors import UnusableModelError
+from qpfast.base.types import Array, Numbers
 from qpfast.mpc.stagewise.compiled import Regulator
 from qpfast.nonlinear.dynamics import NonlinearModel
 from qpfast.nonlinear.hints import describe_variables

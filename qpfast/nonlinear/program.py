@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion, footprint
-from qpfast.core.input.thresholds import DEFAULT_MEMORY
-from qpfast.core.types import Array, Numbers
+from qpfast.base import conversion, footprint
+from qpfast.base.errors import QPFastError
+from qpfast.base.thresholds import DEFAULT_MEMORY
+from qpfast.base.types import Array, Numbers
 from qpfast.nonlinear import differences
 from qpfast.nonlinear.scipy_forms import Function, list_constraints, read_bounds, read_constraint, read_sides
 

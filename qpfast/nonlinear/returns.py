@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion
-from qpfast.core.types import Array
+from qpfast.base import conversion
+from qpfast.base.errors import QPFastError
+from qpfast.base.types import Array
 from qpfast.mpc import mistakes
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion, footprint, validation
-from qpfast.core.input.thresholds import DEFAULT_MEMORY
-from qpfast.core.types import Array, Numbers
+from qpfast.base import conversion, footprint, validation
+from qpfast.base.errors import QPFastError
+from qpfast.base.thresholds import DEFAULT_MEMORY
+from qpfast.base.types import Array, Numbers
 
 
 @dataclass

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion
-from qpfast.core.types import Array, Numbers
+from qpfast.base import conversion
+from qpfast.base.errors import QPFastError
+from qpfast.base.types import Array, Numbers
 
 if TYPE_CHECKING:
     from scipy.optimize import Bounds, HessianUpdateStrategy, LinearConstraint, NonlinearConstraint, OptimizeResult

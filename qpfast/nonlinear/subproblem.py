@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpfast.core.input.thresholds import INFINITE_SIDE
+from qpfast.base.thresholds import INFINITE_SIDE
+from qpfast.base.types import Array
 from qpfast.core.solver import Solver
-from qpfast.core.types import Array
 from qpfast.nonlinear.program import Program
 from qpfast.nonlinear.thresholds import DEPENDENT_FORCES
 

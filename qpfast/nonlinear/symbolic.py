@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.extras import import_extra
-from qpfast.core.types import Array
+from qpfast.base.errors import QPFastError
+from qpfast.base.extras import import_extra
+from qpfast.base.types import Array
 
 # A short function is written out for all points, since calling it for each would cost as much as running it.
 SHORT_FUNCTION = 300  # instructions

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from qpfast.core.linalg.thresholds import ROUNDING
-from qpfast.core.types import Array
+from qpfast.base.thresholds import ROUNDING
+from qpfast.base.types import Array
 from qpfast.nonlinear.program import Program
 from qpfast.nonlinear.thresholds import FIRST_PROBE, NEGLIGIBLE_START
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from qpfast.core.linalg import compiled
+from qpfast.linalg import compiled
 from tests.exact import rational
 from tests.support import seeds
 

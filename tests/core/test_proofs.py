@@ -6,7 +6,7 @@ from hypothesis import given
 from numpy import inf
 
 import qpfast
-from qpfast.core.proof.compiled import is_ray, passes_check, proves_infeasible
+from qpfast.core.problem.compiled import is_ray, passes_check, proves_infeasible
 from tests import support
 from tests.support import complete, seeds
 

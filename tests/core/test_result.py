@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import qpfast
-from qpfast.core import storage
+from qpfast.base import storage
 from tests.support import assert_optimal, complete, slow_problem
 
 TEXTBOOK = complete([[1, 0], [0, 2]], [-2, -3], [[1, 1]], lb=0, ubA=2)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import qpfast
 from bench.structured import KINDS
-from qpfast.core.input.conversion import to_compressed
+from qpfast.base.conversion import to_compressed
 from qpfast.core.sparse.compiled import FactorProbe, SparsePath
 from tests.support import assert_infeasible, assert_optimal, assert_unbounded, planted, seeds
 

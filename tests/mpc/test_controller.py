@@ -10,7 +10,7 @@ from scipy import signal
 
 import qpfast
 from bench.plants import load
-from qpfast.core import storage
+from qpfast.base import storage
 from tests.mpc import reference
 from tests.support import assert_optimal, public_files
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from scipy import signal
 
 import qpfast
-from qpfast.core import storage
+from qpfast.base import storage
 from tests.mpc.forms import FORMS, method_for
 from tests.support import seeds
 

@@ -12,7 +12,7 @@ import warnings
 
 import numpy as np
 
-from qpfast.core.linalg import compiled as kernels
+from qpfast.linalg import compiled as kernels
 from tests.support import tally
 
 

@@ -4,10 +4,6 @@ Any multipliers of the right signs will do for a start, so until the first full 
 dropped together. And bounds can enter together, since the step that follows keeps at least one of them.
 """
 
-cimport cython
-
-from qpfast.core.proof.compiled cimport AT_SIDE, INACTIVE, Point
-
 # With fewer changes than these, single ones choose better and cost as little.
 cdef int FEWEST_ENTERING = 4
 cdef int FEWEST_LEAVING = 8

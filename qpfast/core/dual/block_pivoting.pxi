@@ -6,17 +6,6 @@ Reference: Júdice and Pires, A block principal pivoting algorithm for large-sca
 complementarity problems (1994).
 """
 
-cimport cython
-from libc.math cimport fabs, isfinite, sqrt
-from libc.string cimport memcpy
-
-from qpfast.core.linalg.compiled cimport BLOCK, Arena, Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, delete_at, find
-from qpfast.core.proof.compiled cimport (
-    ACCEPT, AT_SIDE, CHECK_FAILED, CYCLING, FACTOR_SINGULAR, INACTIVE, INEXACTNESS, NOT_APPLICABLE, OPTIMAL, PROCEED,
-    VECTOR_SPEED, Check, Monitor, Outcome, Point, Problem, Scrutiny,
-)
-
 cdef int PATIENCE = 3   # steps that may pass without fewer wrong bounds than ever before
 cdef int MEMBERS_PER_STEP = 12  # and one more for this many members, which the dual method would have to factor
 cdef int CHANGES_PER_FACTOR = 8  # a variable costs that much less in a new factor than in an update

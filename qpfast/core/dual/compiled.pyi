@@ -1,5 +1,5 @@
-from qpfast.core.proof.compiled import Path
-from qpfast.core.types import Array
+from qpfast.base.types import Array
+from qpfast.core.problem.compiled import Path
 
 class DualPath(Path): ...
 

@@ -1,11 +1,28 @@
 # cython: binding=False
 """The compiled part of this folder, from the bottom up. Other modules see only `DualPath`, as a `Path`."""
 
+cimport cython
 cimport numpy as cnp
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy, memset
 
+from qpfast.base.arrays cimport copy_rows, data_of, new_matrix, new_vector
+from qpfast.base.thresholds cimport CANCELLED, NEGLIGIBLE, ROUNDING, SUSPECT_PIVOT
 from qpfast.core.dual.thresholds cimport DEFINITE_PIVOT, PRICE_FLOOR, RAY_DOUBT, RAY_NOISE, UNCANCELLED
-from qpfast.core.linalg.thresholds cimport CANCELLED, NEGLIGIBLE, ROUNDING, SUSPECT_PIVOT
-from qpfast.core.proof.thresholds cimport TOLERATED_SHARE
+from qpfast.core.problem.compiled cimport (
+    ACCEPT, ADD, AT_SIDE, AUTO, BEYOND_SIDE, CHECK_FAILED, CLIPPING, CYCLING, DOUBTFUL, DROP, DUAL, DUAL_ONLY,
+    FACTOR_FULL, FACTOR_SINGULAR, GATHERED_ROUNDING, HIDDEN_SIDE, INACTIVE, INEXACTNESS, INFEASIBLE, LOW_RESOLUTION,
+    MARGINAL_CONFLICT, NO_PROOF, NOT_APPLICABLE, OPTIMAL, OVERFLOWED, PROCEED, PROVEN, ROW_ROUNDING, SCALING_VECTORS,
+    UNPROVEN_CONFLICT, VECTOR_SPEED, Action, Certificate, Check, Combination, Monitor, Outcome, Path, Point, Problem,
+    Proof, Scrutiny, choose_scales, is_failure, is_pause, padded_number,
+)
+from qpfast.core.problem.thresholds cimport TOLERATED_SHARE
+from qpfast.linalg.compiled cimport BLOCK, Arena, Triangle, Violations, kernel, padded
+from qpfast.linalg.vectors cimport clamp, copy, delete_at, fill, find, negate, set_zero
+
+import numpy as np
+
+from qpfast.core.dual import reduction
 
 cnp.import_array()
 

@@ -1,12 +1,5 @@
 """The few working rows that block pivoting can carry, by their Schur complement on the free variables."""
 
-cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
-
-from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport delete_at
-from qpfast.core.proof.compiled cimport AT_SIDE, INACTIVE, Point, Problem
-
 cdef enum:
     MOST_ROWS = 8   # each costs a substitution per step
 

@@ -1,12 +1,5 @@
 """The minimizer without constraints, -K g, from a few stored rows, where g is made of as many."""
 
-cimport cython
-from libc.math cimport fabs, sqrt
-
-from qpfast.core.linalg.compiled cimport Arena, kernel
-from qpfast.core.linalg.vectors cimport negate
-from qpfast.core.proof.compiled cimport Combination, Problem
-
 cdef int REST_AFTER_CANCELLING = 15     # solves; a loop that has settled on a reference cancels on every tick
 
 

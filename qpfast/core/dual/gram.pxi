@@ -1,12 +1,5 @@
 """The dual method's Cholesky factor, updated as constraints enter and leave the working set."""
 
-cimport cython
-from libc.math cimport sqrt
-
-from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, delete_at, find
-from qpfast.core.proof.compiled cimport Problem
-
 
 # The Cholesky factor U'U of G = C K C' + softness, where C holds the normals of the working constraints.
 @cython.final

@@ -1,14 +1,5 @@
 """The inverse Hessian of the dual method, with a cache of its products with the constraint normals."""
 
-cimport cython
-from libc.math cimport sqrt
-from libc.string cimport memset
-
-from qpfast.core.input.arrays cimport copy_rows, data_of
-from qpfast.core.linalg.compiled cimport BLOCK, kernel
-from qpfast.core.linalg.vectors cimport copy, fill, set_zero
-from qpfast.core.proof.compiled cimport Problem
-
 cdef double FILL_AHEAD_WORK = 4e9   # multiplications, about a second
 cdef double FILL_ANYWAY_WORK = 1e5  # exact weights save more iterations than this costs
 cdef char DETERMINED = 2            # a row that the eliminated equalities fix: its column would be only rounding

@@ -4,18 +4,6 @@ References: Goldfarb and Idnani, A numerically stable dual method for solving st
 (1983); Arnström, Bemporad and Axehill, A dual active-set solver for embedded quadratic programming (2022).
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
-
-from qpfast.core.linalg.compiled cimport Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport (
-    ACCEPT, ADD, AT_SIDE, BEYOND_SIDE, CHECK_FAILED, CLIPPING, CYCLING, DOUBTFUL, DROP, DUAL, FACTOR_FULL,
-    GATHERED_ROUNDING, HIDDEN_SIDE, INACTIVE, INEXACTNESS, INFEASIBLE, LOW_RESOLUTION, MARGINAL_CONFLICT, NO_PROOF,
-    OPTIMAL, OVERFLOWED, PROCEED, PROVEN, ROW_ROUNDING, UNPROVEN_CONFLICT, VECTOR_SPEED, Action, Certificate, Check,
-    Monitor, Outcome, Point, Problem, Proof, Scrutiny, is_failure, is_pause,
-)
-
 cdef enum:
     REFINEMENTS = 2     # before the method gives up
     FREE_ONLY_FROM = 64     # variables; with fewer, moving them all is quicker than picking out the free ones

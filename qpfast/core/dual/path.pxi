@@ -1,13 +1,5 @@
 """The dual method, or block pivoting while most variables are at a bound."""
 
-cimport cython
-from libc.math cimport sqrt
-
-from qpfast.core.linalg.compiled cimport BLOCK
-from qpfast.core.proof.compiled cimport (
-    AUTO, DUAL_ONLY, NOT_APPLICABLE, OPTIMAL, VECTOR_SPEED, Outcome, Path, is_failure,
-)
-
 cdef int SOFT_MEMBERS = 4096            # violated soft rows that the factor has room for, if no sparse one may follow
 cdef int FEW_SOFT_MEMBERS = 400         # otherwise. Each adds to a dense factor, and nothing to a sparse one
 cdef long long ITERATIONS_PER_CONSTRAINT = 20   # that fits the factor; more than that is cycling

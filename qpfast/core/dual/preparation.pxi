@@ -1,14 +1,5 @@
 """Set the dual method up for new matrices: factor H, and eliminate equalities where that helps."""
 
-cimport cython
-
-from qpfast.core.input.arrays cimport data_of, new_matrix
-from qpfast.core.proof.compiled cimport SCALING_VECTORS, Problem, choose_scales
-
-import numpy as np
-
-from qpfast.core.dual import reduction
-
 cdef enum:
     LAPACK_FROM = 512           # variables; below this the kernels are as fast, and wake no threads
     ELIMINATE_FROM = 16         # equalities; fewer cost little as members of the working set

@@ -5,13 +5,6 @@ needs no product. And when A is large, only the bounds and the panels that have 
 until none of them is violated. The pass over all rows that finds nothing also serves the final check.
 """
 
-cimport cython
-from libc.math cimport INFINITY
-
-from qpfast.core.linalg.compiled cimport BLOCK, Arena, Violations, kernel
-from qpfast.core.linalg.vectors cimport copy, fill
-from qpfast.core.proof.compiled cimport Point, Problem
-
 cdef Py_ssize_t WATCH_FROM_ENTRIES = 1000   # with fewer, a pass over all rows costs less than the bookkeeping
 
 

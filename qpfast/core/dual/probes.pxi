@@ -1,9 +1,5 @@
 """The updated factor, reachable from Python so that tests can compare it with a fresh one."""
 
-from qpfast.core.input.arrays cimport new_matrix, new_vector
-from qpfast.core.linalg.compiled cimport Arena
-from qpfast.core.proof.compiled cimport padded_number
-
 
 cdef class GramProbe:
     """Constraints are numbered bounds first, without padding."""

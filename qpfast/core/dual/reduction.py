@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
+from qpfast.base.thresholds import CANCELLED, FLAT_LEAKAGE
+from qpfast.base.types import Array, Indices
 from qpfast.core.dual.thresholds import DEFINITE_PIVOT, EQUALITY_RANK
-from qpfast.core.linalg.thresholds import CANCELLED, FLAT_LEAKAGE
-from qpfast.core.proof.thresholds import ZERO_ROW
-from qpfast.core.types import Array, Indices
+from qpfast.core.problem.thresholds import ZERO_ROW
 
 
 class Reduction(NamedTuple):

@@ -1,13 +1,5 @@
 """The dual method's working set: the constraints' states, and x kept stationary for their multipliers."""
 
-cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
-from libc.string cimport memcpy
-
-from qpfast.core.linalg.compiled cimport Arena, Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport clamp, copy, delete_at, find, set_zero
-from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, Point, Problem
-
 cdef int AT_ONCE_FROM = 8   # members; fewer are appended as quickly
 
 

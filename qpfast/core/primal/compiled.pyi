@@ -1,5 +1,5 @@
-from qpfast.core.proof.compiled import Certificate, Path
-from qpfast.core.types import Array
+from qpfast.base.types import Array
+from qpfast.core.problem.compiled import Certificate, Path
 
 class PrimalPath(Path): ...
 

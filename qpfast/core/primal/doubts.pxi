@@ -1,11 +1,5 @@
 """Signs that a point which has passed the check may owe that to its size or to its scales."""
 
-cimport cython
-from libc.math cimport INFINITY, fabs
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.proof.compiled cimport Check, Point, Problem
-
 
 @cython.final
 cdef class Doubts:

@@ -1,13 +1,5 @@
 """The end of the primal method: refine the point on its working set until each entry passes the check."""
 
-cimport cython
-from libc.math cimport INFINITY, isfinite
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.proof.compiled cimport (
-    ACCEPT, GATHERED_ROUNDING, INEXACTNESS, LOW_RESOLUTION, REFINE, Certificate, Check, Point, Problem, Scrutiny,
-)
-
 cdef enum:
     REFINEMENTS = 3
 

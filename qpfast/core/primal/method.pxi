@@ -1,15 +1,5 @@
 """The primal null-space method: the order of its stages, and its verdicts."""
 
-cimport cython
-from libc.math cimport fabs, isfinite
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport set_zero
-from qpfast.core.proof.compiled cimport (
-    CHECK_FAILED, INFEASIBLE, NO_PROOF, OPTIMAL, OVERFLOWED, PROCEED, PROVEN, UNBOUNDED, UNPROVEN_CONFLICT, Certificate,
-    Check, Monitor, Outcome, Point, Problem, Proof, is_failure,
-)
-
 cdef enum:
     CLOSER_LOOKS = 3
     RESTORATIONS = 12               # of a point that was already optimal or infeasible

@@ -5,13 +5,6 @@ programming (2014); Gill, Murray, Saunders and Wright, Inertia-controlling metho
 programming (1991).
 """
 
-cimport cython
-from libc.math cimport fabs, sqrt
-
-from qpfast.core.linalg.compiled cimport BLOCK, Triangle, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, delete_at, find, negate, set_zero
-from qpfast.core.proof.compiled cimport Problem
-
 
 cdef inline double givens(double kept, double cleared, double* c, double* s) noexcept nogil:
     """Set the rotation that turns (kept, cleared) into (norm, 0), and return the norm."""

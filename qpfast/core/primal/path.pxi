@@ -1,19 +1,5 @@
 """The primal method, with slack variables for any soft rows."""
 
-cimport cython
-from libc.math cimport INFINITY
-
-from qpfast.core.input.arrays cimport data_of
-from qpfast.core.linalg.vectors cimport copy
-from qpfast.core.proof.compiled cimport (
-    AT_SIDE, DOUBTFUL, INTERRUPTED, LOW_RESOLUTION, MARGINAL_CONFLICT, OPTIMAL, PRIMAL_ONLY, WITHIN_TOLERANCE,
-    Certificate, Check, Outcome, Path, Point, Problem, Scrutiny, is_failure, is_pause,
-)
-
-import numpy as np
-
-from qpfast.core.input import footprint
-
 
 @cython.final
 cdef class PrimalPath(Path):

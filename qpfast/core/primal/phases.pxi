@@ -1,16 +1,5 @@
 """The two phases of the primal method: reach a feasible point, then descend while staying feasible."""
 
-cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
-from libc.string cimport memset
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport negate, set_zero
-from qpfast.core.proof.compiled cimport (
-    ADD, CYCLING, DROP, FACTOR_SINGULAR, FEASIBILITY, INACTIVE, INFEASIBLE, OPTIMAL, OPTIMALITY, OVERFLOWED, PROCEED,
-    STEP, UNBOUNDED, Monitor, Outcome, Phase, Point, Problem,
-)
-
 cdef enum:
     STALLS_BEFORE_SHUFFLING = 30
     FULL_STEPS = 3  # one is exact; the others refine it

@@ -1,8 +1,5 @@
 """The updated factors, reachable from Python so that tests can compare them with fresh ones."""
 
-from qpfast.core.input.arrays cimport new_matrix
-from qpfast.core.proof.compiled cimport Certificate, padded_number
-
 
 cdef class NullSpaceProbe:
     """Constraints are numbered bounds first, without padding."""

@@ -4,12 +4,6 @@ Reference: Gill, Murray, Saunders and Wright, A practical anti-cycling procedure
 optimization (1989).
 """
 
-cimport cython
-from libc.math cimport fabs
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.proof.compiled cimport INACTIVE, Point, Problem
-
 cdef double EXPANSION_STEP = 1.0 / 2000     # the allowance doubles in this many steps; then the point is restored
 
 

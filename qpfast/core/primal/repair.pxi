@@ -5,13 +5,6 @@ most violated one joins, in exchange for another if it depends on them. These ar
 With a singular H nothing guarantees that they end, so they have a budget, and Phase I follows.
 """
 
-cimport cython
-from libc.math cimport INFINITY
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport ADD, DROP, INACTIVE, PROCEED, REPAIR, Monitor, Outcome, Point, Problem
-
 cdef int SPARE_CHANGES = 10
 
 

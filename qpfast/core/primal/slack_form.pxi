@@ -3,11 +3,6 @@
 Each soft row gets two, after the problem's own variables:  lbA <= a x - above + below <= ubA,  above, below >= 0.
 """
 
-from libc.math cimport INFINITY, fabs
-
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, Point, Problem
-
 
 cdef void expand_matrices(Problem expanded, Problem problem) noexcept nogil:
     cdef int i, j, slack = problem.n

@@ -4,12 +4,6 @@ Orthogonal factors leave rounding from the largest entry in all the others. So a
 entries taken for zeros.
 """
 
-cimport cython
-from libc.math cimport fabs
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.proof.compiled cimport NO_PROOF, Certificate, Proof
-
 
 @cython.final
 cdef class Witness:

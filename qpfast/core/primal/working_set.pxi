@@ -1,15 +1,5 @@
 """The primal method's working set and iterate, and their passage to and from the caller's units."""
 
-cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
-
-from qpfast.core.linalg.compiled cimport BLOCK, kernel
-from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
-from qpfast.core.proof.compiled cimport (
-    AT_SIDE, INACTIVE, SCALING_VECTORS, VECTOR_SPEED, Action, Check, Monitor, Phase, Point, Problem, choose_scales,
-    scale_matrices, scale_rows, scale_vectors,
-)
-
 
 cdef inline double iteration_work(Problem problem, double variables) noexcept nogil:
     """The variables may include slacks."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from qpfast.core.types import Array, ProblemData
+from qpfast.base.types import Array, ProblemData
 
 REWEIGHTINGS = 4
 OUTLIER_BITS = 4.0

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from qpfast.core.linalg.thresholds import ROUNDING
-from qpfast.core.proof.thresholds import LEAST_TERMS
-from qpfast.core.types import Array, ProblemData
+from qpfast.base.thresholds import ROUNDING
+from qpfast.base.types import Array, ProblemData
+from qpfast.core.problem.thresholds import LEAST_TERMS
 
 WORK = 5e9  # the cube of the system's size, summed over the working sets tried
 MOST_WORKING_SETS = 15

@@ -1,21 +1,5 @@
 """Run the last resorts of sequence.py: solve the problems that they pose, and bring their claims to the engine."""
 
-cimport cython
-
-from qpfast.core.input.arrays cimport data_of, new_vector
-from qpfast.core.linalg.vectors cimport copy
-from qpfast.core.proof.compiled cimport (
-    BEYOND_SIDE, CURVING_DOWN, HIDDEN_SIDE, INTERRUPTED, NO_PROOF, NOT_APPLICABLE, OPTIMAL, PROCEED,
-    SCALING_VECTORS, SPARSE_ONLY, TIME_LIMIT, Outcome, Path, Problem, Scrutiny, SparseMatrix, choose_scales, is_failure,
-    is_pause,
-)
-
-import numpy as np
-
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import footprint
-from qpfast.core.resorts import sequence
-
 cdef double SET_UP_WORK = 2e6           # of a task: for the calls of SciPy,
 cdef double CONSTRAINT_WORK = 2e3       # and per constraint
 

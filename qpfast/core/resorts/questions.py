@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from qpfast.base.types import Array, ProblemData
 from qpfast.core.primal.thresholds import ZERO_LEVELS
-from qpfast.core.types import Array, ProblemData
 
 
 def without_noise(vector: Array, scale: Array) -> Iterator[Array]:

@@ -11,11 +11,11 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
+from qpfast.base.status import Status
+from qpfast.base.types import Array, Method, ProblemData
 from qpfast.core import convexity
 from qpfast.core.resorts import newton, questions
 from qpfast.core.resorts.balancing import balanced_scales
-from qpfast.core.status import Status
-from qpfast.core.types import Array, Method, ProblemData
 
 
 class Case(Protocol):

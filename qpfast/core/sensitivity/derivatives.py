@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.input import conversion
+from qpfast.base import conversion
+from qpfast.base.types import Array, Numbers
 from qpfast.core.sensitivity.pair import OUTWARD, Pair, both_sides
 from qpfast.core.sensitivity.tangent import Tangent, failure
 from qpfast.core.sensitivity.thresholds import WEAK
-from qpfast.core.types import Array, Numbers
 
 
 class Derivative(NamedTuple):

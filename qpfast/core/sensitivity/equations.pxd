@@ -1,6 +1,6 @@
 cimport cython
 
-from qpfast.core.proof.compiled cimport Problem
+from qpfast.core.problem.compiled cimport Problem
 
 
 @cython.final

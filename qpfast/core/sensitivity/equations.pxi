@@ -3,20 +3,6 @@
 Callers' vectors over the constraints have the bounds first, without padding, so the multipliers are (z, y).
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
-
-from qpfast.core.input.arrays cimport data_of, new_vector
-from qpfast.core.linalg.compiled cimport Arena, kernel
-from qpfast.core.linalg.vectors cimport copy, fill, set_zero
-from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, Problem
-
-import weakref
-
-import numpy as np
-
-from qpfast.core.sensitivity.pair import Pair
-
 cdef int BALANCING_PASSES = 6
 cdef int MOST_REFINEMENTS = 10
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qpfast.core.proof.thresholds import LEAST_TERMS
+from qpfast.base.status import Status
+from qpfast.base.types import Array, Numbers, ProblemData
+from qpfast.core.problem.thresholds import LEAST_TERMS
 from qpfast.core.sensitivity.line import Line, Piece
 from qpfast.core.sensitivity.tangent import Tangent
 from qpfast.core.sensitivity.thresholds import SAME_BREAKPOINT, WEAK
-from qpfast.core.status import Status
-from qpfast.core.types import Array, Numbers, ProblemData
 
 if TYPE_CHECKING:
     from qpfast.core.solver import Solver

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qpfast.core.input import conversion, validation
-from qpfast.core.input.thresholds import INFINITE_SIDE
+from qpfast.base import conversion, validation
+from qpfast.base.thresholds import INFINITE_SIDE
+from qpfast.base.types import Array, Numbers, ProblemData
 from qpfast.core.sensitivity.pair import OUTWARD, Pair, both_sides
 from qpfast.core.sensitivity.tangent import Tangent
 from qpfast.core.sensitivity.thresholds import USABLE, WEAK
-from qpfast.core.types import Array, Numbers, ProblemData
 
 if TYPE_CHECKING:
     from qpfast.core.solver import Result

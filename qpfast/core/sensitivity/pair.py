@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpfast.core.types import Array, ProblemData
+from qpfast.base.types import Array, ProblemData
 
 OUTWARD = np.array([[-1.0], [1.0]])  # what has two sides has the lower one in its first row
 

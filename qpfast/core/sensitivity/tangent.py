@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qpfast.core.errors import NoSolutionError
+from qpfast.base.errors import NoSolutionError
+from qpfast.base.types import Array, ProblemData
 from qpfast.core.sensitivity.pair import OUTWARD, Pair, both_sides
 from qpfast.core.sensitivity.thresholds import BLUR_SPREAD, WEAK
-from qpfast.core.types import Array, ProblemData
 
 if TYPE_CHECKING:
     from qpfast.core.solver import Equations, Result

@@ -1,7 +1,7 @@
 from scipy.sparse import csr_array
 
-from qpfast.core.proof.compiled import Path
-from qpfast.core.types import Array
+from qpfast.base.types import Array
+from qpfast.core.problem.compiled import Path
 
 class SparsePath(Path):
     def work(self) -> tuple[float, float]: ...

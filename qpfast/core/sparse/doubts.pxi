@@ -1,9 +1,5 @@
 """Multipliers that cancel each other can be so large that their rounding excuses any x."""
 
-from libc.math cimport fabs
-
-from qpfast.core.proof.compiled cimport Check, Point
-
 
 cdef bint is_large_gap(double gap, Point point, Check check, Units units, double distance) noexcept nogil:
     """Whether it is more than the objective's own terms excuse, as when multipliers cancel each other."""

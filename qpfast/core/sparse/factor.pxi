@@ -4,12 +4,6 @@ An infinite entry of that diagonal switches a node off: it fixes a variable, or 
 as L D, which does not depend on a column's own diagonal entry.
 """
 
-cimport cython
-
-from qpfast.core.linalg.compiled cimport BLOCK, Arena
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport PROCEED, Monitor, Outcome, SparseMatrix
-
 cdef double WORK_PER_PIECE = 2e7    # of a factorization, between looks at the clock and at Ctrl-C
 
 

@@ -5,16 +5,6 @@ quadratic penalty makes it give way with its multiplier, and with a linear one i
 References: Mehrotra (1992); Schwan, Jiang, Kuhn and Jones, PIQP: a proximal interior-point QP solver (2023).
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs, hypot, isfinite, sqrt
-from libc.string cimport memcpy, memset
-
-from qpfast.core.linalg.compiled cimport Arena, kernel
-from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
-from qpfast.core.proof.compiled cimport (
-    AT_SIDE, BEYOND_SIDE, INACTIVE, PROCEED, PROVEN, Certificate, Outcome, Point, Problem,
-)
-
 cdef int MOST_STEPS = 200
 cdef int PATIENCE = 15      # steps without a better point
 cdef double STEP_TO_BOUNDARY = 0.995

@@ -3,12 +3,6 @@
 Reference: Eisenstat, Elman and Schultz, Variational iterative methods for nonsymmetric systems (1983).
 """
 
-cimport cython
-from libc.math cimport sqrt
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
 cdef enum:
     KRYLOV_STEPS = 12
 

@@ -1,14 +1,5 @@
 """The sparse active-set method: rounds of the damped problem, each followed by a look at the true residual."""
 
-cimport cython
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy
-from qpfast.core.proof.compiled cimport (
-    ACCEPT, CHECK_FAILED, CYCLING, DOUBTFUL, GATHERED_ROUNDING, HIDDEN_SIDE, INFEASIBLE, MARGINAL_CONFLICT, NO_PROOF,
-    OPTIMAL, OVERFLOWED, PROCEED, PROVEN, UNBOUNDED, Certificate, Check, Monitor, Outcome, Point, Proof, Scrutiny,
-)
-
 cdef int MOST_STALLS = 4        # rounds that gain little, on one working set and with all help
 cdef int MOST_ROUNDS = 30       # on one working set
 

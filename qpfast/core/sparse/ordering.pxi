@@ -4,11 +4,6 @@ An eliminated node stays as a clique: the list of its neighbours, which its elim
 Reference: Amestoy, Davis and Duff, An approximate minimum degree ordering algorithm (1996).
 """
 
-cimport cython
-from libc.math cimport sqrt
-
-from qpfast.core.linalg.compiled cimport Arena, Compressed
-
 cdef double CROWDED = 10    # times the usual degree. Such nodes would make the search slow, so they simply come last
 
 

@@ -1,16 +1,5 @@
 """The sparse path: the active-set method from the last point within a budget, or else after interior-point steps."""
 
-cimport cython
-from libc.math cimport INFINITY
-
-from qpfast.core.input.arrays cimport data_of
-from qpfast.core.linalg.compiled cimport Arena
-from qpfast.core.linalg.vectors cimport set_zero
-from qpfast.core.proof.compiled cimport (
-    CHECK_FAILED, CYCLING, DOUBTFUL, INACTIVE, INFEASIBLE, INTERIOR_FIRST, LOW_RESOLUTION, OPTIMAL, OVER_BUDGET,
-    PROCEED, SPARSE_ONLY, UNBOUNDED, UNPROVEN_CONFLICT, Outcome, Path, SparseMatrix, is_failure, is_pause,
-)
-
 cdef enum Stage:
     HOT
     INTERIOR

@@ -6,14 +6,6 @@ References: Júdice and Pires, A block principal pivoting algorithm (1994); Katz
 nonlinear resistor networks (1965).
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs
-from libc.stdlib cimport abs
-from libc.string cimport memcpy
-
-from qpfast.core.linalg.vectors cimport clamp
-from qpfast.core.proof.compiled cimport ADD, DROP, OPTIMALITY, Check, Point
-
 cdef int STRIKES = 3            # trials in a row that do not lessen the wrong constraints
 cdef double WILD_STEP = 10      # times the round's first. After such a step, few wrong constraints mean nothing
 

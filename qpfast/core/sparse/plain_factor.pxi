@@ -3,12 +3,6 @@
 Reference: Gill, Golub, Murray and Saunders, Methods for modifying matrix factorizations (1974).
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs
-
-from qpfast.core.linalg.compiled cimport BLOCK, kernel, padded
-from qpfast.core.proof.compiled cimport SparseMatrix
-
 cdef double UPDATE_COST = 2         # per entry, in the multiplications that Structure counts
 
 

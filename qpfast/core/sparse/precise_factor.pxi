@@ -5,14 +5,6 @@ then swamps later ones. Twice the digits outlast that at any damping. There are 
 Reference: Dekker, A floating-point technique for extending the available precision (1971).
 """
 
-cimport cython
-from libc.math cimport INFINITY, fma
-from libc.string cimport memcmp
-
-from qpfast.core.linalg.compiled cimport BLOCK, kernel, padded
-from qpfast.core.linalg.vectors cimport set_zero
-from qpfast.core.proof.compiled cimport SparseMatrix
-
 # A number as the sum of two.
 cdef struct Pair:
     double high, low

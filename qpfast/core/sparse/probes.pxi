@@ -1,10 +1,5 @@
 """The factor on its own, for the test of convexity and for the tests of the factor."""
 
-from qpfast.core.input.arrays cimport data_of
-from qpfast.core.proof.compiled cimport Monitor, SparseMatrix, new_sparse_matrix
-
-import numpy as np
-
 
 cdef class FactorProbe:
     """Of [H A'; A 0], both as `conversion.to_compressed` returns them. Vectors are per variable and then per row."""

@@ -1,12 +1,5 @@
 """One round: the problem damped about a centre, and the trials that solve its equations for one working set each."""
 
-cimport cython
-from libc.math cimport fabs, isfinite
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy
-from qpfast.core.proof.compiled cimport Problem
-
 # The unknowns of all nodes, their forces, and the magnitudes of the terms in those.
 cdef struct Position:
     double* unknowns

@@ -3,16 +3,6 @@
 Reference: Liu, The role of elimination trees in sparse factorization (1990).
 """
 
-cimport cython
-from libc.math cimport INFINITY
-from libc.string cimport memcpy
-
-from qpfast.core.input.arrays cimport data_of
-from qpfast.core.linalg.compiled cimport BLOCK, Arena, Compressed, padded
-from qpfast.core.proof.compiled cimport SparseMatrix
-
-from qpfast.core.input import footprint
-
 cdef enum:
     NARROWEST_BLOCK = 4
     WIDEST_BLOCK = 32

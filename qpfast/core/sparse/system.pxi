@@ -1,12 +1,5 @@
 """The optimality conditions as linear equations: their matrix, its damping and its factor."""
 
-cimport cython
-from libc.math cimport INFINITY, fabs
-
-from qpfast.core.linalg.compiled cimport Arena, kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport INTERIOR_STEPS, Monitor, Outcome, Problem
-
 
 # Damping makes the matrix quasi-definite, so that it has a factor in any order and for any working set. Every step
 # starts from the true residual, so damping slows convergence, but biases nothing.

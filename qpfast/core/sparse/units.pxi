@@ -4,13 +4,6 @@ Node j has the unknown x[j] or y[j], of about `scale[j]`, and the force (Hx + g 
 reciprocal.
 """
 
-cimport cython
-from libc.math cimport INFINITY, exp2, fabs, sqrt
-
-from qpfast.core.linalg.compiled cimport Arena, Compressed
-from qpfast.core.linalg.vectors cimport clamp, copy
-from qpfast.core.proof.compiled cimport SCALE_BITS, Problem, choose_scales, rough_log2, scale_rows
-
 cdef double BIG_SIDE = 1e8  # may stand for none, so it says nothing of the units
 cdef double UNIT_DRIFT = 4  # of the entries, up to which the same units serve
 

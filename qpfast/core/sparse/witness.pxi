@@ -4,13 +4,6 @@ Its part in y is a conflict of the working rows, and its part in x is a flat des
 or it is a certificate.
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy
-from qpfast.core.proof.compiled cimport Certificate, Check, Proof
-
 cdef enum:
     PURIFICATIONS = 8
 

@@ -5,14 +5,6 @@ On each piece one of the two is fixed, or follows from the other. That other one
 node's unknown if it is on, else what its force gives. The state is right while the coordinate is within the piece.
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs
-from libc.stdlib cimport abs
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport clamp, copy, set_zero
-from qpfast.core.proof.compiled cimport AT_SIDE, BEYOND_SIDE, INACTIVE, Point, Problem
-
 
 @cython.final
 cdef class SparseSet:

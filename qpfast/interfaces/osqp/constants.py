@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from qpfast.core.errors import NotConvexError, QPFastError
+from qpfast.base.errors import NotConvexError, QPFastError
 
 INFINITY = 1e30
 CAPABILITIES = {"DIRECT_SOLVER": 1, "INDIRECT_SOLVER": 0, "CODEGEN": 0, "UPDATE_MATRICES": 8, "DERIVATIVES": 16}

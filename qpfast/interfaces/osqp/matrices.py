@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion
-from qpfast.core.input.thresholds import DEFAULT_MEMORY
-from qpfast.core.types import Numbers
+from qpfast.base import conversion
+from qpfast.base.errors import QPFastError
+from qpfast.base.thresholds import DEFAULT_MEMORY
+from qpfast.base.types import Numbers
 from qpfast.interfaces.semidefinite import ROUNDED, nearest_semidefinite
 
 

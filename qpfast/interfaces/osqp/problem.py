@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qpfast.core.errors import NoSolutionError, NotConvexError, QPFastError
-from qpfast.core.input import conversion, footprint, validation
-from qpfast.core.input.thresholds import DEFAULT_MEMORY
+from qpfast.base import conversion, footprint, validation
+from qpfast.base.errors import NoSolutionError, NotConvexError, QPFastError
+from qpfast.base.thresholds import DEFAULT_MEMORY
+from qpfast.base.types import Array, Numbers
 from qpfast.core.sensitivity.derivatives import Adjoint
 from qpfast.core.solver import Result, Solver
-from qpfast.core.types import Array, Numbers
 from qpfast.interfaces.osqp import old_results
 from qpfast.interfaces.osqp.constants import (
     CAPABILITIES,

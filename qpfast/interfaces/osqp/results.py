@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from qpfast.base.types import Array
 from qpfast.core.solver import Result
-from qpfast.core.types import Array
 from qpfast.interfaces.osqp.constants import INFINITY, SolverStatus
 
 STATUSES = {

@@ -3,8 +3,8 @@
 from types import SimpleNamespace
 from typing import Any
 
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import validation
+from qpfast.base import validation
+from qpfast.base.errors import QPFastError
 from qpfast.core.solver import Solver
 
 NO_TIME_LIMIT = 1e10

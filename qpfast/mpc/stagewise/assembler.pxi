@@ -4,20 +4,6 @@ The variables are the moves' inputs and then the model's own states at steps 1..
 that it holds. The rows are the limited places and then the transitions.
 """
 
-cimport cython
-from libc.math cimport sqrt
-from libc.string cimport memset
-
-from qpfast.core.input.arrays cimport data_of
-from qpfast.core.linalg.compiled cimport Arena, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport SparseMatrix, new_sparse_matrix
-
-import numpy as np
-
-from qpfast.core.input import footprint
-from qpfast.mpc import pattern
-
 # What a walk through the entries does with each.
 cdef enum Walk:
     COUNT

@@ -1,8 +1,8 @@
 from typing import Any, Literal, Protocol, Unpack
 
-from qpfast.core.errors import QPFastError
+from qpfast.base.errors import QPFastError
+from qpfast.base.types import Array, Indices, Numbers, ProblemData
 from qpfast.core.solver import Result, Solver
-from qpfast.core.types import Array, Indices, Numbers, ProblemData
 from qpfast.mpc.condensing import Prediction
 from qpfast.mpc.model import Model
 from qpfast.mpc.observer import Observer

@@ -6,14 +6,6 @@ decisions, and give H and A, or states and signals with no decision, and give g 
 Reference: Frison and Jørgensen, A fast condensing method for solution of linear-quadratic control problems (2013).
 """
 
-cimport cython
-
-from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport Problem
-
-from qpfast.core.input import footprint
-
 # Neighbouring rows of a step that are neighbours in the QP too.
 cdef struct Run:
     int first_row, count, qp_row, next

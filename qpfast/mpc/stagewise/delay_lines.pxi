@@ -1,13 +1,5 @@
 """The past inputs in the state of a plant with dead times. They only shift, so they have no rows in its transition."""
 
-cimport cython
-
-from qpfast.core.input.arrays cimport data_of
-from qpfast.core.linalg.compiled cimport Arena
-from qpfast.core.linalg.vectors cimport copy
-
-import numpy as np
-
 
 # x is the model's own states, and then for each input its line of past values, the latest first.
 # The vectors here are on (x, u, 1, d, estimated disturbances). An entry may be a row of `lanes` numbers.

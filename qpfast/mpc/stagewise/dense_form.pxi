@@ -1,14 +1,5 @@
 """The form whose variables are the moves alone: their inputs, or their differences from a feedback."""
 
-cimport cython
-
-from qpfast.core.input.arrays cimport new_matrix
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport Problem
-from qpfast.core.solver cimport Engine
-
-from qpfast.core.input import footprint
-
 cdef double STAGES_PREFERRED = 6    # they need fewer steps, as condensed rows of the first steps may be nearly zero
 
 

@@ -1,15 +1,5 @@
 """The dead time of each entry of B. It follows from the outputs' dead times and from where the model has zeros."""
 
-cimport cython
-from libc.string cimport memcmp
-
-from qpfast.core.input.arrays cimport data_of
-from qpfast.core.linalg.compiled cimport Arena
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
-from qpfast.core.input import conversion
-from qpfast.mpc import dead_time
-
 
 @cython.final
 cdef class EntryDelays:

@@ -4,16 +4,6 @@ It runs on its steady gain. A missing measurement unsettles its covariance, whic
 settled again: the steady gain need not be stable with measurements that come seldom.
 """
 
-cimport cython
-from libc.math cimport isnan
-
-from qpfast.core.input.arrays cimport data_of, is_clean_vector, new_matrix, new_vector, plain_vector
-from qpfast.core.linalg.compiled cimport kernel, padded
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
-from qpfast.core.errors import QPFastError
-from qpfast.mpc.systems import is_transfer_function
-
 
 # Its maps are on the vector (x, disturbances, previous u, 1, d, y). All its matrices have that vector's stride.
 @cython.final

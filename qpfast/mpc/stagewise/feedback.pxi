@@ -4,12 +4,6 @@ Any gains leave the optimum unchanged. Those of the unconstrained problem make t
 weight makes them stabilize the modes that the cost does not see, too.
 """
 
-cimport cython
-from libc.math cimport INFINITY, fabs, fmax, sqrt
-
-from qpfast.core.linalg.compiled cimport kernel, padded
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
 cdef bint insists = False
 
 

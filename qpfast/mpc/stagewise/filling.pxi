@@ -1,10 +1,5 @@
 """Fill the stages from a controller's options."""
 
-cimport cython
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
 
 @cython.final
 cdef class Filler:

@@ -5,13 +5,6 @@ K x. So here u itself must meet the hard limits of step 0, and must not be what 
 forms u is a variable, and the engine's check is already this one.
 """
 
-cimport cython
-from libc.math cimport fabs, isfinite
-
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.solver cimport Result
-
 cdef str CANCELLED_PLAN = (
     "the plan is a difference of terms so large that their rounding hides the input's limits; the state may be an "
     "outlier, or beyond recovery"

@@ -1,19 +1,5 @@
 """The stages as one QP, with the solver that holds it: all that does not depend on its variables."""
 
-cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
-from libc.string cimport memcpy
-
-from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
-from qpfast.core.linalg.compiled cimport Arena, kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, Monitor, Outcome, Point, Problem, is_failure
-from qpfast.core.solver cimport Engine, Result, Solver
-
-import numpy as np
-
-from qpfast.core.errors import UnusableModelError
-
 cdef double PROBE = 2.0 ** 100  # a state so large that the constant terms vanish beside its effects
 cdef tuple VECTORS = ("g", "lb", "ub", "lbA", "ubA", "soft_linear", "soft_quadratic")
 

@@ -1,16 +1,5 @@
 """The choice between the sparse form, the plain one and that with feedback, and what is kept ready for the next."""
 
-cimport cython
-from libc.float cimport DBL_MAX
-from libc.math cimport sqrt
-
-from qpfast.core.linalg.compiled cimport Reserve, kernel
-from qpfast.core.proof.compiled cimport Problem
-
-from qpfast.core.errors import QPFastError, UnusableModelError
-from qpfast.core.input import footprint
-from qpfast.mpc.form_choice import keeps_states
-
 cdef int GAIN_REUSES = 15   # in a row; then the choice of the form is looked at again
 cdef double SPARE_FORM_BYTES = 2.0 ** 25    # the most for one that may never be used
 cdef double RESERVE_BYTES = 30.0 * 2 ** 20  # from 32 MiB on, glibc would ask the system anew for each controller

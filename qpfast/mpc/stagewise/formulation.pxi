@@ -1,16 +1,5 @@
 """Everything that defines a controller's optimization problem, checked and in one form."""
 
-cimport cython
-from libc.math cimport INFINITY
-
-from qpfast.core.input.arrays cimport data_of, new_vector
-from qpfast.core.linalg.compiled cimport kernel
-
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion
-from qpfast.mpc import dead_time, mistakes, reading
-from qpfast.mpc.systems import is_system, names_of, with_system_unpacked
-
 # The kinds of limited quantity, in the order of reading.LIMITED.
 cdef enum:
     INPUTS

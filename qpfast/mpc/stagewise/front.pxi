@@ -1,7 +1,5 @@
 """The bases of the linear controllers, which forward the calls of a tick without a Python frame."""
 
-from qpfast.core.errors import QPFastError
-
 
 cdef class Front:
     cdef public Regulator _regulator

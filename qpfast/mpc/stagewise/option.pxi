@@ -1,17 +1,5 @@
 """One array option of a controller. A new value goes into a spare buffer, so that it can be taken back."""
 
-cimport cython
-cimport numpy as cnp
-from libc.math cimport INFINITY, fabs, sqrt
-
-from qpfast.core.input.arrays cimport data_of, is_clean, new_vector, plain_vector
-from qpfast.core.linalg.compiled cimport Arena, kernel
-from qpfast.core.linalg.vectors cimport copy, fill, set_zero
-
-from qpfast.core.errors import UnusableModelError
-from qpfast.core.input import conversion, validation
-from qpfast.mpc import mistakes, reading
-
 cdef enum Kind:
     MATRIX
     VECTOR

@@ -1,12 +1,5 @@
 """Where the stages' matrices can be nonzero, as the tiles that the condenser multiplies by."""
 
-cimport cython
-from libc.limits cimport INT_MAX
-
-from qpfast.core.linalg.compiled cimport TILE_ROWS, Arena, Tiles, kernel
-from qpfast.core.linalg.vectors cimport set_zero
-
-
 # The entries that are nonzero in any of a stack of matrices.
 cdef struct Pattern:
     Tiles plain, transposed

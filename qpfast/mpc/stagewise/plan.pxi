@@ -1,16 +1,5 @@
 """The last plan that a controller followed. It is rolled out only when it is read, or before its rows or gains go."""
 
-cimport cython
-
-from qpfast.core.input.arrays cimport data_of, new_matrix
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy, copy_few, set_zero
-from qpfast.core.solver cimport Result
-
-from qpfast.core.errors import QPFastError
-from qpfast.core.input import conversion
-from qpfast.mpc.condensing import Prediction
-
 
 @cython.final
 cdef class Plan:

@@ -1,17 +1,5 @@
 """The discrete model that the options stand for: sampled, about its operating point, and with its dead times."""
 
-cimport cython
-from libc.math cimport floor
-
-from qpfast.core.input.arrays cimport data_of, new_matrix
-from qpfast.core.linalg.compiled cimport padded
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
-import numpy as np
-
-from qpfast.core.errors import QPFastError
-from qpfast.mpc.model import Model
-
 
 # Both matrices are on (x, u, 1, d, estimated disturbances). The transition has rows for the model's own states alone.
 @cython.final

@@ -1,9 +1,5 @@
 """Whether a nonlinear controller's last plan was made for references that are no longer wanted."""
 
-cimport cython
-
-from qpfast.core.linalg.vectors cimport copy
-
 
 @cython.final
 cdef class ReferenceWatch:

@@ -1,16 +1,5 @@
 """The running controller: its tick and its updates."""
 
-cimport cython
-
-from qpfast.core.input.arrays cimport data_of, new_matrix, new_vector
-from qpfast.core.linalg.platform cimport flush_denormals, restore_denormals
-from qpfast.core.linalg.vectors cimport clamp, copy
-from qpfast.core.proof.compiled cimport INACCURATE, INFEASIBLE, INTERIOR_FIRST, OPTIMAL, Monitor, Problem
-from qpfast.core.solver cimport Result, read_finite_vector, unsolved
-
-from qpfast.core.errors import QPFastError
-from qpfast.mpc.saturation import is_firm
-
 cdef int SETTLED_TICKS = 3      # a model that has stayed this long is expected to stay as long again after a change
 
 

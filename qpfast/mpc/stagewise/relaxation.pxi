@@ -1,12 +1,5 @@
 """The fallback that widens the output limits as little as possible."""
 
-cimport cython
-from libc.math cimport INFINITY, fabs
-
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport INACCURATE, OPTIMAL, Check, Monitor, Problem, SparseMatrix, choose_scales
-from qpfast.core.solver cimport Engine, Result, Solver
-
 
 @cython.final
 cdef class Relaxation:

@@ -1,10 +1,5 @@
 """When each output first answers to the inputs."""
 
-from libc.math cimport INFINITY, fabs
-
-from qpfast.core.linalg.compiled cimport Arena, kernel
-from qpfast.core.linalg.vectors cimport copy
-
 
 cdef list first_responses(Plant plant):
     cdef Arena arena = Arena.__new__(Arena)

@@ -1,10 +1,5 @@
 """Which limited places a form holds as rows."""
 
-cimport cython
-from libc.string cimport memcpy, memset
-
-from qpfast.core.linalg.compiled cimport Arena
-
 cdef enum:
     HAS_ROWS = 1
     LACKS_ROWS = 2

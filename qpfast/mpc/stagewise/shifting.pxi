@@ -1,11 +1,5 @@
 """Move the working set one step earlier between ticks, when that would have been right the last time."""
 
-cimport cython
-from libc.string cimport memset
-
-from qpfast.core.proof.compiled cimport INACTIVE, Point, Problem
-from qpfast.core.solver cimport Result
-
 cdef int MEMBERS_PER_CHANGE = 4     # that can be factored for the cost of one iteration
 cdef int MEMBERS_PER_EXCHANGE = 64  # the same without curvature, where a change takes several
 

@@ -1,18 +1,5 @@
 """What a tick is given: the state, the references, the disturbance and the prices."""
 
-cimport cython
-cimport numpy as cnp
-from libc.string cimport memcmp
-
-from qpfast.core.input.arrays cimport data_of, is_clean_vector, plain_vector
-from qpfast.core.linalg.compiled cimport kernel, padded
-from qpfast.core.linalg.vectors cimport copy, copy_few, fill
-from qpfast.core.solver cimport read_finite_vector
-
-from qpfast.core.input import conversion
-from qpfast.mpc import mistakes, reading
-
-
 cdef struct Signal:
     int count           # entries per step
     int column          # of the first, in a step's vector

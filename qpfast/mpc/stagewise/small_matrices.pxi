@@ -1,10 +1,5 @@
 """Dense work on the matrices of one stage."""
 
-from libc.math cimport ceil, copysign, fabs, isfinite, ldexp, log2, sqrt
-
-from qpfast.core.linalg.compiled cimport BLOCK, kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
 cdef double TAYLOR_NORM = 0.25
 cdef double TAYLOR_ERROR = 2e-17
 

@@ -1,9 +1,5 @@
 """The solvers of a controller, whose problems are written in place."""
 
-from qpfast.core.linalg.compiled cimport Reserve
-from qpfast.core.proof.compiled cimport INACCURATE, NOT_APPLICABLE, Monitor, SparseMatrix, is_failure
-from qpfast.core.solver cimport Result, Solver
-
 
 cdef Solver blank_solver(int n, int m, options, SparseMatrix matrix, tuple order, int most_rows, Reserve reserve):
     cdef Solver solver = Solver.__new__(Solver)

@@ -1,10 +1,5 @@
 """The form that keeps the states as variables, whose time and memory are linear in the horizon."""
 
-cimport cython
-
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport SparseMatrix
-
 
 @cython.final
 cdef class SparseForm(Form):

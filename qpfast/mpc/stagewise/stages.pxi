@@ -1,10 +1,5 @@
 """The stage-wise problem under every controller. Nothing that reads it knows the name of an option."""
 
-cimport cython
-from libc.math cimport INFINITY, isfinite
-
-from qpfast.core.linalg.compiled cimport Arena, Reserve, kernel, padded
-
 
 # Each step k = 0..N has the vector  w = (previous u, x, u, 1, d, y_ref, u_ref),  and all its data are matrices on w:
 #

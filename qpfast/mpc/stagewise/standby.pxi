@@ -1,16 +1,5 @@
 """The sparse form behind a dense one, for the ticks on which the active-set methods overspend."""
 
-cimport cython
-from libc.string cimport memset
-
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport (
-    INACCURATE, INFEASIBLE, INTERIOR_STEPS, INTERRUPTED, NOT_APPLICABLE, UNBOUNDED, Outcome, Path,
-)
-from qpfast.core.solver cimport Result
-
-from qpfast.core.errors import QPFastError
-
 cdef double SET_UP_WORK = 1.5e6     # the calls of SciPy
 
 

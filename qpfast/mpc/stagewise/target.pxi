@@ -6,16 +6,6 @@ differences cancel from step to step. So a reference out of reach is still pursu
 Reference: Zanon and Faulwasser, Economic MPC without terminal constraints: gradient-correcting end penalties (2018).
 """
 
-cimport cython
-from libc.math cimport INFINITY
-from libc.string cimport memcmp
-
-from qpfast.core.input.arrays cimport new_matrix
-from qpfast.core.linalg.compiled cimport kernel, padded
-from qpfast.core.linalg.vectors cimport copy, fill, set_zero
-from qpfast.core.proof.compiled cimport INFEASIBLE, OPTIMAL, UNPROVEN_CONFLICT, Problem
-from qpfast.core.solver cimport Result, Solver
-
 
 # A state of rest has one value for each row of a step, and then the prices that centre P_x on it. `design` gives them
 # as the effects of the signals without limits, and of the moves from there. See qpfast/mpc/target.py.

@@ -3,17 +3,6 @@
 Newton's method on the Riccati equation (Hewer, 1971) starts from the last gain, so a drifting model needs few steps.
 """
 
-cimport cython
-from libc.math cimport fabs
-
-from qpfast.core.input.arrays cimport data_of, new_matrix
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
-import numpy as np
-
-from qpfast.mpc import riccati
-
 cdef enum:
     NEWTON_STEPS = 30
     LOOK_AHEAD = 4  # steps per state

@@ -4,13 +4,6 @@ While the model stays, that is a product with stored maps. After a change it is 
 model has stayed for a tick, each tick also rebuilds a few rows of the maps, so that none has to wait for all of them.
 """
 
-cimport cython
-
-from qpfast.core.linalg.compiled cimport BLOCK, Arena, kernel
-from qpfast.core.linalg.vectors cimport copy, set_zero
-from qpfast.core.proof.compiled cimport Combination, Problem
-
-
 # The effects of some parameters, one row each.
 cdef struct Map:
     double* rows

@@ -1,10 +1,5 @@
 """g and the rows' offsets for one tick: the condenser's two passes for a single column, on the kernels for vectors."""
 
-cimport cython
-
-from qpfast.core.linalg.compiled cimport Arena, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
 
 @cython.final
 cdef class TickPass:

@@ -1,8 +1,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from qpfast.core.errors import UnusableModelError
-from qpfast.core.types import Array
+from qpfast.base.errors import UnusableModelError
+from qpfast.base.types import Array
 
 INTEGRATORS: tuple[str, ...]
 

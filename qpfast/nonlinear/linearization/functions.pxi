@@ -1,18 +1,5 @@
 """A user's function of (x, u, d), evaluated with its derivatives at many points at once."""
 
-cimport cython
-cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, fabs, isfinite
-
-from qpfast.core.input.arrays cimport data_of, is_clean_matrix, is_clean_vector, new_vector
-from qpfast.core.linalg.compiled cimport Arena, kernel
-from qpfast.core.linalg.platform cimport seconds
-from qpfast.core.linalg.vectors cimport copy, fill
-
-import numpy as np
-
-from qpfast.nonlinear import returns
-
 
 class OutOfTime(Exception):
     pass

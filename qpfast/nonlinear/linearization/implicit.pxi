@@ -3,12 +3,6 @@
 Reference: Hairer and Wanner, Solving Ordinary Differential Equations II (1996), section IV.5.
 """
 
-cimport cython
-from libc.math cimport NAN, fabs, sqrt
-
-from qpfast.core.linalg.compiled cimport BLOCK, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
 cdef enum:
     STAGES = 3
     NEWTON_STEPS = 40

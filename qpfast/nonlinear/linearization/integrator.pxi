@@ -1,11 +1,5 @@
 """One sample of a continuous model from each of several points, with its derivatives, by the Runge-Kutta method."""
 
-cimport cython
-from libc.math cimport INFINITY, fabs, pow
-
-from qpfast.core.linalg.compiled cimport Arena, kernel, padded
-from qpfast.core.linalg.vectors cimport copy, set_zero
-
 cdef double[4] ADVANCES = [0, 0.5, 0.5, 1]
 cdef double[4] SHARES = [1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6]
 

@@ -1,17 +1,5 @@
 """The points along which a model is linearized, and its affine model at each."""
 
-cimport cython
-cimport numpy as cnp
-from libc.math cimport INFINITY, fabs
-
-from qpfast.core.input.arrays cimport data_of, is_clean, is_clean_vector
-from qpfast.core.linalg.compiled cimport kernel
-from qpfast.core.linalg.vectors cimport copy
-
-import numpy as np
-
-from qpfast.core.errors import UnusableModelError
-
 
 class OutsideDomain(UnusableModelError):
     """The model fails at the first point of the path."""

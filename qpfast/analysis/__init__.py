@@ -1,0 +1,1 @@
+"""Closed-loop simulation and its plots."""

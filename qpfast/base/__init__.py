@@ -1,0 +1,1 @@
+"""Errors, types, statuses, the pickle format, and reading what callers pass."""

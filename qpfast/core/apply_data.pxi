@@ -1,0 +1,171 @@
+"""Apply new data as one change: everything is read and checked before anything is stored."""
+
+
+cdef int apply_change(
+    Engine engine, object H, object g, object A, object lb, object ub, object lbA, object ubA, object soft_linear,
+    object soft_quadratic,
+) except -1:
+    cdef Problem problem = engine.problem
+    cdef int n = problem.n, m = problem.m
+    cdef double least_pivot = 0
+    cdef bint new_penalties = soft_linear is not None or soft_quadratic is not None
+    cdef bint curves_down = problem.curves_down
+    cdef SparseMatrix matrix = None
+    if problem.sparse is not None and (H is not None or A is not None):
+        matrix = read_sparse_matrix(H, A, n, m, problem.sparse, engine.monitor.max_memory, &curves_down)
+        H = A = None
+    if H is not None:
+        H = read_hessian(H, n)
+    if g is not None:
+        g = read_finite_vector(g, "g", n)
+    if A is not None:
+        A = read_matrix(A, "A", m, n)
+    if lb is not None or ub is not None:
+        lb, ub = read_sides(lb, "lb", n), read_sides(ub, "ub", n)
+        check_sides(engine, lb, ub, 0, n, "lb", "ub")
+    if lbA is not None or ubA is not None:
+        lbA, ubA = read_sides(lbA, "lbA", m), read_sides(ubA, "ubA", m)
+        check_sides(engine, lbA, ubA, problem.width, m, "lbA", "ubA")
+    if new_penalties:
+        soft_linear = read_penalties(soft_linear, "soft_linear", m)
+        soft_quadratic = read_penalties(soft_quadratic, "soft_quadratic", m)
+    if H is not None:
+        least_pivot = engine.leading.offer_hessian(data_of(H), n)
+        curves_down = least_pivot == 0 and convexity.require_convex(H)
+    if matrix is not None:
+        engine.leading.offer_pattern(matrix, None)
+
+    problem.curves_down = curves_down
+    if matrix is not None:
+        problem.set_sparse(matrix)
+    if new_penalties:
+        problem.set_penalties(data_or(soft_linear, NULL), data_or(soft_quadratic, NULL))
+    if H is not None:
+        problem.set_hessian(data_of(H), least_pivot)
+    if g is not None:
+        copy(problem.g, data_of(g), n)
+    if A is not None:
+        problem.set_rows(data_of(A))
+    if (
+        store_sides(problem.lower, lb, n) | store_sides(problem.lower + problem.width, lbA, m)
+        | store_sides(problem.upper, ub, n) | store_sides(problem.upper + problem.width, ubA, m)
+        | (g is not None)
+    ):
+        problem.vector_version += 1
+    return 0
+
+
+cdef inline const double* data_or(object array, const double* default) noexcept:
+    return default if array is None else data_of(array)
+
+
+cdef inline bint store_sides(double* target, object sides, int count) noexcept:
+    if sides is not None:
+        kernel.copy_sides(target, data_of(sides), INFINITE_SIDE, count)
+    return sides is not None
+
+
+cdef object read_sides(object value, str name, int count):
+    """Return a clean array, which may be the caller's own, or None for None."""
+    if value is None:
+        return None
+    sides = plain_vector(value, count, True)
+    return conversion.to_vector(value, name, count, True) if sides is None else sides
+
+
+cdef object read_finite_vector(object value, str name, int count):
+    vector = plain_vector(value, count, False)
+    if vector is None:
+        vector = conversion.to_vector(value, name, count)
+    if not kernel.all_finite(data_of(vector), count):
+        conversion.require_finite(vector, name)
+    return vector
+
+
+cdef object read_penalties(object value, str name, int count):
+    if value is not None:
+        value = read_sides(value, name, count)
+        validation.check_penalties(value, name)
+    return value
+
+
+cdef int check_sides(
+    Engine engine, object lower, object upper, int first, int count, str lower_name, str upper_name
+) except -1:
+    """Check new sides against each other, or against the stored ones where one of the two is None."""
+    cdef const double* low = data_or(lower, engine.problem.lower + first)
+    cdef const double* high = data_or(upper, engine.problem.upper + first)
+    if not kernel.sides_ordered(low, high, INFINITE_SIDE, count):
+        validation.check_sides(
+            new_vector(low, count), new_vector(high, count), lower_name, upper_name, engine.check.tol
+        )
+    return 0
+
+
+cdef object read_matrix(object value, str name, int rows, int columns):
+    if has_shape(value, rows, columns) and cnp.PyArray_TYPE(<cnp.ndarray>value) == cnp.NPY_DOUBLE:
+        value = cnp.PyArray_FROMANY(value, cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_IN_ARRAY)
+    if is_clean_matrix(value, rows, columns):
+        matrix = value
+    elif name == "H":
+        matrix = conversion.to_hessian(value, rows)
+    else:
+        matrix = conversion.to_matrix(value, name, rows, columns)
+    if not kernel.all_finite(data_of(matrix), <Py_ssize_t>rows * columns):
+        conversion.require_finite(matrix, name)
+    return matrix
+
+
+cdef object count_entries(object H, object A, object n, object m, object max_memory):
+    """Those of [H A'; A 0]."""
+    in_hessian = conversion.count_nonzeros(H, "H", n, n, max_memory)
+    return in_hessian + 2 * conversion.count_nonzeros(A, "A", m, n, max_memory)
+
+
+cdef SparseMatrix read_sparse_matrix(
+    object H, object A, object n, object m, SparseMatrix present, double max_memory, bint* curves_down
+):
+    """A matrix that is None is the present one, or else zero. A new H sets `curves_down`."""
+    footprint.require_sparse(n, m, count_entries(H, A, n, m, max_memory), max_memory)
+    if H is None and present is not None:
+        H = present.hessian_array()
+    else:
+        H = conversion.to_compressed_hessian(H, n)
+        curves_down[0] = convexity.require_convex(H, "H", max_memory)
+    A = present.rows_array() if A is None and present is not None else conversion.to_compressed(A, "A", m, n)
+    footprint.require_sparse(n, m, H.nnz + 2 * A.nnz, max_memory)
+    return new_sparse_matrix(H, A)
+
+
+cdef object read_hessian(object value, int n):
+    """Return an exactly symmetric array."""
+    H = read_matrix(value, "H", n, n)
+    if is_symmetric(data_of(H), n):
+        return H
+    averaged = new_matrix(data_of(H), n, n, n)
+    return averaged if average_halves(data_of(averaged), n) else conversion.symmetrized(H, "H")
+
+
+cdef bint is_symmetric(const double* H, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i, j, block = 0
+    cdef bint differs = False
+    while block < n:  # a strip of rows at a time, so that each cache line of the columns is read once
+        for j in range(block, n):
+            for i in range(block, min(block + BLOCK, n)):
+                differs |= H[i * n + j] != H[j * n + i]
+        block += BLOCK
+    return not differs
+
+
+cdef bint average_halves(double* H, Py_ssize_t n) noexcept nogil:
+    """Symmetrize in place. Return False if a difference is not plainly rounding."""
+    cdef Py_ssize_t i, j
+    cdef double upper, lower
+    for i in range(n):
+        for j in range(i + 1, n):
+            upper, lower = H[i * n + j], H[j * n + i]
+            if upper != lower:
+                if not fabs(upper - lower) <= ASYMMETRY * sqrt(fabs(H[i * n + i])) * sqrt(fabs(H[j * n + j])):
+                    return False
+                H[i * n + j] = H[j * n + i] = 0.5 * upper + 0.5 * lower
+    return True

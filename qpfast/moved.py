@@ -1,0 +1,15 @@
+"""The paths by which released programs and pickles name modules that have moved."""
+
+import sys
+from importlib import import_module
+
+MOVED = {
+    **{f"core.{name}": f"base.{name}" for name in ("errors", "status", "storage", "types")},
+    "core.result": "core.solver",
+    "mpc.simulation": "analysis.simulation",
+}
+
+for old, new in MOVED.items():
+    package, _, name = f"qpfast.{old}".rpartition(".")
+    module = sys.modules[f"qpfast.{old}"] = import_module(f"qpfast.{new}")
+    setattr(import_module(package), name, module)

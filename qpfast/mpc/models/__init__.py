@@ -1,0 +1,1 @@
+"""From model objects, transfer functions and dead times to state-space matrices."""
