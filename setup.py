@@ -15,7 +15,7 @@ SIMD = Path("qpfast/linalg/simd")
 DECLARATIONS = Path("build/declarations")
 RUNTIME = Path("qpfast/export/runtime")
 # A hot tick passes through these folders' modules. It gains 2% from more inlining, which is slow to compile.
-HOT_TICK = ("stagewise", "core", "dual", "problem")
+HOT_TICK = ("stages", "core", "dual", "problem")
 INLINING = {"max-inline-insns-auto": 200, "large-function-growth": 400, "inline-unit-growth": 200}
 JOBS = os.cpu_count() or 1
 

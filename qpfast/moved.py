@@ -6,6 +6,7 @@ from importlib import import_module
 MOVED = {
     **{f"core.{name}": f"base.{name}" for name in ("errors", "status", "storage", "types")},
     "core.result": "core.solver",
+    "mpc.condensing": "stages.prediction",
     "mpc.simulation": "analysis.simulation",
 }
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qpfast
-from qpfast.mpc.options import LinearOptions, NonlinearOptions
+from qpfast.mpc.option_table import LinearOptions, NonlinearOptions
 
 DATA = {"H", "g", "A", "lb", "ub", "lbA", "ubA", "soft_linear", "soft_quadratic"}  # these are in `problem`
 BUILDERS = {

@@ -11,8 +11,8 @@ from qpfast.base.types import Array, Numbers
 from qpfast.mpc import mistakes
 from qpfast.mpc.model import first_step
 from qpfast.mpc.models.systems import is_system
-from qpfast.mpc.options import ModelDetails, System
-from qpfast.mpc.stagewise.compiled import Formulation
+from qpfast.mpc.online.compiled import Formulation
+from qpfast.mpc.option_table import ModelDetails, System
 
 Plant: TypeAlias = "Callable[..., Numbers] | Sequence[Numbers] | Mapping[str, Any] | System | None"
 MODEL = frozenset({"A", "B", "C", *ModelDetails.__optional_keys__})

@@ -19,7 +19,8 @@ from qpfast.base.thresholds import DEFAULT_MEMORY
 from qpfast.base.types import Array, Numbers
 from qpfast.mpc import mistakes, reading
 from qpfast.mpc.offset_free import OffsetFreeMPC
-from qpfast.mpc.stagewise.compiled import Formulation
+from qpfast.mpc.online.compiled import Formulation
+from qpfast.mpc.signal_table import SIGNALS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -145,7 +146,7 @@ def simulate(
     process = SimulatedPlant(plant, own, x0, first_input, getattr(controller, "_nonlinear_model", None))
     per_tick = 8 * (6 * process.size + 8 * own.ny + 6 * own.nu + own.nd + 6)
     footprint.require_bytes(steps * per_tick, max(own.max_memory, DEFAULT_MEMORY), "a simulation this long")
-    given = {"d": d, "y_ref": y_ref, "u_ref": u_ref, "y_price": y_price, "u_price": u_price}
+    given = dict(zip(SIGNALS, (d, y_ref, u_ref, y_price, u_price), strict=True))
     tables = {
         name: _read_series(default if value is None else value, name, len(default), steps + window + 1)
         for (name, value), default in zip(given.items(), (*own.resting, np.zeros(own.ny), np.zeros(own.nu)))
@@ -175,14 +176,14 @@ def simulate(
                 before = perf_counter()
                 prepare()
                 preparations[k] = perf_counter() - before
-            first_output = k if controller._regulator.feeds_through else k + 1
+            first_output = k if controller._compiled.stages.feeds_through else k + 1
             rows = (slice(k, k + window), slice(first_output, k + window + 1)) if preview else (k, k)
-            signals: dict[str, Any] = {name: table[rows[name[0] == "y"]] for name, table in passed.items()}
+            signals: dict[str, Any] = {name: table[rows[SIGNALS[name].is_of_outputs]] for name, table in passed.items()}
             before = perf_counter()
             chosen = controller.step(measurement, **signals)
             after = perf_counter()
             u[k], y[k], seconds[k] = chosen, process.outputs(chosen, ds[k]), after - before
-            limits[k] = controller._regulator.first_limits()
+            limits[k] = controller._compiled.stages.first_limits()
             process.advance(chosen.copy(), ds[k], pushes[k])
         except QPFastError as error:
             error.add_note(f"at tick {k} of the simulation, from the state {x[k]}")
@@ -205,6 +206,6 @@ def _as_seen(name: str, table: Array, steps: int, window: int, controller: Any) 
     """Return a view of a signal's table with one value per tick, or with a preview, one window."""
     if not window:
         return table[:steps]
-    is_fed = name[0] == "y" and controller._regulator.feeds_through
-    first = int(name[0] == "y" and not is_fed)
+    is_fed = SIGNALS[name].is_of_outputs and controller._compiled.stages.feeds_through
+    first = int(SIGNALS[name].is_of_outputs and not is_fed)
     return sliding_window_view(table[first:], window + is_fed, axis=0)[:steps].transpose(0, 2, 1)

@@ -28,6 +28,8 @@ REASONS = (
     "x is so large beside the data that its rounding could hide a conflict or a slope; bound it, or shift its origin",
     "H has a slightly negative eigenvalue, and only curvature that was added to it would stop x; bound x, or mend H",
     "the constraints seem to conflict, but by too little for a proof",
+    "the plan is a difference of terms so large that their rounding hides the input's limits; the state may be an "
+    "outlier, or beyond recovery",
 )
 
 

@@ -39,7 +39,7 @@ def solve_stacked(Solver solver not None, dict stacks, Py_ssize_t count, object 
         while k < count:
             first = k
             with nogil:
-                k = solve_while_easy(engine, fields, slots, k, count, &outcome)
+                k = solve_while_optimal(engine, fields, slots, k, count, &outcome)
             if engine.monitor.cancelled:
                 raise KeyboardInterrupt
             if k > first:
@@ -48,7 +48,7 @@ def solve_stacked(Solver solver not None, dict stacks, Py_ssize_t count, object 
                 if not looks_valid(engine.problem):
                     check()
                 solver._require_dual_applies()
-                results[k] = engine.solve() if outcome == PROCEED else engine.conclude(outcome)
+                results[k] = engine.solve(True) if outcome == PROCEED else engine.conclude(outcome)
                 k += 1
         return results
     finally:
@@ -62,10 +62,10 @@ cdef bint looks_valid(Problem problem) noexcept nogil:
     )
 
 
-cdef Py_ssize_t solve_while_easy(
+cdef Py_ssize_t solve_while_optimal(
     Engine engine, const Stack* fields, PyObject** results, Py_ssize_t k, Py_ssize_t count, Outcome* outcome
 ) noexcept nogil:
-    """Go on from problem k for as long as the leading path alone suffices. Return the problem it stopped at."""
+    """Go on from problem k for as long as each is optimal. Return the problem it stopped at."""
     cdef int i
     cdef const double* row
     while k < count:
@@ -81,10 +81,10 @@ cdef Py_ssize_t solve_while_easy(
         outcome[0] = PROCEED
         if engine.monitor.cancelled:
             break
-        if engine.last_optimal is None or engine.monitor.tracing() or not engine.leading.is_prepared():
+        if engine.last_optimal is None or engine.monitor.tracing() or not engine.is_prepared():
             break
-        if engine.first_stage() == LEADING and looks_valid(engine.problem):
-            outcome[0] = engine.run_leader()
+        if looks_valid(engine.problem):
+            outcome[0] = engine.run(True)
         if outcome[0] != OPTIMAL:
             break
         engine.report(OPTIMAL, <Result>results[k])

@@ -40,17 +40,19 @@ cdef class Engine:
     cdef int prepare_ahead(self, bint for_any_failure) except -1
     cdef void take_interior(self, Path path) noexcept
     cdef void forget(self) noexcept
-    cdef Result solve(self)
-    cdef Outcome begin(self) except? Outcome.INTERRUPTED
-    cdef Stage first_stage(self) noexcept nogil
-    cdef Outcome run_leader(self) noexcept nogil
+    cdef Result solve(self, bint may_hand_over)
+    cdef Outcome run_released(self, bint may_hand_over) noexcept
+    cdef Outcome run(self, bint may_hand_over) noexcept nogil
+    cdef bint is_prepared(self) noexcept nogil
+    cdef bint _begin(self) noexcept with gil
+    cdef Stage _first_stage(self) noexcept nogil
+    cdef Outcome _run_leader(self) noexcept nogil
     cdef Outcome _run_within_budget(self, Path path) noexcept nogil
     cdef Outcome _run(self, Path path) noexcept nogil
     cdef Outcome _verdict(self, Outcome claim) noexcept nogil
-    cdef Outcome hand_over(self, Outcome outcome) noexcept
-    cdef Outcome _go_on(self, Outcome outcome) noexcept
-    cdef Outcome _run_stage(self, bint is_first) noexcept
-    cdef Outcome _run_last_resorts(self, bint is_resumed) noexcept
+    cdef Outcome hand_over(self, Outcome outcome) noexcept nogil
+    cdef Outcome _run_stage(self, bint is_first) noexcept nogil
+    cdef Outcome _run_last_resorts(self, bint is_resumed) noexcept with gil
     cdef Result conclude(self, Outcome outcome)
     cdef bint _has_spare_result(self) noexcept
     cdef bint substitute(self, double* vector) except -1

@@ -42,7 +42,7 @@ cdef class Engine:
         self.point.is_start = True
         cdef bint is_affordable = self.primal is not None and self.primal.start_work() <= self._budget
         self.point.is_start = was_start
-        if is_affordable and (for_any_failure or is_timed or self.first_stage() == PRIMAL):
+        if is_affordable and (for_any_failure or is_timed or self._first_stage() == PRIMAL):
             prepare_if_it_fits(self.primal)
         if is_timed and self.interior is not None and self._budget < INFINITY:
             prepare_if_it_fits(self.interior)
@@ -60,25 +60,39 @@ cdef class Engine:
             if path is not None:
                 path.forget()
 
-    cdef Result solve(self):
-        return self.conclude(self.begin())
+    cdef Result solve(self, bint may_hand_over):
+        return self.conclude(self.run_released(may_hand_over))
 
-    cdef Outcome begin(self) except? Outcome.INTERRUPTED:
-        """The first half of a solve: return the leading path's outcome, or PROCEED if it is not its turn."""
-        cdef Outcome outcome
-        self.failure = NOT_APPLICABLE
-        self.prepare(False)
-        if self.monitor.tracing():
-            self.monitor.steps, self.monitor.trace_memory = [], self.monitor.spare_memory()
-        if self.first_stage() != LEADING:
-            return PROCEED
+    cdef inline Outcome run_released(self, bint may_hand_over) noexcept:
         if not self.problem.is_worth_releasing_gil():
-            return self.run_leader()
+            return self.run(may_hand_over)
         with nogil:
-            outcome = self.run_leader()
-        return outcome
+            return self.run(may_hand_over)
 
-    cdef inline Stage first_stage(self) noexcept nogil:
+    cdef inline Outcome run(self, bint may_hand_over) noexcept nogil:
+        """Solve from the point, and leave the answer there. A failure of the leading path is final unless it may."""
+        self.failure = NOT_APPLICABLE
+        if (self.monitor.tracing() or not self.is_prepared()) and not self._begin():
+            return INTERRUPTED
+        cdef Outcome outcome = self._run_leader() if self._first_stage() == LEADING else PROCEED
+        if outcome == OPTIMAL:
+            return outcome
+        return self.hand_over(outcome) if may_hand_over or not is_failure(outcome) else INACCURATE
+
+    cdef inline bint is_prepared(self) noexcept nogil:
+        cdef bint is_current = self._version == self.problem.matrix_version
+        return is_current and (self.method == PRIMAL_ONLY or self.leading.is_prepared())
+
+    cdef bint _begin(self) noexcept with gil:
+        try:
+            self.prepare(False)
+            if self.monitor.tracing():
+                self.monitor.steps, self.monitor.trace_memory = [], self.monitor.spare_memory()
+        except BaseException as error:
+            self.monitor.exception = error
+        return self.monitor.exception is None
+
+    cdef inline Stage _first_stage(self) noexcept nogil:
         if self._paused_at == self.problem.vector_version or self._rest:
             return self.stage
         if self.method == INTERIOR_FIRST and not self.point.is_start:
@@ -87,7 +101,7 @@ cdef class Engine:
             return PRIMAL
         return INTERIOR if self.stage == INTERIOR and self.leading.start_work() > self._budget else LEADING
 
-    cdef inline Outcome run_leader(self) noexcept nogil:
+    cdef inline Outcome _run_leader(self) noexcept nogil:
         self.stage = LEADING
         cdef Outcome outcome = self._run_within_budget(self.leading)
         if outcome == OPTIMAL:
@@ -131,12 +145,9 @@ cdef class Engine:
             return INFEASIBLE if proof == PROVEN else UNPROVEN_CONFLICT if proof == NO_PROOF else MARGINAL_CONFLICT
         return claim
 
-    cdef inline Outcome hand_over(self, Outcome outcome) noexcept:
-        """Let the later paths try, if what begin() has returned calls for it."""
-        return outcome if outcome == OPTIMAL else self._go_on(outcome)
-
-    cdef Outcome _go_on(self, Outcome outcome) noexcept:
-        cdef Stage first = self.stage if outcome != PROCEED else self.first_stage()
+    cdef Outcome hand_over(self, Outcome outcome) noexcept nogil:
+        """Go on after this outcome of the present stage, or after PROCEED from the stage that is due."""
+        cdef Stage first = self.stage if outcome != PROCEED else self._first_stage()
         if outcome == PROCEED:
             self.stage = first
             outcome = self._run_stage(True)
@@ -165,7 +176,7 @@ cdef class Engine:
             self._backoff = 0
         return self.failure if is_failure(outcome) else outcome
 
-    cdef Outcome _run_stage(self, bint is_first) noexcept:
+    cdef Outcome _run_stage(self, bint is_first) noexcept nogil:
         if self.stage == LAST_RESORTS:
             return self._run_last_resorts(is_first)
         if self.stage == INTERIOR:
@@ -176,7 +187,7 @@ cdef class Engine:
             return NOT_APPLICABLE
         return self._run_within_budget(self.primal)
 
-    cdef Outcome _run_last_resorts(self, bint is_resumed) noexcept:
+    cdef Outcome _run_last_resorts(self, bint is_resumed) noexcept with gil:
         cdef Outcome outcome = NOT_APPLICABLE
         if not self._has_backups:
             return outcome
@@ -191,9 +202,7 @@ cdef class Engine:
         return outcome
 
     cdef Result conclude(self, Outcome outcome):
-        """The second half, given what begin() returned. INACCURATE gives up without trying another path."""
-        if outcome != INACCURATE:
-            outcome = self.hand_over(outcome)
+        """Turn the outcome of run() into a result, or raise what has interrupted it."""
         self.monitor.raise_pending()
         if is_failure(outcome):
             outcome = INFEASIBLE if outcome == MARGINAL_CONFLICT else INACCURATE

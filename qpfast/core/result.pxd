@@ -22,7 +22,6 @@ cdef class Result:
 
     cdef void store(self, Outcome outcome, Point point, Check check, Monitor monitor, Method method) noexcept nogil
     cdef void restore_into(self, Point point) noexcept nogil
-    cdef Result rejected(self, str why)
     cdef object states(self)
     cdef int require_point(self, str field) except -1
 

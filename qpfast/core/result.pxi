@@ -66,15 +66,6 @@ cdef class Result:
         memcpy(point.state, self.state, self.width + self.m)
         point.list_support()
 
-    cdef Result rejected(self, str why):
-        """Return an inaccurate copy, for an owner whose own check it has failed."""
-        cdef Result other = new_result(self.n, self.m, self.excess != NULL)
-        memcpy(other.point, self.point, self.state + self.width + self.m - <signed char*>self.point)
-        other.outcome, other.why, other.count = INACCURATE, why, self.count
-        other.method, other.work = self.method, self.work
-        other.cost, other.primal, other.dual, other.gap = self.cost, self.primal, self.dual, self.gap
-        return other
-
     cdef object states(self):
         """Per bound and then per row, as the point has them."""
         cdef int j

@@ -30,6 +30,8 @@ cdef class Solver:
     cdef int _set_limits(self, object max_iter, object time_limit) except -1
     cdef int _require_dual_applies(self) except -1
     cdef Engine idle_engine(self)
+    cdef Result solve_written(self, Monitor step, bint may_hand_over)
+    cdef Result hand_over(self, Monitor step)
 
     @cython.final
     cdef inline int acquire(self) except -1:
@@ -44,6 +46,19 @@ cdef class Solver:
     cdef inline void release(self) noexcept:
         restore_denormals(self._float_mode)
         self._busy = False
+
+    # The same for a part of a controller's step, which shares that one's deadline and adds to its counts.
+
+    @cython.final
+    cdef inline int join(self, Monitor step) except -1:
+        self.acquire()
+        self.engine.monitor.go_on_from(step)
+        return 0
+
+    @cython.final
+    cdef inline void leave(self, Monitor step) noexcept:
+        step.go_on_from(self.engine.monitor)
+        self.release()
 
 
 cdef int apply_change(

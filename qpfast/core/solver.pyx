@@ -182,6 +182,22 @@ cdef class Solver:
             raise QPFastError("this Solver is already in use by another thread or call; give each thread its own")
         return self.engine
 
+    cdef Result solve_written(self, Monitor step, bint may_hand_over):
+        """Solve for vectors that its owner has written in place."""
+        self.join(step)
+        try:
+            return self.engine.solve(may_hand_over)
+        finally:
+            self.leave(step)
+
+    cdef Result hand_over(self, Monitor step):
+        """Give the problem on which the leading path has failed to the later ones."""
+        self.join(step)
+        try:
+            return self.engine.conclude(self.engine.hand_over(NOT_APPLICABLE))
+        finally:
+            self.leave(step)
+
     def solve(
         self, *, g=None, lbA=None, ubA=None, lb=None, ub=None, H=None, A=None, soft_linear=None, soft_quadratic=None
     ):
@@ -195,7 +211,7 @@ cdef class Solver:
                 change_if_dual_applies(self, (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic))
             else:
                 apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
-            return self.engine.solve()
+            return self.engine.solve(True)
         finally:
             self.release()
 
@@ -401,7 +417,7 @@ def solve(
     try:
         solver._set_up(data, method, tol, max_iter, time_limit, max_memory, trace)
         solver._require_dual_applies()
-        return solver.engine.solve()
+        return solver.engine.solve(True)
     finally:
         restore_denormals(mode)
 

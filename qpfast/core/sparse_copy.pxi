@@ -78,13 +78,8 @@ cdef void take_vectors(Engine engine, Path path) noexcept:
 
 
 cdef Outcome run_for(Path path, Engine engine) noexcept:
-    cdef Outcome outcome
-    steps = path.monitor.steps  # which begin() would start anew
-    try:
-        path.monitor.steps = None
-        outcome = engine.hand_over(engine.begin())
-    except BaseException as error:
-        path.monitor.exception, outcome = error, INTERRUPTED
+    steps, path.monitor.steps = path.monitor.steps, None  # which it would start anew
+    cdef Outcome outcome = engine.run_released(True)
     path.monitor.steps, path.method_used = steps, engine.method_used
     return outcome
 

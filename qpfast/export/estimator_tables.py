@@ -39,7 +39,7 @@ def _search(name: str, moves: Array, solver: Solver | None, rows: Indices, preci
 
 def estimator_design(plan: Plan, quantities: int, precision: Precision) -> tuple[Structure, Effects]:
     """Also return the effects of the target's prices."""
-    sizes, observer = plan.sizes, plan.regulator.estimator.designer
+    sizes, observer = plan.sizes, plan.controller.estimator.designer
     design, (effects, moves, nearest, cheapest) = observer.design_filter(), observer.target
     values, weighted = quantities + sizes.nx * (sizes.value("P_x") is not None), _costly_moves(nearest)
     moves = moves[:, :values] / np.sqrt(2)  # they cost their squares, and the runtime's half of theirs

@@ -9,17 +9,18 @@ from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array
 from qpfast.export.layout import rounded, runtime
 from qpfast.export.loops import TICKS, Drive, Tick, closed_loop, input_sizes, optimal_input, unhurried
-from qpfast.export.plan import GIVEN, Plan
+from qpfast.export.plan import Plan
 from qpfast.export.source import Source
 from qpfast.export.thresholds import Precision
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.online.compiled import Controller
+from qpfast.mpc.signal_table import SIGNALS
 
 STEPS = (3, 0.3, 0)  # of the reference; the first that has an optimum on every tick is taken
 
 
-def _step_response(plan: Plan, regulator: Regulator, precision: Precision) -> list[Tick]:
+def _step_response(plan: Plan, controller: Controller, precision: Precision) -> list[Tick]:
     for size in STEPS:
-        ticks = list(closed_loop(plan, regulator, Drive(reference=size), precision, np.random.default_rng(0)))
+        ticks = list(closed_loop(plan, controller, Drive(reference=size), precision, np.random.default_rng(0)))
         if len(ticks) == TICKS:
             break
     return ticks
@@ -30,8 +31,8 @@ def _require_replayable(run: object, plan: Plan, previewed: Collection[str]) -> 
         raise QPFastError(f"replay must be a Simulation, not a {type(run).__name__}")
     if run.signals is None:
         raise QPFastError("this Simulation was stored without its signals; simulate again to replay it")
-    estimator = plan.regulator.estimator
-    lengths = {name: len(plan.effects[name].origin) for name in (*GIVEN, "u_prev")}
+    estimator = plan.controller.estimator
+    lengths = {name: len(plan.effects[name].origin) for name in (*SIGNALS, "u_prev")}
     lengths["x"] = plan.sizes.own_states if estimator is None else len(estimator.designer.measured)
     for name, values in run.signals.items():
         if values.shape[-1] != lengths[name]:
@@ -43,27 +44,27 @@ def _require_replayable(run: object, plan: Plan, previewed: Collection[str]) -> 
     return run.signals
 
 
-def _replayed(signals: dict[str, Array], regulator: Regulator, precision: Precision) -> list[Tick]:
+def _replayed(signals: dict[str, Array], controller: Controller, precision: Precision) -> list[Tick]:
     """The inputs are the controller's own for the rounded signals, and NaN where it has no optimum."""
     ticks = []
     for k in range(len(signals["x"])):
         given = {name: rounded(each[k], name, precision).reshape(each[k].shape) for name, each in signals.items()}
-        u = optimal_input(regulator, given)
+        u = optimal_input(controller, given)
         if u is None:  # the C takes such a step, so its memory must not get ahead
             u = np.full(len(given["u_prev"]), np.nan)
-            regulator.hold_input()
+            controller.hold_input()
         ticks.append(Tick(given, u))
     return ticks
 
 
 def example_program(
-    plan: Plan, regulator: Regulator, precision: Precision, replay: Simulation | None, previewed: Collection[str]
+    plan: Plan, controller: Controller, precision: Precision, replay: Simulation | None, previewed: Collection[str]
 ) -> str:
-    regulator, source = unhurried(regulator), Source(precision)
+    controller, source = unhurried(controller), Source(precision)
     if replay is None:
-        ticks = _step_response(plan, regulator, precision)
+        ticks = _step_response(plan, controller, precision)
     else:
-        ticks = _replayed(_require_replayable(replay, plan, previewed), regulator, precision)
+        ticks = _replayed(_require_replayable(replay, plan, previewed), controller, precision)
     inputs = np.reshape([tick.u for tick in ticks], (-1, plan.sizes.nu))
     is_optimal, inputs = ~np.isnan(inputs[:, 0]), np.where(np.isnan(inputs), plan.effects["u_ref"].origin, inputs)
     moved = np.abs(inputs - plan.effects["u_ref"].origin).max(axis=0, initial=0)

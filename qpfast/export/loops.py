@@ -9,9 +9,10 @@ from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array
 from qpfast.export.plan import Plan
 from qpfast.export.thresholds import Precision
-from qpfast.mpc.lifecycle import new_regulator, options_of
+from qpfast.mpc.lifecycle import new_controller, options_of
 from qpfast.mpc.model import first_step
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.online.compiled import Controller
+from qpfast.mpc.signal_table import SIGNALS
 
 TICKS = 25
 DISTURBED_FROM = 8  # the tick of an outlier, and the first of a load
@@ -35,10 +36,10 @@ class Tick(NamedTuple):
     u: Array
 
 
-def unhurried(regulator: Regulator, **changes: Any) -> Regulator:
+def unhurried(controller: Controller, **changes: Any) -> Controller:
     """Return a fresh one that neither stops early nor falls back."""
-    options = options_of(regulator) | {"max_iter": None, "fallback": None} | changes
-    return new_regulator(options, regulator.estimator is not None)
+    options = options_of(controller) | {"max_iter": None, "fallback": None} | changes
+    return new_controller(options, controller.estimator is not None)
 
 
 @np.errstate(all="ignore")
@@ -64,17 +65,17 @@ def input_sizes(plan: Plan) -> Array:
     return np.where(np.isfinite(half) & (half > 0), half, plan.problem.units[:nu])
 
 
-def optimal_input(regulator: Regulator, signals: dict[str, Array]) -> Array | None:
+def optimal_input(controller: Controller, signals: dict[str, Array]) -> Array | None:
     try:
-        return regulator.step(*map(signals.get, ("x", "y_ref", "u_ref", "d", "u_prev", "u_price", "y_price")))
+        return controller.step(**{name: signals.get(name) for name in ("x", "u_prev", *SIGNALS)})
     except QPFastError:
         return None
 
 
 def closed_loop(
-    plan: Plan, regulator: Regulator, drive: Drive, precision: Precision, rng: np.random.Generator
+    plan: Plan, controller: Controller, drive: Drive, precision: Precision, rng: np.random.Generator
 ) -> Iterator[Tick]:
-    """Reset the regulator, and run it on its own model for as long as it has an optimum."""
+    """Reset the controller, and run it on its own model for as long as it has an optimum."""
     model, sizes, own = first_step(plan.sizes.model), plan.sizes, plan.sizes.own_states
     (d, y_ref, _), u, x = sizes.resting, sizes.first_input, plan.effects["x"].origin.copy()
 
@@ -84,25 +85,25 @@ def closed_loop(
     y_ref = y_ref + drive.reference * drawn(amplitudes(plan, "y_ref")) / np.sqrt(sizes.ny)
     push, load = drawn(amplitudes(plan, "x")) * (np.arange(len(x)) < own) / np.sqrt(own), drawn(input_sizes(plan))
     x += drive.state * push
-    regulator.reset()
+    controller.reset()
     for k in range(TICKS):
         seen = x + drive.outlier * push * (k == DISTURBED_FROM)
-        if regulator.estimator is None:
+        if controller.estimator is None:
             seen = seen[:own]
         else:
-            seen = (model.C @ seen + model.D @ u + model.F @ d + model.y_offset)[regulator.estimator.designer.measured]
+            seen = (model.C @ seen + model.D @ u + model.F @ d + model.y_offset)[controller.estimator.designer.measured]
         given = {"x": seen, "y_ref": y_ref, "u_prev": u}
         signals = {name: value.astype(precision.dtype).astype(float) for name, value in given.items()}
-        chosen = optimal_input(regulator, signals)
-        if chosen is None or _has_run_away(plan, regulator):
+        chosen = optimal_input(controller, signals)
+        if chosen is None or _has_run_away(plan, controller):
             return
         yield Tick(signals, u := chosen)
         x = model.A @ x + model.B @ (u + drive.load * load * (k >= DISTURBED_FROM)) + model.E @ d + model.offset
 
 
-def _has_run_away(plan: Plan, regulator: Regulator) -> bool:
+def _has_run_away(plan: Plan, controller: Controller) -> bool:
     """As an unstable plant does that its inputs can no longer hold."""
-    prediction = regulator.plan()
+    prediction = controller.regulator.plan.remainder()
     assert prediction is not None
     reach = RUNAWAY * amplitudes(plan, "x")
     return bool(((np.abs(prediction.states - plan.effects["x"].origin) > reach) & (reach > 0)).any())

@@ -14,11 +14,11 @@ from qpfast.base.errors import QPFastError
 from qpfast.base.thresholds import CANCELLED
 from qpfast.base.types import Array
 from qpfast.export.least_distance import least_distance
-from qpfast.mpc.lifecycle import new_regulator, options_of
-from qpfast.mpc.reading import LIMITED
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.lifecycle import new_controller, options_of
+from qpfast.mpc.online.compiled import Controller
+from qpfast.mpc.option_table import KINDS
+from qpfast.mpc.signal_table import SIGNALS
 
-GIVEN = ("d", "y_ref", "u_ref", "y_price", "u_price")  # in the order of workspace.c
 PROBE = 2.0**100  # so large that the constant terms vanish beside its effects
 WIDE = 1e19  # a limit that only makes the QP hold its row
 
@@ -31,12 +31,12 @@ class Effects(NamedTuple):
     previewed: Array | None = None
 
 
-def _with_rows_for_all_steps(regulator: Regulator) -> Regulator:
-    options = options_of(regulator)
-    for kind in LIMITED:
+def _with_rows_for_all_steps(controller: Controller) -> Controller:
+    options = options_of(controller)
+    for kind in KINDS:
         limited = np.isfinite(options[f"{kind}_min"]).any(axis=0) | np.isfinite(options[f"{kind}_max"]).any(axis=0)
         options[f"{kind}_min"], options[f"{kind}_max"] = None, np.where(limited | (kind == "u"), WIDE, np.inf)
-    return new_regulator(options | {"fallback": None, "method": "dense"}, regulator.estimator is not None)
+    return new_controller(options | {"fallback": None, "method": "dense"}, controller.estimator is not None)
 
 
 def _causal_inverse_root(H: Array) -> Array:
@@ -51,20 +51,21 @@ def _causal_inverse_root(H: Array) -> Array:
 
 
 class Plan:
-    def __init__(self, regulator: Regulator, previewed: Collection[str], has_prices: bool) -> None:
-        self.regulator = twin = _with_rows_for_all_steps(regulator)
-        self.sizes, qp = twin.formulation, twin.form.last_problem()
-        places = twin.form.listed(len(qp["A"]))
+    def __init__(self, controller: Controller, previewed: Collection[str], has_prices: bool) -> None:
+        self.controller = twin = _with_rows_for_all_steps(controller)
+        form = twin.regulator.form
+        self.sizes, qp = twin.formulation, form.last_problem()
+        places = form.listed(len(qp["A"]))
         self._root, self._kept = _causal_inverse_root(qp["H"]), places >= 0
         self._rows = np.vstack([self._root, qp["A"] @ self._root])[self._kept]
-        places, listed = places[self._kept], regulator.listed_limits()
-        self.steps, self.quantities = twin.form.locate(places)
+        places, listed = places[self._kept], controller.stages.listed_limits()
+        self.steps, self.quantities = form.locate(places)
         self.lower, self.upper = listed[0][places], listed[1][places]
-        self.y_rows = self.sizes.horizon + twin.feeds_through
+        self.y_rows = self.sizes.horizon + twin.stages.feeds_through
         self._origins = self._operating_point()
         self.bases = self._values(self._origins)
         self.problem = least_distance(self._rows, self.quantities, listed[2][places], listed[3][places])
-        self.effects = {name: self._given_effects(name, name in previewed, has_prices) for name in GIVEN}
+        self.effects = {name: self._given_effects(name, name in previewed, has_prices) for name in SIGNALS}
         nu, nd = self.sizes.nu, self.sizes.nd
         self.effects["u_prev"] = self._held_effects("state", slice(nu))
         self.effects["x"] = self._held_effects("state", slice(nu, None))
@@ -72,7 +73,7 @@ class Plan:
         self.constant = self._values({name: 0 * origin for name, origin in self._origins.items()}) / self.problem.units
 
     def _operating_point(self) -> dict[str, Array]:
-        sizes, estimator = self.sizes, self.regulator.estimator
+        sizes, estimator = self.sizes, self.controller.estimator
         (d, y, u), x = sizes.resting, sizes.value("x_op")
         state = np.r_[u, np.zeros(sizes.own_states) if x is None else x, np.repeat(u, sizes.options.get("lines", 0))]
         d = np.r_[d, np.zeros(0 if estimator is None else len(estimator.designer.measured))]
@@ -89,7 +90,7 @@ class Plan:
     def _values(self, signals: dict[str, Any]) -> Array:
         """Return the rows' values in the plan that no limit holds back."""
         given: dict[str, Any] = signals | ({} if signals["d"].size else {"d": None})
-        g, offsets = self.regulator.effects(**given)
+        g, offsets = self.controller.effects(**given)
         return np.r_[0 * g, offsets][self._kept] - self._rows @ (g @ self._root)
 
     def _probe(self, name: str, shape: tuple[int, ...], entries: slice) -> Array:
@@ -107,9 +108,9 @@ class Plan:
     def _given_effects(self, name: str, is_previewed: bool, has_prices: bool) -> Effects:
         entries = slice(self.sizes.nd if name == "d" else None)
         origin = self._origins[name][entries]
-        if not len(origin) or (name.endswith("price") and not (has_prices or is_previewed)):
+        if not len(origin) or (SIGNALS[name].is_price and not (has_prices or is_previewed)):
             return Effects(origin, None)
-        shape = self.y_rows if name.startswith("y") else self.sizes.horizon, len(self._origins[name])
+        shape = self.y_rows if SIGNALS[name].is_of_outputs else self.sizes.horizon, len(self._origins[name])
         return self._held_effects(name, entries)._replace(
             previewed=self._probe(name, shape, entries) if is_previewed else None
         )

@@ -9,8 +9,8 @@ from qpfast.export.estimator_tables import estimator_design
 from qpfast.export.layout import Structure, in_precision
 from qpfast.export.plan import Effects, Plan
 from qpfast.export.thresholds import Precision
-from qpfast.mpc.reading import LIMITED
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.online.compiled import Controller
+from qpfast.mpc.option_table import KINDS
 
 ITERATIONS_PER_CONSTRAINT = 10  # unless max_iter is given
 MOST_ITERATIONS = 10**9
@@ -50,20 +50,20 @@ def _first_and_last_limits(plan: Plan, options: dict[str, Any], quantities: int)
     """Return the lower limits of a step's quantities at the first step and at the last, and below them the upper."""
     nu, n = plan.sizes.nu, plan.problem.normals.shape[1]
     ends = np.array(
-        [np.hstack([options[f"{kind}_{end}"][step] for step in (0, -1) for kind in LIMITED]) for end in ("min", "max")]
+        [np.hstack([options[f"{kind}_{end}"][step] for step in (0, -1) for kind in KINDS]) for end in ("min", "max")]
     )
     ends[:, :nu] = plan.lower[:nu], plan.upper[:nu]  # an input's are the tightest over its block
     ends[:, quantities : quantities + nu] = plan.lower[n - nu : n], plan.upper[n - nu : n]
     return ends
 
 
-def design_of(plan: Plan, regulator: Regulator, precision: Precision) -> Structure:
-    """`regulator` is the controller's own, with its limits."""
-    sizes, options, problem = plan.sizes, regulator.formulation.options, plan.problem
-    starts = np.cumsum([0, *(options[f"{kind}_max"].shape[1] for kind in LIMITED)])
-    quantities, most = int(starts[-1]), regulator.solver_options["max_iter"]
+def design_of(plan: Plan, controller: Controller, precision: Precision) -> Structure:
+    """`controller` is the user's own, with its limits."""
+    sizes, options, problem = plan.sizes, controller.formulation.options, plan.problem
+    starts = sizes.sizes.kind_starts()
+    quantities, most = int(starts[-1]), controller.regulator.forms.options.max_iter
     estimator, prices = (None, Effects(np.zeros(0), None))
-    if regulator.estimator is not None:
+    if controller.estimator is not None:
         estimator, prices = estimator_design(plan, quantities, precision)
     signals = [*plan.effects.values(), prices, Effects(np.zeros(1), plan.constant[None])]
     sides = _inward(np.array([plan.lower, plan.upper]), precision.dtype) / problem.units
@@ -78,7 +78,7 @@ def design_of(plan: Plan, regulator: Regulator, precision: Precision) -> Structu
         "most_iterations": min(
             ITERATIONS_PER_CONSTRAINT * sum(problem.normals.shape) if most is None else most, MOST_ITERATIONS
         ),
-        "follows_plan": "plan" in regulator.recovery.fallbacks,
+        "follows_plan": "plan" in controller.recovery.fallbacks,
         "first_count": len(first_rows),
         "plan": problem.structure(fixes_v=True),
         "signals": _signals(signals, problem.weakness),
@@ -89,7 +89,7 @@ def design_of(plan: Plan, regulator: Regulator, precision: Precision) -> Structu
         "move_at": np.repeat(range(len(sizes.blocks)), sizes.blocks),
         "line_starts": sizes.own_states + np.cumsum([0, *options.get("lines", [0] * sizes.nu)]),
         "first_rows": first_rows,
-        "first_values": plan.regulator.first_rows()[plan.quantities[first_rows]],
+        "first_values": plan.controller.stages.first_rows()[plan.quantities[first_rows]],
         "estimator": None if estimator is None else [estimator],
     }
     return in_precision(design, precision)

@@ -13,8 +13,8 @@ from qpfast.export.loops import Drive, closed_loop, input_sizes, unhurried
 from qpfast.export.plan import Plan
 from qpfast.export.tables import design_of
 from qpfast.export.thresholds import PRECISIONS, SIGNAL_ROUNDING, TRIAL_ERROR, TRIAL_UNANSWERED
-from qpfast.mpc.reading import LIMITED
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.online.compiled import Controller
+from qpfast.mpc.option_table import PENALTIES
 
 SINGLE = PRECISIONS["single"]
 OPTIMAL = 0
@@ -28,13 +28,13 @@ DRIVES = (
 REMEDY = 100.0  # the factor by which the advice changes a weight
 
 
-def _fault(plan: Plan, regulator: Regulator) -> str | None:
+def _fault(plan: Plan, controller: Controller) -> str | None:
     """Return what went wrong in the loops, if anything."""
-    design, rng = design_of(plan, regulator, SINGLE), np.random.default_rng(0)
+    design, rng = design_of(plan, controller, SINGLE), np.random.default_rng(0)
     structure, memory = as_ctypes(design), costs.memory(design, SINGLE)
     statuses, worst, least = [], 0.0, SIGNAL_ROUNDING * input_sizes(plan)
     for drive in DRIVES:
-        ticks, firmware = list(closed_loop(plan, regulator, drive, SINGLE, rng)), Hosted(structure, *memory)
+        ticks, firmware = list(closed_loop(plan, controller, drive, SINGLE, rng)), Hosted(structure, *memory)
         size = np.abs([least, *(tick.u - plan.effects["u_ref"].origin for tick in ticks)]).max(axis=0)
         for tick in ticks:
             status, u = firmware.step(**tick.signals)
@@ -50,8 +50,7 @@ def _fault(plan: Plan, regulator: Regulator) -> str | None:
 
 def _remedies(options: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield each change of the options that applies, with its words."""
-    penalties = [f"{kind}_soft_{part}" for kind in LIMITED[2:] for part in ("linear", "quadratic")]
-    given = [name for name in penalties if ((options[name] > 0) & np.isfinite(options[name])).any()]
+    given = [name for name in PENALTIES if ((options[name] > 0) & np.isfinite(options[name])).any()]
     for factor in (REMEDY, REMEDY**2):
         if given:
             yield f"{' and '.join(given)} {factor:g} times smaller", {name: options[name] / factor for name in given}
@@ -66,11 +65,11 @@ def _remedies(options: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
         yield f"soft output limits, y_soft_quadratic={penalty:g}", {"y_soft_quadratic": softened}
 
 
-def _advice(regulator: Regulator) -> str:
+def _advice(controller: Controller) -> str:
     """Only what passes the trial is advised."""
-    for words, changes in _remedies(regulator.formulation.options):
+    for words, changes in _remedies(controller.formulation.options):
         try:
-            changed = unhurried(regulator, **changes)
+            changed = unhurried(controller, **changes)
             if _fault(Plan(changed, (), False), changed) is None:
                 return f"It passes with {words}; or export it in double precision"
         except QPFastError:
@@ -96,10 +95,10 @@ def _require_resolution(plan: Plan) -> None:
         )
 
 
-def require_enough_digits(plan: Plan, regulator: Regulator) -> None:
+def require_enough_digits(plan: Plan, controller: Controller) -> None:
     _require_resolution(plan)
-    regulator = unhurried(regulator)
-    if (fault := _fault(plan, regulator)) is not None:
+    controller = unhurried(controller)
+    if (fault := _fault(plan, controller)) is not None:
         raise QPFastError(
-            f"this controller needs more digits than a float has: in a trial, {fault}. {_advice(regulator)}"
+            f"this controller needs more digits than a float has: in a trial, {fault}. {_advice(controller)}"
         )

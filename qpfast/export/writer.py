@@ -13,12 +13,13 @@ from qpfast.base.errors import QPFastError
 from qpfast.export import costs, naming, trial
 from qpfast.export.example import example_program
 from qpfast.export.layout import Structure, runtime
-from qpfast.export.plan import GIVEN, Plan
+from qpfast.export.plan import Plan
 from qpfast.export.source import Source, comment
 from qpfast.export.tables import design_of
 from qpfast.export.thresholds import PRECISIONS, Precision
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
+from qpfast.mpc.signal_table import SIGNALS
 
 # Without and with the estimator, on a Cortex-M4F or M7 with GCC at -O2. `make test-embedded` checks that they suffice.
 CODE_BYTES = {"single": (23000, 28600), "double": (31600, 38600)}
@@ -62,8 +63,8 @@ def _require_exportable(controller: object, precision: object) -> None:
 
 def _read_preview(preview: Collection[str] | str, estimates: bool) -> set[str]:
     names = {preview} if isinstance(preview, str) else set(preview)
-    if not names <= set(GIVEN):
-        raise QPFastError(f"preview must name some of {', '.join(GIVEN)}, not {preview!r}")
+    if not names <= set(SIGNALS):
+        raise QPFastError(f"preview must name some of {', '.join(SIGNALS)}, not {preview!r}")
     return names | {"u_ref"} if estimates and names & {"d", "y_ref"} else names  # the target's inputs follow them
 
 
@@ -131,13 +132,13 @@ def export_c(
     """
     _require_exportable(controller, precision)
     naming.require_name(name)
-    chosen, regulator, estimates = PRECISIONS[precision], controller._regulator, isinstance(controller, OffsetFreeMPC)
+    chosen, compiled, estimates = PRECISIONS[precision], controller._compiled, isinstance(controller, OffsetFreeMPC)
     previewed = _read_preview(preview, estimates)
-    plan = Plan(regulator, previewed, prices)
-    design = design_of(plan, regulator, chosen)
-    example = example_program(plan, regulator, chosen, replay, previewed)
+    plan = Plan(compiled, previewed, prices)
+    design = design_of(plan, compiled, chosen)
+    example = example_program(plan, compiled, chosen, replay, previewed)
     if chosen.is_single:
-        trial.require_enough_digits(plan, regulator)
+        trial.require_enough_digits(plan, compiled)
     work, stack = costs.operations(design, chosen), STACK_BYTES[precision][estimates]
     bounds = (
         f"A step takes at most {work.fixed} floating-point operations, and {work.per_iteration} more for each of "

@@ -21,7 +21,7 @@ class _Block:
     """
 
     def __init__(self, mpc: MPC) -> None:
-        self._mpc, sizes = mpc, mpc._formulation  # an MPC can be copied and pickled, and its regulator cannot
+        self._mpc, sizes = mpc, mpc._formulation  # an MPC can be copied and pickled, and its compiled part cannot
         self._splits = np.cumsum([sizes.own_states, sizes.ny, sizes.nu])
         x_op, (d_op, y_op, u_op) = sizes.value("x_op"), sizes.resting
         x_op = np.zeros(sizes.own_states) if x_op is None else x_op[: sizes.own_states]
@@ -32,7 +32,7 @@ class _Block:
     def _follow_time(self, t: float) -> None:
         """Time that runs backwards marks a new simulation, to which the last one's plan means nothing."""
         if t <= self._stepped_at:
-            self._mpc._regulator.reset()
+            self._mpc._compiled.reset()
             self._trials.clear()
             self._stepped_at = -np.inf
 
@@ -52,17 +52,21 @@ class _Block:
         # An interconnection iterates until the signals repeat exactly, which two hot starts need not do.
         key = np.r_[u_prev, inputs].astype(float).tobytes()
         if key not in self._trials:
+            compiled = self._mpc._compiled
+            memory = compiled.memory()
             try:
-                self._trials[key] = self._mpc._regulator.trial_step(**self._arguments(u_prev, inputs))
+                self._trials[key] = compiled.step(**self._arguments(u_prev, inputs))
             except NoSolutionError:
                 self._trials[key] = np.array(u_prev, float)  # if these inputs are the true ones, update() raises
+            finally:
+                compiled.recall(**memory)
         return self._trials[key].copy()
 
     def update(self, t: float, u_prev: Array, inputs: Array, params: Any) -> Array:
         self._follow_time(t)
         self._trials.clear()
         self._stepped_at = t
-        return self._mpc._regulator.step(**self._arguments(u_prev, self._read(inputs)))
+        return self._mpc._compiled.step(**self._arguments(u_prev, self._read(inputs)))
 
 
 def iosystem(mpc: MPC, name: str = "mpc", **names: Any) -> Any:

@@ -46,3 +46,17 @@ cdef inline void delete_at(int* items, int position, int count) noexcept nogil:
     cdef int i
     for i in range(position, count - 1):
         items[i] = items[i + 1]
+
+
+cdef inline bint is_zero(const double* vector, int count) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        if vector[i] != 0:
+            return False
+    return True
+
+
+cdef inline void add_multiple(double* target, double factor, const double* source, int count) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        target[i] += factor * source[i]

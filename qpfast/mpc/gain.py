@@ -5,15 +5,15 @@ import numpy as np
 from qpfast.base.errors import NoSolutionError, QPFastError
 from qpfast.base.types import Array
 from qpfast.core.sensitivity.derivatives import Adjoint
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.online.compiled import Controller
 
 
-def local_gain(regulator: Regulator) -> Array:
+def local_gain(controller: Controller) -> Array:
     """x reaches the input directly through any feedback, and through the QP's g and sides."""
-    result, form = regulator.result, regulator.last_form
+    result, form = controller.regulator.result, controller.regulator.last_form
     if result is None or form is None or result.status != "optimal":
         raise NoSolutionError("there is no gain: no step has been taken, or the last one was not optimal")
-    if (effects := regulator.state_effects()) is None:
+    if (effects := controller.state_effects()) is None:
         raise QPFastError("the last step's matrices have been replaced; read gain before update() or prepare()")
     (on_g, on_offsets, gain, by_move), tangent = effects, form.solver._tangent(result)
     n = on_g.shape[1]

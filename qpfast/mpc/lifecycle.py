@@ -1,4 +1,4 @@
-"""Build a controller's regulator, store it as plain data, and build it again."""
+"""Build a compiled controller, store it as plain data, and build it again."""
 
 from typing import Any, get_args
 
@@ -7,47 +7,46 @@ import numpy as np
 from qpfast.base.errors import QPFastError
 from qpfast.base.storage import Stored
 from qpfast.mpc.observer import Observer
-from qpfast.mpc.options import FormChoice, Solving
+from qpfast.mpc.online.compiled import Controller, Formulation, LinearizedController
+from qpfast.mpc.option_table import OPTIONS, FormChoice
 from qpfast.mpc.recovery import Recovery
-from qpfast.mpc.stagewise.compiled import Formulation, Regulator
 from qpfast.mpc.vetting import vet
+from qpfast.stages.solving import Solving
 
 
-def new_regulator(options: dict[str, Any], estimates: bool = False, is_vetted: bool = True) -> Regulator:
+def new_controller(options: dict[str, Any], estimates: bool = False, is_vetted: bool = True) -> Controller:
     """`options` are those of `MPC`, or of `OffsetFreeMPC` if it `estimates`."""
-    solving = Solving(**{name: options[name] for name in Solving._fields if name in options})
+    solving = Solving(*(options.get(name, OPTIONS[name].default) for name in Solving._fields))
     if not isinstance(solving.method, str) or solving.method not in get_args(FormChoice):
         raise QPFastError(f'method must be "auto", "dense" or "sparse", not {solving.method!r}')
     recovery, formulation = Recovery(options.get("fallback")), Formulation(options, estimates)
     if not is_vetted:  # before the set-up, which then leaves the caches warm for the first tick
         vet(formulation)
-    return Regulator(formulation, solving, recovery, Observer(formulation, options) if estimates else None)
+    kind = LinearizedController if options.get("is_blank") else Controller
+    return kind(formulation, solving, recovery, Observer(formulation, options) if estimates else None)
 
 
-def options_of(regulator: Regulator) -> dict[str, Any]:
-    options = regulator.formulation.options | regulator.solver_options | {"fallback": regulator.recovery.fallbacks}
-    return options if regulator.estimator is None else options | regulator.estimator.designer.options
+def options_of(controller: Controller) -> dict[str, Any]:
+    options = controller.formulation.options | controller.regulator.forms.options._asdict()
+    options["fallback"] = controller.recovery.fallbacks
+    return options if controller.estimator is None else options | controller.estimator.designer.options
 
 
-def stored(regulator: Regulator) -> Stored:
-    plan = regulator.plan()
-    return {
-        "options": options_of(regulator) | ({} if regulator.formulation.has_rate_weight else {"R_du": None}),
-        "u_prev": regulator.u_prev,
-        "working_set": regulator.working_set(),
-        "plan": None if plan is None else tuple(plan),
-        "past": regulator.past(),
-        "estimator": None if regulator.estimator is None else regulator.estimator.memory(),
+def stored(controller: Controller) -> Stored:
+    return controller.memory() | {
+        "options": options_of(controller) | ({} if controller.formulation.has_rate_weight else {"R_du": None}),
+        "working_set": controller.regulator.form.working_set(),
+        "estimator": None if controller.estimator is None else controller.estimator.memory(),
     }
 
 
-def restored(data: Stored) -> Regulator:
-    regulator = new_regulator(data["options"], data["estimator"] is not None)
-    regulator.recall(data["u_prev"], data["plan"], data["past"])
-    regulator.take_working_set(data["working_set"])
+def restored(data: Stored) -> Controller:
+    controller = new_controller(data["options"], data["estimator"] is not None)
+    controller.recall(data["u_prev"], data["plan"], data["past"])
+    controller.regulator.form.start_from(data["working_set"])
     if data["estimator"] is not None:
-        regulator.estimator.recall(**data["estimator"])
-    return regulator
+        controller.estimator.recall(**data["estimator"])
+    return controller
 
 
 def from_version_2(data: Stored) -> Stored:

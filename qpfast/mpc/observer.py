@@ -11,8 +11,8 @@ from qpfast.base.types import Array, Numbers
 from qpfast.mpc import reading
 from qpfast.mpc.model import Model, first_step
 from qpfast.mpc.natural_sizes import NaturalSizes, natural_sizes, step_sizes
+from qpfast.mpc.online.compiled import Formulation
 from qpfast.mpc.riccati import solve_riccati
-from qpfast.mpc.stagewise.compiled import Formulation
 from qpfast.mpc.target import TargetDesign, design_target
 from qpfast.mpc.thresholds import DETECTABLE, PROCESS_SHARE, STABILITY_MARGIN
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qpfast.mpc.stagewise.compiled import Formulation
+from qpfast.mpc.online.compiled import Formulation
 
 Mask = NDArray[np.bool_]
 

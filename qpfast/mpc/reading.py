@@ -9,14 +9,11 @@ import numpy as np
 from qpfast.base import conversion, footprint, validation
 from qpfast.base.errors import QPFastError
 from qpfast.base.thresholds import DEFAULT_MEMORY
-from qpfast.base.types import Array, Numbers
+from qpfast.base.types import Array, Indices, Numbers
 from qpfast.core import convexity
 from qpfast.mpc import mistakes
+from qpfast.mpc.option_table import KINDS
 from qpfast.mpc.thresholds import WHOLE_SAMPLE
-
-LIMITED = ("u", "du", "y", "stage", "terminal")
-# Leaving these out differs from giving zeros.
-ABSENT_UNLESS_GIVEN = frozenset({"P", "P_x", "delay", "x_op", "u_op", "y_op", "d_op"})
 
 
 class Sizes(NamedTuple):
@@ -29,6 +26,10 @@ class Sizes(NamedTuple):
     terminal: int
     lines: list[int]  # per input: how many of its past values the state holds
     max_memory: float
+
+    def kind_starts(self) -> Indices:
+        """Return where each kind of limit starts among a step's rows, and then their number."""
+        return np.cumsum([0, *(getattr(self, kind.size) for kind in KINDS.values())])
 
 
 def _count_rows(value: Numbers, name: str) -> int:
@@ -66,6 +67,26 @@ def read_sizes(options: dict[str, Any]) -> Sizes:
     footprint.require_bytes(8 * ((horizon + 10) * rows + 20 * sum(lines)) * columns, max_memory, f"storing {what}")
     footprint.require_bytes(horizon * rows, footprint.MOST_CONSTRAINTS, f"numbering {what}")
     return Sizes(horizon, nx, nu, ny, nd, stage, terminal, lines, max_memory)
+
+
+def read_fixed(options: dict[str, Any], estimates: bool) -> tuple[dict[str, Any], Sizes, tuple[Any, ...]]:
+    """Return the options with the model as matrices; the sizes; and the rest that no update can change."""
+    from qpfast.mpc.models import dead_time, systems  # which read with this module
+
+    if systems.is_system(options.get("A")):
+        names = systems.names_of(options["A"])
+        options = options | {key: value for key, value in names.items() if options.get(key) is None}
+    options = systems.with_system_unpacked(options, None, None)
+    if options.get("delay") is not None:
+        options = dead_time.with_paths_apart(options)
+    sizes = read_sizes(options)
+    blocks = read_blocks(options.get("blocks"), options.get("control_horizon"), sizes.horizon)
+    inputs = read_names(options.get("input_names"), "input_names", sizes.nu)
+    outputs = read_names(options.get("output_names"), "output_names", sizes.ny)
+    if (first := options.get("u_prev")) is not None:
+        first = conversion.require_finite(conversion.to_vector(first, "u_prev", sizes.nu, True), "u_prev").copy()
+    measured = read_measured(options.get("measured"), sizes.ny, outputs) if estimates else ()
+    return options, sizes, (blocks, inputs, outputs, first, len(measured))
 
 
 def read_vectors(value: Numbers, name: str, length: int, stages: int) -> Array:

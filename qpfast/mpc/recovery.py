@@ -4,11 +4,10 @@ import re
 from typing import Any
 
 from qpfast.base.errors import NoSolutionError, QPFastError
-from qpfast.base.types import Array
 from qpfast.core.solver import Result
 from qpfast.mpc.limits import name_conflict
-from qpfast.mpc.options import Fallback
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.online.compiled import Controller
+from qpfast.mpc.option_table import Fallback
 
 CONFLICTS_SHOWN = 6
 
@@ -20,36 +19,36 @@ class Recovery:
             raise QPFastError(f'fallback must be None, "relax", "plan" or a sequence of them, not {fallback!r}')
         self.fallbacks: tuple[Fallback, ...] = chosen
 
-    def recover(self, regulator: Regulator, result: Result) -> Array:
+    def recover(self, controller: Controller) -> None:
+        regulator = controller.regulator
         for fallback in self.fallbacks:
-            u = regulator.follow_relaxed() if fallback == "relax" else regulator.continue_plan()
-            if u is not None:
-                regulator.fallback_used = fallback
-                return u
-        raise NoSolutionError(self._explain(regulator, result))
+            if regulator.follow_relaxed() if fallback == "relax" else regulator.follow_plan():
+                controller.fallback_used = fallback
+                return
+        assert regulator.result is not None
+        raise NoSolutionError(self._explain(controller, regulator.result))
 
-    def give_up(self, regulator: Regulator, reason: QPFastError | None) -> Array:
-        """End a tick that has no QP, for the given reason or else for lack of time. Only the old plan can help."""
-        regulator.abandon(None if reason is None else str(reason))
-        if "plan" in self.fallbacks and (u := regulator.continue_plan()) is not None:
-            regulator.fallback_used = "plan"
-            return u
-        message = str(reason or "the tick ended with status time_limit before its model was linearized")
-        raise NoSolutionError(message + self._excuse()) from (reason and reason.__cause__)
+    def give_up(self, controller: Controller, reason: QPFastError | None) -> None:
+        """For a tick that has no QP. Only the old plan can help."""
+        controller.regulator.abandon(None if reason is None else str(reason))
+        if not ("plan" in self.fallbacks and controller.regulator.follow_plan()):
+            message = str(reason or "the tick ended with status time_limit before its model was linearized")
+            raise NoSolutionError(message + self._excuse()) from (reason and reason.__cause__)
+        controller.fallback_used = "plan"
 
     def _excuse(self) -> str:
         return f". No fallback ({', '.join(self.fallbacks)}) gave an input" if self.fallbacks else ""
 
-    def _explain(self, regulator: Regulator, result: Result) -> str:
+    def _explain(self, controller: Controller, result: Result) -> str:
         message = f"the tick ended with status {result.status} after {result.iterations} iterations"
         if result.reason is not None:
             message += f": {result.reason}"
         if result.status == "infeasible":
             # Before the first input is known, the hint below needs all of them.
-            conflict, count = name_conflict(regulator, CONFLICTS_SHOWN if regulator.knows_input else None)
+            conflict, count = name_conflict(controller, CONFLICTS_SHOWN if controller.knows_input else None)
             more = count - CONFLICTS_SHOWN
             shown = ", ".join(conflict[:CONFLICTS_SHOWN]) + (f" and {more} more" if more > 0 else "")
             message = f"the tick is infeasible; these limits cannot all hold: {shown}"
-            if not regulator.knows_input and any(re.match(r"du_\S+ at step 0\b", name) for name in conflict):
+            if not controller.knows_input and any(re.match(r"du_\S+ at step 0\b", name) for name in conflict):
                 message += ". The previous input starts at zero; give the actuator's present value as u_prev"
         return message + self._excuse()

@@ -5,16 +5,17 @@ from typing import Literal
 from qpfast.base.errors import NoSolutionError
 from qpfast.base.status import Status
 from qpfast.base.types import Array, Method, ProblemData
-from qpfast.mpc.condensing import Prediction
 from qpfast.mpc.gain import local_gain
 from qpfast.mpc.limits import Limit, binding_limits, name_conflict
-from qpfast.mpc.options import Fallback
-from qpfast.mpc.saturation import with_short_rows
-from qpfast.mpc.stagewise.compiled import Formulation, Regulator
+from qpfast.mpc.online.compiled import Controller, Formulation
+from qpfast.mpc.option_table import Fallback
+from qpfast.stages.compiled import Regulator
+from qpfast.stages.prediction import Prediction
+from qpfast.stages.saturation import with_short_rows
 
 
 class Reporting:
-    _regulator: Regulator
+    _compiled: Controller
 
     @property
     def status(self) -> Status | None:
@@ -48,27 +49,27 @@ class Reporting:
     @property
     def fallback_used(self) -> Fallback | None:
         """The fallback that gave the last step's input, or None."""
-        return self._regulator.fallback_used
+        return self._compiled.fallback_used
 
     @property
     def conflict(self) -> tuple[str, ...]:
         """The limits that could not hold together in the last step, such as "y_max[0] at step 1"."""
-        return name_conflict(self._regulator)[0]
+        return name_conflict(self._compiled)[0]
 
     @property
     def binding(self) -> tuple[Limit, ...]:
         """The limits that held the last step's optimal plan back, each with its cost."""
-        return binding_limits(self._regulator)
+        return binding_limits(self._compiled)
 
     @property
     def gain(self) -> Array:
         """du/dx at the last step, for as long as the same limits bind. Without any, u = gain @ x + a constant."""
-        return local_gain(self._regulator)
+        return local_gain(self._compiled)
 
     @property
     def prediction(self) -> Prediction:
         """The plan behind the last step's input. Under the "plan" fallback, what is left of the old one."""
-        plan = self._regulator.plan()
+        plan = self._regulator.plan.remainder()
         if plan is None or (self.status not in (None, "optimal") and self.fallback_used is None):
             raise NoSolutionError("there is no prediction: no step has been taken, or the last one found no plan")
         return plan
@@ -83,11 +84,15 @@ class Reporting:
     @property
     def u_prev(self) -> Array:
         """The input that the last step returned, from which the next one's rate is measured."""
-        return self._regulator.u_prev
+        return self._compiled.u_prev
+
+    @property
+    def _regulator(self) -> Regulator:
+        return self._compiled.regulator
 
     @property
     def _formulation(self) -> Formulation:
-        return self._regulator.formulation
+        return self._compiled.formulation
 
     def __repr__(self) -> str:
         sizes = self._formulation

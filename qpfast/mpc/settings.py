@@ -1,6 +1,6 @@
 """A controller's options as its attributes. Assigning one is an update."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from qpfast.base.types import Numbers
 from qpfast.mpc import mistakes
 from qpfast.mpc.lifecycle import options_of
 from qpfast.mpc.model import Model
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.online.compiled import Controller
+from qpfast.mpc.option_table import Changes, CostsAndLimits, rows_of
 
 
 def _frozen(value: Any) -> Any:
@@ -22,20 +23,23 @@ def _frozen(value: Any) -> Any:
 class Setting:
     """Until the controller is set up, it is a plain attribute, which a subclass may use for its own arguments."""
 
+    def __init__(self, name: str = "") -> None:
+        self.name = name
+
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
     def __get__(self, controller: Any, owner: type | None = None) -> Any:
         if controller is None:
             return self
-        if getattr(controller, "_regulator", None) is not None:
+        if getattr(controller, "_compiled", None) is not None:
             return _frozen(self._read(controller))
         if self.name not in vars(controller):
             raise AttributeError(self.name)
         return vars(controller)[self.name]
 
     def __set__(self, controller: Any, value: "Numbers | str") -> None:
-        if getattr(controller, "_regulator", None) is None:
+        if getattr(controller, "_compiled", None) is None:
             vars(controller)[self.name] = value
         else:
             self._write(controller, value)
@@ -49,7 +53,7 @@ class Setting:
 
 class Fixed(Setting):
     def _read(self, controller: Any) -> Any:
-        return options_of(controller._regulator)[self.name]
+        return options_of(controller._compiled)[self.name]
 
     def _write(self, controller: Any, value: Any) -> None:
         if not np.array_equal(value, self._read(controller)):
@@ -74,15 +78,13 @@ class Mistaken(Setting):
 
 
 class Settings:
-    _regulator: Regulator
+    _compiled: Controller
 
-    Q, R, R_du, P, P_x, C = (Setting() for _ in range(6))
-    u_min, u_max, du_min, du_max = (Setting() for _ in range(4))
-    y_min, y_max, y_soft_linear, y_soft_quadratic = (Setting() for _ in range(4))
-    stage_x, stage_u, stage_min, stage_max, stage_soft_linear, stage_soft_quadratic = (Setting() for _ in range(6))
-    terminal_x, terminal_min, terminal_max, terminal_soft_linear, terminal_soft_quadratic = (
-        Setting() for _ in range(5)
-    )
+    if TYPE_CHECKING:  # which cannot see what the table adds below
+        Q = R = R_du = P = P_x = C = stage_x = stage_u = terminal_x = u_min = u_max = Setting()
+        du_min = du_max = du_soft_linear = du_soft_quadratic = y_min = y_max = y_soft_linear = Setting()
+        y_soft_quadratic = stage_min = stage_max = stage_soft_linear = stage_soft_quadratic = Setting()
+        terminal_min = terminal_max = terminal_soft_linear = terminal_soft_quadratic = Setting()
     horizon, blocks, fallback, input_names, output_names = (Fixed() for _ in range(5))
     method, tol, max_iter, max_memory = (Fixed() for _ in range(4))
     control_horizon = ControlHorizon()
@@ -91,18 +93,22 @@ class Settings:
     @property
     def time_limit(self) -> float | None:
         """The deadline of each step in seconds, or None."""
-        return self._regulator.form.solver.time_limit
+        return self._compiled.regulator.forms.options.time_limit
 
     @time_limit.setter
     def time_limit(self, seconds: float | None) -> None:
-        self._regulator.set_time_limit(seconds)
+        self._compiled.regulator.set_time_limit(seconds)
 
 
 class LinearSettings(Settings):
-    A, B, D, E, F, offset, delay, continuous, sample_time = (Setting() for _ in range(9))
-    x_op, u_op, y_op, d_op = (Setting() for _ in range(4))
+    if TYPE_CHECKING:
+        A = B = D = E = F = offset = delay = continuous = sample_time = x_op = u_op = y_op = d_op = Setting()
 
     @property
     def model(self) -> Model:
         """The discrete model that the controller plans with: sampled, in plant units, and with its dead times."""
-        return Model(*(_frozen(part[0] if len(part) == 1 else part) for part in self._regulator.formulation.model))
+        return Model(*(_frozen(part[0] if len(part) == 1 else part) for part in self._compiled.formulation.model))
+
+
+for option in rows_of(Changes):
+    setattr(Settings if option in rows_of(CostsAndLimits) else LinearSettings, option, Setting(option))

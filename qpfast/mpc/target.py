@@ -7,7 +7,7 @@ from qpfast.base.thresholds import ROUNDING
 from qpfast.base.types import Array
 from qpfast.core.solver import Solver
 from qpfast.mpc.natural_sizes import NaturalSizes, step_sizes
-from qpfast.mpc.stagewise.compiled import Formulation
+from qpfast.mpc.online.compiled import Formulation
 from qpfast.mpc.thresholds import TARGET_RANK
 
 TargetDesign = tuple[Array, Array, Solver, Solver | None]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from qpfast.mpc.models.sampling import require_sound_sampling
+from qpfast.mpc.online.compiled import Formulation
 from qpfast.mpc.reach import warn_of_unreached_outputs
-from qpfast.mpc.stagewise.compiled import Formulation
 
 
 def vet(formulation: Formulation) -> None:

@@ -10,11 +10,11 @@ from qpfast.base.errors import QPFastError
 from qpfast.base.thresholds import DEFAULT_MEMORY
 from qpfast.base.types import Array, Numbers
 from qpfast.mpc import mistakes, reading
-from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_regulator, restored, stored
-from qpfast.mpc.options import CostsAndLimits, ModelDetails, NonlinearOptions
+from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_controller, restored, stored
+from qpfast.mpc.option_table import CostsAndLimits, ModelDetails, NonlinearOptions
 from qpfast.mpc.reporting import Reporting
 from qpfast.mpc.settings import Fixed, Setting, Settings
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.signatures import with_options
 from qpfast.nonlinear.dynamics import NonlinearModel
 from qpfast.nonlinear.planner import Planner
 
@@ -40,14 +40,38 @@ class Linearized(Setting):
         vars(controller)[self.name] = value
 
 
+@with_options(NonlinearOptions)
 class NonlinearMPC(Settings, Reporting):
     """The controller of `MPC` for x[k+1] = dynamics(x, u), or for dx/dt = dynamics(x, u) if `continuous`.
 
-    `outputs(x, u)` replaces y = C x. With `nd` known signals or parameters, the functions take `d` as well. Each may be
-    a `casadi.Function`; a Python function is differenced, all points in one call if it is `vectorized`.
-    `jacobians(x, u)` returns the derivatives of `dynamics` by x and by u. A continuous model takes `substeps` steps of
-    the `integrator` per `sample_time`. Each tick solves one QP, or up to `max_linearizations` of them until the plan
-    stops changing. The other options are those of `MPC`.
+    Parameters
+    ----------
+    dynamics : callable or casadi.Function
+        Of (x, u), or of (x, u, d) if `nd` is not zero. A Python function is differenced.
+    nx, nu, horizon, nd : int
+        The numbers of states, inputs, steps, and known signals or parameters.
+    outputs : callable or casadi.Function, optional
+        Of the same arguments. It replaces y = C x.
+    jacobians : callable, optional
+        Returns the derivatives of `dynamics` by x and by u.
+    vectorized : bool
+        Whether the functions take all points in one call.
+    continuous, sample_time, integrator, substeps
+        A continuous model takes `substeps` steps of the "explicit" or "implicit" `integrator` per `sample_time`.
+    max_linearizations : int
+        The most QPs that a tick solves, until the plan stops changing. One is the real-time iteration.
+    {options}
+
+    Raises
+    ------
+    QPFastError
+        As `MPC` does, and for an option that the dynamics define.
+
+    Examples
+    --------
+    >>> controller = qpfast.NonlinearMPC(lambda x, u: np.sin(x) + u, nx=1, nu=1, horizon=10, u_min=-0.1)
+    >>> controller.step(x=1)
+    array([-0.1])
     """
 
     __module__ = "qpfast"
@@ -85,11 +109,11 @@ class NonlinearMPC(Settings, Reporting):
         blank: dict[str, Any] = {"A": np.zeros((nx, nx)), "B": np.zeros((nx, model.nu)), "E": np.zeros((nx, model.nd))}
         blank |= {} if model.ny is None else {"C": np.zeros((model.ny, nx))}
         given = {name: value for name, value in options.items() if value is not None}
-        self._start(new_regulator(blank | given | {"horizon": horizon, "sample_time": sample_time, "is_blank": True}))
+        self._start(new_controller(blank | given | {"horizon": horizon, "sample_time": sample_time, "is_blank": True}))
 
-    def _start(self, regulator: Regulator) -> None:
+    def _start(self, controller: Any) -> None:
         linearizations = validation.checked_count(self._arguments["max_linearizations"], "max_linearizations", 1)
-        self._regulator, self._planner = regulator, Planner(self._nonlinear_model, regulator, linearizations)
+        self._compiled, self._planner = controller, Planner(self._nonlinear_model, controller, linearizations)
 
     def _reject_model_options(self, options: Mapping[str, object]) -> None:
         if names := options.keys() & LINEARIZED:
@@ -103,13 +127,13 @@ class NonlinearMPC(Settings, Reporting):
         if inputs is not None:
             inputs = reading.read_vectors(inputs, "inputs", sizes.nu, sizes.horizon)
             conversion.require_finite(inputs, "inputs")
-        self._regulator.reset(u_prev)
+        self._compiled.reset(u_prev)
         self._planner.reset(inputs)
 
     def update(self, **changes: Unpack[CostsAndLimits]) -> None:
         """Change limits, weights, C or the constraint matrices, as `MPC.update` does."""
         self._reject_model_options(changes)
-        self._regulator.update({**changes})
+        self._compiled.update({**changes})
         self._planner.knows_variables = False
 
     def prepare(self) -> None:
@@ -141,8 +165,8 @@ class NonlinearMPC(Settings, Reporting):
         return self._planner.converged
 
     def __reduce__(self) -> tuple[Any, ...]:
-        data = {"arguments": self._arguments, "mpc": stored(self._regulator), "state": self._planner.memory()}
-        return storage.reduce(self, "NonlinearMPC", data, ("_arguments", "_nonlinear_model", "_regulator", "_planner"))
+        data = {"arguments": self._arguments, "mpc": stored(self._compiled), "state": self._planner.memory()}
+        return storage.reduce(self, "NonlinearMPC", data, ("_arguments", "_nonlinear_model", "_compiled", "_planner"))
 
 
 def _from_stored(kind: type[NonlinearMPC], data: storage.Stored) -> NonlinearMPC:

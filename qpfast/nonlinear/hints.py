@@ -3,7 +3,7 @@
 import numpy as np
 
 from qpfast.base.types import Array
-from qpfast.mpc.stagewise.compiled import Formulation
+from qpfast.mpc.online.compiled import Formulation
 from qpfast.nonlinear.linearization.compiled import Linearizer
 
 

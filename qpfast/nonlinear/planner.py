@@ -11,7 +11,7 @@ import numpy as np
 
 from qpfast.base.errors import UnusableModelError
 from qpfast.base.types import Array, Numbers
-from qpfast.mpc.stagewise.compiled import Regulator
+from qpfast.mpc.online.compiled import LinearizedController
 from qpfast.nonlinear.dynamics import NonlinearModel
 from qpfast.nonlinear.hints import describe_variables
 from qpfast.nonlinear.linearization.compiled import OutOfTime, OutsideDomain, clock
@@ -22,9 +22,10 @@ EXTRA_LINEARIZATIONS = 5  # for a tick that has no good plan to start from
 
 
 class Planner:
-    def __init__(self, model: NonlinearModel, regulator: Regulator, linearizations: int) -> None:
-        self._model, self._regulator, self._linearizations = model, regulator, linearizations
-        self._linearizer = model.linearizer(regulator.formulation.horizon, linearizations > 1)
+    def __init__(self, model: NonlinearModel, controller: LinearizedController, linearizations: int) -> None:
+        self._model, self._controller, self._linearizations = model, controller, linearizations
+        self._regulator = controller.regulator
+        self._linearizer = model.linearizer(controller.formulation.horizon, linearizations > 1)
         self._expected = self._linearizer.path[0, : model.nx]
         quietly = (lambda call: call) if model.is_symbolic else np.errstate(all="ignore")
         self._evaluate = quietly(self._linearizer.linearize)
@@ -46,15 +47,15 @@ class Planner:
             return
         try:
             self._linearize(np.inf)
-            self._regulator.anticipate(self._expected)
+            self._controller.anticipate(self._expected)
             self._is_prepared = True
         except UnusableModelError:
             self._is_lost = True
 
     def step(self, *signals: Numbers) -> Array:
-        regulator, limit = self._regulator, self._regulator.form.solver.time_limit
+        controller, limit = self._controller, self._regulator.forms.options.time_limit
         deadline = np.inf if limit is None else clock() + limit
-        x, d, is_misled = regulator.read(*signals)
+        x, d, is_misled = controller.read(*signals)
         has_path = self._is_prepared or self._shift()
         of_state, of_preview = self._linearizer.surprise(x, d, self._was_surprised) if has_path else (np.inf, 0)
         restarts = is_misled or of_state > (SURPRISE if self._was_surprised else SHOCK)
@@ -74,13 +75,13 @@ class Planner:
             return self._solve(deadline, True)
         except OutOfTime:
             self._is_lost = restarts
-            return regulator.recovery.give_up(regulator, None)
+            return controller.give_up(None)
         except UnusableModelError as failure:
-            return regulator.recovery.give_up(regulator, failure)
+            return controller.give_up(failure)
 
     def _shift(self) -> bool:
         """Return whether there is a plan to shift."""
-        plan = None if self._is_lost else self._regulator.plan()
+        plan = None if self._is_lost else self._regulator.plan.remainder()
         if plan is not None:
             self._linearizer.follow(plan.states, plan.inputs, self._d, 1)
         return plan is not None
@@ -95,7 +96,7 @@ class Planner:
         """Roll out given inputs. Without any, stay at x: an unstable plant would run away under a held input."""
         linearizer, nx, given = self._linearizer, self._model.nx, self._first_inputs
         self._describe_variables()
-        linearizer.follow(x[None], self._regulator.u_prev[None] if given is None else given, d, 0)
+        linearizer.follow(x[None], self._controller.u_prev[None] if given is None else given, d, 0)
         path = linearizer.path
         path[:, nx:] = path[:, nx:].clip(linearizer.lower[:, nx:], linearizer.upper[:, nx:])
         if given is not None:
@@ -105,14 +106,14 @@ class Planner:
 
     def _describe_variables(self) -> None:
         if not self.knows_variables:
-            describe_variables(self._linearizer, self._regulator.formulation)
+            describe_variables(self._linearizer, self._controller.formulation)
             self.knows_variables = True
 
     def _linearize(self, deadline: float) -> None:
-        """If the functions fail or time is up, the regulator keeps its model."""
+        """If the functions fail or time is up, the controller keeps its model."""
         self._describe_variables()
         self._evaluate(deadline)
-        self._regulator.take_linearization(self._linearizer.transitions, self._linearizer.outputs)
+        self._controller.take_linearization(self._linearizer.transitions, self._linearizer.outputs)
 
     def _solve(self, deadline: float, is_rough: bool) -> Array:
         most = self._linearizations
@@ -121,23 +122,23 @@ class Planner:
             self.converged = (
                 self._converge(count, PLAN_CHANGE if most > 1 else ROUGH_PLAN_CHANGE, deadline) and most > 1
             )
-        u = self._regulator.conclude(deadline)
+        u = self._controller.conclude(deadline)
         self._is_lost, self._first_inputs = False, None
         return u
 
     @np.errstate(all="ignore")
     def _converge(self, linearizations: int, tolerance: float, deadline: float) -> bool:
         """Repeat Gauss-Newton steps, damped by Aitken's rule where they overshoot, until they vanish or time is up."""
-        regulator, damping, previous = self._regulator, 1.0, None
+        controller, damping, previous = self._controller, 1.0, None
         width = self._model.nx + self._model.nu
         path, hints = self._linearizer.path[:, :width], self._linearizer.hints[:width]
         for _ in range(linearizations - 1):
-            result = regulator.rehearse(deadline)
+            result = controller.rehearse(deadline)
             # A poor linearization can be infeasible where the plant is not; a relaxed plan leads to a better one.
-            solution = result if result.status == "optimal" else regulator.relax(result)
+            solution = result if result.status == "optimal" else self._regulator.relax(result)
             if solution is None:
                 return False
-            plan, sizes = regulator.predict(solution), np.maximum(np.abs(path).max(axis=0), hints)
+            plan, sizes = self._regulator.predict(solution), np.maximum(np.abs(path).max(axis=0), hints)
             change = (np.hstack([plan.states, np.vstack([plan.inputs, plan.inputs[-1]])]) - path) / sizes
             if np.abs(change).max() <= tolerance:
                 return solution is result

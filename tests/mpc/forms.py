@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-from qpfast.mpc.stagewise.compiled import insist_on_feedback
+from qpfast.stages.compiled import insist_on_feedback
 
 FORMS = ["plain", "feedback", "sparse"]
 

@@ -16,7 +16,7 @@ CAR = {"A": A, "B": B, "Q": [1, 0], "R": 1e-8, "u_min": -6000, "u_max": 3000}  #
 
 
 def is_sparse(controller):
-    return type(controller._regulator.form).__name__ == "SparseForm"
+    return type(controller._compiled.regulator.form).__name__ == "SparseForm"
 
 
 @pytest.mark.parametrize("plant", plants.own_plants(), ids=lambda plant: plant.name)

@@ -66,7 +66,7 @@ def test_what_is_told_of_the_last_step_outlives_new_rows():
     mpc.update(y_min=[-4, -4])
     assert mpc.binding == binding and {limit.option for limit in binding} == {"u_max", "y_max"}
     assert mpc.step([0, 0], [1, 0], u_prev=0) == 0.3 and "du_max[0] at step 0" in map(str, mpc.binding)
-    assert_optimal(mpc.problem, mpc._regulator.result)
+    assert_optimal(mpc.problem, mpc._compiled.regulator.result)
 
 
 @pytest.mark.parametrize("method", ["dense", "sparse"])

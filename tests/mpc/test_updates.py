@@ -190,7 +190,7 @@ def test_hot_ticks_while_limits_come_and_go(simd, seed):
             mpc.update(u_min=u_min, u_max=u_max, y_max=[np.inf, rng.choice([max(x[1], 0) + 0.1, np.inf])])
         u = mpc.step(x, target)
         assert mpc.status == "optimal"
-        assert_optimal(mpc.problem, mpc._regulator.result)
+        assert_optimal(mpc.problem, mpc._compiled.regulator.result)
         x = CART["A"] @ x + CART["B"] @ u
 
 

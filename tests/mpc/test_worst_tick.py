@@ -21,8 +21,8 @@ def test_no_tick_takes_much_more_work_than_a_cold_one_in_the_sparse_form(name):
         assert (mpc.status, mpc.fallback_used) == (cold.status, cold.fallback_used)
         if "u_price" not in tick:
             assert mpc.prediction.outputs[:, 0] == pytest.approx(cold.prediction.outputs[:, 0], abs=1e-4)
-        ours.append(mpc._regulator.result._work)
-        theirs.append(cold._regulator.result._work)
+        ours.append(mpc._compiled.regulator.result._work)
+        theirs.append(cold._compiled.regulator.result._work)
     assert max(ours) <= 4 * max(theirs)
 
 

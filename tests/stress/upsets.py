@@ -53,7 +53,7 @@ def run(rng):
             assert abs(ours - theirs) <= 1e-6 * terms, f"the plan costs {ours}, and a cold controller's {theirs}"
         else:
             gives_up(mpc.status != cold.status, "the limits can just hold", 0.1)
-        hot, fresh = (each._regulator.result for each in (mpc, cold))
+        hot, fresh = (each._compiled.regulator.result for each in (mpc, cold))
         gives_up(fresh.iterations > MOST_ITERATIONS, "a cold solve is slow", 0.01)
         ratio = hot._work / fresh._work * min(max(fresh.iterations, 1) / USUAL_ITERATIONS, 1)  # a conflict shows sooner
         gives_up(ratio > SLOW, "the tick is slow", 0.005)

@@ -13,6 +13,7 @@ cdef enum Outcome:
     INACCURATE
     INTERRUPTED     # a Python exception is waiting
     OVER_BUDGET     # the method has spent its share of the work. No caller sees this
+    OUT_OF_RANGE    # the vectors that a controller would pose count as infinite
     PROCEED
     # The ways in which a method can fail, in the order of status.FAILURES. The caller sees INACCURATE.
     NOT_APPLICABLE
@@ -24,6 +25,7 @@ cdef enum Outcome:
     DOUBTFUL            # the point passes, but may owe that to its size or its scales
     CURVING_DOWN        # H has a negative eigenvalue, and neither a minimum nor a ray has been found
     UNPROVEN_CONFLICT
+    CANCELLED_INPUT     # a controller's own check has rejected the answer
     MARGINAL_CONFLICT   # a proven one that the tolerance should have absorbed; it is reported if nothing else succeeds
 
 cdef enum:

@@ -24,6 +24,13 @@ static mpc_status change_limits(const workspace *w, mpc_limited kind, const real
     return MPC_OPTIMAL;
 }
 
+/* Return the row of an input's first rate, or NONE if that has no hard limit. */
+static int hard_rate_row(const workspace *w, int i) {
+    for (int r = 0; r < w->data->first_count; r++)
+        if (w->data->plan_quantities[w->data->first_rows[r]] == w->data->nu + i) return (int)w->data->first_rows[r];
+    return NONE;
+}
+
 /* Half the narrower of an input's range and its rate's, in its row's units. Endless if neither says anything. */
 static real half_range(const workspace *w, int i) {
     const int rate = (int)w->data->nu + i;
@@ -41,11 +48,12 @@ static real finest_scale(const workspace *w) {
     return finest;
 }
 
-/* The input nearest to `value` that keeps its rate limits, also once it is rounded, and then its own limits. */
+/* The input nearest to `value` that keeps its hard rate limits, also once it is rounded, and then its own limits. */
 static real limited(const workspace *w, int i, real value) {
     const int rate = (int)w->data->nu + i;
     const real previous = w->now.high[i], change = clamp(value - previous, w->lower[rate], w->upper[rate]);
     real miss;
+    if (hard_rate_row(w, i) == NONE) return clamp(value, w->lower[i], w->upper[i]);
     if (change != value - previous) value = previous + change;
     miss = (value - previous) - clamp(value - previous, w->lower[rate], w->upper[rate]);
     if (magnitude(miss) > LIMIT_SHARE / 2 * magnitude(change))
@@ -55,12 +63,9 @@ static real limited(const workspace *w, int i, real value) {
 
 /* Return the active row of an input's own limit or of its rate, or NONE. */
 static int holding_row(const workspace *w, int i) {
+    const int j = hard_rate_row(w, i);
     if (w->plan.place[i] != INACTIVE) return i;
-    for (int r = 0; r < w->data->first_count; r++) {
-        const int j = (int)w->data->first_rows[r];
-        if (w->data->plan_quantities[j] == w->data->nu + i && w->plan.place[j] != INACTIVE) return j;
-    }
-    return NONE;
+    return j != NONE && w->plan.place[j] != INACTIVE ? j : NONE;
 }
 
 /* Leave an optimal input in `now`. Return whether it is known to a share of its range, or else is held on a limit by

@@ -15,7 +15,7 @@ STEPS = 64
 
 def sampled(matrices: Mapping[str, Numbers], sample_time: float | None) -> Model:
     """`sample_time` is None for a model that is discrete already."""
-    from qpfast.mpc.stagewise.compiled import Formulation  # which imports this module
+    from qpfast.mpc.online.compiled import Formulation  # which imports this module
 
     timing = {"continuous": sample_time is not None, "sample_time": sample_time}
     return first_step(Formulation({**matrices, **timing, "horizon": 1}).model)

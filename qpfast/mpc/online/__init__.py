@@ -1,0 +1,1 @@
+"""The compiled side of a controller: it turns options into stages and arguments into signals, and estimates."""

@@ -1,0 +1,186 @@
+"""The running controller: it reads a step's arguments and an update's options, and has the regulator act on them."""
+
+
+cdef class Controller:
+    """`recovery.recover(controller)` leaves an input for a tick that has no solution, or else raises."""
+
+    cdef readonly Formulation formulation
+    cdef readonly Stages stages
+    cdef readonly object regulator, recovery
+    cdef readonly Estimator estimator   # None if the state is measured
+    cdef readonly bint knows_input      # False while the previous input is only the default
+    cdef public object fallback_used
+
+    cdef Signals signals
+    cdef bint is_busy
+    cdef Filler _filler
+    cdef Monitor _clock
+
+    def __cinit__(self, Formulation formulation not None, solving, object recovery, object observer):
+        cdef Plant plant = formulation.plant
+        if plant is None or plant.transition_count == 0:
+            raise QPFastError("the formulation was never set up")
+        self.formulation, self.recovery = formulation, recovery
+        self.stages = Stages(formulation.sizes, formulation.blocks, plant.lines, plant.estimated, plant.is_blank)
+        self._filler = Filler.__new__(Filler, formulation, self.stages)
+        self.signals = Signals.__new__(Signals, self.stages, self.stages.nd)
+        self.regulator = Regulator(self.signals, solving, "relax" in recovery.fallbacks)
+        self._clock = self.regulator.clock
+        if plant.estimated:
+            self.estimator = Estimator.__new__(Estimator, formulation, self.signals, observer)
+        self._start_from(None)
+        self._follow_options(EVERYTHING)
+
+    @cython.final
+    cdef inline int claim(self) except -1:
+        if self.is_busy:
+            raise QPFastError("this controller is already in use by another thread or call; give each thread its own")
+        self.is_busy = True
+        return 0
+
+    cpdef object step(self, x, y_ref, u_ref, d, u_prev, u_price=None, y_price=None):
+        self.claim()
+        try:
+            self._clock.start()
+            self._read(x, y_ref, u_ref, d, u_prev, u_price, y_price)
+            if self.estimator is not None and self.estimator.failure() is not None:
+                return self.give_up(QPFastError(self.estimator.failure()))
+            return self._conclude()
+        finally:
+            self.is_busy = False
+
+    @cython.final
+    cdef inline int _read(self, x, y_ref, u_ref, d, u_prev, u_price, y_price) except -1:
+        read_previous_input(self.signals, u_prev)
+        read_prices(self.signals, u_price, y_price)
+        self.knows_input |= u_prev is not None
+        if self.estimator is not None:
+            return self.estimator.read(x, y_ref, u_ref, d)
+        read_state(self.signals, x)
+        return read_references(self.signals, y_ref, u_ref, d)
+
+    @cython.final
+    cdef inline object _conclude(self):
+        cdef bint has_input = take_step(self.regulator)
+        if self.fallback_used is not None:
+            self.fallback_used = None
+        if not has_input:
+            self.recovery.recover(self)
+        return self._apply()
+
+    @cython.final
+    cdef inline object _apply(self):
+        """The input that the regulator has left goes to the plant."""
+        self.signals.keep_past()
+        self.knows_input = True
+        if self.estimator is not None:
+            self.estimator.keep()
+        return new_vector(self.signals.input, self.stages.nu)
+
+    def give_up(self, reason):
+        """End a tick that has no QP, for the given reason or else for lack of time."""
+        self.fallback_used = None
+        self.recovery.give_up(self, reason)
+        return self._apply()
+
+    def hold_input(self):
+        """Take the latest tick, which had no solution, as exported code does."""
+        self.regulator.follow_previous_input()
+        return self._apply()
+
+    cpdef int update(self, dict changes) except -1:
+        cdef int outdated
+        self.claim()
+        try:
+            self.regulator.begin_update()
+            self.formulation.plant.kept = self.stages.planned_transitions
+            outdated = self.formulation.apply(changes)
+            try:
+                if self.estimator is not None:
+                    self.estimator.begin_update(changes.get("A"))
+                return self._follow_options(outdated)
+            except BaseException:
+                self.formulation.undo()
+                if self.estimator is not None:
+                    self.estimator.undo_design()
+                self.regulator.undo_update()
+                self._follow_options(outdated)
+                raise
+        finally:
+            self.is_busy = False
+
+    cdef int _follow_options(self, int outdated) except -1:
+        cdef bint redesigns = self.estimator is not None and outdated & (NEW_MODEL | NEW_ROWS)
+        cdef unsigned mode = flush_denormals()
+        if redesigns:  # the disturbances may take new directions
+            outdated |= NEW_MODEL | NEW_COST | NEW_ROWS
+        try:
+            if outdated & NEW_ROWS:
+                self.regulator.plan.roll_out()
+            if redesigns:
+                self.estimator.design_filter()
+            self._filler.fill(outdated)
+            if self.estimator is not None and outdated != NEW_LIMITS:
+                self.estimator.design_target()
+            self.regulator.follow_stages(outdated & (NEW_MODEL | NEW_COST | NEW_ROWS), outdated == NEW_LIMITS)
+        finally:
+            restore_denormals(mode)
+        return 0
+
+    cdef int _start_from(self, object u_prev) except -1:
+        first = self.formulation.first_input if u_prev is None else read_input(u_prev, self.stages.nu)
+        copy(self.signals.input, data_of(first), self.stages.nu)
+        self.knows_input = u_prev is not None or not is_zero(self.signals.input, self.stages.nu)
+        self.signals.has_past = False
+        return 0
+
+    def reset(self, u_prev=None, first_state=None):
+        self.claim()
+        try:
+            self._start_from(u_prev)
+            if self.estimator is not None:
+                self.estimator.reset(first_state)
+            self.regulator.reset()
+            self.fallback_used = None
+        finally:
+            self.is_busy = False
+
+    @property
+    def u_prev(self):
+        return new_vector(self.signals.input, self.stages.nu)
+
+    def memory(self):
+        """Return what it keeps from step to step, as plain data. `past` is the last state, if past inputs matter."""
+        plan = self.regulator.plan.remainder()
+        past = new_vector(self.signals.past, self.stages.nx) if self.signals.has_past else None
+        return {"u_prev": self.u_prev, "plan": None if plan is None else tuple(plan), "past": past}
+
+    def recall(self, u_prev, plan, past):
+        self._start_from(u_prev)
+        self.regulator.plan.restore(plan)
+        if past is not None:
+            read_into(self.signals.past, past, "past", self.stages.nx)
+            self.signals.has_past = True
+
+    def effects(self, state, y_ref, u_ref, d, u_price, y_price, last_state_price):
+        """Return g and the rows' offsets for (previous u, x) and the signals, bypassing any estimator."""
+        cdef Signals signals = self.signals
+        last_state_price = read_finite_vector(last_state_price, "the price", self.stages.nx)
+        read_previous_input(signals, state[:self.stages.nu])
+        read_state(signals, state[self.stages.nu:])
+        read_references(signals, y_ref, u_ref, d)
+        read_prices(signals, u_price, y_price)
+        signals.row_prices, signals.state_prices = NULL, data_of(last_state_price)
+        signals.version += 1
+        try:
+            return self.regulator.form.effects()
+        finally:
+            signals.state_prices = NULL
+            signals.version += 1
+
+    def state_effects(self):
+        self.claim()
+        try:
+            return self.regulator.state_effects()
+        finally:
+            self.is_busy = False

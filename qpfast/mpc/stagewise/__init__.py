@@ -1,1 +1,0 @@
-"""The compiled controller: options, then stages, then a QP, and its tick."""

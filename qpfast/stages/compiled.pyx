@@ -1,0 +1,57 @@
+# cython: binding=False
+"""The compiled part of this folder, from the bottom up."""
+
+cimport cython
+cimport numpy as cnp
+from libc.float cimport DBL_MAX
+from libc.limits cimport INT_MAX
+from libc.math cimport INFINITY, fabs, fmax, isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from qpfast.base.arrays cimport data_of, new_matrix, new_vector
+from qpfast.base.thresholds cimport EXACT, INFINITE_SIDE, NEGLIGIBLE
+from qpfast.core.problem.compiled cimport (
+    CANCELLED_INPUT, INACCURATE, INACTIVE, INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, NOT_APPLICABLE,
+    OPTIMAL, OUT_OF_RANGE, UNBOUNDED, Check, Combination, Monitor, Outcome, Path, Point, Problem, SparseMatrix,
+    choose_scales, new_sparse_matrix,
+)
+from qpfast.core.solver cimport Engine, Result, Solver, read_finite_vector, unsolved
+from qpfast.linalg.compiled cimport BLOCK, TILE_ROWS, Arena, Reserve, Tiles, kernel, padded
+from qpfast.linalg.matrices cimport absorb_rows, place
+from qpfast.linalg.vectors cimport add_multiple, clamp, copy, copy_few, is_zero, set_zero
+from qpfast.stages.thresholds cimport (
+    FIRM_MULTIPLIER, FIRST_STEP_SHARE, HELD_GROWTH, HYSTERESIS, MODEL_SHRINKAGE, PLAIN_GROWTH, PLAIN_PIVOT,
+    RELAXATION_MARGIN, STABILIZING_WEIGHT,
+)
+
+from contextlib import suppress
+
+import numpy as np
+
+from qpfast.base import conversion, footprint
+from qpfast.base.errors import QPFastError, UnusableModelError
+from qpfast.stages import ordering
+from qpfast.stages.form_choice import keeps_states
+from qpfast.stages.prediction import Prediction
+from qpfast.stages.saturation import is_firm
+
+cnp.import_array()
+
+include "stages.pxi"
+include "feedback.pxi"
+include "row_list.pxi"
+include "patterns.pxi"
+include "condenser.pxi"
+include "tick_pass.pxi"
+include "tick_maps.pxi"
+include "assembler.pxi"
+include "shifting.pxi"
+include "relaxation.pxi"
+include "form.pxi"
+include "sparse_form.pxi"
+include "standby.pxi"
+include "dense_form.pxi"
+include "forms.pxi"
+include "plan.pxi"
+include "first_step.pxi"
+include "regulator.pxi"
