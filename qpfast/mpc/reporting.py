@@ -24,8 +24,9 @@ class Reporting:
 
     @property
     def reason(self) -> str | None:
-        """Why that status is "inaccurate", in a sentence; None for any other."""
-        return None if self._regulator.result is None else self._regulator.result.reason
+        """Why that status is "inaccurate", or why a relaxed plan is not the best one, in a sentence; or None."""
+        result = self._regulator.result
+        return None if result is None else self._regulator.shortfall or result.reason
 
     @property
     def iterations(self) -> int:

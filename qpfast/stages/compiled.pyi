@@ -33,6 +33,7 @@ class Regulator:
     result: Result | None
     was_saturated: bool
     relaxation_iterations: int
+    shortfall: str | None
     form_used: Literal["dense", "sparse"] | None
     def relax(self, result: Result) -> Result | None: ...
     def follow_relaxed(self) -> bool: ...

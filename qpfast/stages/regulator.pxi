@@ -15,6 +15,7 @@ cdef class Regulator:
     cdef readonly Result result         # of the last step's own QP
     cdef readonly bint was_saturated    # that was in the plain form beside a feedback
     cdef readonly long long relaxation_iterations
+    cdef readonly str shortfall         # of a relaxed plan that has been followed, or None
 
     cdef Stages _stages
     cdef Signals _signals
@@ -92,8 +93,8 @@ cdef class Regulator:
 
     cdef inline void _keep(self, Result result, Form form) noexcept:
         self.result, self.was_saturated, self.relaxation_iterations = result, form is not self.form, 0
-        if self.last_form is not form:
-            self.last_form = form
+        if self.last_form is not form or self.shortfall is not None:
+            self.last_form, self.shortfall = form, None
 
     cdef bint _solves_plainly(self) except -1:
         """A saturated unstable plant cannot follow the feedback, and its differences from it grow without limit."""
@@ -132,6 +133,7 @@ cdef class Regulator:
             if relaxed.outcome != OPTIMAL:
                 relaxed = form.relax(self.clock, True) if is_relaxable(relaxed, form) else None
         self.relaxation_iterations = self.clock.iterations - self.result.count
+        self.shortfall = NOT_THE_BEST if relaxed is not None and relaxed.why is NOT_THE_BEST else None
         return self._follow(relaxed, form)
 
     def follow_plan(self):
@@ -149,7 +151,7 @@ cdef class Regulator:
     def abandon(self, str why):
         """End a tick that has no QP: for this reason, or with None for lack of time."""
         cdef Problem problem = self.form.problem
-        self.result, self.relaxation_iterations = unsolved(problem.n, problem.m, why), 0
+        self.result, self.relaxation_iterations, self.shortfall = unsolved(problem.n, problem.m, why), 0, None
 
     # For a controller that linearizes again before it follows a solution.
 

@@ -1,5 +1,7 @@
 """The fallback that widens the output limits as little as possible."""
 
+cdef str NOT_THE_BEST = "the relaxed plan has the least violation, but the best of those plans was not found"
+
 
 @cython.final
 cdef class Relaxation:
@@ -54,7 +56,7 @@ cdef class Relaxation:
         for j in range(0 if with_cost else given.n):
             set_zero(matrix.whole.values + matrix.hessian.begin[j], matrix.hessian.end[j] - matrix.hessian.begin[j])
         engine.problem.set_sparse(matrix)
-        engine.leading.is_patient, engine.leading.keeps_interior = not with_cost, True
+        engine.leading.is_patient, engine.leading.keeps_interior = not with_cost, not with_cost
         engine.problem.first_definition = self.tick.first_definition
         return solver
 
@@ -78,8 +80,19 @@ cdef class Relaxation:
             return None
         self._widen(best, nearest)
         copy(best.g, tick.g, tick.width)
+        self._start_from(self._best_plan.engine, nearest)
         widened = self._best_plan.solve_written(step, False)
-        return widened if widened.outcome == OPTIMAL else nearest
+        if widened.outcome == OPTIMAL:
+            return widened
+        nearest.why = NOT_THE_BEST
+        return nearest
+
+    cdef void _start_from(self, Engine engine, Result nearest) noexcept:
+        """The new equalities depend on each other. From zero, their multipliers stay small."""
+        engine.forget()
+        nearest.restore_into(engine.point)
+        set_zero(engine.point.multiplier, engine.problem.size)
+        engine.point.is_start = True
 
     cdef bint _is_nearly_least(self, Result nearest) noexcept:
         """Violations can span more decades than the check's entries can be met in. The largest ones matter."""

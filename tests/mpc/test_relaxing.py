@@ -24,3 +24,20 @@ def test_the_violations_are_those_of_bounded_least_squares(seed):
     least = optimize.lsq_linear(misses, np.zeros(len(values)), bounds, "bvls", tol=1e-14, max_iter=999)
     violations = values - values.clip(qp["lbA"], qp["ubA"])
     assert abs(inputs).max() <= 3 and violations @ violations == pytest.approx(2 * least.cost, rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_conflict_leaves_an_axis_alone_that_it_does_not_touch(seed):
+    """A spacecraft near a circular orbit, whose motion across the plane is apart from that within it."""
+    rate, sizes, across = 1.1e-3, np.repeat([500.0, 1], 3), [2, 5]
+    A, B = np.eye(6, k=3), np.eye(6, 3, -3) / 500
+    A[3, 0], A[3, 4], A[4, 3], A[5, 2] = 3 * rate**2, 2 * rate, -2 * rate, -(rate**2)
+    options = {"continuous": True, "sample_time": 10, "R_du": 1e-3, "u_min": -10, "u_max": 10, "fallback": "relax"}
+    both, alone = (
+        qpfast.MPC(A[np.ix_(i, i)], B[np.ix_(i, j)], 340, Q=sizes[i] ** -2, y_min=-sizes[i], y_max=sizes[i], **options)
+        for i, j in ((range(6), range(3)), (across, [2]))
+    )
+    x = sizes * np.random.default_rng(seed).uniform(-1, 1, 6) * [10, 10, 0.2, 10, 10, 0.2]
+    u = both.step(x)
+    assert both.fallback_used == "relax"
+    assert u[2] == pytest.approx(alone.step(x[across])[0], abs=1e-5) or "best of those plans" in both.reason

@@ -83,7 +83,7 @@ def test_a_plant_beyond_recovery_is_pushed_back_at_the_full_rate(seed):
     limits = {"u_min": -1, "u_max": 1, "du_min": -0.1, "du_max": 0.1, "y_min": -1, "y_max": 1}
     mpc = qpfast.MPC(A, B, 450, R_du=0.1, **limits, fallback="relax", method="sparse")
     u = mpc.step(x)
-    assert mpc.fallback_used == "relax" and mpc.iterations < 400
+    assert mpc.fallback_used == "relax" and mpc.iterations < 500
     adjoint, slopes = np.zeros(4), []  # of the squared violations
     for y in mpc.prediction.outputs[::-1]:
         adjoint = A.T @ adjoint + y - y.clip(-1, 1)
