@@ -138,14 +138,17 @@ def plan(options, x0, u_prev, y_ref=None, u_ref=None, d=None, u_price=0, y_price
             [(1 - t % 1) * values[int(t)][j] + t % 1 * values[int(np.ceil(t))][j] for j, t in enumerate(times)]
         )
 
-    program = Program(N * (nx + nu + ny + rows) + ny + len(get("terminal_x", ())))
+    program = Program(N * (nx + 2 * nu + ny + rows) + ny + len(get("terminal_x", ())))
     x, y = [program.constant(x0), *(program.variables(nx) for _ in range(N))], []
     u = [program.variables(nu) for _ in range(N)]
     for k in range(N):
         change = u[k] - (u[k - 1] if k else program.constant(u_prev))
         program.limit(A[k] @ x[k] + B[k] @ delayed(k) + program.constant(E[k] @ d[k] + offset[k]) - x[k + 1], 0, 0)
         program.limit(u[k], *limits("u", k, nu))
-        program.limit(change, *(limits("du", k, nu) if k in starts else (0, 0)))
+        if k in starts:
+            limit_softly("du", k, change)
+        else:
+            program.limit(change, 0, 0)
         program.penalize(u[k] - program.constant(u_ref[k]), R[k])
         program.penalize(change, S[k])
         program.price(u[k], u_price[k])

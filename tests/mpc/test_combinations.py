@@ -51,7 +51,7 @@ def random_options(rng, nx, nu, ny, nd, N):
         {"R_du": weights(nu)},
         {"P": "riccati" if often() else weight(ny)},
         limits("u", nu, 1),
-        limits("du", nu, 0.7),
+        limits("du", nu, 0.7) | (softness("du", nu) if often(0.3) else {}),
         limits("y", ny, 2),
         softness("y", ny),
         {"stage_x": staged(rng.normal(size=(2, nx))), "stage_u": staged(rng.normal(size=(2, nu))) * [[1], [0]]}

@@ -9,6 +9,7 @@ DIMENSIONS = {
     "Q": "/y /y", "P": "/y /y", "P_x": "/x /x", "R": "/u /u", "R_du": "/u /u",
     "process_noise": "x x", "measurement_noise": "y y",
     "offset": "x", "x_op": "x", "y_price": "/y", "u_price": "/u", "y_soft_linear": "/y", "y_soft_quadratic": "/yy",
+    "du_soft_linear": "/u", "du_soft_quadratic": "/uu",
     **dict.fromkeys(["u_min", "u_max", "du_min", "du_max", "u_op", "u_ref", "u_prev"], "u"),
     **dict.fromkeys(["y_min", "y_max", "y_op", "y_ref"], "y"),
 }  # fmt: skip
@@ -25,7 +26,7 @@ class Units:
     def _convert(self, name, value):
         if name not in DIMENSIONS or isinstance(value, str):
             return value
-        units = {"x": self.x, "u": self.u, "y": self.y, "yy": self.y**2, "1": np.ones(1)}
+        units = {"x": self.x, "u": self.u, "y": self.y, "uu": self.u**2, "yy": self.y**2, "1": np.ones(1)}
         factors = [units[unit.lstrip("/")] ** (-1 if unit[0] == "/" else 1) for unit in DIMENSIONS[name].split()]
         if name in WEIGHTS and np.ndim(value) < 3 and np.shape(value) != (len(factors[0]),) * 2:
             return value * factors[0] ** 2

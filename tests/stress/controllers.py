@@ -48,7 +48,8 @@ def clipped(options, u, u_prev):
     def limit(name, default):
         return reference.per_step(options.get(name, default), N, len(u))
 
-    u = u.clip(u_prev + limit("du_min", -np.inf)[0], u_prev + limit("du_max", np.inf)[0])
+    is_soft = limit("du_soft_linear", 0)[0] + limit("du_soft_quadratic", 0)[0] > 0
+    u = np.where(is_soft, u, u.clip(u_prev + limit("du_min", -np.inf)[0], u_prev + limit("du_max", np.inf)[0]))
     return u.clip(limit("u_min", -np.inf)[:held].max(axis=0), limit("u_max", np.inf)[:held].min(axis=0))
 
 

@@ -34,7 +34,7 @@ def random_options(rng):
         options[f"y_soft_{name}"] = 10 ** rng.uniform(2, 5)
     for group in ({"du_min": -0.2, "du_max": 0.2}, {"control_horizon": 5}, {"R_du": 0.01}):
         options |= group if rng.random() < 0.35 else {}
-    return options
+    return options | ({"du_soft_quadratic": 10.0} if "du_max" in options and rng.random() < 0.3 else {})
 
 
 def run(precision, rng):
@@ -60,7 +60,8 @@ def run(precision, rng):
             for seen, y_ref, u_prev, u in closed_loop(rng, model, compiled, estimates, dtype):
                 expected, other = (each.step(seen, y_ref, u_prev=u_prev) for each in (controller, nearby))
                 assert (u >= options["u_min"]).all() and (u <= 1).all()
-                assert (np.abs(u - u_prev) <= options.get("du_max", 2) * (1 + 1e-4)).all()
+                rate = 2 if "du_soft_quadratic" in options else options.get("du_max", 2)
+                assert (np.abs(u - u_prev) <= rate * (1 + 1e-4)).all()
                 assert compiled.status not in ("infeasible", "bad_input") and compiled.iterations <= (cap or np.inf)
                 if cap and compiled.status == "iteration_limit":
                     continue

@@ -63,7 +63,7 @@ def relaxed(options, ny):
     changed = {
         name: value for name, value in options.items() if name not in ("P", "P_x", "R_du") and "soft" not in name
     }
-    for kind in ("y", "stage", "terminal"):
+    for kind in ("du", "y", "stage", "terminal"):
         is_soft = options.get(f"{kind}_soft_linear", 0) + options.get(f"{kind}_soft_quadratic", 0) > 0
         for name, far in ((f"{kind}_min", -np.inf), (f"{kind}_max", np.inf)):
             changed[name] = np.where(is_soft, far, options.get(name, far))
