@@ -14,9 +14,8 @@ SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"]
 SIMD = Path("qpfast/linalg/simd")
 DECLARATIONS = Path("build/declarations")
 RUNTIME = Path("qpfast/export/runtime")
-# A hot tick passes through these folders' modules. It gains 2% from more inlining, which is slow to compile.
-HOT_TICK = ("stages", "core", "dual", "problem")
-INLINING = {"max-inline-insns-auto": 200, "large-function-growth": 400, "inline-unit-growth": 200}
+# The modules of the numerical methods. The others are mostly calls, and gain little from -O3.
+METHODS = ("problem", "dual", "primal", "sparse", "stages")
 JOBS = os.cpu_count() or 1
 
 
@@ -33,10 +32,7 @@ def compiler_flags(source: Path) -> list[str]:
     if is_kernels:  # they are vectorized by hand, and the compiler's own attempts only add shuffles
         # Its own memset is slow to start, and an arena zeroes dozens of short blocks for each small solve.
         return [*flags, "-O3", "-g0", "-fno-tree-vectorize", "-fno-builtin-memset"]
-    if sys.platform == "linux" and source.parent.name in HOT_TICK:
-        flags += [f"--param={name}={limit}" for name, limit in INLINING.items()]
-    # The linearizer is mostly calls into Python, which take long to optimize and gain little from it.
-    return [*flags, "-O2" if source.parent.name == "linearization" else "-O3", "-g0"]
+    return [*flags, "-O3" if source.parent.name in METHODS else "-O2", "-g0"]
 
 
 def extension(source: Path) -> Extension:
@@ -69,20 +65,20 @@ def declare_thresholds() -> None:
 
 if __name__ == "__main__":
     declare_thresholds()
-    setup(
-        ext_modules=cythonize(
-            [extension(source) for source in sorted(Path("qpfast").rglob("*.pyx"))],
-            build_dir="build/sanitize-c" if SANITIZE else "build/c",
-            include_path=[".", DECLARATIONS.as_posix()],
-            nthreads=JOBS if sys.platform == "linux" else 0,
-            compiler_directives={
-                "language_level": 3,
-                "boundscheck": SANITIZE,
-                "wraparound": SANITIZE,
-                "cdivision": True,
-                "auto_pickle": False,
-                "annotation_typing": False,
-            },
-        ),
-        options={"build_ext": {"parallel": JOBS}},
+    modules = cythonize(
+        [extension(source) for source in Path("qpfast").rglob("*.pyx")],
+        build_dir="build/sanitize-c" if SANITIZE else "build/c",
+        include_path=[".", DECLARATIONS.as_posix()],
+        nthreads=JOBS if sys.platform == "linux" else 0,
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "wraparound": SANITIZE,
+            "cdivision": True,
+            "auto_pickle": False,
+            "annotation_typing": False,
+        },
     )
+    # The largest are compiled first, so that the cores finish together.
+    modules.sort(key=lambda module: sum(map(os.path.getsize, module.sources)), reverse=True)
+    setup(ext_modules=modules, options={"build_ext": {"parallel": JOBS}})
