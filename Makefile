@@ -60,7 +60,7 @@ bench-embedded: $(VENV)/built $(VENV)/has-bench
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" $(BIN)/cython-lint $(CYTHON)
+	PATH="$(BIN):$$PATH" python .ci/lint_cython.py
 	$(BIN)/mypy
 
 sanitize: sanitized-copy $(VENV)/has-test
