@@ -36,5 +36,11 @@ __all__ = [
 
 
 def build_info() -> dict[str, Any]:
-    """Return the version, the kernels in use (`simd`), those this processor could run, and the compiler."""
+    """Return the version, the kernels in use (`simd`), those this processor could run, and the compiler.
+
+    Examples
+    --------
+    >>> qpfast.build_info()["version"] == qpfast.__version__
+    True
+    """
     return {"version": __version__, **_kernels.describe()}

@@ -34,7 +34,13 @@ PROGRESS_INTERVAL = 0.5
 
 @dataclass(frozen=True, repr=False)
 class Simulation:
-    """A closed-loop run. `t`, `x` and `y` have one more row than the others, for the final state."""
+    """A closed-loop run, with one row per tick. `t`, `x` and `y` have one more, for the final state.
+
+    Examples
+    --------
+    >>> qpfast.simulate(qpfast.MPC(0.9, 1, 5), x0=1, steps=20)
+    Simulation(20 ticks, 1 states, 1 inputs, 1 outputs, 0 fallbacks)
+    """
 
     __module__ = "qpfast"
 
@@ -129,14 +135,37 @@ def simulate(
     before_tick: Callable[[int], object] | None = None,
     progress: bool | None = None,
 ) -> Simulation:
-    """Reset an `MPC`, `OffsetFreeMPC` or `NonlinearMPC` and run it in closed loop from the state `x0`.
+    """Reset a controller and run it in closed loop.
 
-    The references, the measured `d`, the prices and the unmeasured `disturbance` (added to each next state) are
-    constants or tables with one row per tick. With `preview`, the controller sees all but the last over its horizon.
-    `plant` replaces the controller's own model: a function of (x, u), or of (x, u, d) if the model has measured
-    disturbances; a pair (A, B) or a dict of model options; or a model object. The noises are standard deviations of
-    normal noise on each next state and on each measurement. `before_tick(k)` may update the controller.
-    Progress is shown after two seconds unless `progress` says otherwise.
+    Parameters
+    ----------
+    controller, x0, steps
+        An `MPC`, `OffsetFreeMPC` or `NonlinearMPC`, the plant's first state, and the number of ticks.
+    y_ref, u_ref, d, u_price, y_price, disturbance : array_like, optional
+        Constants, or tables with one row per tick. `disturbance` is unmeasured, and is added to each next state.
+    preview : bool
+        Whether the controller sees its signals over its horizon.
+    u_prev : array_like, optional
+        The input before the first tick.
+    plant : optional
+        It replaces the controller's own model: a function of (x, u), or of (x, u, d) if the model has measured
+        disturbances; a pair (A, B) or a dict of model options; or a model object.
+    process_noise, measurement_noise, seed : optional
+        Standard deviations of normal noise on each next state and on each measurement, and its seed.
+    before_tick : callable, optional
+        It is called with the tick's number, and may update the controller.
+    progress : bool, optional
+        By default it is shown after two seconds.
+
+    Returns
+    -------
+    Simulation
+        The run. An error of the controller is passed on, with a note of its tick.
+
+    Examples
+    --------
+    >>> qpfast.simulate(qpfast.MPC(1, 1, 5, R=0, u_max=0.5), x0=0, steps=3, y_ref=1).y.ravel().round(9)
+    array([0. , 0.5, 1. , 1. ])
     """
     own: Formulation = controller._formulation
     steps, window = validation.checked_count(steps, "steps", 1), own.horizon if preview else 0

@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 
 class Status(StrEnum):
-    """The outcome of a solve. Each member equals its lower-case name."""
+    """The outcome of a solve. Each member equals its lower-case name.
+
+    Examples
+    --------
+    >>> qpfast.solve([[1]], A=[[1]], ub=0, lbA=1).status
+    <Status.INFEASIBLE: 'infeasible'>
+    """
 
     __module__ = "qpfast"
 

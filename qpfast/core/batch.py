@@ -87,12 +87,26 @@ def solve_batch(
     threads: int | None = None,
     **options: Unpack[BatchOptions],
 ) -> list[Result]:
-    """Solve one QP for each row of the stacked vectors, and return the results in order.
+    """Solve one QP for each row of the stacked vectors. Neighbours hot-start each other, so keep similar ones together.
 
-    Each of `g`, `lb`, `ub`, `lbA` and `ubA` is either shared or has one row per problem. Neighbouring problems
-    hot-start each other, so similar ones are best kept together. `threads` defaults to the available cores.
-    Other options are those of `Solver`. `max_iter` and `time_limit` apply to each problem, and `max_memory` to all
-    threads together, so fewer of them may run.
+    Parameters
+    ----------
+    H, g, A, lb, ub, lbA, ubA
+        As for `Solver`. Each vector is either shared or has one row per problem.
+    threads : int, optional
+        By default, the available cores. `max_memory` is for all of them together, so fewer may run.
+    **options
+        The others of `Solver`. `max_iter` and `time_limit` apply to each problem.
+
+    Returns
+    -------
+    list of Result
+        In order. Bad data in any problem raises `QPFastError`.
+
+    Examples
+    --------
+    >>> [result.x for result in qpfast.solve_batch([[1]], g=[[-1], [-3]], ub=2)]
+    [array([1.]), array([2.])]
     """
     threads = _cores() if threads is None else validation.checked_count(threads, "threads", 1)
     max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)

@@ -118,7 +118,7 @@ cdef class Engine:
         self.monitor.budget = INFINITY
         if outcome != OVER_BUDGET:
             return outcome
-        may_switch = is_resumed or self.monitor.has_room_for_interior(self._budget / BUDGET_SHARE)
+        may_switch = is_resumed or self.monitor.can_afford_interior(self._budget / BUDGET_SHARE)
         if self.monitor.tracing() or not may_switch:
             return self._run(path)
         return outcome

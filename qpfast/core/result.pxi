@@ -37,6 +37,12 @@ cdef class Result:
     """The answer to one QP. It never changes: each array is a new copy every time it is read.
 
     The multipliers satisfy ``H x + g + A'y + z = 0`` and are positive at an upper side.
+
+    Examples
+    --------
+    >>> result = qpfast.solve([[1]], [-2], ub=1)
+    >>> result.status == "optimal", result.x, result.z
+    (True, array([1.]), array([1.]))
     """
 
     def __init__(self):

@@ -1,8 +1,8 @@
 cimport cython
 
-from qpfast.linalg.compiled cimport Reserve
+from qpfast.linalg.compiled cimport MemoryPool
 from qpfast.linalg.platform cimport flush_denormals, restore_denormals
-from qpfast.core.problem.compiled cimport SparseMatrix
+from qpfast.core.problem.compiled cimport Monitor, Problem, SparseMatrix
 
 include "result.pxd"
 include "engine.pxd"
@@ -11,6 +11,8 @@ include "sensitivity/equations.pxd"
 
 cdef class Solver:
     cdef Engine engine
+    cdef Problem _problem       # these two are the engine's
+    cdef Monitor _monitor
     cdef Equations _equations   # once a sensitivity has been asked for
     cdef tuple _last_tangent    # with the result and the versions of the data that it is for
     cdef object _max_iter       # as the caller gave them; None for no limit
@@ -23,7 +25,7 @@ cdef class Solver:
                      object max_memory, bint trace) except -1
     cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1
     cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order,
-                      object most_rows, Reserve reserve) except -1
+                      object most_rows, MemoryPool pool) except -1
     cdef void renew_rows(self, int m) noexcept
     cdef bint _shows_dense(self) except -1
     cdef dict shown(self, dict data)
@@ -34,11 +36,16 @@ cdef class Solver:
     cdef Result hand_over(self, Monitor step)
 
     @cython.final
+    cdef inline Problem own_problem(self):
+        """For an owner who writes the data in place."""
+        return self._problem
+
+    @cython.final
     cdef inline int acquire(self) except -1:
         """Claim the solver and start the clock. release() must follow."""
         if self.engine is None or self._busy:
             self.idle_engine()
-        self.engine.monitor.start()
+        self._monitor.start()
         self._busy, self._float_mode = True, flush_denormals()
         return 0
 
@@ -52,12 +59,12 @@ cdef class Solver:
     @cython.final
     cdef inline int join(self, Monitor step) except -1:
         self.acquire()
-        self.engine.monitor.go_on_from(step)
+        self._monitor.go_on_from(step)
         return 0
 
     @cython.final
     cdef inline void leave(self, Monitor step) noexcept:
-        step.go_on_from(self.engine.monitor)
+        step.go_on_from(self._monitor)
         self.release()
 
 

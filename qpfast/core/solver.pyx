@@ -18,7 +18,7 @@ from qpfast.core.problem.compiled cimport (
 )
 from qpfast.core.problem.thresholds cimport BUDGET_SHARE, LEAST_TERMS
 from qpfast.core.sensitivity.thresholds cimport LEAST_HALF, SINGULAR_GROWTH, USABLE, WEAK
-from qpfast.linalg.compiled cimport BLOCK, Arena, Reserve, kernel, padded
+from qpfast.linalg.compiled cimport BLOCK, Arena, MemoryPool, kernel, padded
 from qpfast.linalg.vectors cimport copy, fill, set_zero
 
 import weakref
@@ -68,17 +68,43 @@ class FixedOption:
 
 
 cdef class Solver:
-    """A sequence of related QPs, each hot-started from the one before::
+    """Solver(H, g=None, A=None, *, lb=None, ub=None, lbA=None, ubA=None, soft_linear=None, soft_quadratic=None, \
+    method="auto", tol=1e-9, max_iter=None, time_limit=None, max_memory=4294967296, trace=False)
+--
+
+    A sequence of related QPs, each hot-started from the one before::
 
         minimize  ½ x'Hx + g'x    subject to  lb ≤ x ≤ ub,  lbA ≤ A x ≤ ubA
 
-    H is symmetric and positive semidefinite, or None for an LP. A missing side is infinite, and equal sides make
-    an equality. A row with a positive ``soft_linear`` or ``soft_quadratic`` may be violated by s at the cost
-    ``soft_linear * s + ½ soft_quadratic * s²``.
+    Parameters
+    ----------
+    H : array_like or sparse of (n, n)
+        Symmetric and positive semidefinite, or None for an LP.
+    g, A : array_like of (n), and array_like or sparse of (m, n)
+        The linear term and the rows.
+    lb, ub, lbA, ubA : array_like of (n) or (m)
+        A missing side is infinite, and equal sides make an equality.
+    soft_linear, soft_quadratic : array_like of (m)
+        Where either is positive, the row may be violated by s at the cost ``soft_linear s + ½ soft_quadratic s²``.
+    method : {"auto", "dual", "primal", "interior", "sparse"}
+        The method that leads.
+    tol : float
+        The bound on the relative errors of an optimal result.
+    max_iter, time_limit, max_memory
+        The most iterations and seconds for each `solve`, and the most bytes of workspace.
+    trace : bool
+        Whether each result records its iterations.
 
-    ``method`` is "auto", "dual", "primal", "interior" or "sparse". ``tol`` bounds the relative errors of an optimal
-    result. ``max_iter`` and ``time_limit`` (seconds) limit each call of `solve`. ``max_memory`` (bytes) limits the
-    workspace. With ``trace``, each result records its iterations.
+    Raises
+    ------
+    QPFastError
+        If the data have the wrong shapes or are not finite, sides are crossed, or H is not convex.
+
+    Examples
+    --------
+    >>> solver = qpfast.Solver(np.eye(2), [-1, -1], ub=0.5)
+    >>> solver.solve().x, solver.solve(g=[1, -1]).x
+    (array([0.5, 0.5]), array([-1. ,  0.5]))
     """
 
     def __init__(
@@ -118,7 +144,7 @@ cdef class Solver:
         try:
             footprint.require_sparse(n, m, entries, max_memory)
             self.allocate(n, m, options, read_sparse_matrix(H, A, n, m, None, max_memory, &curves_down), None, m, None)
-            self.engine.problem.curves_down = curves_down
+            self._problem.curves_down = curves_down
         except QPFastError:  # for lack of memory; any other error will come again
             if must:
                 raise
@@ -126,7 +152,7 @@ cdef class Solver:
         return must or choice.is_sparse(n, m, entries, *self.engine.leading.work())
 
     cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order,
-                      object most_rows, Reserve reserve) except -1:
+                      object most_rows, MemoryPool pool) except -1:
         """Set up for a problem whose data is all zero, or absent, apart from any sparse matrices.
 
         A dense one keeps room for `most_rows`.
@@ -135,20 +161,20 @@ cdef class Solver:
         workspace = footprint.require_problem(n, most_rows, max_memory) if matrix is None else 0
         cdef Monitor monitor = Monitor.__new__(Monitor)
         monitor.max_memory, monitor.workspace = max_memory, workspace
-        problem = Problem.__new__(Problem, n, m, matrix, most_rows, reserve)
+        problem = Problem.__new__(Problem, n, m, matrix, most_rows, pool)
         cdef Engine engine = Engine.__new__(Engine, problem, monitor, METHODS.index(method), True)
         if matrix is not None:
             engine.leading.offer_pattern(matrix, order)
         engine.check.set_tol(checked_tol(tol))
         monitor.steps = [] if trace else None
-        self.engine = engine
+        self.engine, self._problem, self._monitor = engine, problem, monitor
         self._set_limits(max_iter, time_limit)
         monitor.start()
         return 0
 
     cdef void renew_rows(self, int m) noexcept:
         """As Problem.renew_rows. The next solve starts cold."""
-        self.engine.problem.renew_rows(m)
+        self._problem.renew_rows(m)
         self.engine.forget()
         self._equations = self._last_tangent = None
 
@@ -161,7 +187,7 @@ cdef class Solver:
         self._max_iter, self._time_limit = max_iter, time_limit
         engine.monitor.time_limit = INFINITY if time_limit is None else time_limit
         engine.monitor.max_iter = (
-            ITERATIONS_PER_CONSTRAINT * engine.problem.room if max_iter is None else min(max_iter, 2 ** 62)
+            ITERATIONS_PER_CONSTRAINT * engine.problem.capacity if max_iter is None else min(max_iter, 2 ** 62)
         )
         return 0
 
@@ -201,13 +227,16 @@ cdef class Solver:
     def solve(
         self, *, g=None, lbA=None, ubA=None, lb=None, ub=None, H=None, A=None, soft_linear=None, soft_quadratic=None
     ):
-        """Apply the given data as one change, keep the rest, and return the `Result`.
+        """Apply the given data as one change, keep the rest, and solve from the last working set.
 
-        Bad data raises `QPFastError` and changes nothing.
+        Returns
+        -------
+        Result
+            Whatever the status. Bad data raises `QPFastError` and changes nothing.
         """
         self.acquire()
         try:
-            if self.engine.method == DUAL_ONLY and (H is not None or not self.engine.problem.is_definite()):
+            if self.engine.method == DUAL_ONLY and (H is not None or not self._problem.is_definite()):
                 change_if_dual_applies(self, (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic))
             else:
                 apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
@@ -268,7 +297,7 @@ cdef class Solver:
 
     def _cancel(self):
         """From another thread, end the running solve and all later ones with KeyboardInterrupt."""
-        self.engine.monitor.cancelled = True
+        self._monitor.cancelled = True
 
     def _parts(self):
         """For tests, which hand them to the probes."""
@@ -299,13 +328,13 @@ cdef class Solver:
         return self.idle_engine().problem.as_dict()
 
     cdef bint _shows_dense(self) except -1:
-        cdef Problem problem = self.engine.problem
+        cdef Problem problem = self._problem
         return problem.sparse is None or (
-            self.engine.method == AUTO and footprint.fits_densely(problem.n, problem.m, self.engine.monitor.max_memory)
+            self.engine.method == AUTO and footprint.fits_densely(problem.n, problem.m, self._monitor.max_memory)
         )
 
     cdef dict shown(self, dict data):
-        if self.engine.problem.sparse is not None and self._shows_dense():
+        if self._problem.sparse is not None and self._shows_dense():
             return data | {"H": data["H"].toarray(), "A": data["A"].toarray()}
         return data
 
@@ -410,7 +439,18 @@ def solve(
     H, g=None, A=None, *, lb=None, ub=None, lbA=None, ubA=None, soft_linear=None, soft_quadratic=None,
     method="auto", tol=DEFAULT_TOL, max_iter=None, time_limit=None, max_memory=DEFAULT_MEMORY, trace=False,
 ):
-    """Solve one QP and return its `Result`. The arguments are those of `Solver`."""
+    """Solve one QP. The parameters and the errors are those of `Solver`.
+
+    Returns
+    -------
+    Result
+        Whatever the status.
+
+    Examples
+    --------
+    >>> qpfast.solve(np.eye(2), A=[[1, 1]], lbA=1).x
+    array([0.5, 0.5])
+    """
     cdef Solver solver = Solver.__new__(Solver)
     cdef unsigned mode = flush_denormals()
     data = (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)

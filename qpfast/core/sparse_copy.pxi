@@ -46,18 +46,18 @@ cdef class SparseCopy(Path):
     cdef Outcome _solve(self) noexcept:
         cdef Engine own = self._engine
         take_vectors(own, self)
-        if not self.point.is_held_by(<void*>self):
+        if not self.point.is_owned_by(<void*>self):
             own.forget()
             own.point.copy_from(self.point)
             own.point.is_start = self.point.is_start
         cdef Outcome outcome = run_for(self, own)
         take_answer(self, own)
-        self.point.hold(<void*>self)
+        self.point.take_ownership(<void*>self)
         self.point.set_paused(is_pause(outcome))
         return outcome
 
     cdef bint substitute(self, double* vector) except -1:
-        return self.point.is_held_by(<void*>self) and self._engine.substitute(vector)
+        return self.point.is_owned_by(<void*>self) and self._engine.substitute(vector)
 
 
 # An engine may solve a path's problem in its place, in other storage or with other settings.
@@ -70,7 +70,8 @@ cdef int take_penalties(Problem own, Problem given) except -1:
 cdef void take_vectors(Engine engine, Path path) noexcept:
     cdef Problem own = engine.problem, given = path.problem
     engine.check.set_tol(path.check.tol)
-    own.own_grace, own.least_grace, own.first_definition = given.own_grace, given.least_grace, given.first_definition
+    own.row_abs_tol, own.least_abs_tol = given.row_abs_tol, given.least_abs_tol
+    own.first_definition = given.first_definition
     copy(own.g, given.g, own.width)
     copy(own.lower, given.lower, own.size)
     copy(own.upper, given.upper, own.size)

@@ -39,14 +39,14 @@ def memory(design: Structure, precision: Precision) -> tuple[int, int]:
     twofolds = now + 2 * design["plan"]["n"] * design["follows_plan"]
     reals, indices = 4 * design["quantities"] + design["whole_state"], 0
     for problem in (design["plan"], *(estimator[name] for name in ("nearest", "cheapest") if estimator)):
-        n, m, room = problem["n"], problem["m"], problem["capacity"] + 1
-        twofolds += 2 * n + 2 * m + room
-        reals += 4 * m + 4 * room + room * (room + 1) // 2 + 1
-        indices += room + m + 2
+        n, m, slots = problem["n"], problem["m"], problem["capacity"] + 1
+        twofolds += 2 * n + 2 * m + slots
+        reals += 4 * m + 4 * slots + slots * (slots + 1) // 2 + 1
+        indices += slots + m + 2
     if estimator:
         twofolds += 2 * filtered + estimator["measured"] + wishes + 3 * estimator["values"]
         reals += estimator["values"]
-        twofolds += estimator["reference_room"] * (design["nu"] + design["ny"])
+        twofolds += estimator["reference_capacity"] * (design["nu"] + design["ny"])
     return reals + twofolds * (1 + precision.is_single), indices
 
 
@@ -94,7 +94,7 @@ def operations(design: Structure, precision: Precision) -> Operations:
         find_rest = max(2 * each + others for each, others in searches) + 10 * estimator["rows"]
         add_rows = (term * (2 * moves + wishes) + 4 * twofold) * values
         per_iteration = find_rest + (term * moves + twofold) * values + 2 * moves + 10
-        targets = min(estimator["reference_room"], design["horizon"])
+        targets = min(estimator["reference_capacity"], design["horizon"])
         fixed += targets * (estimator["most_iterations"] * per_iteration + 2 * add_rows + 4 * estimator["rows"])
-        fixed += 2 * filtered * (term * filtered + twofold) + estimator["reference_room"] * design["ny"] * 3 * term
+        fixed += 2 * filtered * (term * filtered + twofold) + estimator["reference_capacity"] * design["ny"] * 3 * term
     return Operations(fixed, per_pass)

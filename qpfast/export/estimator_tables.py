@@ -48,7 +48,7 @@ def estimator_design(plan: Plan, quantities: int, precision: Precision) -> tuple
         "measured": len(observer.measured),
         "values": values,
         "rows": len(rows),
-        "reference_room": 1 if plan.effects["u_ref"].previewed is None else plan.y_rows,
+        "reference_capacity": 1 if plan.effects["u_ref"].previewed is None else plan.y_rows,
         "weighted_moves": weighted,
         "spare_moves": len(moves) - weighted,
         "most_iterations": ITERATIONS_PER_CONSTRAINT * (len(rows) + len(moves))

@@ -103,7 +103,7 @@ def closed_loop(
 
 def _has_run_away(plan: Plan, controller: Controller) -> bool:
     """As an unstable plant does that its inputs can no longer hold."""
-    prediction = controller.regulator.plan.remainder()
+    prediction = controller.plan.remainder()
     assert prediction is not None
     reach = RUNAWAY * amplitudes(plan, "x")
     return bool(((np.abs(prediction.states - plan.effects["x"].origin) > reach) & (reach > 0)).any())

@@ -52,16 +52,16 @@ def _causal_inverse_root(H: Array) -> Array:
 
 class Plan:
     def __init__(self, controller: Controller, previewed: Collection[str], has_prices: bool) -> None:
-        self.controller = twin = _with_rows_for_all_steps(controller)
-        form = twin.regulator.form
-        self.sizes, qp = twin.formulation, form.last_problem()
+        self.controller = widened = _with_rows_for_all_steps(controller)
+        form = widened.regulator.form
+        self.sizes, qp = widened.formulation, form.last_problem()
         places = form.listed(len(qp["A"]))
         self._root, self._kept = _causal_inverse_root(qp["H"]), places >= 0
         self._rows = np.vstack([self._root, qp["A"] @ self._root])[self._kept]
         places, listed = places[self._kept], controller.stages.listed_limits()
         self.steps, self.quantities = form.locate(places)
         self.lower, self.upper = listed[0][places], listed[1][places]
-        self.y_rows = self.sizes.horizon + twin.stages.feeds_through
+        self.y_rows = self.sizes.horizon + widened.stages.feeds_through
         self._origins = self._operating_point()
         self.bases = self._values(self._origins)
         self.problem = least_distance(self._rows, self.quantities, listed[2][places], listed[3][places])

@@ -61,7 +61,7 @@ def design_of(plan: Plan, controller: Controller, precision: Precision) -> Struc
     """`controller` is the user's own, with its limits."""
     sizes, options, problem = plan.sizes, controller.formulation.options, plan.problem
     starts = sizes.sizes.kind_starts()
-    quantities, most = int(starts[-1]), controller.regulator.forms.options.max_iter
+    quantities, most = int(starts[-1]), controller.regulator.options.max_iter
     estimator, prices = (None, Effects(np.zeros(0), None))
     if controller.estimator is not None:
         estimator, prices = estimator_design(plan, quantities, precision)

@@ -126,9 +126,25 @@ def export_c(
 ) -> Export:
     """Write `name.h` and `name.c`, which need nothing else, and `name_example.c`, which tests them.
 
-    `preview` names the signals that the C code can take over the horizon, and `prices` adds the two prices; each costs
-    flash. The example replays the signals of `replay`, or else a step response. What cannot be exported, or would be
-    wrong in that precision, raises `QPFastError`. See docs/export.md.
+    Parameters
+    ----------
+    controller, folder, name, precision
+        An `MPC` or an `OffsetFreeMPC`; where to write; the prefix of all C names; and "double" or "single".
+    preview, prices
+        The signals that the C code can take over the horizon, and whether it takes prices. Each costs flash.
+    replay : Simulation, optional
+        The example replays its signals, or else a step response.
+
+    Returns
+    -------
+    Export
+        The files, and the memory that they need. What cannot be exported, or would be wrong in that precision,
+        raises `QPFastError`.
+
+    Examples
+    --------
+    >>> [file.name for file in qpfast.export_c(qpfast.MPC(0.9, 1, 5, u_max=1), "firmware").files]
+    ['mpc.h', 'mpc.c', 'mpc_example.c']
     """
     _require_exportable(controller, precision)
     naming.require_name(name)

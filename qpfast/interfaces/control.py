@@ -75,6 +75,11 @@ def iosystem(mpc: MPC, name: str = "mpc", **names: Any) -> Any:
     Its inputs are x[i], y_ref[i], u_ref[i] and d[i]; those left unconnected stand at the operating point. Its outputs
     are u[i], and its state is the previous input. `names` may hold other labels for ``inputs``, ``outputs`` and
     ``states``.
+
+    Examples
+    --------
+    >>> iosystem(qpfast.MPC(0.9, 1, 5)).input_labels
+    ['x[0]', 'y_ref[0]', 'u_ref[0]']
     """
     if not isinstance(mpc, MPC):
         raise QPFastError(f"iosystem needs an MPC, not a {type(mpc).__name__}")

@@ -182,6 +182,12 @@ def QPFAST(**options: Unpack[SolverOptions]) -> Any:
     """Return a solver object. A parametrized problem hot-starts whether the object is reused or made anew.
 
     `options` are those of `Solver`. Only here can `method` be given, since ``problem.solve`` takes that for itself.
+
+    Examples
+    --------
+    >>> import cvxpy
+    >>> float(cvxpy.Problem(cvxpy.Minimize(x := cvxpy.Variable()), [x >= 2]).solve(solver=QPFAST()))
+    2.0
     """
     _require_known(options)
     return _solver_class()(options)

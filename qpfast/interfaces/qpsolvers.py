@@ -88,7 +88,13 @@ def solve_qp(
     verbose: bool = False,
     **options: Unpack[SolverOptions],
 ) -> Array | None:
-    """Return the solution, or None if no optimal one was found. `options` are those of `Solver`."""
+    """Return the solution, or None if no optimal one was found. `options` are those of `Solver`.
+
+    Examples
+    --------
+    >>> solve_qp(np.eye(2), np.zeros(2), A=np.ones((1, 2)), b=np.ones(1))
+    array([0.5, 0.5])
+    """
     data, _ = _read((P, q, G, h, A, b, lb, ub))
     result = _solve(data, initvals, verbose, options)
     return result.x if result is not None and result.status == "optimal" else None
@@ -111,7 +117,15 @@ def _solve_problem(problem: Any, initvals: Numbers = None, verbose: bool = False
 
 
 def register() -> None:
-    """Make ``solver="qpfast"`` work in qpsolvers. Calling it again does nothing."""
+    """Make ``solver="qpfast"`` work in qpsolvers. Calling it again does nothing.
+
+    Examples
+    --------
+    >>> import qpsolvers
+    >>> register()
+    >>> qpsolvers.solve_qp(np.eye(1), np.ones(1), solver="qpfast")
+    array([-1.])
+    """
     solvers = import_extra("qpsolvers.solvers", "qpsolvers")
     solvers.solve_function[NAME] = _solve_problem
     for names in (solvers.available_solvers, solvers.dense_solvers, solvers.sparse_solvers):

@@ -3,7 +3,7 @@ cimport cython
 
 @cython.final
 cdef class Arena:
-    cdef Reserve reserve    # which it asks before the system, or None
+    cdef MemoryPool pool    # which it asks before the system, or None
     cdef void* newest       # each allocation starts with a pointer to the one before it, and its size
     cdef char* spare        # the unused end of the chunk that small requests share
     cdef size_t spare_size

@@ -34,21 +34,21 @@ cdef inline size_t whole_lines(size_t size) noexcept:
 
 
 @cython.final
-@cython.no_gc   # or the collector might take the reserve away before the blocks have gone back to it
+@cython.no_gc   # or the collector might take the memory pool away before the blocks have gone back to it
 cdef class Arena:
-    def __cinit__(self, Reserve reserve=None):
-        self.reserve = reserve
+    def __cinit__(self, MemoryPool pool=None):
+        self.pool = pool
 
     def __dealloc__(self):
         cdef void* block
         while self.newest != NULL:
             block, self.newest = self.newest, (<void**>self.newest)[0]
-            if self.reserve is None or not self.reserve.give_back(block, (<size_t*>block)[1] + 2 * CACHE_LINE):
+            if self.pool is None or not self.pool.give_back(block, (<size_t*>block)[1] + 2 * CACHE_LINE):
                 free(block)
 
     cdef void* _allocate(self, size_t size, bint zeroed) except NULL:
         global allocations
-        cdef void* block = NULL if self.reserve is None else self.reserve.take(size + 2 * CACHE_LINE)
+        cdef void* block = NULL if self.pool is None else self.pool.take(size + 2 * CACHE_LINE)
         cdef bint lazy = zeroed and size >= LAZY_SIZE and block == NULL
         if block == NULL:
             allocations += 1

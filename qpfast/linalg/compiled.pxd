@@ -1,4 +1,4 @@
 include "kernels.pxd"
-include "reserve.pxd"
+include "memory_pool.pxd"
 include "arena.pxd"
 include "triangle.pxd"

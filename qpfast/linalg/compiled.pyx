@@ -12,5 +12,5 @@ import os
 
 include "kernels.pxi"
 include "arena.pxi"
-include "reserve.pxi"
+include "memory_pool.pxi"
 include "triangle.pxi"

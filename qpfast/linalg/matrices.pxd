@@ -19,7 +19,7 @@ cdef inline void multiply_transposed(
     kernel.multiply_rows(C, stride, A, 1, stride, B, stride, rows, depth, stride, add)
 
 
-cdef inline void place(
+cdef inline void copy_block(
     double* target, Py_ssize_t stride, const double* source, Py_ssize_t source_stride, int rows, int columns,
     double factor,
 ) noexcept nogil:
@@ -51,7 +51,7 @@ cdef inline int semidefinite_root(double* root, double* left, int n, double* siz
                 best, share = j, left[j * (n + 1)] / sizes[j]
         if best < 0:
             return rank
-        place(root + rank * n, n, left + best * n, n, 1, n, 1 / sqrt(left[best * (n + 1)]))
+        copy_block(root + rank * n, n, left + best * n, n, 1, n, 1 / sqrt(left[best * (n + 1)]))
         for i in range(n):
             factor = root[rank * n + i]
             if factor != 0:

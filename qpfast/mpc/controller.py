@@ -9,13 +9,12 @@ from qpfast.mpc import mistakes
 from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_controller, restored, stored
 from qpfast.mpc.online.compiled import StateFront
 from qpfast.mpc.option_table import LinearOptions, System
-from qpfast.mpc.reporting import Reporting
 from qpfast.mpc.settings import LinearSettings
 from qpfast.mpc.signatures import with_options
 
 
 @with_options(LinearOptions)
-class MPC(StateFront, LinearSettings, Reporting):
+class MPC(StateFront, LinearSettings):
     """A controller for x[k+1] = A x[k] + B u[k] + E d[k] + offset with outputs y = C x + D u + F d.
 
     With e = y - y_ref, v = u - u_ref and du[k] = u[k] - u[k-1], each `step` minimizes::

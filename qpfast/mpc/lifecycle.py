@@ -27,7 +27,7 @@ def new_controller(options: dict[str, Any], estimates: bool = False, is_vetted: 
 
 
 def options_of(controller: Controller) -> dict[str, Any]:
-    options = controller.formulation.options | controller.regulator.forms.options._asdict()
+    options = controller.formulation.options | controller.regulator.options._asdict()
     options["fallback"] = controller.recovery.fallbacks
     return options if controller.estimator is None else options | controller.estimator.designer.options
 

@@ -13,7 +13,6 @@ from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_controller,
 from qpfast.mpc.observer import NOISES
 from qpfast.mpc.online.compiled import OutputFront
 from qpfast.mpc.option_table import LinearOptions, System
-from qpfast.mpc.reporting import Reporting
 from qpfast.mpc.settings import Fixed, LinearSettings
 from qpfast.mpc.signatures import with_options
 
@@ -30,7 +29,7 @@ class Estimate(NamedTuple):
 
 
 @with_options(LinearOptions)
-class OffsetFreeMPC(OutputFront, LinearSettings, Reporting):
+class OffsetFreeMPC(OutputFront, LinearSettings):
     """An `MPC` that is given outputs, not states, and settles on its reference despite constant disturbances.
 
     A Kalman filter estimates the state and one disturbance for each measured output.

@@ -5,6 +5,7 @@ from typing import Literal
 from qpfast.base.errors import NoSolutionError
 from qpfast.base.status import Status
 from qpfast.base.types import Array, Method, ProblemData
+from qpfast.core.solver import Result
 from qpfast.mpc.gain import local_gain
 from qpfast.mpc.limits import Limit, binding_limits, name_conflict
 from qpfast.mpc.online.compiled import Controller, Formulation
@@ -20,22 +21,22 @@ class Reporting:
     @property
     def status(self) -> Status | None:
         """The status of the last step's QP, before any fallback; None before the first step."""
-        return None if self._regulator.result is None else self._regulator.result.status
+        return None if self._result is None else self._result.status
 
     @property
     def reason(self) -> str | None:
         """Why that status is "inaccurate", or why a relaxed plan is not the best one, in a sentence; or None."""
-        result = self._regulator.result
+        result = self._result
         return None if result is None else self._regulator.shortfall or result.reason
 
     @property
     def iterations(self) -> int:
         """Of all the last step's solves, those of the "relax" fallback included."""
-        return 0 if self._regulator.result is None else self._regulator.result.iterations + self.relaxation_iterations
+        return 0 if self._result is None else self._result.iterations + self.relaxation_iterations
 
     @property
     def relaxation_iterations(self) -> int:
-        return 0 if self._regulator.result is None else self._regulator.relaxation_iterations
+        return 0 if self._result is None else self._regulator.relaxation_iterations
 
     @property
     def form_used(self) -> Literal["dense", "sparse"] | None:
@@ -45,7 +46,7 @@ class Reporting:
     @property
     def method_used(self) -> Method | None:
         """And the method, as in `Result.method_used`."""
-        return None if self._regulator.result is None else self._regulator.result.method_used
+        return None if self._result is None else self._result.method_used
 
     @property
     def fallback_used(self) -> Fallback | None:
@@ -70,7 +71,7 @@ class Reporting:
     @property
     def prediction(self) -> Prediction:
         """The plan behind the last step's input. Under the "plan" fallback, what is left of the old one."""
-        plan = self._regulator.plan.remainder()
+        plan = self._compiled.plan.remainder()
         if plan is None or (self.status not in (None, "optimal") and self.fallback_used is None):
             raise NoSolutionError("there is no prediction: no step has been taken, or the last one found no plan")
         return plan
@@ -86,6 +87,10 @@ class Reporting:
     def u_prev(self) -> Array:
         """The input that the last step returned, from which the next one's rate is measured."""
         return self._compiled.u_prev
+
+    @property
+    def _result(self) -> Result | None:
+        return self._regulator.result
 
     @property
     def _regulator(self) -> Regulator:

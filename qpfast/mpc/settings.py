@@ -8,8 +8,8 @@ from qpfast.base.types import Numbers
 from qpfast.mpc import mistakes
 from qpfast.mpc.lifecycle import options_of
 from qpfast.mpc.model import Model
-from qpfast.mpc.online.compiled import Controller
 from qpfast.mpc.option_table import Changes, CostsAndLimits, rows_of
+from qpfast.mpc.reporting import Reporting
 
 
 def _frozen(value: Any) -> Any:
@@ -77,9 +77,7 @@ class Mistaken(Setting):
         self._read(controller)
 
 
-class Settings:
-    _compiled: Controller
-
+class Settings(Reporting):
     if TYPE_CHECKING:  # which cannot see what the table adds below
         Q = R = R_du = P = P_x = C = stage_x = stage_u = terminal_x = u_min = u_max = Setting()
         du_min = du_max = du_soft_linear = du_soft_quadratic = y_min = y_max = y_soft_linear = Setting()
@@ -93,11 +91,11 @@ class Settings:
     @property
     def time_limit(self) -> float | None:
         """The deadline of each step in seconds, or None."""
-        return self._compiled.regulator.forms.options.time_limit
+        return self._regulator.options.time_limit
 
     @time_limit.setter
     def time_limit(self, seconds: float | None) -> None:
-        self._compiled.regulator.set_time_limit(seconds)
+        self._regulator.set_time_limit(seconds)
 
 
 class LinearSettings(Settings):
@@ -107,7 +105,7 @@ class LinearSettings(Settings):
     @property
     def model(self) -> Model:
         """The discrete model that the controller plans with: sampled, in plant units, and with its dead times."""
-        return Model(*(_frozen(part[0] if len(part) == 1 else part) for part in self._compiled.formulation.model))
+        return Model(*(_frozen(part[0] if len(part) == 1 else part) for part in self._formulation.model))
 
 
 for option in rows_of(Changes):

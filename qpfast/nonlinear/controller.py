@@ -12,7 +12,6 @@ from qpfast.base.types import Array, Numbers
 from qpfast.mpc import mistakes, reading
 from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_controller, restored, stored
 from qpfast.mpc.option_table import CostsAndLimits, ModelDetails, NonlinearOptions
-from qpfast.mpc.reporting import Reporting
 from qpfast.mpc.settings import Fixed, Setting, Settings
 from qpfast.mpc.signatures import with_options
 from qpfast.nonlinear.dynamics import NonlinearModel
@@ -41,7 +40,7 @@ class Linearized(Setting):
 
 
 @with_options(NonlinearOptions)
-class NonlinearMPC(Settings, Reporting):
+class NonlinearMPC(Settings):
     """The controller of `MPC` for x[k+1] = dynamics(x, u), or for dx/dt = dynamics(x, u) if `continuous`.
 
     Parameters

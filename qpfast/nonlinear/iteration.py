@@ -1,4 +1,7 @@
-"""The SQP iteration. Reference: Nocedal and Wright, Numerical Optimization (2006), chapter 18."""
+"""The SQP iteration: min ½ p'B p + ∇f'p subject to the linearized constraints, then a line search along p.
+
+Reference: Nocedal and Wright, Numerical Optimization (2006), chapter 18.
+"""
 
 from enum import IntEnum
 
@@ -8,8 +11,9 @@ from qpfast.base.thresholds import INFINITE_SIDE, ROUNDING
 from qpfast.base.types import Array
 from qpfast.nonlinear import curvature
 from qpfast.nonlinear.differences import FORWARD_STEP
-from qpfast.nonlinear.optimality import Local, has_outgrown_units, is_feasible, is_stationary
+from qpfast.nonlinear.optimality import Local, has_outgrown_scales, is_feasible, is_stationary
 from qpfast.nonlinear.program import Program
+from qpfast.nonlinear.scaling import choose_scales
 from qpfast.nonlinear.subproblem import Iterate, Step, Subproblem
 from qpfast.nonlinear.thresholds import (
     CENTRAL_FROM,
@@ -22,7 +26,6 @@ from qpfast.nonlinear.thresholds import (
     SHRINKAGE,
     VANISHED,
 )
-from qpfast.nonlinear.units import choose_units
 
 ARMIJO = 1e-4
 BACKTRACKS = 30
@@ -81,7 +84,7 @@ class Iteration:
         if not np.isfinite(program.values0).all():
             self.culprit = program.name_of_first_not_finite(program.values0)
             return Exit.NOT_FINITE
-        derivatives, curvatures = choose_units(program, self._least_steps(np.abs(program.x0)))
+        derivatives, curvatures = choose_scales(program, self._least_steps(np.abs(program.x0)))
         self.at, sizes = Iterate(program.x0, program.values0, derivatives), np.ones(len(program.x0))
         self._H = curvature.first_model(derivatives, curvatures)
         self._local = Local(sizes, FIRST_PROBE * sizes, curvatures, curvatures)
@@ -93,13 +96,13 @@ class Iteration:
             return verdict
         if self._has_rescaled and _largest(self.at.x - self.program.x0) < SHRINKAGE:  # the units are this point's own
             return verdict
-        return self._rescale() if has_outgrown_units(self.program, self.at, self._local.sizes, self.tol) else verdict
+        return self._rescale() if has_outgrown_scales(self.program, self.at, self._local.sizes, self.tol) else verdict
 
     def _rescale(self) -> Exit | None:
         """Start again from here."""
         program = self.program
         program.x0, program.values0 = self.at.x, self.at.values
-        program.rescale(1 / program.x_units, 1 / program.units)
+        program.rescale(1 / program.x_scales, 1 / program.units)
         self.subproblem, self._has_rescaled = Subproblem(program), True
         self._forget()
         return self.start()
@@ -181,7 +184,7 @@ class Iteration:
         return (x, values) if accepted else None
 
     def _least_steps(self, sizes: Array) -> Array:
-        return np.maximum(self._absolute_step / self.program.x_units, self._relative_step * sizes)
+        return np.maximum(self._absolute_step / self.program.x_scales, self._relative_step * sizes)
 
     def _sizes(self, x: Array, values: Array) -> Array:
         """A variable near zero keeps its first size, unless the objective is changed much by smaller moves."""

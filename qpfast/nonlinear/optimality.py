@@ -33,22 +33,22 @@ def is_feasible(program: Program, at: Iterate, sizes: Array, tol: float) -> bool
     return bool((np.abs(program.violation(at.values[1:])) <= allowed).all())
 
 
-def has_outgrown_units(program: Program, at: Iterate, sizes: Array, tol: float) -> bool:
+def has_outgrown_scales(program: Program, at: Iterate, sizes: Array, tol: float) -> bool:
     """Whether a far start has left units whose least sizes are large even in the caller's."""
-    is_coarse = (np.abs(at.x) < SHRINKAGE) & (SHRINKAGE * program.x_units > 1)
+    is_coarse = (np.abs(at.x) < SHRINKAGE) & (SHRINKAGE * program.x_scales > 1)
     is_missed = np.abs(program.violation(at.values[1:])) * program.units[1:] > tol
     return bool(is_coarse.any() or (is_missed & (_reach(at, sizes) <= SHRINKAGE)).any())
 
 
 def is_stationary(program: Program, at: Iterate, y: Array, z: Array, local: Local, tol: float) -> bool:
     """Only the multipliers of constraints at their sides count. Those that hardly matter may be left out."""
-    forces, values = np.r_[z, y], np.r_[at.x, at.values[1:]]
+    multipliers, values = np.r_[z, y], np.r_[at.x, at.values[1:]]
     lower, upper = np.r_[program.bounds[0], program.lower], np.r_[program.bounds[1], program.upper]
-    slack = np.where(forces > 0, upper - values, np.where(forces < 0, values - lower, 0))
+    slack = np.where(multipliers > 0, upper - values, np.where(multipliers < 0, values - lower, 0))
     worth = np.abs(at.derivatives[0]) @ local.sizes + np.abs(local.curvatures[0]) @ local.sizes**2
     reach = np.r_[local.sizes, _reach(at, local.sizes)]
-    forces = np.where((slack <= tol * reach) & (np.abs(forces * slack) <= tol * worth), forces, 0)
-    tries = forces, np.where(np.abs(forces) * reach > tol * worth, forces, 0), 0 * forces
+    multipliers = np.where((slack <= tol * reach) & (np.abs(multipliers * slack) <= tol * worth), multipliers, 0)
+    tries = multipliers, np.where(np.abs(multipliers) * reach > tol * worth, multipliers, 0), 0 * multipliers
     return any(_balances(program, at, np.r_[1, each[len(z) :]], each[: len(z)], local, tol) for each in tries)
 
 

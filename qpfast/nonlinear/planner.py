@@ -53,7 +53,7 @@ class Planner:
             self._is_lost = True
 
     def step(self, *signals: Numbers) -> Array:
-        controller, limit = self._controller, self._regulator.forms.options.time_limit
+        controller, limit = self._controller, self._regulator.options.time_limit
         deadline = np.inf if limit is None else clock() + limit
         x, d, is_misled = controller.read(*signals)
         has_path = self._is_prepared or self._shift()
@@ -81,7 +81,7 @@ class Planner:
 
     def _shift(self) -> bool:
         """Return whether there is a plan to shift."""
-        plan = None if self._is_lost else self._regulator.plan.remainder()
+        plan = None if self._is_lost else self._controller.plan.remainder()
         if plan is not None:
             self._linearizer.follow(plan.states, plan.inputs, self._d, 1)
         return plan is not None

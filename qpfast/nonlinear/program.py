@@ -28,7 +28,7 @@ class Program:
             raise QPFastError("x0 is empty")
         listed = enumerate(list_constraints(constraints))
         self._functions = [objective, *(read_constraint(given, f"constraints[{i}]", len(x0)) for i, given in listed)]
-        self.bounds, self.x_units = read_bounds(bounds, len(x0)), np.ones(len(x0))
+        self.bounds, self.x_scales = read_bounds(bounds, len(x0)), np.ones(len(x0))
         self.nfev = self.njev = self.nhev = 0
         self.x0 = x0.clip(*self.bounds)
         self.values0 = np.concatenate([self._value(function, self.x0) for function in self._functions])
@@ -38,9 +38,9 @@ class Program:
         self.units, self._splits = np.ones(len(self.values0)), np.cumsum([f.size for f in self._functions])[:-1]
         self.is_differenced = np.concatenate([np.full(f.size, f.derivative is None) for f in self._functions])
 
-    def rescale(self, x_units: Array, units: Array) -> None:
-        self.x_units, self.units = self.x_units * x_units, self.units * units
-        self.x0, self.bounds = self.x0 / x_units, (self.bounds[0] / x_units, self.bounds[1] / x_units)
+    def rescale(self, x_scales: Array, units: Array) -> None:
+        self.x_scales, self.units = self.x_scales * x_scales, self.units * units
+        self.x0, self.bounds = self.x0 / x_scales, (self.bounds[0] / x_scales, self.bounds[1] / x_scales)
         self.values0, self.lower, self.upper = self.values0 / units, self.lower / units[1:], self.upper / units[1:]
 
     @property
@@ -90,7 +90,7 @@ class Program:
 
     def _value(self, function: Function, x: Array) -> Array:
         self.nfev += function is self._functions[0]
-        value = conversion.to_real(function.value(x * self.x_units), function.name).flatten()
+        value = conversion.to_real(function.value(x * self.x_scales), function.name).flatten()
         function.size = len(value) if function.size < 0 else function.size
         if len(value) != function.size:
             needed = "it must return a scalar" if function is self._functions[0] else f"{function.size} are needed"
@@ -101,10 +101,10 @@ class Program:
         if function.derivative is None:
             value = self._value(function, x) if value is None else value
             return self._difference(lambda point: self._value(function, point), x, value, steps, twice)
-        given, name = function.derivative(x * self.x_units), f"the derivative of {function.name}"
+        given, name = function.derivative(x * self.x_scales), f"the derivative of {function.name}"
         if function.size == 1:
-            return conversion.to_vector(given, name, len(x))[None] * self.x_units
-        return conversion.to_matrix(given, name, function.size, len(x)) * self.x_units
+            return conversion.to_vector(given, name, len(x))[None] * self.x_scales
+        return conversion.to_matrix(given, name, function.size, len(x)) * self.x_scales
 
     def _difference(self, function: Any, x: Array, value: Array, steps: Array, twice: bool) -> Array:
         return np.column_stack(
@@ -113,10 +113,10 @@ class Program:
 
     def _hessian(self, function: Function, x: Array, weights: Array, sizes: Array) -> Array:
         if function.hessian is not None:
-            given = function.hessian(x * self.x_units, weights)
+            given = function.hessian(x * self.x_scales, weights)
             dense = given @ np.eye(len(x)) if hasattr(given, "matvec") else given
             name, factor = f"the Hessian of {function.name}", weights[0] if function is self._functions[0] else 1
-            return factor * conversion.to_matrix(dense, name, len(x), len(x)) * np.outer(self.x_units, self.x_units)
+            return factor * conversion.to_matrix(dense, name, len(x), len(x)) * np.outer(self.x_scales, self.x_scales)
 
         def gradient(point: Array) -> Array:
             return weights @ self._derivative(function, point, None, differences.CENTRAL_STEP * sizes, True)

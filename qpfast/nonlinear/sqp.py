@@ -39,12 +39,12 @@ def _report(iteration: "Iteration", count: int) -> "OptimizeResult":
 
     program, at = iteration.program, iteration.at
     return OptimizeResult(
-        x=at.x * program.x_units,
+        x=at.x * program.x_scales,
         fun=float(at.values[0] * program.units[0]),
-        jac=at.derivatives[0] * program.units[0] / program.x_units,
+        jac=at.derivatives[0] * program.units[0] / program.x_scales,
         maxcv=float(np.abs(program.violation(at.values[1:]) * program.units[1:]).max(initial=0)),
         multipliers=program.per_constraint(iteration.y),
-        bound_multipliers=iteration.z * program.units[0] / program.x_units,
+        bound_multipliers=iteration.z * program.units[0] / program.x_scales,
         nit=count,
         nfev=program.nfev,
         njev=program.njev,
@@ -108,9 +108,25 @@ def sqp(
 ) -> "OptimizeResult":
     """Find a local minimum of a smooth function: ``scipy.optimize.minimize(fun, x0, method=qpfast.sqp, ...)``.
 
-    The arguments are SciPy's. The options of SLSQP are taken too. `tol` (1e-8) bounds the relative errors in
-    feasibility, stationarity and complementarity. In the result, `multipliers` has one array per constraint and, with
-    `bound_multipliers`, satisfies ``jac + J'y + z = 0``, positive at an upper side. See docs/nonlinear.md.
+    Parameters
+    ----------
+    fun, x0, args, jac, hess, hessp, bounds, constraints, callback
+        As for `scipy.optimize.minimize`. Bad ones raise `QPFastError`.
+    tol : float, optional
+        The bound on the relative errors in feasibility, stationarity and complementarity; 1e-8 by default.
+    maxiter, disp, ftol, eps, finite_diff_rel_step, iprint, workers
+        The options of SciPy's SLSQP.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        `multipliers` has one array per constraint and, with `bound_multipliers`, satisfies ``jac + J'y + z = 0``.
+        They are positive at an upper side.
+
+    Examples
+    --------
+    >>> qpfast.sqp(lambda x: np.cosh(x[0] - 2), [0], bounds=[(None, 1)]).x
+    array([1.])
     """
     # Importing scipy.optimize takes longer than all of qpfast, and a controller never needs it.
     from scipy.optimize import OptimizeWarning

@@ -9,7 +9,7 @@ from qpfast.base.thresholds import INFINITE_SIDE
 from qpfast.base.types import Array
 from qpfast.core.solver import Solver
 from qpfast.nonlinear.program import Program
-from qpfast.nonlinear.thresholds import DEPENDENT_FORCES
+from qpfast.nonlinear.thresholds import DEPENDENT_TERMS
 
 
 class Iterate(NamedTuple):
@@ -41,8 +41,8 @@ class Subproblem:
         solved = self._solve(at, H, np.zeros_like(self._shift), 0)
         if solved is None:
             return None
-        forces = np.abs(solved[1]) @ np.abs(at.derivatives[1:])
-        if forces.max() > DEPENDENT_FORCES * (1 + np.abs(at.derivatives[0]).max()):
+        gradient_terms = np.abs(solved[1]) @ np.abs(at.derivatives[1:])
+        if gradient_terms.max() > DEPENDENT_TERMS * (1 + np.abs(at.derivatives[0]).max()):
             return None
         # Each weight stays above its multiplier, which makes the step descend, and forgets old peaks (Powell).
         weights = self._weights = np.maximum(1.5 * np.abs(solved[1]), 0.5 * (self._weights + np.abs(solved[1])))

@@ -3,7 +3,7 @@
 # The least squared pivot of a Hessian model, so that the dual method applies to every subproblem.
 MODEL_CURVATURE = 1e-10
 # Constraint forces this many times the gradient only cancel each other: the rows are dependent.
-DEPENDENT_FORCES = 1e6
+DEPENDENT_TERMS = 1e6
 # Below this μ the objective no longer matters, so a stationary violation means local infeasibility.
 LOCAL_INFEASIBILITY = 1e-6
 # The violation is stationary if moving x by its own size would change its square by less than this share.

@@ -55,7 +55,7 @@ cdef class Assembler:
         self.vector, self._slow_part = arena.doubles(self.size), arena.doubles(self.size)
         self._in_transitions = <char*>arena.take(stages.own_states * nz)
         self._in_rows, self._in_costs = <char*>arena.take(stages.row_count * nz), <char*>arena.take(2 * nz * nz)
-        self._square, self._errors = arena.doubles(nz * padded(nz)), arena.doubles(stages.last_cost_room)
+        self._square, self._errors = arena.doubles(nz * padded(nz)), arena.doubles(stages.last_cost_capacity)
         self._w, self._gradient = arena.doubles(stages.stride + 8), arena.doubles(stages.stride)
         self._variables, self._next = arena.ints(<Py_ssize_t>(stages.horizon + 1) * nz), arena.doubles(stages.nx)
         self._first_row, self._next_row = arena.ints(stages.horizon + 1), arena.ints(count)
@@ -113,7 +113,7 @@ cdef class Assembler:
         self.order = self.order or self._choose_order()
         for at in range(0, self._count, 2):
             i, j = self._slots[at], self._slots[at + 1]
-            self._slots[at], self._slots[at + 1] = matrix.place_of(i, j), matrix.place_of(j, i)
+            self._slots[at], self._slots[at + 1] = matrix.index_of(i, j), matrix.index_of(j, i)
         self._has_grown = False
         return matrix
 
@@ -165,7 +165,7 @@ cdef class Assembler:
                 stages.cost_rows[k], length, False,
             )
             for i in range(nz):  # H is twice the square, and an entry of the diagonal is in both halves
-                place(self._square + i * length, 0, self._square + i * length, 0, 1, i, 2)
+                copy_block(self._square + i * length, 0, self._square + i * length, 0, 1, i, 2)
         for i in range(nz):
             if variables[i] >= 0 and (seen[i * nz + i] or self._square[i * length + i] != 0):
                 self._visit_row(variables[i], self._square + i * length, seen + i * nz, variables, i + 1)

@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcmp
 
 from qpfast.linalg.compiled cimport Arena, kernel, padded
-from qpfast.linalg.matrices cimport place
+from qpfast.linalg.matrices cimport copy_block
 from qpfast.linalg.vectors cimport add_multiple, copy, fill
 
 include "delay_lines.pxd"

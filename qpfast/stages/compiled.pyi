@@ -19,16 +19,12 @@ class Form:
     def working_set(self) -> Array: ...
     def start_from(self, working_set: Numbers) -> None: ...
 
-class Forms:
-    options: Solving
-
 class Plan:
     def remainder(self) -> Prediction | None: ...
 
 class Regulator:
-    forms: Forms
+    options: Solving
     form: Form
-    plan: Plan
     last_form: Form | None
     result: Result | None
     was_saturated: bool

@@ -16,8 +16,8 @@ from qpfast.core.problem.compiled cimport (
     choose_scales, new_sparse_matrix,
 )
 from qpfast.core.solver cimport Engine, Result, Solver, read_finite_vector, unsolved
-from qpfast.linalg.compiled cimport BLOCK, TILE_ROWS, Arena, Reserve, Tiles, kernel, padded
-from qpfast.linalg.matrices cimport absorb_rows, place
+from qpfast.linalg.compiled cimport BLOCK, TILE_ROWS, Arena, MemoryPool, Tiles, kernel, padded
+from qpfast.linalg.matrices cimport absorb_rows, copy_block
 from qpfast.linalg.vectors cimport add_multiple, clamp, copy, copy_few, is_zero, set_zero
 from qpfast.stages.thresholds cimport (
     FIRM_MULTIPLIER, FIRST_STEP_SHARE, HELD_GROWTH, HYSTERESIS, MODEL_SHRINKAGE, PLAIN_GROWTH, PLAIN_PIVOT,

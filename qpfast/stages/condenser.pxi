@@ -1,8 +1,11 @@
-"""Eliminate the states: write the cost and the rows in terms of one decision per move.
+"""Condensing: eliminate the states, and write the cost and the rows in terms of one decision per move.
 
-A decision is the input itself, or with a feedback the input's scaled difference from it. One pass forward and one back
-carry a strip of columns through the stages, which costs O(N² nx² nu) for the Hessian. The columns are either unit
-decisions, and give H and A, or states and signals with no decision, and give g and the rows' offsets.
+    forward:   X[k+1] = A X[k] + B U[k]          back:   Λ[k] = Q X[k] + A'Λ[k+1]          H[k] = 2 (R U[k] + B'Λ[k+1])
+
+The passes carry a strip of columns, which costs O(N² nx² nu) for the Hessian. The columns are either unit decisions,
+and give H and A, or states and signals with no decision, and give g and the rows' offsets. A decision is the input
+itself, or with a feedback the input's scaled difference from it.
+
 Reference: Frison and Jørgensen, A fast condensing method for solution of linear-quadratic control problems (2013).
 """
 
@@ -20,6 +23,7 @@ cdef struct Target:
 @cython.final
 cdef class Condenser:
     cdef Stages stages
+    cdef DelayLines lines
     cdef Feedback feedback      # None for the plain form
     cdef int n, strip
     cdef double* w              # a step's vector, one row per entry. The caller sets its state and its signals
@@ -43,8 +47,9 @@ cdef class Condenser:
         cdef Arena arena = problem.arena
         cdef bint sums_directly = feedback is not None and stages.has_holds()
         self.stages, self.feedback, self.n = stages, feedback, stages.moves * stages.nu
+        self.lines = self.stages.lines
         self.strip = padded(self.n) if sums_directly else min(padded(self.n), kernel.tile_width)
-        cdef Py_ssize_t errors = stages.all_cost_room() * self.strip
+        cdef Py_ssize_t errors = stages.all_cost_capacity() * self.strip
         footprint.require_bytes(8 * errors * (1 + sums_directly), max_memory, "condensing this horizon")
         self.w, self._next = arena.doubles(stages.nw * self.strip), arena.doubles(stages.nw * self.strip)
         self._adjoint, self._later = arena.doubles(stages.nz * self.strip), arena.doubles(stages.nz * self.strip)
@@ -148,7 +153,7 @@ cdef class Condenser:
         cdef double* w = self.w
         cdef Run* run
         kernel.multiply_tiles(
-            errors + <Py_ssize_t>k * self.stages.cost_room * stride, stride, self.stages.cost(k),
+            errors + <Py_ssize_t>k * self.stages.cost_capacity * stride, stride, self.stages.cost(k),
             &self._patterns.cost(k).plain, w, stride, self._error_count(k, depth), depth, width, False,
         )
         while at >= 0:
@@ -164,9 +169,9 @@ cdef class Condenser:
                 w + nu * stride, stride, self.stages.own_states, depth - nu, width, False,
             )
             if depth == self.stages.nw:
-                self.stages.lines.advance(self._next + nu * stride, w + nu * stride, stride)
-            elif self.stages.lines.longest:
-                self.stages.lines.shift(self._next + nu * stride, w + nu * stride, stride)
+                self.lines.advance(self._next + nu * stride, w + nu * stride, stride)
+            elif self.lines.longest:
+                self.lines.shift(self._next + nu * stride, w + nu * stride, stride)
             if self._carries_input() or self._rows_read_input or k + 1 == self.stages.horizon:
                 copy_lanes(self._next, w + (nu + nx) * stride, stride, nu, width)
             if self.stages.move_at[k + 1] < 0:
@@ -198,10 +203,10 @@ cdef class Condenser:
                     adjoint + nu * stride, stride, self.stages.transition(k), &self._patterns.transition.transposed,
                     later + nu * stride, stride, ns, self.stages.own_states, width, False,
                 )
-                self.stages.lines.add_transposed(adjoint + nu * stride, later + nu * stride, stride)
+                self.lines.add_transposed(adjoint + nu * stride, later + nu * stride, stride)
             kernel.multiply_tiles(
                 adjoint, stride, self.stages.cost(k), &self._patterns.cost(k).transposed,
-                self._errors + <Py_ssize_t>k * self.stages.cost_room * stride, stride, nz, count, width, k < N,
+                self._errors + <Py_ssize_t>k * self.stages.cost_capacity * stride, stride, nz, count, width, k < N,
             )
             if k == N:
                 if linear:
@@ -241,11 +246,11 @@ cdef class Condenser:
 
     cdef void _sum_directly(self, const double* errors, int width, Target target, bint linear) noexcept nogil:
         cdef int k
-        cdef Py_ssize_t room = self.stages.cost_room
+        cdef Py_ssize_t capacity = self.stages.cost_capacity
         for k in range(self.stages.horizon + 1):
             kernel.multiply_rows(
-                target.gradient, target.stride, self._unit_errors + k * room * self.strip, 1, self.strip,
-                errors + k * room * width, width, self.n, self.stages.cost_rows[k], width, k > 0,
+                target.gradient, target.stride, self._unit_errors + k * capacity * self.strip, 1, self.strip,
+                errors + k * capacity * width, width, self.n, self.stages.cost_rows[k], width, k > 0,
             )
         if linear:
             set_zero(self._adjoint, self.stages.ns * width)

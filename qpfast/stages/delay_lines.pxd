@@ -1,4 +1,5 @@
 # The past inputs in the state of a plant with dead times. They only shift, so they have no rows in its transition.
+#
 # x is the model's own states, and then for each input its line of past values, the latest first.
 # The vectors here are on (x, u, 1, d, estimated disturbances). An entry may be a row of `lanes` numbers.
 @cython.final
@@ -46,7 +47,7 @@ cdef class DelayLines:
     ) noexcept nogil:
         """Write all nx rows of the matrix into zeros."""
         cdef int i, j, estimated = min(self.estimated, columns - self.estimated_at)
-        place(out, stride, own_rows, own_stride, self.own_states, columns, 1)
+        copy_block(out, stride, own_rows, own_stride, self.own_states, columns, 1)
         for j in range(self.nu):
             for i in range(self.starts[j], self.starts[j + 1]):
                 out[i * stride + (i - 1 if i > self.starts[j] else self.nx + j)] = 1

@@ -1,7 +1,8 @@
-"""A stabilizing feedback to condense around, and whether one is needed.
+"""A stabilizing feedback to condense around, u = K x + M v, and whether one is needed.
 
-Any gains leave the optimum unchanged. Those of the unconstrained problem make the Hessian the identity; a little extra
-weight makes them stabilize the modes that the cost does not see, too.
+Any gains leave the optimum unchanged. Those of the Riccati recursion, K = -(R + B'P B)⁻¹ B'P A with
+M M' = (R + B'P B)⁻¹, make the Hessian in v a multiple of the identity. It runs on square roots, by QR. A little extra
+weight makes the gains stabilize the modes that the cost does not see, too.
 """
 
 cdef bint insists = False
@@ -40,7 +41,7 @@ cdef class Feedback:
         self.gains = arena.scratch(<Py_ssize_t>stages.moves * stages.nu * stages.nz)
         self._column, self._source = arena.ints(stages.nz), arena.ints(stages.nz)
         self._order_columns()
-        cdef Py_ssize_t rows = max(2 * self._mixing + stages.cost_room, stages.last_cost_room)
+        cdef Py_ssize_t rows = max(2 * self._mixing + stages.cost_capacity, stages.last_cost_capacity)
         self._R, self._rows = arena.doubles(<Py_ssize_t>stages.nz * self._stride), arena.doubles(rows * self._stride)
         self._model, self._work = arena.doubles(stages.own_states * self._stride), arena.doubles(self._stride + rows)
         self._response = arena.doubles(2 * stages.stride + 8)
@@ -166,7 +167,7 @@ cdef class Feedback:
             self._shift_back(rows + (i - nu) * stride if i < self._mixing else self._R + self._source[i] * stride, i)
         for i in range(nu):
             rows[(count + i) * stride + i] = extra
-        place(rows + (count + nu) * stride, stride, self._model, stride, own, stride, extra)
+        copy_block(rows + (count + nu) * stride, stride, self._model, stride, own, stride, extra)
         count += nu + own
         self._gather(rows + count * stride, self.stages.cost(k), self.stages.stride, self.stages.cost_rows[k], 0)
         count += self.stages.cost_rows[k]
@@ -200,7 +201,7 @@ cdef class Feedback:
             for later in range(i + 1, nu):
                 for j in range(nz):
                     gain[i * nz + j] -= row[later] * gain[later * nz + j]
-            place(gain + i * nz, nz, gain + i * nz, nz, 1, nz, 1 / row[i])
+            copy_block(gain + i * nz, nz, gain + i * nz, nz, 1, nz, 1 / row[i])
 
     cdef double need(self) noexcept nogil:
         """Return how near the plain form is to its limits, which are at 1. Far below that, it may be an upper bound."""

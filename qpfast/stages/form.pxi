@@ -35,7 +35,7 @@ cdef class Form:
 
     # The data of the last tick is kept while the problem holds later data.
     cdef bint _has_ticked, _is_ahead
-    cdef double* _old_vectors           # the first `_old_count` of VECTORS, each with the problem's room
+    cdef double* _old_vectors           # the first `_old_count` of VECTORS, each with the problem's capacity
     cdef int _old_m, _old_count
     cdef int* _old_steps                # per place
     cdef int* _tightest_steps           # the stages', as of the last tick
@@ -44,7 +44,7 @@ cdef class Form:
     def __cinit__(self, Signals signals not None, Feedback feedback, Form earlier, options):
         cdef Stages stages = signals.stages
         self.stages, self.feedback, self.is_plain, self._options = stages, feedback, feedback is None, options
-        self.arena = Arena.__new__(Arena, stages.arena.reserve)
+        self.arena = Arena.__new__(Arena, stages.arena.pool)
         bounds = stages.moves * stages.nu if self.is_plain else 0
         self.rows = RowList.__new__(RowList, stages, bounds, None if earlier is None else earlier.rows, self.arena)
         self.version = self._limit_version = self._penalty_version = self._followed = self._ticked_limits = -1
@@ -53,12 +53,12 @@ cdef class Form:
     cdef int _adopt(self, Solver solver) except -1:
         self.solver, self.engine, self.problem = solver, solver.engine, solver.engine.problem
         self.point, self.monitor = solver.engine.point, solver.engine.monitor
-        cdef int room = self.problem.room
-        self._sides, self._reach = self.arena.doubles(2 * room), self.arena.doubles(self.stages.row_count)
-        copy(self._sides, self.problem.lower, room)
-        copy(self._sides + room, self.problem.upper, room)
-        self.problem.own_grace = self.problem.arena.doubles(2 * (room - self.problem.width))
-        self._old_vectors = self.arena.scratch(len(VECTORS) * <Py_ssize_t>room)
+        cdef int capacity = self.problem.capacity
+        self._sides, self._reach = self.arena.doubles(2 * capacity), self.arena.doubles(self.stages.row_count)
+        copy(self._sides, self.problem.lower, capacity)
+        copy(self._sides + capacity, self.problem.upper, capacity)
+        self.problem.row_abs_tol = self.problem.arena.doubles(2 * (capacity - self.problem.width))
+        self._old_vectors = self.arena.scratch(len(VECTORS) * <Py_ssize_t>capacity)
         self._tightest_steps = self.arena.ints(2 * self.stages.moves * self.stages.nu)
         self._states, self._old_steps = self.arena.scratch(self.stages.places), self.arena.ints(self.stages.places)
         self.shifter = Shifter.__new__(Shifter, self.stages, self.point)
@@ -124,12 +124,12 @@ cdef class Form:
     cdef int _keep_last_tick(self, bint new_matrices) except -1:
         cdef Problem problem = self.problem
         cdef (double*)[5] vectors = [problem.g, problem.lower, problem.upper, problem.linear, problem.quadratic]
-        cdef Py_ssize_t i, room = problem.room
+        cdef Py_ssize_t i, capacity = problem.capacity
         self._is_ahead, self._old_m, self._old_count = True, problem.m, 5 if problem.linear == NULL else 7
         for i in range(3):
-            copy(self._old_vectors + i * room, vectors[i], problem.n)
+            copy(self._old_vectors + i * capacity, vectors[i], problem.n)
         for i in range(3, self._old_count):
-            copy(self._old_vectors + i * room, vectors[i - 2] + problem.width, problem.m)
+            copy(self._old_vectors + i * capacity, vectors[i - 2] + problem.width, problem.m)
         memcpy(self._old_steps, self.rows.steps, self.stages.places * sizeof(int))
         return self._keep_matrices(new_matrices)
 
@@ -164,51 +164,51 @@ cdef class Form:
         return 0
 
     cdef void _take_limits(self) noexcept:
-        cdef int i, end, room = self.problem.room, width = self.problem.width
+        cdef int i, end, capacity = self.problem.capacity, width = self.problem.width
         cdef const double* listed
         self._limit_version, self._has_zero_limit = self.stages.limit_version, False
         for end in range(2):
             listed = self.stages.sides + end * self.stages.places
-            copy(self._sides + end * room, listed, self.rows.first)
+            copy(self._sides + end * capacity, listed, self.rows.first)
             for i in range(self.rows.count):
-                self._sides[end * room + width + i] = listed[self.rows.places[i]]
+                self._sides[end * capacity + width + i] = listed[self.rows.places[i]]
                 self._has_zero_limit |= listed[self.rows.places[i]] == 0
         if self._has_zero_limit:
             self._find_reach()
-        self._give_grace()
+        self._set_abs_tols()
 
     cdef void _find_reach(self) noexcept:
         """About how far the decisions can move each limited quantity at any step, but at most one."""
-        cdef int i, room = self.problem.room
+        cdef int i, capacity = self.problem.capacity
         cdef double reach, widest = 0
         for i in range(self.stages.moves * self.stages.nu):
-            widest = max(widest, fabs(self._sides[i]), fabs(self._sides[room + i]))
+            widest = max(widest, fabs(self._sides[i]), fabs(self._sides[capacity + i]))
         self._write_responses(self._reach)
         for i in range(self.stages.row_count):
             reach = self._reach[i] * min(widest, 1.0)
             self._reach[i] = reach if 2 * NEGLIGIBLE < reach < 1 else 1
 
-    cdef void _give_grace(self) noexcept:
+    cdef void _set_abs_tols(self) noexcept:
         """A row's side is a limit less a prediction, and may be tiny where the limit is not. So tol is of the limit."""
-        cdef int end, i, room = self.problem.room
+        cdef int end, i, capacity = self.problem.capacity
         cdef const double* sides = self._sides + self.problem.width
         cdef double limit, other, least = INFINITY, tol = self.engine.check.tol
         for i in range(self.rows.count):
             for end in range(2):
-                limit = fabs(sides[end * room + i])
+                limit = fabs(sides[end * capacity + i])
                 if limit == 0:  # which says nothing of the units
-                    limit, other = self._reach[self.rows.quantity(i)], fabs(sides[(1 - end) * room + i])
+                    limit, other = self._reach[self.rows.quantity(i)], fabs(sides[(1 - end) * capacity + i])
                     limit = min(limit, other) if other > 0 else limit
-                self.problem.own_grace[2 * i + end] = tol * limit
+                self.problem.row_abs_tol[2 * i + end] = tol * limit
                 least = min(least, tol * limit)
-        self.problem.least_grace = least if least < INFINITY and self.rows.count == self.problem.m else 0
+        self.problem.least_abs_tol = least if least < INFINITY and self.rows.count == self.problem.m else 0
 
     @cython.final
     cdef inline void _write_sides(self) noexcept nogil:
         self.problem.vector_version += 1
         if self._bound_version != self._limit_version:
             copy(self.problem.lower, self._sides, self.problem.width)
-            copy(self.problem.upper, self._sides + self.problem.room, self.problem.width)
+            copy(self.problem.upper, self._sides + self.problem.capacity, self.problem.width)
             self._bound_version, self.problem.kinds_version = self._limit_version, self.problem.vector_version
         self._write_row_sides()
 
@@ -218,7 +218,7 @@ cdef class Form:
         cdef const double* lower = self._sides + width
         if self.problem.m:
             kernel.move_sides(
-                self.problem.lower + width, self.problem.upper + width, lower, lower + self.problem.room,
+                self.problem.lower + width, self.problem.upper + width, lower, lower + self.problem.capacity,
                 self.vector + width, self.problem.size - width,
             )
 
@@ -319,7 +319,7 @@ cdef class Form:
             data = {name: value for name, value in data.items() if not name.startswith("soft")} | self._kept_matrices()
             for i in range(self._old_count):
                 length = self.problem.n if i < 3 else self._old_m
-                data[VECTORS[i]] = new_vector(self._old_vectors + i * self.problem.room, length)
+                data[VECTORS[i]] = new_vector(self._old_vectors + i * self.problem.capacity, length)
         return self.solver.shown(data)
 
     def listed(self, int m):
@@ -338,8 +338,8 @@ cdef class Form:
         steps = new_indices(self._old_steps if self._is_ahead else self.rows.steps, count)[places]
         if self.stages.has_holds():
             tightest = new_indices(self._tightest_steps, 2 * inputs).reshape(2, -1)
-            is_held = (sides != 0) & (places < inputs)
-            steps = np.where(is_held, tightest[1 * (sides > 0), places % inputs], steps)
+            is_owned = (sides != 0) & (places < inputs)
+            steps = np.where(is_owned, tightest[1 * (sides > 0), places % inputs], steps)
         return steps, new_indices(self.stages.row_of, count)[places]
 
     def has_active_limits(self):

@@ -2,7 +2,7 @@
 
 cdef int GAIN_REUSES = 15   # in a row; then the choice of the form is looked at again
 cdef double SPARE_FORM_BYTES = 2.0 ** 25    # the most for one that may never be used
-cdef double RESERVE_BYTES = 30.0 * 2 ** 20  # from 32 MiB on, glibc would ask the system anew for each controller
+cdef double POOL_BYTES = 30.0 * 2 ** 20  # from 32 MiB on, glibc would ask the system anew for each controller
 cdef int SMALL_SOLVER_BYTES = 2 ** 18       # what its arenas take however little they hold
 
 
@@ -13,19 +13,20 @@ cdef class Forms:
     cdef readonly object options    # the solver's
 
     cdef bint _is_sparse, _starts_over
+    cdef Stages _stages
     cdef Signals _signals
     cdef Feedback _feedback
     cdef StandbyForm _standby
     cdef bint _is_near_feedback
-    cdef bint _expects_slacks   # so the reserve is likely to be used
+    cdef bint _expects_slacks   # so the memory pool is likely to be used
     cdef int _reuses
     cdef double _judged_pivot, _judged_state    # the form's figures when it was chosen
 
     def __cinit__(self, Signals signals not None, options):
-        self._signals, self.options = signals, options
+        self._stages, self._signals, self.options = signals.stages, signals, options
 
     cdef int _decide_on_sparsity(self) except -1:
-        cdef Stages stages = self._signals.stages
+        cdef Stages stages = self._stages
         cdef int i, inputs = stages.moves * stages.nu, rows = 0
         for i in range(inputs, stages.places):
             rows += stages.is_limited(i)
@@ -58,7 +59,7 @@ cdef class Forms:
     cdef inline bint _can_keep(self, Form form) noexcept:
         return form is not None and not self._starts_over and form.fits()
 
-    cdef Form plain_twin(self):
+    cdef Form plain_form(self):
         """Return the plain form beside a form with feedback, or None if it overflows."""
         cdef DenseForm plain
         if self.in_use.is_plain:
@@ -72,19 +73,19 @@ cdef class Forms:
         plain.largest = min(INFINITE_SIDE * growth, DBL_MAX)  # an infinite limit would admit infinite entries
         return plain
 
-    cdef int fill_reserve(self) except -1:
+    cdef int fill_pool(self) except -1:
         """Set memory aside for all that updates may call for: the other form, and slack variables in each solver."""
-        cdef Stages stages = self._signals.stages
-        cdef Reserve reserve = stages.arena.reserve
+        cdef Stages stages = self._stages
+        cdef MemoryPool pool = stages.arena.pool
         cdef int n = self.in_use.problem.n
         if self._is_sparse:
             return 0
         with_slacks = footprint.dense_bytes(n + 2 * (stages.places - n), stages.places)
-        wanted = 2 * reserve.refused + 2 * (with_slacks + SMALL_SOLVER_BYTES)
-        reserve.set_aside(<size_t>min(<double>wanted, RESERVE_BYTES, self.in_use.monitor.spare_memory() / 2))
+        wanted = 2 * pool.refused + 2 * (with_slacks + SMALL_SOLVER_BYTES)
+        pool.set_aside(<size_t>min(<double>wanted, POOL_BYTES, self.in_use.monitor.spare_memory() / 2))
         self._expects_slacks = not is_zero(stages.penalties, 2 * stages.places)
         if self._expects_slacks and self.options.time_limit is not None:
-            reserve.touch()
+            pool.touch()
         return 0
 
     cdef int set_time_limit(self, object seconds) except -1:
@@ -93,7 +94,7 @@ cdef class Forms:
             if form is not None:
                 form.solver.time_limit = seconds
         if self._expects_slacks and self.options.time_limit is None and seconds is not None:
-            self._signals.stages.arena.reserve.touch()
+            self._stages.arena.pool.touch()
         self.options = self.options._replace(time_limit=self.in_use.solver.time_limit)
         return 0
 
@@ -101,9 +102,9 @@ cdef class Forms:
         """Do now all the set-up that any tick may need. It pays only if the matrices stay."""
         if not self._equip(self.in_use, relaxes):
             raise overflow()
-        twin = self._feedback_twin() if self.in_use.is_plain else self.plain_twin()
-        if twin is not None:
-            self._equip(twin, relaxes)
+        spare = self._feedback_form() if self.in_use.is_plain else self.plain_form()
+        if spare is not None:
+            self._equip(spare, relaxes)
         return 0
 
     cdef bint _equip(self, Form form, bint relaxes) except -1:
@@ -112,12 +113,12 @@ cdef class Forms:
             form.prepare_relaxation()
         return form.is_equipped
 
-    cdef Form _feedback_twin(self):
+    cdef Form _feedback_form(self):
         """Return a new form with feedback, if the next model may need one and its set-up would then come too late."""
         cdef Problem problem = self.in_use.problem
         if self._is_sparse or self._can_keep(self.other):
             return None
-        if not (self._signals.stages.is_linearized or self.options.time_limit is not None or self._is_near_feedback):
+        if not (self._stages.is_linearized or self.options.time_limit is not None or self._is_near_feedback):
             return None
         if not footprint.fits_densely(problem.n, problem.m + problem.n, min(self.options.max_memory, SPARE_FORM_BYTES)):
             return None

@@ -28,7 +28,8 @@ def riccati_order(
 ) -> tuple[Indices, list[int]]:
     """Go back from the last step: its limits, the inputs that first act on it, and each state with its transition.
 
-    A state and its transition are a substitution, which needs no damping, however long the horizon. List those too.
+    A state and its transition are a substitution, which needs no regularization, however long the horizon. List those
+    too.
     """
     limits, inputs, steps = len(row_steps), len(move_steps) * len(lines), np.arange(1, horizon + 1).repeat(nx)
     rows, columns, lags, row_steps = pairs[::2] - width, pairs[1::2], lines.copy(), row_steps.copy()

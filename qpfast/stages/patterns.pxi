@@ -26,16 +26,16 @@ cdef class Patterns:
     cdef long long _cost_version, _row_version
 
     def __cinit__(self, Stages stages not None, Arena arena not None):
-        cdef int i, room, stride = stages.stride, nz = stages.nz
+        cdef int i, capacity, stride = stages.stride, nz = stages.nz
         self.stages, self._cost_version, self._row_version = stages, -1, -1
-        self._sizes = arena.scratch(<Py_ssize_t>max(stages.last_cost_room, stages.row_count) * stride)
+        self._sizes = arena.scratch(<Py_ssize_t>max(stages.last_cost_capacity, stages.row_count) * stride)
         self._transition_sizes, self._transition_entries = arena.doubles(stages.own_states * stride), -1
         self.transition.plain = new_tiles(arena, stages.own_states, stages.nw, 0, 1)
         self.transition.transposed = new_tiles(arena, stages.ns, stages.own_states, 1, 0)
         for i in range(KINDS_OF_STEP):
-            room = stages.last_cost_room if i == LAST_STEP else stages.cost_room
-            self._costs[i].plain = new_tiles(arena, room, stages.nw, stride, 1)
-            self._costs[i].transposed = new_tiles(arena, nz, room, 1, stride)
+            capacity = stages.last_cost_capacity if i == LAST_STEP else stages.cost_capacity
+            self._costs[i].plain = new_tiles(arena, capacity, stages.nw, stride, 1)
+            self._costs[i].transposed = new_tiles(arena, nz, capacity, 1, stride)
         self.rows = <Tiles*>arena.take(stages.row_count * sizeof(Tiles))
         self.rows[0] = new_tiles(arena, stages.row_count, stages.nw, stride, 1)
 
@@ -76,7 +76,7 @@ cdef class Patterns:
     cdef void _find_cost(self, int k, int steps) noexcept nogil:
         cdef Pattern* pattern = <Pattern*>self.cost(k)
         cdef int rows = self.stages.cost_rows[k], stride = self.stages.stride
-        cdef Py_ssize_t step = self.stages.cost_varies * self.stages.cost_room * stride
+        cdef Py_ssize_t step = self.stages.cost_varies * self.stages.cost_capacity * stride
         self._add_up(self.stages.cost(k), step, steps, rows * stride)
         list_tiles(&pattern.plain, self._sizes, rows, self.stages.nw, TILE_ROWS)
         list_tiles(&pattern.transposed, self._sizes, self.stages.nz, rows, TILE_ROWS)

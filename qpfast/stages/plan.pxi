@@ -98,9 +98,9 @@ cdef class Plan:
 
     def outputs(self):
         """Return those of the steps that are left, or None."""
-        cdef int ny = self.stages.ny
+        cdef int ny = self.stages.ny, left = self.stages.horizon - self.age
         self.roll_out()
-        return new_matrix(self._outputs + self.age * ny, ny, self.stages.horizon - self.age, ny) if self.exists else None
+        return new_matrix(self._outputs + self.age * ny, ny, left, ny) if self.exists else None
 
     cpdef object remainder(self):
         """Return what is left of it as a `Prediction`, or None."""

@@ -7,7 +7,7 @@ cdef int SETTLED_TICKS = 3      # a model that has stayed this long is expected 
 cdef class Regulator:
     """Its owner writes the stages and the signals, and starts the clock."""
 
-    cdef readonly Forms forms
+    cdef Forms forms
     cdef readonly Form form             # in use
     cdef readonly Plan plan
     cdef readonly Monitor clock         # the step's deadline and counts, which all its solves share
@@ -99,7 +99,7 @@ cdef class Regulator:
     cdef bint _solves_plainly(self) except -1:
         """A saturated unstable plant cannot follow the feedback, and its differences from it grow without limit."""
         cdef Result result
-        cdef Form plain = self.forms.plain_twin()
+        cdef Form plain = self.forms.plain_form()
         self._is_saturated = False
         if plain is not None:
             result = plain.solve_aside(self.clock, True)
@@ -127,7 +127,7 @@ cdef class Regulator:
     def follow_relaxed(self):
         cdef Form form = self.form
         cdef Result relaxed = self.relax(self.result)
-        if relaxed is None and is_relaxable(self.result, form) and self.forms.plain_twin() is not None:
+        if relaxed is None and is_relaxable(self.result, form) and self.forms.plain_form() is not None:
             form = self.forms.other  # where the plant runs away, only this form's variables stay small
             relaxed = form.solve_aside(self.clock, False)
             if relaxed.outcome != OPTIMAL:
@@ -195,7 +195,7 @@ cdef class Regulator:
         elif not only_limits or self.form is not before:
             self.form.prepare(False)
         if before is None:
-            self.forms.fill_reserve()
+            self.forms.fill_pool()
             self.clock.time_limit = self.form.monitor.time_limit
         elif new_matrices:
             self._ticks = 0
@@ -213,6 +213,10 @@ cdef class Regulator:
     def state_effects(self):
         """As Form.state_effects for the last step, or None if its problem has been replaced."""
         return self.last_form.state_effects(self._signals) if self.last_form.holds_tick(self.result) else None
+
+    @property
+    def options(self):
+        return self.forms.options
 
     @property
     def form_used(self):

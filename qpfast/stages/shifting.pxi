@@ -1,7 +1,7 @@
 """Move the working set one step earlier between ticks, when that would have been right the last time."""
 
-cdef int MEMBERS_PER_CHANGE = 4     # that can be factored for the cost of one iteration
-cdef int MEMBERS_PER_EXCHANGE = 64  # the same without curvature, where a change takes several
+cdef int ACTIVE_PER_CHANGE = 4     # that can be factored for the cost of one iteration
+cdef int ACTIVE_PER_EXCHANGE = 64  # the same without curvature, where a change takes several
 
 
 @cython.final
@@ -16,9 +16,9 @@ cdef class Shifter:
     cdef int* _latest           # per row of a step
 
     def __cinit__(self, Stages stages not None, Point point not None):
-        arena, room = point.problem.arena, point.problem.room
+        arena, capacity = point.problem.arena, point.problem.capacity
         self.problem, self.point, self._latest = point.problem, point, arena.ints(stages.row_count)
-        self._later, self._earlier, self._ends = arena.ints(room), arena.ints(room), arena.ints(room + 1)
+        self._later, self._earlier, self._ends = arena.ints(capacity), arena.ints(capacity), arena.ints(capacity + 1)
 
     cdef void take_rows(self, RowList rows) noexcept:
         """The first bounds are those of the inputs, and the first rows are the listed places."""
@@ -52,13 +52,13 @@ cdef class Shifter:
 
     cdef inline int cost(self) noexcept nogil:
         """The gain that a shift must exceed. It needs a new factor, which is free if none describes the point."""
-        cdef int members = MEMBERS_PER_CHANGE if self.problem.is_definite() else MEMBERS_PER_EXCHANGE
+        cdef int active = ACTIVE_PER_CHANGE if self.problem.is_definite() else ACTIVE_PER_EXCHANGE
         if self.problem.sparse is not None:  # here it costs as much as one change
             return -1
-        return 1 + self.point.support_count // members if self.point.is_held() else 0
+        return 1 + self.point.support_count // active if self.point.is_owned() else 0
 
     cdef void shift(self, Point point) noexcept nogil:
-        cdef int earlier, j = point.next_member(0)
+        cdef int earlier, j = point.next_active(0)
         point.release()
         point.support_count = 0
         while j < self.problem.size:
@@ -70,7 +70,7 @@ cdef class Shifter:
                 point.extend_support(j)
             else:
                 point.state[j], point.multiplier[j] = INACTIVE, 0
-            j = point.next_member(j + 1)
+            j = point.next_active(j + 1)
         if not self.problem.is_definite():  # the primal method starts from x too
             for j in range(self.problem.n):
                 point.value[j] = point.value[self._later[j]]

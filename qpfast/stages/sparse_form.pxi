@@ -12,7 +12,7 @@ cdef class SparseForm(Form):
         cdef SparseMatrix matrix = assembler.write_matrices(None)
         self._assembler, self._order, self.vector = assembler, assembler.order, assembler.vector
         self._adopt(blank_solver(assembler.n, assembler.m, options, matrix, self._order, assembler.m, None))
-        self._old, self.version = matrix.copy(), self.stages.version if self._is_finite() else -1
+        self._old, self.version = matrix.clone(), self.stages.version if self._is_finite() else -1
         cdef int first = assembler.width + self.rows.count, states = assembler.m - self.rows.count
         self.problem.first_definition = first
         set_zero(self._sides + first, states)
@@ -36,7 +36,7 @@ cdef class SparseForm(Form):
     cdef int _keep_matrices(self, bint will_change) except -1:
         cdef SparseMatrix present = self.problem.sparse
         if not self._old.has_pattern_of(present):
-            self._old = present.copy()
+            self._old = present.clone()
         elif will_change:
             self.problem.sparse, self._old = self._old, present
         else:

@@ -31,7 +31,7 @@ cdef class Stages:
 
     cdef double* costs
     cdef int* cost_rows         # per step
-    cdef int cost_room, last_cost_room  # in rows
+    cdef int cost_capacity, last_cost_capacity  # in rows
     cdef bint cost_varies       # between the steps 1..N-1
     cdef bint weighs_rates      # otherwise the cost's columns of the previous u are zero
     cdef double* linear
@@ -63,13 +63,13 @@ cdef class Stages:
         kernel.dots(next_x, transition, stride, NULL, w + self.nu, self.own_states, stride)
         self.lines.advance(next_x, w + self.nu, 1)
 
-    cdef inline Py_ssize_t all_cost_room(self) noexcept nogil:
-        return <Py_ssize_t>self.horizon * self.cost_room + self.last_cost_room
+    cdef inline Py_ssize_t all_cost_capacity(self) noexcept nogil:
+        return <Py_ssize_t>self.horizon * self.cost_capacity + self.last_cost_capacity
 
     cdef inline double* cost(self, int k) noexcept nogil:
         if not self.cost_varies and 1 < k < self.horizon:
             k = 1
-        return self.costs + <Py_ssize_t>k * self.cost_room * self.stride
+        return self.costs + <Py_ssize_t>k * self.cost_capacity * self.stride
 
     cdef inline double* row(self, int k, int i) noexcept nogil:
         return self.rows + k * self.row_step + <Py_ssize_t>i * self.stride

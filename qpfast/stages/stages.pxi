@@ -18,7 +18,7 @@ cdef class DelayLines:
 cdef class Stages:
     def __cinit__(self, sizes, list blocks not None, DelayLines lines not None, int estimated, bint is_linearized):
         cdef int k, N = sizes.horizon, others = sizes.ny + sizes.stage
-        cdef Arena arena = Arena.__new__(Arena, Reserve.__new__(Reserve))
+        cdef Arena arena = Arena.__new__(Arena, MemoryPool.__new__(MemoryPool))
         self.arena, self.horizon, self.moves, self.is_linearized = arena, N, len(blocks), is_linearized
         self.nx, self.nu, self.ny, self.nd = lines.nx, sizes.nu, sizes.ny, sizes.nd + estimated
         self.lines, self.own_states = lines, lines.own_states
@@ -28,11 +28,11 @@ cdef class Stages:
         memset(self.move_at, -1, (N + 1) * sizeof(int))
         for k in range(self.moves):
             self.move_at[self.move_steps[k]], self.move_steps[k + 1] = k, self.move_steps[k] + blocks[k]
-        self.cost_room, self.outputs_at, self.terminal_at = self.ny + 2 * self.nu, 2 * self.nu, 2 * self.nu + others
-        self.last_cost_room = max(self.cost_room, self.ny + self.own_states, self.ns)
+        self.cost_capacity, self.outputs_at, self.terminal_at = self.ny + 2 * self.nu, 2 * self.nu, 2 * self.nu + others
+        self.last_cost_capacity = max(self.cost_capacity, self.ny + self.own_states, self.ns)
         self.row_count = self.terminal_at + sizes.terminal
         self.places = 2 * self.moves * self.nu + N * others + sizes.terminal + self.ny
-        self.costs = arena.scratch(self.all_cost_room() * self.stride)
+        self.costs = arena.scratch(self.all_cost_capacity() * self.stride)
         self.rows = arena.scratch(<Py_ssize_t>(N + 1) * self.row_count * self.stride)
         self.cost_rows, self.linear = arena.ints(N + 1), arena.doubles(self.ns * self.stride)
         self.step_of, self.row_of = arena.ints(self.places), arena.ints(self.places)
@@ -52,7 +52,7 @@ cdef class Stages:
         """Return the lower and the upper limits on the next input and the output after it, in two rows."""
         cdef int nu = self.nu, count = nu + self.ny
         limits = new_matrix(self.sides, self.places, 2, count)
-        place(data_of(limits) + nu, count, self.sides + 2 * self.moves * nu, self.places, 2, self.ny, 1)
+        copy_block(data_of(limits) + nu, count, self.sides + 2 * self.moves * nu, self.places, 2, self.ny, 1)
         return limits
 
 

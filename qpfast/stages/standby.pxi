@@ -46,8 +46,9 @@ cdef class StagedPath(Path):
 
     cdef int set_up(self, StandbyForm standby, RowList rows, Feedback feedback) except -1:
         self._standby, self._rows, self._feedback, self._served, self.is_judged = standby, rows, feedback, -2, True
-        self._constraints = self.problem.arena.ints(rows.stages.places)
-        self._w, self._next = self.problem.arena.doubles(rows.stages.stride), self.problem.arena.doubles(rows.stages.nx)
+        arena, stages = self.problem.arena, rows.stages
+        self._constraints = arena.ints(stages.places)
+        self._w, self._next = arena.doubles(stages.stride), arena.doubles(stages.nx)
         return 0
 
     cdef double start_work(self) noexcept nogil:
@@ -92,7 +93,7 @@ cdef class StagedPath(Path):
         if result.outcome == INFEASIBLE:
             copy(self.certificate.farkas, self.point.multiplier, self.problem.size)
         self.check.take_verdict(form.engine.check)
-        self.point.hold(<void*>self)
+        self.point.take_ownership(<void*>self)
         return result.outcome
 
     cdef void _take_multipliers(self, SparseForm form, Result result) noexcept:
@@ -114,15 +115,16 @@ cdef class StagedPath(Path):
 
     cdef void _take_inputs(self, double* decisions, Result result) noexcept:
         cdef Stages stages = self._rows.stages
+        cdef Signals signals = self._standby.signals
         cdef int k, move, nu = stages.nu, own = stages.own_states, inputs = stages.moves * nu
         cdef double* w = self._w
         copy(decisions, result.point, inputs)
         if self._feedback is None:
             return
         set_zero(w, stages.stride)
-        copy(w, self._standby.signals.state, stages.ns)
+        copy(w, signals.state, stages.ns)
         for k in range(stages.horizon):
-            self._standby.signals.write(w, 1, k)
+            signals.write(w, 1, k)
             move = stages.move_at[k]
             if move >= 0:
                 copy(w + stages.ns, result.point + move * nu, nu)

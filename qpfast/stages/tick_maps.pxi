@@ -42,11 +42,11 @@ cdef class TickMaps:
         stages, arena = signals.stages, problem.arena
         self.stages, self.signals, self.condenser, self._arena = stages, signals, condenser, arena
         self._problem, self.n, self.width = problem, problem.n, problem.width
-        self.vector, self._slow_part = arena.doubles(problem.room), arena.doubles(problem.room)
+        self.vector, self._slow_part = arena.doubles(problem.capacity), arena.doubles(problem.capacity)
         self._tick_pass = TickPass.__new__(TickPass, signals, condenser, arena)
         self._widest, self._spare_memory = min(condenser.strip, 2 * BLOCK), spare_memory
-        self._lanes = arena.scratch(<Py_ssize_t>problem.room * self._widest)
-        self._maps[HELD] = Map(arena.scratch(<Py_ssize_t>stages.nw * problem.room), stages.nw, 0, 0)
+        self._lanes = arena.scratch(<Py_ssize_t>problem.capacity * self._widest)
+        self._maps[HELD] = Map(arena.scratch(<Py_ssize_t>stages.nw * problem.capacity), stages.nw, 0, 0)
         problem.g_parts = Combination(self._slow_part, NULL, NULL, 0, 0, stages.ns, 0)
         for i in range(SIGNALS):
             self._maps[i] = Map(NULL, signals.each[i].longest * signals.each[i].count, self.width, 0)
@@ -88,7 +88,7 @@ cdef class TickMaps:
         if missing == MAPS:
             self._form_slow_part()
             return True
-        if self._is_settled and self._has_room(missing):
+        if self._is_settled and self._can_store(missing):
             self._pass(self.stages, missing, 0, BLOCK)
         self._is_settled, self._slow_version, self._problem.g_parts.count = True, -1, 0
         return False
@@ -115,9 +115,9 @@ cdef class TickMaps:
                 return i
         return MAPS
 
-    cdef bint _has_room(self, int which) noexcept nogil:
+    cdef bint _can_store(self, int which) noexcept nogil:
         cdef Map* map = &self._maps[which]
-        cdef Py_ssize_t longest = self._problem.room if which == DISTURBANCE else self.width
+        cdef Py_ssize_t longest = self._problem.capacity if which == DISTURBANCE else self.width
         cdef double needed = 8.0 * map.count * longest
         if map.rows == NULL and needed <= self._spare_memory:
             self._spare_memory -= needed
@@ -151,7 +151,7 @@ cdef class TickMaps:
         cdef Target target = Target(self._lanes, self._lanes + self.width * width, width)
         set_zero(w, stages.nw * width)
         if first_lane:
-            place(w, width, self.signals.state, 1, stages.ns, 1, 1)
+            copy_block(w, width, self.signals.state, 1, stages.ns, 1, 1)
         for k in range(stages.horizon + 1):
             w = self.condenser.w
             if k:
@@ -184,6 +184,6 @@ cdef class TickMaps:
 
     cdef void _read_lane(self, double* out, int length, int lane, int width) noexcept nogil:
         set_zero(out, length)
-        place(out, 1, self._lanes + lane, width, self.n, 1, 2)
+        copy_block(out, 1, self._lanes + lane, width, self.n, 1, 2)
         if length > self.width:
-            place(out + self.width, 1, self._lanes + self.width * width + lane, width, self.m, 1, 1)
+            copy_block(out + self.width, 1, self._lanes + self.width * width + lane, width, self.m, 1, 1)

@@ -6,6 +6,7 @@ cdef class TickPass:
     cdef Stages stages
     cdef Signals signals
     cdef Condenser condenser
+    cdef Feedback feedback
     cdef double* _w
     cdef double* _next
     cdef double* _errors
@@ -15,9 +16,10 @@ cdef class TickPass:
     def __cinit__(self, Signals signals not None, Condenser condenser not None, Arena arena not None):
         stages = signals.stages
         self.stages, self.signals, self.condenser = stages, signals, condenser
+        self.feedback = self.condenser.feedback
         self._w, self._next = arena.doubles(stages.stride + 8), arena.doubles(stages.nx)
         self._adjoint, self._later = arena.doubles(stages.stride + 8), arena.doubles(stages.stride + 8)
-        self._errors = arena.doubles(stages.all_cost_room())
+        self._errors = arena.doubles(stages.all_cost_capacity())
 
     cdef void run(self, double* g, double* offsets) noexcept nogil:
         self._go_forward(offsets)
@@ -44,9 +46,9 @@ cdef class TickPass:
                 for i in range(nu):
                     w[ns + i] = 0
                     for j in range(ns):
-                        w[ns + i] += self.condenser.feedback.gain(move)[i * (ns + nu) + j] * w[j]
+                        w[ns + i] += self.feedback.gain(move)[i * (ns + nu) + j] * w[j]
             kernel.dots(
-                self._errors + k * self.stages.cost_room, self.stages.cost(k), stride, NULL, w,
+                self._errors + k * self.stages.cost_capacity, self.stages.cost(k), stride, NULL, w,
                 self.stages.cost_rows[k], stride,
             )
             at = self.condenser.first_run[k]
@@ -72,7 +74,7 @@ cdef class TickPass:
                 self.signals.write_prices(adjoint, k)
             else:
                 kernel.combine(
-                    adjoint, NULL, self.stages.cost(k), stride, NULL, self._errors + k * self.stages.cost_room,
+                    adjoint, NULL, self.stages.cost(k), stride, NULL, self._errors + k * self.stages.cost_capacity,
                     self.stages.cost_rows[k], padded(nz),
                 )
             if k < self.stages.horizon:
@@ -90,7 +92,7 @@ cdef class TickPass:
                         g[move * nu + i] += 2 * adjoint[ns + i]
                 if move >= 0 and self.condenser.feedback is not None:
                     for i in range(nu):
-                        gain = self.condenser.feedback.gain(move) + i * nz
+                        gain = self.feedback.gain(move) + i * nz
                         for j in range(ns):
                             adjoint[j] += gain[j] * adjoint[ns + i]
                         for j in range(nu):

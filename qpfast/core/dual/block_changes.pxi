@@ -7,7 +7,7 @@ dropped together. And bounds can enter together, since the step that follows kee
 # With fewer changes than these, single ones choose better and cost as little.
 cdef int FEWEST_ENTERING = 4
 cdef int FEWEST_LEAVING = 8
-cdef double TURNING_SHARE = 0.4     # of the members
+cdef double TURNING_SHARE = 0.4     # of the active constraints
 cdef int ENTRIES_IN_A_ROW = 3       # before bounds enter together
 
 cdef double SCORE_SHARE = 0.5       # of the best, for a bound to enter with it
@@ -16,6 +16,9 @@ cdef double SCORE_SHARE = 0.5       # of the best, for a bound to enter with it
 @cython.final
 cdef class BlockChanges:
     cdef DualSet working
+    cdef Gram gram
+    cdef Triangle factor
+    cdef Pricer pricer
     cdef Point point
     cdef bint _is_allowed
     cdef bint _is_start         # no full step has been taken in this solve
@@ -24,6 +27,7 @@ cdef class BlockChanges:
 
     def __cinit__(self, DualSet working not None):
         self.working, self.point = working, working.point
+        self.gram, self.factor, self.pricer = self.working.gram, self.working.factor, self.working.pricer
 
     cdef inline void start(self, bint is_allowed) noexcept nogil:
         self._is_allowed = self._is_start = is_allowed
@@ -34,7 +38,7 @@ cdef class BlockChanges:
 
     cdef int drop(self, const double* step) noexcept nogil:
         """In place of a step that is blocked. Return how many have left, which may be none."""
-        cdef int i, j, count = 0, size = self.working.factor.size
+        cdef int i, j, count = 0, size = self.factor.size
         self._entries //= 2
         if self._is_start:
             for i in range(size):
@@ -44,19 +48,19 @@ cdef class BlockChanges:
         elif not self._has_entrants:
             return 0
         for i in reversed(range(size)):  # from the end, where a removal takes the fewest rotations
-            j = self.working.gram.members[i]
+            j = self.gram.active[i]
             if self._turns(i, step) and (self._is_start or self.point.multiplier[j] == 0):
                 self.working.push(j, -self.point.multiplier[j])
                 self.working.apply_pending(j)
-                self.working.gram.remove(i)
+                self.gram.remove(i)
                 self.working.set_state(j, INACTIVE)
         if self._is_start:
             self.working.move_x()
             self.working.measure()
-        return size - self.working.factor.size
+        return size - self.factor.size
 
     cdef inline bint _turns(self, int i, const double* step) noexcept nogil:
-        cdef int j = self.working.gram.members[i]
+        cdef int j = self.gram.active[i]
         cdef double reached = self.point.multiplier[j] + step[i]
         return reached < 0 <= self.working.floor[j] or reached > 0 >= self.working.ceiling[j]
 
@@ -65,19 +69,19 @@ cdef class BlockChanges:
 
         Rows enter one by one: those of neighbouring steps are nearly parallel, and most would have to leave again.
         """
-        cdef int j, count = 0, size = self.working.factor.size, n = self.working.problem.n
-        cdef const double* score = self.working.pricer.score
+        cdef int j, count = 0, size = self.factor.size, n = self.working.problem.n
+        cdef const double* score = self.pricer.score
         cdef double least
         self._entries += 1
         if self._entries < ENTRIES_IN_A_ROW or best >= n or not self._is_allowed:
             return 0
-        least = max(SCORE_SHARE * score[best], self.working.pricer.floor())
+        least = max(SCORE_SHARE * score[best], self.pricer.floor())
         for j in range(n):
             count += score[j] > least
         for j in range(n if count >= FEWEST_ENTERING else 0):
             if score[j] > least:
                 self.working.set_state(j, self.point.violated_side(j) * AT_SIDE)
-                if not self.working.gram.append(j, 0, self.working.error(j, self.point.value[j])):
+                if not self.gram.append(j, 0, self.working.error(j, self.point.value[j])):
                     self.working.set_state(j, INACTIVE)
-        self._has_entrants = self.working.factor.size > size
-        return self.working.factor.size - size
+        self._has_entrants = self.factor.size > size
+        return self.factor.size - size

@@ -1,13 +1,14 @@
-"""Block pivoting on the free variables: the hot path while few rows are active and many variables are at a bound.
+"""Block principal pivoting: the hot path while few rows are active and many variables are at a bound.
 
-It factors only H on the free variables, and changes every wrong bound in one step. That can cycle,
-so it gives up early and leaves its working set to the dual method.
+It solves H_FF x_F = -(g + H x_B)_F on the free variables F, and changes at once every bound whose variable or
+multiplier is on the wrong side. That can cycle, so it gives up early and leaves its working set to the dual method.
+
 Reference: Júdice and Pires, A block principal pivoting algorithm for large-scale strictly monotone linear
 complementarity problems (1994).
 """
 
 cdef int PATIENCE = 3   # steps that may pass without fewer wrong bounds than ever before
-cdef int MEMBERS_PER_STEP = 12  # and one more for this many members, which the dual method would have to factor
+cdef int ACTIVE_PER_STEP = 12  # and one more for this many active constraints, which the dual method would factor
 cdef int CHANGES_PER_FACTOR = 8  # a variable costs that much less in a new factor than in an update
 
 
@@ -42,8 +43,8 @@ cdef class BlockPivoting:
 
     cdef Outcome solve(self) noexcept nogil:
         cdef int count, dropped, row, fewest = self.problem.size, rows_added = 0
-        cdef int most_patience = PATIENCE + self.point.support_count // MEMBERS_PER_STEP, patience = most_patience
-        cdef Outcome outcome = PROCEED if self.point.is_held_by(<void*>self) else self._load()
+        cdef int most_patience = PATIENCE + self.point.support_count // ACTIVE_PER_STEP, patience = most_patience
+        cdef Outcome outcome = PROCEED if self.point.is_owned_by(<void*>self) else self._load()
         if outcome == PROCEED and self._followed < self.problem.kinds_version and not self._follow_bounds():
             outcome = FACTOR_SINGULAR
         while outcome == PROCEED:
@@ -89,7 +90,7 @@ cdef class BlockPivoting:
         self._rows.count = self._fixed_count = 0
         self._followed = -1
         j = self.problem.width - 1
-        while (j := self.point.next_member(j + 1)) < self.problem.size:
+        while (j := self.point.next_active(j + 1)) < self.problem.size:
             if not self._rows.add(j, self.point.state[j]):
                 return NOT_APPLICABLE
         self.pricer.forget_rows()
@@ -97,7 +98,7 @@ cdef class BlockPivoting:
         for j in range(self.problem.n):
             if self.point.state[j] != INACTIVE:
                 self._fix(j)
-        self.point.hold(<void*>self)
+        self.point.take_ownership(<void*>self)
         if not self._factorize():
             return FACTOR_SINGULAR
         return self.monitor.keep_going(self.factor.size * self._change_work() / CHANGES_PER_FACTOR)
@@ -132,7 +133,7 @@ cdef class BlockPivoting:
                 elif not self._release(j):
                     return False
         for i in reversed(range(self._rows.count)):
-            j = self._rows.members[i]
+            j = self._rows.active[i]
             if not isfinite(self.problem.side(j, state[j])):
                 self._rows.drop(i)
         self._followed = self.problem.vector_version
@@ -205,7 +206,7 @@ cdef class BlockPivoting:
         cdef const int* fixed = self._fixed
         cdef signed char* state = self.point.state
         if self._rows.count:
-            self.problem.add_row_normals(self._gradient, g, multiplier, self._rows.members, self._rows.count)
+            self.problem.add_row_normals(self._gradient, g, multiplier, self._rows.active, self._rows.count)
             g = self._gradient
         for j in range(self.problem.width):
             multiplier[j] = -product[j] - g[j]
@@ -229,7 +230,7 @@ cdef class BlockPivoting:
         memcpy(self.point.support, self._fixed, self._fixed_count * sizeof(int))
         self.point.support_count = self._fixed_count
         for r in range(self._rows.count):
-            self.point.extend_support(self._rows.members[r])
+            self.point.extend_support(self._rows.active[r])
 
     cdef bint _exchange(self, int count) noexcept nogil:
         cdef int i, j, sign, releases = 0

@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 
 from qpfast.base.arrays cimport copy_rows, data_of, new_matrix, new_vector
 from qpfast.base.thresholds cimport CANCELLED, NEGLIGIBLE, ROUNDING, SUSPECT_PIVOT
-from qpfast.core.dual.thresholds cimport DEFINITE_PIVOT, PRICE_FLOOR, RAY_DOUBT, RAY_NOISE, UNCANCELLED
+from qpfast.core.dual.thresholds cimport DEFINITE_PIVOT, PRICE_FLOOR, RAY_NOISE, RAY_UNCERTAINTY, UNCANCELLED
 from qpfast.core.problem.compiled cimport (
     ACCEPT, ADD, AT_SIDE, AUTO, BEYOND_SIDE, CHECK_FAILED, CLIPPING, CYCLING, DOUBTFUL, DROP, DUAL, DUAL_ONLY,
     FACTOR_FULL, FACTOR_SINGULAR, GATHERED_ROUNDING, HIDDEN_SIDE, INACTIVE, INEXACTNESS, INFEASIBLE, LOW_RESOLUTION,

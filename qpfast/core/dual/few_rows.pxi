@@ -8,7 +8,7 @@ cdef enum:
 cdef class FewRows:
     cdef Problem problem
     cdef Point point
-    cdef int[MOST_ROWS] members
+    cdef int[MOST_ROWS] active
     cdef int count
     cdef Triangle _schur
     cdef double* _normals       # on the free variables, times the inverse of their factor
@@ -22,13 +22,13 @@ cdef class FewRows:
     cdef bint add(self, int j, int sign) noexcept nogil:
         if self.count == MOST_ROWS or self.problem.is_soft(j):
             return False
-        self.members[self.count], self.point.state[j] = j, sign * AT_SIDE
+        self.active[self.count], self.point.state[j] = j, sign * AT_SIDE
         self.count += 1
         return True
 
     cdef void drop(self, int i) noexcept nogil:
-        self.point.state[self.members[i]], self.point.multiplier[self.members[i]] = INACTIVE, 0
-        delete_at(self.members, i, self.count)
+        self.point.state[self.active[i]], self.point.multiplier[self.active[i]] = INACTIVE, 0
+        delete_at(self.active, i, self.count)
         self.count -= 1
 
     cdef int constrain(self, double* step, Triangle factor, const int* free) noexcept nogil:
@@ -38,7 +38,7 @@ cdef class FewRows:
         cdef double* normal
         self._schur.clear()
         for r in range(self.count):
-            j, normal = self.members[r], self._normals + r * width
+            j, normal = self.active[r], self._normals + r * width
             for i in range(factor.size):
                 normal[i] = self.problem.row(j)[free[i]]
             factor.solve_transposed(normal)
@@ -50,7 +50,7 @@ cdef class FewRows:
                 return r
             self._schur.append(self._work, sqrt(squared_pivot))
         for r in range(self.count):
-            j = self.members[r]
+            j = self.active[r]
             value = self.problem.normal_dot(j, self.point.value)
             self.point.multiplier[j] = self.problem.side(j, self.point.state[j]) - value
         self.meet(step, length, self.point.multiplier)
@@ -59,18 +59,18 @@ cdef class FewRows:
     cdef void meet(self, double* step, int length, double* changes) noexcept nogil:
         """Correct a half-solved step to change the rows by these amounts, and replace them by the multipliers."""
         cdef int r, width = self.problem.width
-        cdef double* forces = self._work + MOST_ROWS
+        cdef double* row_multipliers = self._work + MOST_ROWS
         for r in range(self.count):
-            forces[r] = kernel.dot(self._normals + r * width, step, length) - changes[self.members[r]]
-        self._schur.solve_transposed(forces)
-        self._schur.solve(forces)
+            row_multipliers[r] = kernel.dot(self._normals + r * width, step, length) - changes[self.active[r]]
+        self._schur.solve_transposed(row_multipliers)
+        self._schur.solve(row_multipliers)
         for r in range(self.count):
-            changes[self.members[r]] = forces[r]
-            kernel.add_scaled(step, step, -forces[r], self._normals + r * width, length)
+            changes[self.active[r]] = row_multipliers[r]
+            kernel.add_scaled(step, step, -row_multipliers[r], self._normals + r * width, length)
 
     cdef int bound_to_release(self, int r) noexcept nogil:
         """The multiplier of a dependent row moves with its error. Return the bound whose own ends first, or -1."""
-        cdef int i, best = -1, j = self.members[r], sign = self.point.state[j]
+        cdef int i, best = -1, j = self.active[r], sign = self.point.state[j]
         cdef double fall, soonest = INFINITY
         cdef const double* row = self.problem.row(j)
         if sign * (self.problem.normal_dot(j, self.point.value) - self.problem.side(j, sign)) <= 0:
@@ -85,7 +85,7 @@ cdef class FewRows:
         """Drop the rows that pull away from their sides, and return how many they were."""
         cdef int i, j, before = self.count
         for i in reversed(range(self.count)):
-            j = self.members[i]
+            j = self.active[i]
             if self.point.multiplier[j] * self.point.state[j] < 0:
                 if self.problem.is_equality(j):
                     self.point.state[j] = -self.point.state[j]
@@ -99,7 +99,7 @@ cdef class FewRows:
         cdef double distance, furthest = 0
         while True:
             j = kernel.next_violated(
-                self.point.value, self.problem.lower, self.problem.upper, tol, self.problem.least_grace, j, size
+                self.point.value, self.problem.lower, self.problem.upper, tol, self.problem.least_abs_tol, j, size
             )
             if j == size:
                 return worst

@@ -15,12 +15,12 @@ cdef class FreeMinimizer:
     cdef long long _matrix_version, _base_version, _base_seen
 
     def __cinit__(self, Inverse inverse not None, Arena arena not None):
-        cdef Py_ssize_t height = inverse.problem.g_parts.room + 1
+        cdef Py_ssize_t height = inverse.problem.g_parts.capacity + 1
         self.problem, self.inverse, self._matrix_version = inverse.problem, inverse, -1
         self._rows, self._sizes = arena.doubles(height * self.problem.width), arena.doubles(height)
 
     cdef inline bint _pays(self, int working_bounds) noexcept nogil:
-        """Each row and each bound's force costs a pass over x, and K itself about 2n / 3."""
+        """Each row and each bound's multiplier costs a pass over x, and K itself about 2n / 3."""
         cdef int count = self.problem.g_parts.count
         return count and 3 * (count + working_bounds) <= 2 * self.problem.n and self.inverse.eliminated_count == 0
 
@@ -28,7 +28,7 @@ cdef class FreeMinimizer:
         while self._pays(0) and self._build_a_row():
             pass
 
-    cdef inline bint find(self, double* x, int working_bounds) noexcept nogil:
+    cdef inline bint write(self, double* x, int working_bounds) noexcept nogil:
         """Write it to x, or return False where K g is the better way."""
         cdef const Combination* parts = &self.problem.g_parts
         cdef int i, width = self.problem.width

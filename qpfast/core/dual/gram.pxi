@@ -1,4 +1,8 @@
-"""The dual method's Cholesky factor, updated as constraints enter and leave the working set."""
+"""The Cholesky factor of the Gram matrix, R'R = G = C_W K C_W', updated as the working set changes.
+
+A constraint with normal c enters as the column (r, ρ) with R'r = C_W K c and ρ² = c'K c - r'r. If ρ is lost in
+rounding, c depends on the others. When one leaves, Givens rotations restore the triangle.
+"""
 
 
 # The Cholesky factor U'U of G = C K C' + softness, where C holds the normals of the working constraints.
@@ -7,41 +11,41 @@ cdef class Gram:
     cdef Problem problem
     cdef Inverse inverse
     cdef Triangle factor
-    cdef int* members           # the working constraints, in the factor's order
+    cdef int* active           # the working constraints, in the factor's order
     cdef double* norm           # per constraint that was ever offered: the root of its diagonal entry of G
-    cdef double* forward        # U^-T times the members' errors, carried through each update
-    cdef double* dependence     # after a refused append: the combination of members that equals the normal
-    cdef int hard_count         # members without softness; no more than the variables can be independent
+    cdef double* forward        # U^-T times the active constraints' errors, carried through each update
+    cdef double* dependence     # after a refused append: the combination of active constraints that equals the normal
+    cdef int hard_count         # active constraints without softness; no more than the variables can be independent
     cdef int row_count, bound_count
 
     cdef double* _softness      # per constraint
     cdef double* _column
-    cdef int* _rows             # the members that are rows
-    cdef int* _row_places       # where those stand among the members
-    cdef int* _bound_places
+    cdef int* _rows             # the active constraints that are rows
+    cdef int* _row_positions       # where those stand among the active constraints
+    cdef int* _bound_positions
     cdef double* _row_values
 
     def __cinit__(self, Inverse inverse not None, int capacity, Arena arena not None):
         cdef int length = padded(capacity + 1)
         self.problem, self.inverse = inverse.problem, inverse
         self.factor = Triangle.__new__(Triangle, arena, capacity)
-        self.members, self._rows = arena.ints(length), arena.ints(length)
-        self._row_places, self._bound_places = arena.ints(length), arena.ints(length)
+        self.active, self._rows = arena.ints(length), arena.ints(length)
+        self._row_positions, self._bound_positions = arena.ints(length), arena.ints(length)
         self.forward, self.dependence = arena.doubles(length), arena.doubles(length)
         self._column, self._row_values = arena.doubles(length), arena.doubles(length)
-        self.norm, self._softness = arena.doubles(self.problem.room), arena.doubles(self.problem.room)
+        self.norm, self._softness = arena.doubles(self.problem.capacity), arena.doubles(self.problem.capacity)
 
     cdef void clear(self) noexcept nogil:
         self.factor.clear()
         self.hard_count = self.row_count = self.bound_count = 0
 
     cdef inline void _list(self, int position) noexcept nogil:
-        cdef int row = self.members[position] - self.problem.width
+        cdef int row = self.active[position] - self.problem.width
         if row < 0:
-            self._bound_places[self.bound_count] = position
+            self._bound_positions[self.bound_count] = position
             self.bound_count += 1
         else:
-            self._rows[self.row_count], self._row_places[self.row_count] = row, position
+            self._rows[self.row_count], self._row_positions[self.row_count] = row, position
             self.row_count += 1
 
     cdef inline void normals_times(self, double* out, const double* x) noexcept nogil:
@@ -52,20 +56,20 @@ cdef class Gram:
             kernel.dots(values, self.problem.A, self.problem.stride, self._rows, x, self.row_count, self.problem.width)
         if self.bound_count:
             for i in range(self.row_count):
-                out[self._row_places[i]] = values[i]
+                out[self._row_positions[i]] = values[i]
             for i in range(self.bound_count):
-                out[self._bound_places[i]] = x[self.members[self._bound_places[i]]]
+                out[self._bound_positions[i]] = x[self.active[self._bound_positions[i]]]
 
     cdef inline void put_on_bounds(self, double* x, const signed char* state) noexcept nogil:
         cdef int i, j
         cdef const double* lower = self.problem.lower
         cdef const double* upper = self.problem.upper
         for i in range(self.bound_count):
-            j = self.members[self._bound_places[i]]
+            j = self.active[self._bound_positions[i]]
             x[j] = (upper if state[j] > 0 else lower)[j]
 
     cdef bint append(self, int j, double softness, double error) noexcept nogil:
-        """Add a constraint whose value is off its target by `error`. Refuse one that depends on the members."""
+        """Add a constraint whose value is off its target by `error`. Refuse one that depends on the others."""
         cdef int k = self.factor.size
         cdef const double* column = self.inverse.column(j)
         cdef double diagonal = max(self.problem.normal_dot(j, column), 0.0) + softness
@@ -86,21 +90,21 @@ cdef class Gram:
                 return False
         pivot = sqrt(squared_pivot)
         self.forward[k] = (error - kernel.dot(self._column, self.forward, padded(k))) / pivot
-        self.members[k], self._softness[j] = j, softness
+        self.active[k], self._softness[j] = j, softness
         self.hard_count += softness == 0
         self._list(k)
         self.factor.append(self._column, pivot)
         return True
 
     cdef bint load(self, int count) noexcept nogil:
-        """Factor the first `count` of `members`, hard and rising, at once. Stay empty unless clearly independent."""
+        """Factor the first `count` of `active`, hard and rising, at once. Stay empty unless clearly independent."""
         cdef int i
         self.factor.size = count
         for i in range(count):
             self._list(i)
         for i in range(count):
             self._write_products(i)
-            self.norm[self.members[i]], self._softness[self.members[i]] = sqrt(max(self.factor.row(i)[i], 0.0)), 0
+            self.norm[self.active[i]], self._softness[self.active[i]] = sqrt(max(self.factor.row(i)[i], 0.0)), 0
         if self.factor.factorize() > SUSPECT_PIVOT:
             self.hard_count = count
             return True
@@ -108,16 +112,16 @@ cdef class Gram:
         return False
 
     cdef inline void _write_products(self, int i) noexcept nogil:
-        """Write a member's part of the upper half of G. A bound needs no product, so it takes that with each row."""
+        """Write one constraint's part of the upper half of G. A bound needs no product, so it takes each row's too."""
         cdef int r
-        cdef const double* column = self.inverse.column(self.members[i])
+        cdef const double* column = self.inverse.column(self.active[i])
         cdef double* row = self.factor.row(i)
         if i < self.bound_count:
             for r in range(i, self.bound_count):
-                row[r] = column[self.members[r]]
+                row[r] = column[self.active[r]]
             return
         for r in range(self.bound_count):
-            self.factor.row(r)[i] = column[self.members[r]]
+            self.factor.row(r)[i] = column[self.active[r]]
         kernel.dots(
             row + i, self.problem.A, self.problem.stride, self._rows + i - self.bound_count, column,
             self.factor.size - i, self.problem.width,
@@ -128,19 +132,19 @@ cdef class Gram:
         cdef int i
         cdef double term, terms = diagonal
         for i in range(self.factor.size):
-            term = self.dependence[i] * self.norm[self.members[i]]
+            term = self.dependence[i] * self.norm[self.active[i]]
             terms += term * term
         return not squared_pivot > CANCELLED * terms
 
     cdef void remove(self, int position) noexcept nogil:
         cdef int i
         cdef double carried = self.forward[position], entry
-        self.hard_count -= self._softness[self.members[position]] == 0
-        if self.members[position] >= self.problem.width:
-            delete_at(self._rows, find(self._row_places, position), self.row_count)
-        self.bound_count = close_gap(self._bound_places, self.bound_count, position)
-        self.row_count = close_gap(self._row_places, self.row_count, position)
-        delete_at(self.members, position, self.factor.size)
+        self.hard_count -= self._softness[self.active[position]] == 0
+        if self.active[position] >= self.problem.width:
+            delete_at(self._rows, find(self._row_positions, position), self.row_count)
+        self.bound_count = close_gap(self._bound_positions, self.bound_count, position)
+        self.row_count = close_gap(self._row_positions, self.row_count, position)
+        delete_at(self.active, position, self.factor.size)
         self.factor.remove(position)
         for i in range(position, self.factor.size):
             entry = self.forward[i + 1]
@@ -149,13 +153,13 @@ cdef class Gram:
         self.forward[self.factor.size] = 0
 
 
-cdef inline int close_gap(int* places, int count, int position) noexcept nogil:
+cdef inline int close_gap(int* positions, int count, int position) noexcept nogil:
     """Renumber rising places after the removal of one, which need not be among them. Return how many are left."""
     cdef int i = count
-    while i and places[i - 1] > position:
+    while i and positions[i - 1] > position:
         i -= 1
-        places[i] -= 1
-    if i == 0 or places[i - 1] != position:
+        positions[i] -= 1
+    if i == 0 or positions[i - 1] != position:
         return count
-    delete_at(places, i - 1, count)
+    delete_at(positions, i - 1, count)
     return count - 1

@@ -36,10 +36,10 @@ cdef class Inverse:
     def __cinit__(self, Problem problem not None):
         arena = problem.arena
         self.problem = problem
-        self.columns = arena.unset_doubles(problem.room * problem.stride)
+        self.columns = arena.unset_doubles(problem.capacity * problem.stride)
         self._factor = arena.unset_doubles(problem.width * problem.stride)
-        self.known = <char*>arena.take(problem.room)
-        self.weight = arena.doubles(problem.room)
+        self.known = <char*>arena.take(problem.capacity)
+        self.weight = arena.doubles(problem.capacity)
         self._reciprocal, self._entries = arena.doubles(problem.width), arena.doubles(problem.width)
         self._nonzero, self.eliminated = arena.ints(problem.width), arena.ints(problem.width)
 
@@ -60,26 +60,26 @@ cdef class Inverse:
         self.least_pivot = kernel.cholesky(self._factor, self.problem.stride, self._reciprocal, width)
         return self.least_pivot > DEFINITE_PIVOT
 
-    cdef int install(self, object reduction) except -1:
+    cdef int install(self, object reduced) except -1:
         """Take K from a reduction.Reduction."""
         cdef Problem problem = self.problem
         cdef int i, row
-        self.explicit, self.least_pivot = True, reduction.least_pivot
+        self.explicit, self.least_pivot = True, reduced.least_pivot
         set_zero(self.columns, problem.width * problem.stride)
-        copy_rows(self.columns, problem.stride, data_of(reduction.inverse), problem.n, problem.n)
+        copy_rows(self.columns, problem.stride, data_of(reduced.inverse), problem.n, problem.n)
         memset(self.known, True, problem.width)
         self.forget_rows()
-        for row in reduction.determined_rows:
+        for row in reduced.determined_rows:
             set_zero(self.columns + (problem.width + row) * problem.stride, problem.width)
             self.known[problem.width + row] = DETERMINED
         problem.least_pivot = self.least_pivot
-        copy(problem.stiffness, data_of(reduction.stiffness), problem.n)
-        self.eliminated_count = len(reduction.rows)
-        for i, row in enumerate(reduction.rows):
+        copy(problem.stiffness, data_of(reduced.stiffness), problem.n)
+        self.eliminated_count = len(reduced.rows)
+        for i, row in enumerate(reduced.rows):
             self.eliminated[i] = problem.width + row
         self.particular = self._factor  # which an explicit K leaves unused
         set_zero(self.particular, self.eliminated_count * problem.stride)
-        copy_rows(self.particular, problem.stride, data_of(reduction.particular), self.eliminated_count, problem.n)
+        copy_rows(self.particular, problem.stride, data_of(reduced.particular), self.eliminated_count, problem.n)
         return 0
 
     cdef void forget_rows(self) noexcept nogil:

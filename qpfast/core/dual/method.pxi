@@ -1,5 +1,13 @@
 """The dual active-set method: multipliers keep their signs, and violated constraints enter until none is left.
 
+With C = [I; A], K = H⁻¹, the working set W and its sides b, stationarity gives x = -K (g + C_W' λ), and the step is
+
+    (C_W K C_W') Δλ = C_W x - b.
+
+It is cut short where a multiplier reaches zero, and that constraint leaves. A soft row adds 1 / quadratic to the
+diagonal, and its multiplier ends at `linear`. A row that depends on W gives a ray in λ; if nothing stops it, it is a
+Farkas certificate.
+
 References: Goldfarb and Idnani, A numerically stable dual method for solving strictly convex quadratic programs
 (1983); Arnström, Bemporad and Axehill, A dual active-set solver for embedded quadratic programming (2022).
 """
@@ -26,7 +34,7 @@ cdef class DualMethod:
     cdef double pricing_work
     cdef Proof _proof           # of the last conflict met
 
-    cdef double* _step          # per member: the change of its multiplier
+    cdef double* _step          # per active constraint: the change of its multiplier
     cdef double* _residual
     cdef double _length         # of the last step
     cdef int _unrecorded        # the trace shows an entering constraint once x has reached its side; else -1
@@ -53,20 +61,20 @@ cdef class DualMethod:
             self._give_up_at -= self.monitor.iterations
         return outcome
 
-    cdef inline double member_work(self, double members) noexcept nogil:
-        """Return that of an iteration's solves and products with so many members."""
-        return members * (10 + (1.0 / VECTOR_SPEED) * (members + self.problem.width))
+    cdef inline double iteration_work(self, double active) noexcept nogil:
+        """Return that of an iteration's solves and products with so many active constraints."""
+        return active * (10 + (1.0 / VECTOR_SPEED) * (active + self.problem.width))
 
     cdef inline bint is_paused(self) noexcept nogil:
         return self.point.is_paused_in(<void*>self)
 
     cdef inline Outcome _start(self, bint polish) noexcept nogil:
         cdef Outcome outcome
-        if not self.point.is_held_by(<void*>self):
+        if not self.point.is_owned_by(<void*>self):
             if polish:
                 self.inverse.require_weights()
             self.working.invalidate()
-            self.point.hold(<void*>self)
+            self.point.take_ownership(<void*>self)
         outcome = PROCEED if self.working.is_loaded else self._load()
         self._proof, self.pricer.floor_share, self._has_tolerated, self._attempt = NO_PROOF, PRICE_FLOOR, False, 0
         self._give_up_at = self.monitor.iterations + self.most_iterations
@@ -92,7 +100,7 @@ cdef class DualMethod:
             if outcome != OPTIMAL:
                 self.pricer.forget_rows()
                 return self._unless_marginal(outcome) if is_failure(outcome) else outcome
-            self.check.evaluate_priced(self.point, self.pricer.violations, Scrutiny(NULL, self._needs_no_grace()))
+            self.check.evaluate_priced(self.point, self.pricer.violations, Scrutiny(NULL, self._needs_exact_rows()))
             if self.check.relies_on(CLIPPING):
                 self.pricer.forget_rows()
             if not isfinite(self.check.absolute_error()):
@@ -110,7 +118,7 @@ cdef class DualMethod:
             self.working.correct_x(self.check.residual, False)
         return self._unless_marginal(CHECK_FAILED)
 
-    cdef inline bint _needs_no_grace(self) noexcept nogil:
+    cdef inline bint _needs_exact_rows(self) noexcept nogil:
         """Eliminated rows are only as exact as the scales were good, so the check must not excuse them lightly."""
         return self.inverse.eliminated_count > 0 and not self._has_tolerated
 
@@ -120,7 +128,7 @@ cdef class DualMethod:
     cdef Outcome _load(self) noexcept nogil:
         cdef Outcome outcome = PROCEED
         while outcome == PROCEED and self.working.load_next(self.monitor.deadline == INFINITY):
-            outcome = self.monitor.keep_going(0.5 * self.member_work(self.factor.size))
+            outcome = self.monitor.keep_going(0.5 * self.iteration_work(self.factor.size))
         if outcome != PROCEED:
             self.point.list_support()
         return outcome
@@ -170,12 +178,12 @@ cdef class DualMethod:
                 entering = self._price()
                 if entering < 0:
                     return OPTIMAL
-            outcome = self.monitor.begin_iteration(self.member_work(self.factor.size) + self.pricing_work)
+            outcome = self.monitor.begin_iteration(self.iteration_work(self.factor.size) + self.pricing_work)
             if outcome != PROCEED:
                 break
             count = self.blocks.drop(self._step) if blocking >= 0 else self.blocks.admit(entering)
             if count:
-                self.monitor.work += 0.2 * count * self.member_work(self.factor.size)  # updates alone
+                self.monitor.work += 0.2 * count * self.iteration_work(self.factor.size)  # updates alone
                 entering = -1
             else:
                 outcome = self._step_to(blocking, entering) if blocking >= 0 else self._admit(entering)
@@ -183,7 +191,7 @@ cdef class DualMethod:
         return outcome
 
     cdef inline Outcome _step_to(self, int blocking, int entering) noexcept nogil:
-        cdef bint futile = self.gram.members[blocking] == entering and self._length == 0
+        cdef bint futile = self.gram.active[blocking] == entering and self._length == 0
         cdef double* forward = self.gram.forward
         self._advance()
         kernel.add_scaled(forward, forward, -self._length, forward, padded(self.factor.size))
@@ -193,31 +201,31 @@ cdef class DualMethod:
         return outcome
 
     cdef inline int _ratio_test(self, double longest) noexcept nogil:
-        """Set the step length. Return the member whose multiplier reaches the end of its range first, or -1."""
+        """Set the step length. Return the position of the multiplier that first reaches its range's end, or -1."""
         cdef int i, j, blocking = -1
         cdef double reached
         cdef const double* step = self._step
         cdef const double* multiplier = self.point.multiplier
         cdef const double* floor = self.working.floor
         cdef const double* ceiling = self.working.ceiling
-        cdef const int* members = self.gram.members
+        cdef const int* active = self.gram.active
         for i in range(self.factor.size):
-            j = members[i]
+            j = active[i]
             reached = multiplier[j] + longest * step[i]
             if reached < floor[j] or reached > ceiling[j]:
-                longest, blocking = min(self.working.room(j, step[i]) / fabs(step[i]), longest), i
+                longest, blocking = min(self.working.distance_to_end(j, step[i]) / fabs(step[i]), longest), i
         self._length = longest
         return blocking
 
     cdef inline void _advance(self) noexcept nogil:
         cdef int i
         for i in range(self.factor.size):
-            self.working.push(self.gram.members[i], self._length * self._step[i])
+            self.working.push(self.gram.active[i], self._length * self._step[i])
 
     cdef inline void _settle(self) noexcept nogil:
         """Take the full step, to the minimizer on the working set."""
         cdef int i, j, width = self.problem.width, k = self.factor.size
-        cdef const int* members = self.gram.members
+        cdef const int* active = self.gram.active
         cdef double* x = self.point.value
         cdef double* multiplier = self.point.multiplier
         cdef double* pending = self.working.pending
@@ -225,14 +233,14 @@ cdef class DualMethod:
         cdef double* forward = self.gram.forward
         cdef double change
         for i in range(k):  # the ratio test has shown that these stay in their ranges
-            j = members[i]
+            j = active[i]
             change = step[i]
             multiplier[j] += change
             step[i], pending[j], forward[i] = -change - pending[j], 0, 0
         if width >= FREE_ONLY_FROM and 4 * k > 3 * self.problem.n:
             self.working.move_free_variables(step)
         else:
-            kernel.combine(x, x, self.inverse.columns, self.problem.stride, members, step, k, width)
+            kernel.combine(x, x, self.inverse.columns, self.problem.stride, active, step, k, width)
         self.gram.put_on_bounds(x, self.point.state)
 
     cdef inline int _price(self) noexcept nogil:
@@ -278,7 +286,7 @@ cdef class DualMethod:
         return self._enter(j)
 
     cdef Outcome _enter(self, int j) noexcept nogil:
-        """Append j to the factor. While it depends on the members, follow the ray along which x does not move."""
+        """Append j to the factor. While it depends on the others, follow the ray along which x does not move."""
         cdef int i, blocking
         cdef double direction, softness = self.working.softness(j)
         cdef double error = self.working.error(j, self.problem.normal_dot(j, self.point.value))
@@ -287,13 +295,13 @@ cdef class DualMethod:
             if softness > 0:
                 return FACTOR_FULL
             direction = self._ray_direction(j)
-            if direction == 0 or self.working.room(j, direction) == 0:
+            if direction == 0 or self.working.distance_to_end(j, direction) == 0:
                 if self.point.multiplier[j] == 0:
                     return self._tolerate(j)
-                direction = -1 if self.point.multiplier[j] > 0 else 1  # a level ray: let the members take over
+                direction = -1 if self.point.multiplier[j] > 0 else 1  # a level ray: let the others take over
             for i in range(self.factor.size):
                 self._step[i] = -direction * self.gram.dependence[i]
-            blocking = self._ratio_test(self.working.room(j, direction))
+            blocking = self._ratio_test(self.working.distance_to_end(j, direction))
             if self._length == INFINITY:
                 return self._meet_conflict(j, direction, error)
             self._advance()
@@ -314,44 +322,44 @@ cdef class DualMethod:
 
         The slope comes from the sides alone, as x carries rounding that would make duplicates swap for ever.
         """
-        cdef int i, member
+        cdef int i, constraint
         cdef double side, largest = self.gram.norm[j]
-        cdef double slope = -self.problem.side(j, self.point.state[j]), doubt = RAY_DOUBT * fabs(slope)
+        cdef double slope = -self.problem.side(j, self.point.state[j]), uncertainty = RAY_UNCERTAINTY * fabs(slope)
         cdef double* dependence = self.gram.dependence
         for i in range(self.factor.size):
-            largest = max(largest, fabs(dependence[i]) * self.gram.norm[self.gram.members[i]])
+            largest = max(largest, fabs(dependence[i]) * self.gram.norm[self.gram.active[i]])
         for i in range(self.factor.size):
-            member = self.gram.members[i]
-            if fabs(dependence[i]) * self.gram.norm[member] <= RAY_NOISE * largest or (
-                self.problem.soft_count and self.working.softness(member)
+            constraint = self.gram.active[i]
+            if fabs(dependence[i]) * self.gram.norm[constraint] <= RAY_NOISE * largest or (
+                self.problem.soft_count and self.working.softness(constraint)
             ):
                 dependence[i] = 0
             else:
-                side = self.problem.side(member, self.point.state[member])
+                side = self.problem.side(constraint, self.point.state[constraint])
                 slope += dependence[i] * side
-                doubt += RAY_DOUBT * fabs(side) * largest / self.gram.norm[member]
-        if self.inverse.eliminated_count or not fabs(slope) > doubt:
+                uncertainty += RAY_UNCERTAINTY * fabs(side) * largest / self.gram.norm[constraint]
+        if self.inverse.eliminated_count or not fabs(slope) > uncertainty:
             slope = self._slope_from_errors(j)
         return (slope > 0) - (slope < 0)
 
     cdef double _slope_from_errors(self, int j) noexcept nogil:
-        """The same slope, with x as the origin. Errors in the dependence then multiply only the members' errors."""
-        cdef int i, member
-        cdef double slope, error, magnitude, doubt
+        """The same slope, with x as the origin. Errors in the dependence then multiply only the residuals."""
+        cdef int i, constraint
+        cdef double slope, error, magnitude, uncertainty
         cdef const double* x = self.point.value
         self.working.apply_pending(j)
         self.working.move_x()
         slope = self.problem.precise_value(&magnitude, j, x, self.problem.side(j, self.point.state[j]))
-        doubt = ROUNDING * magnitude
+        uncertainty = ROUNDING * magnitude
         for i in range(self.factor.size):
-            member = self.gram.members[i]
+            constraint = self.gram.active[i]
             if self.gram.dependence[i] != 0:
                 error = self.problem.precise_value(
-                    &magnitude, member, x, self.problem.side(member, self.point.state[member])
+                    &magnitude, constraint, x, self.problem.side(constraint, self.point.state[constraint])
                 )
                 slope -= self.gram.dependence[i] * error
-                doubt += fabs(self.gram.dependence[i]) * (ROUNDING * magnitude + RAY_DOUBT * fabs(error))
-        return slope if fabs(slope) > doubt else 0
+                uncertainty += fabs(self.gram.dependence[i]) * (ROUNDING * magnitude + RAY_UNCERTAINTY * fabs(error))
+        return slope if fabs(slope) > uncertainty else 0
 
     cdef Outcome _tolerate(self, int j) noexcept nogil:
         """Leave a violation that is only rounding, or within tol, to the check."""
@@ -360,7 +368,7 @@ cdef class DualMethod:
         return PROCEED
 
     cdef Outcome _leave(self, int position) noexcept nogil:
-        cdef int j = self.gram.members[position]
+        cdef int j = self.gram.active[position]
         cdef double direction = self._step[position]
         self.gram.remove(position)
         return self._pass_breakpoint(j, direction)
@@ -387,7 +395,7 @@ cdef class DualMethod:
         """Nothing stops the ray: the problem is infeasible, unless j's violation is within tol or is x's rounding."""
         cdef bint unused = self.point.multiplier[j] == 0
         self._has_tolerated = True
-        if unused and fabs(error) <= TOLERATED_SHARE * self.check.leeway(j, self.point.state[j]):
+        if unused and fabs(error) <= TOLERATED_SHARE * self.check.total_tol(j, self.point.state[j]):
             return self._tolerate(j)
         self._refine_farkas(j, direction)
         self._proof = self.certificate.judge_farkas()
@@ -409,21 +417,21 @@ cdef class DualMethod:
         self.working.publish(False)
         self.point.extend_support(j)
         for i in range(k):
-            farkas[self.gram.members[i]] = self._step[i]
+            farkas[self.gram.active[i]] = self._step[i]
         for _ in range(REFINEMENTS + 1):
             set_zero(self._residual, width)
             self.problem.add_normals(self._residual, farkas, self.point.support, self.point.support_count)
             self.working.balance_eliminated(farkas, self._residual)
             size = max(size, kernel.largest(self._residual, width))
             kernel.dots(
-                correction, self.inverse.columns, self.problem.stride, self.gram.members, self._residual, k,
+                correction, self.inverse.columns, self.problem.stride, self.gram.active, self._residual, k,
                 width,
             )
             self.factor.solve_transposed(correction)
             self.factor.solve(correction)
             for i in range(k):
                 if self._step[i] != 0:
-                    farkas[self.gram.members[i]] -= correction[i]
+                    farkas[self.gram.active[i]] -= correction[i]
         self.working.prune_eliminated(farkas, ROUNDING * size)
 
     cdef void _record(self, Action action, int j) noexcept nogil:

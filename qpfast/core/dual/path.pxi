@@ -1,7 +1,7 @@
 """The dual method, or block pivoting while most variables are at a bound."""
 
-cdef int SOFT_MEMBERS = 4096            # violated soft rows that the factor has room for, if no sparse one may follow
-cdef int FEW_SOFT_MEMBERS = 400         # otherwise. Each adds to a dense factor, and nothing to a sparse one
+cdef int MOST_SOFT_ROWS = 4096          # violated soft rows that the factor has room for, if no sparse one may follow
+cdef int FEW_SOFT_ROWS = 400            # otherwise. Each adds to a dense factor, and nothing to a sparse one
 cdef long long ITERATIONS_PER_CONSTRAINT = 20   # that fits the factor; more than that is cycling
 cdef double PIVOTING_FROM = 0.55        # share of the variables at a bound; the two cost the same near a half
 cdef double PIVOTING_UNTIL = 0.42       # each switch costs a factorization, hence the gap
@@ -34,9 +34,9 @@ cdef class DualPath(Path):
     cdef int prepare(self, bint ahead) except -1:
         cdef int n = self.problem.n
         cdef double affordable = sqrt(<double>n * n + self.monitor.spare_memory() / 8)
-        cdef int soft_members = SOFT_MEMBERS if self.method == DUAL_ONLY else max(FEW_SOFT_MEMBERS, 4 * n)
-        cdef int capacity = <int>min(n + min(self.problem.soft_count, soft_members), affordable)
-        if self.point.is_held_by(<void*>self._dual) or self.point.is_held_by(<void*>self._pivoting):
+        cdef int most_soft_rows = MOST_SOFT_ROWS if self.method == DUAL_ONLY else max(FEW_SOFT_ROWS, 4 * n)
+        cdef int capacity = <int>min(n + min(self.problem.soft_count, most_soft_rows), affordable)
+        if self.point.is_owned_by(<void*>self._dual) or self.point.is_owned_by(<void*>self._pivoting):
             self.point.release()
         if self._capacity < capacity:
             self._capacity, self._working, self._dual, self._pivoting = 0, None, None, None
@@ -58,7 +58,7 @@ cdef class DualPath(Path):
         return self._preparation.applies
 
     cdef double start_work(self) noexcept nogil:
-        return 0.2 * self.point.support_count * self._dual.member_work(self.point.support_count)
+        return 0.2 * self.point.support_count * self._dual.iteration_work(self.point.support_count)
 
     cdef Outcome run(self, bint first) noexcept nogil:
         cdef bint pivots = not (first or self._dual.is_paused()) and self._pivoting_pays()
@@ -66,9 +66,9 @@ cdef class DualPath(Path):
         return self._dual.solve(first) if is_failure(outcome) else outcome
 
     cdef bint substitute(self, double* vector) except -1:
-        if self.point.is_held_by(<void*>self._dual):
+        if self.point.is_owned_by(<void*>self._dual):
             self._working.substitute(vector)
-        elif self.point.is_held_by(<void*>self._pivoting):
+        elif self.point.is_owned_by(<void*>self._pivoting):
             self._pivoting.substitute(vector)
         else:
             return False
@@ -81,8 +81,8 @@ cdef class DualPath(Path):
         return self.method == AUTO and not self.monitor.tracing()
 
     cdef inline bint _pivoting_pays(self) noexcept nogil:
-        cdef bint pivoting = self.point.is_held_by(<void*>self._pivoting)
-        cdef bint would_switch = self.point.is_held_by(<void*>self._dual)
+        cdef bint pivoting = self.point.is_owned_by(<void*>self._pivoting)
+        cdef bint would_switch = self.point.is_owned_by(<void*>self._dual)
         cdef double least_share = PIVOTING_FROM if would_switch else PIVOTING_UNTIL
         if self._pivoting is None or self.point.support_count < self.problem.n * least_share:
             return False
@@ -102,7 +102,7 @@ cdef class DualPath(Path):
         return count
 
     cdef Outcome _pivot(self) noexcept nogil:
-        cdef bint is_fresh = not self.point.is_held()  # then a failure costs little beside the dual method's own start
+        cdef bint is_fresh = not self.point.is_owned()  # then a failure costs little beside the dual method's own start
         cdef Outcome outcome = self._pivoting.solve()
         if outcome != OPTIMAL:
             self._pivoting_backoff = min(2 * self._pivoting_backoff + SHORTEST_REST, LONGEST_REST)

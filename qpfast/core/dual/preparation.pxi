@@ -2,7 +2,7 @@
 
 cdef enum:
     LAPACK_FROM = 512           # variables; below this the kernels are as fast, and wake no threads
-    ELIMINATE_FROM = 16         # equalities; fewer cost little as members of the working set
+    ELIMINATE_FROM = 16         # equalities; fewer cost little as active constraints of the working set
 
 
 # Whether the dual method applies to the present matrices, and the inverse that it then needs.

@@ -31,8 +31,8 @@ cdef class Pricer:
 
     def __cinit__(self, Point point not None, Arena arena not None):
         self.problem, self.point = point.problem, point
-        panels = (self.problem.room - self.problem.width) // BLOCK
-        self.weight, self.score = arena.doubles(self.problem.room), arena.doubles(self.problem.room)
+        panels = (self.problem.capacity - self.problem.width) // BLOCK
+        self.weight, self.score = arena.doubles(self.problem.capacity), arena.doubles(self.problem.capacity)
         self._seen, self._drift = arena.doubles(self.problem.width), arena.doubles(panels)
         self._uncertain, self._watched = arena.ints(panels), arena.ints(panels)
         self._is_watched, self._unwatched = <char*>arena.take(panels), arena.ints(panels)

@@ -21,7 +21,7 @@ cdef class GramProbe:
     def state(self):
         problem, factor = self.gram.problem, self.gram.factor
         return {
-            "members": problem.plain_numbers(self.gram.members, factor.size),
+            "members": problem.plain_numbers(self.gram.active, factor.size),
             "U": new_matrix(factor.data, factor.stride, factor.size, factor.size),
             "forward": new_vector(self.gram.forward, factor.size),
         }

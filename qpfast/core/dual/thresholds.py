@@ -11,4 +11,4 @@ UNCANCELLED = 1e-3
 # Smaller entries of a dual ray are rounding; stepping to their breakpoints would blow up the multipliers.
 RAY_NOISE = 1e-9
 # What the larger entries may be off by, since the factor squares the conditioning.
-RAY_DOUBT = 1e-7
+RAY_UNCERTAINTY = 1e-7

@@ -1,6 +1,6 @@
 """The dual method's working set: the constraints' states, and x kept stationary for their multipliers."""
 
-cdef int AT_ONCE_FROM = 8   # members; fewer are appended as quickly
+cdef int AT_ONCE_FROM = 8   # active constraints; fewer are appended as quickly
 
 
 # The dual method's working set, and the point that is stationary for its multipliers.
@@ -8,8 +8,8 @@ cdef int AT_ONCE_FROM = 8   # members; fewer are appended as quickly
 # A constraint's state says which piece of the graph of value against multiplier it is on:
 #   INACTIVE      multiplier zero, value free
 #   AT_SIDE       value at the side, multiplier from zero up to the linear penalty (or without limit, if hard)
-#   BEYOND_SIDE   multiplier = linear + quadratic * excess. With a quadratic penalty the constraint is a member
-#                 of the factor, softened by 1 / quadratic. Without one it is pinned: a constant force on x.
+#   BEYOND_SIDE   multiplier = linear + quadratic * excess. With a quadratic penalty the constraint is an active
+# constraint                 of the factor, softened by 1 / quadratic. Without one it is pinned: a constant term in g.
 @cython.final
 cdef class DualSet:
     cdef Problem problem
@@ -40,12 +40,12 @@ cdef class DualSet:
 
     def __cinit__(self, Inverse inverse not None, Point point not None, int capacity):
         problem = point.problem
-        cdef Arena arena = Arena.__new__(Arena, problem.arena.reserve)
+        cdef Arena arena = Arena.__new__(Arena, problem.arena.pool)
         self.problem, self.inverse, self.point, self.arena = problem, inverse, point, arena
         self.gram = Gram.__new__(Gram, inverse, capacity, arena)
         self.factor, self.pricer = self.gram.factor, Pricer.__new__(Pricer, point, arena)
-        self.floor, self.ceiling = arena.doubles(problem.room), arena.doubles(problem.room)
-        self.pending, self.pinned = arena.doubles(problem.room), arena.ints(problem.most_rows)
+        self.floor, self.ceiling = arena.doubles(problem.capacity), arena.doubles(problem.capacity)
+        self.pending, self.pinned = arena.doubles(problem.capacity), arena.ints(problem.most_rows)
         self._gradient, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
         self._origin = arena.doubles(problem.width)
         self._coefficients, self._index = arena.doubles(padded(capacity)), arena.ints(problem.width)
@@ -72,7 +72,7 @@ cdef class DualSet:
             if at_once and self._load_at_once():
                 self.is_loaded = True
                 return False
-        j = self.point.next_member(j)
+        j = self.point.next_active(j)
         self._loaded, self.is_loaded = j + 1, j == self.problem.size
         if self.is_loaded:
             return False
@@ -84,15 +84,15 @@ cdef class DualSet:
         return True
 
     cdef bint _load_at_once(self) noexcept nogil:
-        cdef int j = -1, count = 0, room = self.problem.n - self.inverse.eliminated_count
+        cdef int j = -1, count = 0, most = self.problem.n - self.inverse.eliminated_count
         if self.problem.soft_count or not AT_ONCE_FROM <= self.point.support_count:
             return False
-        while (j := self.point.next_member(j + 1)) < self.problem.size:
+        while (j := self.point.next_active(j + 1)) < self.problem.size:
             self.set_state(j, self._admissible_state(j))
             if self.point.state[j] != INACTIVE:
-                if count == room:
+                if count == most:
                     return False
-                self.gram.members[count] = j
+                self.gram.active[count] = j
                 count += 1
         return self.gram.load(count)
 
@@ -101,22 +101,22 @@ cdef class DualSet:
         cdef int i
         if self._reconciled < self.problem.kinds_version:
             self.reconcile()
-        self.pricer.watch_only(self.gram.members, self.factor.size)
+        self.pricer.watch_only(self.gram.active, self.factor.size)
         for i in range(self.pinned_count):
             self.pricer.watch(self.pinned[i])
-        if self.pinned_count == 0 and self.minimizer.find(self.point.value, self.gram.bound_count):
-            self._add_forces()
+        if self.pinned_count == 0 and self.minimizer.write(self.point.value, self.gram.bound_count):
+            self._add_normals()
         else:
             self.recompute_x()
 
-    cdef inline void _add_forces(self) noexcept nogil:
+    cdef inline void _add_normals(self) noexcept nogil:
         cdef int i, k = self.factor.size
         cdef double* x = self.point.value
         if k:
             for i in range(k):
-                self._coefficients[i] = -self.point.multiplier[self.gram.members[i]]
+                self._coefficients[i] = -self.point.multiplier[self.gram.active[i]]
             kernel.combine(
-                x, x, self.inverse.columns, self.problem.stride, self.gram.members, self._coefficients, k,
+                x, x, self.inverse.columns, self.problem.stride, self.gram.active, self._coefficients, k,
                 self.problem.width,
             )
 
@@ -137,8 +137,8 @@ cdef class DualSet:
             if self.point.state[j] == INACTIVE:
                 self.unpin(j)
         for i in reversed(range(self.factor.size)):
-            j = self.gram.members[i]
-            # Most members are hard inequalities with a finite side, as they were, and then nothing changes.
+            j = self.gram.active[i]
+            # Most active constraints are hard inequalities with a finite side, as they were, and then nothing changes.
             if lower[j] < upper[j] and fabs((upper if state[j] > 0 else lower)[j]) < INFINITY and (
                 self.floor[j] == 0 or self.ceiling[j] == 0
             ):
@@ -217,18 +217,18 @@ cdef class DualSet:
             self.pending[j] = 0
 
     cdef void move_x(self) noexcept nogil:
-        """Apply the pending changes of the members' multipliers to x."""
+        """Apply the pending changes of the active constraints' multipliers to x."""
         cdef int i, j
         for i in range(self.factor.size):
-            j = self.gram.members[i]
+            j = self.gram.active[i]
             self._coefficients[i], self.pending[j] = -self.pending[j], 0
         kernel.combine(
-            self.point.value, self.point.value, self.inverse.columns, self.problem.stride, self.gram.members,
+            self.point.value, self.point.value, self.inverse.columns, self.problem.stride, self.gram.active,
             self._coefficients, self.factor.size, self.problem.width,
         )
 
     cdef void move_free_variables(self, const double* coefficients) noexcept nogil:
-        """Add a combination of the members' columns to x, but not to the variables that will be put on their bounds.
+        """Add a combination of the active columns to x, but not to the variables that will be put on their bounds.
 
         K is symmetric, so the bounds' part can be read from the rows of the few free variables.
         """
@@ -236,7 +236,7 @@ cdef class DualSet:
         cdef double* x = self.point.value
         set_zero(self._gradient, width)
         for i in range(self.factor.size):
-            j = self.gram.members[i]
+            j = self.gram.active[i]
             if j < width and self.inverse.explicit:
                 self._gradient[j] = coefficients[i]
             else:
@@ -251,20 +251,20 @@ cdef class DualSet:
             x[self._index[i]] += self._work[i]
 
     cdef inline void measure(self) noexcept nogil:
-        """Take the members' errors afresh from x."""
+        """Take the active constraints' errors afresh from x."""
         cdef int i, j
         cdef double* forward = self.gram.forward
-        cdef const int* members = self.gram.members
+        cdef const int* active = self.gram.active
         cdef const double* lower = self.problem.lower
         cdef const double* upper = self.problem.upper
         cdef const signed char* state = self.point.state
         self.gram.normals_times(forward, self.point.value)
         if self.problem.soft_count:
             for i in range(self.factor.size):
-                forward[i] = self.error(members[i], forward[i])
+                forward[i] = self.error(active[i], forward[i])
         else:
             for i in range(self.factor.size):
-                j = members[i]
+                j = active[i]
                 forward[i] -= (upper if state[j] > 0 else lower)[j]
         self.factor.solve_transposed(forward)
 
@@ -296,11 +296,11 @@ cdef class DualSet:
     cdef void substitute(self, double* vector) noexcept nogil:
         """As Path.substitute."""
         cdef int i, j, k = self.factor.size, width = self.problem.width
-        cdef const int* members = self.gram.members
-        cdef double* forces = self._gradient
+        cdef const int* active = self.gram.active
+        cdef double* gradient = self._gradient
         cdef double* multipliers = self._coefficients
-        copy(forces, vector, width)
-        self.inverse.apply(vector, forces)
+        copy(gradient, vector, width)
+        self.inverse.apply(vector, gradient)
         for i in range(self.inverse.eliminated_count):
             j = self.inverse.eliminated[i]
             kernel.add_scaled(vector, vector, vector[j], self.inverse.particular + i * self.problem.stride, width)
@@ -308,26 +308,26 @@ cdef class DualSet:
         set_zero(multipliers, padded(k))
         self.gram.normals_times(multipliers, vector)
         for i in range(k):
-            multipliers[i] = (vector[members[i]] if members[i] >= width else 0) - multipliers[i]
+            multipliers[i] = (vector[active[i]] if active[i] >= width else 0) - multipliers[i]
         self.factor.solve_transposed(multipliers)
         self.factor.solve(multipliers)
-        kernel.combine(vector, vector, self.inverse.columns, self.problem.stride, members, multipliers, k, width)
+        kernel.combine(vector, vector, self.inverse.columns, self.problem.stride, active, multipliers, k, width)
         for i in range(k):
-            j = members[i]
+            j = active[i]
             if j >= width:
                 vector[j] = -multipliers[i]
             else:
-                forces[j] += multipliers[i]
+                gradient[j] += multipliers[i]
         if self.inverse.eliminated_count:
             self.problem.hessian_product(self._work, vector)
-            kernel.add_scaled(forces, self._work, -1, forces, width)
-            self.problem.add_row_normals(forces, forces, vector, members, k)
-            self.balance_eliminated(vector, forces)
+            kernel.add_scaled(gradient, self._work, -1, gradient, width)
+            self.problem.add_row_normals(gradient, gradient, vector, active, k)
+            self.balance_eliminated(vector, gradient)
 
     cdef inline void list_support(self) noexcept nogil:
         cdef int i, k = self.factor.size
         if k:
-            memcpy(self.point.support, self.gram.members, k * sizeof(int))
+            memcpy(self.point.support, self.gram.active, k * sizeof(int))
         for i in range(self.pinned_count):
             self.point.support[k + i] = self.pinned[i]
         self.point.support_count = k + self.pinned_count
@@ -346,7 +346,7 @@ cdef class DualSet:
     cdef void _turn_equalities(self) noexcept nogil:
         cdef int i, j
         for i in range(self.factor.size):
-            j = self.gram.members[i]
+            j = self.gram.active[i]
             if self.point.multiplier[j] * self.point.state[j] < 0:
                 self.point.state[j] = -self.point.state[j]
 
@@ -387,7 +387,7 @@ cdef class DualSet:
             ):
                 multiplier[j] = 0
 
-    cdef inline double room(self, int j, double direction) noexcept nogil:
+    cdef inline double distance_to_end(self, int j, double direction) noexcept nogil:
         """Return how far a working constraint's multiplier can move on its piece."""
         return fabs((self.ceiling if direction > 0 else self.floor)[j] - self.point.multiplier[j])
 

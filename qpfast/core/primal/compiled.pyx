@@ -35,9 +35,9 @@ cdef double[4] ZERO_LEVELS = thresholds.ZERO_LEVELS
 
 include "null_space.pxi"
 include "working_set.pxi"
-include "doubts.pxi"
+include "acceptance.pxi"
 include "ratio_test.pxi"
-include "witness.pxi"
+include "certificates.pxi"
 include "phases.pxi"
 include "repair.pxi"
 include "finish.pxi"

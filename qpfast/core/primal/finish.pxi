@@ -1,4 +1,7 @@
-"""The end of the primal method: refine the point on its working set until each entry passes the check."""
+"""The end of the primal method: iterative refinement on its working set, until each entry passes the check.
+
+The residuals of the KKT system are formed in twice the precision, and the same factors give the correction.
+"""
 
 cdef enum:
     REFINEMENTS = 3
@@ -42,7 +45,7 @@ cdef class Finish:
         self._best = Point.__new__(Point, working.original, arena)
         self._previous = Point.__new__(Point, working.original, arena)
         self._residual, self._move, self._work = arena.doubles(width), arena.doubles(width), arena.doubles(width)
-        self._correction = arena.doubles(working.problem.room)
+        self._correction = arena.doubles(working.problem.capacity)
 
     cdef void forget(self) noexcept nogil:
         self.best_grade, self._best_error = FAILS, INFINITY

@@ -1,4 +1,12 @@
-"""The primal null-space method: the order of its stages, and its verdicts."""
+"""The primal null-space method: the order of its stages, and its verdicts.
+
+From a feasible x, with Z a basis of the working constraints' null space, each step is
+
+    (Z'H Z) p = -Z'(H x + g),   x += α Z p,
+
+up to the first constraint that blocks it. At α = 1, a constraint whose multiplier has the wrong sign leaves. Where
+Z'H Z is singular, p is a direction without curvature; if nothing blocks it, the problem is unbounded.
+"""
 
 cdef enum:
     CLOSER_LOOKS = 3
@@ -27,9 +35,9 @@ cdef class PrimalMethod:
     cdef Monitor monitor
     cdef Repair repair
     cdef Phases phases
-    cdef Witness witness
+    cdef CertificateFinder certifier
     cdef Finish finish
-    cdef Doubts doubts
+    cdef AcceptanceTests acceptance
     cdef Check check
     cdef Certificate certificate
     cdef Stage stage            # kept across an interruption
@@ -40,17 +48,18 @@ cdef class PrimalMethod:
     cdef int _measured          # vectors of Z that have been tried for it
     cdef int _restorations      # since the last closer look
     cdef int _closer_looks
-    cdef double* _leeway        # per constraint, scaled
+    cdef double* _total_tol        # per constraint, scaled
 
     def __cinit__(self, PrimalSet working not None, Certificate certificate not None):
         self.problem, self.point, self.factor = working.problem, working.point, working.factor
         self.original, self.published, self.monitor = working.original, working.published, working.monitor
         self.working, self.check, self.certificate = working, certificate.check, certificate
         self.repair = Repair.__new__(Repair, working)
-        self.witness, self.doubts = Witness.__new__(Witness, working, certificate), Doubts.__new__(Doubts, working)
-        self.phases = Phases.__new__(Phases, working, self.witness)
+        self.certifier = CertificateFinder.__new__(CertificateFinder, working, certificate)
+        self.acceptance = AcceptanceTests.__new__(AcceptanceTests, working)
+        self.phases = Phases.__new__(Phases, working, self.certifier)
         self.finish = Finish.__new__(Finish, working, certificate)
-        self._leeway = working.problem.arena.doubles(working.problem.room)
+        self._total_tol = working.problem.arena.doubles(working.problem.capacity)
 
     cdef void adopt(self, bint repair) noexcept nogil:
         """Start from the published point. Repair is worth trying if that is a guess at the optimum."""
@@ -169,25 +178,25 @@ cdef class PrimalMethod:
         cdef double magnitude, sign
         cdef const double* violated = self.phases.violated_sides()
         self.working.clamp_multipliers()
-        self.stage, self.proof = RESTORING, self.witness.prove_conflict(violated)
+        self.stage, self.proof = RESTORING, self.certifier.prove_conflict(violated)
         if self.proof == PROVEN:
             return INFEASIBLE
         self._restorations += 1
         if self._restorations > RESTORATIONS:
             return UNPROVEN_CONFLICT
         self.working.publish(0)
-        self.original.magnitudes(self._leeway, self.published.value)
+        self.original.magnitudes(self._total_tol, self.published.value)
         for j in range(self.problem.size):
-            magnitude, sign = self._leeway[j], violated[j] + self.point.state[j]
-            self._leeway[j] = 0  # x will be clipped to its bounds, so only rows can give way
+            magnitude, sign = self._total_tol[j], violated[j] + self.point.state[j]
+            self._total_tol[j] = 0  # x will be clipped to its bounds, so only rows can give way
             if j >= self.problem.width and sign != 0:
-                magnitude = TOLERATED_SHARE * (self.check.leeway(j, sign) + self.check.rounding * magnitude)
+                magnitude = TOLERATED_SHARE * (self.check.total_tol(j, sign) + self.check.rounding * magnitude)
                 magnitude = magnitude * self.working.reciprocal[j] - self.working.widening[2 * j + (sign > 0)]
-                self._leeway[j] = max(magnitude, 0.0)
-        if self._forgive_violations(self._leeway, 0) or self._spread_conflict():
+                self._total_tol[j] = max(magnitude, 0.0)
+        if self._forgive_violations(self._total_tol, 0) or self._spread_conflict():
             return PROCEED
         magnitude = max(self.working.extent, kernel.largest(self.point.value, self.problem.width))
-        return PROCEED if self._forgive_violations(self._leeway, ROUNDING * magnitude) else UNPROVEN_CONFLICT
+        return PROCEED if self._forgive_violations(self._total_tol, ROUNDING * magnitude) else UNPROVEN_CONFLICT
 
     cdef bint _forgive_violations(self, const double* allowed, double rounding) noexcept nogil:
         """Move the violated sides out to the point, if none is further than allowed or than rounding."""
@@ -202,25 +211,25 @@ cdef class PrimalMethod:
         return True
 
     cdef bint _spread_conflict(self) noexcept nogil:
-        """Widen every row in the conflict by the same share of its leeway, if that is enough to end it."""
+        """Widen every row in the conflict by the same share of its total tolerance, if that is enough to end it."""
         cdef int j
         cdef double weight, needed = 0, available = 0
         cdef const double* violated = self.phases.violated_sides()
         for j in range(self.problem.size):
             needed += self.point.violation(j) if violated[j] != 0 else 0
-            available += fabs(violated[j] + self.point.multiplier[j]) * self._leeway[j]
+            available += fabs(violated[j] + self.point.multiplier[j]) * self._total_tol[j]
         if not 0 < needed <= available:
             return False
         for j in range(self.problem.width, self.problem.size):
             weight = violated[j] + self.point.multiplier[j]
             if weight != 0:
-                self.working.widen(j, weight, min(2 * needed / available, 1.0) * self._leeway[j])
+                self.working.widen(j, weight, min(2 * needed / available, 1.0) * self._total_tol[j])
         return True
 
     cdef Outcome _judge_ray(self) noexcept nogil:
         """A ray proves nothing without a feasible point. If this one is in doubt, look for one near the origin."""
         self.working.leave_center()
-        if not self.doubts.is_coarse() and self.finish.offer() == FINAL:
+        if not self.acceptance.is_coarse() and self.finish.offer() == FINAL:
             return UNBOUNDED
         self.published.clear()
         self.adopt(False)
@@ -241,7 +250,7 @@ cdef class PrimalMethod:
         grade = self.finish.run()
         if not isfinite(self.check.absolute_error()):
             return OVERFLOWED
-        doubtful = self._closer_looks == 0 and (self.check.cancelling or self.doubts.is_coarse())
+        doubtful = self._closer_looks == 0 and (self.check.cancelling or self.acceptance.is_coarse())
         if doubtful:
             self.finish.forget()
         elif grade == FINAL:

@@ -133,24 +133,24 @@ cdef class NullSpace:
 
     cdef void _fix(self, int j, int slot) noexcept nogil:
         """Rotate the vector in `slot` into the unit vector of variable j, and remove both."""
-        cdef int i, block, place = self.position[j], last = self.free_count - 1, k = self.T.size
+        cdef int i, block, column = self.position[j], last = self.free_count - 1, k = self.T.size
         cdef double c, s
         cdef double* unit = self.vector(slot)
         cdef double* other
         set_zero(self._extra_row, padded(k))
         for i in reversed(range(k)):
             other, block = self.vector(self.Y[i]), i // BLOCK * BLOCK
-            if fabs(other[place]) > ROTATION_NOISE:
-                givens(unit[place], other[place], &c, &s)
+            if fabs(other[column]) > ROTATION_NOISE:
+                givens(unit[column], other[column], &c, &s)
                 kernel.rotate(unit, other, c, s, self.length())
                 kernel.rotate(self._extra_row + block, self.T.row(i) + block, c, s, padded(k) - block)
                 self.T.reciprocal[i] = 1 / self.T.row(i)[i]
         for i in range(last):
             other = self.vector(self.Y[i] if i < k else self.Z[i - k])
-            other[place] = other[last]
+            other[column] = other[last]
             other[last] = 0
-        self.variables[place] = self.variables[last]
-        self.position[self.variables[place]] = place
+        self.variables[column] = self.variables[last]
+        self.position[self.variables[column]] = column
         self.position[j] = -1
         self._spare[self.problem.n - self.free_count] = slot
         self.free_count -= 1
@@ -183,10 +183,10 @@ cdef class NullSpace:
         return slot
 
     cdef int _drop_row(self, int j) noexcept nogil:
-        cdef int i, place = find(self.rows, j)
-        delete_at(self.rows, place, self.T.size)
-        self.T.remove(place)
-        for i in range(place, self.T.size):
+        cdef int i, column = find(self.rows, j)
+        delete_at(self.rows, column, self.T.size)
+        self.T.remove(column)
+        for i in range(column, self.T.size):
             kernel.rotate(
                 self.vector(self.Y[i]), self.vector(self.Y[i + 1]), self.T.cosine[i], self.T.sine[i], self.length()
             )

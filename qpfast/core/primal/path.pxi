@@ -9,7 +9,7 @@ cdef class PrimalPath(Path):
 
     cdef PrimalMethod _primal
     cdef PrimalPath _expanded   # in its place, for the problem with explicit slack variables
-    cdef double* _units         # per constraint: the scales that it has found
+    cdef double* _scales         # per constraint: the scales that it has found
     cdef bint _is_hot
     cdef double _accepted_distance  # of an x that a cold start reached, though nothing seems to hold it there
     cdef long long _version     # of the matrices that it is prepared for
@@ -46,7 +46,7 @@ cdef class PrimalPath(Path):
     cdef double start_work(self) noexcept nogil:
         """Factoring a working set takes about an iteration for each variable, and a cold start two."""
         cdef double variables = self.problem.n + 2.0 * self.problem.soft_count
-        if self.point.is_held_by(<void*>self):
+        if self.point.is_owned_by(<void*>self):
             return 0
         return (1 if self.point.is_start else 2) * variables * iteration_work(self.problem, variables)
 
@@ -60,7 +60,7 @@ cdef class PrimalPath(Path):
                 return INTERRUPTED
 
     cdef Outcome solve(self, bint first) except? Outcome.INTERRUPTED:
-        cdef bint resumed = self.is_paused(), held = self.point.is_held_by(<void*>self)
+        cdef bint resumed = self.is_paused(), held = self.point.is_owned_by(<void*>self)
         cdef Outcome outcome
         self.prepare(False)
         self.point.set_paused(False)  # an exception leaves nothing to go on from
@@ -70,7 +70,7 @@ cdef class PrimalPath(Path):
             if not resumed:
                 self._start(held)
             outcome = self._iterate(first)
-        self.point.hold(<void*>self)
+        self.point.take_ownership(<void*>self)
         self.point.set_paused(is_pause(outcome))
         return outcome
 
@@ -108,18 +108,18 @@ cdef class PrimalPath(Path):
         return MARGINAL_CONFLICT if is_failure(outcome) and self._primal.proof == WITHIN_TOLERANCE else outcome
 
     cdef bint _is_doubtful(self) noexcept:
-        cdef Doubts doubts = self._primal.doubts
+        cdef AcceptanceTests acceptance = self._primal.acceptance
         if self.check.is_far(self.point, self._accepted_distance):
             if self._is_hot or self.check.curvature < 0:
                 return True
             self._accepted_distance = self.check.distance(self.point)
-        if self.check.relies_on(LOW_RESOLUTION) and (self.scales is not None or doubts.has_wild_scales()):
+        if self.check.relies_on(LOW_RESOLUTION) and (self.scales is not None or acceptance.has_wild_scales()):
             return True
-        return doubts.is_adrift(self.check)
+        return acceptance.is_adrift(self.check)
 
     cdef bint substitute(self, double* vector) except -1:
         cdef Problem expanded
-        if not self.point.is_held_by(<void*>self):
+        if not self.point.is_owned_by(<void*>self):
             return False
         if self._expanded is None:
             self._primal.finish.substitute(vector)
@@ -138,13 +138,13 @@ cdef class PrimalPath(Path):
             self._primal = self._expanded = None
             footprint.require_problem(n, m, self.monitor.max_memory, "the slack formulation, without the dual method,")
             most_rows = footprint.affordable_rows(n, m, self.problem.most_rows, self.monitor.max_memory)
-            problem = Problem.__new__(Problem, n, m, None, most_rows, self.problem.arena.reserve)
+            problem = Problem.__new__(Problem, n, m, None, most_rows, self.problem.arena.pool)
             certificate = Certificate.__new__(Certificate, Check.__new__(Check, problem))
             self._expanded = PrimalPath(Point.__new__(Point, problem), certificate, self.monitor, self.method)
             self._expanded.trusts = self.trusts
             self._expanded.scales = None if self.scales is None else np.r_[self.scales, np.ones(n - self.problem.n)]
-        if self._units == NULL:
-            self._units = self.problem.arena.doubles(self.problem.room)
+        if self._scales == NULL:
+            self._scales = self.problem.arena.doubles(self.problem.capacity)
         expand_matrices(self._expanded.problem, self.problem)
         self._expanded.problem.curves_down = self.problem.curves_down
         return 0
@@ -162,6 +162,6 @@ cdef class PrimalPath(Path):
         copy(self.certificate.ray, expanded.certificate.ray, self.problem.n)
         self.certificate.has_point = expanded.certificate.has_point  # the hard rows have no slack variables
         if outcome == OPTIMAL:
-            contract_vector(self._units, self.problem, expanded._primal.working.scale, expanded.problem)
-            self.check.evaluate(self.point, False, Scrutiny(self._units, False))
+            contract_vector(self._scales, self.problem, expanded._primal.working.scale, expanded.problem)
+            self.check.evaluate(self.point, False, Scrutiny(self._scales, False))
         return outcome

@@ -23,7 +23,7 @@ cdef class Phases:
     cdef Monitor monitor
     cdef NullSpace factor
     cdef RatioTest ratio
-    cdef Witness witness
+    cdef CertificateFinder certifier
     cdef long long steps_left   # more than this is cycling
 
     cdef double* _reduced       # Z' gradient
@@ -35,14 +35,14 @@ cdef class Phases:
     cdef int _full_steps        # Newton steps in a row on one working set
     cdef double _noise          # in the gradient, as the steps of Phase II have shown it
 
-    def __cinit__(self, PrimalSet working not None, Witness witness not None):
+    def __cinit__(self, PrimalSet working not None, CertificateFinder certifier not None):
         self.problem, self.point, self.original = working.problem, working.point, working.original
         self.monitor = working.monitor
         problem = working.problem
-        self.working, self.factor, self.witness = working, working.factor, witness
+        self.working, self.factor, self.certifier = working, working.factor, certifier
         self.ratio = RatioTest.__new__(RatioTest, working)
         self._reduced, self._product = problem.arena.doubles(problem.width), problem.arena.doubles(problem.width)
-        self._violated, self._barred = problem.arena.ints(problem.room), <char*>problem.arena.take(problem.room)
+        self._violated, self._barred = problem.arena.ints(problem.capacity), <char*>problem.arena.take(problem.capacity)
 
     cdef void restart(self) noexcept nogil:
         self.ratio.restart()
@@ -120,7 +120,7 @@ cdef class Phases:
             level = longest == INFINITY and self.working.recentered and self._slope_is_rounding()
             self.ratio.run(longest)
             if level or self.ratio.length == INFINITY:
-                if not level and self.witness.prove_ray(self.ratio.rate):
+                if not level and self.certifier.prove_ray(self.ratio.rate):
                     outcome = UNBOUNDED
                 self._noise = 2 * max(floor, largest_of(self._reduced, 0, self.factor.nullity))
             else:
@@ -170,13 +170,13 @@ cdef class Phases:
         """Precise residuals show the rounding in the data too. Within that of H x, only g can make a real slope."""
         cdef int j
         cdef const double* direction = self.ratio.rate
-        cdef double forces = 0, costs = 0, terms = 0
+        cdef double of_rows = 0, costs = 0, terms = 0
         cdef double slope = -kernel.dot(direction, self.working.gradient, self.problem.width)
         for j in range(self.problem.n):
-            forces += self.working.force[j] * fabs(direction[j])
+            of_rows += self.working.gradient_terms[j] * fabs(direction[j])
             costs += fabs(self.original.g[j] * self.working.scale[j] * direction[j])
             terms += self.working.terms[j] * fabs(direction[j])
-        return not (ROUNDING * forces < slope < 2 * costs or ROUNDING * terms < slope)
+        return not (ROUNDING * of_rows < slope < 2 * costs or ROUNDING * terms < slope)
 
     cdef Outcome _begin_iteration(self) noexcept nogil:
         if self.steps_left <= 0:

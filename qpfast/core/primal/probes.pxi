@@ -5,22 +5,22 @@ cdef class NullSpaceProbe:
     """Constraints are numbered bounds first, without padding."""
 
     cdef NullSpace factor
-    cdef set members
+    cdef set active
 
     def __cinit__(self, Certificate certificate not None):
         cdef bytes all_free = bytes(certificate.problem.n)
-        self.factor, self.members = NullSpace.__new__(NullSpace, certificate.problem), set()
+        self.factor, self.active = NullSpace.__new__(NullSpace, certificate.problem), set()
         self.factor.reset(<const signed char*><const char*>all_free)
 
     def toggle(self, int j):
         """Drop a working constraint, or add one that is independent. Then extend R as far as it goes."""
         problem = self.factor.problem
         cdef int i = 0, number = padded_number(range(problem.n + problem.m)[j], problem.n)
-        if j in self.members:
-            self.members.remove(j)
+        if j in self.active:
+            self.active.remove(j)
             self.factor.drop(number)
         elif self.factor.add(number, GUESS_PIVOT):
-            self.members.add(j)
+            self.active.add(j)
         while i < self.factor.nullity:
             i = self.factor.extend_if_curved(i)
 

@@ -28,7 +28,7 @@ cdef class RatioTest:
 
     def __cinit__(self, PrimalSet working not None):
         self.problem, self.point = working.problem, working.point
-        arena, size = working.problem.arena, working.problem.room
+        arena, size = working.problem.arena, working.problem.capacity
         self.working = working
         self.rate, self.violated, self._distance = arena.doubles(size), arena.doubles(size), arena.doubles(size)
         self._candidates = arena.ints(size)

@@ -27,7 +27,7 @@ cdef class Repair:
         problem = working.problem
         self.working = working
         self._reduced, self._direction = problem.arena.doubles(problem.width), problem.arena.doubles(problem.width)
-        self._dependence = problem.arena.doubles(problem.room)
+        self._dependence = problem.arena.doubles(problem.capacity)
 
     cdef void begin(self) noexcept nogil:
         self.changes_left = 4 * self.problem.n + SPARE_CHANGES
@@ -101,7 +101,7 @@ cdef class Repair:
     cdef int _choose_exchange(self, int j, int sign) noexcept nogil:
         """Return the working constraint whose multiplier reaches zero first as j's grows, or -1."""
         cdef int i, leaving = -1, size = self.problem.size
-        cdef double fall, force, floor, slack, limit = INFINITY, steepest = 0
+        cdef double fall, y, floor, slack, limit = INFINITY, steepest = 0
         cdef double* multiplier = self.point.multiplier
         cdef const signed char* state = self.point.state
         if j < self.problem.width:
@@ -120,8 +120,8 @@ cdef class Repair:
             if fall > floor:
                 limit = min(limit, (max(state[i] * multiplier[i], 0.0) + slack) / fall)
         for i in range(size):
-            fall, force = self._dependence[i], state[i] * multiplier[i]
-            if fall > max(steepest, floor) and force / fall <= limit:
+            fall, y = self._dependence[i], state[i] * multiplier[i]
+            if fall > max(steepest, floor) and y / fall <= limit:
                 leaving, steepest = i, fall
         if leaving >= 0:
             limit = max(state[leaving] * multiplier[leaving], 0.0) / steepest

@@ -27,7 +27,7 @@ cdef void expand_matrices(Problem expanded, Problem problem) noexcept nogil:
 
 cdef void expand_vectors(Problem expanded, Problem problem) noexcept nogil:
     expanded.vector_version = problem.vector_version
-    expanded.least_grace, expanded.own_grace = problem.least_grace, problem.own_grace
+    expanded.least_abs_tol, expanded.row_abs_tol = problem.least_abs_tol, problem.row_abs_tol
     copy(expanded.g, problem.g, problem.n)
     copy(expanded.lower, problem.lower, problem.n)
     copy(expanded.upper, problem.upper, problem.n)
@@ -68,13 +68,13 @@ cdef void contract_point(Point point, Point expanded) noexcept nogil:
 
 cdef void put_on_penalty(Point point, int j, double excess) noexcept nogil:
     """Give a soft row the state for its slack, and rid a multiplier at the linear penalty of its rounding."""
-    cdef double linear = point.problem.linear[j], force = fabs(point.multiplier[j])
-    cdef int sign = (point.multiplier[j] > 0) - (point.multiplier[j] < 0) if force else point.state[j]
+    cdef double linear = point.problem.linear[j], y = fabs(point.multiplier[j])
+    cdef int sign = (point.multiplier[j] > 0) - (point.multiplier[j] < 0) if y else point.state[j]
     if point.problem.quadratic[j] > 0:
-        point.state[j] = sign * (BEYOND_SIDE if excess > 0 or force > linear else AT_SIDE)
+        point.state[j] = sign * (BEYOND_SIDE if excess > 0 or y > linear else AT_SIDE)
     else:
         point.state[j] = sign * (BEYOND_SIDE if excess > 0 else AT_SIDE)
-        point.multiplier[j] = sign * (linear if excess > 0 else min(force, linear))
+        point.multiplier[j] = sign * (linear if excess > 0 else min(y, linear))
 
 
 cdef void contract_vector(double* vector, Problem problem, const double* source, Problem expanded) noexcept nogil:

@@ -34,7 +34,7 @@ cdef class PrimalSet:
     # After recenter(), `problem` is that of the correction to a point: x = origin + value. Its sides and its gradient
     # are the point's precise errors, so that thresholds which follow the largest entry see what they missed before.
     cdef bint recentered
-    cdef double* force          # per variable: the terms whose rounding may pass for a slope of g
+    cdef double* gradient_terms          # per variable: the terms whose rounding may pass for a slope of g
     cdef double* terms          # likewise, for any slope
     cdef double* _origin
     cdef double* _base          # per constraint: the part of its multiplier that `problem.g` already balances
@@ -46,17 +46,17 @@ cdef class PrimalSet:
     def __cinit__(self, Point published not None, Monitor monitor not None):
         self.original, self.published, self.monitor = published.problem, published, monitor
         self.problem = Problem.__new__(
-            Problem, self.original.n, self.original.m, None, self.original.most_rows, self.original.arena.reserve
+            Problem, self.original.n, self.original.m, None, self.original.most_rows, self.original.arena.pool
         )
         self.point = Point.__new__(Point, self.problem)
         self.factor = NullSpace.__new__(NullSpace, self.problem)
         arena = self.problem.arena
-        self.scale, self.reciprocal = arena.doubles(self.problem.room), arena.doubles(self.problem.room)
-        self.gradient, self.allowance = arena.doubles(self.problem.width), arena.doubles(self.problem.room)
+        self.scale, self.reciprocal = arena.doubles(self.problem.capacity), arena.doubles(self.problem.capacity)
+        self.gradient, self.allowance = arena.doubles(self.problem.width), arena.doubles(self.problem.capacity)
         self._work = arena.doubles(SCALING_VECTORS * self.problem.width)
-        self.held = arena.doubles(self.problem.room)
-        self.widening, self._base = arena.doubles(2 * self.problem.room), arena.doubles(self.problem.room)
-        self.force, self.terms = arena.doubles(self.problem.width), arena.doubles(self.problem.width)
+        self.held = arena.doubles(self.problem.capacity)
+        self.widening, self._base = arena.doubles(2 * self.problem.capacity), arena.doubles(self.problem.capacity)
+        self.gradient_terms, self.terms = arena.doubles(self.problem.width), arena.doubles(self.problem.width)
         self._origin = arena.doubles(self.problem.width)
 
     cdef void rescale(self, const double* scale) noexcept nogil:
@@ -95,7 +95,8 @@ cdef class PrimalSet:
         self.take_published()
         for j in range(self.problem.n):
             self._origin[j], self.point.value[j] = self.point.value[j], 0
-            self.problem.g[j], self.force[j] = check.residual[j] * self.scale[j], check.slope_terms(j) * self.scale[j]
+            self.problem.g[j] = check.residual[j] * self.scale[j]
+            self.gradient_terms[j] = check.slope_terms(j) * self.scale[j]
             self.terms[j] = check.all_terms(j) * self.scale[j]
             if selective and check.is_rounding(j):
                 self.problem.g[j] = 0
@@ -246,14 +247,14 @@ cdef class PrimalSet:
     cdef void set_allowances(self) noexcept nogil:
         """Allow a share of one unit of the caller's, or of x's size if that is less, and rounding on top."""
         cdef int j
-        cdef double size = kernel.largest(self.point.value, self.problem.width), unit, least_unit = INFINITY
+        cdef double size = kernel.largest(self.point.value, self.problem.width), unit, least_scale = INFINITY
         self.extent = max(self.extent, size)
         if self.extent == 0:
             self.extent = kernel.violation(self.point.value, self.problem.lower, self.problem.upper, self.problem.size)
         unit = self.extent if self.extent > 0 or self.recentered else INFINITY
         for j in range(self.problem.size):
-            least_unit = min(least_unit, self.reciprocal[j])
-        if ROUNDING * size > self.strictness * min(least_unit, unit):
+            least_scale = min(least_scale, self.reciprocal[j])
+        if ROUNDING * size > self.strictness * min(least_scale, unit):
             self.problem.magnitudes(self.allowance, self.point.value)
         else:
             set_zero(self.allowance, self.problem.size)

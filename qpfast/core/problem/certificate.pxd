@@ -3,7 +3,7 @@ cimport cython
 # How well a Farkas vector stands up, from worst to best.
 cdef enum Proof:
     NO_PROOF
-    WITHIN_TOLERANCE    # valid, but moving the rows by their leeway might remove the conflict
+    WITHIN_TOLERANCE    # valid, but moving the rows by their total tolerance might remove the conflict
     PROVEN
 
 

@@ -1,4 +1,8 @@
-"""Proofs that a problem has no solution. Each entry must cancel to the rounding of its own terms."""
+"""Certificates that a problem has no solution. Each entry must cancel to the rounding of its own terms.
+
+    infeasible:  A'y + z = 0, and the sum of each multiplier times the side that it presses on is negative
+    unbounded:   H d = 0, g'd < 0, no hard side lies ahead of d, and some point is feasible
+"""
 
 
 cdef bint normalize(double* vector, int length) noexcept nogil:
@@ -16,14 +20,14 @@ cdef class Certificate:
     def __cinit__(self, Check check not None):
         problem, arena = check.problem, check.problem.arena
         self.problem, self.check = problem, check
-        self.farkas, self.ray = arena.doubles(problem.room), arena.doubles(problem.width)
+        self.farkas, self.ray = arena.doubles(problem.capacity), arena.doubles(problem.width)
         self.residual, self._low = arena.doubles(problem.width), arena.doubles(problem.width)
         self._terms = arena.doubles(problem.width)
 
     cdef Proof judge_farkas(self) noexcept nogil:
         """Complete the row multipliers in `farkas` with the best bound multipliers, and judge the pair."""
         cdef int j, width = self.problem.width
-        cdef double term, margin = 0, terms = 0, leeway = 0
+        cdef double term, margin = 0, terms = 0, total_tol = 0
         cdef double* farkas = self.farkas
         for j in range(width, self.problem.size):
             if self.problem.is_soft(j) or not isfinite(self.problem.side(j, farkas[j])):
@@ -45,15 +49,15 @@ cdef class Certificate:
                 margin -= term
                 terms += fabs(term) if j >= width else fabs(term / farkas[j]) * self._terms[j]
                 if j >= width:
-                    leeway += fabs(farkas[j]) * self.check.leeway(j, farkas[j])
+                    total_tol += fabs(farkas[j]) * self.check.total_tol(j, farkas[j])
         if not margin > ROUNDING * terms:
             return NO_PROOF
-        return PROVEN if margin > leeway + self.check.rounding * terms else WITHIN_TOLERANCE
+        return PROVEN if margin > total_tol + self.check.rounding * terms else WITHIN_TOLERANCE
 
     cdef void _cancel_defined_variables(self) noexcept nogil:
         """The multipliers of the rows that define them follow from the others, from the last back."""
         cdef int j, last, first = self.problem.first_definition, end = self.problem.width + self.problem.m
-        cdef const Compressed* matrix = &self.problem.sparse.whole
+        cdef const Compressed* matrix = self.problem.kkt_matrix()
         cdef Compressed column
         for j in reversed(range(first, end)):
             last, self.farkas[j], self.residual[0], self._low[0] = matrix.end[j] - 1, 0, 0, 0

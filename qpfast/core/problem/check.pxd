@@ -6,8 +6,8 @@ from qpfast.linalg.compiled cimport Allowance, Violations
 
 # What a method can tell the check.
 cdef struct Scrutiny:
-    const double* unit      # per constraint: balanced units, or NULL for those that the stiffness gives
-    bint exacting           # find out whether any row needs its grace
+    const double* scale      # per constraint: balanced scales, or NULL for those that the stiffness gives
+    bint exacting           # find out whether any row needs its absolute tolerance
 
 
 cdef enum Verdict:
@@ -19,7 +19,7 @@ cdef enum Verdict:
 # The allowances that a point may rely on, as bits. docs/solver.md grants them all.
 cdef enum:
     CLIPPING = 1            # x was moved onto its bounds, and A x formed anew
-    GATHERED_ROUNDING = 2   # an entry has more than its own rounding, or a row needs the grace that was asked about
+    GATHERED_ROUNDING = 2   # an entry has more than its own rounding, or a row needs its absolute tolerance
     LOW_RESOLUTION = 4      # an entry holds only because it is so far below the largest
     ROW_ROUNDING = 8        # an inactive row holds only thanks to the rounding in A x
     HIDDEN_SIDE = 16        # that rounding hides the side of a row, so a conflict could pass unseen
@@ -49,7 +49,7 @@ cdef class Check:
 
     # What examine() adds.
     cdef bint _examined
-    cdef double* force          # per variable: |g| + |A'||y| + |z|
+    cdef double* gradient_terms          # per variable: |g| + |A'||y| + |z|
 
     cdef bint _complementary    # each multiplier presses on a side that is met, as hard as any penalty allows
     cdef double _penalty
@@ -63,10 +63,10 @@ cdef class Check:
     cdef double* _zeros
     cdef double* _low           # what rounding took from a precise sum
     cdef double* _resolution    # per variable: a change that is too small to speak of, beside the largest
-    cdef double* _unresolved    # likewise for its entry of the residual, in the balanced units
+    cdef double* _unresolved    # likewise for its entry of the residual, in the balanced scales
     cdef bint _resolution_known
     cdef int _largest           # the variable whose size sets the resolution, or -1
-    cdef bint _leans_on_largest     # a row is beyond its grace, and holds only thanks to that size
+    cdef bint _leans_on_largest     # a row is beyond its absolute tolerance, and holds only thanks to that size
     cdef double _plain_rounding     # of x in the caller's units; elimination spreads it over rows whose terms are zero
 
     cdef void set_tol(self, double tol) noexcept nogil
@@ -74,7 +74,7 @@ cdef class Check:
     cdef int expect_steady_bounds(self) except -1
     cdef bint evaluate(self, Point point, bint rows_current, Scrutiny scrutiny) noexcept nogil
     cdef bint evaluate_priced(self, Point point, Violations violations, Scrutiny scrutiny) noexcept nogil
-    cdef bint evaluate_convexified(self, Point point, const double* unit, const double* added) noexcept nogil
+    cdef bint evaluate_convexified(self, Point point, const double* scale, const double* added) noexcept nogil
     cdef bint examine(self, Point point) noexcept nogil
     cdef bint is_flat(self) noexcept nogil
     cdef double distance(self, Point point) noexcept nogil
@@ -84,7 +84,7 @@ cdef class Check:
     cdef bint _is_feasible(self, Point point, double floor) noexcept nogil
     cdef double _press_on_sides(self, Point point, bint on_rows) noexcept nogil
     cdef bint _misses_by_rounding(self, Point point, int j, int sign, bint either_way) noexcept nogil
-    cdef double _unit_of(self, int j) noexcept nogil
+    cdef double _scale_of(self, int j) noexcept nogil
     cdef void _find_resolution(self, const double* x) noexcept nogil
     cdef void _form_precise_residual(self, Point point) noexcept nogil
     cdef bint _is_stationary(self, Point point) noexcept nogil
@@ -118,12 +118,12 @@ cdef class Check:
         return fabs(self.residual[j]) <= self.rounding * self.all_terms(j)
 
     cdef inline double all_terms(self, int j) noexcept nogil:
-        return self._terms[j] + self.force[j]
+        return self._terms[j] + self.gradient_terms[j]
 
     cdef inline double slope_terms(self, int j) noexcept nogil:
         """Return the terms of an examined entry. Those of H x count only until they would hide tol of g."""
-        return self.force[j] + min(self._terms[j], fabs(self.problem.g[j]) * self.tol / self.rounding)
+        return self.gradient_terms[j] + min(self._terms[j], fabs(self.problem.g[j]) * self.tol / self.rounding)
 
-    cdef inline double leeway(self, int j, double sign) noexcept nogil:
+    cdef inline double total_tol(self, int j, double sign) noexcept nogil:
         """Return how far a row may miss a side, wherever x is."""
-        return self.tol * fabs(self.problem.side(j, sign)) + self.problem.grace(j, sign)
+        return self.tol * fabs(self.problem.side(j, sign)) + self.problem.abs_tol(j, sign)

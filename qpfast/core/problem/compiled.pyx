@@ -11,17 +11,17 @@ from libc.string cimport memchr, memcmp, memcpy, memset
 from qpfast.base.arrays cimport copy_rows, data_of, new_matrix, new_vector
 from qpfast.base.thresholds cimport CANCELLED, EXACT, NEGLIGIBLE, ROUNDING, SIDE_ROUNDING
 from qpfast.core.problem.thresholds cimport (
-    BLURRED, CANCELLED_SHARE, CANCELLING, CHECK_MARGIN, CONCAVE_RAY_SLOPE, CONVEXIFIED_WORK, FAR, FORCED_REACH,
-    FORCED_WORK, FORWARD_ERROR, GATHERED, GRACE_ROUNDING, NORM_ROUNDING, RESOLUTION, ZERO_ROW, ZERO_ROW_SHARE,
+    ABS_TOL_ROUNDING, BLURRED, CANCELLED_SHARE, CANCELLING, CHECK_MARGIN, CONCAVE_RAY_SLOPE, CONVEXIFIED_WORK, FAR,
+    FORCED_REACH, FORCED_WORK, FORWARD_ERROR, GATHERED, NORM_ROUNDING, RESOLUTION, ZERO_ROW, ZERO_ROW_SHARE,
 )
 from qpfast.linalg.compiled cimport (
-    BLOCK, Arena, Compressed, Panels, Reserve, Stationarity, Violations, kernel, padded, stride_for,
+    BLOCK, Arena, Compressed, MemoryPool, Panels, Stationarity, Violations, kernel, padded, stride_for,
 )
 from qpfast.linalg.platform cimport seconds
 from qpfast.linalg.vectors cimport clamp, copy, fill, set_zero
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
 from qpfast.base import footprint
 from qpfast.base.conversion import to_vector

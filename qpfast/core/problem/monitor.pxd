@@ -66,7 +66,7 @@ cdef class Monitor:
 
     cdef Outcome _look_at_clock(self) noexcept nogil
     cdef bint has_time_for(self, double work) noexcept nogil
-    cdef bint has_room_for_interior(self, double work) noexcept nogil
+    cdef bint can_afford_interior(self, double work) noexcept nogil
     cdef void go_on_from(self, Monitor other) noexcept nogil
     cdef Outcome _check_signals(self) noexcept with gil
     cdef void record(

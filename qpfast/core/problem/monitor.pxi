@@ -14,7 +14,7 @@ cdef class Monitor:
         """For work that cannot be interrupted."""
         return self.deadline == INFINITY or seconds() + SECONDS_PER_WORK * work <= self.deadline
 
-    cdef bint has_room_for_interior(self, double work) noexcept nogil:
+    cdef bint can_afford_interior(self, double work) noexcept nogil:
         """An interior-point solve that a limit stops is of no use to the next tick, as an active set's progress is."""
         return self.max_iter - self.iterations >= 2 * INTERIOR_STEPS and self.has_time_for(work)
 

@@ -36,7 +36,8 @@ cdef class Path:
     cdef bint substitute(self, double* vector) except -1:
         """Solve the equations of its optimal point's working set, roughly and in place. False if it has no factors.
 
-        The vector has the forces on the free variables and the changes of the working rows, and is zero elsewhere.
+        The vector has the gradient's terms for the free variables and the changes of the working rows, and is zero
+        elsewhere.
         It returns the changes of those variables and of those rows' multipliers.
         """
         return False

@@ -20,11 +20,11 @@ cdef class Point:
     cdef int support_count
     cdef bint is_start          # it is worth starting from: a guess, or what an earlier solve left
 
-    # The one method whose factors describe this working set, and the matrices that they are of.
+    # The owner: the one method whose factors describe this working set, and the matrices that they are of.
     # Whoever else rewrites the working set ends that, through clear() or release().
-    cdef void* _holder
-    cdef long long _held_version
-    cdef long long _paused_at   # the version of the vectors on which a limit stopped the holder, or -1
+    cdef void* _owner
+    cdef long long _owned_version
+    cdef long long _paused_at   # the version of the vectors on which a limit stopped the owner, or -1
 
     cdef void clear(self) noexcept nogil
     cdef void copy_from(self, Point other) noexcept nogil
@@ -34,30 +34,30 @@ cdef class Point:
     cdef object listed_states(self)
     cdef bint make_finite(self) noexcept nogil
 
-    cdef inline bint is_held_by(self, void* method) noexcept nogil:
-        return self._holder == method and self._held_version == self.problem.matrix_version
+    cdef inline bint is_owned_by(self, void* method) noexcept nogil:
+        return self._owner == method and self._owned_version == self.problem.matrix_version
 
-    cdef inline bint is_held(self) noexcept nogil:
-        return self._holder != NULL and self._held_version == self.problem.matrix_version
+    cdef inline bint is_owned(self) noexcept nogil:
+        return self._owner != NULL and self._owned_version == self.problem.matrix_version
 
-    cdef inline void hold(self, void* method) noexcept nogil:
-        self._holder, self._held_version, self.is_start = method, self.problem.matrix_version, True
+    cdef inline void take_ownership(self, void* method) noexcept nogil:
+        self._owner, self._owned_version, self.is_start = method, self.problem.matrix_version, True
         self._paused_at = -1
 
     cdef inline void set_paused(self, bint paused) noexcept nogil:
         self._paused_at = self.problem.vector_version if paused else -1
 
     cdef inline bint is_paused_in(self, void* method) noexcept nogil:
-        return self._paused_at == self.problem.vector_version and self.is_held_by(method)
+        return self._paused_at == self.problem.vector_version and self.is_owned_by(method)
 
     cdef inline void release(self) noexcept nogil:
-        self._holder = NULL
+        self._owner = NULL
 
     cdef inline void extend_support(self, int j) noexcept nogil:
         self.support[self.support_count] = j
         self.support_count += 1
 
-    cdef inline int next_member(self, int j) noexcept nogil:
+    cdef inline int next_active(self, int j) noexcept nogil:
         """Return the first constraint from j on that is not inactive, or else their number."""
         cdef uint64_t eight
         cdef int size = self.problem.size

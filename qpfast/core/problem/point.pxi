@@ -6,8 +6,8 @@ cdef class Point:
     def __cinit__(self, Problem problem not None, Arena arena=None):
         arena = problem.arena if arena is None else arena
         self.problem = problem
-        self.value, self.multiplier = arena.doubles(problem.room), arena.doubles(problem.room)
-        self.state, self.support = <signed char*>arena.take(problem.room), arena.ints(problem.room)
+        self.value, self.multiplier = arena.doubles(problem.capacity), arena.doubles(problem.capacity)
+        self.state, self.support = <signed char*>arena.take(problem.capacity), arena.ints(problem.capacity)
 
     cdef void clear(self) noexcept nogil:
         set_zero(self.value, self.problem.size)
@@ -24,11 +24,11 @@ cdef class Point:
         self.support_count = other.support_count
 
     cdef void list_support(self) noexcept nogil:
-        cdef int j = self.next_member(0)
+        cdef int j = self.next_active(0)
         self.support_count = 0
         while j < self.problem.size:
             self.extend_support(j)
-            j = self.next_member(j + 1)
+            j = self.next_active(j + 1)
 
     cdef void take_guess(self, const double* x, const double* states) noexcept nogil:
         """Take x, and the states of the n bounds followed by those of the m rows."""

@@ -1,7 +1,7 @@
 cimport cython
 from libc.math cimport INFINITY
 
-from qpfast.linalg.compiled cimport BLOCK, Arena, Panels, kernel, padded
+from qpfast.linalg.compiled cimport BLOCK, Arena, Compressed, Panels, kernel, padded
 
 
 cdef inline int padded_number(int j, int n) noexcept nogil:
@@ -19,7 +19,7 @@ cdef struct Combination:
     const double* rows
     const double* factors
     Py_ssize_t stride
-    int count, room             # the rows in use, and the most that there can be
+    int count, capacity             # the rows in use, and the most that there can be
     long long base_version      # the rows change only with the problem's matrices
 
 
@@ -32,7 +32,7 @@ cdef class Problem:
     cdef int width              # n, padded
     cdef int size               # width + m, padded
     cdef int most_rows          # that it can grow to
-    cdef int room               # the size with those. Whatever is kept per constraint is this long
+    cdef int capacity               # the size with those. Whatever is kept per constraint is this long
     cdef int panel_count
     cdef Py_ssize_t stride      # between rows of H and of A
 
@@ -67,12 +67,14 @@ cdef class Problem:
     cdef double least_pivot     # squared, as a share of its diagonal entry
     cdef double* stiffness      # per variable: about 1 / sqrt(K[j, j]), where K is the inverse
 
-    # A side is often a difference of larger numbers. Its grace is the violation that their rounding excuses.
-    cdef double least_grace     # that of every row, unless the owner of the sides knows better
-    cdef double* own_grace      # NULL, or per row that of the lower and of the upper side
+    # A side is often a difference of larger numbers. Its absolute tolerance is the violation that their rounding
+    # excuses.
+    cdef double least_abs_tol     # that of every row, unless the owner of the sides knows better
+    cdef double* row_abs_tol      # NULL, or per row that of the lower and of the upper side
     cdef int first_definition   # from this constraint on, each row only defines its last variable, so it is no limit
     # Per constraint: its connected part, if a sparse method has found them; else NULL. Rounding stays within a part.
     cdef int* part
+    cdef bint has_parts         # more than one with any variable
     cdef double* _per_part
 
     cdef int* _rows             # scratch for add_normals
@@ -104,11 +106,11 @@ cdef class Problem:
     ) noexcept nogil
     cdef double precise_value(self, double* magnitude, int j, const double* x, double side) noexcept nogil
     cdef double terms_of(self, int j, const double* x) noexcept nogil
-    cdef void _spread_along_definitions(self, double* out, const double* unit) noexcept nogil
+    cdef void _spread_along_definitions(self, double* out, const double* scale) noexcept nogil
     cdef void spread_cost_rounding(
-        self, double* out, const double* x, const double* multiplier, const double* unit
+        self, double* out, const double* x, const double* multiplier, const double* scale
     ) noexcept nogil
-    cdef int make_room_for_parts(self) except -1
+    cdef int allocate_parts(self) except -1
     cdef void spread_largest(self, double* sizes, int count) noexcept nogil
     cdef bint is_linear(self) noexcept nogil
     cdef bint is_zero_row(self, int j) noexcept nogil
@@ -124,6 +126,10 @@ cdef class Problem:
 
     cdef inline bint has_definitions(self) noexcept nogil:
         return self.first_definition < self.size and self.sparse is not None
+
+    cdef inline const Compressed* kkt_matrix(self) noexcept nogil:
+        """[H A'; A 0] of a sparse problem."""
+        return &self.sparse.whole
 
     cdef inline bint is_definite(self) noexcept nogil:
         return self.hessian_pivot > 0
@@ -141,10 +147,10 @@ cdef class Problem:
     cdef inline double side(self, int j, double sign) noexcept nogil:
         return self.upper[j] if sign > 0 else self.lower[j]
 
-    cdef inline double grace(self, int j, double sign) noexcept nogil:
+    cdef inline double abs_tol(self, int j, double sign) noexcept nogil:
         if j < self.width:
             return 0
-        return self.least_grace if self.own_grace == NULL else self.own_grace[2 * (j - self.width) + (sign > 0)]
+        return self.least_abs_tol if self.row_abs_tol == NULL else self.row_abs_tol[2 * (j - self.width) + (sign > 0)]
 
     cdef inline bint is_equality(self, int j) noexcept nogil:
         return self.lower[j] >= self.upper[j]

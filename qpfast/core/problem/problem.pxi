@@ -3,18 +3,19 @@
 
 @cython.final
 cdef class Problem:
-    def __cinit__(self, int n, int m, SparseMatrix sparse=None, int most_rows=0, Reserve reserve=None):
-        cdef Arena arena = Arena.__new__(Arena, reserve)
+    def __cinit__(self, int n, int m, SparseMatrix sparse=None, int most_rows=0, MemoryPool pool=None):
+        cdef Arena arena = Arena.__new__(Arena, pool)
         self.arena, self.n, self.most_rows = arena, n, max(m, most_rows)
         cdef Py_ssize_t height = padded(self.most_rows)
         self.width, self.stride = padded(n), stride_for(n)
-        self.room = self.width + height
+        self.capacity = self.width + height
         self._count_rows(m)
         self.diagonal, self.stiffness = arena.doubles(self.width), arena.doubles(self.width)
-        self.least_grace, self.row_norm = SIDE_ROUNDING, arena.doubles(height)
-        self.g, self.lower, self.upper = arena.doubles(self.width), arena.doubles(self.room), arena.doubles(self.room)
-        fill(self.lower, -INFINITY, self.room)
-        fill(self.upper, INFINITY, self.room)
+        self.least_abs_tol, self.row_norm = SIDE_ROUNDING, arena.doubles(height)
+        self.g = arena.doubles(self.width)
+        self.lower, self.upper = arena.doubles(self.capacity), arena.doubles(self.capacity)
+        fill(self.lower, -INFINITY, self.capacity)
+        fill(self.upper, INFINITY, self.capacity)
         self._weights, self.kinds_version = arena.doubles(height), LLONG_MAX
         if sparse is None:
             self._allocate_dense()
@@ -26,7 +27,7 @@ cdef class Problem:
         self.first_definition = self.size
 
     cdef int _allocate_dense(self) except -1:
-        cdef Py_ssize_t height = self.room - self.width, panels = height // BLOCK
+        cdef Py_ssize_t height = self.capacity - self.width, panels = height // BLOCK
         arena = self.arena
         self.H, self.reach = arena.doubles(self.width * self.stride), arena.ints(self.width // BLOCK)
         self.A, self._panel_ends = self.new_rows(), arena.ints(panels)
@@ -39,9 +40,9 @@ cdef class Problem:
 
     cdef double* new_rows(self) except NULL:
         """Return memory for a matrix like A, all zero. Spare room is not written, so the system need not supply it."""
-        if self.room == self.size:
+        if self.capacity == self.size:
             return self.arena.doubles((self.size - self.width) * self.stride)
-        cdef double* rows = self.arena.unset_doubles((self.room - self.width) * self.stride)
+        cdef double* rows = self.arena.unset_doubles((self.capacity - self.width) * self.stride)
         set_zero(rows, (self.size - self.width) * self.stride)
         return rows
 
@@ -59,7 +60,7 @@ cdef class Problem:
         self.sparse = matrix
         self.matrix_version += 1
         for j in range(self.n):
-            at = matrix.place_of(j, j)
+            at = matrix.index_of(j, j)
             self.diagonal[j] = matrix.whole.values[at] if at >= 0 else 0
         for j in range(self.m):
             squares = 0
@@ -69,8 +70,8 @@ cdef class Problem:
         self._take_longest_row(sqrt(longest))
 
     cdef void _take_longest_row(self, double norm) noexcept nogil:
-        if self.own_grace == NULL:
-            self.least_grace = SIDE_ROUNDING * (norm if 0 < norm < 1 else 1)
+        if self.row_abs_tol == NULL:
+            self.least_abs_tol = SIDE_ROUNDING * (norm if 0 < norm < 1 else 1)
 
     cdef void set_hessian(self, const double* H, double least_pivot) noexcept nogil:
         """Store an exactly symmetric matrix, with the least pivot of its factorization or else zero."""
@@ -129,7 +130,7 @@ cdef class Problem:
         """Store the penalties of the rows. NULL keeps the present ones."""
         cdef int j
         if self.linear == NULL:
-            self.linear, self.quadratic = self.arena.doubles(self.room), self.arena.doubles(self.room)
+            self.linear, self.quadratic = self.arena.doubles(self.capacity), self.arena.doubles(self.capacity)
         if linear != NULL:
             copy(self.linear + self.width, linear, self.m)
         if quadratic != NULL:
@@ -229,7 +230,7 @@ cdef class Problem:
     cdef inline double terms_of(self, int j, const double* x) noexcept nogil:
         """Return the size of a variable, or that of the terms which define it."""
         cdef int at, row = j - self.n + self.width + self.m
-        cdef const Compressed* matrix = &self.sparse.whole
+        cdef const Compressed* matrix = self.kkt_matrix()
         cdef double terms = 0
         if row < self.first_definition:
             return fabs(x[j])
@@ -238,55 +239,55 @@ cdef class Problem:
         return terms / fabs(matrix.values[matrix.end[row] - 1])
 
     cdef void spread_cost_rounding(
-        self, double* out, const double* x, const double* multiplier, const double* unit
+        self, double* out, const double* x, const double* multiplier, const double* scale
     ) noexcept nogil:
-        """Write, per variable and in these units, the rounding of the costs that it reaches through the definitions.
+        """Write, per variable and at these scales, the rounding of the costs that it reaches through the definitions.
 
         Condensing would bring as much into its entry of the gradient. Here it never grows on the way.
         """
         cdef int j, at, _
-        cdef double force
-        cdef const Compressed* matrix = &self.sparse.whole
+        cdef double y
+        cdef const Compressed* matrix = self.kkt_matrix()
         cdef const int* column = matrix.column
         for j in range(self.n):
-            out[j] = GATHERED * ROUNDING * unit[j] * (
+            out[j] = GATHERED * ROUNDING * scale[j] * (
                 fabs(self.g[j]) + (self.diagonal[j] * self.terms_of(j, x) if self.diagonal[j] else 0)
             )
         for j in range(self.width, self.first_definition):
             if self.is_soft(j) and multiplier[j] != 0:
-                force = fabs(multiplier[j])
+                y = fabs(multiplier[j])
                 for at in range(matrix.begin[j], matrix.end[j] if self.quadratic[j] else 0):
-                    force += self.quadratic[j] * fabs(matrix.values[at]) * self.terms_of(column[at], x)
+                    y += self.quadratic[j] * fabs(matrix.values[at]) * self.terms_of(column[at], x)
                 for at in range(matrix.begin[j], matrix.end[j]):
-                    out[column[at]] += GATHERED * ROUNDING * fabs(matrix.values[at]) * force * unit[column[at]]
+                    out[column[at]] += GATHERED * ROUNDING * fabs(matrix.values[at]) * y * scale[column[at]]
         for _ in range(2):  # the second time, from one state to another through an input that moves both
-            self._spread_along_definitions(out, unit)
+            self._spread_along_definitions(out, scale)
 
-    cdef void _spread_along_definitions(self, double* out, const double* unit) noexcept nogil:
+    cdef void _spread_along_definitions(self, double* out, const double* scale) noexcept nogil:
         cdef int j, at, last
-        cdef const Compressed* matrix = &self.sparse.whole
+        cdef const Compressed* matrix = self.kkt_matrix()
         cdef const int* column = matrix.column
         for j in range(self.first_definition, self.width + self.m):
             last = column[matrix.end[j] - 1]
             for at in range(matrix.begin[j], matrix.end[j] - 1):
-                share = coupling(matrix.values[at] * unit[column[at]] / unit[last])
+                share = coupling(matrix.values[at] * scale[column[at]] / scale[last])
                 out[last] = max(out[last], out[column[at]] * share)
         for j in reversed(range(self.first_definition, self.width + self.m)):
             last = column[matrix.end[j] - 1]
             for at in range(matrix.begin[j], matrix.end[j] - 1):
                 out[column[at]] = max(
-                    out[column[at]], out[last] * coupling(matrix.values[at] * unit[column[at]] / unit[last])
+                    out[column[at]], out[last] * coupling(matrix.values[at] * scale[column[at]] / scale[last])
                 )
 
-    cdef int make_room_for_parts(self) except -1:
+    cdef int allocate_parts(self) except -1:
         if self.part == NULL:
-            self._per_part, self.part = self.arena.scratch(self.room), self.arena.ints(self.room)
+            self._per_part, self.part = self.arena.scratch(self.capacity), self.arena.ints(self.capacity)
         return 0
 
     cdef void spread_largest(self, double* sizes, int count) noexcept nogil:
         """Give each of the first constraints the largest of their sizes in its part."""
         cdef int j
-        if self.part == NULL:
+        if not self.has_parts:
             fill(sizes, kernel.largest(sizes, count), count)
             return
         for j in range(count):
@@ -310,8 +311,8 @@ cdef class Problem:
     cdef double negligible_violation(self, int j, double sign) noexcept nogil:
         """Return the violation that is better left alone, since removing it might drag x far for no reason."""
         if self.is_zero_row(j):
-            return ZERO_ROW_SHARE * self.grace(j, sign)
-        return 0 if self.own_grace == NULL else GRACE_ROUNDING * self.grace(j, sign)
+            return ZERO_ROW_SHARE * self.abs_tol(j, sign)
+        return 0 if self.row_abs_tol == NULL else ABS_TOL_ROUNDING * self.abs_tol(j, sign)
 
     cdef list plain_numbers(self, const int* numbers, int count):
         return [plain_number(j, self.n) for j in numbers[:count]]

@@ -1,4 +1,4 @@
-"""Units for the variables and rows in which the problem is well scaled.
+"""Scales for the variables and rows in which the problem is well scaled.
 
 The value of constraint j is scale[j] times its scaled value. Scales are powers of two, so scaling is exact.
 Variables are balanced by geometric means, which undo any rescaling by the caller; rows then get unit length.

@@ -14,12 +14,12 @@ cdef class SparseMatrix:
     cdef Compressed normals     # A'
     cdef Compressed rows        # A
 
-    cdef int fill(self, object H, object A) except -1
+    cdef int take_values(self, object H, object A) except -1
     cdef void _copy_part(self, int first, const int* start, const int* column, const double* values, int count) noexcept
     cdef int append_nonzeros(self, int at, int first, const double* values, Py_ssize_t step, int count) noexcept
-    cdef SparseMatrix copy(self)
+    cdef SparseMatrix clone(self)
     cdef bint has_pattern_of(self, SparseMatrix other) noexcept
-    cdef int place_of(self, int i, int j) noexcept nogil
+    cdef int index_of(self, int i, int j) noexcept nogil
     cdef object hessian_array(self)
     cdef object rows_array(self)
 

@@ -4,7 +4,7 @@
 cdef SparseMatrix new_sparse_matrix(object H, object A):
     """Both are as `conversion.to_compressed` returns them, and H is symmetric."""
     cdef SparseMatrix matrix = SparseMatrix.__new__(SparseMatrix, H.shape[0], A.shape[0], H.nnz + 2 * A.nnz)
-    matrix.fill(H, A)
+    matrix.take_values(H, A)
     return matrix
 
 
@@ -41,7 +41,7 @@ cdef class SparseMatrix:
         self.normals = Compressed(split, start + 1, self.whole.column, self.whole.values)
         self.rows = from_row(&self.whole, self.width)
 
-    cdef int fill(self, object H, object A) except -1:
+    cdef int take_values(self, object H, object A) except -1:
         cdef const int* H_start = <int*>data_of(H.indptr)
         cdef const int* A_start = <int*>data_of(A.indptr)
         cdef int* start = self.whole.begin
@@ -83,7 +83,7 @@ cdef class SparseMatrix:
                 self.whole.column[at], self.whole.values[at], at = first + j, values[j * step], at + 1
         return at
 
-    cdef SparseMatrix copy(self):
+    cdef SparseMatrix clone(self):
         cdef SparseMatrix other = SparseMatrix.__new__(SparseMatrix, self.n, self.m, self.count)
         memcpy(other.whole.begin, self.whole.begin, (self.size + 1) * sizeof(int))
         memcpy(other.hessian.end, self.hessian.end, self.width * sizeof(int))
@@ -98,7 +98,7 @@ cdef class SparseMatrix:
             and memcmp(other.whole.column, self.whole.column, self.count * sizeof(int)) == 0
         )
 
-    cdef int place_of(self, int i, int j) noexcept nogil:
+    cdef int index_of(self, int i, int j) noexcept nogil:
         """Return where an entry is stored, or -1."""
         cdef int middle, first = self.whole.begin[i], end = self.whole.end[i]
         while first < end:
@@ -129,4 +129,4 @@ cdef object as_scipy(const Compressed* part, int rows, int columns):
         length = start[i + 1] - start[i]
         memcpy(<int*>data_of(indices) + start[i], part.column + part.begin[i], length * sizeof(int))
         copy(data_of(values) + start[i], part.values + part.begin[i], length)
-    return sparse.csr_array((values, indices, starts), shape=(rows, columns))
+    return csr_array((values, indices, starts), shape=(rows, columns))

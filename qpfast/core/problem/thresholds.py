@@ -10,13 +10,14 @@ SPARE_SHARE = 0.1
 ALLOWANCE_SHARE = 0.01
 # Where each equation is weighed by its own terms, those count as at least this share of the largest.
 LEAST_TERMS = 1e-4
-# The part of its leeway by which a method may leave a conflicting row violated.
+# The part of its total tolerance by which a method may leave a conflicting row violated.
 TOLERATED_SHARE = 0.9
-# Of a grace that the owner of the sides has given, the part that is pure rounding and not worth an iteration.
+# Of an absolute tolerance that the owner of the sides has given, the part that is pure rounding and not worth an
+# iteration.
 # A prediction's terms are often ten times its limit.
-GRACE_ROUNDING = 1e-4
+ABS_TOL_ROUNDING = 1e-4
 # Absolute. A row this short may be a rounded zero (C B of a plant with delay). It may miss its side by a share of
-# its grace, since meeting it exactly would drag x anywhere.
+# its absolute tolerance, since meeting it exactly would drag x anywhere.
 ZERO_ROW = 1e-13
 ZERO_ROW_SHARE = 0.45
 # Terms that cancel count this much less than tol, and never less than ROUNDING.

@@ -15,7 +15,7 @@ cdef class LastResorts(Path):
     cdef object _task       # that is being solved
     cdef Engine _engine     # for it
     cdef double _workspace  # without that engine's
-    cdef object _units      # per constraint
+    cdef object _scales      # per constraint
 
     cdef bint applies(self) noexcept nogil:
         return self.data is None or self._steps is not None
@@ -53,10 +53,10 @@ cdef class LastResorts(Path):
         return PROCEED if step is None else <Outcome><int>STATUSES.index(step)
 
     cdef int _start(self) except -1:
-        self._units, scratch = np.empty(self.problem.size), np.empty(SCALING_VECTORS * self.problem.width)
-        choose_scales(self.problem, data_of(self._units), data_of(scratch))
+        self._scales, scratch = np.empty(self.problem.size), np.empty(SCALING_VECTORS * self.problem.width)
+        choose_scales(self.problem, data_of(self._scales), data_of(scratch))
         self.point.make_finite()
-        self.check.evaluate(self.point, False, Scrutiny(data_of(self._units), False))
+        self.check.evaluate(self.point, False, Scrutiny(data_of(self._scales), False))
         self.states = self.point.listed_states() * (not self.check.is_far(self.point, 0))
         self._steps = sequence.steps(self)
         self.certificate.has_point = False  # it is no longer in the point
@@ -95,14 +95,14 @@ cdef class LastResorts(Path):
         take_answer(self, engine)
         if outcome == OPTIMAL and self._task.added_curvature is not None:
             if not self.check.evaluate_convexified(
-                self.point, engine.check.scrutiny.unit, data_of(self._task.added_curvature)
+                self.point, engine.check.scrutiny.scale, data_of(self._task.added_curvature)
             ):
                 return CURVING_DOWN
         return outcome
 
     @property
     def scales(self):
-        return self._units[:self.problem.n], self._units[self.problem.width:][:self.problem.m]
+        return self._scales[:self.problem.n], self._scales[self.problem.width:][:self.problem.m]
 
     @property
     def is_definite(self):
@@ -153,13 +153,13 @@ cdef class LastResorts(Path):
                     self.problem.linear[j] + self.problem.quadratic[j] * self.point.violation(j)
                 )
         self.point.list_support()
-        self.check.evaluate(self.point, False, Scrutiny(data_of(self._units), False))
+        self.check.evaluate(self.point, False, Scrutiny(data_of(self._scales), False))
         self.certificate.judge_point(HIDDEN_SIDE)
 
     def take_solution(self, x, multipliers, states):
         self.point.take_guess(data_of(x), data_of(states))
         self.point.take_multipliers(data_of(multipliers))
-        self.check.evaluate(self.point, False, Scrutiny(data_of(self._units), False))
+        self.check.evaluate(self.point, False, Scrutiny(data_of(self._scales), False))
         is_adrift = self.check.curvature < 0 and self.check.is_far(self.point, 0)
         return self.check.passes() and not (self.check.relies_on(HIDDEN_SIDE) or is_adrift)
 

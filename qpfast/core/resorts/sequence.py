@@ -14,7 +14,7 @@ from scipy import sparse
 from qpfast.base.status import Status
 from qpfast.base.types import Array, Method, ProblemData
 from qpfast.core import convexity
-from qpfast.core.resorts import newton, questions
+from qpfast.core.resorts import auxiliary_lps, newton
 from qpfast.core.resorts.balancing import balanced_scales
 
 
@@ -56,20 +56,20 @@ AUXILIARY = {"is_feasible": True, "is_patient": True, "trusts": True}
 
 def seek_conflict(case: Case) -> Steps:
     weights = 1 / case.scales[1]
-    yield (task := Task(questions.least_violation(case.data, weights), "sparse", AUXILIARY, is_auxiliary=True))
+    yield (task := Task(auxiliary_lps.least_violation(case.data, weights), "sparse", AUXILIARY, is_auxiliary=True))
     if task.x is None:
         return
-    if any(map(case.take_farkas, questions.without_noise(task.y, weights))):
+    if any(map(case.take_farkas, auxiliary_lps.without_noise(task.y, weights))):
         yield Status.INFEASIBLE
     case.take_feasible_point(task.x)
 
 
 def seek_ray(case: Case) -> Steps:
     """A method may have met one already, and lacked only the feasible point."""
-    if not case.has_ray and (problem := questions.steepest_ray(case.data, case.scales[0])) is not None:
+    if not case.has_ray and (problem := auxiliary_lps.steepest_ray(case.data, case.scales[0])) is not None:
         yield (task := Task(problem, "sparse", AUXILIARY, is_auxiliary=True))
         if task.x is not None:
-            any(map(case.take_ray, questions.without_noise(task.x, case.scales[0])))
+            any(map(case.take_ray, auxiliary_lps.without_noise(task.x, case.scales[0])))
     if case.has_ray and case.has_point:
         yield Status.UNBOUNDED
 

@@ -35,30 +35,30 @@ def _matrix(value: Numbers, name: str, rows: int, columns: int) -> Any:
 
 
 class _Change:
-    """A change of the data, as a force on x and as targets for the constraints' values, below and above."""
+    """A change of the data, as a term in the gradient and as targets for the constraints' values, below and above."""
 
     def __init__(self, tangent: Tangent, given: dict[str, Numbers]) -> None:
         (x, multipliers), n, m = tangent.point, tangent.equations.n, tangent.equations.m
         read = tangent.equations.read
-        self.force = -read(given["g"], "g", False)
+        self.gradient_term = -read(given["g"], "g", False)
         self.sides = both_sides({name: read(given[name], name, "A" in name) for name in ("lb", "ub", "lbA", "ubA")})
         if given["H"] is not None:
             H = _matrix(given["H"], "H", n, n)
-            self.force -= 0.5 * (H @ x + H.T @ x)
+            self.gradient_term -= 0.5 * (H @ x + H.T @ x)
         widening = (self.sides[1] - self.sides[0])[tangent.is_equality]
         self.opens = bool(widening.any())
         if self.opens and widening.min() < 0:
             raise failure("crossed")
         if given["A"] is not None:
             A = _matrix(given["A"], "A", m, n)
-            self.force -= A.T @ multipliers[n:]
+            self.gradient_term -= A.T @ multipliers[n:]
             self.sides[:, n:] -= A @ x
         self.target = tangent.of_working_side(self.sides)
         self._tangent, self.prices = tangent, np.zeros(n + m)
         if given["soft_linear"] is not None or given["soft_quadratic"] is not None:
             for name, effect in _penalty_effects(tangent).items():
                 self.prices[n:] += effect * read(given[name], name, True)
-            self.force -= tangent.equations.normals(self.prices)
+            self.gradient_term -= tangent.equations.normals(self.prices)
 
     @cached_property
     def targets(self) -> Array:
@@ -80,7 +80,7 @@ def _penalty_effects(tangent: Tangent) -> dict[str, Array]:
 def _compare(tangent: Tangent, change: _Change, answer: Pair) -> tuple[bool, bool]:
     """Return whether an answer solves the tangent problem, and whether it leaves any corner."""
     hard, soft = tangent.walls
-    slip, pull = tangent.noise_of(answer, change.force, WEAK)
+    slip, pull = tangent.noise_of(answer, change.gradient_term, WEAK)
     slip = slip + WEAK * abs(change.targets).max(axis=0)
     passed = OUTWARD * (tangent.equations.values(answer.x) - change.targets)
     rest = answer.multipliers - tangent.quadratic * (OUTWARD * soft * passed.clip(0)).sum(axis=0)
@@ -92,16 +92,16 @@ def _compare(tangent: Tangent, change: _Change, answer: Pair) -> tuple[bool, boo
 def derivative(tangent: Tangent, given: dict[str, Numbers]) -> Derivative:
     change = _Change(tangent, given)
     tangent.require_unique()
-    linear = tangent.substitute(change.force, change.target)
+    linear = tangent.substitute(change.gradient_term, change.target)
     if linear is not None and tangent.is_regular and not change.opens:
         return change.completed(linear, False)
     if linear is not None and (verdict := _compare(tangent, change, linear))[0]:
         return change.completed(linear, verdict[1])
-    answer = tangent.solve_within(tangent.walls, change.force, change.targets)
+    answer = tangent.solve_within(tangent.walls, change.gradient_term, change.targets)
     if multipliers_jump := answer == "infeasible":
         tangent = tangent.with_multipliers_for(change.sides)
         change = _Change(tangent, given)
-        answer = tangent.solve_within(tangent.walls, change.force, change.targets)
+        answer = tangent.solve_within(tangent.walls, change.gradient_term, change.targets)
     if isinstance(answer, str):
         raise failure(answer)
     return change.completed(answer, multipliers_jump or _compare(tangent, change, answer)[1])
@@ -112,9 +112,9 @@ class Adjoint:
 
     def __init__(self, tangent: Tangent, x: Numbers, y: Numbers = None, z: Numbers = None) -> None:
         read = tangent.equations.read
-        force, self._weights = read(x, "x", False), np.concatenate([read(z, "z", False), read(y, "y", True)])
+        gradient_term, self._weights = read(x, "x", False), np.concatenate([read(z, "z", False), read(y, "y", True)])
         tangent.require_unique()
-        answer = tangent.follow_working_set(force, self._weights)
+        answer = tangent.follow_working_set(gradient_term, self._weights)
         if isinstance(answer, str):
             raise failure("shared" if answer == "infeasible" else answer)
         self._tangent, self.of_g, self.of_sides = tangent, -answer.x, answer.multipliers
@@ -135,8 +135,8 @@ class Adjoint:
         right = np.array([self.of_g, x])
         if pattern is None:
             return left.T @ right
-        places, gradient = pattern.tocoo(), pattern.copy()
-        gradient.data = (left[:, places.row] * right[:, places.col]).sum(axis=0)
+        entries, gradient = pattern.tocoo(), pattern.copy()
+        gradient.data = (left[:, entries.row] * right[:, entries.col]).sum(axis=0)
         return gradient
 
 

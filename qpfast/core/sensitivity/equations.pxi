@@ -18,13 +18,13 @@ cdef class Equations:
         self._engine, self._solver, self._arena, self._version = solver.idle_engine(), weakref.ref(solver), arena, -1
         self._problem = self._engine.problem
         self.n, self.m, size = self._problem.n, self._problem.m, self._problem.size
-        self._units, self._x, self._multipliers = arena.doubles(size), arena.doubles(size), arena.doubles(size)
-        self._states, self._force, self._target = arena.doubles(size), arena.doubles(size), arena.doubles(size)
-        self._residual, self._low, self._forces = arena.doubles(size), arena.doubles(size), arena.doubles(size)
+        self._scales, self._x, self._multipliers = arena.doubles(size), arena.doubles(size), arena.doubles(size)
+        self._states, self._gradient_term, self._target = arena.doubles(size), arena.doubles(size), arena.doubles(size)
+        self._residual, self._low, self._kkt_product = arena.doubles(size), arena.doubles(size), arena.doubles(size)
         self._values, self._pull = arena.doubles(size), arena.doubles(size)
 
     cdef void follow_matrices(self) noexcept:
-        """Choose the units. Curvature gives a variable its own, and the others follow."""
+        """Choose the scales. Curvature gives a variable its own, and the others follow."""
         cdef Problem problem = self._problem
         cdef int j, _
         cdef double stiffest = 0
@@ -37,23 +37,23 @@ cdef class Equations:
             fill(self._x, 1, self.n)
         if not problem.is_definite():
             for _ in range(BALANCING_PASSES):
-                problem.magnitudes(self._units, self._x)
+                problem.magnitudes(self._scales, self._x)
                 for j in range(problem.width, problem.size):
-                    self._multipliers[j] = reciprocal(self._units[j])
-                set_zero(self._forces, problem.width)
-                problem.precise_row_normals(self._residual, self._low, self._forces, self._multipliers)
+                    self._multipliers[j] = reciprocal(self._scales[j])
+                set_zero(self._kkt_product, problem.width)
+                problem.precise_row_normals(self._residual, self._low, self._kkt_product, self._multipliers)
                 for j in range(self.n):
-                    self._x[j] = self._x[j] if problem.diagonal[j] != 0 else reciprocal(self._forces[j])
+                    self._x[j] = self._x[j] if problem.diagonal[j] != 0 else reciprocal(self._kkt_product[j])
         for j in range(self.n):
             self._x[j] = self._x[j] or 1
-        problem.magnitudes(self._units, self._x)
+        problem.magnitudes(self._scales, self._x)
         for j in range(problem.size):
-            self._units[j] = self._units[j] if reciprocal(self._units[j]) else 1
+            self._scales[j] = self._scales[j] if reciprocal(self._scales[j]) else 1
             if problem.is_soft(j):
-                stiffest = max(stiffest, problem.quadratic[j] * self._units[j] * self._units[j])
+                stiffest = max(stiffest, problem.quadratic[j] * self._scales[j] * self._scales[j])
         if stiffest and problem.is_linear():
             for j in range(problem.size):
-                self._units[j] /= sqrt(stiffest)
+                self._scales[j] /= sqrt(stiffest)
 
     cdef int _take(self, double* out, object vector, bint has_rows) except -1:
         vector = read_sides(vector, "a vector", self.n + has_rows * self.m)
@@ -69,8 +69,8 @@ cdef class Equations:
         return plain
 
     @property
-    def units(self):
-        return self._plain(self._units)
+    def scales(self):
+        return self._plain(self._scales)
 
     @property
     def is_definite(self):
@@ -99,18 +99,19 @@ cdef class Equations:
     def normals(self, multipliers):
         self._take(self._multipliers, multipliers, True)
         set_zero(self._x, self._problem.width)
-        set_zero(self._force, self._problem.width)
-        self._form_forces()
+        set_zero(self._gradient_term, self._problem.width)
+        self._form_product()
         return -new_vector(self._residual, self.n)
 
-    cdef void _form_forces(self) noexcept:
-        """Leave force - H x - A'y - z in the residual, and the magnitudes of its terms."""
+    cdef void _form_product(self) noexcept:
+        """Leave gradient_term - H x - A'y - z in the residual, and the magnitudes of its terms."""
         cdef int j, width = self._problem.width
         set_zero(self._low, width)
         for j in range(width):
-            self._residual[j], self._forces[j] = -self._force[j], fabs(self._force[j]) + fabs(self._multipliers[j])
-        self._problem.precise_hessian_product(self._residual, self._low, self._forces, self._x)
-        self._problem.precise_row_normals(self._residual, self._low, self._forces, self._multipliers)
+            self._residual[j] = -self._gradient_term[j]
+            self._kkt_product[j] = fabs(self._gradient_term[j]) + fabs(self._multipliers[j])
+        self._problem.precise_hessian_product(self._residual, self._low, self._kkt_product, self._x)
+        self._problem.precise_row_normals(self._residual, self._low, self._kkt_product, self._multipliers)
         for j in range(width):
             self._residual[j] = -((self._residual[j] + self._multipliers[j]) + self._low[j])
 
@@ -118,8 +119,8 @@ cdef class Equations:
         cdef int j
         cdef double distance = 0
         for j in range(self.n):
-            distance = max(distance, fabs(self._x[j]) / self._units[j])
-        return distance, kernel.largest_product(self._multipliers, self._units, self._problem.size)
+            distance = max(distance, fabs(self._x[j]) / self._scales[j])
+        return distance, kernel.largest_product(self._multipliers, self._scales, self._problem.size)
 
     cdef void _add_floors(self, bint is_coupled) noexcept:
         """Where the two parts of a pair are coupled in one solve, each has the other's noise."""
@@ -131,26 +132,26 @@ cdef class Equations:
         elif not self._problem.is_linear():
             distance, push = max(distance, LEAST_HALF * push), max(push, LEAST_HALF * distance)
         for j in range(self._problem.size):
-            self._values[j] += LEAST_TERMS * distance * self._units[j]
+            self._values[j] += LEAST_TERMS * distance * self._scales[j]
         for j in range(self.n):
-            self._forces[j] += LEAST_TERMS * push / self._units[j]
+            self._kkt_product[j] += LEAST_TERMS * push / self._scales[j]
 
-    def noise(self, pair, force, bint is_coupled, double share):
+    def noise(self, pair, gradient_term, bint is_coupled, double share):
         """Return, per constraint, the value and the multiplier that are this share of the terms beside them."""
-        self._find_noise(pair, force, is_coupled, share)
+        self._find_noise(pair, gradient_term, is_coupled, share)
         return self._plain(self._values), self._plain(self._pull)
 
-    cdef int _find_noise(self, object pair, object force, bint is_coupled, double share) except -1:
+    cdef int _find_noise(self, object pair, object gradient_term, bint is_coupled, double share) except -1:
         cdef int j
         self._take(self._x, pair.x, False)
         self._take(self._multipliers, pair.multipliers, True)
-        self._take(self._force, force, False)
-        self._form_forces()
+        self._take(self._gradient_term, gradient_term, False)
+        self._form_product()
         self._problem.magnitudes(self._values, self._x)
         self._add_floors(is_coupled)
         for j in range(self._problem.width):
-            self._forces[j] = reciprocal(self._forces[j])
-        self._problem.magnitudes(self._pull, self._forces)
+            self._kkt_product[j] = reciprocal(self._kkt_product[j])
+        self._problem.magnitudes(self._pull, self._kkt_product)
         for j in range(self._problem.size):
             self._values[j], self._pull[j] = share * self._values[j], share * reciprocal(self._pull[j])
         return 0
@@ -182,7 +183,7 @@ cdef class Equations:
         return 1 / self._problem.quadratic[j] if self._problem.quadratic[j] > 0 else INFINITY
 
     def is_coupled(self, states):
-        """Whether there is any curvature, without which x follows the sides alone, and the multipliers the force."""
+        """Whether there is any curvature, without which x follows the sides alone, and the multipliers g."""
         cdef int j
         self._take(self._states, states, True)
         for j in range(self._problem.width, self._problem.size):
@@ -190,11 +191,11 @@ cdef class Equations:
                 return True
         return not self._problem.is_linear()
 
-    def substitute(self, states, force, target):
-        """Solve H x + A'y + z = force with the working constraints at their targets. None if the factors fail."""
+    def substitute(self, states, gradient_term, target):
+        """Solve H x + A'y + z = gradient_term with the working constraints at their targets, or return None."""
         cdef Solver solver = self._solver()
         cdef bint is_coupled = self.is_coupled(states)
-        self._take(self._force, force, False)
+        self._take(self._gradient_term, gradient_term, False)
         self._take(self._target, target, True)
         solver.acquire()
         try:
@@ -207,11 +208,11 @@ cdef class Equations:
     cdef bint _refine(self, bint is_coupled) except -1:
         cdef int j, count, width = self._problem.width, size = self._problem.size
         cdef double error = INFINITY, left, before = INFINITY, moves = 0
-        cdef double pushes = kernel.largest_product(self._force, self._units, width)
+        cdef double pushes = kernel.largest_product(self._gradient_term, self._scales, width)
         set_zero(self._multipliers, size)
         for j in range(size):
             self._x[j] = self._target[j] = self._target[j] if self._compliance(j) < INFINITY else 0
-            moves = max(moves, fabs(self._target[j]) / self._units[j])
+            moves = max(moves, fabs(self._target[j]) / self._scales[j])
         for count in range(MOST_REFINEMENTS + 1):
             error, left = self._measure(is_coupled)
             if count and (error <= ROUNDING or not left < 0.5 * before or count == MOST_REFINEMENTS):
@@ -230,10 +231,10 @@ cdef class Equations:
         return error <= USABLE and distance + push <= SINGULAR_GROWTH * (moves + pushes)
 
     cdef (double, double) _measure(self, bint is_coupled) noexcept:
-        """Form the residual, less what the bounds' multipliers take. Return its size by its terms and in units."""
+        """Form the residual, less what the bounds' multipliers take. Return its size by its terms, and scaled."""
         cdef int j, width = self._problem.width
         cdef double give, error = 0, left = 0
-        self._form_forces()
+        self._form_product()
         for j in range(self.n):
             if self._states[j] != INACTIVE:
                 self._multipliers[j], self._residual[j] = self._multipliers[j] + self._residual[j], 0
@@ -246,6 +247,6 @@ cdef class Equations:
         self._add_floors(is_coupled)
         for j in range(self._problem.size):
             if self._residual[j] != 0:
-                error = max(error, fabs(self._residual[j]) / (self._forces if j < width else self._values)[j])
-                left = max(left, fabs(self._residual[j]) * (self._units[j] if j < width else 1 / self._units[j]))
+                error = max(error, fabs(self._residual[j]) / (self._kkt_product if j < width else self._values)[j])
+                left = max(left, fabs(self._residual[j]) * (self._scales[j] if j < width else 1 / self._scales[j]))
         return error if kernel.all_finite(self._residual, self._problem.size) else INFINITY, left

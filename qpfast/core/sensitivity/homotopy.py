@@ -74,14 +74,14 @@ class _Search:
         self.limit, self.status, self._ahead = min(limit, self.limit), status, []
 
 
-def _breakpoints(search: _Search, units: Array) -> list[tuple[float, Array]]:
+def _breakpoints(search: _Search, scales: Array) -> list[tuple[float, Array]]:
     """Join the pieces. Where x jumps, t comes twice; where it does not bend, not at all."""
     ends = np.array([piece.ends for piece in search.pieces]).clip(0, search.limit)
     ends[0, 0], ends[-1, 1] = 0, 1 if search.status == "optimal" else ends[-1, 1]
     times = np.maximum.accumulate(ends.ravel()).tolist()
     listed = [(t, search.pieces[k // 2].at(t)) for k, t in enumerate(times)]
     sizes = np.abs([x for _, x in listed]).max(axis=0)
-    noise = WEAK * (sizes + LEAST_TERMS * (sizes / units).max() * units)
+    noise = WEAK * (sizes + LEAST_TERMS * (sizes / scales).max() * scales)
 
     def is_same(x: Array, other: Array) -> bool:
         return bool((abs(x - other) <= noise).all())
@@ -111,6 +111,6 @@ def follow(solver: "Solver", vectors: ProblemData, given: dict[str, Numbers]) ->
     finally:
         solver.warm_start(result.x, result.working_set)
         solver.solve(**line.start)
-    points = _breakpoints(search, first.equations.units[: first.equations.n])
+    points = _breakpoints(search, first.equations.scales[: first.equations.n])
     x = [x.clip(*(line.at(t)[name] for name in ("lb", "ub"))) for t, x in points]
     return SolutionPath(np.array([t for t, _ in points], float), np.array(x), search.status)

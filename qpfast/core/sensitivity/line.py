@@ -73,16 +73,16 @@ class Line:
         return Piece(t, tangent.point.x, change.x, ends, reach)
 
     def _margins(self, tangent: Tangent, change: Pair) -> tuple[Array, Array]:
-        """Return what must stay positive, and its rates: the slacks below and above, then the multipliers' room."""
+        """Return what must stay positive, and its rates: the slacks below and above, then the multipliers' margins."""
         is_equality = tangent.is_equality & (self._side_rates[0] == self._side_rates[1])
         is_held, is_smooth = tangent.is_working & ~tangent.is_beyond, is_equality & (tangent.linear == 0)
         has_slack = ~tangent.is_working | (tangent.is_beyond & tangent.is_own_side & ~is_smooth)
         signs = np.where(tangent.is_beyond, -OUTWARD, OUTWARD)
         slacks = np.where(has_slack, signs * (tangent.sides - tangent.values), np.inf)
         caps = np.where(tangent.is_own_side | is_equality, tangent.linear, 0)
-        room = np.where(is_held, caps - OUTWARD * tangent.point.multipliers, np.inf)
+        margins = np.where(is_held, caps - OUTWARD * tangent.point.multipliers, np.inf)
         rates = signs * (self._side_rates - tangent.equations.values(change.x)), -OUTWARD * change.multipliers
-        return np.vstack([slacks, room]), np.vstack(rates)
+        return np.vstack([slacks, margins]), np.vstack(rates)
 
     def start_of_failure(self, t: float, result: "Result", first: Tangent) -> float:
         """A certificate is linear in t, so it tells from where on it holds."""

@@ -60,9 +60,9 @@ class Tangent:
     def touches(self) -> Mask:
         """Below and above, whether each value is at that side."""
         held = self.is_working & ~self.is_beyond & (self.is_equality | self.is_own_side)
-        gaps, units = abs(self.values - self.sides), self.equations.units
-        blur = (gaps / units).max(where=held, initial=0)  # an x that should be zero has no other measure of its noise
-        return held | (gaps <= self.noise[0] + BLUR_SPREAD * blur * units)
+        gaps, scales = abs(self.values - self.sides), self.equations.scales
+        blur = (gaps / scales).max(where=held, initial=0)  # an x that should be zero has no other measure of its noise
+        return held | (gaps <= self.noise[0] + BLUR_SPREAD * blur * scales)
 
     @cached_property
     def walls(self) -> Walls:
@@ -83,13 +83,13 @@ class Tangent:
         is_clear = not (self.equations.has_sparse_factor and (self.touches & ~self.is_working).any())
         return is_clear and self.equations.is_regular(self.point, self.states)
 
-    def noise_of(self, change: Pair, force: Array, share: float) -> tuple[Array, Array]:
-        return self.equations.noise(change, force, self.equations.is_coupled(self.states), share)
+    def noise_of(self, change: Pair, gradient_term: Array, share: float) -> tuple[Array, Array]:
+        return self.equations.noise(change, gradient_term, self.equations.is_coupled(self.states), share)
 
-    def substitute(self, force: Array, target: Array) -> Pair | None:
-        return self.equations.substitute(self.states, force, target)
+    def substitute(self, gradient_term: Array, target: Array) -> Pair | None:
+        return self.equations.substitute(self.states, gradient_term, target)
 
-    def solve_within(self, walls: Walls, force: Array, targets: Array) -> Pair | str:
+    def solve_within(self, walls: Walls, gradient_term: Array, targets: Array) -> Pair | str:
         """Solve the tangent problem as a QP of its own, or return its status. The targets are below and above."""
         n, opened = self.equations.n, OUTWARD * np.inf
         hard, soft = (np.flatnonzero(kind[:, n:].any(axis=0)) + n for kind in walls)
@@ -97,31 +97,35 @@ class Tangent:
         (lbA, ubA), rows = np.hstack([stops[:, hard], springs[:, soft]]), np.concatenate([hard, soft])
         penalties = {"soft_quadratic": np.r_[0 * hard, self.quadratic[soft]]} if len(soft) else {}
         H, A = self.equations.matrices().values()
-        result = self._solve(H, -force, A[rows - n], lb=stops[0, :n], ub=stops[1, :n], lbA=lbA, ubA=ubA, **penalties)
+        result = self._solve(
+            H, -gradient_term, A[rows - n], lb=stops[0, :n], ub=stops[1, :n], lbA=lbA, ubA=ubA, **penalties
+        )
         if result.status != "optimal":
             return result.status
         multipliers = np.pad(result.z, (0, self.equations.m))
         np.add.at(multipliers, rows, result.y)
         return Pair(result.x, multipliers)
 
-    def follow_working_set(self, force: Array, target: Array) -> Pair | str:
-        if answer := self.substitute(force, target):
+    def follow_working_set(self, gradient_term: Array, target: Array) -> Pair | str:
+        if answer := self.substitute(gradient_term, target):
             return answer
         kinds = self.is_working & ~self.is_beyond, self.is_beyond & (self.quadratic > 0)
-        return self.solve_within(Walls(*(np.tile(kind, (2, 1)) for kind in kinds)), force, np.tile(target, (2, 1)))
+        return self.solve_within(
+            Walls(*(np.tile(kind, (2, 1)) for kind in kinds)), gradient_term, np.tile(target, (2, 1))
+        )
 
     @cached_property
     def _probe(self) -> Array:
-        """A change in no special direction: per constraint, in its units."""
-        return np.exp(np.sin(np.arange(len(self.states)) ** 2.0)) * self.equations.units
+        """A change in no special direction: per constraint, at its scale."""
+        return np.exp(np.sin(np.arange(len(self.states)) ** 2.0)) * self.equations.scales
 
     @cached_property
     def _flaw(self) -> str | None:
-        """A direction that costs nothing makes the tangent problem unbounded for almost any force, or its opposite."""
-        force, still = 1 / self._probe[: self.equations.n], np.zeros(self.sides.shape)
-        if (self.is_regular or not (self.corners & self.is_working).any()) and self.substitute(force, still[0]):
+        """A direction that costs nothing makes the tangent problem unbounded for almost any g, or its opposite."""
+        gradient_term, still = 1 / self._probe[: self.equations.n], np.zeros(self.sides.shape)
+        if (self.is_regular or not (self.corners & self.is_working).any()) and self.substitute(gradient_term, still[0]):
             return None
-        answers = (self.solve_within(self.walls, sign * force, still) for sign in (1, -1))
+        answers = (self.solve_within(self.walls, sign * gradient_term, still) for sign in (1, -1))
         return next((answer for answer in answers if isinstance(answer, str)), None)
 
     def require_unique(self) -> None:
@@ -133,7 +137,7 @@ class Tangent:
         return self.equations.has_sparse_factor and self.substitute(np.zeros(self.equations.n), self._probe) is None
 
     def with_multipliers_for(self, targets: Array) -> "Tangent":
-        """Dependent constraints share their force at will. Give it to those that the change makes the tightest."""
+        """Dependent constraints share their multiplier at will. Give it to those that the change makes the tightest."""
         n, multipliers = self.equations.n, self.point.multipliers
         limits = self.touches & (self.linear > 0)
         shared = limits[0] | limits[1]

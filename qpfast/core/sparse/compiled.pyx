@@ -20,13 +20,13 @@ from qpfast.core.problem.thresholds cimport (
     ALLOWANCE_SHARE, BUDGET_SHARE, LEAST_TERMS, RESOLUTION, SPARE_SHARE, TOLERATED_SHARE,
 )
 from qpfast.core.sparse.thresholds cimport (
-    DAMPING_RISE, FINISH_DAMPING, HOT_DAMPING_SHARE, INFLATED_GAP, INTERIOR_CROSSOVER, INTERIOR_DAMPING,
-    INTERIOR_TARGET, INTERIOR_USABLE, LEAST_PIVOT, LEAST_SHARE, LEAST_TILT, LINE_INSET, MOST_DAMPING, MOST_TILT,
-    NEAR_SIDE, NULL_SHARE, PROGRESS, RESTRAINED_REACH, RETRY_GAIN, SETTLED_PLAIN, SQUARED_ROUNDING, START_REACH,
-    START_SHARE, STEP_NOISE, VANISHED,
+    FINISH_REGULARIZATION, HOT_REGULARIZATION_SHARE, INFLATED_GAP, INTERIOR_CROSSOVER, INTERIOR_REGULARIZATION,
+    INTERIOR_TARGET, INTERIOR_USABLE, LEAST_PIVOT, LEAST_SHARE, LEAST_TILT, LINE_INSET, MOST_REGULARIZATION, MOST_TILT,
+    NEAR_SIDE, NULL_SHARE, PROGRESS, REGULARIZATION_RISE, RESTRAINED_REACH, RETRY_GAIN, SETTLED_PLAIN, SQUARED_ROUNDING,
+    START_REACH, START_SHARE, STEP_NOISE, VANISHED,
 )
 from qpfast.linalg.compiled cimport BLOCK, Arena, Compressed, kernel, padded
-from qpfast.linalg.vectors cimport clamp, copy, set_zero
+from qpfast.linalg.vectors cimport clamp, copy, fill, set_zero
 
 import numpy as np
 
@@ -39,15 +39,15 @@ include "structure.pxi"
 include "factor.pxi"
 include "plain_factor.pxi"
 include "precise_factor.pxi"
-include "units.pxi"
+include "scaling.pxi"
 include "system.pxi"
 include "interior.pxi"
 include "working_set.pxi"
 include "krylov.pxi"
-include "witness.pxi"
-include "round.pxi"
+include "null_direction.pxi"
+include "outer_iteration.pxi"
 include "pivoting.pxi"
 include "method.pxi"
-include "doubts.pxi"
+include "acceptance.pxi"
 include "path.pxi"
 include "probes.pxi"

@@ -65,7 +65,7 @@ cdef class Factor:
         """Form some more groups, and return whether that was all."""
 
     @cython.final
-    cdef void _place_entries(self, double* values, SparseMatrix matrix) noexcept nogil:
+    cdef void _store_entries(self, double* values, SparseMatrix matrix) noexcept nogil:
         cdef int at
         cdef const Py_ssize_t* slot = self.structure.slot
         set_zero(values, self.structure.value_count + BLOCK)

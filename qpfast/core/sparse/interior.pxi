@@ -1,13 +1,19 @@
-"""Interior-point steps, which only guess the working set; the active-set method has the last word.
+"""Mehrotra's predictor-corrector method. It only guesses the working set; the active-set method has the last word.
 
-Mehrotra's predictor-corrector, damped about the present point. A soft side needs no variable of its own: a
-quadratic penalty makes it give way with its multiplier, and with a linear one its excess is one more positive pair.
+With slacks s and multipliers λ for the sides C x + s = b, each step is Newton's on
+
+    H x + g + C'λ = 0,   C x + s = b,   s λ = σ μ,     μ = mean(s λ),   σ = (μ after a step with σ = 0 / μ)³,
+
+and eliminating s leaves the system of system.pxi. A soft side needs no variable of its own: a quadratic penalty adds
+1 / quadratic to s / λ, and with a linear one its excess is one more complementary pair.
+
 References: Mehrotra (1992); Schwan, Jiang, Kuhn and Jones, PIQP: a proximal interior-point QP solver (2023).
 """
 
 cdef int MOST_STEPS = 200
 cdef int PATIENCE = 15      # steps without a better point
 cdef double STEP_TO_BOUNDARY = 0.995
+cdef double RESTART_FACTOR = 1e3    # beyond the largest size that a stuck run has reached
 
 # When a side counts as stuck: its residual has not fallen to this share in so many steps, while the other side has
 # grown by this factor.
@@ -32,6 +38,7 @@ cdef struct Progress:
 @cython.final
 cdef class InteriorPoint:
     cdef System system
+    cdef Scaling scaling
     cdef Problem problem
     cdef Arena arena
     cdef double error           # of the guess
@@ -43,34 +50,34 @@ cdef class InteriorPoint:
     cdef signed char* states    # and the working set that they seem to end on
 
     cdef int steps
-    cdef int _best_step, _room, _sides, _soft_sides, _pairs
-    cdef double _restraint      # damping that keeps the barrier from pushing x far along a flat direction
+    cdef int _best_step, _has_soft_pairs, _sides, _soft_sides, _pairs
+    cdef double _restraint      # regularization that keeps the barrier from pushing x far along a flat direction
     cdef double _dual_restraint     # the same for the multipliers, beyond the size that they have been seen to need
-    cdef double _needed_force
+    cdef double _needed_dual
     cdef double _residual       # the larger of the two, beside their sizes
     cdef double _products       # their sum
-    cdef double _distance, _force_size      # in the units
-    cdef bint _has_give         # then a row's equation has both a slack and a multiplier, so they take equal steps
+    cdef double _distance, _dual_size      # when scaled
+    cdef bint _has_softness         # then a row's equation has both a slack and a multiplier, so they take equal steps
     cdef double _tolerable      # disturbance of stationarity
-    cdef double _tolerable_force, _tolerable_miss
+    cdef double _tolerable_dual, _tolerable_miss
     cdef int* _owner            # per side, the soft ones first
     cdef double* _sign
     cdef double* _side
-    cdef double* _give          # its excess per multiplier, if it has no pair for that
+    cdef double* _softness          # its excess per multiplier, if it has no pair for that
     cdef double* _miss          # the residual of its equation
-    cdef double* _stiffness
-    cdef double* _pull
+    cdef double* _weight
+    cdef double* _rhs
     cdef double* _slack         # per pair
-    cdef double* _force
+    cdef double* _multiplier
     cdef double* _slack_step
-    cdef double* _force_step
+    cdef double* _multiplier_step
     cdef double* _target        # the change that is asked of their product
     cdef double* _unknowns      # per node
-    cdef double* _net           # its force, with the multipliers of the bounds; or its miss, for an equality row
+    cdef double* _net           # its gradient, with the multipliers of the bounds; or its miss, for an equality row
     cdef double* _terms
     cdef double* _step
-    cdef double* _node_stiffness
-    cdef double* _node_pull
+    cdef double* _node_weight
+    cdef double* _node_rhs
     cdef signed char* _last_states
     cdef signed char* _new_states
     cdef Progress primal, dual
@@ -83,24 +90,31 @@ cdef class InteriorPoint:
         cdef Py_ssize_t sides = 2 * size, pairs = sides + 2 * has_soft_rows * (size - system.width)
         cdef Arena arena = Arena.__new__(Arena)
         self.arena = arena
-        self.system, self.problem, self._room = system, system.problem, has_soft_rows
+        self.system, self.problem, self._has_soft_pairs = system, system.problem, has_soft_rows
+        self.scaling = self.system.scaling
         self._owner, self._sign, self._side = unset_ints(arena, sides), arena.scratch(sides), arena.scratch(sides)
-        self._give = arena.scratch(sides)
-        self._miss, self._stiffness, self._pull = arena.scratch(sides), arena.scratch(sides), arena.scratch(sides)
-        self._slack, self._force, self._target = arena.scratch(pairs), arena.scratch(pairs), arena.scratch(pairs)
-        self._slack_step, self._force_step = arena.scratch(pairs), arena.scratch(pairs)
+        self._softness = arena.scratch(sides)
+        self._miss, self._weight, self._rhs = arena.scratch(sides), arena.scratch(sides), arena.scratch(sides)
+        self._slack, self._multiplier, self._target = arena.scratch(pairs), arena.scratch(pairs), arena.scratch(pairs)
+        self._slack_step, self._multiplier_step = arena.scratch(pairs), arena.scratch(pairs)
         self.guess, self._unknowns, self._net = arena.scratch(size), arena.scratch(size), arena.scratch(size)
         self._step, self._terms = arena.scratch(size), arena.scratch(size)
-        self._node_stiffness, self._node_pull = arena.scratch(size), arena.scratch(size)
+        self._node_weight, self._node_rhs = arena.scratch(size), arena.scratch(size)
         self.states, self._last_states = <signed char*>arena.take(size), <signed char*>arena.take(size)
         self._new_states = <signed char*>arena.take(size)
 
-    cdef inline bint has_room(self) noexcept nogil:
-        return self._room or self.problem.soft_count == 0
+    cdef inline bint fits(self) noexcept nogil:
+        return self._has_soft_pairs or self.problem.soft_count == 0
 
     cdef inline bint has_settled(self) noexcept nogil:
         """Whether the last step has changed few states, and the point is not stuck."""
         return self.primal.steps <= 3 and self.changes <= 5 + 0.003 * self.system.size
+
+    cdef inline double primal_restart(self) noexcept nogil:
+        return RESTART_FACTOR * self.primal.peak if self.is_stuck_sliding else self.primal.start
+
+    cdef inline double dual_restart(self) noexcept nogil:
+        return RESTART_FACTOR * self.dual.peak if self.is_stuck_outside else self.dual.start
 
     cdef bint proves_conflict(self, Certificate certificate) noexcept nogil:
         """Where no x is feasible, the multipliers grow along a Farkas vector."""
@@ -131,13 +145,13 @@ cdef class InteriorPoint:
     cdef inline bint _has_pair(self, int j) noexcept nogil:
         return self.problem.is_soft(j) and self.problem.linear[j] > 0
 
-    cdef void start(self, double least_distance, double least_force, bint minds_crawling) noexcept nogil:
-        """The least sizes to start at are in the balanced units."""
+    cdef void start(self, double least_distance, double least_dual, bint minds_crawling) noexcept nogil:
+        """The least sizes to start at are in the balanced scales."""
         cdef int j
-        self.primal.start, self.dual.start = least_distance, least_force
+        self.primal.start, self.dual.start = least_distance, least_dual
         self._minds_crawling = minds_crawling
         self.system.take_sides(True)
-        self._sides = self.steps = self._best_step = self._has_give = 0
+        self._sides = self.steps = self._best_step = self._has_softness = 0
         self._list_sides(True)
         self._soft_sides = self._sides
         self._list_sides(False)
@@ -148,12 +162,12 @@ cdef class InteriorPoint:
         copy(self.guess, self._unknowns, self.system.size)
         memset(self.states, INACTIVE, self.system.size)
         self.error = self._marked_error = INFINITY
-        self.is_finished, self._level = False, INTERIOR_DAMPING
+        self.is_finished, self._level = False, INTERIOR_REGULARIZATION
         self._least_level, self.is_stuck_outside, self.is_stuck_sliding = ROUNDING, False, False
 
     cdef void _list_sides(self, bint soft) noexcept nogil:
         cdef int j, end
-        cdef double side
+        cdef double side, softness
         if soft and self.problem.soft_count == 0:
             return
         for j in range(self.system.size):
@@ -162,8 +176,9 @@ cdef class InteriorPoint:
                     side = self.system.upper[j] if end else -self.system.lower[j]
                     if side < INFINITY:
                         self._owner[self._sides], self._sign[self._sides] = j, 2 * end - 1
-                        self._give[self._sides] = 1 / self.problem.quadratic[j] if self.problem.is_soft(j) > soft else 0
-                        self._has_give |= self._give[self._sides] > 0
+                        softness = 1 / self.problem.quadratic[j] if self.problem.is_soft(j) > soft else 0
+                        self._softness[self._sides] = softness
+                        self._has_softness |= softness > 0
                         self._side[self._sides], self._sides = side, self._sides + 1
 
     cdef Outcome step(self) noexcept nogil:
@@ -171,7 +186,7 @@ cdef class InteriorPoint:
         cdef Outcome outcome
         self.system.take_sides(True)
         if self.system.level != self._level:
-            self.system.damp(self._level, False)
+            self.system.regularize(self._level, False)
         if self.steps == 0:
             self._weigh_for_start()
         else:
@@ -187,98 +202,102 @@ cdef class InteriorPoint:
             self._judge(self._measure())
         return outcome
 
-    cdef inline double _unit(self, int i) noexcept nogil:
-        return self.system.units.of_value[self._owner[i]]
+    cdef inline double _scale(self, int i) noexcept nogil:
+        return self.scaling.of_value[self._owner[i]]
 
     cdef void _weigh_for_start(self) noexcept nogil:
         """Each constraint is drawn by a unit spring to its value nearest zero, so far sides have no say."""
         cdef int i
-        set_zero(self._node_stiffness, self.system.size)
+        set_zero(self._node_weight, self.system.size)
         for i in range(self._sides):
-            self._node_stiffness[self._owner[i]] = 1 / (self._unit(i) * self._unit(i) + self._give[i])
+            self._node_weight[self._owner[i]] = 1 / (self._scale(i) * self._scale(i) + self._softness[i])
         self._write_diagonal()
 
     cdef void _find_start(self) noexcept nogil:
-        """Take the least-squares point, and centre all pairs at the size of its violations and of its forces."""
+        """Take the least-squares point, and centre all pairs at the size of its violations and of its multipliers."""
         cdef int i, j, width = self.system.width
-        cdef double violation = 0, force = 0, usual = 0, distance, unit, least
+        cdef double violation = 0, dual_size = 0, usual = 0, distance, size_of_side, least
         cdef double* v = self._unknowns
         self.system.multiply(self._net, NULL, v, self.problem.g, False)
         for j in range(self.system.size):
             self._step[j] = (clamp(0, self.system.lower[j], self.system.upper[j]) if j >= width else 0) - self._net[j]
-        self.system.factor.solve(self._step)
+        self.system.solve(self._step)
         kernel.add_scaled(v, v, 1, self._step, self.system.size)
         self.system.multiply(self._net, NULL, v, self.problem.g, False)
         for i in range(self._sides):
-            j, unit = self._owner[i], self._unit(i)
+            j, size_of_side = self._owner[i], self._scale(i)
             self._slack[i] = self._side[i] - self._sign[i] * (v[j] if j < width else self._net[j])
             if not self.problem.is_soft(j):
-                force = max(force, fabs(self._net[j] if j < width else v[j]) * unit)
-                violation = max(violation, -self._slack[i] / unit)
+                dual_size = max(dual_size, fabs(self._net[j] if j < width else v[j]) * size_of_side)
+                violation = max(violation, -self._slack[i] / size_of_side)
             elif self._slack[i] < 0:
-                force = max(force, (self.problem.linear[j] - self.problem.quadratic[j] * self._slack[i]) * unit)
+                dual_size = max(
+                    dual_size, (self.problem.linear[j] - self.problem.quadratic[j] * self._slack[i]) * size_of_side
+                )
         least = START_SHARE * self.system.size_of(v) or 1
         distance = max(START_REACH * violation, least)
-        force = START_REACH * max(force, least, kernel.largest_product(self.problem.g, self.system.units.scale, width))
+        dual_size = START_REACH * max(
+            dual_size, least, kernel.largest_product(self.problem.g, self.scaling.scale, width)
+        )
         for i in range(self._sides):
-            if self._slack[i] < 1e6 * distance * self._unit(i):
-                usual += max(self._slack[i], 0.0) / self._unit(i) / self._sides
-        distance, force = max(distance, usual, self.primal.start), max(force, self.dual.start)
-        self.primal, self.dual = Progress(INFINITY, 0, distance, distance), Progress(INFINITY, 0, force, force)
-        self._needed_force = force
+            if self._slack[i] < 1e6 * distance * self._scale(i):
+                usual += max(self._slack[i], 0.0) / self._scale(i) / self._sides
+        distance, dual_size = max(distance, usual, self.primal.start), max(dual_size, self.dual.start)
+        self.primal, self.dual = Progress(INFINITY, 0, distance, distance), Progress(INFINITY, 0, dual_size, dual_size)
+        self._needed_dual = dual_size
         for i in range(self._sides):
-            self._centre_side(i, distance * self._unit(i), distance * force)
+            self._centre_side(i, distance * self._scale(i), distance * dual_size)
 
     cdef inline void _centre_side(self, int i, double inset, double product) noexcept nogil:
         """Move its slack inside, and give its pairs this product. A soft side also meets its equation."""
         cdef int e = self._sides + i
-        cdef double room = self._slack[i], root = hypot(room, 2 * sqrt(product * self._give[i]))
-        self._slack[i] = max(room, 0.0) + inset
-        if self._give[i]:
-            self._slack[i] = 0.5 * (root + room) if room > 0 else 2 * product * self._give[i] / (root - room)
-        self._force[i] = product / self._slack[i]
+        cdef double margin = self._slack[i], root = hypot(margin, 2 * sqrt(product * self._softness[i]))
+        self._slack[i] = max(margin, 0.0) + inset
+        if self._softness[i]:
+            self._slack[i] = 0.5 * (root + margin) if margin > 0 else 2 * product * self._softness[i] / (root - margin)
+        self._multiplier[i] = product / self._slack[i]
         if i < self._soft_sides:
-            self._slack[e] = max(-room, 0.0) + inset
-            self._force[e] = max(product / self._slack[e], self.problem.linear[self._owner[i]])
+            self._slack[e] = max(-margin, 0.0) + inset
+            self._multiplier[e] = max(product / self._slack[e], self.problem.linear[self._owner[i]])
 
     cdef inline double _excess(self, int i) noexcept nogil:
-        return self._slack[self._sides + i] if i < self._soft_sides else self._give[i] * self._force[i]
+        return self._slack[self._sides + i] if i < self._soft_sides else self._softness[i] * self._multiplier[i]
 
     cdef inline double _excess_compliance(self, int i) noexcept nogil:
         cdef int e = self._sides + i
-        return 1 / (self.problem.quadratic[self._owner[i]] + self._force[e] / self._slack[e])
+        return 1 / (self.problem.quadratic[self._owner[i]] + self._multiplier[e] / self._slack[e])
 
-    cdef inline double _excess_pull(self, int i) noexcept nogil:
-        """Return the force on a soft side's excess, apart from the change of the side's multiplier."""
+    cdef inline double _excess_rhs(self, int i) noexcept nogil:
+        """Return the gradient by a soft side's excess, apart from the change of the side's multiplier."""
         cdef int j = self._owner[i], e = self._sides + i
         cdef double price = self.problem.linear[j] + self.problem.quadratic[j] * self._slack[e]
-        return self._target[e] / self._slack[e] + self._force[i] + self._force[e] - price
+        return self._target[e] / self._slack[e] + self._multiplier[i] + self._multiplier[e] - price
 
     cdef void _weigh(self) noexcept nogil:
         cdef int i, j
         cdef double compliance
-        set_zero(self._node_stiffness, self.system.size)
+        set_zero(self._node_weight, self.system.size)
         for i in range(self._sides):
-            j, compliance = self._owner[i], self._slack[i] / self._force[i] + self._give[i]
+            j, compliance = self._owner[i], self._slack[i] / self._multiplier[i] + self._softness[i]
             if i < self._soft_sides:
                 compliance += self._excess_compliance(i)
-            compliance += self._dual_restraint * self._unit(i) ** 2
+            compliance += self._dual_restraint * self._scale(i) ** 2
             if j >= self.system.width:
-                compliance += self.system.damping[j]
-            self._stiffness[i] = 1 / compliance
-            self._node_stiffness[j] += self._stiffness[i]
+                compliance += self.system.regularization[j]
+            self._weight[i] = 1 / compliance
+            self._node_weight[j] += self._weight[i]
         for j in range(self.problem.n):
             if not self.system.is_firm[j]:
-                self._node_stiffness[j] += self._restraint * self.system.units.reciprocal[j] ** 2
+                self._node_weight[j] += self._restraint * self.scaling.reciprocal[j] ** 2
         self._write_diagonal()
 
     cdef void _write_diagonal(self) noexcept nogil:
         cdef int j
         cdef double* diagonal = self.system.diagonal
         for j in range(self.system.width):
-            diagonal[j] = INFINITY if self._is_fixed(j) else self._node_stiffness[j] + self.system.damping[j]
+            diagonal[j] = INFINITY if self._is_fixed(j) else self._node_weight[j] + self.system.regularization[j]
         for j in range(self.system.width, self.system.size):
-            diagonal[j] = self.system.damping[j] if self._is_fixed(j) else 1 / self._node_stiffness[j]
+            diagonal[j] = self.system.regularization[j] if self._is_fixed(j) else 1 / self._node_weight[j]
 
     cdef bint _find_direction(self, bint is_final) noexcept nogil:
         """Solve the Newton equations that remove the residuals and change the products by their targets.
@@ -288,33 +307,33 @@ cdef class InteriorPoint:
         cdef bint is_solved = True
         cdef int i, j, e, width = self.system.width
         cdef double* step = self._step
-        cdef double* node_pull = self._node_pull
+        cdef double* node_rhs = self._node_rhs
         cdef const double* diagonal = self.system.diagonal
-        set_zero(node_pull, self.system.size)
+        set_zero(node_rhs, self.system.size)
         for i in range(self._sides):
-            self._pull[i] = self._miss[i] + self._target[i] / self._force[i]
+            self._rhs[i] = self._miss[i] + self._target[i] / self._multiplier[i]
         for i in range(self._soft_sides):
-            self._pull[i] -= self._excess_compliance(i) * self._excess_pull(i)
+            self._rhs[i] -= self._excess_compliance(i) * self._excess_rhs(i)
         for i in range(self._sides):
-            node_pull[self._owner[i]] += self._sign[i] * self._stiffness[i] * self._pull[i]
+            node_rhs[self._owner[i]] += self._sign[i] * self._weight[i] * self._rhs[i]
         for j in range(width):
-            step[j] = -self._net[j] - node_pull[j]
+            step[j] = -self._net[j] - node_rhs[j]
         for j in range(width, self.system.size):
-            step[j] = -self._net[j] - (node_pull[j] * diagonal[j] if node_pull[j] != 0 else 0)
-        if is_final and self._level <= 10 * FINISH_DAMPING:
-            is_solved = self.system.solve_refined(step, self._tolerable_force, self._tolerable_miss)
+            step[j] = -self._net[j] - (node_rhs[j] * diagonal[j] if node_rhs[j] != 0 else 0)
+        if is_final and self._level <= 10 * FINISH_REGULARIZATION:
+            is_solved = self.system.solve_refined(step, self._tolerable_dual, self._tolerable_miss)
         else:
-            self.system.factor.solve(step)
+            self.system.solve(step)
         for i in range(self._sides):
             j = self._owner[i]
-            self._force_step[i] = self._stiffness[i] * (
-                self._sign[i] * (step[j] if j < width else (step[j] - node_pull[j]) * diagonal[j]) + self._pull[i]
+            self._multiplier_step[i] = self._weight[i] * (
+                self._sign[i] * (step[j] if j < width else (step[j] - node_rhs[j]) * diagonal[j]) + self._rhs[i]
             )
-            self._slack_step[i] = (self._target[i] - self._slack[i] * self._force_step[i]) / self._force[i]
+            self._slack_step[i] = (self._target[i] - self._slack[i] * self._multiplier_step[i]) / self._multiplier[i]
         for i in range(self._soft_sides):
             e = self._sides + i
-            self._slack_step[e] = self._excess_compliance(i) * (self._force_step[i] + self._excess_pull(i))
-            self._force_step[e] = (self._target[e] - self._force[e] * self._slack_step[e]) / self._slack[e]
+            self._slack_step[e] = self._excess_compliance(i) * (self._multiplier_step[i] + self._excess_rhs(i))
+            self._multiplier_step[e] = (self._target[e] - self._multiplier[e] * self._slack_step[e]) / self._slack[e]
         return is_solved
 
     cdef bint _predict_and_correct(self) noexcept nogil:
@@ -322,29 +341,29 @@ cdef class InteriorPoint:
         cdef int i, j, pairs = self._pairs
         cdef double primal = 1, dual = 1, gap = 0, predicted = 0, centre, slack
         for i in range(pairs):
-            self._target[i] = -self._slack[i] * self._force[i]
+            self._target[i] = -self._slack[i] * self._multiplier[i]
             gap -= self._target[i]
         self._find_direction(False)
         if pairs:
             primal = step_length(self._slack, self._slack_step, pairs)
-            dual = step_length(self._force, self._force_step, pairs)
+            dual = step_length(self._multiplier, self._multiplier_step, pairs)
             for i in range(pairs):
                 slack = self._slack[i] + primal * self._slack_step[i]
-                predicted += slack * (self._force[i] + dual * self._force_step[i])
+                predicted += slack * (self._multiplier[i] + dual * self._multiplier_step[i])
             centre = min(predicted / gap, 1.0) ** 3 * gap / pairs
             for i in range(pairs):
-                self._target[i] += centre - self._slack_step[i] * self._force_step[i]
+                self._target[i] += centre - self._slack_step[i] * self._multiplier_step[i]
             if not self._find_direction(True):
                 self._steady()
                 return False
             primal = step_length(self._slack, self._slack_step, pairs)
-            dual = step_length(self._force, self._force_step, pairs)
-        if self._has_give or fabs(primal - dual) * self._curved_step() > self._tolerable:
+            dual = step_length(self._multiplier, self._multiplier_step, pairs)
+        if self._has_softness or fabs(primal - dual) * self._curved_step() > self._tolerable:
             primal = dual = min(primal, dual)
         self._guess_states()
         for i in range(pairs):
             self._slack[i] += primal * self._slack_step[i]
-            self._force[i] += dual * self._force_step[i]
+            self._multiplier[i] += dual * self._multiplier_step[i]
         kernel.add_scaled(self._unknowns, self._unknowns, primal, self._step, self.system.width)
         for j in range(self.system.width, self.system.size):
             self._unknowns[j] += dual * self._step[j]
@@ -352,24 +371,26 @@ cdef class InteriorPoint:
 
     cdef void _steady(self) noexcept nogil:
         if not self.system.use_precise_factor():
-            self._level = self._least_level = DAMPING_RISE * self._level
+            self._level = self._least_level = REGULARIZATION_RISE * self._level
 
     cdef double _curved_step(self) noexcept nogil:
-        """Return about the force of H on the step, by which two step lengths disturb stationarity."""
+        """Return about the size of H times the step, by which two step lengths disturb stationarity."""
         cdef int j
-        cdef double force = 0
+        cdef double dual_size = 0
         for j in range(self.problem.n):
-            force = max(force, fabs(self._step[j]) * self.problem.diagonal[j] * self.system.units.scale[j])
-        return force
+            dual_size = max(dual_size, fabs(self._step[j]) * self.problem.diagonal[j] * self.scaling.scale[j])
+        return dual_size
 
     cdef inline bint _is_closing(self, int i) noexcept nogil:
-        """Whether a slack is vanishing faster than its multiplier, which holds in any units."""
-        return self._slack_step[i] * self._force[i] < self._force_step[i] * self._slack[i]
+        """Whether a slack is vanishing faster than its multiplier, which holds at any scale."""
+        return self._slack_step[i] * self._multiplier[i] < self._multiplier_step[i] * self._slack[i]
 
     cdef inline bint _is_near(self, int i) noexcept nogil:
         """Where multipliers fade away along a chain, some far side always seems to be closing."""
-        cdef double unit = self._unit(i)
-        return self._slack[i] / unit <= self._distance * max(NEAR_SIDE, self._force[i] * unit / self._force_size)
+        cdef double size_of_side = self._scale(i)
+        return self._slack[i] / size_of_side <= self._distance * max(
+            NEAR_SIDE, self._multiplier[i] * size_of_side / self._dual_size
+        )
 
     cdef void _guess_states(self) noexcept nogil:
         cdef int i, j
@@ -379,7 +400,7 @@ cdef class InteriorPoint:
         memset(states, INACTIVE, self.system.size)
         for i in range(self._sides):
             j = self._owner[i]
-            is_strongest = states[j] == INACTIVE or self._force[i] > self._force[i - 1]
+            is_strongest = states[j] == INACTIVE or self._multiplier[i] > self._multiplier[i - 1]
             if is_strongest and self._is_closing(i) and self._is_near(i):
                 states[j] = <signed char>self._sign[i] * (
                     BEYOND_SIDE if i < self._soft_sides and not self._is_closing(self._sides + i) else AT_SIDE
@@ -395,14 +416,14 @@ cdef class InteriorPoint:
             v[j] = v[j] if self._is_fixed(j) else 0
         for i in range(self._sides):
             if self._owner[i] >= width:
-                v[self._owner[i]] += self._sign[i] * self._force[i]
+                v[self._owner[i]] += self._sign[i] * self._multiplier[i]
         self.system.multiply(net, self._terms, v, self.problem.g, False)
         for i in range(self._sides):
             j = self._owner[i]
             self._miss[i] = self._sign[i] * (v[j] if j < width else net[j]) + self._slack[i] - self._side[i]
             self._miss[i] -= self._excess(i)
             if j < width:
-                net[j] += self._sign[i] * self._force[i]
+                net[j] += self._sign[i] * self._multiplier[i]
         for j in range(width):
             net[j] = 0 if self._is_fixed(j) else net[j]
         for j in range(width, self.system.size):
@@ -411,40 +432,40 @@ cdef class InteriorPoint:
     cdef double _measure(self) noexcept nogil:
         """Return the largest of the residuals and the gap, each beside its terms."""
         cdef int i, j, width = self.system.width, size = self.system.size
-        cdef const double* scale = self.system.units.scale
-        cdef double gap = 0, cost = 0, primal, dual, error, share, tilt = self.system.units.tilt
-        cdef double distance = kernel.largest_product(self._unknowns, self.system.units.reciprocal, width) * tilt
-        cdef double force = kernel.largest_product(self._terms, scale, width) / tilt
+        cdef const double* scale = self.scaling.scale
+        cdef double gap = 0, cost = 0, primal, dual, error, share, tilt = self.scaling.tilt
+        cdef double distance = kernel.largest_product(self._unknowns, self.scaling.reciprocal, width) * tilt
+        cdef double dual_size = kernel.largest_product(self._terms, scale, width) / tilt
         cdef Stall stall
-        self.primal.peak, self.dual.peak = max(self.primal.peak, distance), max(self.dual.peak, force)
-        if self.system.units.follow(max(distance, 0.01 * self.primal.peak), max(force, 0.01 * self.dual.peak)):
-            self.system.level, tilt = 0, self.system.units.tilt
-        distance, force = distance + LEAST_SHARE * self.primal.peak, force + LEAST_SHARE * self.dual.peak
+        self.primal.peak, self.dual.peak = max(self.primal.peak, distance), max(self.dual.peak, dual_size)
+        if self.scaling.follow(max(distance, 0.01 * self.primal.peak), max(dual_size, 0.01 * self.dual.peak)):
+            self.system.level, tilt = 0, self.scaling.tilt
+        distance, dual_size = distance + LEAST_SHARE * self.primal.peak, dual_size + LEAST_SHARE * self.dual.peak
         primal = kernel.largest_product(self._net + width, scale + width, size - width) * tilt
         dual = kernel.largest_product(self._net, scale, width) / tilt
         for i in range(self._sides):
-            cost += self._force[i] * self._excess(i)
-            primal = max(primal, (fabs(self._miss[i]) - ROUNDING * self._slack[i]) * tilt / self._unit(i))
+            cost += self._multiplier[i] * self._excess(i)
+            primal = max(primal, (fabs(self._miss[i]) - ROUNDING * self._slack[i]) * tilt / self._scale(i))
         for j in range(width):
             cost += fabs(self._unknowns[j]) * self._terms[j]
         for i in range(self._pairs):
-            gap += self._slack[i] * self._force[i]
+            gap += self._slack[i] * self._multiplier[i]
         if self.primal.steps > 1:  # x stays infeasible, so the multipliers must be free to grow
-            self._needed_force = self.dual.peak
+            self._needed_dual = self.dual.peak
         self._restraint = gap / max(self._pairs, 1) * (tilt / (RESTRAINED_REACH * self.primal.start)) ** 2
-        self._dual_restraint = gap / max(self._pairs, 1) / (tilt * RESTRAINED_REACH * self._needed_force) ** 2
-        self._products, self._distance, self._force_size = gap, distance / tilt, force * tilt
-        gap /= cost + LEAST_SHARE * distance * force
-        error = self._residual = max(primal / distance, dual / force)
+        self._dual_restraint = gap / max(self._pairs, 1) / (tilt * RESTRAINED_REACH * self._needed_dual) ** 2
+        self._products, self._distance, self._dual_size = gap, distance / tilt, dual_size * tilt
+        gap /= cost + LEAST_SHARE * distance * dual_size
+        error = self._residual = max(primal / distance, dual / dual_size)
         error = max(error if error > ROUNDING else 0, gap) if isfinite(primal + dual + gap) else INFINITY
         stall = CRAWLING if self._minds_crawling else STUCK
         self.is_stuck_outside = has_stalled(&self.primal, primal, distance, &self.dual, stall)
         self.is_stuck_outside &= primal / distance >= STUCK_PART * error or self._has_outgrown_start(error)
-        self.is_stuck_sliding = has_stalled(&self.dual, dual, force, &self.primal, STUCK)
-        self.is_stuck_sliding &= dual / force >= STUCK_PART * error
-        self._tolerable = PROGRESS * max(dual / force, gap) * force * tilt
-        share = PROGRESS * max(self._residual, 0.1 * self._products / (distance * force), ROUNDING)
-        self._tolerable_force, self._tolerable_miss = share * self._force_size, share * self._distance
+        self.is_stuck_sliding = has_stalled(&self.dual, dual, dual_size, &self.primal, STUCK)
+        self.is_stuck_sliding &= dual / dual_size >= STUCK_PART * error
+        self._tolerable = PROGRESS * max(dual / dual_size, gap) * dual_size * tilt
+        share = PROGRESS * max(self._residual, 0.1 * self._products / (distance * dual_size), ROUNDING)
+        self._tolerable_dual, self._tolerable_miss = share * self._dual_size, share * self._distance
         return error
 
     cdef inline bint _has_outgrown_start(self, double error) noexcept nogil:
@@ -462,10 +483,10 @@ cdef class InteriorPoint:
             if self.steps > 1:
                 memcpy(self.states, self._new_states, self.system.size)
             for j in range(self.system.size):
-                if self.system.units.is_at_rest(j):
+                if self.scaling.is_at_rest(j):
                     self.guess[j], self.states[j] = 0, INACTIVE
-        now, error = error, min(self.error, 1e4 * self._residual)  # one that is far ahead of the gap is the damping's
-        self._level = max(min(self._level, INTERIOR_DAMPING * error), self._least_level)
+        now, error = error, min(self.error, 1e4 * self._residual)  # a residual far below the gap is proximal
+        self._level = max(min(self._level, INTERIOR_REGULARIZATION * error), self._least_level)
         self.is_finished = (
             not INTERIOR_TARGET < now < INFINITY
             or self.steps >= min(MOST_STEPS, self._best_step + (3 if self.error < INTERIOR_USABLE else PATIENCE))

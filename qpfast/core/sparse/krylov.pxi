@@ -1,4 +1,4 @@
-"""Solve with the undamped matrix where the factor alone is too slow: generalized conjugate residuals.
+"""Solve with the unregularized matrix where the factor alone is too slow: generalized conjugate residuals.
 
 Reference: Eisenstat, Elman and Schultz, Variational iterative methods for nonsymmetric systems (1983).
 """
@@ -23,7 +23,7 @@ cdef class Krylov:
         self._left, self._terms = arena.scratch(size), arena.scratch(size)
 
     cdef void solve(self, double* vector, const double* weight) noexcept nogil:
-        """Replace a residual by the step that leaves the least of it, so weighted, or else by the damped step."""
+        """Replace a residual by the step that leaves the least of it, so weighted, or else by the proximal step."""
         cdef int j, k, size = self.system.size, idle = 0
         cdef double* direction
         cdef double* image
@@ -34,7 +34,7 @@ cdef class Krylov:
         set_zero(vector, size)
         for k in range(KRYLOV_STEPS):
             direction, image = self._directions + <Py_ssize_t>k * size, self._images + <Py_ssize_t>k * size
-            self._write_damped_step(direction, weight)
+            self._write_proximal_step(direction, weight)
             if not self._extend(k, weight):
                 break
             along = kernel.dot(image, self._left, size)
@@ -45,14 +45,14 @@ cdef class Krylov:
             if left <= STEP_NOISE * first or idle == 3:
                 break
         if not left <= STEP_NOISE * first:
-            self._write_damped_step(self._terms, weight)
+            self._write_proximal_step(self._terms, weight)
             kernel.add_scaled(vector, vector, 1, self._terms, size)
 
-    cdef void _write_damped_step(self, double* step, const double* weight) noexcept nogil:
+    cdef void _write_proximal_step(self, double* step, const double* weight) noexcept nogil:
         cdef int j
         for j in range(self.system.size):
             step[j] = self._left[j] / weight[j]
-        self.system.factor.solve(step)
+        self.system.solve(step)
 
     cdef bint _extend(self, int k, const double* weight) noexcept nogil:
         """Form the image of direction k. Return False if the matrix all but annuls what is new in it."""

@@ -1,51 +1,59 @@
-"""The sparse active-set method: rounds of the damped problem, each followed by a look at the true residual."""
+"""The sparse active-set method: the proximal method of multipliers. Each outer iteration solves
 
-cdef int MOST_STALLS = 4        # rounds that gain little, on one working set and with all help
-cdef int MOST_ROUNDS = 30       # on one working set
+    min ½ x'Hx + g'x + ½ δ |x - x₀|² + |violation(A x + δ y₀)|² / 2δ
+
+about the last point (x₀, y₀), by pivoting on the KKT system of system.pxi. A fixed point solves the problem itself.
+Where the residual stops falling, δ falls, or the step is a null direction that a constraint stops or that is a proof.
+"""
+
+cdef int MOST_STALLS = 4        # outer iterations that gain little, on one working set and with all help
+cdef int MOST_OUTER_ITERATIONS = 30       # on one working set
 
 
 @cython.final
 cdef class ActiveSet:
     cdef System system
+    cdef Scaling scaling
     cdef Point point
     cdef Check check
     cdef Monitor monitor
     cdef SparseSet working
-    cdef Round round
+    cdef OuterIteration outer
     cdef Pivoting pivoting
-    cdef Witness witness
+    cdef NullDirection null
     cdef bint goes_singly           # it goes on with single changes when those in blocks fail
     cdef bint has_lost_pivots       # since it started
     cdef bint is_known_feasible     # so rounding in a large x hides no conflict
 
     cdef Point _passed
     cdef bint _has_passed
-    cdef double _least_level        # of the damping; less has proved unstable
+    cdef double _least_level        # of the regularization; less has proved unstable
     cdef bint _must_count           # the working set has changed since the last trial
-    cdef int _rounds, _stalls       # on this working set
+    cdef int _outer_count, _stalls       # on this working set
 
     def __cinit__(self, System system not None, Point point not None, Certificate certificate not None):
         self.system, self.point, self.monitor, self.check = system, point, system.monitor, certificate.check
+        self.scaling = self.system.scaling
         self.working = SparseSet.__new__(SparseSet, system)
-        self.round = Round.__new__(Round, self.working)
-        self.witness = Witness.__new__(Witness, self.working, certificate)
-        self.pivoting = Pivoting.__new__(Pivoting, self.round, self.check)
+        self.outer = OuterIteration.__new__(OuterIteration, self.working)
+        self.null = NullDirection.__new__(NullDirection, self.working, certificate)
+        self.pivoting = Pivoting.__new__(Pivoting, self.outer, self.check)
         self.pivoting.traced, self._passed = point, Point.__new__(Point, point.problem, system.arena)
 
     cdef void start(self, const double* x, const double* y, const signed char* states, bint precise) noexcept nogil:
         """y is per constraint."""
         self._least_level, self.has_lost_pivots, self._has_passed = LEAST_PIVOT, False, False
-        self._must_count, self._rounds, self._stalls = False, 0, 0
+        self._must_count, self._outer_count, self._stalls = False, 0, 0
         self.system.take_sides(False)
         self.working.take(states)
-        self.round.begin_first(x, y, precise)
-        self.pivoting.begin_round()
+        self.outer.begin_first(x, y, precise)
+        self.pivoting.begin_outer()
 
     cdef Outcome run(self) noexcept nogil:
         cdef Outcome outcome = PROCEED
         cdef double work
         while outcome == PROCEED:
-            work = self.system.solve_work() * (1 + 0.5 * self.round.is_precise + 4 * self.round.is_accelerated)
+            work = self.system.solve_work() * (1 + 0.5 * self.outer.is_precise + 4 * self.outer.is_accelerated)
             outcome = self.monitor.begin_iteration(work) if self._must_count else self.monitor.keep_going(work)
             if outcome == PROCEED:
                 self._must_count, outcome = False, self.system.refactor()
@@ -54,55 +62,56 @@ cdef class ActiveSet:
         return outcome
 
     cdef void publish(self) noexcept nogil:
-        self.working.publish(self.point, self.round.start.unknowns, self.round.start.force)
+        self.working.publish(self.point, self.outer.start.unknowns, self.outer.start.product)
 
     cdef Outcome _try_working_set(self) noexcept nogil:
-        self.has_lost_pivots |= self.system.factor.repairs > 0
-        if not self.round.make_trial():
+        self.has_lost_pivots |= self.system.repairs() > 0
+        if not self.outer.make_trial():
             return self._steady()
-        cdef bint is_wrong = self.pivoting.finds_wrong(self.round.end, STEP_NOISE * self.round.moved)
-        return self._change() if is_wrong else self._end_round()
+        cdef bint is_wrong = self.pivoting.finds_wrong(self.outer.end, STEP_NOISE * self.outer.moved)
+        return self._change() if is_wrong else self._end_outer()
 
     cdef Outcome _steady(self) noexcept nogil:
-        if self.system.factor.updates:
-            self.system.factor.forget()
+        if self.system.updates():
+            self.system.forget_factor()
             return PROCEED
-        if self.system.level >= MOST_DAMPING:
+        if self.system.level >= MOST_REGULARIZATION:
             return OVERFLOWED
-        self._least_level = DAMPING_RISE * self.system.level
+        self._least_level = REGULARIZATION_RISE * self.system.level
         self.pivoting.forgive()
-        return self._damp(self._least_level)
+        return self._regularize(self._least_level)
 
     cdef Outcome _change(self) noexcept nogil:
-        self._must_count, self._rounds, self._stalls = True, 0, 0
+        self._must_count, self._outer_count, self._stalls = True, 0, 0
         self.pivoting.change()
         return CYCLING if self.pivoting.is_astray() and not self.goes_singly else PROCEED
 
-    cdef Outcome _end_round(self) noexcept nogil:
-        cdef double before = self.round.error, moved = self.round.moved, error, tolerated
+    cdef Outcome _end_outer(self) noexcept nogil:
+        cdef double before = self.outer.error, moved = self.outer.moved, error, tolerated
         cdef bint passes = False
-        self.round.begin_next()
-        self.pivoting.begin_round()
-        self._rounds, error, tolerated = self._rounds + 1, self.round.error, self.check.tol * self.round.reach
+        self.outer.begin_next()
+        self.pivoting.begin_outer()
+        self._outer_count += 1
+        error, tolerated = self.outer.error, self.check.tol * self.outer.reach
         if error == 0:
-            if not self.round.is_precise and moved * self.round.leftover > tolerated * before > 0:
+            if not self.outer.is_precise and moved * self.outer.leftover > tolerated * before > 0:
                 return self._sharpen()  # what a plain sum cannot resolve may still move the point
             return self._conclude()
-        if error <= PROGRESS * before and self._rounds <= MOST_ROUNDS or self._rounds == 1:
+        if error <= PROGRESS * before and self._outer_count <= MOST_OUTER_ITERATIONS or self._outer_count == 1:
             return PROCEED
-        if error <= tolerated and (self.round.is_precise or error <= ROUNDING * self.round.reach):
+        if error <= tolerated and (self.outer.is_precise or error <= ROUNDING * self.outer.reach):
             passes = self._is_accepted(0 if self._stalls == MOST_STALLS else GATHERED_ROUNDING)
         if passes and moved <= tolerated:
             return self._seek_hidden_slope() if self.check.cancelling else OPTIMAL
         return self._help(passes)
 
     cdef bint _is_accepted(self, int avoidable) noexcept nogil:
-        return self._offer(self.round.start, avoidable)
+        return self._offer(self.outer.start, avoidable)
 
     cdef bint _offer(self, Position at, int avoidable) noexcept nogil:
         cdef int hidden = 0 if self.is_known_feasible else HIDDEN_SIDE
-        self.working.publish(self.point, at.unknowns, at.force)
-        self.check.evaluate(self.point, True, Scrutiny(self.system.units.of_value, False))
+        self.working.publish(self.point, at.unknowns, at.product)
+        self.check.evaluate(self.point, True, Scrutiny(self.scaling.of_value, False))
         if self.check.verdict(hidden) == ACCEPT and not self.check.cancelling:
             self._passed.copy_from(self.point)
             self._has_passed = True
@@ -114,113 +123,113 @@ cdef class ActiveSet:
             return False
         self.point.copy_from(self._passed)
         self.start(self.point.value, self.point.multiplier, self.point.state, True)
-        self.system.factor.forget()
-        return self.check.evaluate(self.point, False, Scrutiny(self.system.units.of_value, False))
+        self.system.forget_factor()
+        return self.check.evaluate(self.point, False, Scrutiny(self.scaling.of_value, False))
 
     cdef Outcome _conclude(self) noexcept nogil:
         """The equations hold, so no noise excuses a wrong constraint any longer."""
-        if self.pivoting.finds_wrong(self.round.start, 0):
+        if self.pivoting.finds_wrong(self.outer.start, 0):
             return self._change()
         if self._is_accepted(0):
             return self._seek_hidden_slope() if self.check.cancelling else OPTIMAL
-        if self.check.passes() or self.round.rounding == 0:
+        if self.check.passes() or self.outer.rounding == 0:
             return DOUBTFUL if self.check.passes() else CHECK_FAILED
         return self._sharpen()
 
     cdef Outcome _seek_hidden_slope(self) noexcept nogil:
         """Far along a flat direction the rounding of H x may exceed g, and hide a slope or a wrong sign."""
-        if not self.round.is_precise:
+        if not self.outer.is_precise:
             return self._sharpen()
-        self._take_damped_step()
-        cdef Outcome outcome = self._follow_witness(False, True)
+        self._take_proximal_step()
+        cdef Outcome outcome = self._follow_null_direction(False, True)
         if outcome != CHECK_FAILED and outcome != OPTIMAL:
             return outcome
-        self.round.end_unrounded(self.check.force)
-        return self._change() if self.pivoting.finds_wrong(self.round.end, STEP_NOISE * self.round.moved) else OPTIMAL
+        self.outer.end_unrounded(self.check.gradient_terms)
+        return self._change() if self.pivoting.finds_wrong(self.outer.end, STEP_NOISE * self.outer.moved) else OPTIMAL
 
-    cdef void _take_damped_step(self) noexcept nogil:
-        copy(self.round.step, self.round.residual, self.round.size)
-        self.system.factor.solve(self.round.step)
+    cdef void _take_proximal_step(self) noexcept nogil:
+        copy(self.outer.step, self.outer.residual, self.outer.size)
+        self.system.solve(self.outer.step)
 
     cdef inline Outcome _sharpen(self) noexcept nogil:
-        self.round.sharpen()
+        self.outer.sharpen()
         return PROCEED
 
     cdef Outcome _help(self, bint passes) noexcept nogil:
         """The residual has stopped falling. Try one remedy after another."""
         cdef Outcome outcome
-        if not self.round.is_precise:
+        if not self.outer.is_precise:
             return self._sharpen()
         if not passes and self._stalls == 0 and self._passes_without_noise():
             return OPTIMAL
-        if self.system.factor.updates and self._stalls == 0:
-            self.system.factor.forget()
+        if self.system.updates() and self._stalls == 0:
+            self.system.forget_factor()
         outcome = self.system.refactor()
         if outcome != PROCEED:
             return outcome
-        self._take_damped_step()
+        self._take_proximal_step()
         self._stalls += 1
-        outcome = self._follow_witness(True, passes)
+        outcome = self._follow_null_direction(True, passes)
         if outcome == CHECK_FAILED:
-            outcome = self._follow_witness(False, passes)
+            outcome = self._follow_null_direction(False, passes)
         if outcome != CHECK_FAILED:
             return outcome
-        if self.system.factor.repairs == 0 and self.system.level > self._least_level:
-            return self._damp(max(RETRY_GAIN * self.system.level, self._least_level))
-        self.round.is_accelerated = True
+        if self.system.repairs() == 0 and self.system.level > self._least_level:
+            return self._regularize(max(RETRY_GAIN * self.system.level, self._least_level))
+        self.outer.is_accelerated = True
         if self._stalls <= MOST_STALLS:
             return PROCEED
         if passes:
             return OPTIMAL
-        return self._change() if self.pivoting.finds_wrong(self.round.start, 0) else CHECK_FAILED
+        return self._change() if self.pivoting.finds_wrong(self.outer.start, 0) else CHECK_FAILED
 
     cdef bint _passes_without_noise(self) noexcept nogil:
         """Unknowns that should be zero keep the others' rounding, and equations of those alone then never hold."""
-        if self.round.error > ROUNDING * self.round.reach:
+        if self.outer.error > ROUNDING * self.outer.reach:
             return False
-        self.round.end_without_noise()
-        return self._offer(self.round.end, GATHERED_ROUNDING) and not self.check.cancelling
+        self.outer.end_without_noise()
+        return self._offer(self.outer.end, GATHERED_ROUNDING) and not self.check.cancelling
 
-    cdef Outcome _damp(self, double level) noexcept nogil:
+    cdef Outcome _regularize(self, double level) noexcept nogil:
         cdef int j
-        self.system.damp(level, False)
-        for j in range(self.round.size):
+        self.system.regularize(level, False)
+        for j in range(self.outer.size):
             self.working.set_state(j, self.working.state[j])
         self._stalls = 0
         return PROCEED
 
-    cdef Outcome _follow_witness(self, bint in_y, bint passes) noexcept nogil:
+    cdef Outcome _follow_null_direction(self, bint in_y, bint passes) noexcept nogil:
         """Return CHECK_FAILED if it leads nowhere."""
-        if not self.witness.extract(self.round.step, in_y):
+        if not self.null.extract(self.outer.step, in_y):
             return CHECK_FAILED
-        cdef Position start = self.round.start
-        cdef const double* direction = self.witness.direction
-        cdef double length, slope = (-1 if in_y else 1) * kernel.dot(direction, self.round.residual, self.round.size)
-        if not slope > NULL_SHARE * self.round.error * self.system.size_of(direction):
+        cdef Position start = self.outer.start
+        cdef const double* direction = self.null.direction
+        cdef double length, slope = (-1 if in_y else 1) * kernel.dot(direction, self.outer.residual, self.outer.size)
+        if not slope > NULL_SHARE * self.outer.error * self.system.size_of(direction):
             return CHECK_FAILED
-        if passes and slope <= ROUNDING * self.witness.work_of(start.terms) and (in_y or self.witness.is_level()):
+        if passes and slope <= ROUNDING * self.null.work_of(start.terms) and (in_y or self.null.is_level()):
             return OPTIMAL
-        if not (in_y or passes or self.round.is_accelerated) and slope <= ROUNDING * self.witness.work_of(start.terms):
-            self.round.is_accelerated = True  # which shares that rounding out by the equations' terms
+        if not (in_y or passes or self.outer.is_accelerated) and slope <= ROUNDING * self.null.work_of(start.terms):
+            self.outer.is_accelerated = True  # which shares that rounding out by the equations' terms
             return PROCEED
-        cdef int stop = self.witness.find_stop(start.unknowns, start.force)
-        cdef Proof proof = self.witness.judge_conflict() if in_y else NO_PROOF
+        cdef int stop = self.null.find_stop(start.unknowns, start.product)
+        cdef Proof proof = self.null.judge_conflict() if in_y else NO_PROOF
         if proof == PROVEN:
             return INFEASIBLE
-        if not in_y and self.witness.judge_ray():
+        if not in_y and self.null.judge_ray():
             return UNBOUNDED
-        self._rounds = 1
-        if in_y and self.witness.absorb_conflict(self.round.residual, start.terms, stop < 0):
+        self._outer_count = 1
+        if in_y and self.null.absorb_conflict(self.outer.residual, start.terms, stop < 0):
             if passes:
                 return OPTIMAL
             length = 0
-        elif not in_y and self.witness.best_length(slope) < self.witness.length:
-            length = self.witness.best_length(slope)
+        elif not in_y and self.null.best_length(slope) < self.null.length:
+            length = self.null.best_length(slope)
         elif stop < 0:
             return OPTIMAL if passes else CHECK_FAILED if proof == NO_PROOF else MARGINAL_CONFLICT
         else:
-            length, self._must_count, self._stalls = self.witness.length, True, 0
-            self.pivoting.move_on(stop, self.witness.way, length)
-        self.round.begin_further(length, direction)
-        self.pivoting.begin_round()
+            length, self._must_count, self._stalls = self.null.length, True, 0
+            self.pivoting.move_on(stop, self.null.way, length)
+        self.outer.begin_further(length, direction)
+        self.pivoting.begin_outer()
         return PROCEED

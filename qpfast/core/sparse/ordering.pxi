@@ -24,7 +24,7 @@ cdef class MinimumDegree:
     cdef int* outside       # and of those that are not in the newest clique
 
     cdef int* _pool         # of the cliques' members
-    cdef Py_ssize_t _pool_used, _pool_room
+    cdef Py_ssize_t _pool_used, _pool_capacity
     cdef int* _pivots
     cdef int _pivot_count
     cdef int* _first_of     # per degree, in a doubly linked list
@@ -42,8 +42,8 @@ cdef class MinimumDegree:
         self.follower, self.last_follower, self.length = arena.ints(size), arena.ints(size), arena.ints(size)
         self.entries, self.clique_count = <int**>arena.take(size * sizeof(int*)), arena.ints(size)
         self.extent, self.outside, self._pivots = arena.ints(size), arena.ints(size), arena.ints(size)
-        self._pool_room = 2 * <Py_ssize_t>count + size
-        self._pool, self._first_of = unset_ints(arena, self._pool_room + count), arena.ints(size + 1)
+        self._pool_capacity = 2 * <Py_ssize_t>count + size
+        self._pool, self._first_of = unset_ints(arena, self._pool_capacity + count), arena.ints(size + 1)
         self._next, self._previous, self._seen = arena.ints(size), arena.ints(size), arena.ints(size)
         self._first_alike, self._hash, self._compared = arena.ints(size), arena.ints(size), arena.ints(size)
 
@@ -79,7 +79,7 @@ cdef class MinimumDegree:
 
     cdef void _read(self, const Compressed* graph, int crowded) noexcept nogil:
         cdef int node, at, other
-        cdef int* free = self._pool + self._pool_room
+        cdef int* free = self._pool + self._pool_capacity
         for node in range(self.size):
             self.weight[node] = graph.end[node] - graph.begin[node] <= crowded
             self.follower[node] = self._first_of[node] = self._first_alike[node] = self._compared[node] = -1
@@ -145,7 +145,7 @@ cdef class MinimumDegree:
     cdef void _form_clique(self, int pivot) noexcept nogil:
         cdef int i, clique, count = 0
         cdef const int* entries = self.entries[pivot]
-        if self._pool_used + self.size > self._pool_room:
+        if self._pool_used + self.size > self._pool_capacity:
             self._compact()
         cdef int* members = self._pool + self._pool_used
         for i in range(self.clique_count[pivot]):

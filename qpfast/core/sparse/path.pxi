@@ -5,14 +5,14 @@ cdef enum Stage:
     INTERIOR
     FINISH
 
-cdef int PATIENT_RESTARTS = 3     # each from further out by the factor
-cdef double RESTART_FACTOR = 1e3
+cdef int PATIENT_RESTARTS = 3
 cdef int LAST_CHANGES = 200     # that the last finish may make at least
 
 
 @cython.final
 cdef class SparsePath(Path):
     cdef System system
+    cdef Scaling scaling
     cdef double memory
 
     # For the last resorts.
@@ -28,9 +28,9 @@ cdef class SparsePath(Path):
     cdef InteriorPoint _interior
     cdef long long _version     # of the matrices that it is prepared for
     cdef const double* _given_scales
-    cdef bint _has_units
-    cdef long long _units_version   # of the matrices that they were chosen for
-    cdef double _level          # of the damping that last succeeded
+    cdef bint _has_scaling
+    cdef long long _scaling_version   # of the matrices that they were chosen for
+    cdef double _level          # of the regularization that last succeeded
     cdef double _accepted_distance  # of an x that a cold start reached, though nothing seems to hold it there
 
     # How far the present solve has come.
@@ -49,10 +49,11 @@ cdef class SparsePath(Path):
         if self._pattern is None or not self._pattern.has_pattern_of(matrix):
             structure = Structure.__new__(Structure)
             structure.analyse(matrix, None if order is None else order[0], self.monitor.spare_memory() + self.memory)
-            self.system = self._active = self._interior = self._pattern = None
+            self.system = self.scaling = self._active = self._interior = self._pattern = None
             self.system = System.__new__(System, self.problem, self.monitor, structure)
+            self.scaling = self.system.scaling
             self._active = ActiveSet.__new__(ActiveSet, self.system, self.point, self.certificate)
-            self._has_units, self._level = False, FINISH_DAMPING
+            self._has_scaling, self._level = False, FINISH_REGULARIZATION
             self.monitor.workspace += structure.memory - self.memory
             self.memory = structure.memory
             if order is not None:
@@ -70,21 +71,21 @@ cdef class SparsePath(Path):
 
     cdef int prepare(self, bint ahead) except -1:
         self.offer_pattern(self.problem.sparse, None)
-        if self._interior is None or not self._interior.has_room():
+        if self._interior is None or not self._interior.fits():
             self._interior = InteriorPoint.__new__(InteriorPoint, self.system, self.problem.soft_count > 0)
-        self.system.factor.forget()
+        self.system.forget_factor()
         self._given_scales = NULL if self.scales is None else data_of(self.scales)
         self._version = self.problem.matrix_version
-        if ahead and self.monitor.time_limit < INFINITY and not self._has_units:  # what no limit could interrupt
-            self.system.units.choose(self._given_scales)
+        if ahead and self.monitor.time_limit < INFINITY and not self._has_scaling:  # what no limit could interrupt
+            self.scaling.choose(self._given_scales)
             for arena in (self.problem.arena, self.system.arena, self.system.factor.arena, self._interior.arena):
                 (<Arena>arena).touch()
         return 0
 
     cdef bint substitute(self, double* vector) except -1:
-        if not (self.point.is_held_by(<void*>self) and self.system.factor.is_complete()):
+        if not (self.point.is_owned_by(<void*>self) and self.system.factor.is_complete()):
             return False
-        self.system.factor.solve(vector)
+        self.system.solve(vector)
         return True
 
     cdef Outcome run(self, bint first) noexcept nogil:
@@ -97,7 +98,7 @@ cdef class SparsePath(Path):
         if outcome != OPTIMAL:
             self._publish()
         self.method_used = SPARSE_ONLY if self._stage == HOT else INTERIOR_FIRST
-        self.point.hold(<void*>self)
+        self.point.take_ownership(<void*>self)
         self.point.set_paused(is_pause(outcome))
         return outcome
 
@@ -109,10 +110,10 @@ cdef class SparsePath(Path):
         if not self.point.is_start:
             self._start_cold(0, 0)
             return
-        if not self._has_units:
-            self._choose_units()
-        if self.system.level != self._level or not (self.system.is_hot and self.point.is_held()):
-            self.system.damp(self._level, True)
+        if not self._has_scaling:
+            self._choose_scaling()
+        if self.system.level != self._level or not (self.system.is_hot and self.point.is_owned()):
+            self.system.regularize(self._level, True)
         self._start_hot()
 
     cdef void _start_hot(self) noexcept nogil:
@@ -132,21 +133,21 @@ cdef class SparsePath(Path):
             return OPTIMAL
         if outcome != OVER_BUDGET:
             return outcome
-        if self._stage != HOT or self._is_resumed or self.monitor.has_room_for_interior(self.system.interior_work()):
+        if self._stage != HOT or self._is_resumed or self.monitor.can_afford_interior(self.system.interior_work()):
             return CYCLING
         return self._active.run()
 
     cdef inline bint _is_time_to_cross(self) noexcept nogil:
         return self._interior.error <= self._crossover_at and self._interior.has_settled()
 
-    cdef void _choose_units(self) noexcept nogil:
-        self.system.units.choose(self._given_scales)
-        self.system.units.balance()
-        self._has_units, self._units_version, self.system.level = True, self.problem.matrix_version, 0
+    cdef void _choose_scaling(self) noexcept nogil:
+        self.scaling.choose(self._given_scales)
+        self.scaling.balance()
+        self._has_scaling, self._scaling_version, self.system.level = True, self.problem.matrix_version, 0
 
-    cdef void _start_cold(self, double distance, double force) noexcept nogil:
-        self._choose_units()
-        self._interior.start(distance, force, self._restarts == 0 and not self.is_patient)
+    cdef void _start_cold(self, double distance, double dual_size) noexcept nogil:
+        self._choose_scaling()
+        self._interior.start(distance, dual_size, self._restarts == 0 and not self.is_patient)
         self._stage, self._crossover_at, self._has_deflated = INTERIOR, INTERIOR_CROSSOVER, False
 
     cdef Outcome _run_interior(self) noexcept nogil:
@@ -173,7 +174,7 @@ cdef class SparsePath(Path):
         self._budget, self._active.goes_singly = BUDGET_SHARE * self.system.interior_work(), is_last
         if is_last:
             self._budget = 3 * self._budget + changes * self.system.solve_work()
-        self.system.damp(FINISH_DAMPING, False)
+        self.system.regularize(FINISH_REGULARIZATION, False)
         self._active.start(
             self._interior.guess, self._interior.guess, self._interior.states,
             self._is_first or self._interior.error < INTERIOR_USABLE,
@@ -183,19 +184,14 @@ cdef class SparsePath(Path):
 
     cdef Outcome _restart_further_out(self) noexcept nogil:
         """The interior-point method crawls if its start is much smaller than the solution, or if there is none."""
-        cdef double distance = self._interior.primal.start, force = self._interior.dual.start
         self._restarts += 1
-        if self._interior.is_stuck_sliding:
-            distance = RESTART_FACTOR * self._interior.primal.peak
-        if self._interior.is_stuck_outside:
-            force = RESTART_FACTOR * self._interior.dual.peak
-        self._start_cold(distance, force)
+        self._start_cold(self._interior.primal_restart(), self._interior.dual_restart())
         return PROCEED
 
     cdef Outcome _judge(self, Outcome outcome) noexcept nogil:
         """Return the active-set method's outcome if it stands, or else set up what comes next."""
         if outcome == OPTIMAL and not self.trusts:
-            outcome = self._doubt()
+            outcome = self._test_acceptance()
         if outcome == UNBOUNDED:  # without a feasible point, which a last resort finds
             self.certificate.has_point = self.is_feasible
             return outcome
@@ -205,10 +201,10 @@ cdef class SparsePath(Path):
         if self._stage == HOT:
             self._start_cold(0, 0)
         elif self.keeps_interior and self._interior.is_finished:
-            self._stage, self._has_units = INTERIOR, False
+            self._stage, self._has_scaling = INTERIOR, False
             return outcome
         elif not self._tries_more_digits() and self._interior.is_finished:
-            self._has_units = False
+            self._has_scaling = False
             return outcome
         else:
             self._stage, self._crossover_at = INTERIOR, RETRY_GAIN * self._interior.error
@@ -219,13 +215,13 @@ cdef class SparsePath(Path):
         cdef bint may_be_right = self._active.pivoting.wrong_count == 0 or self._interior.is_finished
         return self._active.has_lost_pivots and may_be_right and self.system.use_precise_factor()
 
-    cdef Outcome _doubt(self) noexcept nogil:
+    cdef Outcome _test_acceptance(self) noexcept nogil:
         """Return whether a point that has passed stands, or PROCEED if a smaller one is being sought."""
-        cdef double distance = self._active.round.distance(), gap = self.check.gap
-        if self.check.relies_on(LOW_RESOLUTION) and self._units_version != self.problem.matrix_version:
-            if not self.system.units.fit():
-                return self._renew_units()
-            self._units_version = self.problem.matrix_version
+        cdef double distance = self._active.outer.distance(), gap = self.check.gap
+        if self.check.relies_on(LOW_RESOLUTION) and self._scaling_version != self.problem.matrix_version:
+            if not self.scaling.fit():
+                return self._renew_scaling()
+            self._scaling_version = self.problem.matrix_version
         if self.check.is_far(self.point, self._accepted_distance):
             if not self._has_gone_back:
                 return self._go_back()
@@ -233,20 +229,20 @@ cdef class SparsePath(Path):
                 return DOUBTFUL
             self._accepted_distance = distance
         if self._has_deflated:  # what rounding does not explain comes from sides that have given way within tol
-            gap = min(gap, ROUNDING * self._active.round.work())
-        if is_large_gap(gap, self.point, self.check, self.system.units, distance):
+            gap = min(gap, ROUNDING * self._active.outer.work())
+        if is_large_gap(gap, self.point, self.check, self.system.scaling, distance):
             return DOUBTFUL if self._has_deflated else self._deflate()
         return OPTIMAL
 
-    cdef Outcome _renew_units(self) noexcept nogil:
+    cdef Outcome _renew_scaling(self) noexcept nogil:
         """Those of earlier matrices serve to find a point, but not to say what is too small to matter."""
-        self._choose_units()
-        self.system.damp(self._level, True)
+        self._choose_scaling()
+        self.system.regularize(self._level, True)
         self._start_hot()
         return PROCEED
 
     cdef Outcome _go_back(self) noexcept nogil:
-        """From zero, damped steps find the least x."""
+        """From zero, proximal steps find the least x."""
         cdef int j
         for j in range(self.problem.size):
             if self.point.multiplier[j] == 0 or self.check.cancelling:

@@ -47,7 +47,7 @@ cdef class PlainFactor(Factor):
         return True
 
     cdef void _load(self, SparseMatrix matrix) noexcept nogil:
-        self._place_entries(self._values, matrix)
+        self._store_entries(self._values, matrix)
 
     cdef bint _advance(self) noexcept nogil:
         cdef int i, g

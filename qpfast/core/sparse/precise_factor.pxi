@@ -1,7 +1,7 @@
 """The factor in twice the precision, for when the plain one loses pivots.
 
-The order is fixed before the values are known, so a pivot as small as the damping may come early, and its reciprocal
-then swamps later ones. Twice the digits outlast that at any damping. There are no updates.
+The order is fixed before the values are known, so a pivot as small as the regularization may come early, and its
+reciprocal then swamps later ones. Twice the digits outlast that at any regularization. There are no updates.
 Reference: Dekker, A floating-point technique for extending the available precision (1971).
 """
 
@@ -29,7 +29,7 @@ cdef class PreciseFactor(Factor):
         return memcmp(diagonal, self._diagonal, self.size * sizeof(double)) == 0
 
     cdef void _load(self, SparseMatrix matrix) noexcept nogil:
-        self._place_entries(self._high, matrix)
+        self._store_entries(self._high, matrix)
         set_zero(self._low, self.structure.value_count + BLOCK)
 
     cdef bint _advance(self) noexcept nogil:

@@ -16,9 +16,9 @@ cdef class FactorProbe:
 
     cdef object _padded(self, vector, double filler):
         cdef int n = self._matrix.n, width = self._matrix.width
-        padded = np.full(self._matrix.size, filler)
-        padded[:n], padded[width:width + self._matrix.m] = vector[:n], vector[n:]
-        return padded
+        spread = np.full(self._matrix.size, filler)
+        spread[:n], spread[width:width + self._matrix.m] = vector[:n], vector[n:]
+        return spread
 
     def match(self, diagonal):
         """Return the numbers of updates and of raised pivots since it was last formed."""

@@ -91,29 +91,29 @@ cdef class Structure:
                         self.parent[j] = k
                     j = above
 
-    cdef void _put_subtrees_together(self, int* room, int* place, int* old) noexcept nogil:
+    cdef void _put_subtrees_together(self, int* subtree_size, int* position, int* old) noexcept nogil:
         """Renumber the columns so that each follows its descendants, which makes chains of them neighbours."""
         cdef int k, above, end = self.size
         for k in range(self.size):
-            room[k] = 1
+            subtree_size[k] = 1
         for k in range(self.size):
             if self.parent[k] >= 0:
-                room[self.parent[k]] += room[k]
-        for k in reversed(range(self.size)):  # `room` becomes the end of what a column's next child may take
+                subtree_size[self.parent[k]] += subtree_size[k]
+        for k in reversed(range(self.size)):  # `capacity` becomes the end of what a column's next child may take
             above = self.parent[k]
             if above < 0:
-                place[k], end = end - 1, end - room[k]
+                position[k], end = end - 1, end - subtree_size[k]
             else:
-                place[k], room[above] = room[above] - 1, room[above] - room[k]
-            room[k] = place[k]
-        self._renumber(place, old)
+                position[k], subtree_size[above] = subtree_size[above] - 1, subtree_size[above] - subtree_size[k]
+            subtree_size[k] = position[k]
+        self._renumber(position, old)
 
-    cdef void _renumber(self, const int* place, int* old) noexcept nogil:
+    cdef void _renumber(self, const int* position, int* old) noexcept nogil:
         cdef int k
         memcpy(old, self.parent, self.size * sizeof(int))
         for k in range(self.size):
-            self.column_of[self.node_of[k]] = place[k]
-            self.parent[place[k]] = place[old[k]] if old[k] >= 0 else -1
+            self.column_of[self.node_of[k]] = position[k]
+            self.parent[position[k]] = position[old[k]] if old[k] >= 0 else -1
         for k in range(self.size):
             self.node_of[self.column_of[k]] = k
 
@@ -132,7 +132,7 @@ cdef class Structure:
                 break
         return total
 
-    cdef bint _chain_siblings(self, const int* counts, int* first, int* following, int* place) noexcept nogil:
+    cdef bint _chain_siblings(self, const int* counts, int* first, int* following, int* position) noexcept nogil:
         """Let tall columns with one parent follow each other, in chains, so that they too form blocks.
 
         The rows of a dense A are such columns. Return whether there were any.
@@ -149,24 +149,24 @@ cdef class Structure:
             if first[k] < 0 and above >= 0 and counts[k] > 2 * BLOCK and SIBLING_PADDING * counts[k] >= counts[above]:
                 following[k], first[above] = first[above], k
         for k in range(self.size):
-            place[k] = 0
+            position[k] = 0
         for k in range(self.size):
             child = first[k]
             while child >= 0:
-                place[child], child, has_any = -1, following[child], True
+                position[child], child, has_any = -1, following[child], True
         if not has_any:
             return False
         for k in range(self.size):
-            if place[k] < 0:
+            if position[k] < 0:
                 continue
             count, child = 0, first[k]
             while child >= 0:
-                place[child], end, count = end, end + 1, count + 1
+                position[child], end, count = end, end + 1, count + 1
                 if following[child] >= 0 and count % WIDEST_BLOCK:
                     self.parent[child] = following[child]
                 child = following[child]
-            place[k], end = end, end + 1
-        self._renumber(place, first)
+            position[k], end = end, end + 1
+        self._renumber(position, first)
         return True
 
     cdef Py_ssize_t _form_groups(self, const int* counts) noexcept nogil:

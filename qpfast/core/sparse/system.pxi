@@ -1,8 +1,13 @@
-"""The optimality conditions as linear equations: their matrix, its damping and its factor."""
+"""The regularized KKT system, and its factor. With diagonal matrices that the methods set,
+
+    [H + D_x    A'  ] [Δx]     [Hx + g + A'y]
+    [   A     -D_y  ] [Δy] = - [   A x - b  ].
+
+Both are at least δ, so the matrix is quasi-definite, and has an L D L' in any order and for any working set. The
+right side is the true residual, so δ slows convergence but does not move the solution.
+"""
 
 
-# Damping makes the matrix quasi-definite, so that it has a factor in any order and for any working set. Every step
-# starts from the true residual, so damping slows convergence, but biases nothing.
 @cython.final
 cdef class System:
     cdef Problem problem
@@ -10,12 +15,12 @@ cdef class System:
     cdef Arena arena
     cdef Structure structure
     cdef Factor factor
-    cdef Units units
+    cdef Scaling scaling
     cdef int size, width
     cdef double* diagonal       # per node, for the methods to set: what the factor adds, infinite if it is off
-    cdef double* damping        # its least value
-    cdef double level           # of the damping, in the units
-    cdef bint is_hot            # the damping is that of a hot start
+    cdef double* regularization        # its least value
+    cdef double level           # of the regularization, scaled
+    cdef bint is_hot            # the regularization is that of a hot start
     cdef char* is_firm          # per node: the order pairs it with another as a substitution, so it needs less
     cdef const double* lower    # the sides, moved within what the check allows
     cdef const double* upper
@@ -32,8 +37,8 @@ cdef class System:
         self.problem, self.monitor, self.structure = problem, monitor, structure
         self.size, self.width = problem.size, problem.width
         self.factor = self._plain_factor = PlainFactor.__new__(PlainFactor, structure, self.width)
-        self.units = Units.__new__(Units, problem, structure, arena)
-        self.diagonal, self.damping = arena.scratch(self.size), arena.scratch(self.size)
+        self.scaling = Scaling.__new__(Scaling, problem, structure, arena)
+        self.diagonal, self.regularization = arena.scratch(self.size), arena.scratch(self.size)
         self.is_firm = <char*>arena.take(self.size)
         self._given, self._residual = arena.scratch(self.size), arena.scratch(self.size)
         self._low, self._moved_sides = arena.scratch(self.size), arena.scratch(2 * self.size)
@@ -66,21 +71,21 @@ cdef class System:
     cdef inline bint is_equality(self, int j) noexcept nogil:
         return self.lower[j] >= self.upper[j]
 
-    cdef void damp(self, double level, bint is_hot) noexcept nogil:
+    cdef void regularize(self, double level, bint is_hot) noexcept nogil:
         cdef int j
         cdef const int* begin = self.problem.sparse.hessian.begin
         cdef const int* end = self.problem.sparse.hessian.end
         cdef double full
         self.level, self.is_hot = level, is_hot
         for j in range(self.size):
-            full = self.units.reciprocal[j] * self.units.reciprocal[j]
-            self.damping[j] = level * full
+            full = self.scaling.reciprocal[j] * self.scaling.reciprocal[j]
+            self.regularization[j] = level * full
             if self.is_firm[j] and j >= self.width:
-                self.damping[j] = SQUARED_ROUNDING * full
+                self.regularization[j] = SQUARED_ROUNDING * full
             elif self.is_firm[j] and is_hot:
-                self.damping[j] *= HOT_DAMPING_SHARE
+                self.regularization[j] *= HOT_REGULARIZATION_SHARE
             if j < self.width and end[j] - begin[j] == 1 and self.problem.diagonal[j] > level * full:
-                self.damping[j] = SQUARED_ROUNDING * full
+                self.regularization[j] = SQUARED_ROUNDING * full
 
     cdef bint use_precise_factor(self) noexcept with gil:
         """Return False if it is in use already, or there is no room for it."""
@@ -103,8 +108,8 @@ cdef class System:
             with gil:
                 self.factor = self._plain_factor
 
-    cdef bint solve_refined(self, double* vector, double of_forces, double of_rows) noexcept nogil:
-        """Solve in place, until the residuals are within these sizes in the units. False if they stop falling."""
+    cdef bint solve_refined(self, double* vector, double of_variables, double of_rows) noexcept nogil:
+        """Solve in place, until the residuals are within these sizes when scaled. False if they stop falling."""
         cdef int j
         cdef double* residual = self._residual
         cdef double own, excess, before = INFINITY
@@ -117,12 +122,28 @@ cdef class System:
                 own = (self.diagonal[j] if j < self.width else -self.diagonal[j]) * vector[j]
                 residual[j] = self._given[j] - residual[j] - own if self.is_on(j) else 0
                 own = fabs(residual[j]) - ROUNDING * (self._low[j] + fabs(self._given[j]))
-                excess = max(own * self.units.scale[j] / (of_forces if j < self.width else of_rows), excess)
+                excess = max(own * self.scaling.scale[j] / (of_variables if j < self.width else of_rows), excess)
             if excess <= 1 or not excess < PROGRESS * before:
                 return excess <= 1
             self.factor.solve(residual)
             kernel.add_scaled(vector, vector, 1, residual, self.size)
-            before, self.monitor.work = excess, self.monitor.work + self.solve_work()
+            before = excess
+            self.count_solve()
+
+    cdef inline void solve(self, double* vector) noexcept nogil:
+        self.factor.solve(vector)
+
+    cdef inline void count_solve(self) noexcept nogil:
+        self.monitor.work += self.solve_work()
+
+    cdef inline void forget_factor(self) noexcept nogil:
+        self.factor.forget()
+
+    cdef inline int repairs(self) noexcept nogil:
+        return self.factor.repairs
+
+    cdef inline int updates(self) noexcept nogil:
+        return self.factor.updates
 
     cdef inline Outcome refactor(self) noexcept nogil:
         return self.factor.match(self.problem.sparse, self.diagonal, self.monitor)
@@ -138,30 +159,31 @@ cdef class System:
         return self.diagonal[j] < INFINITY
 
     cdef void multiply(
-        self, double* force, double* terms, const double* unknowns, const double* g, bint precise
+        self, double* product, double* terms, const double* unknowns, const double* g, bint precise
     ) noexcept nogil:
-        """force = (Hx + g + A'y, A x), and the magnitudes of its terms, which a plain product may be spared."""
+        """product = (Hx + g + A'y, A x), and the magnitudes of its terms, which a plain product may be spared."""
         cdef int j, width = self.width
         if not precise:
-            kernel.compressed_product(force, terms, g, &self.problem.sparse.whole, unknowns, width)
+            kernel.compressed_product(product, terms, g, self.problem.kkt_matrix(), unknowns, width)
             kernel.compressed_product(
-                force + width, terms + width if terms != NULL else NULL, NULL, &self.problem.sparse.rows, unknowns,
+                product + width, terms + width if terms != NULL else NULL, NULL, &self.problem.sparse.rows, unknowns,
                 self.size - width,
             )
             return
-        set_zero(force, self.size)
+        set_zero(product, self.size)
         set_zero(self._low, self.size)
         if g != NULL:
-            copy(force, g, width)
+            copy(product, g, width)
         for j in range(self.size):
-            terms[j] = fabs(force[j])
-        kernel.compressed_precise(force, self._low, terms, &self.problem.sparse.whole, unknowns, self.size)
-        kernel.add_scaled(force, force, 1, self._low, self.size)
+            terms[j] = fabs(product[j])
+        kernel.compressed_precise(product, self._low, terms, self.problem.kkt_matrix(), unknowns, self.size)
+        kernel.add_scaled(product, product, 1, self._low, self.size)
 
-    cdef inline void add_column(self, double* force, int j, double factor) noexcept nogil:
+    cdef inline void add_column(self, double* product, int j, double factor) noexcept nogil:
         cdef int at
-        for at in range(self.problem.sparse.whole.begin[j], self.problem.sparse.whole.end[j]):
-            force[self.problem.sparse.whole.column[at]] += factor * self.problem.sparse.whole.values[at]
+        cdef const Compressed* matrix = self.problem.kkt_matrix()
+        for at in range(matrix.begin[j], matrix.end[j]):
+            product[matrix.column[at]] += factor * matrix.values[at]
 
     cdef inline double size_of(self, const double* unknowns) noexcept nogil:
-        return kernel.largest_product(unknowns, self.units.reciprocal, self.size)
+        return kernel.largest_product(unknowns, self.scaling.reciprocal, self.size)

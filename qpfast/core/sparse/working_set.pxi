@@ -2,24 +2,27 @@
 
 A constraint's value and its multiplier rise together along a broken line, and its state says on which piece they are.
 On each piece one of the two is fixed, or follows from the other. That other one is the constraint's coordinate: the
-node's unknown if it is on, else what its force gives. The state is right while the coordinate is within the piece.
+node's unknown if it is on, else its entry of the KKT product. The state is right while the coordinate is within the
+piece.
 """
 
 
 @cython.final
 cdef class SparseSet:
     cdef System system
+    cdef Scaling scaling
     cdef Problem problem
     cdef int size, width
     cdef signed char* state
     cdef double* low            # the ends of each piece
     cdef double* high
-    cdef double* held           # the unknown of a node that is off; the force that one that is on must have ...
+    cdef double* held           # the unknown of a node that is off; the product that one that is on must have ...
     cdef double* compliance     # ... plus this times its unknown
 
     def __cinit__(self, System system not None):
         arena, size = system.arena, system.size
         self.system, self.problem, self.size, self.width = system, system.problem, size, system.width
+        self.scaling = self.system.scaling
         self.state, self.low, self.high = <signed char*>arena.take(size), arena.scratch(size), arena.scratch(size)
         self.held, self.compliance = arena.scratch(size), arena.scratch(size)
 
@@ -43,7 +46,7 @@ cdef class SparseSet:
     cdef inline void set_state(self, int j, int state) noexcept nogil:
         cdef bint is_on = (state == INACTIVE) == (j < self.width)
         self.state[j], self.compliance[j] = state, 0
-        self.system.diagonal[j] = self.system.damping[j] if is_on else INFINITY
+        self.system.diagonal[j] = self.system.regularization[j] if is_on else INFINITY
         if state == INACTIVE:
             self.low[j], self.high[j], self.held[j] = self.system.lower[j], self.system.upper[j], 0
         elif self.problem.is_soft(j):
@@ -66,7 +69,7 @@ cdef class SparseSet:
             self.system.diagonal[j], self.held[j], start = INFINITY, start, self.system.side(j, sign)
         else:
             self.compliance[j], self.held[j] = 1 / quadratic, self.system.side(j, sign) - start / quadratic
-            self.system.diagonal[j] = self.system.damping[j] + self.compliance[j]
+            self.system.diagonal[j] = self.system.regularization[j] + self.compliance[j]
             if linear == 0 and self.system.is_equality(j):
                 start = -sign * INFINITY
         self.low[j], self.high[j] = start if sign > 0 else -INFINITY, INFINITY if sign > 0 else start
@@ -80,23 +83,23 @@ cdef class SparseSet:
             return state + direction
         return state
 
-    cdef inline double coordinate(self, int j, const double* unknowns, const double* force) noexcept nogil:
-        return unknowns[j] if self.system.is_on(j) else -force[j] if j < self.width else force[j]
+    cdef inline double coordinate(self, int j, const double* unknowns, const double* product) noexcept nogil:
+        return unknowns[j] if self.system.is_on(j) else -product[j] if j < self.width else product[j]
 
-    cdef inline double unit(self, int j) noexcept nogil:
+    cdef inline double coordinate_scale(self, int j) noexcept nogil:
         """Return that of the coordinate."""
-        return self.system.units.scale[j] if self.system.is_on(j) else self.system.units.reciprocal[j]
+        return self.scaling.scale[j] if self.system.is_on(j) else self.scaling.reciprocal[j]
 
-    cdef void publish(self, Point point, const double* unknowns, const double* force) noexcept nogil:
+    cdef void publish(self, Point point, const double* unknowns, const double* product) noexcept nogil:
         cdef int j, state, width = self.width
         cdef double multiplier
         copy(point.value, unknowns, width)
-        copy(point.value + width, force + width, self.size - width)
+        copy(point.value + width, product + width, self.size - width)
         point.support_count = 0
         for j in range(self.size):
             state, multiplier = self.state[j], 0
             if state != INACTIVE:
-                multiplier = -force[j] if j < width else unknowns[j]
+                multiplier = -product[j] if j < width else unknowns[j]
                 if j < width or self.system.is_on(j):
                     multiplier = clamp(multiplier, self.low[j], self.high[j])
                 state = -state if state * multiplier < 0 else state

@@ -41,7 +41,8 @@ static mpc_status take_newton_step(const solver *s, progress *p) {
 
 /* Whether multipliers have grown until v has no digits left, or the factor has lost its own. */
 static int is_lost(const solver *s, const progress *p) {
-    return !(FINE_ROUNDING * p->forces <= p->size + p->scale + s->signals->size) || (p->is_waiting && is_broken(s));
+    return !(FINE_ROUNDING * p->multiplier_norm <= p->size + p->scale + s->signals->size)
+        || (p->is_waiting && is_broken(s));
 }
 
 /* Each pass counts as an iteration but the last and the first refinement, so their number bounds the work. */
@@ -56,7 +57,7 @@ static mpc_status iterate(const solver *s, progress *p) {
 
 static void begin(const solver *s, progress *p) {
     p->size = norm(s->v.high, (int)s->data->n), p->uncertainty = ROUNDING * p->size;
-    p->distance = p->forces = p->residual = 0, p->clearance = -ENDLESS, p->last_step = ENDLESS;
+    p->distance = p->multiplier_norm = p->residual = 0, p->clearance = -ENDLESS, p->last_step = ENDLESS;
     p->has_rising = p->excused = 0, p->is_waiting = *s->was_waiting, *s->was_waiting = 0;
     p->is_refined = *s->count + p->is_waiting == 0 && p->size == 0;
     for (int i = 0; i < *s->count + p->is_waiting; i++) {
@@ -83,7 +84,7 @@ static mpc_status solve(const solver *s, progress *p) {
         begin(s, p), is_hot = !p->is_refined;
         status = iterate(s, p);
         for (int j = 0; p->excused && j < s->data->m; j++)
-            if (s->place[j] == EXCUSED) s->place[j] = INACTIVE;
+            if (s->state[j] == EXCUSED) s->state[j] = INACTIVE;
         if (status == MPC_OPTIMAL) *s->unfinished = 0;
         if (status == MPC_OPTIMAL || (status == MPC_ITERATION_LIMIT && suspend(s, p))) return status;
         forget(s);

@@ -30,8 +30,8 @@ static void open_estimator(estimator *e, workspace *w) {
     e->innovation = take_vector(from, (int)data->measured), e->wishes = take_vector(from, wish_count(w->data));
     e->base = take_vector(from, values), e->values = take_vector(from, values), e->prices = take_vector(from, values);
     e->unlimited = take_reals(from, values);
-    e->u_ref = take_vector(from, (int)(data->reference_room * w->data->nu));
-    e->y_ref = take_vector(from, (int)(data->reference_room * w->data->ny));
+    e->u_ref = take_vector(from, (int)(data->reference_capacity * w->data->nu));
+    e->y_ref = take_vector(from, (int)(data->reference_capacity * w->data->ny));
 }
 
 /* Add a combination of a matrix's rows. */

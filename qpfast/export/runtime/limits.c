@@ -64,8 +64,8 @@ static real limited(const workspace *w, int i, real value) {
 /* Return the active row of an input's own limit or of its rate, or NONE. */
 static int holding_row(const workspace *w, int i) {
     const int j = hard_rate_row(w, i);
-    if (w->plan.place[i] != INACTIVE) return i;
-    return j != NONE && w->plan.place[j] != INACTIVE ? j : NONE;
+    if (w->plan.state[i] != INACTIVE) return i;
+    return j != NONE && w->plan.state[j] != INACTIVE ? j : NONE;
 }
 
 /* Leave an optimal input in `now`. Return whether it is known to a share of its range, or else is held on a limit by

@@ -3,7 +3,7 @@
    With the multipliers, v = -(sum of multiplier * normal). A far reference or a stiff soft limit makes the centres
    or the multipliers a million times the answer, so a float cannot hold what is left of their sum. */
 
-/* A row's place is one of these, times the sign of its side. A row beyond its side with endless softness is pinned:
+/* A row's state is one of these, times the sign of its side. A row beyond its side with endless softness is pinned:
    its multiplier is fixed, and it is not in the factor. A rising row is one that has just gone beyond. */
 enum { INACTIVE, AT_SIDE, EXCUSED, BEYOND, RISING };
 enum { MOST_SIGNALS = 10 };
@@ -35,31 +35,31 @@ typedef struct {
     vector change;        /* likewise: a step of the multipliers */
     real *spare, *cosines;
     real *unfinished; /* the iterations of the solves that have stopped since the last optimum */
-    mpc_index *active, *place, *count, *was_waiting;
+    mpc_index *active, *state, *count, *was_waiting;
 } solver;
 
 static solver attach(const problem *data, const signal_list *signals, memory *from) {
-    const int m = (int)data->m, n = (int)data->n, room = (int)data->capacity + 1;
+    const int m = (int)data->m, n = (int)data->n, slots = (int)data->capacity + 1;
     solver s;
     s.data = data, s.signals = signals;
     s.v = take_vector(from, n), s.direction = take_vector(from, n);
     s.centre = take_vector(from, m), s.multiplier = take_vector(from, m);
     s.lower = take_reals(from, m), s.upper = take_reals(from, m);
     s.moved = take_reals(from, m), s.drift = take_reals(from, m);
-    s.error = take_reals(from, room), s.unsent = take_reals(from, room);
-    s.spare = take_reals(from, room), s.cosines = take_reals(from, room), s.unfinished = take_reals(from, 1);
-    s.change = take_vector(from, room), s.factor = take_reals(from, (int32_t)room * (room + 1) / 2);
-    s.active = take_indices(from, room), s.place = take_indices(from, m);
+    s.error = take_reals(from, slots), s.unsent = take_reals(from, slots);
+    s.spare = take_reals(from, slots), s.cosines = take_reals(from, slots), s.unfinished = take_reals(from, 1);
+    s.change = take_vector(from, slots), s.factor = take_reals(from, (int32_t)slots * (slots + 1) / 2);
+    s.active = take_indices(from, slots), s.state = take_indices(from, m);
     s.count = take_indices(from, 1), s.was_waiting = take_indices(from, 1);
     return s;
 }
 
 static inline table normal(const solver *s, int j) { return from_entry(s->data->normals, s->data->starts[j]); }
 static inline int length(const solver *s, int j) { return (int)(s->data->starts[j + 1] - s->data->starts[j]); }
-static inline real sign_of(const solver *s, int j) { return s->place[j] > 0 ? 1 : -1; }
-static inline real side(const solver *s, int j) { return s->place[j] > 0 ? s->upper[j] : s->lower[j]; }
+static inline real sign_of(const solver *s, int j) { return s->state[j] > 0 ? 1 : -1; }
+static inline real side(const solver *s, int j) { return s->state[j] > 0 ? s->upper[j] : s->lower[j]; }
 static inline real yield_point(const solver *s, int j) { return s->data->linear ? s->data->linear[j] : ENDLESS; }
-static inline int is_beyond(const solver *s, int j) { return s->place[j] >= BEYOND || s->place[j] <= -BEYOND; }
+static inline int is_beyond(const solver *s, int j) { return s->state[j] >= BEYOND || s->state[j] <= -BEYOND; }
 static inline real softness(const solver *s, int j) { return is_beyond(s, j) ? s->data->softness[j] : 0; }
 static inline int is_pinned(const solver *s, int j) { return softness(s, j) == ENDLESS; }
 
@@ -142,14 +142,14 @@ static real scale_of(const solver *s, int j, real limit, real size) {
 }
 
 /* The violation to leave alone. A measurement's rounding causes as much, and removing it might drag v far. */
-static real leeway(const solver *s, int j, real limit, real size) {
+static real total_tol(const solver *s, int j, real limit, real size) {
     return noise(s, j, size) + (yield_point(s, j) == 0 ? 0 : ROUNDING * scale_of(s, j, limit, size));
 }
 
 /* Start cold. */
 static void forget(const solver *s) {
     const int m = (int)s->data->m;
-    for (int j = 0; j < m; j++) s->place[j] = INACTIVE;
+    for (int j = 0; j < m; j++) s->state[j] = INACTIVE;
     clear(s->multiplier, m), clear(s->v, (int)s->data->n), fill(s->moved, 0, m), fill(s->drift, 0, m);
     *s->count = *s->was_waiting = 0, *s->unfinished = 0;
 }
@@ -157,5 +157,5 @@ static void forget(const solver *s) {
 /* Take limits in the user's terms. The active set does not survive the loss of one of its sides. */
 static void set_sides(const solver *s, int j, real lower, real upper) {
     s->lower[j] = lower / s->data->units[j], s->upper[j] = upper / s->data->units[j];
-    if (s->place[j] != INACTIVE && magnitude(side(s, j)) == ENDLESS) forget(s);
+    if (s->state[j] != INACTIVE && magnitude(side(s, j)) == ENDLESS) forget(s);
 }

@@ -12,18 +12,18 @@ typedef struct {
     real distance; /* that v has gone since the rows were last priced */
     real clearance; /* that it could go then without bringing a row to a side */
     real last_step; /* of the refinement before */
-    real forces;   /* the length of the multipliers, as of the last refinement */
+    real multiplier_norm;   /* the length of the multipliers, as of the last refinement */
     real residual; /* the largest error beyond noise that this found */
     int is_waiting, is_refined, refinements; /* a refinement holds until the active set changes */
     int has_rising, excused;
 } progress;
 
 /* How far a multiplier can go in a direction before it meets the end of its range. */
-static real room(const solver *s, int j, real direction) {
-    const real sign = sign_of(s, j), force = sign * s->multiplier.high[j];
-    const real beyond = (force - yield_point(s, j)) + sign * entry(s->multiplier, j).low;
+static real distance_to_end(const solver *s, int j, real direction) {
+    const real sign = sign_of(s, j), y = sign * s->multiplier.high[j];
+    const real beyond = (y - yield_point(s, j)) + sign * entry(s->multiplier, j).low;
     if (direction * sign > 0) return is_beyond(s, j) ? ENDLESS : larger(-beyond, 0);
-    return larger(is_beyond(s, j) ? beyond : force, 0);
+    return larger(is_beyond(s, j) ? beyond : y, 0);
 }
 
 /* Shorten the step along `change` to what the ranges allow. Return the position that stops it. */
@@ -34,7 +34,7 @@ static int ratio_test(const solver *s, real *longest) {
         const real change = s->change.high[i];
         real space;
         if (!s->data->linear && sign_of(s, j) * (s->multiplier.high[j] + *longest * change) > 0) continue;
-        space = room(s, j, change);
+        space = distance_to_end(s, j, change);
         if (change != 0 && space < *longest * magnitude(change)) *longest = space / magnitude(change), blocking = i;
     }
     return blocking;
@@ -43,15 +43,15 @@ static int ratio_test(const solver *s, real *longest) {
 /* A row that has just given way goes on doing so. A step that says otherwise is rounding, and would cycle. */
 static void keep_rising(const solver *s) {
     for (int i = 0; i < *s->count; i++) {
-        const int place = s->place[s->active[i]];
-        if ((place == RISING || place == -RISING) && (real)place * s->change.high[i] < 0) s->change.high[i] = 0;
+        const int state = s->state[s->active[i]];
+        if ((state == RISING || state == -RISING) && (real)state * s->change.high[i] < 0) s->change.high[i] = 0;
     }
 }
 
 static void end_rising(const solver *s, progress *p) {
     for (int i = 0; p->has_rising && i < *s->count + p->is_waiting; i++) {
-        mpc_index *place = &s->place[s->active[i]];
-        if (*place == RISING || *place == -RISING) *place = *place > 0 ? BEYOND : -BEYOND;
+        mpc_index *state = &s->state[s->active[i]];
+        if (*state == RISING || *state == -RISING) *state = *state > 0 ? BEYOND : -BEYOND;
     }
     p->has_rising = 0;
 }
@@ -86,12 +86,12 @@ static int pass_breakpoint(const solver *s, int position, real direction, progre
     const int j = s->active[position];
     const real sign = sign_of(s, j);
     const int leaves = direction * sign < 0 && (!is_beyond(s, j) || yield_point(s, j) == 0);
-    const real force = leaves ? 0 : sign * yield_point(s, j);
-    s->unsent[position] -= rounded(plus(entry(s->multiplier, j), -force));
-    store(s->multiplier, j, plain(force)), move(s, position, position + 1, p), s->drift[j] = ENDLESS;
-    s->place[j] = (mpc_index)(leaves ? 0 : (int)sign * (is_beyond(s, j) ? AT_SIDE : BEYOND));
+    const real y = leaves ? 0 : sign * yield_point(s, j);
+    s->unsent[position] -= rounded(plus(entry(s->multiplier, j), -y));
+    store(s->multiplier, j, plain(y)), move(s, position, position + 1, p), s->drift[j] = ENDLESS;
+    s->state[j] = (mpc_index)(leaves ? 0 : (int)sign * (is_beyond(s, j) ? AT_SIDE : BEYOND));
     if (leaves || is_pinned(s, j)) return 0;
-    if (is_beyond(s, j)) s->place[j] = (mpc_index)((int)sign * RISING), p->has_rising = 1;
+    if (is_beyond(s, j)) s->state[j] = (mpc_index)((int)sign * RISING), p->has_rising = 1;
     return 1;
 }
 

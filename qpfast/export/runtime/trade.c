@@ -13,25 +13,25 @@ static int most_forgiving(const solver *s, const progress *p, real *absorbed) {
 
 /* Leave a row's violation to the check. */
 static mpc_status excuse(const solver *s, int position, progress *p) {
-    const int j = s->active[position], had_force = s->multiplier.high[j] != 0;
-    s->place[j] = EXCUSED, store(s->multiplier, j, plain(0)), s->drift[j] = ENDLESS, p->excused++;
+    const int j = s->active[position], had_multiplier = s->multiplier.high[j] != 0;
+    s->state[j] = EXCUSED, store(s->multiplier, j, plain(0)), s->drift[j] = ENDLESS, p->excused++;
     if (position < *s->count) remove_active(s, position);
     else p->is_waiting = 0;
-    if (had_force) refine(s, p);
+    if (had_multiplier) refine(s, p);
     return GO_ON;
 }
 
 /* Return the rate at which the trade raises the dual objective, or zero if the errors do not tell its sign. */
 static real trade_slope(const solver *s, const progress *p) {
     const int k = *s->count;
-    real slope = s->error[k], doubt = noise(s, s->active[k], p->size + p->forces) + p->uncertainty;
+    real slope = s->error[k], error_bound = noise(s, s->active[k], p->size + p->multiplier_norm) + p->uncertainty;
     for (int i = 0; i < k; i++) {
         const real term = s->change.high[i] * s->error[i];
         slope -= term;
-        doubt += ROUNDING * magnitude(term) +
-                 magnitude(s->change.high[i]) * (noise(s, s->active[i], p->size + p->forces) + p->uncertainty);
+        error_bound += ROUNDING * magnitude(term) +
+                 magnitude(s->change.high[i]) * (noise(s, s->active[i], p->size + p->multiplier_norm) + p->uncertainty);
     }
-    return magnitude(slope) > doubt ? slope : 0;
+    return magnitude(slope) > error_bound ? slope : 0;
 }
 
 /* Turn the weights into the step of the multipliers. Return the position that stops it, or NONE, and its length. */
@@ -44,7 +44,7 @@ static int plan_trade(const solver *s, real direction, real negligible, real *sh
         if (is_beyond(s, j) || (may_block && magnitude(weight) <= negligible)) store(s->change, i, plain(0));
         s->change.high[i] *= -direction;
     }
-    *share = room(s, s->active[k], direction), blocking = ratio_test(s, share);
+    *share = distance_to_end(s, s->active[k], direction), blocking = ratio_test(s, share);
     for (int i = 0; i < k; i++) s->change.high[i] *= -direction;
     return blocking;
 }
@@ -70,7 +70,7 @@ static mpc_status trade(const solver *s, progress *p) {
             return excuse(s, forgiving, p);
         }
     }
-    if (room(s, j, direction) == 0 && s->multiplier.high[j] == 0) return excuse(s, k, p);
+    if (distance_to_end(s, j, direction) == 0 && s->multiplier.high[j] == 0) return excuse(s, k, p);
     for (int i = 0; i < k; i++) s->change.high[i] *= -direction;
     s->change.high[k] = direction, p->is_refined = 0;
     advance(s, share, k + 1);

@@ -46,9 +46,9 @@ def semidefinite(upper: sparse.csc_array) -> sparse.csr_array:
 
 
 def with_entries(matrix: sparse.csc_array, values: Numbers, indices: Any, name: str) -> sparse.csc_array:
-    places = np.arange(matrix.nnz) if indices is None else np.ravel(indices)
-    if places.size and (places.dtype.kind not in "iu" or places.min() < 0 or places.max() >= matrix.nnz):
+    positions = np.arange(matrix.nnz) if indices is None else np.ravel(indices)
+    if positions.size and (positions.dtype.kind not in "iu" or positions.min() < 0 or positions.max() >= matrix.nnz):
         raise QPFastError(f"{name}_idx must hold integers from 0 to {matrix.nnz - 1}")
     changed = matrix.copy()
-    changed.data[places.astype(int)] = conversion.to_vector(values, name, len(places))
+    changed.data[positions.astype(int)] = conversion.to_vector(values, name, len(positions))
     return changed

@@ -31,7 +31,15 @@ ADMM_NOISE = 1e-9  # of the largest multiplier; smaller ones in a guess do not m
 
 
 class OSQP:
-    """minimize ½ x'Px + q'x subject to l ≤ A x ≤ u, with the methods of ``osqp.OSQP``."""
+    """minimize ½ x'Px + q'x subject to l ≤ A x ≤ u, with the methods of ``osqp.OSQP``.
+
+    Examples
+    --------
+    >>> problem = OSQP()
+    >>> problem.setup(P=np.eye(2), q=np.zeros(2), A=np.ones((1, 2)), l=[1], u=[1])
+    >>> problem.solve().x
+    array([0.5, 0.5])
+    """
 
     __module__ = "qpfast.interfaces.osqp"
 

@@ -30,10 +30,13 @@ def require_sound_sampling(A: Array, B: Array, sample_time: float) -> None:
     B, units = B / sizes[:, None], np.sqrt(np.arange(2.0, len(A) + 2))[:, None]
     one, other = (sampled({"A": A * each / each.T, "B": B * each}, sample_time) for each in (units**0, units))
     growth = np.linalg.eigvals(A).real.max() * sample_time
-    x, twin, error, peak = 0 * B, 0 * B, np.zeros(B.shape[1]), np.abs(B).max(axis=0) / np.linalg.norm(A, np.inf)
+    x, other_x, error, peak = 0 * B, 0 * B, np.zeros(B.shape[1]), np.abs(B).max(axis=0) / np.linalg.norm(A, np.inf)
     for _ in range(1 + (growth * np.arange(2, STEPS + 1) <= MOST_GROWTH).sum()):
-        x, twin = one.A @ x + one.B, other.A @ twin + other.B
-        error, peak = np.maximum(error, np.abs(x - twin / units).max(axis=0)), np.maximum(peak, np.abs(x).max(axis=0))
+        x, other_x = one.A @ x + one.B, other.A @ other_x + other.B
+        error, peak = (
+            np.maximum(error, np.abs(x - other_x / units).max(axis=0)),
+            np.maximum(peak, np.abs(x).max(axis=0)),
+        )
     if not (error <= SAMPLING_ERROR * peak).all():
         raise QPFastError(
             f"A is too ill-conditioned to be sampled every {sample_time}: rounding changes the step response. Leave "

@@ -8,7 +8,7 @@ from qpfast.mpc.observer import Observer
 from qpfast.mpc.option_table import Changes, Fallback
 from qpfast.mpc.reading import Sizes
 from qpfast.mpc.recovery import Recovery
-from qpfast.stages.compiled import Regulator, Stages
+from qpfast.stages.compiled import Plan, Regulator, Stages
 from qpfast.stages.solving import Solving
 
 class Formulation:
@@ -54,6 +54,7 @@ class Controller:
     formulation: Formulation
     stages: Stages
     regulator: Regulator
+    plan: Plan
     recovery: Recovery
     estimator: Any  # an Estimator, or None
     knows_input: bool

@@ -10,7 +10,7 @@ from qpfast.base.thresholds cimport ASYMMETRY, INFINITE_SIDE, ROUNDING
 from qpfast.core.problem.compiled cimport INFEASIBLE, OPTIMAL, UNPROVEN_CONFLICT, Monitor, Problem
 from qpfast.core.solver cimport Result, Solver, read_finite_vector
 from qpfast.linalg.compiled cimport Arena, kernel, padded
-from qpfast.linalg.matrices cimport multiply, multiply_transposed, place, semidefinite_root
+from qpfast.linalg.matrices cimport copy_block, multiply, multiply_transposed, semidefinite_root
 from qpfast.linalg.platform cimport flush_denormals, restore_denormals
 from qpfast.linalg.vectors cimport copy, copy_few, fill, is_zero, set_zero
 from qpfast.mpc.thresholds cimport (

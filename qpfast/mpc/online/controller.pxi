@@ -6,7 +6,7 @@ cdef class Controller:
 
     cdef readonly Formulation formulation
     cdef readonly Stages stages
-    cdef readonly object regulator, recovery
+    cdef readonly object regulator, plan, recovery
     cdef readonly Estimator estimator   # None if the state is measured
     cdef readonly bint knows_input      # False while the previous input is only the default
     cdef public object fallback_used
@@ -25,7 +25,7 @@ cdef class Controller:
         self._filler = Filler.__new__(Filler, formulation, self.stages)
         self.signals = Signals.__new__(Signals, self.stages, self.stages.nd)
         self.regulator = Regulator(self.signals, solving, "relax" in recovery.fallbacks)
-        self._clock = self.regulator.clock
+        self._clock, self.plan = self.regulator.clock, self.regulator.plan
         if plant.estimated:
             self.estimator = Estimator.__new__(Estimator, formulation, self.signals, observer)
         self._start_from(None)
@@ -38,7 +38,11 @@ cdef class Controller:
         self.is_busy = True
         return 0
 
-    cpdef object step(self, x, y_ref, u_ref, d, u_prev, u_price=None, y_price=None):
+    def step(self, x, y_ref, u_ref, d, u_prev, u_price=None, y_price=None):
+        return self.run_step(x, y_ref, u_ref, d, u_prev, u_price, y_price)
+
+    @cython.final
+    cdef inline object run_step(self, x, y_ref, u_ref, d, u_prev, u_price, y_price):
         self.claim()
         try:
             self._clock.start()
@@ -116,10 +120,10 @@ cdef class Controller:
             outdated |= NEW_MODEL | NEW_COST | NEW_ROWS
         try:
             if outdated & NEW_ROWS:
-                self.regulator.plan.roll_out()
+                self.plan.roll_out()
             if redesigns:
                 self.estimator.design_filter()
-            self._filler.fill(outdated)
+            self._filler.refill(outdated)
             if self.estimator is not None and outdated != NEW_LIMITS:
                 self.estimator.design_target()
             self.regulator.follow_stages(outdated & (NEW_MODEL | NEW_COST | NEW_ROWS), outdated == NEW_LIMITS)
@@ -151,13 +155,13 @@ cdef class Controller:
 
     def memory(self):
         """Return what it keeps from step to step, as plain data. `past` is the last state, if past inputs matter."""
-        plan = self.regulator.plan.remainder()
+        plan = self.plan.remainder()
         past = new_vector(self.signals.past, self.stages.nx) if self.signals.has_past else None
         return {"u_prev": self.u_prev, "plan": None if plan is None else tuple(plan), "past": past}
 
     def recall(self, u_prev, plan, past):
         self._start_from(u_prev)
-        self.regulator.plan.restore(plan)
+        self.plan.restore(plan)
         if past is not None:
             read_into(self.signals.past, past, "past", self.stages.nx)
             self.signals.has_past = True

@@ -9,7 +9,7 @@ cdef bint discretize(double* M, int nx, int stride, double seconds, double* work
 
     It is a Taylor series and squarings of exp - I, so that a model in odd units loses nothing to the many squarings.
     """
-    cdef int i, j, size = nx * stride, squarings = 0, degree = 0
+    cdef int i, j, _, size = nx * stride, squarings = 0, degree = 0
     cdef double total, norm = 0, term = 1
     cdef double* series = work
     cdef double* product = work + size
@@ -25,12 +25,12 @@ cdef bint discretize(double* M, int nx, int stride, double seconds, double* work
     while term > TAYLOR_ERROR or degree < min(nx, 12):  # a chain of integrators has small entries of high order
         degree += 1
         term *= ldexp(norm, -squarings) / (degree + 1)
-    place(M, stride, M, stride, nx, stride, ldexp(seconds, -squarings))
+    copy_block(M, stride, M, stride, nx, stride, ldexp(seconds, -squarings))
     copy(series, M, size)
     for j in range(degree, 0, -1):
         multiply(product, M, series, stride, nx, nx, False)
         kernel.add_scaled(series, M, 1.0 / (j + 1), product, size)
-    for j in range(squarings):
+    for _ in range(squarings):
         multiply(product, series, series, stride, nx, nx, False)
         kernel.add_scaled(series, product, 2, series, size)
     copy(M, series, size)

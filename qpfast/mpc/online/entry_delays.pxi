@@ -20,7 +20,7 @@ cdef class EntryDelays:
         cdef int nu = self.B.columns
         cdef const double* delays = self.delay.data
         if memcmp(delays, delays + nu, (self.delay.size - nu) * sizeof(double)) == 0:  # alike for all outputs
-            place(self.values, nu, delays, 0, self.B.rows, nu, 1)
+            copy_block(self.values, nu, delays, 0, self.B.rows, nu, 1)
             set_zero(self._old_causes, self._size)
         elif self._find_causes():
             model = self.A.as_array(), self.B.as_array(), self.C.as_array()

@@ -1,5 +1,7 @@
 """A Kalman filter for the state and the disturbances, which gives a tick its signals.
 
+    predict:  z = F z + G u        correct:  z += L (y - C z)        z = (x, disturbances),  L = P C'(C P C' + V)⁻¹
+
 It runs on its steady gain. A missing measurement unsettles its covariance, which is then carried along until it has
 settled again: the steady gain need not be stable with measurements that come seldom.
 """
@@ -92,7 +94,7 @@ cdef class Estimator:
             designer, estimate, covariance = self._before_design
             vars(self.designer).update(designer)
             copy(self._vector, data_of(estimate), self.n)
-            place(self._covariance, self._stride, data_of(covariance), self.n, self.n, self.n, 1)
+            copy_block(self._covariance, self._stride, data_of(covariance), self.n, self.n, self.n, 1)
         return 0
 
     cdef inline int begin_update(self, object model) except -1:
@@ -160,7 +162,7 @@ cdef class Estimator:
         cdef double share
         copy(P, self._steady if self._is_settled else self._covariance, n * stride)
         multiply(self._joint, self._innovation, P, stride, count, n, False)  # the innovation holds -C
-        place(self._joint, stride, self._joint, stride, count, n, -1)
+        copy_block(self._joint, stride, self._joint, stride, count, n, -1)
         for i in range(count):
             row = self._joint + i * stride
             kernel.dots(self._b, self._innovation, stride, NULL, row, count, stride)

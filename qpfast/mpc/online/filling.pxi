@@ -15,7 +15,7 @@ cdef class Filler:
         self._errors = stages.arena.doubles(stages.ny * stages.stride)
         self._is_late = stages.arena.ints(stages.row_count)
 
-    cdef int fill(self, int outdated) except -1:
+    cdef int refill(self, int outdated) except -1:
         cdef Formulation given = self.formulation
         cdef Stages stages = self.stages
         if outdated & (NEW_MODEL | NEW_COST | NEW_ROWS):
@@ -35,7 +35,7 @@ cdef class Filler:
                 self._infinite = InfiniteHorizon.__new__(InfiniteHorizon, stages)
             self._infinite.stage_rows = self._write_stage_cost(self._infinite.stage_cost, stages.horizon)
             stages.cost_version += 1
-            self._infinite.fill()
+            self._infinite.write_last_cost()
         if outdated & NEW_LIMITS:
             self._list_limits()
         if outdated & NEW_PENALTIES:
@@ -44,7 +44,7 @@ cdef class Filler:
 
     cdef void _write_outputs(self, double* rows, int k) noexcept:
         cdef Stages stages = self.stages
-        place(
+        copy_block(
             rows + stages.nu, stages.stride, self._plant.outputs_at(k), self._plant.stride, stages.ny,
             stages.ns + 1 + stages.nd, 1,
         )
@@ -63,7 +63,9 @@ cdef class Filler:
             self._is_late[first + i] = True
             for k in range(given.stage_u.count):
                 self._is_late[first + i] &= is_zero(given.stage_u.at(k) + i * nu, nu)
-        place(stages.row(0, first + count) + nu, stride, given.terminal_x.data, nx, given.counts[TERMINAL_ROWS], nx, 1)
+        copy_block(
+            stages.row(0, first + count) + nu, stride, given.terminal_x.data, nx, given.counts[TERMINAL_ROWS], nx, 1
+        )
         stages.feeds_through, stages.row_version = False, stages.row_version + 1
         stages.row_step = <Py_ssize_t>stages.row_count * stride * varies
         for k in range(stages.horizon + 1 if varies else 1):
@@ -133,11 +135,11 @@ cdef class Filler:
         cdef int count = self._write_output_cost(rows, self.formulation.Q, k) if k or stages.feeds_through else 0
         rows += count * stride
         set_zero(rows, (R.rank + R_du.rank) * stride)
-        place(rows + stages.ns, stride, R.root(k), nu, R.rank, nu, 1)
-        place(rows + stages.nw - nu, stride, R.root(k), nu, R.rank, nu, -1)
+        copy_block(rows + stages.ns, stride, R.root(k), nu, R.rank, nu, 1)
+        copy_block(rows + stages.nw - nu, stride, R.root(k), nu, R.rank, nu, -1)
         rows += R.rank * stride
-        place(rows + stages.ns, stride, R_du.root(k), nu, R_du.rank, nu, 1)
-        place(rows, stride, R_du.root(k), nu, R_du.rank, nu, -1)
+        copy_block(rows + stages.ns, stride, R_du.root(k), nu, R_du.rank, nu, 1)
+        copy_block(rows, stride, R_du.root(k), nu, R_du.rank, nu, -1)
         return count + R.rank + R_du.rank
 
     cdef int _write_last_cost(self, double* rows) noexcept:
@@ -151,7 +153,7 @@ cdef class Filler:
             set_zero(rows + i * stride + stages.ns, nu)
         rows += count * stride
         set_zero(rows, given.P_x.rank * stride)
-        place(rows + nu, stride, given.P_x.root(0), nx, given.P_x.rank, nx, 1)
+        copy_block(rows + nu, stride, given.P_x.root(0), nx, given.P_x.rank, nx, 1)
         for i in range(given.P_x.rank):
             for j in range(nx):
                 rows[i * stride + stages.nz] -= rows[i * stride + nu + j] * self._plant.x_op.data[j]
@@ -198,8 +200,8 @@ cdef class Filler:
     cdef void _place_penalties(self, int first, int kind, int steps) noexcept:
         cdef Option linear = self.formulation.linear[kind], quadratic = self.formulation.quadratic[kind]
         cdef double* penalties = self.stages.penalties + first
-        place(penalties, linear.size, linear.data, 0, steps, linear.size, 1)
-        place(penalties + self.stages.places, linear.size, quadratic.data, 0, steps, linear.size, 2)
+        copy_block(penalties, linear.size, linear.data, 0, steps, linear.size, 1)
+        copy_block(penalties + self.stages.places, linear.size, quadratic.data, 0, steps, linear.size, 2)
 
 
 cdef int steps_of_kind(Formulation formulation, int kind) noexcept:

@@ -61,8 +61,8 @@ cdef class Formulation:
         self.move_steps = self._arena.ints(self.moves + 1)
         for k in range(self.moves):
             self.move_steps[k + 1] = self.move_steps[k] + self.blocks[k]
-        self._arrays = arrays = {name: Option(name, row, counts, self._arena) for name, row in LAYOUTS}
-        self.plant = Plant(arrays, sizes, estimated, self._arena)
+        arrays = {name: Option.__new__(Option, name, row, counts, self._arena) for name, row in LAYOUTS}
+        self._arrays, self.plant = arrays, Plant(arrays, sizes, estimated, self._arena)
         self.nx, self.plant.is_blank = self.plant.nx, options.get("is_blank", False)
         self.Q, self.R, self.R_du, self.P, self.P_x = [arrays[name] for name in ("Q", "R", "R_du", "P", "P_x")]
         self.stage_x, self.stage_u, self.terminal_x = arrays["stage_x"], arrays["stage_u"], arrays["terminal_x"]

@@ -19,13 +19,24 @@ cdef class Front:
 
 cdef class StateFront(Front):
     def step(self, x, y_ref=None, u_ref=None, *, d=None, u_prev=None, u_price=None, y_price=None):
-        """Return the first input of the optimal plan from state x, as a new array.
+        """Return the first input of the optimal plan.
 
-        Omitted references and the measured disturbance ``d`` are at the operating point, and omitted prices are zero.
-        Each is one vector, or one row per step of the horizon for preview. ``u_prev`` replaces the remembered
-        previous input. Raises `NoSolutionError` if there is no optimal plan and no fallback gives one.
+        Parameters
+        ----------
+        x : array_like of (nx)
+            The state.
+        y_ref, u_ref, d, u_price, y_price : array_like, optional
+            The references and the measured disturbance, by default at the operating point, and the prices per unit,
+            by default zero. Each is one vector, or one row per step of the horizon for preview.
+        u_prev : array_like of (nu), optional
+            It replaces the remembered previous input.
+
+        Raises
+        ------
+        NoSolutionError
+            If there is no optimal plan and no fallback gives an input.
         """
-        return self._set_up().step(x, y_ref, u_ref, d, u_prev, u_price, y_price)
+        return self._set_up().run_step(x, y_ref, u_ref, d, u_prev, u_price, y_price)
 
 
 cdef class OutputFront(Front):
@@ -35,4 +46,4 @@ cdef class OutputFront(Front):
         `u_ref` guides only the inputs that `y_ref` leaves free. The rest is as for `MPC.step`.
         A step that raises leaves the estimate as it was.
         """
-        return self._set_up().step(y, y_ref, u_ref, d, u_prev, u_price, y_price)
+        return self._set_up().run_step(y, y_ref, u_ref, d, u_prev, u_price, y_price)

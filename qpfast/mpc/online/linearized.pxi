@@ -23,7 +23,7 @@ cdef class LinearizedController(Controller):
             self.is_busy = False
         if known.steps == 0:
             set_zero(known.values, known.count)
-        state, plan = new_vector(self.signals.state + self.stages.nu, self.stages.nx), self.regulator.plan.outputs()
+        state, plan = new_vector(self.signals.state + self.stages.nu, self.stages.nx), self.plan.outputs()
         misleads = plan is not None and self._has_misled(plan)
         return state, new_matrix(known.values, known.count, max(known.steps, 1), known.count), misleads
 
@@ -41,7 +41,7 @@ cdef class LinearizedController(Controller):
         cdef bint only_model = outputs is None and not plant.is_blank
         self.claim()
         try:
-            self.regulator.plan.roll_out()
+            self.plan.roll_out()
             try:
                 plant.take_linearization(transitions, outputs, self.stages.horizon)
                 self._follow_options(NEW_MODEL if only_model else everything)

@@ -55,7 +55,7 @@ cdef int take_matrix(double* target, int stride, object matrix, int rows, int co
     matrix = as_real(matrix, "the model", rows * columns)
     if matrix.shape != (rows, columns) or not kernel.all_finite(data_of(matrix), rows * columns):
         raise UnusableModelError("the model overflows")
-    place(target, stride, data_of(matrix), columns, rows, columns, 1)
+    copy_block(target, stride, data_of(matrix), columns, rows, columns, 1)
     return 0
 
 
@@ -102,10 +102,10 @@ cdef class Option:
         self.name, self.shape = name, shape
         self.rows, self.columns, self.stages = sizes[rows], sizes[columns], sizes[steps]
         self.size = <Py_ssize_t>self.rows * self.columns
-        cdef Py_ssize_t room = self.stages * self.size
+        cdef Py_ssize_t capacity = self.stages * self.size
         if self.shape == WEIGHT:
-            room = 2 * room + self.size + self.rows
-        self.data, self._spare = arena.scratch(room), arena.scratch(room)
+            capacity = 2 * capacity + self.size + self.rows
+        self.data, self._spare = arena.scratch(capacity), arena.scratch(capacity)
 
     cdef inline const double* at(self, int k) noexcept nogil:
         return self.data + min(k, self.count - 1) * self.size

@@ -94,10 +94,10 @@ cdef class Plant:
             M = self.transition + <Py_ssize_t>k * own * stride
             if self.has_lines() or self.estimated:
                 set_zero(M, own * stride)
-            place(M, stride, self.A.at(k), own, own, own, 1)
-            place(M + nx, stride, self.B.at(k), nu, own, nu, 1)
-            place(M + nx + nu, stride, self.offset.at(k), 1, own, 1, 1)
-            place(M + nx + nu + 1, stride, self.E.at(k), self.nd, own, self.nd, 1)
+            copy_block(M, stride, self.A.at(k), own, own, own, 1)
+            copy_block(M + nx, stride, self.B.at(k), nu, own, nu, 1)
+            copy_block(M + nx + nu, stride, self.offset.at(k), 1, own, 1, 1)
+            copy_block(M + nx + nu + 1, stride, self.E.at(k), self.nd, own, self.nd, 1)
             if shifted:
                 for i in range(own):
                     M[i * stride + nx + nu] -= self._at_operating_point(M + i * stride) - (
@@ -108,7 +108,7 @@ cdef class Plant:
             if self.has_lines():
                 self._delay_inputs(M, k, self._entry_delays.values)
             if self.estimated:
-                place(M + nx + nu + 1 + self.nd, stride, self.directions, self.estimated, own, self.estimated, 1)
+                copy_block(M + nx + nu + 1 + self.nd, stride, self.directions, self.estimated, own, self.estimated, 1)
         return 0
 
     cdef int _sample(self, double* M, int stride, double share) except -1:
@@ -136,10 +136,10 @@ cdef class Plant:
         for k in reversed(range(self.output_count)):
             M = self.outputs + <Py_ssize_t>k * ny * stride
             set_zero(M, ny * stride)
-            place(M, stride, self.C.at(k), own, ny, own, 1)
-            place(M + nx, stride, self.D.at(k), nu, ny, nu, 1)
-            place(M + nx + nu + 1, stride, self.F.at(k), self.nd, ny, self.nd, 1)
-            place(
+            copy_block(M, stride, self.C.at(k), own, ny, own, 1)
+            copy_block(M + nx, stride, self.D.at(k), nu, ny, nu, 1)
+            copy_block(M + nx + nu + 1, stride, self.F.at(k), self.nd, ny, self.nd, 1)
+            copy_block(
                 M + nx + nu + 1 + self.nd, stride, self.directions + nx * self.estimated, self.estimated, ny,
                 self.estimated, 1,
             )
@@ -210,7 +210,7 @@ cdef class Plant:
         cdef int i, own = self.own_states, stride = padded(own + 1)
         cdef double* M = self._work + 2 * own * self.stride
         set_zero(M, own * stride)
-        place(M, stride, self.A.at(k), own, own, own, 1)
+        copy_block(M, stride, self.A.at(k), own, own, own, 1)
         for i in range(own):
             if delays[i * self.nu] == delays[like * self.nu]:
                 M[i * stride + own] = self.B.at(k)[i * self.nu + input] * (1 if self.continuous else share)

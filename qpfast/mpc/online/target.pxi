@@ -62,8 +62,8 @@ cdef class RestingPoint:
         # Rows that depend on each other do so only to the design's rounding. Far out they meet, but not at a rest.
         for solver in filter(None, (self._nearest, self._cheapest)):
             (<Solver>solver).engine.stops_at_conflict = True
-        self._move_count = self._nearest.engine.problem.n
-        self._spare_count = 0 if self._cheapest is None else self._cheapest.engine.problem.n
+        self._move_count = self._nearest.own_problem().n
+        self._spare_count = 0 if self._cheapest is None else self._cheapest.own_problem().n
         take_matrix(self._effects, self._length, effects, stages.nw - stages.nz, count)
         take_matrix(self._moves, self._length, moves, min(self._move_count, stages.ns), count)
         self._prices_state, self._limit_version = effects[:, rows:].any() or moves[:, rows:].any(), -1
@@ -127,7 +127,7 @@ cdef class RestingPoint:
         if self._cheapest is not None and self._move_spare_inputs(None, self.stages.row_count):
             return 0
         for rows in (self.stages.row_count, self.stages.nu):
-            self._write_sides(self._nearest.engine.problem, rows, False)
+            self._write_sides(self._nearest.own_problem(), rows, False)
             nearest = solve_alone(self._nearest)
             if nearest.outcome == OPTIMAL:
                 self._move(nearest, 0)
@@ -166,7 +166,7 @@ cdef class RestingPoint:
 
     cdef bint _move_spare_inputs(self, Result nearest, int rows) except -1:
         """Go on from the nearest rest. Without one, return whether the spare inputs alone can meet the limits."""
-        cdef Problem problem = self._cheapest.engine.problem
+        cdef Problem problem = self._cheapest.own_problem()
         cdef int j, first = self._move_count - self._spare_count
         cdef Result cheapest
         for j in range(problem.n):
@@ -180,5 +180,6 @@ cdef class RestingPoint:
 
 cdef Result solve_alone(Solver solver):
     """For the vectors that have been written, within its own limits."""
-    solver.engine.problem.vector_version += 1
+    cdef Problem problem = solver.own_problem()
+    problem.vector_version += 1
     return Solver.solve(solver)

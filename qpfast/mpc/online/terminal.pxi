@@ -1,6 +1,7 @@
-"""The cost of going on for ever without limits, with the last step's model and signals.
+"""The terminal cost of going on for ever without limits, with the last step's model and signals: x'P x + 2 x'L w.
 
-Newton's method on the Riccati equation (Hewer, 1971) starts from the last gain, so a drifting model needs few steps.
+Newton's method on the Riccati equation (Hewer, 1971) solves P = (A + B K)'P (A + B K) + Q + K'R K, and then sets
+K = -(R + B'P B)⁻¹ B'P A. It starts from the last gain, so a drifting model needs few steps.
 """
 
 cdef enum:
@@ -33,14 +34,14 @@ cdef class InfiniteHorizon:
         cdef int i, size = stages.nz * stages.stride
         cdef double* block = stages.arena.doubles(SQUARES * <Py_ssize_t>size)
         self.stages, self._size = stages, stages.ns * stages.stride
-        self.stage_cost = stages.arena.doubles(stages.cost_room * stages.stride)
+        self.stage_cost = stages.arena.doubles(stages.cost_capacity * stages.stride)
         self._next, self._weight, self._policy, self._P = block, block + size, block + 2 * size, block + 3 * size
         self._sum, self._power = block + 4 * size, block + 5 * size
         self._a, self._b, self._c = block + 6 * size, block + 7 * size, block + 8 * size
         for i in range(stages.ns):
             self._policy[i * (stages.stride + 1)] = 1
 
-    cdef int fill(self) except -1:
+    cdef int write_last_cost(self) except -1:
         """Write the cost of the last step."""
         cdef Stages stages = self.stages
         cdef int i, nu = stages.nu, ns = stages.ns, nz = stages.nz, stride = stages.stride
@@ -78,8 +79,8 @@ cdef class InfiniteHorizon:
         transition = riccati.without_unseen_marginal_modes(new_matrix(self._next, stride, ns, nz), weight)
         gain = np.ascontiguousarray(riccati.optimal_gain(transition, weight))
         transition = np.ascontiguousarray(transition)
-        place(self._next, stride, data_of(transition), nz, ns, nz, 1)
-        place(self._policy + self._size, stride, data_of(gain), ns, nu, ns, 1)
+        copy_block(self._next, stride, data_of(transition), nz, ns, nz, 1)
+        copy_block(self._policy + self._size, stride, data_of(gain), ns, nu, ns, 1)
         if not self._evaluate_policy():
             raise riccati.no_solution("the closed loop is not stable")
         return 0
@@ -141,11 +142,11 @@ cdef class InfiniteHorizon:
             row = rows + i * stride
             if not row[ns + i] > 0:
                 return False
-            place(row, stride, row, stride, 1, stride, 1 / row[ns + i])
+            copy_block(row, stride, row, stride, 1, stride, 1 / row[ns + i])
             for j in range(nu):
                 if j != i:
                     kernel.add_scaled(rows + j * stride, rows + j * stride, -rows[j * stride + ns + i], row, stride)
-        place(self._policy + self._size, stride, rows, stride, nu, ns, -1)
+        copy_block(self._policy + self._size, stride, rows, stride, nu, ns, -1)
         return True
 
     cdef void _write(self) noexcept:
@@ -160,4 +161,4 @@ cdef class InfiniteHorizon:
                 self._a[i * ns + j] = 0.5 * (self._P[i * stride + j] + self._P[j * stride + i])
         rank = stages.cost_rows[stages.horizon] = semidefinite_root(self._b, self._a, ns, self._c)
         set_zero(stages.cost(stages.horizon), rank * stride)
-        place(stages.cost(stages.horizon), stride, self._b, ns, rank, ns, 1)
+        copy_block(stages.cost(stages.horizon), stride, self._b, ns, rank, ns, 1)

@@ -25,9 +25,9 @@ cdef class Flows:
         self.rate, self.path, self.steps, self.nx, self.nz = rate, path, steps, rate.domain.nx, rate.domain.nz
         self.stride = padded(1 + self.nz)
         self.size = self.nx * self.stride
-        cdef Py_ssize_t room = <Py_ssize_t>steps * self.size
-        self.flows, self._trials, self._sums = arena.doubles(room), arena.doubles(room), arena.doubles(room)
-        self._slopes, self._powers = arena.doubles(room), arena.doubles(2 * self.size)
+        cdef Py_ssize_t capacity = <Py_ssize_t>steps * self.size
+        self.flows, self._trials, self._sums = arena.doubles(capacity), arena.doubles(capacity), arena.doubles(capacity)
+        self._slopes, self._powers = arena.doubles(capacity), arena.doubles(2 * self.size)
         self.stiffness = arena.doubles(steps)
         return 0
 
@@ -73,12 +73,12 @@ cdef class Flows:
 
     cdef bint take_explicit_step(self, double h, double most_stiffness) except -1:
         """Return False at once if a step is stiffer than that."""
-        cdef int k, stage, room = self.steps * self.size
+        cdef int k, stage, capacity = self.steps * self.size
         cdef const double* trials = self.flows
         for stage in range(4):
             if stage:
                 trials = self._trials
-                kernel.add_scaled(self._trials, self.flows, h * ADVANCES[stage], self._slopes, room)
+                kernel.add_scaled(self._trials, self.flows, h * ADVANCES[stage], self._slopes, capacity)
             for k in range(self.steps):
                 self.set_point(k, k, trials + k * self.size)
             self.rate.evaluate(self.steps, self.steps)
@@ -86,7 +86,9 @@ cdef class Flows:
                 return False
             for k in range(self.steps):
                 self.chain(self._slopes + k * self.size, k, trials + k * self.size)
-            kernel.add_scaled(self._sums, self._sums if stage else self.flows, h * SHARES[stage], self._slopes, room)
+            kernel.add_scaled(
+                self._sums, self._sums if stage else self.flows, h * SHARES[stage], self._slopes, capacity
+            )
         self.flows, self._sums = self._sums, self.flows
         return True
 

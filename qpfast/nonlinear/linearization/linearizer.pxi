@@ -206,10 +206,10 @@ cdef class Linearizer:
                 copy(self._path + k * nz, self._path + at * nz, nz)
 
     cdef void _write_affine(self, double* rows, const double* results, int stride, int count, int k) noexcept:
-        cdef int i, j, nz = self._domain.nz, constant = self._domain.nx + self._domain.nu
+        cdef int j, _, nz = self._domain.nz, constant = self._domain.nx + self._domain.nu
         cdef const double* z = self._path + k * nz
         cdef double offset
-        for i in range(count):
+        for _ in range(count):
             offset = results[0]
             for j in range(nz):
                 rows[j + (j >= constant)] = results[1 + j]

@@ -59,7 +59,7 @@ def _linear_range(probe: Probe, size: float) -> tuple[float, Measured | None]:
     return size, None
 
 
-def choose_units(program: Program, least_steps: Array) -> tuple[Array, Array]:
+def choose_scales(program: Program, least_steps: Array) -> tuple[Array, Array]:
     """Rescale the program. Return the derivatives at its start, and the curvatures along each variable.
 
     A variable's unit is its start, unless that is zero or has no effect. A function's is what such moves do to it.
@@ -93,9 +93,9 @@ def choose_units(program: Program, least_steps: Array) -> tuple[Array, Array]:
             size, measured = _linear_range(partial(probe, j), sizes[j]) if slopes[:, j].any() else (sizes[j], None)
         sizes[j], (slopes[:, j], curvatures[:, j]) = size, measured or first[j]
         magnitudes = np.where(magnitudes > 0, magnitudes, np.abs(slopes[:, j]) * size)
-    x_units = _power_of_two(sizes)
-    slopes, curvatures = slopes * x_units, np.nan_to_num(curvatures * x_units**2, posinf=0, neginf=0)
+    x_scales = _power_of_two(sizes)
+    slopes, curvatures = slopes * x_scales, np.nan_to_num(curvatures * x_scales**2, posinf=0, neginf=0)
     effects = (np.abs(slopes) + 0.5 * np.abs(curvatures)).max(axis=1)
     units = _power_of_two(np.where(effects > ROUNDING * magnitudes, effects, magnitudes))
-    program.rescale(x_units, units)
+    program.rescale(x_scales, units)
     return slopes / units[:, None], curvatures / units[:, None]

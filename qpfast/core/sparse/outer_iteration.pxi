@@ -1,15 +1,16 @@
-"""One round: the problem damped about a centre, and the trials that solve its equations for one working set each."""
+"""One outer iteration of method.pxi: its centre, and the trials that solve its KKT system for one working set each."""
 
-# The unknowns of all nodes, their forces, and the magnitudes of the terms in those.
+# The unknowns of all nodes, their product with the KKT matrix plus g, and the magnitudes of its terms.
 cdef struct Position:
     double* unknowns
-    double* force
+    double* product
     double* terms
 
 
 @cython.final
-cdef class Round:
+cdef class OuterIteration:
     cdef System system
+    cdef Scaling scaling
     cdef Problem problem
     cdef SparseSet working
     cdef int size, width
@@ -17,9 +18,9 @@ cdef class Round:
     cdef Position end           # of the last trial
     cdef double* step
     cdef double* residual       # at the start
-    cdef double error           # its largest entry that is not rounding, in the units
+    cdef double error           # its largest entry that is not rounding, scaled
     cdef double leftover        # its largest entry
-    cdef double reach           # the size of the unknowns and of the forces' terms
+    cdef double reach           # the size of the unknowns and of the gradient's terms
     cdef double moved           # the size of the last step
     cdef bint is_precise, is_accelerated
     cdef double rounding        # the share of its terms up to which an equation holds
@@ -35,6 +36,7 @@ cdef class Round:
     def __cinit__(self, SparseSet working not None):
         arena, size = working.system.arena, working.size
         self.system, self.problem, self.working = working.system, working.problem, working
+        self.scaling = self.system.scaling
         self.size, self.width, self._krylov = size, working.width, Krylov.__new__(Krylov, working)
         self.start = Position(arena.scratch(size), arena.scratch(size), arena.scratch(size))
         self.end = Position(arena.scratch(size), arena.scratch(size), arena.scratch(size))
@@ -66,35 +68,39 @@ cdef class Round:
         for j in range(self.size):
             if not self.system.is_on(j):
                 self.end.unknowns[j] = self.working.held[j]
-        self.form_forces(self.end)
+        self.form_product(self.end)
         self.begin_next()
 
     cdef void begin_next(self) noexcept nogil:
         """The end of the last trial becomes the centre."""
         self.start, self.end = self.end, self.start
         copy(self._centre, self.start.unknowns, self.size)
-        cdef double forces = kernel.largest_product(self.start.terms, self.system.units.scale, self.width)
-        self.reach = max(forces, self.system.size_of(self._centre))
-        self._find_floors()
+        cdef double dual_size = kernel.largest_product(self.start.terms, self.scaling.scale, self.width)
+        self.reach = max(dual_size, self.system.size_of(self._centre))
+        if self.problem.has_parts:
+            self._find_floors_by_part()
+        else:
+            fill(self._floor, dual_size, self.width)
+            fill(self._floor + self.width, self.reach, self.size - self.width)
         self._has_cost_rounding = self.is_precise and self.problem.has_definitions()
         if self._has_cost_rounding:
-            self.problem.spread_cost_rounding(self._cost_rounding, self._centre, self._centre, self.system.units.scale)
+            self.problem.spread_cost_rounding(self._cost_rounding, self._centre, self._centre, self.scaling.scale)
         self.form_residual()
 
-    cdef void _find_floors(self) noexcept nogil:
-        """A variable's follows the largest force in its part, and a row's the largest unknown too."""
+    cdef void _find_floors_by_part(self) noexcept nogil:
+        """A variable's follows the largest gradient term in its part, and a row's the largest unknown too."""
         cdef int j
-        cdef double force
+        cdef double product
         for j in range(self.size):
-            force = self.start.terms[j] * self.system.units.scale[j] if j < self.width else 0
-            self._weight[j] = force
-            self._floor[j] = max(force, fabs(self._centre[j]) * self.system.units.reciprocal[j])
+            product = self.start.terms[j] * self.scaling.scale[j] if j < self.width else 0
+            self._weight[j] = product
+            self._floor[j] = max(product, fabs(self._centre[j]) * self.scaling.reciprocal[j])
         self.problem.spread_largest(self._floor, self.size)
         self.problem.spread_largest(self._weight, self.width)
         copy(self._floor, self._weight, self.width)
 
-    cdef inline void form_forces(self, Position at) noexcept nogil:
-        self.system.multiply(at.force, at.terms, at.unknowns, self.problem.g, self.is_precise)
+    cdef inline void form_product(self, Position at) noexcept nogil:
+        self.system.multiply(at.product, at.terms, at.unknowns, self.problem.g, self.is_precise)
 
     cdef void set_state(self, int j, int state) noexcept nogil:
         """form_residual() must follow."""
@@ -102,19 +108,19 @@ cdef class Round:
         self.working.set_state(j, state)
         value = self._centre[j] if self.system.is_on(j) else self.working.held[j]
         if value != self.start.unknowns[j]:
-            self.system.add_column(self.start.force, j, value - self.start.unknowns[j])
+            self.system.add_column(self.start.product, j, value - self.start.unknowns[j])
             self.start.unknowns[j] = value
 
     cdef void form_residual(self) noexcept nogil:
         cdef int j
         cdef double residual, give, error = 0
-        cdef const double* scale = self.system.units.scale
+        cdef const double* scale = self.scaling.scale
         cdef Position start = self.start
         for j in range(self.size):
             residual = 0
             if self.system.is_on(j):
                 give = self.working.compliance[j] * start.unknowns[j]
-                residual = self.working.held[j] + give - start.force[j]
+                residual = self.working.held[j] + give - start.product[j]
                 if (fabs(residual) - self.rounding * (start.terms[j] + fabs(give))) * scale[j] > self.floor(j):
                     error = max(error, fabs(residual) * scale[j])
             self.residual[j] = residual
@@ -134,7 +140,7 @@ cdef class Round:
         """Return False if rounding in the factor has spoiled it."""
         cdef int j
         cdef double value, noise = EXACT * max(self.reach, self._first_reach)
-        cdef const double* scale = self.system.units.scale
+        cdef const double* scale = self.scaling.scale
         cdef const double* start = self.start.unknowns
         cdef double* end = self.end.unknowns
         self._find_step()
@@ -142,13 +148,13 @@ cdef class Round:
         for j in range(self.size):
             value = start[j] + self.step[j]
             end[j] = 0 if fabs(value) <= min(VANISHED * fabs(start[j]), noise * scale[j]) else value
-        self.form_forces(self.end)
+        self.form_product(self.end)
         return isfinite(self.moved) and self._is_exact()
 
     cdef void end_unrounded(self, const double* terms) noexcept nogil:
-        """End the step with the forces that it would leave if x had more digits, and with these terms for them."""
-        self.system.multiply(self.end.force, NULL, self.step, NULL, False)
-        kernel.add_scaled(self.end.force, self.end.force, 1, self.start.force, self.size)
+        """End the step with the product that it would leave if x had more digits, and with these terms for it."""
+        self.system.multiply(self.end.product, NULL, self.step, NULL, False)
+        kernel.add_scaled(self.end.product, self.end.product, 1, self.start.product, self.size)
         kernel.add_scaled(self.end.unknowns, self.start.unknowns, 1, self.step, self.size)
         copy(self.end.terms, self.start.terms, self.size)
         copy(self.end.terms, terms, self.width)
@@ -158,16 +164,16 @@ cdef class Round:
         cdef int j
         for j in range(self.size):
             self.end.unknowns[j] = self.start.unknowns[j]
-            noise = ROUNDING * self.reach * self.system.units.scale[j]
+            noise = ROUNDING * self.reach * self.scaling.scale[j]
             if self.system.is_on(j) and fabs(self.end.unknowns[j]) <= noise:
                 self.end.unknowns[j] = 0
-        self.form_forces(self.end)
+        self.form_product(self.end)
 
     cdef void _find_step(self) noexcept nogil:
         cdef int j
         copy(self.step, self.residual, self.size)
         for j in range(self.width if self._has_cost_rounding else 0):
-            if fabs(self.step[j]) * self.system.units.scale[j] <= self.cost_floor(j):
+            if fabs(self.step[j]) * self.scaling.scale[j] <= self.cost_floor(j):
                 self.step[j] = 0
         if self.error <= ROUNDING * self.reach and not self.is_accelerated:
             for j in range(self.size):
@@ -177,36 +183,36 @@ cdef class Round:
             self._write_weights()
             self._krylov.solve(self.step, self._weight)
         else:
-            self.system.factor.solve(self.step)
+            self.system.solve(self.step)
 
     cdef bint _is_exact(self) noexcept nogil:
-        """Only raised pivots and updates can keep the trial from solving the damped equations."""
+        """Only raised pivots and updates can keep the trial from solving the regularized equations."""
         cdef int j
-        cdef double left = 0, damped
+        cdef double left = 0, regularized
         cdef Position end = self.end
-        if self.is_accelerated or self.system.factor.repairs + self.system.factor.updates == 0:
+        if self.is_accelerated or self.system.repairs() + self.system.updates() == 0:
             return True
         for j in range(self.size):
             if self.system.is_on(j):
-                damped = self.system.damping[j] * (self.step[j] if j < self.width else -self.step[j])
-                damped += end.force[j] - self.working.held[j] - self.working.compliance[j] * end.unknowns[j]
-                left = max(left, (fabs(damped) - ROUNDING * end.terms[j]) * self.system.units.scale[j])
+                regularized = self.system.regularization[j] * (self.step[j] if j < self.width else -self.step[j])
+                regularized += end.product[j] - self.working.held[j] - self.working.compliance[j] * end.unknowns[j]
+                left = max(left, (fabs(regularized) - ROUNDING * end.terms[j]) * self.scaling.scale[j])
         return left <= PROGRESS * self.error + ROUNDING * self.reach
 
     cdef void _write_weights(self) noexcept nogil:
         cdef int j, width = self.width
-        cdef const double* scale = self.system.units.scale
-        cdef double forces = kernel.largest_product(self.start.terms, scale, width), values = self.distance()
+        cdef const double* scale = self.scaling.scale
+        cdef double dual_size = kernel.largest_product(self.start.terms, scale, width), values = self.distance()
         for j in range(self.size):
             self._weight[j] = scale[j] / (
-                self.start.terms[j] * scale[j] + LEAST_TERMS * (forces if j < width else values) + self.error
+                self.start.terms[j] * scale[j] + LEAST_TERMS * (dual_size if j < width else values) + self.error
             )
 
     cdef inline double distance(self) noexcept nogil:
-        return kernel.largest_product(self.start.unknowns, self.system.units.reciprocal, self.width)
+        return kernel.largest_product(self.start.unknowns, self.scaling.reciprocal, self.width)
 
     cdef double work(self) noexcept nogil:
-        """Return that of the forces' terms on x."""
+        """Return the sum of |x| times the gradient's terms."""
         cdef int j
         cdef double total = 0
         for j in range(self.width):

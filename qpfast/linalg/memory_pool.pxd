@@ -8,7 +8,7 @@ cdef struct Gap:
 
 
 @cython.final
-cdef class Reserve:
+cdef class MemoryPool:
     cdef size_t refused     # the bytes that it has been asked for in vain
     cdef char* _start
     cdef size_t _size

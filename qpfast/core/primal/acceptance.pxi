@@ -2,7 +2,7 @@
 
 
 @cython.final
-cdef class Doubts:
+cdef class AcceptanceTests:
     cdef PrimalSet working
     cdef Problem problem
     cdef Point point
@@ -19,9 +19,9 @@ cdef class Doubts:
         cdef double small = kernel.largest(self.point.value, self.problem.width) / COARSE, lower, upper
         for j in range(self.problem.size):
             lower, upper = fabs(self.problem.lower[j]), fabs(self.problem.upper[j])
-            if lower < small and fabs(self.original.lower[j]) > self.original.grace(j, -1):
+            if lower < small and fabs(self.original.lower[j]) > self.original.abs_tol(j, -1):
                 return True
-            if upper < small and fabs(self.original.upper[j]) > self.original.grace(j, 1):
+            if upper < small and fabs(self.original.upper[j]) > self.original.abs_tol(j, 1):
                 return True
         return False
 

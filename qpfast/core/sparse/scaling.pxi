@@ -1,11 +1,10 @@
-"""The problem's scales as units of the nodes. Nothing is rescaled: they only weigh and damp.
+"""The scaling of the KKT matrix. Nothing is rescaled: the scales only weigh residuals and the regularization.
 
-Node j has the unknown x[j] or y[j], of about `scale[j]`, and the force (Hx + g + A'y)[j] or (A x)[j], of about its
-reciprocal.
+Node j has the unknown x[j] or y[j], of about `scale[j]`, and its entry of (Hx + g + A'y, A x), of about the reciprocal.
 """
 
-cdef double BIG_SIDE = 1e8  # may stand for none, so it says nothing of the units
-cdef double UNIT_DRIFT = 4  # of the entries, up to which the same units serve
+cdef double BIG_SIDE = 1e8  # may stand for none, so it says nothing of the scales
+cdef double SCALE_DRIFT = 4  # of the entries, up to which the same scales serve
 
 # The mean of some logarithms.
 cdef struct Mean:
@@ -18,7 +17,7 @@ cdef struct Balance:
 
 
 @cython.final
-cdef class Units:
+cdef class Scaling:
     cdef Problem problem
     cdef double* scale
     cdef double* reciprocal
@@ -37,7 +36,7 @@ cdef class Units:
     def __cinit__(self, Problem problem not None, Structure structure not None, Arena arena not None):
         cdef int k, size = problem.size
         self.problem, self._logs = problem, arena.doubles(size)
-        problem.make_room_for_parts()
+        problem.allocate_parts()
         self.scale, self.reciprocal, self.of_value = arena.scratch(size), arena.scratch(size), arena.scratch(size)
         self._chosen, self._lengths = arena.scratch(size), arena.scratch(size)
         self._scratch, self._version = arena.scratch(2 * problem.width), -1
@@ -45,6 +44,9 @@ cdef class Units:
             if structure.parent[k] < 0:
                 self._part_count += 1
             self.problem.part[structure.node_of[k]] = self._part_count - 1
+        problem.has_parts = False
+        for k in range(problem.n):
+            problem.has_parts |= problem.part[k] != problem.part[0]
         self._balances = <Balance*>arena.take(self._part_count * sizeof(Balance))
 
     cdef void choose(self, const double* given) noexcept nogil:
@@ -76,7 +78,7 @@ cdef class Units:
         """Move these nodes' largest entries of A, or the root of their diagonal of H, towards one."""
         cdef int j
         cdef double top
-        cdef const Compressed* part = &self.problem.sparse.whole if first else &self.problem.sparse.normals
+        cdef const Compressed* part = self.problem.kkt_matrix() if first else &self.problem.sparse.normals
         cdef Mean root = Mean(0, 0)     # the cost's own unit has no say
         for j in range(0 if first else end):
             if self.problem.diagonal[j] > 0:
@@ -112,22 +114,22 @@ cdef class Units:
         """Whether the matrices are still about what they were when these were chosen."""
         cdef int j
         for j in range(self.problem.size):
-            if not self._lengths[j] / UNIT_DRIFT <= self._length(j) <= self._lengths[j] * UNIT_DRIFT:
+            if not self._lengths[j] / SCALE_DRIFT <= self._length(j) <= self._lengths[j] * SCALE_DRIFT:
                 return False
         return True
 
     cdef inline double _length(self, int j) noexcept nogil:
         cdef int at
         cdef double length = 0
-        cdef const Compressed* whole = &self.problem.sparse.whole
+        cdef const Compressed* whole = self.problem.kkt_matrix()
         for at in range(whole.begin[j], whole.end[j]):
             length += fabs(whole.values[at]) * self._chosen[whole.column[at]]
         return length
 
-    cdef bint follow(self, double distance, double force) noexcept nogil:
-        """Balance again if a point's sizes in the balanced units are far apart, and return whether it did."""
+    cdef bint follow(self, double distance, double dual_size) noexcept nogil:
+        """Balance again if a point's sizes in the balanced scales are far apart, and return whether it did."""
         cdef int j
-        cdef double factor = clamp(sqrt(distance / force), 1 / MOST_TILT, MOST_TILT) / self.tilt, own
+        cdef double factor = clamp(sqrt(distance / dual_size), 1 / MOST_TILT, MOST_TILT) / self.tilt, own
         if not max(factor, 1 / factor) > LEAST_TILT:
             return False
         self.tilt *= factor
@@ -144,7 +146,7 @@ cdef class Units:
 
     cdef inline void _weigh(self, Balance* balance, int j) noexcept nogil:
         cdef double lower = self.problem.lower[j], upper = self.problem.upper[j], log = self._logs[j]
-        cdef double curvature, force, nearest = min(-lower if lower else INFINITY, upper if upper else INFINITY)
+        cdef double curvature, dual_size, nearest = min(-lower if lower else INFINITY, upper if upper else INFINITY)
         if j < self.problem.width:
             balance.variables += 1
             if self.problem.diagonal[j] > 0:
@@ -158,12 +160,12 @@ cdef class Units:
         elif self.problem.is_soft(j):
             if self.problem.quadratic[j] > 0:
                 tally(&balance.curvature, rough_log2(self.problem.quadratic[j]) - 2 * log)
-            force = self.problem.linear[j] + self.problem.quadratic[j] * max(lower, -upper, 0.0)
-            if force > 0:
-                tally(&balance.slope, rough_log2(force) - log)
-        if max(lower, -upper) > self.problem.grace(j, 1) and not self.problem.is_soft(j):
+            dual_size = self.problem.linear[j] + self.problem.quadratic[j] * max(lower, -upper, 0.0)
+            if dual_size > 0:
+                tally(&balance.slope, rough_log2(dual_size) - log)
+        if max(lower, -upper) > self.problem.abs_tol(j, 1) and not self.problem.is_soft(j):
             tally(&balance.forcing_side, rough_log2(max(lower, -upper)) + log)
-        elif self.problem.grace(j, 1) < nearest < BIG_SIDE:
+        elif self.problem.abs_tol(j, 1) < nearest < BIG_SIDE:
             balance.nearest_side = min(balance.nearest_side, rough_log2(nearest) + log)
 
 
@@ -176,7 +178,7 @@ cdef inline double mean_of(const Mean* mean) noexcept nogil:
 
 
 cdef inline double stiffness_of(const Balance* balance) noexcept nogil:
-    """Return the logarithm of a force over a distance: that of H as far as it reaches, else that of g over a side."""
+    """Return the logarithm of a gradient over a distance: of H as far as it reaches, else of g over a side."""
     cdef double distance = mean_of(&balance.forcing_side) if balance.forcing_side.count else balance.nearest_side
     cdef double share = min(2 * balance.curvature.count / max(balance.variables, 1.0), 1.0)
     if balance.stiffest > -INFINITY:

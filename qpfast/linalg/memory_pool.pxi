@@ -7,7 +7,7 @@ cdef size_t reserved = 0
 
 
 @cython.final
-cdef class Reserve:
+cdef class MemoryPool:
     def __dealloc__(self):
         global reserved
         reserved -= self._size

@@ -9,13 +9,14 @@ cdef enum:
 
 
 @cython.final
-cdef class Witness:
+cdef class NullDirection:
     cdef System system
+    cdef Scaling scaling
     cdef SparseSet working
     cdef Certificate certificate
     cdef Check check
     cdef double* direction
-    cdef double* rate           # of the forces along it
+    cdef double* rate           # of the KKT product along it
     cdef double length          # at which a constraint stops it
     cdef int way                # in which that one's coordinate moves
     cdef double* _terms
@@ -24,11 +25,12 @@ cdef class Witness:
     def __cinit__(self, SparseSet working not None, Certificate certificate not None):
         arena, size = working.system.arena, working.size
         self.system, self.working, self.certificate = working.system, working, certificate
+        self.scaling = self.system.scaling
         self.check, self.direction, self.rate = certificate.check, arena.scratch(size), arena.scratch(size)
         self._terms, self._correction = arena.scratch(size), arena.scratch(size)
 
     cdef bint extract(self, const double* step, bint in_y) noexcept nogil:
-        """Take one part of a damped step, and return whether the matrix annuls it once it has been cleaned."""
+        """Take one part of a proximal step, and return whether the matrix annuls it once it has been cleaned."""
         cdef int j, k, width = self.system.width
         cdef double size, first = 0, left = 0
         for j in range(self.system.size):
@@ -39,13 +41,13 @@ cdef class Witness:
             if not size > NULL_SHARE * first:
                 return False
             for j in range(self.system.size):
-                if fabs(self.direction[j]) <= CANCELLED * size * self.system.units.scale[j]:
+                if fabs(self.direction[j]) <= CANCELLED * size * self.scaling.scale[j]:
                     self.direction[j] = 0
             left = self._measure() / size
             if left == 0 or k == PURIFICATIONS - 1:
                 break
-            self.system.factor.solve(self._correction)
-            self.system.monitor.work += self.system.solve_work()
+            self.system.solve(self._correction)
+            self.system.count_solve()
             for j in range(self.system.size):
                 if (j >= width) == in_y and self.working.compliance[j] == 0:
                     self.direction[j] -= self._correction[j]
@@ -59,22 +61,22 @@ cdef class Witness:
         for j in range(self.system.size):
             self._correction[j] = self.rate[j] if self.system.is_on(j) else 0
             if fabs(self._correction[j]) > 0.3 * ROUNDING * self._terms[j]:
-                left = max(left, fabs(self.rate[j]) * self.system.units.scale[j])
+                left = max(left, fabs(self.rate[j]) * self.scaling.scale[j])
         return left
 
-    cdef int find_stop(self, const double* unknowns, const double* force) noexcept nogil:
+    cdef int find_stop(self, const double* unknowns, const double* product) noexcept nogil:
         """Return the constraint that first leaves its piece, or -1."""
         cdef int j, stop = -1
-        cdef double rate, room
+        cdef double rate, margin
         self.length = INFINITY
         for j in range(self.system.size):
             rate = self.working.coordinate(j, self.direction, self.rate)
             if rate == 0 or (not self.system.is_on(j) and fabs(rate) <= 0.9 * ROUNDING * self._terms[j]):
                 continue
-            room = (self.working.high if rate > 0 else self.working.low)[j]
-            room -= self.working.coordinate(j, unknowns, force)
-            if max(room / rate, 0.0) < self.length:
-                stop, self.length, self.way = j, max(room / rate, 0.0), 1 if rate > 0 else -1
+            margin = (self.working.high if rate > 0 else self.working.low)[j]
+            margin -= self.working.coordinate(j, unknowns, product)
+            if max(margin / rate, 0.0) < self.length:
+                stop, self.length, self.way = j, max(margin / rate, 0.0), 1 if rate > 0 else -1
         return stop
 
     cdef double best_length(self, double slope) noexcept nogil:
@@ -94,14 +96,14 @@ cdef class Witness:
         return work
 
     cdef bint is_level(self) noexcept nogil:
-        """Whether the forces other than H x do no work on it, at the point that has just been checked."""
+        """Whether the gradient without H x is level along it, at the point that has just been checked."""
         cdef int j
         cdef double slope = 0, terms = 0
         if not self.check.cancelling:
             return True
         for j in range(self.system.width):
             slope += self.direction[j] * (self.check.hessian_term[j] - self.check.residual[j])
-            terms += fabs(self.direction[j]) * self.check.force[j]
+            terms += fabs(self.direction[j]) * self.check.gradient_terms[j]
         return slope <= CANCELLED * terms
 
     cdef Proof judge_conflict(self) noexcept nogil:
@@ -115,24 +117,24 @@ cdef class Witness:
     cdef bint absorb_conflict(self, const double* residual, const double* terms, bint within_tol) noexcept nogil:
         """Move the rows of a conflict by one share of their rounding, or of tol too. Return whether that is enough."""
         cdef int j, side
-        cdef double margin = 0, room = 0, move
+        cdef double conflict = 0, margin = 0, move
         for j in range(self.system.width, self.system.size):
             if self.direction[j] != 0:
-                margin -= self.direction[j] * residual[j]
-                room += fabs(self.direction[j]) * self._room(j, terms[j], within_tol)
-        if not 0 < margin <= room:
+                conflict -= self.direction[j] * residual[j]
+                margin += fabs(self.direction[j]) * self._margin(j, terms[j], within_tol)
+        if not 0 < conflict <= margin:
             return False
         for j in range(self.system.width, self.system.size):
             if self.direction[j] != 0:
-                move = (1 if self.direction[j] > 0 else -1) * margin / room * self._room(j, terms[j], within_tol)
+                move = (1 if self.direction[j] > 0 else -1) * conflict / margin * self._margin(j, terms[j], within_tol)
                 side = 0 if self.system.is_equality(j) else self.working.state[j]
                 self.system.move_sides(j, move * (side <= 0), move * (side >= 0))
                 self.working.set_state(j, self.working.state[j])
         return True
 
-    cdef inline double _room(self, int j, double terms, bint within_tol) noexcept nogil:
+    cdef inline double _margin(self, int j, double terms, bint within_tol) noexcept nogil:
         cdef double sign = self.working.state[j], side = self.system.problem.side(j, sign)
         cdef double used = (self.system.side(j, sign) - side) * (1 if self.direction[j] > 0 else -1)
         cdef double allowed = 0.5 * self.check.rounding * terms
-        allowed += self.check.leeway(j, sign) if within_tol else 5 * ALLOWANCE_SHARE * self.check.tol * fabs(side)
+        allowed += self.check.total_tol(j, sign) if within_tol else 5 * ALLOWANCE_SHARE * self.check.tol * fabs(side)
         return max(TOLERATED_SHARE * allowed - used, 0.0)
