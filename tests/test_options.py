@@ -1,12 +1,15 @@
 """Every option can be read, and assigning one works or raises."""
 
 import inspect
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import qpfast
-from qpfast.mpc.option_table import LinearOptions, NonlinearOptions
+from qpfast.mpc import settings
+from qpfast.mpc.option_table import OPTIONS, LinearOptions, NonlinearOptions
 
 DATA = {"H", "g", "A", "lb", "ub", "lbA", "ubA", "soft_linear", "soft_quadratic"}  # these are in `problem`
 BUILDERS = {
@@ -38,3 +41,10 @@ def test_each_option_can_be_read_and_is_never_assigned_in_vain(kind):
 )
 def test_control_horizon_counts_the_moves(options, moves):
     assert qpfast.MPC(0.9, 1, 9, **options).control_horizon == moves
+
+
+def test_the_type_checker_and_the_manual_know_each_option_of_the_table():
+    declared = re.findall(r"\w+", inspect.getsource(settings.Settings) + inspect.getsource(settings.LinearSettings))
+    manual = (Path(__file__).parent.parent / "docs/mpc.md").read_text()
+    assert OPTIONS.keys() - declared == {"u_prev"}  # which is a report
+    assert [name for name in OPTIONS if name not in manual and f"`{name.split('_')[0]}_`" not in manual] == []
