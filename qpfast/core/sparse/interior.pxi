@@ -10,28 +10,7 @@ and eliminating s leaves the system of system.pxi. A soft side needs no variable
 References: Mehrotra (1992); Schwan, Jiang, Kuhn and Jones, PIQP: a proximal interior-point QP solver (2023).
 """
 
-cdef int MOST_STEPS = 200
-cdef int PATIENCE = 15      # steps without a better point
 cdef double STEP_TO_BOUNDARY = 0.995
-cdef double RESTART_FACTOR = 1e3    # beyond the largest size that a stuck run has reached
-
-# When a side counts as stuck: its residual has not fallen to this share in so many steps, while the other side has
-# grown by this factor.
-cdef struct Stall:
-    double share
-    int steps
-    double growth
-
-# From multipliers that start far too small, as on a long chain of rows, the steps only crawl towards feasibility.
-cdef Stall CRAWLING = Stall(0.1, 6, 10), STUCK = Stall(0.5, 6, 1e3)
-cdef double STUCK_PART = 0.01   # of the error, which that residual must be
-
-# Of the primal or the dual side: its residual when that last fell so far, the steps since, its largest and first size.
-cdef struct Progress:
-    double residual
-    int steps
-    double peak, start
-
 
 # Each finite side of an inequality reads  sign * value - excess + slack = side,  and pairs its slack with its
 # multiplier. The pairs of the soft sides' excesses with their multipliers follow those of all sides.
@@ -41,29 +20,29 @@ cdef class InteriorPoint:
     cdef Scaling scaling
     cdef Problem problem
     cdef Arena arena
+    cdef Progress progress
+    cdef Trend* primal          # these two are its own
+    cdef Trend* dual
     cdef double error           # of the guess
     cdef int changes            # of the states in the last step
-    cdef bint is_finished
-    cdef bint is_stuck_outside  # its multipliers run away while x stays infeasible, as if no x were feasible
-    cdef bint is_stuck_sliding  # x runs away while a slope remains, as if it were unbounded
     cdef double* guess          # the best unknowns
     cdef signed char* states    # and the working set that they seem to end on
 
     cdef int steps
-    cdef int _best_step, _has_soft_pairs, _sides, _soft_sides, _pairs
+    cdef int _has_soft_pairs, _sides, _soft_sides, _pairs
     cdef double _restraint      # regularization that keeps the barrier from pushing x far along a flat direction
-    cdef double _dual_restraint     # the same for the multipliers, beyond the size that they have been seen to need
+    cdef double _dual_restraint  # the same for the multipliers, beyond the size that they have been seen to need
     cdef double _needed_dual
     cdef double _residual       # the larger of the two, beside their sizes
     cdef double _products       # their sum
-    cdef double _distance, _dual_size      # when scaled
-    cdef bint _has_softness         # then a row's equation has both a slack and a multiplier, so they take equal steps
+    cdef double _distance, _dual_size  # when scaled
+    cdef bint _has_softness     # then a row's equation has both a slack and a multiplier, so they take equal steps
     cdef double _tolerable      # disturbance of stationarity
     cdef double _tolerable_dual, _tolerable_miss
     cdef int* _owner            # per side, the soft ones first
     cdef double* _sign
     cdef double* _side
-    cdef double* _softness          # its excess per multiplier, if it has no pair for that
+    cdef double* _softness      # its excess per multiplier, if it has no pair for that
     cdef double* _miss          # the residual of its equation
     cdef double* _weight
     cdef double* _rhs
@@ -80,16 +59,14 @@ cdef class InteriorPoint:
     cdef double* _node_rhs
     cdef signed char* _last_states
     cdef signed char* _new_states
-    cdef Progress primal, dual
-    cdef bint _minds_crawling
-    cdef double _marked_error, _marked_products     # at the last step that made progress
     cdef double _level, _least_level
 
     def __cinit__(self, System system not None, bint has_soft_rows):
         cdef int size = system.size
         cdef Py_ssize_t sides = 2 * size, pairs = sides + 2 * has_soft_rows * (size - system.width)
         cdef Arena arena = Arena.__new__(Arena)
-        self.arena = arena
+        self.arena, self.progress = arena, Progress.__new__(Progress)
+        self.primal, self.dual = &self.progress.primal, &self.progress.dual
         self.system, self.problem, self._has_soft_pairs = system, system.problem, has_soft_rows
         self.scaling = self.system.scaling
         self._owner, self._sign, self._side = unset_ints(arena, sides), arena.scratch(sides), arena.scratch(sides)
@@ -109,12 +86,6 @@ cdef class InteriorPoint:
     cdef inline bint has_settled(self) noexcept nogil:
         """Whether the last step has changed few states, and the point is not stuck."""
         return self.primal.steps <= 3 and self.changes <= 5 + 0.003 * self.system.size
-
-    cdef inline double primal_restart(self) noexcept nogil:
-        return RESTART_FACTOR * self.primal.peak if self.is_stuck_sliding else self.primal.start
-
-    cdef inline double dual_restart(self) noexcept nogil:
-        return RESTART_FACTOR * self.dual.peak if self.is_stuck_outside else self.dual.start
 
     cdef bint proves_conflict(self, Certificate certificate) noexcept nogil:
         """Where no x is feasible, the multipliers grow along a Farkas vector."""
@@ -148,10 +119,9 @@ cdef class InteriorPoint:
     cdef void start(self, double least_distance, double least_dual, bint minds_crawling) noexcept nogil:
         """The least sizes to start at are in the balanced scales."""
         cdef int j
-        self.primal.start, self.dual.start = least_distance, least_dual
-        self._minds_crawling = minds_crawling
+        self.progress.start(least_distance, least_dual, minds_crawling)
         self.system.take_sides(True)
-        self._sides = self.steps = self._best_step = self._has_softness = 0
+        self._sides = self.steps = self._has_softness = 0
         self._list_sides(True)
         self._soft_sides = self._sides
         self._list_sides(False)
@@ -161,9 +131,7 @@ cdef class InteriorPoint:
             self._unknowns[j] = clamp(0, self.system.lower[j], self.system.upper[j])
         copy(self.guess, self._unknowns, self.system.size)
         memset(self.states, INACTIVE, self.system.size)
-        self.error = self._marked_error = INFINITY
-        self.is_finished, self._level = False, INTERIOR_REGULARIZATION
-        self._least_level, self.is_stuck_outside, self.is_stuck_sliding = ROUNDING, False, False
+        self.error, self._level, self._least_level = INFINITY, INTERIOR_REGULARIZATION, ROUNDING
 
     cdef void _list_sides(self, bint soft) noexcept nogil:
         cdef int j, end
@@ -243,7 +211,7 @@ cdef class InteriorPoint:
             if self._slack[i] < 1e6 * distance * self._scale(i):
                 usual += max(self._slack[i], 0.0) / self._scale(i) / self._sides
         distance, dual_size = max(distance, usual, self.primal.start), max(dual_size, self.dual.start)
-        self.primal, self.dual = Progress(INFINITY, 0, distance, distance), Progress(INFINITY, 0, dual_size, dual_size)
+        self.primal[0], self.dual[0] = Trend(INFINITY, 0, distance, distance), Trend(INFINITY, 0, dual_size, dual_size)
         self._needed_dual = dual_size
         for i in range(self._sides):
             self._centre_side(i, distance * self._scale(i), distance * dual_size)
@@ -436,7 +404,6 @@ cdef class InteriorPoint:
         cdef double gap = 0, cost = 0, primal, dual, error, share, tilt = self.scaling.tilt
         cdef double distance = kernel.largest_product(self._unknowns, self.scaling.reciprocal, width) * tilt
         cdef double dual_size = kernel.largest_product(self._terms, scale, width) / tilt
-        cdef Stall stall
         self.primal.peak, self.dual.peak = max(self.primal.peak, distance), max(self.dual.peak, dual_size)
         if self.scaling.follow(max(distance, 0.01 * self.primal.peak), max(dual_size, 0.01 * self.dual.peak)):
             self.system.level, tilt = 0, self.scaling.tilt
@@ -458,25 +425,14 @@ cdef class InteriorPoint:
         gap /= cost + LEAST_SHARE * distance * dual_size
         error = self._residual = max(primal / distance, dual / dual_size)
         error = max(error if error > ROUNDING else 0, gap) if isfinite(primal + dual + gap) else INFINITY
-        stall = CRAWLING if self._minds_crawling else STUCK
-        self.is_stuck_outside = has_stalled(&self.primal, primal, distance, &self.dual, stall)
-        self.is_stuck_outside &= primal / distance >= STUCK_PART * error or self._has_outgrown_start(error)
-        self.is_stuck_sliding = has_stalled(&self.dual, dual, dual_size, &self.primal, STUCK)
-        self.is_stuck_sliding &= dual / dual_size >= STUCK_PART * error
+        self.progress.note_residuals(primal, distance, dual, dual_size, error)
         self._tolerable = PROGRESS * max(dual / dual_size, gap) * dual_size * tilt
         share = PROGRESS * max(self._residual, 0.1 * self._products / (distance * dual_size), ROUNDING)
         self._tolerable_dual, self._tolerable_miss = share * self._dual_size, share * self._distance
         return error
 
-    cdef inline bint _has_outgrown_start(self, double error) noexcept nogil:
-        """Then a small residual still means much, as it is the multipliers that make it count."""
-        return self._minds_crawling and error > RETRY_GAIN and self.dual.peak > RESTRAINED_REACH * self.dual.start
-
     cdef void _judge(self, double error) noexcept nogil:
         cdef int j
-        if error < 0.9 * self._marked_error or (error > 0.1 and self._products < 0.1 * self._marked_products):
-            self._best_step, self._marked_products = self.steps, self._products
-            self._marked_error = min(error, self._marked_error)
         if error < self.error:
             self.error = error
             copy(self.guess, self._unknowns, self.system.size)
@@ -485,12 +441,9 @@ cdef class InteriorPoint:
             for j in range(self.system.size):
                 if self.scaling.is_at_rest(j):
                     self.guess[j], self.states[j] = 0, INACTIVE
-        now, error = error, min(self.error, 1e4 * self._residual)  # a residual far below the gap is proximal
+        self.progress.note_step(self.steps, error, self.error, self._products)
+        error = min(self.error, 1e4 * self._residual)  # a residual far below the gap is proximal
         self._level = max(min(self._level, INTERIOR_REGULARIZATION * error), self._least_level)
-        self.is_finished = (
-            not INTERIOR_TARGET < now < INFINITY
-            or self.steps >= min(MOST_STEPS, self._best_step + (3 if self.error < INTERIOR_USABLE else PATIENCE))
-        )
 
 
 cdef double step_length(const double* positive, const double* step, int count) noexcept nogil:
@@ -500,11 +453,3 @@ cdef double step_length(const double* positive, const double* step, int count) n
         if -step[i] > fastest * positive[i]:
             fastest = -step[i] / positive[i]
     return STEP_TO_BOUNDARY / fastest
-
-
-cdef bint has_stalled(Progress* side, double residual, double size, const Progress* other, Stall stall) noexcept nogil:
-    """Whether one side's residual stays while the other side runs away."""
-    if residual < stall.share * side.residual or residual < ROUNDING * size:
-        side.residual, side.steps = residual, 0
-    side.steps += 1
-    return side.steps > stall.steps and other.peak > stall.growth * other.start

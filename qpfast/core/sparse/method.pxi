@@ -7,7 +7,7 @@ Where the residual stops falling, δ falls, or the step is a null direction that
 """
 
 cdef int MOST_STALLS = 4        # outer iterations that gain little, on one working set and with all help
-cdef int MOST_OUTER_ITERATIONS = 30       # on one working set
+cdef int MOST_OUTER_ITERATIONS = 30  # on one working set
 
 
 @cython.final
@@ -29,7 +29,7 @@ cdef class ActiveSet:
     cdef bint _has_passed
     cdef double _least_level        # of the regularization; less has proved unstable
     cdef bint _must_count           # the working set has changed since the last trial
-    cdef int _outer_count, _stalls       # on this working set
+    cdef int _outer_count, _stalls  # on this working set
 
     def __cinit__(self, System system not None, Point point not None, Certificate certificate not None):
         self.system, self.point, self.monitor, self.check = system, point, system.monitor, certificate.check

@@ -26,10 +26,11 @@ cdef class SparsePath(Path):
     cdef SparseMatrix _pattern
     cdef ActiveSet _active
     cdef InteriorPoint _interior
+    cdef Progress _progress     # its own
     cdef long long _version     # of the matrices that it is prepared for
     cdef const double* _given_scales
     cdef bint _has_scaling
-    cdef long long _scaling_version   # of the matrices that they were chosen for
+    cdef long long _scaling_version  # of the matrices that they were chosen for
     cdef double _level          # of the regularization that last succeeded
     cdef double _accepted_distance  # of an x that a cold start reached, though nothing seems to hold it there
 
@@ -73,6 +74,7 @@ cdef class SparsePath(Path):
         self.offer_pattern(self.problem.sparse, None)
         if self._interior is None or not self._interior.fits():
             self._interior = InteriorPoint.__new__(InteriorPoint, self.system, self.problem.soft_count > 0)
+            self._progress = self._interior.progress
         self.system.forget_factor()
         self._given_scales = NULL if self.scales is None else data_of(self.scales)
         self._version = self.problem.matrix_version
@@ -152,14 +154,14 @@ cdef class SparsePath(Path):
 
     cdef Outcome _run_interior(self) noexcept nogil:
         cdef Outcome outcome
-        while not self._interior.is_finished and not self._is_time_to_cross():
+        while not self._progress.is_finished and not self._is_time_to_cross():
             if self._interior.proves_conflict(self.certificate):
                 return INFEASIBLE
-            if self._interior.is_stuck_outside or self._interior.is_stuck_sliding:
+            if self._progress.is_stuck_outside or self._progress.is_stuck_sliding:
                 if self._restarts < (PATIENT_RESTARTS if self.is_patient else 1):
                     return self._restart_further_out()
                 if not self.is_patient:
-                    return UNPROVEN_CONFLICT if self._interior.is_stuck_outside else CHECK_FAILED
+                    return UNPROVEN_CONFLICT if self._progress.is_stuck_outside else CHECK_FAILED
             outcome = self.monitor.begin_iteration(2 * self.system.solve_work())
             if outcome == PROCEED:
                 outcome = self._interior.step()
@@ -169,7 +171,7 @@ cdef class SparsePath(Path):
 
     cdef Outcome _start_finish(self) noexcept nogil:
         """Proximal steps on all constraints that seem active. If they fail early, more interior steps are cheaper."""
-        cdef bint is_last = self._interior.is_finished and not self.keeps_interior
+        cdef bint is_last = self._progress.is_finished and not self.keeps_interior
         cdef double changes = LAST_CHANGES + self.is_patient * self.problem.size
         self._budget, self._active.goes_singly = BUDGET_SHARE * self.system.interior_work(), is_last
         if is_last:
@@ -185,7 +187,7 @@ cdef class SparsePath(Path):
     cdef Outcome _restart_further_out(self) noexcept nogil:
         """The interior-point method crawls if its start is much smaller than the solution, or if there is none."""
         self._restarts += 1
-        self._start_cold(self._interior.primal_restart(), self._interior.dual_restart())
+        self._start_cold(self._progress.primal_restart(), self._progress.dual_restart())
         return PROCEED
 
     cdef Outcome _judge(self, Outcome outcome) noexcept nogil:
@@ -200,10 +202,10 @@ cdef class SparsePath(Path):
             return outcome
         if self._stage == HOT:
             self._start_cold(0, 0)
-        elif self.keeps_interior and self._interior.is_finished:
+        elif self.keeps_interior and self._progress.is_finished:
             self._stage, self._has_scaling = INTERIOR, False
             return outcome
-        elif not self._tries_more_digits() and self._interior.is_finished:
+        elif not self._tries_more_digits() and self._progress.is_finished:
             self._has_scaling = False
             return outcome
         else:
@@ -212,7 +214,7 @@ cdef class SparsePath(Path):
 
     cdef bint _tries_more_digits(self) noexcept nogil:
         """A wrong guess has dependent rows and loses pivots too, but for that more steps are the cheaper cure."""
-        cdef bint may_be_right = self._active.pivoting.wrong_count == 0 or self._interior.is_finished
+        cdef bint may_be_right = self._active.pivoting.wrong_count == 0 or self._progress.is_finished
         return self._active.has_lost_pivots and may_be_right and self.system.use_precise_factor()
 
     cdef Outcome _test_acceptance(self) noexcept nogil:

@@ -11,7 +11,7 @@ cdef class PlainFactor(Factor):
     cdef double* _values
     cdef double* _schur     # per column: its pivot without the diagonal
     cdef double* _reciprocal
-    cdef double _update_work    # of late
+    cdef double _update_work  # of late
 
     cdef int* _changed
     cdef double* _x

@@ -33,10 +33,10 @@ cdef class Structure:
     cdef int* group_of
     cdef Group* groups
     cdef Source* sources
-    cdef Py_ssize_t* first_source   # per group, and one past the last
+    cdef Py_ssize_t* first_source  # per group, and one past the last
     cdef Py_ssize_t* slot   # per entry of the matrix: its place among the values. The upper half goes past their end
     cdef Py_ssize_t value_count
-    cdef double factor_work, solve_work     # in multiplications of a single column
+    cdef double factor_work, solve_work  # in multiplications of a single column
     cdef double memory
 
     cdef int analyse(self, SparseMatrix matrix, object order, double max_memory) except -1:

@@ -18,7 +18,7 @@ cdef class System:
     cdef Scaling scaling
     cdef int size, width
     cdef double* diagonal       # per node, for the methods to set: what the factor adds, infinite if it is off
-    cdef double* regularization        # its least value
+    cdef double* regularization  # its least value
     cdef double level           # of the regularization, scaled
     cdef bint is_hot            # the regularization is that of a hot start
     cdef char* is_firm          # per node: the order pairs it with another as a substitution, so it needs less

@@ -2,8 +2,7 @@
 
 # A pivot below this share of the magnitudes that were summed in it is lost in rounding, and so is less regularization.
 LEAST_PIVOT = 1e-15
-# An update that has faded to this changes nothing. As regularization, it only keeps a dependent node from dividing by
-# zero.
+# An update that has faded to this changes nothing. As δ, it only keeps a dependent node from dividing by zero.
 SQUARED_ROUNDING = 1e-30
 
 # The scales follow an interior point whose primal and dual sizes differ by more than the first factor, up to the
