@@ -1,17 +1,32 @@
 from collections.abc import Callable
-from typing import final
+from typing import TypedDict, Unpack, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qpfast.base.status import Residuals, Status
-from qpfast.base.types import Array, Method, Numbers, ProblemData
+from qpfast.base.types import Array, BatchOptions, Method, Numbers, ProblemData
 from qpfast.core.problem.compiled import Certificate, Path
 from qpfast.core.sensitivity.derivatives import Derivative, Gradient
 from qpfast.core.sensitivity.homotopy import SolutionPath
 from qpfast.core.sensitivity.pair import Pair
 from qpfast.core.sensitivity.tangent import Tangent
 from qpfast.core.trace import Trace
+
+class _Sides(TypedDict, total=False):
+    lb: Numbers
+    ub: Numbers
+    lbA: Numbers
+    ubA: Numbers
+
+class _Options(_Sides, BatchOptions, total=False): ...
+
+class _Data(_Sides, total=False):
+    H: Numbers
+    g: Numbers
+    A: Numbers
+    soft_linear: Numbers
+    soft_quadratic: Numbers
 
 @final
 class Result:
@@ -48,7 +63,7 @@ class Result:
 class Equations:
     n: int
     m: int
-    units: Array
+    scales: Array
     is_definite: bool
     has_sparse_factor: bool
     def matrices(self) -> ProblemData: ...
@@ -68,55 +83,11 @@ class Solver:
     def max_memory(self) -> float: ...
     @property
     def trace(self) -> bool: ...
-    def __init__(
-        self,
-        H: Numbers,
-        g: Numbers = None,
-        A: Numbers = None,
-        *,
-        lb: Numbers = None,
-        ub: Numbers = None,
-        lbA: Numbers = None,
-        ubA: Numbers = None,
-        soft_linear: Numbers = None,
-        soft_quadratic: Numbers = None,
-        method: Method = "auto",
-        tol: float = 1e-9,
-        max_iter: int | None = None,
-        time_limit: float | None = None,
-        max_memory: float = ...,
-        trace: bool = False,
-    ) -> None: ...
-    def solve(
-        self,
-        *,
-        g: Numbers = None,
-        lbA: Numbers = None,
-        ubA: Numbers = None,
-        lb: Numbers = None,
-        ub: Numbers = None,
-        H: Numbers = None,
-        A: Numbers = None,
-        soft_linear: Numbers = None,
-        soft_quadratic: Numbers = None,
-    ) -> Result: ...
-    def derivative(
-        self,
-        *,
-        g: Numbers = None,
-        lbA: Numbers = None,
-        ubA: Numbers = None,
-        lb: Numbers = None,
-        ub: Numbers = None,
-        H: Numbers = None,
-        A: Numbers = None,
-        soft_linear: Numbers = None,
-        soft_quadratic: Numbers = None,
-    ) -> Derivative: ...
+    def __init__(self, H: Numbers, g: Numbers = None, A: Numbers = None, **rest: Unpack[_Options]) -> None: ...
+    def solve(self, **changes: Unpack[_Data]) -> Result: ...
+    def derivative(self, **rates: Unpack[_Data]) -> Derivative: ...
     def gradient(self, x: Numbers = None, y: Numbers = None, z: Numbers = None) -> Gradient: ...
-    def path(
-        self, *, g: Numbers = None, lbA: Numbers = None, ubA: Numbers = None, lb: Numbers = None, ub: Numbers = None
-    ) -> SolutionPath: ...
+    def path(self, *, g: Numbers = None, **sides: Unpack[_Sides]) -> SolutionPath: ...
     def reset(self) -> None: ...
     def warm_start(self, x: Numbers = None, working_set: Numbers = None) -> None: ...
     @property
@@ -130,22 +101,5 @@ class Solver:
     def _cancel(self) -> None: ...
     def _change(self, H: Numbers, g: Numbers, A: Numbers, lbA: Numbers, ubA: Numbers) -> None: ...
 
-def solve(
-    H: Numbers,
-    g: Numbers = None,
-    A: Numbers = None,
-    *,
-    lb: Numbers = None,
-    ub: Numbers = None,
-    lbA: Numbers = None,
-    ubA: Numbers = None,
-    soft_linear: Numbers = None,
-    soft_quadratic: Numbers = None,
-    method: Method = "auto",
-    tol: float = 1e-9,
-    max_iter: int | None = None,
-    time_limit: float | None = None,
-    max_memory: float = ...,
-    trace: bool = False,
-) -> Result: ...
+def solve(H: Numbers, g: Numbers = None, A: Numbers = None, **rest: Unpack[_Options]) -> Result: ...
 def solve_stacked(solver: Solver, stacks: dict[str, Array], count: int, check: Callable[[], None]) -> list[Result]: ...

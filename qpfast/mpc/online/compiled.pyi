@@ -1,4 +1,4 @@
-from typing import Any, Unpack
+from typing import Any, TypedDict, Unpack
 
 from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array, Numbers
@@ -82,28 +82,14 @@ class Front:
     _compiled: Controller
     def update(self, **changes: Unpack[Changes]) -> None: ...
 
+class _Signals(TypedDict, total=False):
+    d: Numbers
+    u_prev: Numbers
+    u_price: Numbers
+    y_price: Numbers
+
 class StateFront(Front):
-    def step(
-        self,
-        x: Numbers,
-        y_ref: Numbers = None,
-        u_ref: Numbers = None,
-        *,
-        d: Numbers = None,
-        u_prev: Numbers = None,
-        u_price: Numbers = None,
-        y_price: Numbers = None,
-    ) -> Array: ...
+    def step(self, x: Numbers, y_ref: Numbers = None, u_ref: Numbers = None, **rest: Unpack[_Signals]) -> Array: ...
 
 class OutputFront(Front):
-    def step(
-        self,
-        y: Numbers,
-        y_ref: Numbers = None,
-        u_ref: Numbers = None,
-        *,
-        d: Numbers = None,
-        u_prev: Numbers = None,
-        u_price: Numbers = None,
-        y_price: Numbers = None,
-    ) -> Array: ...
+    def step(self, y: Numbers, y_ref: Numbers = None, u_ref: Numbers = None, **rest: Unpack[_Signals]) -> Array: ...
