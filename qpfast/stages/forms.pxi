@@ -10,7 +10,7 @@ cdef int SMALL_SOLVER_BYTES = 2 ** 18       # what its arenas take however littl
 cdef class Forms:
     cdef Form in_use
     cdef Form other             # once it has been needed
-    cdef readonly object options    # the solver's
+    cdef readonly object options  # the solver's
 
     cdef bint _is_sparse, _starts_over
     cdef Stages _stages
@@ -20,7 +20,7 @@ cdef class Forms:
     cdef bint _is_near_feedback
     cdef bint _expects_slacks   # so the memory pool is likely to be used
     cdef int _reuses
-    cdef double _judged_pivot, _judged_state    # the form's figures when it was chosen
+    cdef double _judged_pivot, _judged_state  # the form's figures when it was chosen
 
     def __cinit__(self, Signals signals not None, options):
         self._stages, self._signals, self.options = signals.stages, signals, options

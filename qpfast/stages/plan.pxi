@@ -9,7 +9,7 @@ cdef class Plan:
 
     cdef Result _solution       # None once it has been rolled out
     cdef Feedback _feedback
-    cdef const double* _transitions     # the stages' when they were last its own; NULL if they still are
+    cdef const double* _transitions  # the stages' when they were last its own; NULL if they still are
     cdef Py_ssize_t _transition_step
     cdef double* _start         # the state
     cdef Signal _disturbance

@@ -13,7 +13,7 @@ cdef class Relaxation:
     cdef Problem tick
     cdef RowList _rows
     cdef Solver _least_violation, _best_plan
-    cdef double* _scales             # per constraint
+    cdef double* _scales            # per constraint
     cdef object _options
     cdef tuple _order               # of elimination, or None
     cdef long long _version         # of the tick's matrices that both have taken

@@ -39,7 +39,7 @@ cdef class Stages:
 
     cdef const double* resting  # the signals that omitted ones stand for, or NULL for zeros
     cdef DelayLines lines
-    cdef readonly bint feeds_through    # some output depends on the input of its own step
+    cdef readonly bint feeds_through  # some output depends on the input of its own step
 
     cdef double* rows
     cdef Py_ssize_t row_step    # between steps; zero if all are alike
@@ -50,7 +50,7 @@ cdef class Stages:
     cdef int places
     cdef int* step_of           # per place
     cdef int* row_of
-    cdef long long place_version    # of those two
+    cdef long long place_version  # of those two
     cdef double* sides          # per place: all lower limits, then all upper ones
     cdef int* tightest_steps    # per input of a move: the step of its block that gives the lower limit; then the upper
     cdef double* penalties      # likewise: linear, then quadratic with a factor of a half

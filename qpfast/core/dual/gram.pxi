@@ -21,7 +21,7 @@ cdef class Gram:
     cdef double* _softness      # per constraint
     cdef double* _column
     cdef int* _rows             # the active constraints that are rows
-    cdef int* _row_positions       # where those stand among the active constraints
+    cdef int* _row_positions    # where those stand among the active constraints
     cdef int* _bound_positions
     cdef double* _row_values
 

@@ -21,7 +21,7 @@ cdef class Inverse:
     cdef char* known            # per constraint: whether its column is filled, or is zero for good
     cdef double* weight         # per constraint: about 1 / sqrt(normal' K normal)
     cdef bint has_weights       # until then they are all one, which serves to find out whether they are needed
-    cdef long long weight_version   # rises when they improve
+    cdef long long weight_version  # rises when they improve
 
     cdef int eliminated_count
     cdef int* eliminated        # the equality rows that K keeps satisfied

@@ -2,7 +2,7 @@
 
 cdef int MOST_SOFT_ROWS = 4096          # violated soft rows that the factor has room for, if no sparse one may follow
 cdef int FEW_SOFT_ROWS = 400            # otherwise. Each adds to a dense factor, and nothing to a sparse one
-cdef long long ITERATIONS_PER_CONSTRAINT = 20   # that fits the factor; more than that is cycling
+cdef long long ITERATIONS_PER_CONSTRAINT = 20  # that fits the factor; more than that is cycling
 cdef double PIVOTING_FROM = 0.55        # share of the variables at a bound; the two cost the same near a half
 cdef double PIVOTING_UNTIL = 0.42       # each switch costs a factorization, hence the gap
 cdef int PIVOTING_WITH_ROWS_FROM = 48   # variables; with fewer it saves less than giving up on a row costs

@@ -8,8 +8,8 @@ cdef int AT_ONCE_FROM = 8   # active constraints; fewer are appended as quickly
 # A constraint's state says which piece of the graph of value against multiplier it is on:
 #   INACTIVE      multiplier zero, value free
 #   AT_SIDE       value at the side, multiplier from zero up to the linear penalty (or without limit, if hard)
-#   BEYOND_SIDE   multiplier = linear + quadratic * excess. With a quadratic penalty the constraint is an active
-# constraint                 of the factor, softened by 1 / quadratic. Without one it is pinned: a constant term in g.
+#   BEYOND_SIDE   multiplier = linear + quadratic * excess. With a quadratic penalty the constraint is in the
+#                 factor, softened by 1 / quadratic. Without one it is pinned: a constant term in g.
 @cython.final
 cdef class DualSet:
     cdef Problem problem

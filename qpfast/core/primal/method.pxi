@@ -48,7 +48,7 @@ cdef class PrimalMethod:
     cdef int _measured          # vectors of Z that have been tried for it
     cdef int _restorations      # since the last closer look
     cdef int _closer_looks
-    cdef double* _total_tol        # per constraint, scaled
+    cdef double* _total_tol     # per constraint, scaled
 
     def __cinit__(self, PrimalSet working not None, Certificate certificate not None):
         self.problem, self.point, self.factor = working.problem, working.point, working.factor

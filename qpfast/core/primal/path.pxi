@@ -9,7 +9,7 @@ cdef class PrimalPath(Path):
 
     cdef PrimalMethod _primal
     cdef PrimalPath _expanded   # in its place, for the problem with explicit slack variables
-    cdef double* _scales         # per constraint: the scales that it has found
+    cdef double* _scales        # per constraint: the scales that it has found
     cdef bint _is_hot
     cdef double _accepted_distance  # of an x that a cold start reached, though nothing seems to hold it there
     cdef long long _version     # of the matrices that it is prepared for

@@ -1,6 +1,6 @@
 """Regain feasibility from an old working set while staying near the optimum, which Phase I would not.
 
-Each round minimizes on the working set. Then a constraint whose multiplier has turned wrong leaves, or else the
+Each step minimizes on the working set. Then a constraint whose multiplier has turned wrong leaves, or else the
 most violated one joins, in exchange for another if it depends on them. These are dual steps on the primal factors.
 With a singular H nothing guarantees that they end, so they have a budget, and Phase I follows.
 """

@@ -34,11 +34,11 @@ cdef class PrimalSet:
     # After recenter(), `problem` is that of the correction to a point: x = origin + value. Its sides and its gradient
     # are the point's precise errors, so that thresholds which follow the largest entry see what they missed before.
     cdef bint recentered
-    cdef double* gradient_terms          # per variable: the terms whose rounding may pass for a slope of g
+    cdef double* gradient_terms  # per variable: the terms whose rounding may pass for a slope of g
     cdef double* terms          # likewise, for any slope
     cdef double* _origin
     cdef double* _base          # per constraint: the part of its multiplier that `problem.g` already balances
-    cdef double _value_size, _multiplier_size   # what count_small() compared with
+    cdef double _value_size, _multiplier_size  # what count_small() compared with
     cdef int _loaded
     cdef double* _work
     cdef unsigned long long _random

@@ -39,7 +39,7 @@ cdef class Check:
     cdef int _allowances        # that they rely on
     cdef bint feasible
     cdef bint cancelling        # x lies far along a direction in which H is nearly singular
-    cdef double primal, dual, gap   # absolute errors
+    cdef double primal, dual, gap  # absolute errors
     cdef double objective
     cdef double curvature       # x'Hx
     cdef double diagonal_curvature  # the same with only the diagonal of H
@@ -53,7 +53,7 @@ cdef class Check:
 
     cdef bint _complementary    # each multiplier presses on a side that is met, as hard as any penalty allows
     cdef double _penalty
-    cdef const double* _added_curvature     # NULL, or per variable what a convexified problem has added to H
+    cdef const double* _added_curvature  # NULL, or per variable what a convexified problem has added to H
     cdef const double* _lower   # the sides, with those of soft rows moved by their excess
     cdef const double* _upper
     cdef double* _moved_sides
@@ -66,8 +66,8 @@ cdef class Check:
     cdef double* _unresolved    # likewise for its entry of the residual, in the balanced scales
     cdef bint _resolution_known
     cdef int _largest           # the variable whose size sets the resolution, or -1
-    cdef bint _leans_on_largest     # a row is beyond its absolute tolerance, and holds only thanks to that size
-    cdef double _plain_rounding     # of x in the caller's units; elimination spreads it over rows whose terms are zero
+    cdef bint _leans_on_largest  # a row is beyond its absolute tolerance, and holds only thanks to that size
+    cdef double _plain_rounding  # of x in the caller's units; elimination spreads it over rows whose terms are zero
 
     cdef void set_tol(self, double tol) noexcept nogil
     cdef int allow_soft_rows(self) except -1

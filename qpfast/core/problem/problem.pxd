@@ -32,7 +32,7 @@ cdef class Problem:
     cdef int width              # n, padded
     cdef int size               # width + m, padded
     cdef int most_rows          # that it can grow to
-    cdef int capacity               # the size with those. Whatever is kept per constraint is this long
+    cdef int capacity           # the size with those. Whatever is kept per constraint is this long
     cdef int panel_count
     cdef Py_ssize_t stride      # between rows of H and of A
 

@@ -12,8 +12,7 @@ ALLOWANCE_SHARE = 0.01
 LEAST_TERMS = 1e-4
 # The part of its total tolerance by which a method may leave a conflicting row violated.
 TOLERATED_SHARE = 0.9
-# Of an absolute tolerance that the owner of the sides has given, the part that is pure rounding and not worth an
-# iteration.
+# Of an absolute tolerance that the owner has set, the part that is pure rounding and not worth an iteration.
 # A prediction's terms are often ten times its limit.
 ABS_TOL_ROUNDING = 1e-4
 # Absolute. A row this short may be a rounded zero (C B of a plant with delay). It may miss its side by a share of

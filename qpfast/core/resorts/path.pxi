@@ -15,7 +15,7 @@ cdef class LastResorts(Path):
     cdef object _task       # that is being solved
     cdef Engine _engine     # for it
     cdef double _workspace  # without that engine's
-    cdef object _scales      # per constraint
+    cdef object _scales     # per constraint
 
     cdef bint applies(self) noexcept nogil:
         return self.data is None or self._steps is not None

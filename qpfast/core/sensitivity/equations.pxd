@@ -10,15 +10,15 @@ cdef class Equations:
     cdef object _solver, _arena, _matrices
     cdef long long _version     # of the matrices that the scales are for
     cdef readonly int n, m
-    cdef double* _scales         # per constraint: of its value
+    cdef double* _scales        # per constraint: of its value
     cdef double* _x             # the pair that is being judged
     cdef double* _multipliers
     cdef double* _states
-    cdef double* _gradient_term         # H x + A'y + z should equal it
+    cdef double* _gradient_term  # H x + A'y + z should equal it
     cdef double* _target
     cdef double* _residual      # per variable, and then per row
     cdef double* _low
-    cdef double* _kkt_product        # the magnitudes in each entry of stationarity, and in each constraint's value
+    cdef double* _kkt_product   # the magnitudes in each entry of stationarity, and in each constraint's value
     cdef double* _values
     cdef double* _pull
 
