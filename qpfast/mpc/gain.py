@@ -4,7 +4,7 @@ import numpy as np
 
 from qpfast.base.errors import NoSolutionError, QPFastError
 from qpfast.base.types import Array
-from qpfast.core.sensitivity.derivatives import Adjoint
+from qpfast.core.sensitivity.derivatives import Adjoint, derivative
 from qpfast.mpc.online.compiled import Controller
 
 
@@ -17,6 +17,10 @@ def local_gain(controller: Controller) -> Array:
         raise QPFastError("the last step's matrices have been replaced; read gain before update() or prepare()")
     (on_g, on_offsets, gain, by_move), tangent = effects, form.solver._tangent(result)
     n = on_g.shape[1]
+    if tangent.has_dependent_rows():  # which of them goes on binding depends on the change, so no adjoint serves all
+        still = dict.fromkeys(("H", "A", "lb", "ub", "soft_linear", "soft_quadratic"))
+        changes = (still | {"g": g, "lbA": -offsets, "ubA": -offsets} for g, offsets in zip(on_g, on_offsets))
+        return gain + by_move @ np.array([derivative(tangent, change).x[: by_move.shape[1]] for change in changes]).T
     for row, weights in zip(gain, by_move):
         adjoint = Adjoint(tangent, np.pad(weights, (0, n - len(weights))))
         row += on_g @ adjoint.of_g - on_offsets @ adjoint.of_sides[n:]

@@ -46,6 +46,14 @@ def test_against_differences_with_every_option(form, seed):
 
 
 @pytest.mark.parametrize("method", ["dense", "sparse"])
+def test_an_input_at_its_rate_limit_has_none_though_the_binding_limits_are_dependent(method):
+    limits = {"u_min": -1, "u_max": 1, "du_min": -0.05, "du_max": 0.05, "y_min": -1, "y_max": 1, "y_soft_linear": 1}
+    mpc = qpfast.MPC([[1.1, 0.5], [0, 0.8]], [0, 1], 10, Q=[1, 0], R=0.01, **limits, method=method)
+    mpc.step([0.25, 0.5], [0.7, 0], u_prev=0)
+    assert mpc.step([0.5, 1], [-0.7, 0], u_prev=0) == pytest.approx(-0.05) and abs(mpc.gain).max() < 1e-9
+
+
+@pytest.mark.parametrize("method", ["dense", "sparse"])
 def test_each_cost_is_what_loosening_that_limit_saves(method):
     def solved(limits):
         mpc = qpfast.MPC(**CART, **limits, output_names=["position", "speed"], method=method)
