@@ -11,6 +11,7 @@ from qpfast.base.thresholds import DEFAULT_MEMORY
 from qpfast.base.types import Array, Numbers
 from qpfast.mpc import mistakes, reading
 from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_controller, restored, stored
+from qpfast.mpc.online.compiled import LinearizedController
 from qpfast.mpc.option_table import CostsAndLimits, ModelDetails, NonlinearOptions
 from qpfast.mpc.settings import Fixed, Setting, Settings
 from qpfast.mpc.signatures import with_options
@@ -74,6 +75,7 @@ class NonlinearMPC(Settings):
     """
 
     __module__ = "qpfast"
+    _compiled: LinearizedController
 
     dynamics, nx, nu, nd, outputs, jacobians, vectorized = (Argument() for _ in range(7))
     continuous, sample_time, integrator, substeps, max_linearizations = (Argument() for _ in range(5))
@@ -126,21 +128,19 @@ class NonlinearMPC(Settings):
         if inputs is not None:
             inputs = reading.read_vectors(inputs, "inputs", sizes.nu, sizes.horizon)
             conversion.require_finite(inputs, "inputs")
-        self._compiled.reset(u_prev)
-        self._planner.reset(inputs)
+        self._compiled.exclusively(self._planner.reset, u_prev, inputs)
 
     def update(self, **changes: Unpack[CostsAndLimits]) -> None:
         """Change limits, weights, C or the constraint matrices, as `MPC.update` does."""
         self._reject_model_options(changes)
-        self._compiled.update({**changes})
-        self._planner.knows_variables = False
+        self._compiled.exclusively(self._planner.update, changes)
 
     def prepare(self) -> None:
         """Do the next tick's work that needs no measurement: shift the plan, linearize, condense and factor.
 
         Call it once an input has been sent. `step` then costs one hot-started QP. Otherwise `step` does all of it.
         """
-        self._planner.prepare()
+        self._compiled.exclusively(self._planner.prepare)
 
     def step(
         self,
@@ -156,7 +156,7 @@ class NonlinearMPC(Settings):
         """Return the next input, as `MPC.step` does."""
         if d is not None and not self._nonlinear_model.nd:
             raise QPFastError("d is given, but nd is 0; with nd, the model's functions take (x, u, d)")
-        return self._planner.step(x, y_ref, u_ref, d, u_prev, u_price, y_price)
+        return self._compiled.exclusively(self._planner.step, x, y_ref, u_ref, d, u_prev, u_price, y_price)
 
     @property
     def converged(self) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from qpfast.base.errors import UnusableModelError
 from qpfast.base.types import Array, Numbers
 from qpfast.mpc.online.compiled import LinearizedController
+from qpfast.mpc.option_table import CostsAndLimits
 from qpfast.nonlinear.dynamics import NonlinearModel
 from qpfast.nonlinear.hints import describe_variables
 from qpfast.nonlinear.linearization.compiled import OutOfTime, OutsideDomain, clock
@@ -29,11 +30,16 @@ class Planner:
         self._expected = self._linearizer.path[0, : model.nx]
         quietly = (lambda call: call) if model.is_symbolic else np.errstate(all="ignore")
         self._evaluate = quietly(self._linearizer.linearize)
-        self.knows_variables = False
-        self.reset(None)
+        self._knows_variables = False
+        self.recall(None, np.zeros((1, model.nd)), True, False)
 
-    def reset(self, first_inputs: Array | None) -> None:
+    def reset(self, u_prev: Numbers, first_inputs: Array | None) -> None:
+        self._controller.reset(u_prev)
         self.recall(first_inputs, np.zeros((1, self._model.nd)), True, False)
+
+    def update(self, changes: CostsAndLimits) -> None:
+        self._controller.update({**changes})
+        self._knows_variables = False
 
     def recall(self, first_inputs: Array | None, d: Array, is_lost: bool, was_surprised: bool) -> None:
         self._first_inputs, self._d, self._is_lost, self._was_surprised = first_inputs, d, is_lost, was_surprised
@@ -105,9 +111,9 @@ class Planner:
                     path[k + 1 :, :nx] = self._model.advance(*np.split(path[k], [nx, nx + self._model.nu]))
 
     def _describe_variables(self) -> None:
-        if not self.knows_variables:
+        if not self._knows_variables:
             describe_variables(self._linearizer, self._controller.formulation)
-            self.knows_variables = True
+            self._knows_variables = True
 
     def _linearize(self, deadline: float) -> None:
         """If the functions fail or time is up, the controller keeps its model."""

@@ -145,3 +145,21 @@ def test_simulate_runs_the_plant_that_it_was_given_and_times_both_phases():
         run = qpfast.simulate(controller, [1.5, 0], 30, y_ref=[1.5, 0], plant=(A, B))
         np.testing.assert_allclose(run.x[1:], run.x[:-1] @ A.T + run.u @ B.T, atol=1e-12)
     assert (run.prepare_seconds[1:] > 0).all()
+
+
+@pytest.mark.parametrize("call", ["step", "prepare", "reset", "update"])
+def test_no_call_comes_between_the_parts_of_a_step(call):
+    """The model's function runs between them, as another thread would."""
+    waiting, errors = [], []
+
+    def dynamics(x, u):
+        if waiting:
+            with pytest.raises(qpfast.QPFastError, match="already in use") as error:
+                getattr(mpc, waiting.pop())(*[-5.0] * (call == "step"))
+            errors.append(error)
+        return 0.9 * x + u
+
+    mpc = qpfast.NonlinearMPC(dynamics, 1, 1, 5)
+    waiting.append(call)
+    assert mpc.step(1.0) == pytest.approx(qpfast.MPC(0.9, 1, 5).step(1.0), rel=1e-6) and len(errors) == 1
+    assert mpc.step(-2.0) == pytest.approx(qpfast.MPC(0.9, 1, 5).step(-2.0), rel=1e-6)

@@ -1,4 +1,5 @@
-from typing import Any, TypedDict, Unpack
+from collections.abc import Callable
+from typing import Any, TypedDict, TypeVar, Unpack
 
 from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array, Numbers
@@ -10,6 +11,8 @@ from qpfast.mpc.reading import Sizes
 from qpfast.mpc.recovery import Recovery
 from qpfast.stages.compiled import Plan, Regulator, Stages
 from qpfast.stages.solving import Solving
+
+_Returned = TypeVar("_Returned")
 
 class Formulation:
     nx: int
@@ -72,6 +75,7 @@ class Controller:
     def state_effects(self) -> tuple[Array, Array, Array, Array] | None: ...
 
 class LinearizedController(Controller):
+    def exclusively(self, call: Callable[..., _Returned], *arguments: object) -> _Returned: ...
     def read(self, *signals: Numbers) -> tuple[Array, Array, bool]: ...
     def anticipate(self, x: Array) -> None: ...
     def take_linearization(self, transitions: Array, outputs: Array | None) -> None: ...

@@ -34,7 +34,7 @@ cdef class Controller:
     @cython.final
     cdef inline int claim(self) except -1:
         if self.is_busy:
-            raise QPFastError("this controller is already in use by another thread or call; give each thread its own")
+            raise in_use()
         self.is_busy = True
         return 0
 
@@ -188,3 +188,7 @@ cdef class Controller:
             return self.regulator.state_effects()
         finally:
             self.is_busy = False
+
+
+cdef object in_use():
+    return QPFastError("this controller is already in use by another thread or call; give each thread its own")

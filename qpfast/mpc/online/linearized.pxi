@@ -5,11 +5,22 @@
 cdef class LinearizedController(Controller):
     cdef const Signal* _reference
     cdef Signal _before     # that of the tick before
+    cdef bint _is_reserved  # for a call of several parts
 
     def __cinit__(self):
         self._reference = &self.signals.each[OUTPUT_REFERENCE]
         self._before = self._reference[0]
         self._before.values = self.stages.arena.doubles(self._before.longest * self._before.count)
+
+    def exclusively(self, call, *arguments):
+        """Each part claims the controller, but another thread could come between two of them."""
+        if self._is_reserved:
+            raise in_use()
+        self._is_reserved = True
+        try:
+            return call(*arguments)
+        finally:
+            self._is_reserved = False
 
     def read(self, x, y_ref, u_ref, d, u_prev, u_price, y_price):
         """Take a tick's signals. Return x, d with one row or one per step, and whether the last plan misleads."""
