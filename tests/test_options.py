@@ -48,3 +48,9 @@ def test_the_type_checker_and_the_manual_know_each_option_of_the_table():
     manual = (Path(__file__).parent.parent / "docs/mpc.md").read_text()
     assert OPTIONS.keys() - declared == {"u_prev"}  # which is a report
     assert [name for name in OPTIONS if name not in manual and f"`{name.split('_')[0]}_`" not in manual] == []
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seconds", [1, np.float32(1)])
+def test_the_time_limit_reads_as_a_float(seconds):
+    assert repr(qpfast.MPC(1, 1, 3, time_limit=seconds).time_limit) == "1.0"

@@ -60,8 +60,8 @@ def _is_real(value: Any) -> bool:
 
 def checked_number(value: Any, name: str, least: float, below: float = math.inf) -> float:
     """Return a real option in [least, below), or in [least, inf] if there is no upper limit."""
-    is_real = _is_real(value)
-    if not (is_real and value >= least and (value < below or below == math.inf)):
+    value = value.item() if isinstance(value, np.generic) else value  # a narrow type would overflow in the comparisons
+    if not (_is_real(value) and value >= least and (value < below or below == math.inf)):
         upper_limit = f" and below {below:g}" if below < math.inf else ""
         raise QPFastError(f"{name} must be a number of at least {least:g}{upper_limit}, not {value!r}")
     return float(value) if value < 1e300 else math.inf

@@ -91,7 +91,8 @@ class Settings(Reporting):
     @property
     def time_limit(self) -> float | None:
         """The deadline of each step in seconds, or None."""
-        return self._regulator.options.time_limit
+        seconds = self._regulator.options.time_limit
+        return None if seconds is None else float(seconds)
 
     @time_limit.setter
     def time_limit(self, seconds: float | None) -> None:
