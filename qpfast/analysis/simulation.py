@@ -36,6 +36,17 @@ PROGRESS_INTERVAL = 0.5
 class Simulation:
     """A closed-loop run, with one row per tick. `t`, `x` and `y` have one more, for the final state.
 
+    Attributes
+    ----------
+    t, x, y, u, y_ref : ndarray
+        The times, the plant's states and outputs, the inputs and the references.
+    tick_seconds, prepare_seconds, iterations, fallback_used : ndarray
+        What each `step` and `prepare` took, and whether a fallback gave the input.
+    limits_by_tick, limits : dict
+        u_min, u_max, y_min and y_max as each tick had them, and the last of those.
+    signals : dict
+        What the controller was given on each tick, by the names of `step`'s arguments. Its x is the measurement.
+
     Examples
     --------
     >>> qpfast.simulate(qpfast.MPC(0.9, 1, 5), x0=1, steps=20)
@@ -57,7 +68,7 @@ class Simulation:
     input_names: tuple[str, ...] | None = None
     output_names: tuple[str, ...] | None = None
     prepare_seconds: Array | None = None
-    signals: dict[str, Array] | None = None  # per tick, what the controller was given; `x` is the measurement
+    signals: dict[str, Array] | None = None
 
     def plot(
         self,

@@ -8,7 +8,7 @@ class QPFastError(ValueError):
 
 
 class NoSolutionError(QPFastError):
-    """A solution was asked for where there is none."""
+    """A tick has no input, or a plan or a derivative was asked for where there is none. The message says why."""
 
     __module__ = "qpfast"
 

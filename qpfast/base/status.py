@@ -7,6 +7,9 @@ from typing import NamedTuple
 class Status(StrEnum):
     """The outcome of a solve. Each member equals its lower-case name.
 
+    OPTIMAL, INFEASIBLE and UNBOUNDED have been proven on the caller's data. After ITERATION_LIMIT or TIME_LIMIT the
+    next solve goes on. INACCURATE means that nothing could be proven, and `Result.reason` says why.
+
     Examples
     --------
     >>> qpfast.solve([[1]], A=[[1]], ub=0, lbA=1).status

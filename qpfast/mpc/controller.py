@@ -21,8 +21,11 @@ class MPC(StateFront, LinearSettings):
 
         Σ(k=1..N-1) e[k]'Q e[k]  +  e[N]'P e[N]  +  Σ(k=0..N-1) (v[k]'R v[k] + du[k]'R_du du[k])
 
-    Limits on u and du hold for k = 0..N-1, those on y for k = 1..N. An output that u feeds is weighted and limited at
-    k = 0 too. A number stands for a whole vector, and a number or a diagonal for a weight. Each option is an attribute.
+    To that come the term of P_x, the prices given to `step`, and the penalties of soft limits. Limits on u and du hold
+    for k = 0..N-1, those on y for k = 1..N. An output that u feeds is weighted and limited at k = 0 too.
+
+    A number stands for a whole vector, and a number or a diagonal for a weight. The sizes "stage" and "terminal" are
+    the numbers of those rows. Each option is an attribute.
 
     Parameters
     ----------

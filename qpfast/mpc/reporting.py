@@ -31,11 +31,12 @@ class Reporting:
 
     @property
     def iterations(self) -> int:
-        """Of all the last step's solves, those of the "relax" fallback included."""
+        """The iterations of all the last step's solves, those of the "relax" fallback included."""
         return 0 if self._result is None else self._result.iterations + self.relaxation_iterations
 
     @property
     def relaxation_iterations(self) -> int:
+        """The part of `iterations` that the "relax" fallback took."""
         return 0 if self._result is None else self._regulator.relaxation_iterations
 
     @property
@@ -45,7 +46,7 @@ class Reporting:
 
     @property
     def method_used(self) -> Method | None:
-        """And the method, as in `Result.method_used`."""
+        """The method that solved the last step's own QP, as in `Result.method_used`."""
         return None if self._result is None else self._result.method_used
 
     @property
@@ -65,7 +66,7 @@ class Reporting:
 
     @property
     def gain(self) -> Array:
-        """du/dx at the last step, for as long as the same limits bind. Without any, u = gain @ x + a constant."""
+        """The last input's derivative by x, while the same limits bind. Without any, u = gain @ x + a constant."""
         return local_gain(self._compiled)
 
     @property
