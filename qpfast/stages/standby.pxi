@@ -24,10 +24,11 @@ cdef class StandbyForm:
     cdef double interior_work(self) noexcept:
         """Estimate it as for a Riccati recursion on dense stages, with the set-up."""
         cdef Stages stages = self.signals.stages
-        cdef int i
-        cdef double rows = 0, nx = stages.own_states, columns = 2 * nx + stages.nu, height = 1.5 * nx + stages.nu + 1
+        cdef int i, limited = 0
+        cdef double nx = stages.own_states, columns = 2 * nx + stages.nu, height = 1.5 * nx + stages.nu + 1
         for i in range(stages.moves * stages.nu, stages.places):
-            rows += stages.is_limited(i) / <double>stages.horizon
+            limited += stages.is_limited(i)
+        cdef double rows = limited / <double>stages.horizon
         cdef double factor = columns * height * (3 + height / 8) + rows * nx * (3 + nx / 4)
         cdef double solve = columns * (2 * height + 40) + rows * (2 * nx + 40)
         return INTERIOR_STEPS * stages.horizon * (factor + 2 * solve) + SET_UP_WORK
