@@ -30,6 +30,26 @@ cdef inline void negate(double* x, int count) noexcept nogil:
         x[i] = -x[i]
 
 
+cdef inline void scale_by(double* x, double factor, int count) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        x[i] *= factor
+
+
+cdef inline void multiply_entries(double* x, const double* factors, int count) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        x[i] *= factors[i]
+
+
+cdef inline double sum_of_squares(const double* x, int count) noexcept nogil:
+    cdef int i
+    cdef double total = 0
+    for i in range(count):
+        total += x[i] * x[i]
+    return total
+
+
 cdef inline double clamp(double x, double lower, double upper) noexcept nogil:
     return upper if x > upper else (lower if x < lower else x)
 

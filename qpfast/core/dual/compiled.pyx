@@ -3,12 +3,14 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from qpfast.base.arrays cimport copy_rows, data_of, new_matrix, new_vector
-from qpfast.base.thresholds cimport CANCELLED, NEGLIGIBLE, ROUNDING, SUSPECT_PIVOT
-from qpfast.core.dual.thresholds cimport DEFINITE_PIVOT, PRICE_FLOOR, RAY_NOISE, RAY_UNCERTAINTY, UNCANCELLED
+from qpfast.base.thresholds cimport CANCELLED, FLAT_LEAKAGE, NEGLIGIBLE, ROUNDING, SUSPECT_PIVOT
+from qpfast.core.dual.thresholds cimport (
+    DEFINITE_PIVOT, EQUALITY_RANK, PRICE_FLOOR, RAY_NOISE, RAY_UNCERTAINTY, UNCANCELLED,
+)
 from qpfast.core.problem.compiled cimport (
     ACCEPT, ADD, AT_SIDE, AUTO, BEYOND_SIDE, CHECK_FAILED, CLIPPING, CYCLING, DOUBTFUL, DROP, DUAL, DUAL_ONLY,
     FACTOR_FULL, FACTOR_SINGULAR, GATHERED_ROUNDING, HIDDEN_SIDE, INACTIVE, INEXACTNESS, INFEASIBLE, LOW_RESOLUTION,
@@ -18,15 +20,16 @@ from qpfast.core.problem.compiled cimport (
 )
 from qpfast.core.problem.thresholds cimport TOLERATED_SHARE
 from qpfast.linalg.compiled cimport BLOCK, Arena, Triangle, Violations, kernel, padded
-from qpfast.linalg.vectors cimport clamp, copy, delete_at, fill, find, negate, set_zero
+from qpfast.linalg.vectors cimport (
+    clamp, copy, delete_at, fill, find, multiply_entries, negate, scale_by, set_zero, sum_of_squares,
+)
 
-import numpy as np
-
-from qpfast.core.dual import reduction
+from qpfast.core.dual import large_inverse
 
 cnp.import_array()
 
 include "inverse.pxi"
+include "elimination.pxi"
 include "preparation.pxi"
 include "free_minimizer.pxi"
 include "gram.pxi"

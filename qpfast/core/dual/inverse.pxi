@@ -38,6 +38,7 @@ cdef class Inverse:
         self.problem = problem
         self.columns = arena.unset_doubles(problem.capacity * problem.stride)
         self._factor = arena.unset_doubles(problem.width * problem.stride)
+        self.particular = self._factor  # which an explicit K leaves unused
         self.known = <char*>arena.take(problem.capacity)
         self.weight = arena.doubles(problem.capacity)
         self._reciprocal, self._entries = arena.doubles(problem.width), arena.doubles(problem.width)
@@ -60,27 +61,25 @@ cdef class Inverse:
         self.least_pivot = kernel.cholesky(self._factor, self.problem.stride, self._reciprocal, width)
         return self.least_pivot > DEFINITE_PIVOT
 
-    cdef int install(self, object reduced) except -1:
-        """Take K from a reduction.Reduction."""
-        cdef Problem problem = self.problem
-        cdef int i, row
-        self.explicit, self.least_pivot = True, reduced.least_pivot
-        set_zero(self.columns, problem.width * problem.stride)
-        copy_rows(self.columns, problem.stride, data_of(reduced.inverse), problem.n, problem.n)
-        memset(self.known, True, problem.width)
+    cdef void install(self, const double* K, double least_pivot) noexcept nogil:
+        """Take the inverse of H itself."""
+        cdef int j
+        set_zero(self.columns, self.problem.width * self.problem.stride)
+        copy_rows(self.columns, self.problem.stride, K, self.problem.n, self.problem.n)
+        for j in range(self.problem.n):
+            self.problem.stiffness[j] = weight_for(K[<Py_ssize_t>j * (self.problem.n + 1)])
+        self.take_explicit(least_pivot)
+
+    cdef void take_explicit(self, double least_pivot) noexcept nogil:
+        """For a caller who writes K into the first columns."""
+        self.explicit, self.eliminated_count = True, 0
+        self.least_pivot = self.problem.least_pivot = least_pivot
+        memset(self.known, True, self.problem.width)
         self.forget_rows()
-        for row in reduced.determined_rows:
-            set_zero(self.columns + (problem.width + row) * problem.stride, problem.width)
-            self.known[problem.width + row] = DETERMINED
-        problem.least_pivot = self.least_pivot
-        copy(problem.stiffness, data_of(reduced.stiffness), problem.n)
-        self.eliminated_count = len(reduced.rows)
-        for i, row in enumerate(reduced.rows):
-            self.eliminated[i] = problem.width + row
-        self.particular = self._factor  # which an explicit K leaves unused
-        set_zero(self.particular, self.eliminated_count * problem.stride)
-        copy_rows(self.particular, problem.stride, data_of(reduced.particular), self.eliminated_count, problem.n)
-        return 0
+
+    cdef void mark_determined(self, int j) noexcept nogil:
+        set_zero(self.columns + j * self.problem.stride, self.problem.width)
+        self.known[j] = DETERMINED
 
     cdef void forget_rows(self) noexcept nogil:
         """Start over after a change of H or A."""

@@ -14,7 +14,9 @@ cdef class Preparation:
 
     cdef long long _version     # of the matrices that `applies` and the inverse belong to
     cdef long long _offered_as  # the count of the Hessian whose factor the inverse holds, with nothing eliminated
-    cdef object _reduction      # waiting to be installed
+    cdef object _large_inverse  # waiting to be installed
+    cdef double _large_pivot
+    cdef Elimination _elimination   # once it has been needed
     cdef int _equality_count    # when elimination was last tried
 
     def __cinit__(self, Problem problem not None):
@@ -27,21 +29,20 @@ cdef class Preparation:
 
     cdef double _factor(self, const double* H, Py_ssize_t stride) except -1:
         cdef int n = self.problem.n
-        self._reduction = None
+        self._large_inverse = None
         if n < LAPACK_FROM:
             return self.inverse.least_pivot if self.inverse.factor(H, stride) else 0
-        self._reduction = reduction.invert(new_matrix(H, stride, n, n))
-        return 0 if self._reduction is None else self._reduction.least_pivot
+        self._large_inverse, self._large_pivot = large_inverse.invert(new_matrix(H, stride, n, n))
+        return self._large_pivot
 
     cdef bint is_current(self) noexcept nogil:
-        cdef int i, j
+        cdef int i
         if self._version != self.problem.matrix_version:
             return False
         if not self.applies:
             return self._count_equalities() <= self._equality_count
         for i in range(self.inverse.eliminated_count):
-            j = self.inverse.eliminated[i]
-            if not self.problem.is_equality(j) or self.problem.is_soft(j):
+            if not self.problem.is_hard_equality(self.inverse.eliminated[i]):
                 return False
         return True
 
@@ -49,18 +50,14 @@ cdef class Preparation:
         cdef int count = self._count_equalities()
         cdef bint definite = self.problem.is_definite()
         self._version, self._equality_count = -1, count
-        eliminated = None
-        if count and (not definite or (fill_ahead and count >= max(ELIMINATE_FROM, self.problem.n // 4))):
-            eliminated = self._eliminate()
-        self.applies = definite or eliminated is not None
-        if eliminated is not None:
-            self._offered_as = -1
-            self.inverse.install(eliminated)
-        elif definite:
-            self._install_hessian()
-        else:
+        cdef bint has_many = count >= max(ELIMINATE_FROM, self.problem.n // 4)
+        cdef bint is_eliminated = count and (not definite or fill_ahead and has_many) and self._eliminate()
+        self.applies = definite or is_eliminated
+        if not self.applies:
             self.problem.estimate_stiffness()
-        self._reduction = None
+        elif not is_eliminated:
+            self._install_hessian()
+        self._large_inverse = None
         if self.applies and fill_ahead:
             self.inverse.fill_ahead()
         self._version = self.problem.matrix_version
@@ -71,33 +68,25 @@ cdef class Preparation:
             self._factor(self.problem.H, self.problem.stride)
             self._offered_as = self.problem.hessian_count
             self.problem.estimate_stiffness()
-        if self._reduction is not None:
-            return self.inverse.install(self._reduction)
+        if self._large_inverse is not None:
+            self.inverse.install(data_of(self._large_inverse), self._large_pivot)
         self.inverse.forget_rows()
         return 0
 
     cdef int _count_equalities(self) noexcept nogil:
         cdef int j, count = 0
         for j in range(self.problem.width, self.problem.size):
-            count += self.problem.is_equality(j) and not self.problem.is_soft(j)
+            count += self.problem.is_hard_equality(j)
         return count
 
-    cdef object _eliminate(self):
+    cdef bint _eliminate(self) except -1:
         cdef Problem problem = self.problem
         cdef int j, curved = 0
         for j in range(problem.n):
             curved += problem.diagonal[j] > 0
         if curved + self._equality_count < problem.n:  # the rank of H is too low, whatever the rows are
-            return None
-        scale, scratch = np.empty(problem.size), np.empty(SCALING_VECTORS * problem.width)
-        choose_scales(problem, data_of(scale), data_of(scratch))
-        equalities = []
-        for j in range(problem.width, problem.size):
-            if problem.is_equality(j) and not problem.is_soft(j):
-                equalities.append(j - problem.width)
-        return reduction.eliminate(
-            new_matrix(problem.H, problem.stride, problem.n, problem.n),
-            new_matrix(problem.A, problem.stride, problem.m, problem.n),
-            np.array(equalities, np.intp),
-            scale[:problem.n],
-        )
+            return False
+        if self._elimination is None:
+            self._elimination = Elimination.__new__(Elimination, self.inverse)
+        self._offered_as = -1
+        return self._elimination.run()

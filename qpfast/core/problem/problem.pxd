@@ -158,6 +158,9 @@ cdef class Problem:
     cdef inline bint is_soft(self, int j) noexcept nogil:
         return self.soft_count > 0 and 0 < self.linear[j] + self.quadratic[j] < INFINITY
 
+    cdef inline bint is_hard_equality(self, int j) noexcept nogil:
+        return self.is_equality(j) and not self.is_soft(j)
+
     cdef inline double normal_dot(self, int j, const double* x) noexcept nogil:
         return x[j] if j < self.width else kernel.dot(self.row(j), x, self.width)
 
