@@ -45,6 +45,14 @@ def test_a_solver(method):
     assert_allocates_only(8 * (2 * 64 + 120) + 400, lambda g: solver.solve(g=g), gradients)
 
 
+def test_new_matrices_with_variables_that_cost_nothing():
+    rng = np.random.default_rng(0)
+    H, A, b = np.diag(np.r_[np.ones(20), np.zeros(10)]), rng.normal(size=(12, 30)), rng.normal(size=12)
+    solver = qpfast.Solver(H, rng.normal(size=30), A, lbA=b, ubA=b, lb=-1, ub=1)
+    matrices = [(H * rng.uniform(1, 2), A + 0.01 * rng.normal(size=A.shape)) for _ in range(30)]
+    assert_allocates_only(8 * (2 * 32 + 16) + 400, lambda H, A: solver.solve(H=H, A=A), matrices)
+
+
 def test_a_controller():
     limits = {"u_min": -1, "u_max": 1, "y_max": [np.inf, 0.5], "y_soft_quadratic": 100}
     mpc, rng = qpfast.MPC([[1, 0.1], [0, 1]], [0.005, 0.1], 40, R=0.01, **limits), np.random.default_rng(0)

@@ -31,7 +31,9 @@ cdef int apply_change(
         soft_quadratic = read_penalties(soft_quadratic, "soft_quadratic", m)
     if H is not None:
         least_pivot = engine.leading.offer_hessian(data_of(H), n)
-        curves_down = least_pivot == 0 and convexity.require_convex(H)
+        curves_down = False
+        if least_pivot == 0 and not engine.leading.is_plainly_convex(data_of(H), n):
+            curves_down = convexity.require_convex(H)
     if matrix is not None:
         engine.leading.offer_pattern(matrix, None)
 

@@ -21,7 +21,7 @@ from qpfast.core.problem.compiled cimport (
 from qpfast.core.problem.thresholds cimport TOLERATED_SHARE
 from qpfast.linalg.compiled cimport BLOCK, Arena, Triangle, Violations, kernel, padded
 from qpfast.linalg.vectors cimport (
-    clamp, copy, delete_at, fill, find, multiply_entries, negate, scale_by, set_zero, sum_of_squares,
+    clamp, copy, delete_at, fill, find, is_zero, multiply_entries, negate, scale_by, set_zero, sum_of_squares,
 )
 
 from qpfast.core.dual import large_inverse

@@ -46,6 +46,21 @@ cdef class Inverse:
 
     cdef bint factor(self, const double* H, Py_ssize_t stride) noexcept nogil:
         """Factor a Hessian, which need not be the problem's yet. Return whether it is safely definite."""
+        self._load(H, stride)
+        self.least_pivot = kernel.cholesky(self._factor, self.problem.stride, self._reciprocal, self.problem.width)
+        return self.least_pivot > DEFINITE_PIVOT
+
+    cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept nogil:
+        """Whether it factors without its rows of zeros, once the diagonal is raised by its rounding. K is lost."""
+        cdef int i, n = self.problem.n
+        cdef double* entry
+        self._load(H, stride)
+        for i in range(n):
+            entry = self._factor + i * (self.problem.stride + 1)
+            entry[0] = 1 if entry[0] == 0 and is_zero(H + i * stride, n) else entry[0] * (1 + CANCELLED)
+        return kernel.cholesky(self._factor, self.problem.stride, self._reciprocal, self.problem.width) > 0
+
+    cdef void _load(self, const double* H, Py_ssize_t stride) noexcept nogil:
         cdef int i, start, n = self.problem.n, width = self.problem.width
         cdef double* row
         for i in range(width):
@@ -58,8 +73,6 @@ cdef class Inverse:
                 row[i] = 1
         self.explicit, self._solves, self.eliminated_count = False, 0, 0
         memset(self.known, False, width)
-        self.least_pivot = kernel.cholesky(self._factor, self.problem.stride, self._reciprocal, width)
-        return self.least_pivot > DEFINITE_PIVOT
 
     cdef void install(self, const double* K, double least_pivot) noexcept nogil:
         """Take the inverse of H itself."""

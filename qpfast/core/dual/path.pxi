@@ -28,6 +28,9 @@ cdef class DualPath(Path):
     cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1:
         return self._preparation.offer_hessian(H, stride)
 
+    cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept:
+        return self.inverse.is_plainly_convex(H, stride)
+
     cdef bint is_prepared(self) noexcept nogil:
         return self._preparation.is_current()
 

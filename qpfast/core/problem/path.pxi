@@ -10,6 +10,10 @@ cdef class Path:
         """Factor a matrix that is about to be stored. Return its least pivot, or zero if it is not safely definite."""
         return 0
 
+    cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept:
+        """Of a Hessian that has just been offered and found singular. False leaves it in doubt."""
+        return False
+
     cdef int offer_pattern(self, SparseMatrix matrix, object order) except -1:
         """Make room for matrices that are about to be stored, or raise. `order`: for elimination, or None."""
         return 0

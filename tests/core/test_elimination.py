@@ -1,0 +1,53 @@
+"""Problems whose H is definite only on the null space of the equality rows."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy import linalg
+
+import qpfast
+from tests.support import assert_optimal, complete, random_units, rescaled, seeds
+
+
+def singular_cost(rng, n, rank):
+    """Half of the time its flat directions are variables."""
+    root = rng.normal(size=(rank, n)) if rng.random() < 0.5 else np.eye(n)[rng.permutation(n)[:rank]]
+    return root.T @ root
+
+
+@given(seed=seeds)
+def test_new_matrices_against_the_null_space_formula(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 70)
+    independent, repeated = rng.integers(1, n + 1), rng.integers(0, n)
+    solver = None
+    for _ in range(3):
+        H, g = singular_cost(rng, n, rng.integers(min(n - independent + 2, n - 1), n)), rng.normal(size=n)
+        E = linalg.qr(rng.normal(size=(n, n)))[0][:independent]
+        A, x = rng.permutation(np.r_[E, rng.normal(size=(repeated, independent)) @ E]), rng.normal(size=n)
+        qp = {"H": H, "g": g, "A": A, "lbA": A @ x, "ubA": A @ x}
+        solver = solver or qpfast.Solver(**qp, method="dual")
+        Z = linalg.null_space(E)
+        expected = x - Z @ np.linalg.solve(Z.T @ H @ Z, Z.T @ (H @ x + g))
+        assert solver.solve(**qp).x == pytest.approx(expected, abs=1e-7 * abs(expected).max())
+
+
+@given(seed=seeds)
+def test_with_limits_and_in_any_units(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(4, 40)
+    k, x = rng.integers(3, n), rng.normal(size=n)
+    A, slack = rng.normal(size=(k + n, n)), np.r_[np.zeros(k), rng.random(n)]
+    qp = complete(singular_cost(rng, n, n - k + 2), rng.normal(size=n), A, x - 1, x + 1, A @ x - slack, A @ x + slack)
+    plain = qpfast.solve(**qp, method="dual")
+    assert_optimal(qp, plain)
+    cost, columns, rows = random_units(rng, qp)
+    assert qpfast.solve(**rescaled(qp, cost, columns, rows)).objective == pytest.approx(cost * plain.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("H", [[[0, 1e-3], [1e-3, 1]], [[1, 1], [1, 1 - 1e-3]], [[0, 0], [0, -1e-30]]])
+def test_rows_of_zeros_and_rounding_excuse_no_negative_curvature(H):
+    solver = qpfast.Solver(np.diag([1.0, 0]), [1, 0], [[1, 1]], lbA=1, ubA=1)
+    with pytest.raises(qpfast.QPFastError, match="not convex"):
+        solver.solve(H=H)
+    assert solver.solve().x == pytest.approx([-1, 2])
