@@ -6,7 +6,7 @@ from hypothesis import given
 from scipy import linalg
 
 import qpfast
-from tests.support import assert_optimal, complete, random_units, rescaled, seeds
+from tests.support import assert_optimal, complete, gives_up, random_units, rescaled, seeds
 
 
 def singular_cost(rng, n, rank):
@@ -26,8 +26,10 @@ def test_new_matrices_against_the_null_space_formula(seed):
         E = linalg.qr(rng.normal(size=(n, n)))[0][:independent]
         A, x = rng.permutation(np.r_[E, rng.normal(size=(repeated, independent)) @ E]), rng.normal(size=n)
         qp = {"H": H, "g": g, "A": A, "lbA": A @ x, "ubA": A @ x}
-        solver = solver or qpfast.Solver(**qp, method="dual")
         Z = linalg.null_space(E)
+        if gives_up(np.linalg.eigvalsh(Z.T @ H @ Z).min(initial=1) < 1e-5, "a direction is nearly flat", 0.1):
+            continue
+        solver = solver or qpfast.Solver(**qp, method="dual")
         expected = x - Z @ np.linalg.solve(Z.T @ H @ Z, Z.T @ (H @ x + g))
         assert solver.solve(**qp).x == pytest.approx(expected, abs=1e-7 * abs(expected).max())
 
@@ -42,7 +44,8 @@ def test_with_limits_and_in_any_units(seed):
     plain = qpfast.solve(**qp, method="dual")
     assert_optimal(qp, plain)
     cost, columns, rows = random_units(rng, qp)
-    assert qpfast.solve(**rescaled(qp, cost, columns, rows)).objective == pytest.approx(cost * plain.objective, rel=1e-6)
+    scaled = qpfast.solve(**rescaled(qp, cost, columns, rows))
+    assert scaled.objective == pytest.approx(cost[0] * plain.objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("H", [[[0, 1e-3], [1e-3, 1]], [[1, 1], [1, 1 - 1e-3]], [[0, 0], [0, -1e-30]]])

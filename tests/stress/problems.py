@@ -17,6 +17,16 @@ def semidefinite(rng):
     return support.planted(rng, False, pick(rng, [4, 10, 25]))[0]
 
 
+def eliminated(rng):
+    """Equalities, some of them repeated, make up for variables that cost nothing."""
+    n = rng.integers(3, 40)
+    count, x = rng.integers(2, n), rng.normal(size=n)
+    E, weights = rng.normal(size=(count, n)), rng.permutation(np.r_[np.zeros(count - 1), np.ones(n - count + 1)])
+    A = np.r_[E, E[rng.random(count) < 0.2], rng.normal(size=(n, n))]
+    slack = np.r_[np.zeros(len(A) - n), rng.random(n)]
+    return support.complete(np.diag(weights), rng.normal(size=n), A, x - 1, x + 1, A @ x - slack, A @ x + slack)
+
+
 def linear(rng):
     qp, x = support.planted(rng, False, pick(rng, [4, 10, 25]))
     return qp | {"H": 0 * qp["H"], "g": qp["g"] + qp["H"] @ x}

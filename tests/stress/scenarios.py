@@ -7,6 +7,7 @@ from tests.stress import batch, export, mpc, nonlinear_mpc, offset_free, problem
 SCENARIOS = {
     "solver-definite": partial(solver.run, problems.definite),
     "solver-semidefinite": partial(solver.run, problems.semidefinite),
+    "solver-eliminated": partial(solver.run, problems.eliminated),
     "solver-linear": partial(solver.run, problems.linear),
     "solver-rounded": partial(solver.run, problems.rounded),
     "solver-soft": partial(solver.run, problems.soft),

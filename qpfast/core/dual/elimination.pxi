@@ -7,9 +7,6 @@ With E' = [Y Z] [R; 0] from a QR factorization with column pivoting, the minimiz
 The variables are scaled and the rows have unit length, so that the rank does not depend on the units.
 """
 
-cdef enum:
-    STRIP = 32  # rows that stay in the cache while all reflections pass over them
-
 
 # Its matrices take the inverse's memory: the rows lie in the cache of columns, and [Y Z]' where P will be.
 @cython.final
@@ -43,6 +40,7 @@ cdef class Elimination:
             return False
         self._factor(count)
         self._form_basis()
+        self._unscale_basis()
         self._solve_for_sides()
         cdef double least_pivot = self._factor_reduced_hessian()
         if not least_pivot > DEFINITE_PIVOT:
@@ -94,7 +92,7 @@ cdef class Elimination:
             self._diagonal[k], self._rank = -copysign(length, row[k]), k + 1
             row[k] -= self._diagonal[k]
             scale_by(row + k, 1 / sqrt(length * fabs(row[k])), n - k)
-            self._reflect(k, row + self.stride, count - k - 1)
+            self._reflect_later_rows(k, count - k - 1)
             for r in range(k + 1, count):
                 row = self._rows + r * self.stride
                 self._left[r] -= row[k] * row[k]
@@ -110,28 +108,42 @@ cdef class Elimination:
         self._numbers[a], self._numbers[b] = self._numbers[b], self._numbers[a]
         self._left[a], self._left[b] = self._left[b], self._left[a]
 
-    cdef inline void _reflect(self, int k, double* rows, int count) noexcept nogil:
-        """Multiply rows by the reflection I - v v' of step k."""
+    cdef inline const double* _reflection(self, int k) noexcept nogil:
+        """Return the v of step k's reflection I - v v'."""
+        copy(self._vector, self._rows + k * self.stride, self.problem.width)
+        set_zero(self._vector, k)
+        return self._vector
+
+    cdef inline void _reflect_later_rows(self, int k, int count) noexcept nogil:
         cdef int first = k & -BLOCK, length = self.problem.width - first
-        cdef double* v = self._vector
-        copy(v, self._rows + k * self.stride + first, length)
-        set_zero(v, k - first)
-        kernel.dots(self._work, rows + first, self.stride, NULL, v, count, length)
+        cdef const double* v = self._reflection(k) + first
+        cdef double* rows = self._rows + (k + 1) * self.stride + first
+        kernel.dots(self._work, rows, self.stride, NULL, v, count, length)
         negate(self._work, count)
-        kernel.multiply_rows(rows + first, self.stride, self._work, 1, 1, v, self.stride, count, 1, length, True)
+        kernel.multiply_rows(rows, self.stride, self._work, 1, 1, v, self.stride, count, 1, length, True)
 
     cdef void _form_basis(self) noexcept nogil:
-        """In the caller's units. A variable that the rows fix gets exact zeros in Z."""
-        cdef int i, j, k, first = 0, end, n = self.problem.n
-        cdef double* row
-        set_zero(self._basis, n * self.stride)
+        """[Y Z]' = I - V'W is the product of the reflections. W lies where K will be."""
+        cdef int j, k, n = self.problem.n, width = self.problem.width, rank = self._rank
+        cdef Py_ssize_t stride = self.stride
+        cdef double* W = self.inverse.columns
+        cdef double* Z = self._basis + rank * stride
+        for k in range(rank):
+            kernel.dots(self._work, self._rows, stride, NULL, self._reflection(k), k, width)
+            negate(self._work, k)
+            kernel.combine(W + k * stride, self._vector, W, stride, NULL, self._work, k, width)
+            for j in range(k + 1):
+                self._work[j] = self._rows[j * stride + k]
+            kernel.combine(self._basis + k * stride, NULL, W, stride, NULL, self._work, k + 1, width)
+        kernel.multiply_rows(Z, stride, self._rows + rank, 1, stride, W, stride, n - rank, rank, width, False)
         for j in range(n):
-            self._basis[j * (self.stride + 1)] = 1
-        while first < n:
-            end = min(first + STRIP, n)
-            for k in range(min(self._rank, end) - 1, -1, -1):
-                self._reflect(k, self._basis + max(first, k) * self.stride, end - max(first, k))
-            first = end
+            negate(self._basis + j * stride, n)
+            self._basis[j * (stride + 1)] += 1
+
+    cdef void _unscale_basis(self) noexcept nogil:
+        """A variable that the rows fix gets exact zeros in Z."""
+        cdef int i, j, n = self.problem.n
+        cdef double* row
         set_zero(self._vector, n)
         for j in range(self._rank, n):
             row = self._basis + j * self.stride
