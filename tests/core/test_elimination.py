@@ -29,9 +29,11 @@ def test_new_matrices_against_the_null_space_formula(seed):
         Z = linalg.null_space(E)
         if gives_up(np.linalg.eigvalsh(Z.T @ H @ Z).min(initial=1) < 1e-5, "a direction is nearly flat", 0.1):
             continue
-        solver = solver or qpfast.Solver(**qp, method="dual")
+        solver = solver or qpfast.Solver(**qp)
+        result = solver.solve(**qp)
+        gives_up(result.method_used != "dual", "another method takes over", 0.03)
         expected = x - Z @ np.linalg.solve(Z.T @ H @ Z, Z.T @ (H @ x + g))
-        assert solver.solve(**qp).x == pytest.approx(expected, abs=1e-7 * abs(expected).max())
+        assert result.x == pytest.approx(expected, abs=1e-7 * abs(expected).max())
 
 
 @given(seed=seeds)
