@@ -68,9 +68,10 @@ cdef class Preparation:
             self._factor(self.problem.H, self.problem.stride)
             self._offered_as = self.problem.hessian_count
             self.problem.estimate_stiffness()
-        if self._large_inverse is not None:
+        if self._large_inverse is None:
+            self.inverse.forget_rows()
+        else:
             self.inverse.install(data_of(self._large_inverse), self._large_pivot)
-        self.inverse.forget_rows()
         return 0
 
     cdef int _count_equalities(self) noexcept nogil:
