@@ -109,12 +109,12 @@ cdef class Relaxation:
 
         As inequalities they would leave no interior, and need vast multipliers.
         """
-        cdef int j
+        cdef int j, limits = min(best.first_definition, best.width + best.m)
         cdef const double* scale = self._scales
         cdef double value, terms, excess, margin, firm = 0
-        for j in range(best.first_definition):
-            firm = max(firm, FIRM_MULTIPLIER * fabs(nearest.multiplier[j]) * scale[j] if j < best.width + best.m else 0)
-        for j in range(min(best.first_definition, best.width + best.m)):
+        for j in range(limits):
+            firm = max(firm, FIRM_MULTIPLIER * fabs(nearest.multiplier[j]) * scale[j])
+        for j in range(limits):
             value = best.precise_value(&terms, j, nearest.point, 0)
             excess = max(best.lower[j] - value, value - best.upper[j])
             if fabs(nearest.multiplier[j]) * scale[j] > firm:
