@@ -11,15 +11,16 @@ cdef int apply_change(
     cdef bint new_penalties = soft_linear is not None or soft_quadratic is not None
     cdef bint curves_down = problem.curves_down
     cdef SparseMatrix matrix = None
+    cdef double* hessian = NULL
     if problem.sparse is not None and (H is not None or A is not None):
         matrix = read_sparse_matrix(H, A, n, m, problem.sparse, engine.monitor.max_memory, &curves_down)
         H = A = None
     if H is not None:
-        H = read_hessian(H, n)
+        hessian = read_hessian(H, problem)
     if g is not None:
         g = read_finite_vector(g, "g", n)
     if A is not None:
-        A = read_matrix(A, "A", m, n)
+        A = read_finite_matrix(A, "A", m, n)
     if lb is not None or ub is not None:
         lb, ub = read_sides(lb, "lb", n), read_sides(ub, "ub", n)
         check_sides(engine, lb, ub, 0, n, "lb", "ub")
@@ -30,10 +31,10 @@ cdef int apply_change(
         soft_linear = read_penalties(soft_linear, "soft_linear", m)
         soft_quadratic = read_penalties(soft_quadratic, "soft_quadratic", m)
     if H is not None:
-        least_pivot = engine.leading.offer_hessian(data_of(H), n)
+        least_pivot = engine.leading.offer_hessian(hessian, problem.stride)
         curves_down = False
-        if least_pivot == 0 and not engine.leading.is_plainly_convex(data_of(H), n):
-            curves_down = convexity.require_convex(H)
+        if least_pivot == 0 and not engine.leading.is_plainly_convex(hessian, problem.stride):
+            curves_down = convexity.require_convex(new_matrix(hessian, problem.stride, n, n))
     if matrix is not None:
         engine.leading.offer_pattern(matrix, None)
 
@@ -43,7 +44,7 @@ cdef int apply_change(
     if new_penalties:
         problem.set_penalties(data_or(soft_linear, NULL), data_or(soft_quadratic, NULL))
     if H is not None:
-        problem.set_hessian(data_of(H), least_pivot)
+        problem.set_hessian(hessian, least_pivot)
     if g is not None:
         copy(problem.g, data_of(g), n)
     if A is not None:
@@ -108,11 +109,12 @@ cdef object read_matrix(object value, str name, int rows, int columns):
     if has_shape(value, rows, columns) and cnp.PyArray_TYPE(<cnp.ndarray>value) == cnp.NPY_DOUBLE:
         value = cnp.PyArray_FROMANY(value, cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_IN_ARRAY)
     if is_clean_matrix(value, rows, columns):
-        matrix = value
-    elif name == "H":
-        matrix = conversion.to_hessian(value, rows)
-    else:
-        matrix = conversion.to_matrix(value, name, rows, columns)
+        return value
+    return conversion.to_hessian(value, rows) if name == "H" else conversion.to_matrix(value, name, rows, columns)
+
+
+cdef object read_finite_matrix(object value, str name, int rows, int columns):
+    matrix = read_matrix(value, name, rows, columns)
     if not kernel.all_finite(data_of(matrix), <Py_ssize_t>rows * columns):
         conversion.require_finite(matrix, name)
     return matrix
@@ -139,35 +141,17 @@ cdef SparseMatrix read_sparse_matrix(
     return new_sparse_matrix(H, A)
 
 
-cdef object read_hessian(object value, int n):
-    """Return an exactly symmetric array."""
-    H = read_matrix(value, "H", n, n)
-    if is_symmetric(data_of(H), n):
-        return H
-    averaged = new_matrix(data_of(H), n, n, n)
-    return averaged if average_halves(data_of(averaged), n) else conversion.symmetrized(H, "H")
-
-
-cdef bint is_symmetric(const double* H, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t i, j, block = 0
-    cdef bint differs = False
-    while block < n:  # a strip of rows at a time, so that each cache line of the columns is read once
-        for j in range(block, n):
-            for i in range(block, min(block + BLOCK, n)):
-                differs |= H[i * n + j] != H[j * n + i]
-        block += BLOCK
-    return not differs
-
-
-cdef bint average_halves(double* H, Py_ssize_t n) noexcept nogil:
-    """Symmetrize in place. Return False if a difference is not plainly rounding."""
-    cdef Py_ssize_t i, j
-    cdef double upper, lower
-    for i in range(n):
-        for j in range(i + 1, n):
-            upper, lower = H[i * n + j], H[j * n + i]
-            if upper != lower:
-                if not fabs(upper - lower) <= ASYMMETRY * sqrt(fabs(H[i * n + i])) * sqrt(fabs(H[j * n + j])):
-                    return False
-                H[i * n + j] = H[j * n + i] = 0.5 * upper + 0.5 * lower
-    return True
+cdef double* read_hessian(object value, Problem problem) except NULL:
+    """Return the problem's next Hessian, exactly symmetric."""
+    cdef int j, n = problem.n
+    cdef double* H = problem.next_hessian()
+    cdef double* root = H + problem.width * problem.stride
+    matrix = read_matrix(value, "H", n, n)
+    copy_rows(H, problem.stride, data_of(matrix), n, n)
+    for j in range(problem.width):
+        root[j] = sqrt(ASYMMETRY * fabs(H[j * (problem.stride + 1)]))
+    if not kernel.symmetrize(H, problem.stride, root, problem.width):
+        conversion.require_finite(matrix, "H")
+        matrix = conversion.symmetrized(matrix, "H")
+        copy_rows(H, problem.stride, data_of(matrix), n, n)
+    return H

@@ -7,7 +7,7 @@ from cpython.ref cimport PyObject, _Py_REFCNT as references
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from qpfast.base.arrays cimport data_of, has_shape, is_clean_matrix, new_matrix, new_vector, plain_vector
+from qpfast.base.arrays cimport copy_rows, data_of, has_shape, is_clean_matrix, new_matrix, new_vector, plain_vector
 from qpfast.base.thresholds cimport ASYMMETRY, INFINITE_SIDE, ROUNDING
 from qpfast.core.problem.compiled cimport (
     AT_SIDE, AUTO, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, CURVING_DOWN, DUAL_ONLY, HIDDEN_SIDE, INACCURATE, INACTIVE,

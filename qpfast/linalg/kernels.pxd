@@ -93,6 +93,7 @@ cdef extern from "kernels.h" nogil:
                             Py_ssize_t B_stride, int rows, int depth, int count, bint add) noexcept nogil
         void add_magnitudes(double* out, const double* matrix, Py_ssize_t stride, int count, int length) noexcept nogil
         void mirror(double* matrix, Py_ssize_t stride, int length, double factor) noexcept nogil
+        bint symmetrize(double* matrix, Py_ssize_t stride, const double* root, int length) noexcept nogil
         double cholesky(double* U, Py_ssize_t stride, double* reciprocal, int length) noexcept nogil
         void invert(double* inverse, double* U, Py_ssize_t stride, const double* reciprocal, int length) noexcept nogil
         void compressed_product(double* out, double* magnitude, const double* base, const Compressed* matrix,

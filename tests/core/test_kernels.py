@@ -300,6 +300,20 @@ def mirror(kernel, data):
 
 
 @case
+def symmetrize(kernel, data):
+    matrix, root = data.vectors(data.length), np.full(data.length, 4.0)
+    stored = data.laid_out(matrix)
+    assert kernel(stored, data.stride, root, data.length)
+    assert_allclose(stored, data.laid_out((matrix + matrix.T) / 2), atol=1e-15)
+    symmetric = stored.copy()
+    assert kernel(stored, data.stride, 0 * root, data.length)
+    assert_array_equal(stored, symmetric)
+    i, j = data.rng.choice(data.length, 2, replace=False)
+    stored[i, j] += data.rng.choice([17, -17, np.inf, np.nan])
+    assert not kernel(stored, data.stride, root, data.length)
+
+
+@case
 def panel_transposed_product(kernel, data):
     (A, panels, _alive), (out,), y = data.panels(), data.vectors(1), data.rng.normal(size=24)
     expected = out + y @ A

@@ -29,6 +29,7 @@ cdef class Inverse:
 
     cdef double* _factor
     cdef double* _reciprocal
+    cdef bint _is_convex        # the last factorization has shown that much
     cdef int _solves            # columns that were found by substitution
     cdef int* _nonzero
     cdef double* _entries
@@ -46,33 +47,40 @@ cdef class Inverse:
 
     cdef bint factor(self, const double* H, Py_ssize_t stride) noexcept nogil:
         """Factor a Hessian, which need not be the problem's yet. Return whether it is safely definite."""
-        self._load(H, stride)
+        cdef bint has_zero_rows = self._load(H, stride)
         self.least_pivot = kernel.cholesky(self._factor, self.problem.stride, self._reciprocal, self.problem.width)
+        self._is_convex = self.least_pivot > 0
+        if has_zero_rows:
+            self.least_pivot = 0
         return self.least_pivot > DEFINITE_PIVOT
 
     cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept nogil:
         """Whether it factors without its rows of zeros, once the diagonal is raised by its rounding. K is lost."""
-        cdef int i, n = self.problem.n
-        cdef double* entry
+        cdef int i
+        if self._is_convex:
+            return True
         self._load(H, stride)
-        for i in range(n):
-            entry = self._factor + i * (self.problem.stride + 1)
-            entry[0] = 1 if entry[0] == 0 and is_zero(H + i * stride, n) else entry[0] * (1 + CANCELLED)
+        for i in range(self.problem.n):
+            self._factor[i * (self.problem.stride + 1)] *= 1 + CANCELLED
         return kernel.cholesky(self._factor, self.problem.stride, self._reciprocal, self.problem.width) > 0
 
-    cdef void _load(self, const double* H, Py_ssize_t stride) noexcept nogil:
+    cdef bint _load(self, const double* H, Py_ssize_t stride) noexcept nogil:
+        """Copy the upper half. Rows of zeros get a unit diagonal, like the padding; return whether there are any."""
         cdef int i, start, n = self.problem.n, width = self.problem.width
+        cdef bint has_zero_rows = False
         cdef double* row
         for i in range(width):
             row, start = self._factor + i * self.problem.stride, i // BLOCK * BLOCK
-            if i < n:
-                set_zero(row + width - BLOCK, BLOCK)
-                copy(row + start, H + i * stride + start, n - start)
-            else:
+            if i >= n:
                 set_zero(row + start, BLOCK)
                 row[i] = 1
+                continue
+            copy(row + start, H + i * stride + start, width - start)
+            if row[i] == 0 and kernel.largest(H + i * stride, width) == 0:
+                row[i], has_zero_rows = 1, True
         self.explicit, self._solves, self.eliminated_count = False, 0, 0
         memset(self.known, False, width)
+        return has_zero_rows
 
     cdef void install(self, const double* K, double least_pivot) noexcept nogil:
         """Take the inverse of H itself."""

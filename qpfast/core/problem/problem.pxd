@@ -42,8 +42,9 @@ cdef class Problem:
     cdef long long kinds_version    # of the vectors, since when only finite sides of rows have moved; its owner says so
     cdef long long hessian_count    # H alone
 
-    cdef SparseMatrix sparse    # None for a dense problem; otherwise it takes the place of the next five
+    cdef SparseMatrix sparse    # None for a dense problem; otherwise it takes the place of the next six
     cdef double* H              # symmetric
+    cdef double* _next_H        # where a caller's new one is judged, once there has been one
     cdef int* reach             # per block of rows of H, the padded end of its nonzeros
     cdef double* A
     cdef Panels panels          # A again, without its zeros
@@ -86,7 +87,8 @@ cdef class Problem:
     cdef void renew_rows(self, int m) noexcept nogil
     cdef void set_sparse(self, SparseMatrix matrix) noexcept
     cdef void _take_longest_row(self, double norm) noexcept nogil
-    cdef void set_hessian(self, const double* H, double least_pivot) noexcept nogil
+    cdef double* next_hessian(self) except NULL
+    cdef void set_hessian(self, double* H, double least_pivot) noexcept nogil
     cdef void take_hessian(self, double least_pivot) noexcept nogil
     cdef void estimate_stiffness(self) noexcept nogil
     cdef void index_hessian(self) noexcept nogil

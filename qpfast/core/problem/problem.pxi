@@ -29,7 +29,7 @@ cdef class Problem:
     cdef int _allocate_dense(self) except -1:
         cdef Py_ssize_t height = self.capacity - self.width, panels = height // BLOCK
         arena = self.arena
-        self.H, self.reach = arena.doubles(self.width * self.stride), arena.ints(self.width // BLOCK)
+        self.H, self.reach = arena.doubles((self.width + 1) * self.stride), arena.ints(self.width // BLOCK)
         self.A, self._panel_ends = self.new_rows(), arena.ints(panels)
         self.panels.start = <Py_ssize_t*>arena.take((panels + 1) * sizeof(Py_ssize_t))
         # With room for the padding's columns, which an owner's overflow can fill with NaN.
@@ -73,9 +73,18 @@ cdef class Problem:
         if self.row_abs_tol == NULL:
             self.least_abs_tol = SIDE_ROUNDING * (norm if 0 < norm < 1 else 1)
 
-    cdef void set_hessian(self, const double* H, double least_pivot) noexcept nogil:
-        """Store an exactly symmetric matrix, with the least pivot of its factorization or else zero."""
-        copy_rows(self.H, self.stride, H, self.n, self.n)
+    cdef double* next_hessian(self) except NULL:
+        """Return memory in which another H may be written without losing this one, and after it a row of scratch."""
+        if self.matrix_version == 0:
+            return self.H
+        if self._next_H == NULL:
+            self._next_H = self.arena.doubles((self.width + 1) * self.stride)
+        return self._next_H
+
+    cdef void set_hessian(self, double* H, double least_pivot) noexcept nogil:
+        """Take that memory with an exactly symmetric matrix, and the least pivot of its factorization or else zero."""
+        if H != self.H:
+            self.H, self._next_H = H, self.H
         self.take_hessian(least_pivot)
 
     cdef void take_hessian(self, double least_pivot) noexcept nogil:

@@ -115,6 +115,25 @@ static void mirror(double *matrix, ptrdiff_t stride, int length, double factor) 
     }
 }
 
+static int symmetrize(double *matrix, ptrdiff_t stride, const double *root, int length) {
+    mask close = ALL_LANES;
+    for (ptrdiff_t i = 0; i < length; i += LANES)
+        for (ptrdiff_t j = 0; j <= i; j += LANES) {
+            vec tile[LANES];
+            UNROLLED for (int r = 0; r < LANES; r++) tile[r] = vload(matrix + (j + r) * stride + i);
+            vtranspose(tile);
+            UNROLLED for (int r = 0; r < LANES; r++) {
+                vec own = vload(matrix + (i + r) * stride + j), gap = vabs(vsub(own, tile[r]));
+                close = vand_at_most(close, gap, vmul(vset(root[i + r]), vload(root + j)));
+                /* In this form the mean does not depend on the order of the two, and is exact if they are equal. */
+                vstore(matrix + (i + r) * stride + j, tile[r] = vfma(vset(-0.5), gap, vmax(own, tile[r])));
+            }
+            vtranspose(tile);
+            UNROLLED for (int r = 0; r < LANES; r++) vstore(matrix + (j + r) * stride + i, tile[r]);
+        }
+    return is_full(close);
+}
+
 /* rows = corner^-T rows, for one diagonal block of a factor. */
 OUT_OF_LINE void divide_block(double *rows, const double *corner, ptrdiff_t stride, const double *reciprocal,
                               int length) {

@@ -153,6 +153,9 @@ typedef struct {
     void (*add_magnitudes)(double *out, const double *matrix, ptrdiff_t stride, int count, int length);
     /* Make a square symmetric from `factor` times its lower half. */
     void (*mirror)(double *matrix, ptrdiff_t stride, int length, double factor);
+    /* Replace a square by the mean of its halves. Return whether they were finite and differed by at most
+     * root[i] * root[j]. */
+    int (*symmetrize)(double *matrix, ptrdiff_t stride, const double *root, int length);
     /* Factor the upper half in place as U'U. Return the least squared pivot over its diagonal entry, 0 on failure. */
     double (*cholesky)(double *U, ptrdiff_t stride, double *reciprocal, int length);
     /* inverse = (U'U)^-1. U is destroyed. */

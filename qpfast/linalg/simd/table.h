@@ -47,6 +47,7 @@ const Kernels QP_TABLE = {
     .multiply_tiles = multiply_tiles,
     .add_magnitudes = add_magnitudes,
     .mirror = mirror,
+    .symmetrize = symmetrize,
     .cholesky = cholesky,
     .invert = invert,
     .compressed_product = compressed_product,
