@@ -15,7 +15,7 @@ SIMD = Path("qpfast/linalg/simd")
 DECLARATIONS = Path("build/declarations")
 RUNTIME = Path("qpfast/export/runtime")
 # The modules of the numerical methods. The others are mostly calls, and gain little from -O3.
-METHODS = ("problem", "dual", "primal", "sparse", "stages")
+METHODS = ("problem", "dual", "primal", "sparse", "priorities", "stages")
 JOBS = os.cpu_count() or 1
 
 

@@ -38,9 +38,11 @@ class SolverLimits(TypedDict, total=False):
 
 class SolverOptions(SolverLimits, total=False):
     method: Method
+    feasibility_tol: float
     trace: bool
 
 
 class BatchOptions(SolverOptions, total=False):
     soft_linear: Numbers
     soft_quadratic: Numbers
+    priority: Numbers

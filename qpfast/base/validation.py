@@ -54,6 +54,11 @@ def check_penalties(penalties: Array, name: str) -> None:
     reject_where(~(penalties >= 0), penalties, name, "a penalty must be zero or more")
 
 
+def check_priorities(priorities: Array, name: str) -> None:
+    is_whole = np.isfinite(priorities) & (priorities >= 0) & (priorities == np.floor(priorities))
+    reject_where(~is_whole, priorities, name, "a priority must be a whole number, or 0 for none")
+
+
 def _is_real(value: Any) -> bool:
     return type(value) in (int, float) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
 

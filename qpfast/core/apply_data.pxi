@@ -3,15 +3,19 @@
 
 cdef int apply_change(
     Engine engine, object H, object g, object A, object lb, object ub, object lbA, object ubA, object soft_linear,
-    object soft_quadratic,
+    object soft_quadratic, object priority, int m,
 ) except -1:
+    """Another number of rows, m, needs a dense problem with the room, a new A, and all vectors that are in use."""
     cdef Problem problem = engine.problem
-    cdef int n = problem.n, m = problem.m
+    cdef int n = problem.n
     cdef double least_pivot = 0
-    cdef bint new_penalties = soft_linear is not None or soft_quadratic is not None
+    cdef bint new_penalties = soft_linear is not None or soft_quadratic is not None or priority is not None
     cdef bint curves_down = problem.curves_down
     cdef SparseMatrix matrix = None
     cdef double* hessian = NULL
+    if engine.certificate.forgiveness is not None:
+        if new_penalties or any([part is not None for part in (H, g, A, lb, ub, lbA, ubA)]):
+            engine.restore_sides()
     if problem.sparse is not None and (H is not None or A is not None):
         matrix = read_sparse_matrix(H, A, n, m, problem.sparse, engine.monitor.max_memory, &curves_down)
         H = A = None
@@ -30,6 +34,8 @@ cdef int apply_change(
     if new_penalties:
         soft_linear = read_penalties(soft_linear, "soft_linear", m)
         soft_quadratic = read_penalties(soft_quadratic, "soft_quadratic", m)
+        priority = read_priority(priority, m)
+        check_priorities(engine, priority, soft_linear, m)
     if H is not None:
         least_pivot = engine.leading.offer_hessian(hessian, problem.stride)
         curves_down = False
@@ -39,10 +45,12 @@ cdef int apply_change(
         engine.leading.offer_pattern(matrix, None)
 
     problem.curves_down = curves_down
+    if m != problem.m:
+        engine.renew_rows(m)
     if matrix is not None:
         problem.set_sparse(matrix)
     if new_penalties:
-        problem.set_penalties(data_or(soft_linear, NULL), data_or(soft_quadratic, NULL))
+        engine.set_penalties(data_or(soft_linear, NULL), data_or(soft_quadratic, NULL), data_or(priority, NULL))
     if H is not None:
         problem.set_hessian(hessian, least_pivot)
     if g is not None:
@@ -86,10 +94,39 @@ cdef object read_finite_vector(object value, str name, int count):
 
 
 cdef object read_penalties(object value, str name, int count):
-    if value is not None:
-        value = read_sides(value, name, count)
-        validation.check_penalties(value, name)
+    cdef int i
+    value = read_sides(value, name, count)
+    for i in range(0 if value is None else count):
+        if not data_of(value)[i] >= 0:
+            validation.check_penalties(value, name)
     return value
+
+
+cdef object read_priority(object value, int count):
+    cdef int i
+    if cnp.PyArray_CheckExact(value) and cnp.PyArray_ISINTEGER(value) and cnp.PyArray_SIZE(value) == count:
+        value = cnp.PyArray_FROM_OTF(value, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
+    value = read_sides(value, "priority", count)
+    for i in range(0 if value is None else count):
+        if not 0 <= data_of(value)[i] == floor(data_of(value)[i]) < INFINITY:
+            validation.check_priorities(value, "priority")
+    return value
+
+
+cdef int check_priorities(Engine engine, object priority, object soft_linear, int m) except -1:
+    """Refuse what does not go with them. Where one of the two is None, the stored one counts."""
+    cdef int i, width = engine.problem.width
+    cdef const double* given = data_or(priority, NULL if engine.priorities is None else engine.priorities.given + width)
+    cdef const double* linear = data_or(soft_linear, engine.problem.linear + width if engine.problem.linear else NULL)
+    if given == NULL or is_zero(given, m):
+        return 0
+    if engine.method == DUAL_ONLY or engine.monitor.tracing():
+        option = "trace=True" if engine.monitor.tracing() else 'method="dual"'
+        raise QPFastError(f"{option} does not work with priority")
+    for i in range(m if linear else 0):
+        if given[i] and linear[i]:
+            raise QPFastError(f"row {i} has a priority and a soft_linear; a level's squares are weighted by soft_quadratic")
+    return 0
 
 
 cdef int check_sides(

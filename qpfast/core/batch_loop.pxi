@@ -27,7 +27,7 @@ def solve_stacked(Solver solver not None, dict stacks, Py_ssize_t count, object 
                 raise ValueError(f"{name} has shape {stacks[name].shape}")
             fields[i].rows = data_of(stacks[name])
 
-    cdef list results = [new_result(n, m, engine.problem.soft_count > 0) for _ in range(count)]
+    cdef list results = [new_result(n, m, engine.has_violations()) for _ in range(count)]
     cdef PyObject** slots = <PyObject**>PyMem_Malloc((count + 1) * sizeof(PyObject*))
     if slots == NULL:
         raise MemoryError()
@@ -47,7 +47,7 @@ def solve_stacked(Solver solver not None, dict stacks, Py_ssize_t count, object 
             if k < count:
                 if not looks_valid(engine.problem):
                     check()
-                solver._require_dual_applies()
+                require_dual_applies(engine)
                 results[k] = engine.solve(True) if outcome == PROCEED else engine.conclude(outcome)
                 k += 1
         return results
@@ -69,6 +69,7 @@ cdef Py_ssize_t solve_while_optimal(
     cdef int i
     cdef const double* row
     while k < count:
+        engine.restore_sides()
         for i in range(5):
             if fields[i].rows != NULL:
                 row = fields[i].rows + k * fields[i].length

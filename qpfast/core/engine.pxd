@@ -1,5 +1,6 @@
 cimport cython
 
+from qpfast.core.priorities.compiled cimport Priorities
 from qpfast.core.problem.compiled cimport Certificate, Check, Method, Monitor, Outcome, Path, Point, Problem
 
 # The paths, in the order in which they are tried.
@@ -22,12 +23,16 @@ cdef class Engine:
     cdef Path primal            # these two are None for a sparse problem, and where the method rules them out
     cdef Path interior          # the sparse path, on a copy of the matrices or on a better form that the owner has
     cdef Path last_resorts      # once they have been needed
+    cdef Priorities priorities  # these two once there have been any
+    cdef Hierarchy hierarchy    # it takes the place of all paths after the leading one
+    cdef object order           # of elimination, if the owner of a sparse problem knows one
     cdef Stage stage            # that ran last
     cdef Method method_used
     cdef Result last_optimal    # the next solve starts here if this one finds no solution
     cdef Outcome failure        # the latest in this solve
     cdef bint stops_at_conflict  # even an unproven one, where later paths might find a solution far out
 
+    cdef bint _has_own_interior  # from its owner
     cdef bint _has_backups      # the last two paths
     cdef Result _spare          # the optimal result before that one, or a later one that was not optimal
     cdef long long _version     # of the matrices that the rest is about
@@ -40,12 +45,27 @@ cdef class Engine:
     cdef int prepare_ahead(self, bint for_any_failure) except -1
     cdef void take_interior(self, Path path) noexcept
     cdef void forget(self) noexcept
+    cdef void start_as(self, Engine other) noexcept
+    cdef void renew_rows(self, int m) noexcept
+    cdef int set_penalties(self, const double* linear, const double* quadratic, const double* priority) except -1
+    cdef int _take_priorities(self, Priorities priorities) except -1
+    cdef Engine twin_for(self, Priorities priorities)
+    cdef int set_feasibility_tol(self, double tol) except -1
+    cdef void restore_sides(self) noexcept nogil
+    cdef dict given_vectors(self)
+    cdef dict given_data(self)
     cdef Result solve(self, bint may_hand_over)
     cdef Outcome run_released(self, bint may_hand_over) noexcept
     cdef Outcome run(self, bint may_hand_over) noexcept nogil
     cdef bint is_prepared(self) noexcept nogil
     cdef bint _begin(self) noexcept with gil
     cdef Stage _first_stage(self) noexcept nogil
+    cdef Outcome _run_forgiving(self, bint may_hand_over) noexcept nogil
+    cdef void _start_over(self) noexcept nogil
+    cdef Outcome _run_once(self, bint may_hand_over) noexcept nogil
+    cdef Outcome _run_ranked(self, bint may_hand_over) noexcept nogil
+    cdef Outcome _run_as_hard(self) noexcept nogil
+    cdef Outcome _run_hierarchy(self, bint may_hand_over) noexcept nogil
     cdef Outcome _run_leader(self) noexcept nogil
     cdef Outcome _run_within_budget(self, Path path) noexcept nogil
     cdef Outcome _run(self, Path path) noexcept nogil
@@ -58,3 +78,9 @@ cdef class Engine:
     cdef bint substitute(self, double* vector) except -1
     cdef void report(self, Outcome outcome, Result result) noexcept nogil
     cdef void remember(self, Result result) noexcept
+
+    cdef inline bint is_ranked(self) noexcept nogil:
+        return self.priorities is not None and self.priorities.count > 0
+
+    cdef inline bint has_violations(self) noexcept nogil:
+        return self.problem.soft_count > 0 or self.is_ranked()

@@ -9,14 +9,15 @@ cdef int LONGEST_REST = 50  # solves
 
 @cython.final
 cdef class Engine:
-    def __cinit__(self, Problem problem not None, Monitor monitor not None, int method, bint has_backups):
+    def __cinit__(self, Problem problem not None, Monitor monitor not None, int method, bint has_backups,
+                  bint has_methods=True):
         self.problem, self.monitor, self.method = problem, monitor, <Method>method
         self.point = Point.__new__(Point, self.problem)
         self.check = Check.__new__(Check, self.problem)
         self.certificate = Certificate.__new__(Certificate, self.check)
         self._has_backups, self._version, self._paused_at = has_backups and method != DUAL_ONLY, -1, -1
-        if problem.sparse is not None:
-            self.leading = SparsePath(self.point, self.certificate, monitor, method)
+        if problem.sparse is not None or not has_methods:
+            self.leading = (SparsePath if has_methods else Path)(self.point, self.certificate, monitor, method)
             return
         self.leading = DualPath(self.point, self.certificate, monitor, method)
         if method != DUAL_ONLY:
@@ -39,6 +40,8 @@ cdef class Engine:
         """Do all set-up that the next solve is sure to need. If asked, or under a time limit, more that it may need."""
         cdef bint is_timed = self.monitor.time_limit < INFINITY, was_start = self.point.is_start
         self.prepare(True)
+        if self.is_ranked():
+            return prepare_if_it_fits(self.hierarchy) if is_timed else 0
         self.point.is_start = True
         cdef bint is_affordable = self.primal is not None and self.primal.start_work() <= self._budget
         self.point.is_start = was_start
@@ -49,16 +52,88 @@ cdef class Engine:
         return 0
 
     cdef void take_interior(self, Path path) noexcept:
-        self.interior, self._version = path, -1
+        """One that solves the problem in a better form, with any priorities."""
+        self.interior, self._version, self._has_own_interior = path, -1, True
+        if self.hierarchy is not None:
+            self.hierarchy.backup = path
 
     cdef void forget(self) noexcept:
         cdef Path path
         self.point.clear()
         self.point.is_start, self.last_optimal = False, None
         self.stage, self._paused_at, self._rest, self._backoff = LEADING, -1, 0, 0
-        for path in (self.leading, self.interior):
+        for path in (self.leading, self.interior, self.hierarchy):
             if path is not None:
                 path.forget()
+
+    cdef void start_as(self, Engine other) noexcept:
+        """From the point of one with the same variables, and more rows or fewer."""
+        cdef int count = self.problem.width + min(self.problem.m, other.problem.m)
+        copy(self.point.value, other.point.value, self.problem.width)
+        copy(self.point.multiplier, other.point.multiplier, count)
+        memcpy(self.point.state, other.point.state, count)
+        self.point.list_support()
+        self.point.is_start, self.last_optimal = other.point.is_start, other.last_optimal
+        if self.is_ranked() and other.is_ranked():
+            self.hierarchy.expects_violations = other.hierarchy.expects_violations
+
+    cdef void renew_rows(self, int m) noexcept:
+        """As Problem.renew_rows. The rows that stay keep their states."""
+        self.point.keep_rows(m)
+        if self.priorities is not None:
+            self.priorities.keep_rows(m)
+        self.problem.renew_rows(m)
+        if self.priorities is not None:
+            self.priorities.rank()
+
+    cdef int set_penalties(self, const double* linear, const double* quadratic, const double* priority) except -1:
+        """Per row. NULL keeps the present ones."""
+        if self.priorities is None:
+            if priority == NULL or is_zero(priority, self.problem.m):
+                return 0 if linear == quadratic == NULL else self.problem.set_penalties(linear, quadratic)
+            self._take_priorities(Priorities.__new__(Priorities, self.problem))
+        return self.priorities.store(priority, linear, quadratic)
+
+    cdef int _take_priorities(self, Priorities priorities) except -1:
+        cdef Hierarchy hierarchy = Hierarchy.__new__(Hierarchy, self.point, self.certificate, self.monitor, self.method)
+        hierarchy.take(priorities, self.order)
+        if self._has_own_interior:
+            hierarchy.backup = self.interior
+        self.priorities, self.hierarchy = priorities, hierarchy
+        return 0
+
+    cdef Engine twin_for(self, Priorities priorities):
+        """Return one for the same problem with other priorities, which has only a hierarchy and only the usual limits."""
+        cdef Monitor monitor = Monitor.__new__(Monitor)
+        monitor.max_memory, monitor.max_iter = self.monitor.max_memory, ITERATIONS_PER_CONSTRAINT * self.problem.capacity
+        cdef Engine twin = Engine.__new__(Engine, self.problem, monitor, self.method, False, False)
+        twin.order = self.order
+        twin.check.set_tol(self.check.tol)
+        twin._take_priorities(priorities)
+        twin.hierarchy.cascade.settles_for_least = True
+        return twin
+
+    cdef int set_feasibility_tol(self, double tol) except -1:
+        cdef Forgiveness forgiveness = self.certificate.forgiveness
+        if tol != (0 if forgiveness is None else forgiveness.tol):
+            self.restore_sides()
+            forgiveness = Forgiveness.__new__(Forgiveness, self.problem) if forgiveness is None else forgiveness
+            self.certificate.forgiveness, forgiveness.tol = forgiveness if tol else None, tol
+        return 0
+
+    cdef inline void restore_sides(self) noexcept nogil:
+        if self.certificate.forgiveness is not None:
+            self.certificate.forgiveness.restore()
+
+    cdef dict given_vectors(self):
+        """Return them as the caller gave them."""
+        cdef dict vectors = self.problem.vectors()
+        if self.certificate.forgiveness is not None:
+            vectors |= self.certificate.forgiveness.given_sides()
+        return vectors if self.priorities is None else vectors | self.priorities.as_dict()
+
+    cdef dict given_data(self):
+        return self.problem.as_dict() | self.given_vectors()
 
     cdef Result solve(self, bint may_hand_over):
         return self.conclude(self.run_released(may_hand_over))
@@ -71,13 +146,75 @@ cdef class Engine:
 
     cdef inline Outcome run(self, bint may_hand_over) noexcept nogil:
         """Solve from the point, and leave the answer there. A failure of the leading path is final unless it may."""
+        if self.certificate.forgiveness is not None:
+            return self._run_forgiving(may_hand_over)
+        return self._run_once(may_hand_over)
+
+    cdef Outcome _run_forgiving(self, bint may_hand_over) noexcept nogil:
+        """Solve again for as long as the rows of a conflict can move out."""
+        cdef Outcome outcome
+        self.certificate.forgiveness.level = NULL if self.priorities is None else self.priorities.level
+        while True:
+            outcome = self._run_once(may_hand_over)
+            if outcome == INFEASIBLE or outcome == MARGINAL_CONFLICT:
+                if not self.certificate.forgiveness.widen(self.certificate.farkas):
+                    break
+            elif not (is_failure(outcome) and self.certificate.forgiveness.widen_all(INFINITY)):
+                break
+            self._start_over()
+        if outcome != OPTIMAL and not is_pause(outcome):
+            self.restore_sides()
+        return outcome
+
+    cdef void _start_over(self) noexcept nogil:
+        """The working set is worth having, but x may be far out."""
+        set_zero(self.point.value, self.problem.size)
+        set_zero(self.point.multiplier, self.problem.size)
+        self.point.release()
+
+    cdef inline Outcome _run_once(self, bint may_hand_over) noexcept nogil:
         self.failure = NOT_APPLICABLE
+        if self.is_ranked():
+            return self._run_ranked(may_hand_over)
         if (self.monitor.tracing() or not self.is_prepared()) and not self._begin():
             return INTERRUPTED
         cdef Outcome outcome = self._run_leader() if self._first_stage() == LEADING else PROCEED
         if outcome == OPTIMAL:
             return outcome
         return self.hand_over(outcome) if may_hand_over or not is_failure(outcome) else INACCURATE
+
+    cdef Outcome _run_ranked(self, bint may_hand_over) noexcept nogil:
+        """While no ranked row need be violated, the leading path is quickest. It would forgive them like hard ones."""
+        cdef Outcome outcome = NOT_APPLICABLE
+        if not self.hierarchy.expects_violations and self.method != PRIMAL_ONLY and self.certificate.forgiveness is None:
+            if not self.is_prepared() and not self._begin():
+                return INTERRUPTED
+            outcome = self._run_as_hard() if self.leading.applies() else NOT_APPLICABLE
+        return self._run_hierarchy(may_hand_over) if outcome == NOT_APPLICABLE else outcome
+
+    cdef Outcome _run_as_hard(self) noexcept nogil:
+        """Return NOT_APPLICABLE unless its outcome holds for the ranked problem too."""
+        cdef int j
+        cdef Outcome outcome = self._run_leader()
+        cdef bint stands = not is_failure(outcome) and outcome != OVER_BUDGET
+        self._paused_at = self.problem.vector_version if stands and is_pause(outcome) else -1
+        self._spent += self.monitor.work
+        for j in range(self.problem.width, self.problem.size):
+            stands &= not (outcome == INFEASIBLE and self.priorities.level[j] and self.certificate.farkas[j] != 0)
+            if not self.problem.is_soft(j):
+                self.check.excess[j] = 0
+        if stands:
+            return outcome
+        if self.last_optimal is None:
+            self.point.clear()
+        else:
+            self.last_optimal.restore_into(self.point)
+        return NOT_APPLICABLE
+
+    cdef Outcome _run_hierarchy(self, bint may_hand_over) noexcept nogil:
+        self.failure, self.hierarchy.cascade.has_last_resorts = NOT_APPLICABLE, may_hand_over
+        cdef Outcome outcome = self._run(self.hierarchy)
+        return outcome if may_hand_over or not is_failure(outcome) else INACCURATE
 
     cdef inline bint is_prepared(self) noexcept nogil:
         cdef bint is_current = self._version == self.problem.matrix_version
@@ -147,6 +284,8 @@ cdef class Engine:
 
     cdef Outcome hand_over(self, Outcome outcome) noexcept nogil:
         """Go on after this outcome of the present stage, or after PROCEED from the stage that is due."""
+        if self.is_ranked():
+            return self._run_hierarchy(True)
         cdef Stage first = self.stage if outcome != PROCEED else self._first_stage()
         if outcome == PROCEED:
             self.stage = first
@@ -157,9 +296,8 @@ cdef class Engine:
             if outcome == OVER_BUDGET:  # its working set is far off
                 self.stage, self.point.is_start = PRIMAL, False
                 self.point.release()
-            elif outcome != NOT_APPLICABLE:  # the working set is worth having, but x may be far out
-                set_zero(self.point.value, self.problem.size)
-                set_zero(self.point.multiplier, self.problem.size)
+            elif outcome != NOT_APPLICABLE:
+                self._start_over()
             elif first == self.stage:
                 first = <Stage>(first + 1)
             self.stage = <Stage>(self.stage + 1)
@@ -207,13 +345,13 @@ cdef class Engine:
         if is_failure(outcome):
             outcome = INFEASIBLE if outcome == MARGINAL_CONFLICT else INACCURATE
         if not self._has_spare_result():
-            self._spare = new_result(self.problem.n, self.problem.m, self.problem.soft_count > 0)
+            self._spare = new_result(self.problem.n, self.problem.m, self.has_violations())
         cdef Result result = self._spare
         self.report(outcome, result)
         if outcome == INACCURATE:
             result.why = REASONS[self.failure - NOT_APPLICABLE]
         if self.monitor.tracing():
-            result.steps = make_trace(self.monitor.steps, self.problem.as_dict())
+            result.steps = make_trace(self.monitor.steps, self.given_data())
         self.remember(result)
         return result
 
@@ -221,7 +359,7 @@ cdef class Engine:
         """An old one is used again if nobody else holds it."""
         return (
             self._spare is not None and references(<PyObject*>self._spare) == 1 and self._spare.steps is None
-            and self._spare.m == self.problem.m and (self._spare.excess != NULL) == (self.problem.soft_count > 0)
+            and self._spare.m == self.problem.m and (self._spare.excess != NULL) == self.has_violations()
         )
 
     cdef bint substitute(self, double* vector) except -1:
@@ -237,8 +375,11 @@ cdef class Engine:
             self.point.make_finite()
             self.check.evaluate(self.point, False, Scrutiny(NULL, False))
         result.store(outcome, self.point, self.check, self.monitor, self.method_used)
+        if self.certificate.forgiveness is not None:
+            result.primal = max(result.primal, self.certificate.forgiveness.largest_miss(self.point.value))
         if outcome == INFEASIBLE:
             copy(result.multiplier, self.certificate.farkas, result.width + result.m)
+            result.least_move = self.certificate.conflict()
         elif outcome == UNBOUNDED:
             copy(result.point, self.certificate.ray, result.width)
 

@@ -13,6 +13,7 @@ cdef class Result:
     cdef long long count
     cdef double work
     cdef double cost, primal, dual, gap
+    cdef double least_move      # of a row, to end the conflict of an infeasible problem
     cdef double* point          # x, or the ray; owns the allocation
     cdef double* multiplier     # per constraint; or the Farkas vector
     cdef double* excess         # per row, or NULL without soft rows
@@ -25,4 +26,5 @@ cdef class Result:
     cdef object states(self)
     cdef int require_point(self, str field) except -1
 
+cdef Result new_result(int n, int m, bint soft)
 cdef Result unsolved(int n, int m, str why)

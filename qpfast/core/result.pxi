@@ -66,10 +66,12 @@ cdef class Result:
             self.primal = self.dual = self.gap = INFINITY
 
     cdef void restore_into(self, Point point) noexcept nogil:
+        """The point's problem may have more rows, or fewer."""
+        cdef int count = self.width + min(self.m, point.problem.m)
         point.clear()
         copy(point.value, self.point, self.width)
-        copy(point.multiplier, self.multiplier, self.width + self.m)
-        memcpy(point.state, self.state, self.width + self.m)
+        copy(point.multiplier, self.multiplier, count)
+        memcpy(point.state, self.state, count)
         point.list_support()
 
     cdef object states(self):
@@ -82,7 +84,9 @@ cdef class Result:
 
     cdef int require_point(self, str field) except -1:
         if self.outcome == INFEASIBLE:
-            raise NoSolutionError(f"there is no {field}: the problem is infeasible, as result.farkas proves")
+            raise NoSolutionError(
+                f"there is no {field}: the problem is infeasible, as result.farkas proves; {self.reason}"
+            )
         if self.outcome == UNBOUNDED:
             raise NoSolutionError(f"there is no {field}: the problem is unbounded along result.ray")
         return 0
@@ -94,8 +98,15 @@ cdef class Result:
 
     @property
     def reason(self):
-        """Why the status is "inaccurate", in a sentence; None for any other status."""
+        """Why the status is "inaccurate", or how small a conflict is, in a sentence; None for any other status."""
+        if self.outcome == INFEASIBLE:
+            return f"the rows conflict by at least {self.least_move:.2g}, and feasibility_tol says how much to forgive"
         return self.why if self.outcome == INACCURATE else None
+
+    @property
+    def infeasibility(self):
+        """If infeasible, how far some row must move at least, in its own units, to end the conflict. Otherwise zero."""
+        return self.least_move if self.outcome == INFEASIBLE else 0.0
 
     @property
     def x(self):
@@ -168,7 +179,8 @@ cdef class Result:
         return self.steps
 
     def __repr__(self):
-        return f"Result(status='{self.status}', objective={self.cost:.10g}, iterations={self.count})"
+        size = f"infeasibility={self.least_move:.2g}" if self.outcome == INFEASIBLE else f"objective={self.cost:.10g}"
+        return f"Result(status='{self.status}', {size}, iterations={self.count})"
 
     def __reduce__(self):
         return storage.reduce(self, "Result", {
@@ -181,6 +193,7 @@ cdef class Result:
             "violations": None if self.excess == NULL else new_vector(self.excess, self.m),
             "working_set": self.working_set,
             "objective": self.cost,
+            "infeasibility": self.infeasibility,
             "iterations": self.count,
             "residuals": tuple(self.residuals),
             "trace": None if self.steps is None else [tuple(step) for step in self.steps],
@@ -207,6 +220,7 @@ def _result_from_stored(_, dict data):
     result.cost, result.count, result.why = data["objective"], data["iterations"], data["reason"]
     result.method = <Method><int>METHODS.index(data["method_used"] or "auto")
     result.primal, result.dual, result.gap = data["residuals"]
+    result.least_move = data.get("infeasibility", 0)
     result.steps = None if data["trace"] is None else Trace(Step(*step) for step in data["trace"])
     return result
 

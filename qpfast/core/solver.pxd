@@ -2,38 +2,48 @@ cimport cython
 
 from qpfast.linalg.compiled cimport MemoryPool
 from qpfast.linalg.platform cimport flush_denormals, restore_denormals
-from qpfast.core.problem.compiled cimport Monitor, Problem, SparseMatrix
+from qpfast.core.problem.compiled cimport Method, Monitor, Problem, SparseMatrix
 
 include "result.pxd"
+include "priorities/hierarchy.pxd"
 include "engine.pxd"
 include "sensitivity/equations.pxd"
 
 
+@cython.final
+@cython.no_gc
+cdef class Options:
+    cdef Method method
+    cdef double tol, feasibility_tol, max_memory
+    cdef object max_iter, time_limit
+    cdef bint trace
+
+    cdef int impose(self, Engine engine) except -1
+    cdef dict as_dict(self)
+
+
 cdef class Solver:
     cdef Engine engine
+    cdef Options options
     cdef Problem _problem       # these two are the engine's
     cdef Monitor _monitor
     cdef Equations _equations   # once a sensitivity has been asked for
     cdef tuple _last_tangent    # with the result and the versions of the data that it is for
-    cdef object _max_iter       # as the caller gave them; None for no limit
-    cdef object _time_limit
     cdef bint _busy
     cdef unsigned _float_mode
     cdef object __weakref__
 
-    cdef int _set_up(self, tuple data, object method, object tol, object max_iter, object time_limit,
-                     object max_memory, bint trace) except -1
-    cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1
-    cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order,
-                      object most_rows, MemoryPool pool) except -1
+    cdef void adopt(self, Engine engine, Options options) noexcept
     cdef void renew_rows(self, int m) noexcept
     cdef bint _shows_dense(self) except -1
     cdef dict shown(self, dict data)
-    cdef int _set_limits(self, object max_iter, object time_limit) except -1
-    cdef int _require_dual_applies(self) except -1
+    cdef int _change_options(self, dict changes) except -1
+    cdef Engine _without_priorities(self)
     cdef Engine idle_engine(self)
     cdef Result solve_written(self, Monitor step, bint may_hand_over)
-    cdef Result hand_over(self, Monitor step)
+
+    @cython.final
+    cdef Result solve_changed(self, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority)
 
     @cython.final
     cdef inline Problem own_problem(self):
@@ -70,6 +80,10 @@ cdef class Solver:
 
 cdef int apply_change(
     Engine engine, object H, object g, object A, object lb, object ub, object lbA, object ubA, object soft_linear,
-    object soft_quadratic,
+    object soft_quadratic, object priority, int m,
 ) except -1
+cdef Solver started_solver(tuple data, dict options)
+cdef Engine blank_engine(
+    object n, object m, Options options, SparseMatrix matrix, object order, object most_rows, MemoryPool pool
+)
 cdef object read_finite_vector(object value, str name, int count)

@@ -4,22 +4,24 @@ cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.ref cimport PyObject, _Py_REFCNT as references
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
 from qpfast.base.arrays cimport copy_rows, data_of, has_shape, is_clean_matrix, new_matrix, new_vector, plain_vector
 from qpfast.base.thresholds cimport ASYMMETRY, INFINITE_SIDE, ROUNDING
+from qpfast.core.priorities.compiled cimport Priorities
+from qpfast.core.priorities.thresholds cimport FIRM_MULTIPLIER, WIDENING_MARGIN
 from qpfast.core.problem.compiled cimport (
     AT_SIDE, AUTO, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, CURVING_DOWN, DUAL_ONLY, HIDDEN_SIDE, INACCURATE, INACTIVE,
-    INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, MARGINAL_CONFLICT, NO_PROOF, NOT_APPLICABLE, OPTIMAL,
-    OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS, SPARSE_ONLY, TIME_LIMIT, UNBOUNDED, UNPROVEN_CONFLICT,
-    VECTOR_SPEED, Certificate, Check, Method, Monitor, Outcome, Path, Point, Problem, Proof, Scrutiny, SparseMatrix,
-    choose_scales, is_failure, is_pause, new_sparse_matrix, padded_number,
+    INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, MARGINAL_CONFLICT, NO_PROOF, NOT_APPLICABLE, NOT_THE_BEST,
+    OPTIMAL, OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS, SPARSE_ONLY, TIME_LIMIT, UNBOUNDED,
+    UNPROVEN_CONFLICT, VECTOR_SPEED, Certificate, Check, Forgiveness, Method, Monitor, Outcome, Path, Point, Problem,
+    Proof, Scrutiny, SparseMatrix, choose_scales, is_failure, is_pause, new_sparse_matrix, padded_number,
 )
 from qpfast.core.problem.thresholds cimport BUDGET_SHARE, LEAST_TERMS
 from qpfast.core.sensitivity.thresholds cimport LEAST_HALF, SINGULAR_GROWTH, USABLE, WEAK
 from qpfast.linalg.compiled cimport BLOCK, Arena, MemoryPool, kernel, padded
-from qpfast.linalg.vectors cimport copy, fill, set_zero
+from qpfast.linalg.vectors cimport clamp, copy, fill, is_zero, set_zero
 
 import weakref
 from functools import partial
@@ -33,6 +35,7 @@ from qpfast.base.status import REASONS, Residuals, Status
 from qpfast.core import choice, convexity
 from qpfast.core.dual.compiled import DualPath
 from qpfast.core.primal.compiled import PrimalPath
+from qpfast.core.priorities.compiled import LexicographicPath
 from qpfast.core.resorts import sequence
 from qpfast.core.sensitivity import derivatives, homotopy
 from qpfast.core.sensitivity.pair import Pair
@@ -48,13 +51,14 @@ cdef object DEFAULT_MEMORY = thresholds.DEFAULT_MEMORY
 include "result.pxi"
 include "engine.pxi"
 include "apply_data.pxi"
+include "set_up.pxi"
+include "changes.pxi"
 include "sparse_copy.pxi"
 include "batch_loop.pxi"
+include "priorities/cascade.pxi"
+include "priorities/hierarchy.pxi"
 include "resorts/path.pxi"
 include "sensitivity/equations.pxi"
-
-cdef double ALWAYS_DENSE = 1e5                      # n (n + m), up to which "auto" does not even count the nonzeros
-cdef long long ITERATIONS_PER_CONSTRAINT = 1000     # the limit when the caller sets none, so that no solve hangs
 
 
 class FixedOption:
@@ -69,7 +73,8 @@ class FixedOption:
 
 cdef class Solver:
     """Solver(H, g=None, A=None, *, lb=None, ub=None, lbA=None, ubA=None, soft_linear=None, soft_quadratic=None, \
-    method="auto", tol=1e-9, max_iter=None, time_limit=None, max_memory=4294967296, trace=False)
+    priority=None, method="auto", tol=1e-9, feasibility_tol=0, max_iter=None, time_limit=None, \
+    max_memory=4294967296, trace=False)
 --
 
     A sequence of related QPs, each hot-started from the one before::
@@ -86,10 +91,15 @@ cdef class Solver:
         A missing side is infinite, and equal sides make an equality.
     soft_linear, soft_quadratic : array_like of (m)
         Where either is positive, the row may be violated by s at the cost ``soft_linear s + ½ soft_quadratic s²``.
+    priority : array_like of (m)
+        Whole numbers. The rows of level 1 get their least sum of squared violations, weighted by `soft_quadratic` or
+        else by 1; then those of level 2, and so on. The objective comes last. 0 leaves a row as it is.
     method : {"auto", "dual", "primal", "interior", "sparse"}
         The method that leads.
     tol : float
         The bound on the relative errors of an optimal result.
+    feasibility_tol : float
+        A conflict that moving each row by this much, in its own units, would remove is solved.
     max_iter, time_limit, max_memory
         The most iterations and seconds for each `solve`, and the most bytes of workspace.
     trace : bool
@@ -109,97 +119,26 @@ cdef class Solver:
 
     def __init__(
         self, H, g=None, A=None, *, lb=None, ub=None, lbA=None, ubA=None, soft_linear=None, soft_quadratic=None,
-        method="auto", tol=DEFAULT_TOL, max_iter=None, time_limit=None, max_memory=DEFAULT_MEMORY, trace=False,
+        priority=None, method="auto", tol=DEFAULT_TOL, feasibility_tol=0, max_iter=None, time_limit=None,
+        max_memory=DEFAULT_MEMORY, trace=False,
     ):
         if self.engine is not None:
             raise QPFastError("this Solver is already set up; make a new one")
-        data = (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
-        self._set_up(data, method, tol, max_iter, time_limit, max_memory, trace)
-        self.engine.prepare_ahead(False)
-        self._require_dual_applies()
+        options = Options.__new__(Options, method, tol, max_iter, time_limit, max_memory, trace, feasibility_tol)
+        engine = engine_with_data((H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority), options, False)
+        engine.prepare_ahead(False)
+        require_dual_applies(engine)
+        self.adopt(engine, options)
 
-    cdef int _set_up(self, tuple data, object method, object tol, object max_iter, object time_limit,
-                     object max_memory, bint trace) except -1:
-        H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic = data
-        n, m = dimensions(H, g, A, lb, ub)
-        if not isinstance(method, str) or method not in METHODS:
-            raise QPFastError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
-        if max_memory is not DEFAULT_MEMORY:
-            max_memory = validation.checked_number(max_memory, "max_memory", 0)
-        options = (method, tol, max_iter, time_limit, max_memory, trace)
-        if method == "sparse" or (method == "auto" and n * (n + m) > ALWAYS_DENSE):
-            if self._try_sparse(H, A, n, m, options):
-                return apply_change(self.engine, None, g, None, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
-        self.allocate(n, m, options, None, None, m, None)
-        return apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
-
-    cdef bint _try_sparse(self, object H, object A, object n, object m, tuple options) except -1:
-        """Set up with sparse matrices, unless dense ones would be better."""
-        cdef bint curves_down = False
-        max_memory = options[4]
-        cdef bint must = options[0] == "sparse" or not footprint.fits_densely(n, m, max_memory)
-        entries = count_entries(H, A, n, m, max_memory)
-        if not must and (options[5] or not choice.may_be_sparse(n, m, entries)):
-            return False
-        try:
-            footprint.require_sparse(n, m, entries, max_memory)
-            self.allocate(n, m, options, read_sparse_matrix(H, A, n, m, None, max_memory, &curves_down), None, m, None)
-            self._problem.curves_down = curves_down
-        except QPFastError:  # for lack of memory; any other error will come again
-            if must:
-                raise
-            return False
-        return must or choice.is_sparse(n, m, entries, *self.engine.leading.work())
-
-    cdef int allocate(self, object n, object m, tuple options, SparseMatrix matrix, object order,
-                      object most_rows, MemoryPool pool) except -1:
-        """Set up for a problem whose data is all zero, or absent, apart from any sparse matrices.
-
-        A dense one keeps room for `most_rows`.
-        """
-        method, tol, max_iter, time_limit, max_memory, trace = options
-        workspace = footprint.require_problem(n, most_rows, max_memory) if matrix is None else 0
-        cdef Monitor monitor = Monitor.__new__(Monitor)
-        monitor.max_memory, monitor.workspace = max_memory, workspace
-        problem = Problem.__new__(Problem, n, m, matrix, most_rows, pool)
-        cdef Engine engine = Engine.__new__(Engine, problem, monitor, METHODS.index(method), True)
-        if matrix is not None:
-            engine.leading.offer_pattern(matrix, order)
-        engine.check.set_tol(checked_tol(tol))
-        monitor.steps = [] if trace else None
-        self.engine, self._problem, self._monitor = engine, problem, monitor
-        self._set_limits(max_iter, time_limit)
-        monitor.start()
-        return 0
+    cdef void adopt(self, Engine engine, Options options) noexcept:
+        self.engine, self._problem, self._monitor, self.options = engine, engine.problem, engine.monitor, options
+        self._equations = self._last_tangent = None
 
     cdef void renew_rows(self, int m) noexcept:
         """As Problem.renew_rows. The next solve starts cold."""
-        self._problem.renew_rows(m)
+        self.engine.renew_rows(m)
         self.engine.forget()
-        self._equations = self._last_tangent = None
-
-    cdef int _set_limits(self, object max_iter, object time_limit) except -1:
-        cdef Engine engine = self.idle_engine()
-        if max_iter is not None:
-            max_iter = validation.checked_count(max_iter, "max_iter", 0)
-        if time_limit is not None:
-            time_limit = validation.checked_number(time_limit, "time_limit", 0)
-        self._max_iter, self._time_limit = max_iter, time_limit
-        engine.monitor.time_limit = INFINITY if time_limit is None else time_limit
-        engine.monitor.max_iter = (
-            ITERATIONS_PER_CONSTRAINT * engine.problem.capacity if max_iter is None else min(max_iter, 2 ** 62)
-        )
-        return 0
-
-    cdef int _require_dual_applies(self) except -1:
-        if self.engine.method == DUAL_ONLY:
-            self.engine.prepare(False)
-            if not self.engine.leading.applies():
-                raise QPFastError(
-                    'method="dual" needs an H that is positive definite, at least on the null space of the equality '
-                    'rows, and this one is semidefinite or nearly so; use method="auto"'
-                )
-        return 0
+        self.adopt(self.engine, self.options)
 
     cdef Engine idle_engine(self):
         if self.engine is None:
@@ -216,18 +155,13 @@ cdef class Solver:
         finally:
             self.leave(step)
 
-    cdef Result hand_over(self, Monitor step):
-        """Give the problem on which the leading path has failed to the later ones."""
-        self.join(step)
-        try:
-            return self.engine.conclude(self.engine.hand_over(NOT_APPLICABLE))
-        finally:
-            self.leave(step)
-
     def solve(
-        self, *, g=None, lbA=None, ubA=None, lb=None, ub=None, H=None, A=None, soft_linear=None, soft_quadratic=None
+        self, *, g=None, lbA=None, ubA=None, lb=None, ub=None, H=None, A=None, soft_linear=None, soft_quadratic=None,
+        priority=None,
     ):
         """Apply the given data as one change, keep the rest, and solve from the last working set.
+
+        A may have another number of rows. Each vector on the rows that is not at its default must then come with it.
 
         Returns
         -------
@@ -236,13 +170,21 @@ cdef class Solver:
         """
         self.acquire()
         try:
-            if self.engine.method == DUAL_ONLY and (H is not None or not self._problem.is_definite()):
-                change_if_dual_applies(self, (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic))
-            else:
-                apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
-            return self.engine.solve(True)
+            return self.solve_changed(H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority)
         finally:
             self.release()
+
+    @cython.final
+    cdef inline Result solve_changed(self, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority):
+        cdef Problem problem = self._problem
+        if A is not None and (m := count_rows(A, problem)) != problem.m:
+            data = (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority)
+            self.adopt(with_other_rows(self.engine, data, m, self.options), self.options)
+        elif self.engine.method == DUAL_ONLY and (H is not None or not problem.is_definite()):
+            change_if_dual_applies(self.engine, (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority))
+        else:
+            apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority, problem.m)
+        return self.engine.solve(True)
 
     def derivative(
         self, *, g=None, lbA=None, ubA=None, lb=None, ub=None, H=None, A=None, soft_linear=None, soft_quadratic=None
@@ -266,11 +208,16 @@ cdef class Solver:
         The solver keeps its present data.
         """
         given = {"g": g, "lbA": lbA, "ubA": ubA, "lb": lb, "ub": ub}
-        return homotopy.follow(self, self.idle_engine().problem.vectors(), given)
+        return homotopy.follow(self, self._without_priorities().given_vectors(), given)
+
+    cdef Engine _without_priorities(self):
+        if self.idle_engine().is_ranked():
+            raise QPFastError("derivative, gradient and path do not work with priority")
+        return self.engine
 
     def _tangent(self, Result result=None):
         """At the given result for the present data, or else at that of a solve."""
-        cdef Engine engine = self.idle_engine()
+        cdef Engine engine = self._without_priorities()
         versions = engine.problem.matrix_version, engine.problem.vector_version
         if self._last_tangent is not None and self._last_tangent[1:] == (engine.last_optimal, versions):
             return self._last_tangent[0]
@@ -291,7 +238,7 @@ cdef class Solver:
         """Apply data without solving, for interfaces that keep the two apart."""
         self.acquire()
         try:
-            apply_change(self.engine, H, g, A, None, None, lbA, ubA, None, None)
+            apply_change(self.engine, H, g, A, None, None, lbA, ubA, None, None, None, self._problem.m)
         finally:
             self.release()
 
@@ -325,7 +272,7 @@ cdef class Solver:
 
     def _data(self):
         """The same, with the matrices as they are stored."""
-        return self.idle_engine().problem.as_dict()
+        return self.idle_engine().given_data()
 
     cdef bint _shows_dense(self) except -1:
         cdef Problem problem = self._problem
@@ -348,96 +295,68 @@ cdef class Solver:
 
     max_memory, trace = FixedOption("max_memory"), FixedOption("trace")
 
+    cdef int _change_options(self, dict changes) except -1:
+        self.options = Options(**Solver._options(self) | changes)
+        return self.options.impose(self.engine)
+
     @property
     def tol(self):
         return self.idle_engine().check.tol
 
     @tol.setter
     def tol(self, value):
-        cdef double tol = checked_tol(value)
-        self.idle_engine().check.set_tol(tol)
+        self._change_options({"tol": value})
+
+    @property
+    def feasibility_tol(self):
+        return Solver._options(self)["feasibility_tol"]
+
+    @feasibility_tol.setter
+    def feasibility_tol(self, value):
+        self._change_options({"feasibility_tol": value})
 
     @property
     def max_iter(self):
-        return self._max_iter
+        return None if self.options is None else self.options.max_iter
 
     @max_iter.setter
     def max_iter(self, value):
-        self._set_limits(value, self._time_limit)
+        self._change_options({"max_iter": value})
 
     @property
     def time_limit(self):
-        return self._time_limit
+        return None if self.options is None else self.options.time_limit
 
     @time_limit.setter
     def time_limit(self, value):
-        cdef bint first = self._time_limit is None
-        self._set_limits(self._max_iter, value)
+        cdef bint first = self.idle_engine().monitor.time_limit == INFINITY
+        self._change_options({"time_limit": value})
         if first and value is not None:
             self.engine.prepare_ahead(False)
 
     def _options(self):
-        cdef Engine engine = self.idle_engine()
-        return {
-            "method": self.method, "tol": self.tol, "max_iter": self._max_iter, "time_limit": self._time_limit,
-            "max_memory": engine.monitor.max_memory, "trace": engine.monitor.tracing(),
-        }
+        self.idle_engine()
+        return self.options.as_dict()
 
     def __repr__(self):
         cdef Engine engine = self.idle_engine()
         return f"Solver({engine.problem.n} variables, {engine.problem.m} rows, method={self.method!r})"
 
     def __reduce__(self):
-        last = self.idle_engine().last_optimal
+        cdef Engine engine = self.idle_engine()
+        guess = {}
+        if engine.last_optimal is not None:  # which may have had other rows
+            working_set, count = engine.last_optimal.working_set, engine.problem.n + engine.problem.m
+            guess = {"x": engine.last_optimal.x, "working_set": np.pad(working_set, (0, engine.problem.m))[:count]}
         return storage.reduce(self, "Solver", {
-            "problem": storage.without_sparse_arrays(self._data()),
-            "options": Solver._options(self),
-            "guess": {} if last is None else {"x": last.x, "working_set": last.working_set},
+            "problem": storage.without_sparse_arrays(self._data()), "options": Solver._options(self), "guess": guess,
         })
-
-
-cdef double checked_tol(object tol) except -1:
-    return tol if tol is DEFAULT_TOL else validation.checked_number(tol, "tol", 1e-16, 1)
-
-
-cdef tuple dimensions(object H, object g, object A, object lb, object ub):
-    if is_matrix(H) and (A is None or is_matrix(A)):
-        if 0 < cnp.PyArray_DIM(<cnp.ndarray>H, 0) == cnp.PyArray_DIM(<cnp.ndarray>H, 1):
-            return len(H), 0 if A is None else len(A)
-    return validation.dimensions(H, g, A, lb, ub)
-
-
-cdef inline bint is_matrix(object value) noexcept:
-    return cnp.PyArray_CheckExact(value) and cnp.PyArray_NDIM(<cnp.ndarray>value) == 2
-
-
-cdef int change_if_dual_applies(Solver solver, tuple data) except -1:
-    """Whether the dual method applies shows only once the data is stored, so keep what it replaces."""
-    cdef Engine engine = solver.engine
-    cdef int n = engine.problem.n, m = engine.problem.m, width = engine.problem.width
-    H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic = data
-    cdef bint only_vectors = H is None and A is None and soft_linear is None and soft_quadratic is None
-    cdef dict old = engine.problem.as_dict() if not only_vectors else {
-        "g": new_vector(engine.problem.g, n),
-        "lb": new_vector(engine.problem.lower, n), "lbA": new_vector(engine.problem.lower + width, m),
-        "ub": new_vector(engine.problem.upper, n), "ubA": new_vector(engine.problem.upper + width, m),
-    }
-    apply_change(engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
-    try:
-        return solver._require_dual_applies()
-    except QPFastError:
-        hard = None if soft_linear is None and soft_quadratic is None else 0
-        apply_change(
-            engine, old.get("H"), old["g"], old.get("A"), old["lb"], old["ub"], old["lbA"], old["ubA"],
-            old.get("soft_linear", hard), old.get("soft_quadratic", hard),
-        )
-        engine.problem.matrix_version += 1  # the set-up just made was for the refused data
-        raise
 
 
 def solve(
     H, g=None, A=None, *, lb=None, ub=None, lbA=None, ubA=None, soft_linear=None, soft_quadratic=None,
-    method="auto", tol=DEFAULT_TOL, max_iter=None, time_limit=None, max_memory=DEFAULT_MEMORY, trace=False,
+    priority=None, method="auto", tol=DEFAULT_TOL, feasibility_tol=0, max_iter=None, time_limit=None,
+    max_memory=DEFAULT_MEMORY, trace=False,
 ):
     """Solve one QP. The parameters and the errors are those of `Solver`.
 
@@ -451,15 +370,24 @@ def solve(
     >>> qpfast.solve(np.eye(2), A=[[1, 1]], lbA=1).x
     array([0.5, 0.5])
     """
-    cdef Solver solver = Solver.__new__(Solver)
+    options = Options.__new__(Options, method, tol, max_iter, time_limit, max_memory, trace, feasibility_tol)
     cdef unsigned mode = flush_denormals()
-    data = (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic)
     try:
-        solver._set_up(data, method, tol, max_iter, time_limit, max_memory, trace)
-        solver._require_dual_applies()
-        return solver.engine.solve(True)
+        engine = engine_with_data((H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority), options, False)
+        require_dual_applies(engine)
+        return engine.solve(True)
     finally:
         restore_denormals(mode)
+
+
+cdef Solver started_solver(tuple data, dict options):
+    """Return one for data that will all change, so with nothing done ahead, and with room for more rows."""
+    cdef Solver solver = Solver.__new__(Solver)
+    usual = {"method": "auto", "tol": DEFAULT_TOL, "max_iter": None, "time_limit": None, "max_memory": DEFAULT_MEMORY}
+    checked = Options(**usual | options)
+    solver.adopt(engine_with_data(data, checked, True), checked)
+    require_dual_applies(solver.engine)
+    return solver
 
 
 def _solver_from_stored(kind, dict data):

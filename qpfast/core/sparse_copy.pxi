@@ -1,6 +1,14 @@
 """The way of a dense problem to the interior-point method: the sparse path, on a copy of its matrices."""
 
 
+cdef double interior_work(Problem problem) noexcept nogil:
+    """Estimate it as if the rows were eliminated first, which leaves the normal equations."""
+    cdef double n = problem.n, in_rows = BLOCK * problem.panel_entries(), entries = n * n + 2 * in_rows
+    cdef double factor = (in_rows * in_rows / (2 * problem.m + 1) + n * n * n / 6) / BLOCKED_SPEED
+    cdef double step = factor + entries * (1 + 2.0 / VECTOR_SPEED) + 60 * problem.size
+    return INTERIOR_STEPS * step + 2e5 + 30 * entries
+
+
 @cython.final
 cdef class SparseCopy(Path):
     cdef Engine _engine
@@ -10,13 +18,11 @@ cdef class SparseCopy(Path):
         self._version, self.is_judged = -1, True
 
     cdef double start_work(self) noexcept nogil:
-        """As if the rows were eliminated first, which leaves the normal equations. Infinite if there is no room."""
-        cdef double n = self.problem.n, in_rows = BLOCK * self.problem.panel_entries(), entries = n * n + 2 * in_rows
-        cdef double factor = (in_rows * in_rows / (2 * self.problem.m + 1) + n * n * n / 6) / BLOCKED_SPEED
-        cdef double step = factor + entries * (1 + 2.0 / VECTOR_SPEED) + 60 * self.problem.size
+        """Infinite if there is no room."""
+        cdef double entries = <double>self.problem.n * self.problem.n + 2 * BLOCK * self.problem.panel_entries()
         if self._engine is None and 64 * entries + 900 * self.problem.size > self.monitor.spare_memory():
             return INFINITY
-        return INTERIOR_STEPS * step + 2e5 + 30 * entries
+        return interior_work(self.problem)
 
     cdef int prepare(self, bint ahead) except -1:
         if self._version == self.problem.matrix_version:

@@ -57,6 +57,7 @@ def _require_exportable(controller: object, precision: object) -> None:
         raise QPFastError(f'precision must be "double" or "single", not {precision!r}')
     if "relax" in controller.fallback:
         raise QPFastError('fallback="relax" cannot be exported; make the output limits soft, or use "plan"')
+    controller._formulation.require_no_priorities("export_c")
     if controller.time_limit is not None:
         raise QPFastError("time_limit cannot be exported, as C has no clock; set it to None, and use max_iter")
 

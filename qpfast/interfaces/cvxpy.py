@@ -14,7 +14,7 @@ from qpfast.base.extras import import_extra
 from qpfast.base.thresholds import DEFAULT_MEMORY
 from qpfast.base.types import Array, SolverOptions
 from qpfast.core.solver import Result, Solver
-from qpfast.interfaces.bound_rows import BoundRows
+from qpfast.interfaces.compiled import BoundRows
 from qpfast.interfaces.semidefinite import ROUNDED, nearest_semidefinite
 
 __all__ = ["QPFAST"]
@@ -56,7 +56,8 @@ def _inequalities(data: dict[str, Any]) -> tuple[sparse.csr_array, Array]:
 def _read(data: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], BoundRows]:
     """Return the matrices, the vectors, and the inequalities that became bounds."""
     F, h = _inequalities(data)
-    bounds = BoundRows(F, h)
+    bounds = BoundRows(F.shape[1])
+    bounds.split(F, np.ascontiguousarray(h, float))
     matrices = {"H": (data["P"] + data["P"].T) / 2, "A": sparse.vstack([data["A"], F[bounds.kept]], format="csr")}
     vectors = {
         "g": data["q"],

@@ -1,6 +1,7 @@
 """The convention of qpsolvers: minimize ½ x'Px + q'x subject to G x ≤ h, A x = b and lb ≤ x ≤ ub."""
 
-from collections.abc import Mapping
+import threading
+from functools import cache
 from time import perf_counter
 from typing import Any, Unpack
 
@@ -13,10 +14,25 @@ from qpfast.base.extras import import_extra
 from qpfast.base.thresholds import DEFAULT_TOL
 from qpfast.base.types import Array, Numbers, SolverOptions
 from qpfast.core.solver import Result, Solver, solve
+from qpfast.interfaces.compiled import Workspace, are_plain
 
 __all__ = ["register", "solve_qp"]
 
 NAME = "qpfast"
+# What each thread keeps. A larger problem is solved cold.
+MOST_WORKSPACES = 8
+MOST_BYTES = 2**26
+SMALL_MATRIX = 10**4  # entries, up to which dense rows are quicker to stack than sparse ones
+KEPT_OPTIONS = frozenset({"method", "tol", "feasibility_tol", "max_iter", "time_limit", "max_memory"})
+Data = tuple[Any, ...]  # P, q, G, h, A, b, lb, ub
+
+
+class _Workspaces(threading.local):
+    def __init__(self) -> None:
+        self.kept: dict[tuple[Any, ...], Workspace] = {}  # the least recently used first
+
+
+_workspaces = _Workspaces()
 
 
 def _read_rows(matrix: Any, sides: Numbers, names: str, n: int) -> tuple[Any, Array]:
@@ -31,21 +47,18 @@ def _read_rows(matrix: Any, sides: Numbers, names: str, n: int) -> tuple[Any, Ar
     return matrix, conversion.to_vector(sides, names[1], matrix.shape[0], scalar_fills=True)
 
 
-def _read(data: tuple[Numbers, ...]) -> tuple[dict[str, Any], int]:
-    """Return the data of `Solver`, whose rows are the inequalities and then the equalities, and the former's number."""
+def _read(data: Data) -> Data:
+    """Return the rows and the sides as full arrays. G and A are both dense or both sparse."""
     P, q, G, h, A, b, lb, ub = data
     n, _ = validation.dimensions(P, q, None, lb, ub)
     (G, h), (A, b) = _read_rows(G, h, "Gh", n), _read_rows(A, b, "Ab", n)
-    rows = (
-        sparse.vstack([sparse.csr_array(G), sparse.csr_array(A)]) if any(map(sparse.issparse, (G, A))) else np.r_[G, A]
-    )
-    sides = {
-        "lb": conversion.to_vector(-np.inf if lb is None else lb, "lb", n, scalar_fills=True),
-        "ub": conversion.to_vector(np.inf if ub is None else ub, "ub", n, scalar_fills=True),
-        "lbA": np.r_[np.full(len(h), -np.inf), b],
-        "ubA": np.r_[h, b],
-    }
-    return {"H": P, "g": q, "A": rows, **sides}, len(h)
+    if (len(h) + len(b)) * n <= SMALL_MATRIX:
+        G, A = conversion.to_matrix(G, "G", len(h), n), conversion.to_matrix(A, "A", len(b), n)
+    elif sparse.issparse(G) or sparse.issparse(A):
+        G, A = conversion.to_compressed(G, "G", len(h), n), conversion.to_compressed(A, "A", len(b), n)
+    lb = conversion.to_vector(-np.inf if lb is None else lb, "lb", n, scalar_fills=True)
+    ub = conversion.to_vector(np.inf if ub is None else ub, "ub", n, scalar_fills=True)
+    return P, np.zeros(n) if q is None else q, G, h, A, b, lb, ub
 
 
 def _has_impossible_sides(data: dict[str, Any], tol: float) -> bool:
@@ -58,18 +71,49 @@ def _has_impossible_sides(data: dict[str, Any], tol: float) -> bool:
     return False
 
 
-def _solve(data: dict[str, Any], initvals: Numbers, verbose: bool, options: Mapping[str, Any]) -> Result | None:
+def _solve_cold(data: Data, initvals: Numbers, options: dict[str, Any]) -> Result | None:
+    """With the rows as they are given, to which errors, certificates and traces then refer."""
+    P, q, G, h, A, b, lb, ub = _read(data)
+    rows = sparse.vstack([G, A]) if sparse.issparse(G) else np.r_[G, A]
+    stacked = dict(H=P, g=q, A=rows, lb=lb, ub=ub, lbA=np.r_[np.full(len(h), -np.inf), b], ubA=np.r_[h, b])
     try:
         if initvals is None:
-            result = solve(**data, **options)
-        else:
-            solver = Solver(**data, **options)
-            solver.warm_start(x=initvals)
-            result = solver.solve()
+            return solve(**stacked, **options)
+        solver = Solver(**stacked, **options)
+        solver.warm_start(x=initvals)
+        return solver.solve()
     except QPFastError:
-        if not _has_impossible_sides(data, validation.checked_number(options.get("tol", DEFAULT_TOL), "tol", 0)):
-            raise
-        result = None
+        if _has_impossible_sides(stacked, validation.checked_number(options.get("tol", DEFAULT_TOL), "tol", 0)):
+            return None
+        raise
+
+
+def _solve_hot(data: Data, initvals: Numbers, options: dict[str, Any]) -> Result | None:
+    """From this thread's last problem with as many variables. None leaves it to a cold solve."""
+    if are_plain(*data):
+        key: tuple[Any, ...] = (len(data[1]), *options.items())
+    else:
+        data = _read(data)
+        key = (len(data[-1]), data[0] is None, sparse.issparse(data[0]), sparse.issparse(data[2]), *options.items())
+    kept = _workspaces.kept
+    try:
+        workspace = kept.pop(key, None) or Workspace(key[0], options)
+        memory, result = workspace.memory, workspace.solve(*data, initvals)
+    except (QPFastError, TypeError):  # bad data, or an option that is no number
+        return None
+    kept[key] = workspace
+    if workspace.memory != memory:
+        if workspace.memory > MOST_BYTES:
+            del kept[key]
+        while len(kept) > MOST_WORKSPACES or sum(each.memory for each in kept.values()) > MOST_BYTES:
+            del kept[next(iter(kept))]
+    return result
+
+
+def _solve(data: Data, initvals: Numbers, verbose: bool, options: dict[str, Any]) -> Result | None:
+    result = _solve_hot(data, initvals, options) if KEPT_OPTIONS.issuperset(options) else None
+    if result is None:
+        result = _solve_cold(data, initvals, options)
     if verbose:
         print(result or "No point is within the sides.")
     return result
@@ -90,29 +134,33 @@ def solve_qp(
 ) -> Array | None:
     """Return the solution, or None if no optimal one was found. `options` are those of `Solver`.
 
+    It starts from the thread's last problem with as many variables and the same options, or else from `initvals`.
+
     Examples
     --------
     >>> solve_qp(np.eye(2), np.zeros(2), A=np.ones((1, 2)), b=np.ones(1))
     array([0.5, 0.5])
     """
-    data, _ = _read((P, q, G, h, A, b, lb, ub))
-    result = _solve(data, initvals, verbose, options)
+    result = _solve((P, q, G, h, A, b, lb, ub), initvals, verbose, dict(options))
     return result.x if result is not None and result.status == "optimal" else None
+
+
+@cache
+def _solution_type() -> Any:
+    return import_extra("qpsolvers", "qpsolvers").Solution
 
 
 def _solve_problem(problem: Any, initvals: Numbers = None, verbose: bool = False, **options: Any) -> Any:
     started = perf_counter()
-    data, inequalities = _read(problem.unpack())
-    built = perf_counter()
-    result = _solve(data, initvals, verbose, options)
-    solved = perf_counter()
-    solution = import_extra("qpsolvers", "qpsolvers").Solution(problem, extras={"result": result}, found=False)
-    solution.build_time, solution.solve_time = built - started, solved - built
+    result = _solve(problem.unpack(), initvals, verbose, options)
+    solution = _solution_type()(problem, {"result": result}, False)
+    solution.build_time, solution.solve_time = 0.0, perf_counter() - started
     if result is not None and result.status == "optimal":
-        solution.found = True
-        solution.x, solution.obj = result.x, result.objective
-        solution.z, solution.y = np.split(result.y, [inequalities])
-        solution.z_box = np.empty(0) if problem.lb is None and problem.ub is None else result.z
+        y = result.y
+        inequalities = 0 if problem.G is None else problem.G.shape[0] if problem.A is not None else len(y)
+        solution.found, solution.x, solution.obj = True, result.x, result.objective
+        solution.z, solution.y = y[:inequalities], y[inequalities:]
+        solution.z_box = y[:0] if problem.lb is None and problem.ub is None else result.z
     return solution
 
 

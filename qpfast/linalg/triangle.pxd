@@ -26,5 +26,10 @@ cdef class Triangle:
     cdef inline void solve(self, double* x) noexcept nogil:
         kernel.solve_upper(self.data, self.stride, self.reciprocal, x, self.size)
 
+    cdef inline void solve_leading(self, double* x, int count) noexcept nogil:
+        """With the first `count` rows and columns of U'U."""
+        kernel.solve_upper_transposed(self.data, self.stride, self.reciprocal, x, count)
+        kernel.solve_upper(self.data, self.stride, self.reciprocal, x, count)
+
     cdef inline void solve_transposed(self, double* x) noexcept nogil:
         kernel.solve_upper_transposed(self.data, self.stride, self.reciprocal, x, self.size)

@@ -13,6 +13,7 @@ def local_gain(controller: Controller) -> Array:
     result, form = controller.regulator.result, controller.regulator.last_form
     if result is None or form is None or result.status != "optimal":
         raise NoSolutionError("there is no gain: no step has been taken, or the last one was not optimal")
+    controller.formulation.require_no_priorities("gain")
     if (effects := controller.state_effects()) is None:
         raise QPFastError("the last step's matrices have been replaced; read gain before update() or prepare()")
     (on_g, on_offsets, gain, by_move), tangent = effects, form.solver._tangent(result)

@@ -68,6 +68,11 @@ def crossed(lower: Array, upper: Array, lower_name: str, upper_name: str) -> QPF
     return QPFastError(f"{lower_name} and {upper_name} are crossed")
 
 
+def ranked_and_linear(priority: str, linear: str, entry: int) -> QPFastError:
+    weight = linear.replace("linear", "quadratic")
+    return QPFastError(f"{priority}[{entry}] and {linear}[{entry}] are both given; a level is weighted by {weight}")
+
+
 def require_riccati(value: str) -> None:
     if value != "riccati":
         raise QPFastError(f'P must be a weight or "riccati", not {value!r}')

@@ -11,7 +11,7 @@ from qpfast.base.types import ArrayLike, Numbers
 
 Fallback: TypeAlias = Literal["relax", "plan"]
 FormChoice: TypeAlias = Literal["auto", "dense", "sparse"]
-SHAPES = ("matrix", "vector", "limit", "weight", "penalty")
+SHAPES = ("matrix", "vector", "limit", "weight", "penalty", "priority")
 PARTS = ("model", "cost", "rows", "penalties", "limits")  # of the stages
 OUTPUTS, MODEL_AND_OUTPUTS = ("cost", "rows"), ("model", "cost", "rows")
 
@@ -69,6 +69,11 @@ def penalty(kind: str, term: str) -> Row:
     return array("penalty", f"one {KINDS[kind].size} one", ["penalties"], text)
 
 
+def priority(kind: str) -> Row:
+    text = f"Ranks {kind}_min and {kind}_max: level 1 is violated least, then level 2, and so on. 0 is no rank."
+    return array("priority", f"one {KINDS[kind].size} one", ["penalties"], text)
+
+
 def operating_point(size: str, signal: str) -> Row:
     return array("vector", f"one {size} one", MODEL_AND_OUTPUTS, f"The {signal} at the model's operating point.")
 
@@ -102,10 +107,12 @@ class CostsAndLimits(TypedDict, total=False):
     y_max: Annotated[Numbers, limit("y", 1, "y")]
     y_soft_linear: Annotated[Numbers, penalty("y", "s")]
     y_soft_quadratic: Annotated[Numbers, penalty("y", "s²")]
+    y_priority: Annotated[Numbers, priority("y")]
     stage_min: Annotated[Numbers, limit("stage", -1, "stage_x x + stage_u u")]
     stage_max: Annotated[Numbers, limit("stage", 1, "stage_x x + stage_u u")]
     stage_soft_linear: Annotated[Numbers, penalty("stage", "s")]
     stage_soft_quadratic: Annotated[Numbers, penalty("stage", "s²")]
+    stage_priority: Annotated[Numbers, priority("stage")]
     terminal_min: Annotated[Numbers, limit("terminal", -1, "terminal_x x[N]")]
     terminal_max: Annotated[Numbers, limit("terminal", 1, "terminal_x x[N]")]
     terminal_soft_linear: Annotated[Numbers, penalty("terminal", "s")]

@@ -83,6 +83,7 @@ class Settings(Reporting):
         du_min = du_max = du_soft_linear = du_soft_quadratic = y_min = y_max = y_soft_linear = Setting()
         y_soft_quadratic = stage_min = stage_max = stage_soft_linear = stage_soft_quadratic = Setting()
         terminal_min = terminal_max = terminal_soft_linear = terminal_soft_quadratic = Setting()
+        y_priority = stage_priority = Setting()
     horizon, blocks, fallback, input_names, output_names = (Fixed() for _ in range(5))
     method, tol, max_iter, max_memory = (Fixed() for _ in range(4))
     control_horizon = ControlHorizon()

@@ -79,7 +79,7 @@ def design_target(
     on_rest[nu : 2 * nu] = 0  # the rates
     effects, moved = on_rest @ rest + on_signals, _without_rounding(on_rest, moves)
     limited, order = moved[: len(rows)], np.arange(moves.shape[1])
-    soft = {"soft_linear": penalties[0], "soft_quadratic": penalties[1]} if penalties.any() else {}
+    soft = dict(zip(("soft_linear", "soft_quadratic", "priority"), penalties)) if penalties.any() else {}
     nearest = Solver(np.diag(2.0 * (order < ranks[1])), None, limited, **soft)
     spare = slice(ranks[1], None)
     cheapest = (

@@ -10,18 +10,19 @@ from libc.string cimport memcpy, memset
 
 from qpfast.base.arrays cimport data_of, new_matrix, new_vector
 from qpfast.base.thresholds cimport EXACT, INFINITE_SIDE, NEGLIGIBLE
+from qpfast.core.priorities.compiled cimport Priorities
 from qpfast.core.problem.compiled cimport (
     CANCELLED_INPUT, INACCURATE, INACTIVE, INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, NOT_APPLICABLE,
-    OPTIMAL, OUT_OF_RANGE, UNBOUNDED, Check, Combination, Monitor, Outcome, Path, Point, Problem, SparseMatrix,
-    choose_scales, new_sparse_matrix,
+    NOT_THE_BEST, OPTIMAL, OUT_OF_RANGE, UNBOUNDED, Combination, Monitor, Outcome, Path, Point, Problem, SparseMatrix,
+    new_sparse_matrix,
 )
-from qpfast.core.solver cimport Engine, Result, Solver, read_finite_vector, unsolved
+from qpfast.core.solver cimport Engine, Options, Result, Solver, blank_engine, read_finite_vector, unsolved
 from qpfast.linalg.compiled cimport BLOCK, TILE_ROWS, Arena, MemoryPool, Tiles, kernel, padded
 from qpfast.linalg.matrices cimport absorb_rows, copy_block
+from qpfast.linalg.platform cimport flush_denormals, restore_denormals
 from qpfast.linalg.vectors cimport add_multiple, clamp, copy, copy_few, is_zero, set_zero
 from qpfast.stages.thresholds cimport (
-    FIRM_MULTIPLIER, FIRST_STEP_SHARE, HELD_GROWTH, HYSTERESIS, MODEL_SHRINKAGE, PLAIN_GROWTH, PLAIN_PIVOT,
-    RELAXATION_MARGIN, STABILIZING_WEIGHT,
+    FIRST_STEP_SHARE, HELD_GROWTH, HYSTERESIS, MODEL_SHRINKAGE, PLAIN_GROWTH, PLAIN_PIVOT, STABILIZING_WEIGHT,
 )
 
 from contextlib import suppress

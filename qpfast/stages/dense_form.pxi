@@ -16,7 +16,7 @@ cdef class DenseForm(Form):
     def __cinit__(self, Signals signals, Feedback feedback, Form earlier, options):
         cdef int n = self.stages.moves * self.stages.nu, m = self.rows.count
         most_rows = footprint.affordable_rows(n, m, self.rows.most(), options.max_memory)
-        self._adopt(blank_solver(n, m, options, None, None, most_rows, self.arena.pool))
+        self._build_solver(n, m, None, None, most_rows, self.arena.pool)
         problem, monitor = self.problem, self.monitor
         self._old_H, self._old_A = problem.arena.doubles(problem.width * problem.stride), problem.new_rows()
         self.condenser = Condenser.__new__(Condenser, self.stages, feedback, problem, monitor.max_memory)

@@ -1,7 +1,7 @@
 """The stages as one QP, with the solver that holds it: all that does not depend on its variables."""
 
 cdef double PROBE = 2.0 ** 100  # a state so large that the constant terms vanish beside its effects
-cdef tuple VECTORS = ("g", "lb", "ub", "lbA", "ubA", "soft_linear", "soft_quadratic")
+cdef tuple VECTORS = ("g", "lb", "ub", "lbA", "ubA", "soft_linear", "soft_quadratic", "priority")
 
 
 # Without a feedback, the first variables are the inputs, and the first places of the list are their bounds. All other
@@ -24,7 +24,6 @@ cdef class Form:
     cdef double largest                 # entry that it may have
 
     cdef object _options                # the solver's
-    cdef tuple _order                   # of elimination, if the solver is sparse
     cdef Relaxation _relaxation         # once it has been asked for
     cdef long long _limit_version, _penalty_version, _bound_version
     cdef double* _sides                 # per constraint, before the tick's offsets: all lower, then all upper ones
@@ -50,7 +49,11 @@ cdef class Form:
         self.version = self._limit_version = self._penalty_version = self._followed = self._ticked_limits = -1
         self.largest = INFINITE_SIDE
 
-    cdef int _adopt(self, Solver solver) except -1:
+    cdef int _build_solver(self, int n, int m, SparseMatrix matrix, tuple order, int most_rows, MemoryPool pool) except -1:
+        method, tol, max_iter, time_limit, max_memory = self._options
+        options = Options.__new__(Options, "sparse" if method == "sparse" else "auto", tol, max_iter, time_limit, max_memory)
+        cdef Solver solver = Solver.__new__(Solver)
+        solver.adopt(blank_engine(n, m, options, matrix, order, most_rows, pool), options)
         self.solver, self.engine, self.problem = solver, solver.engine, solver.engine.problem
         self.point, self.monitor = solver.engine.point, solver.engine.monitor
         cdef int capacity = self.problem.capacity
@@ -123,9 +126,11 @@ cdef class Form:
 
     cdef int _keep_last_tick(self, bint new_matrices) except -1:
         cdef Problem problem = self.problem
-        cdef (double*)[5] vectors = [problem.g, problem.lower, problem.upper, problem.linear, problem.quadratic]
+        cdef (double*)[6] vectors = [problem.g, problem.lower, problem.upper, problem.linear, problem.quadratic, NULL]
         cdef Py_ssize_t i, capacity = problem.capacity
         self._is_ahead, self._old_m, self._old_count = True, problem.m, 5 if problem.linear == NULL else 7
+        if self.engine.priorities is not None:
+            vectors[4], vectors[5], self._old_count = self.engine.priorities.quadratic, self.engine.priorities.given, 8
         for i in range(3):
             copy(self._old_vectors + i * capacity, vectors[i], problem.n)
         for i in range(3, self._old_count):
@@ -148,19 +153,17 @@ cdef class Form:
         )
 
     cdef int _take_penalties(self) except -1:
-        cdef int i, places = self.stages.places
-        cdef double* linear = self.vector
+        cdef int i, part, places = self.stages.places
+        cdef double* values = self.vector
         self._penalty_version = self.stages.penalty_version
-        if self.problem.linear == NULL and is_zero(self.stages.penalties, 2 * places):
+        if self.problem.linear == NULL and is_zero(self.stages.penalties, 3 * places):
             return 0
-        set_zero(linear, self.problem.m)
-        for i in range(self.rows.count):
-            linear[i] = self.stages.penalties[self.rows.places[i]]
-        self.problem.set_penalties(linear, NULL)
-        for i in range(self.rows.count):
-            linear[i] = self.stages.penalties[places + self.rows.places[i]]
-        self.problem.set_penalties(NULL, linear)
-        set_zero(linear, self.problem.m)
+        set_zero(values, self.problem.m)
+        for part in range(3):
+            for i in range(self.rows.count):
+                values[i] = self.stages.penalties[part * places + self.rows.places[i]]
+            self.engine.set_penalties(values if part == 0 else NULL, values if part == 1 else NULL, values if part == 2 else NULL)
+        set_zero(values, self.problem.m)
         return 0
 
     cdef void _take_limits(self) noexcept:
@@ -281,7 +284,7 @@ cdef class Form:
     cdef Relaxation _find_relaxation(self):
         """Return None if no output is limited."""
         if self._relaxation is None and self.rows.has_output():
-            self._relaxation = Relaxation.__new__(Relaxation, self.problem, self.rows, self._options, self._order)
+            self._relaxation = Relaxation.__new__(Relaxation, self.engine, self.rows)
         return self._relaxation
 
     cdef Result relax(self, Monitor step, bint may_hand_over):
@@ -314,12 +317,12 @@ cdef class Form:
     def last_problem(self):
         """Return the QP of the last tick, whatever has been updated since."""
         cdef Py_ssize_t i
-        data = self.solver._data()
-        if self._is_ahead:
-            data = {name: value for name, value in data.items() if not name.startswith("soft")} | self._kept_matrices()
-            for i in range(self._old_count):
-                length = self.problem.n if i < 3 else self._old_m
-                data[VECTORS[i]] = new_vector(self._old_vectors + i * self.problem.capacity, length)
+        if not self._is_ahead:
+            return self.solver.problem
+        data = {"H": None, "g": None} | self._kept_matrices()  # in the order of the arguments
+        for i in range(self._old_count):
+            length = self.problem.n if i < 3 else self._old_m
+            data[VECTORS[i]] = new_vector(self._old_vectors + i * self.problem.capacity, length)
         return self.solver.shown(data)
 
     def listed(self, int m):

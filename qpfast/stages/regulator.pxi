@@ -133,7 +133,7 @@ cdef class Regulator:
             if relaxed.outcome != OPTIMAL:
                 relaxed = form.relax(self.clock, True) if is_relaxable(relaxed, form) else None
         self.relaxation_iterations = self.clock.iterations - self.result.count
-        self.shortfall = NOT_THE_BEST if relaxed is not None and relaxed.why is NOT_THE_BEST else None
+        self.shortfall = None if relaxed is None else relaxed.reason
         return self._follow(relaxed, form)
 
     def follow_plan(self):

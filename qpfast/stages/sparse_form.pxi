@@ -10,8 +10,8 @@ cdef class SparseForm(Form):
         cdef Assembler assembler = Assembler.__new__(Assembler)
         assembler.set_up(signals, self.rows.places, self.rows.count, self.arena, options.max_memory)
         cdef SparseMatrix matrix = assembler.write_matrices(None)
-        self._assembler, self._order, self.vector = assembler, assembler.order, assembler.vector
-        self._adopt(blank_solver(assembler.n, assembler.m, options, matrix, self._order, assembler.m, None))
+        self._assembler, self.vector = assembler, assembler.vector
+        self._build_solver(assembler.n, assembler.m, matrix, assembler.order, assembler.m, None)
         self._old, self.version = matrix.clone(), self.stages.version if self._is_finite() else -1
         cdef int first = assembler.width + self.rows.count, states = assembler.m - self.rows.count
         self.problem.first_definition = first
@@ -26,7 +26,7 @@ cdef class SparseForm(Form):
         cdef SparseMatrix matrix
         try:
             matrix = self._assembler.write_matrices(self.problem.sparse)
-            self.engine.leading.offer_pattern(matrix, self._order)
+            self.engine.leading.offer_pattern(matrix, self.engine.order)
         except BaseException:  # the pattern has outgrown the memory
             self._assembler.forget_pattern()
             raise

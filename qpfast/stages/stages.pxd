@@ -53,7 +53,7 @@ cdef class Stages:
     cdef long long place_version  # of those two
     cdef double* sides          # per place: all lower limits, then all upper ones
     cdef int* tightest_steps    # per input of a move: the step of its block that gives the lower limit; then the upper
-    cdef double* penalties      # likewise: linear, then quadratic with a factor of a half
+    cdef double* penalties      # likewise: linear, then quadratic with a factor of a half, then the priorities
 
     cdef inline const double* transition(self, int k) noexcept nogil:
         return self.transitions + k * self.transition_step

@@ -37,7 +37,7 @@ cdef class Stages:
         self.cost_rows, self.linear = arena.ints(N + 1), arena.doubles(self.ns * self.stride)
         self.step_of, self.row_of = arena.ints(self.places), arena.ints(self.places)
         self.tightest_steps = arena.ints(2 * self.moves * self.nu)
-        self.sides, self.penalties = arena.doubles(2 * self.places), arena.doubles(2 * self.places)
+        self.sides, self.penalties = arena.doubles(2 * self.places), arena.doubles(3 * self.places)
 
     def listed_limits(self):
         """Return for each place its lower and its upper limit, and its linear and its quadratic penalty."""

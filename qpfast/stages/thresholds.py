@@ -16,7 +16,3 @@ FIRM_SHARE = 1e-7
 HELD_GROWTH = 1e16
 # The extra state weight that makes a feedback stabilize modes that the cost does not see.
 STABILIZING_WEIGHT = 1e-8
-# Relaxed limits are widened by this much more than needed, so that the set of plans is not thinner than rounding.
-RELAXATION_MARGIN = 1e-9
-# A limit whose multiplier is this share of the largest holds in every plan of least violation.
-FIRM_MULTIPLIER = 1e-8

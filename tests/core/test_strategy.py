@@ -32,7 +32,7 @@ def test_a_solve_takes_about_the_work_of_the_better_method_and_the_next_is_hot(s
 def test_many_violated_soft_rows_go_to_the_interior_point_method():
     rng = np.random.default_rng(0)
     A, b = rng.normal(size=(3000, 5)), rng.normal(size=3000)
-    result = qpfast.solve(np.eye(5), None, A, lbA=b, ubA=b, soft_quadratic=1)
+    result = qpfast.solve(np.eye(5), None, np.r_[A, -A], ubA=np.r_[b, -b], soft_quadratic=1)
     assert result.method_used == "interior" and result.iterations < 1000
     assert result.x == pytest.approx(np.linalg.solve(np.eye(5) + A.T @ A, A.T @ b))
 

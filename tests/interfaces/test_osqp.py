@@ -69,7 +69,7 @@ def test_certificates():
 
 @pytest.mark.parametrize("limit", [{"max_iter": 1}, {"time_limit": 1e-10}])
 def test_limits_and_raise_error(limit):
-    pair = both(SMALL, **limit, warm_starting=False)
+    pair = both(SMALL | {"u": np.array([2, 0.7, 0.6])}, **limit, warm_starting=False)
     mine, _ = solve_both(pair)
     with pytest.raises(ours.OSQPException) as caught:
         pair[0].solve(raise_error=True)

@@ -3,7 +3,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
 from libc.string cimport memcpy, memset
 
 from qpfast.base.arrays cimport copy_rows, data_of, new_matrix, new_vector
@@ -13,26 +13,28 @@ from qpfast.core.dual.thresholds cimport (
 )
 from qpfast.core.problem.compiled cimport (
     ACCEPT, ADD, AT_SIDE, AUTO, BEYOND_SIDE, CHECK_FAILED, CLIPPING, CYCLING, DOUBTFUL, DROP, DUAL, DUAL_ONLY,
-    FACTOR_FULL, FACTOR_SINGULAR, GATHERED_ROUNDING, HIDDEN_SIDE, INACTIVE, INEXACTNESS, INFEASIBLE, LOW_RESOLUTION,
-    MARGINAL_CONFLICT, NO_PROOF, NOT_APPLICABLE, OPTIMAL, OVERFLOWED, PROCEED, PROVEN, ROW_ROUNDING, SCALING_VECTORS,
-    UNPROVEN_CONFLICT, VECTOR_SPEED, Action, Certificate, Check, Combination, Monitor, Outcome, Path, Point, Problem,
-    Proof, Scrutiny, choose_scales, is_failure, is_pause, padded_number,
+    FACTOR_FULL, FACTOR_SINGULAR, GATHERED_ROUNDING, HIDDEN_SIDE, INACTIVE, INEXACTNESS, INFEASIBLE, INTERRUPTED,
+    LOW_RESOLUTION, MARGINAL_CONFLICT, NO_PROOF, NOT_APPLICABLE, OPTIMAL, OVERFLOWED, PROCEED, PROVEN, ROW_ROUNDING,
+    SCALING_VECTORS, UNPROVEN_CONFLICT, VECTOR_SPEED, Action, Certificate, Check, Combination, Monitor, Outcome, Path,
+    Point, Problem, Proof, Scrutiny, choose_scales, is_failure, is_pause, padded_number,
 )
 from qpfast.core.problem.thresholds cimport TOLERATED_SHARE
 from qpfast.linalg.compiled cimport BLOCK, Arena, Triangle, Violations, kernel, padded
 from qpfast.linalg.vectors cimport (
-    clamp, copy, delete_at, fill, find, is_zero, multiply_entries, negate, scale_by, set_zero, sum_of_squares,
+    clamp, copy, delete_at, fill, find, multiply_entries, negate, scale_by, set_zero, sum_of_squares,
 )
 
 from qpfast.core.dual import large_inverse
 
 cnp.import_array()
 
+include "augmentation.pxi"
 include "inverse.pxi"
 include "elimination.pxi"
 include "preparation.pxi"
 include "free_minimizer.pxi"
 include "gram.pxi"
+include "equalities.pxi"
 include "pricing.pxi"
 include "working_set.pxi"
 include "block_changes.pxi"

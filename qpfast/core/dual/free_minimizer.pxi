@@ -22,7 +22,8 @@ cdef class FreeMinimizer:
     cdef inline bint _pays(self, int working_bounds) noexcept nogil:
         """Each row and each bound's multiplier costs a pass over x, and K itself about 2n / 3."""
         cdef int count = self.problem.g_parts.count
-        return count and 3 * (count + working_bounds) <= 2 * self.problem.n and self.inverse.eliminated_count == 0
+        cdef bint is_plain = self.inverse.eliminated_count == 0 and self.inverse.augmentation is None
+        return count and 3 * (count + working_bounds) <= 2 * self.problem.n and is_plain
 
     cdef void build_ahead(self) noexcept nogil:
         while self._pays(0) and self._build_a_row():

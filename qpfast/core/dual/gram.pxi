@@ -17,10 +17,10 @@ cdef class Gram:
     cdef double* dependence     # after a refused append: the combination of active constraints that equals the normal
     cdef int hard_count         # active constraints without softness; no more than the variables can be independent
     cdef int row_count, bound_count
+    cdef int* rows              # the active constraints that are rows
 
     cdef double* _softness      # per constraint
     cdef double* _column
-    cdef int* _rows             # the active constraints that are rows
     cdef int* _row_positions    # where those stand among the active constraints
     cdef int* _bound_positions
     cdef double* _row_values
@@ -29,7 +29,7 @@ cdef class Gram:
         cdef int length = padded(capacity + 1)
         self.problem, self.inverse = inverse.problem, inverse
         self.factor = Triangle.__new__(Triangle, arena, capacity)
-        self.active, self._rows = arena.ints(length), arena.ints(length)
+        self.active, self.rows = arena.ints(length), arena.ints(length)
         self._row_positions, self._bound_positions = arena.ints(length), arena.ints(length)
         self.forward, self.dependence = arena.doubles(length), arena.doubles(length)
         self._column, self._row_values = arena.doubles(length), arena.doubles(length)
@@ -45,7 +45,7 @@ cdef class Gram:
             self._bound_positions[self.bound_count] = position
             self.bound_count += 1
         else:
-            self._rows[self.row_count], self._row_positions[self.row_count] = row, position
+            self.rows[self.row_count], self._row_positions[self.row_count] = row, position
             self.row_count += 1
 
     cdef inline void normals_times(self, double* out, const double* x) noexcept nogil:
@@ -53,7 +53,7 @@ cdef class Gram:
         cdef int i
         cdef double* values = self._row_values if self.bound_count else out
         if self.row_count:
-            kernel.dots(values, self.problem.A, self.problem.stride, self._rows, x, self.row_count, self.problem.width)
+            kernel.dots(values, self.problem.A, self.problem.stride, self.rows, x, self.row_count, self.problem.width)
         if self.bound_count:
             for i in range(self.row_count):
                 out[self._row_positions[i]] = values[i]
@@ -90,20 +90,27 @@ cdef class Gram:
                 return False
         pivot = sqrt(squared_pivot)
         self.forward[k] = (error - kernel.dot(self._column, self.forward, padded(k))) / pivot
-        self.active[k], self._softness[j] = j, softness
-        self.hard_count += softness == 0
-        self._list(k)
-        self.factor.append(self._column, pivot)
+        self.take(j, self._column, pivot, softness)
         return True
 
+    cdef inline void take(self, int j, const double* column, double pivot, double softness) noexcept nogil:
+        """Add a constraint whose column of the factor is known."""
+        self.active[self.factor.size], self._softness[j] = j, softness
+        self.hard_count += softness == 0
+        self._list(self.factor.size)
+        self.factor.append(column, pivot)
+
     cdef bint load(self, int count) noexcept nogil:
-        """Factor the first `count` of `active`, hard and rising, at once. Stay empty unless clearly independent."""
+        """Factor the first `count` of `active`, all hard, at once. Stay empty unless they are clearly independent."""
         cdef int i
         self.factor.size = count
         for i in range(count):
             self._list(i)
+        for i in range(self.row_count):
+            self._write_row(i)
+        for i in range(self.bound_count):
+            self._write_bounds(self._bound_positions[i], i)
         for i in range(count):
-            self._write_products(i)
             self.norm[self.active[i]], self._softness[self.active[i]] = sqrt(max(self.factor.row(i)[i], 0.0)), 0
         if self.factor.factorize() > SUSPECT_PIVOT:
             self.hard_count = count
@@ -111,21 +118,27 @@ cdef class Gram:
         self.clear()
         return False
 
-    cdef inline void _write_products(self, int i) noexcept nogil:
-        """Write one constraint's part of the upper half of G. A bound needs no product, so it takes each row's too."""
-        cdef int r
-        cdef const double* column = self.inverse.column(self.active[i])
-        cdef double* row = self.factor.row(i)
-        if i < self.bound_count:
-            for r in range(i, self.bound_count):
-                row[r] = column[self.active[r]]
-            return
-        for r in range(self.bound_count):
-            self.factor.row(r)[i] = column[self.active[r]]
+    cdef inline void _write_row(self, int first) noexcept nogil:
+        """Write a row's part of the upper half of G: its products with the later rows, and with all bounds."""
+        cdef int r, position = self._row_positions[first], count = self.row_count - first
+        cdef const double* column = self.inverse.column(self.active[position])
+        cdef double* row = self.factor.row(position)
+        cdef bint are_adjacent = self._row_positions[self.row_count - 1] < position + count
         kernel.dots(
-            row + i, self.problem.A, self.problem.stride, self._rows + i - self.bound_count, column,
-            self.factor.size - i, self.problem.width,
+            row + position if are_adjacent else self._row_values, self.problem.A, self.problem.stride,
+            self.rows + first, column, count, self.problem.width,
         )
+        for r in range(0 if are_adjacent else count):
+            row[self._row_positions[first + r]] = self._row_values[r]
+        self._write_bounds(position, 0)
+
+    cdef inline void _write_bounds(self, int position, int first) noexcept nogil:
+        """A product with a bound only picks an entry."""
+        cdef int i, other
+        cdef const double* column = self.inverse.column(self.active[position])
+        for i in range(first, self.bound_count):
+            other = self._bound_positions[i]
+            self.factor.row(min(position, other))[max(position, other)] = column[self.active[other]]
 
     cdef bint _is_rounding(self, double squared_pivot, double diagonal) noexcept nogil:
         """A small pivot counts as zero if it is no more than the rounding in the sum that it came from."""
@@ -141,7 +154,7 @@ cdef class Gram:
         cdef double carried = self.forward[position], entry
         self.hard_count -= self._softness[self.active[position]] == 0
         if self.active[position] >= self.problem.width:
-            delete_at(self._rows, find(self._row_positions, position), self.row_count)
+            delete_at(self.rows, find(self._row_positions, position), self.row_count)
         self.bound_count = close_gap(self._bound_positions, self.bound_count, position)
         self.row_count = close_gap(self._row_positions, self.row_count, position)
         delete_at(self.active, position, self.factor.size)

@@ -27,6 +27,8 @@ cdef class Inverse:
     cdef int* eliminated        # the equality rows that K keeps satisfied
     cdef double* particular     # per eliminated row: the change of x for a unit change of its side
 
+    cdef Augmentation augmentation  # whose squares K has in addition to H, or None
+
     cdef double* _factor
     cdef double* _reciprocal
     cdef bint _is_convex        # the last factorization has shown that much
@@ -63,6 +65,34 @@ cdef class Inverse:
         for i in range(self.problem.n):
             self._factor[i * (self.problem.stride + 1)] *= 1 + CANCELLED
         return kernel.cholesky(self._factor, self.problem.stride, self._reciprocal, self.problem.width) > 0
+
+    cdef bint factor_augmented(self, Augmentation augmentation, double least_pivot) noexcept:
+        """Return whether the factor of the sum has larger pivots than this. Either way that of H is lost."""
+        cdef int j, block, width = self.problem.width
+        cdef Py_ssize_t stride = self.problem.stride
+        cdef double* roots = self.columns + width * stride
+        if not augmentation.choose(roots):
+            return False
+        self._load(self.problem.H, stride)
+        for j in range(self.problem.n):
+            self._factor[j * (stride + 1)] = self.problem.diagonal[j]
+        for block in range(0, width, BLOCK):
+            kernel.multiply_rows(
+                self._factor + block * (stride + 1), stride, roots + block, 1, stride, roots + block, stride, BLOCK,
+                augmentation.count, width - block, True,
+            )
+        self.least_pivot = kernel.cholesky(self._factor, stride, self._reciprocal, width)
+        if not self.least_pivot > least_pivot:
+            return False
+        self.augmentation, self.problem.least_pivot = augmentation, self.least_pivot
+        for j in range(self.problem.n):
+            self.problem.stiffness[j] = sqrt(self.least_pivot * augmentation.diagonal[j])
+        self.forget_rows()
+        return True
+
+    cdef inline int absorbed_count(self) noexcept nogil:
+        """The soft rows that the augmentation stands for."""
+        return 0 if self.augmentation is None else self.augmentation.soft_count
 
     cdef bint _load(self, const double* H, Py_ssize_t stride) noexcept nogil:
         """Copy the upper half. Rows of zeros get a unit diagonal, like the padding; return whether there are any."""
@@ -123,9 +153,10 @@ cdef class Inverse:
         """From the diagonal of K or of H alone."""
         cdef int j, width = self.problem.width
         cdef double* spread = self._entries
+        cdef const double* diagonal = self.problem.diagonal if self.augmentation is None else self.augmentation.diagonal
         self.has_weights, self.weight_version = True, self.weight_version + 1
         for j in range(self.problem.n):
-            spread[j] = self.columns[j * (self.problem.stride + 1)] if self.explicit else 1 / self.problem.diagonal[j]
+            spread[j] = self.columns[j * (self.problem.stride + 1)] if self.explicit else 1 / diagonal[j]
             self.weight[j] = weight_for(spread[j])
         kernel.panel_squares(self.weight + width, &self.problem.panels, spread, self.problem.panel_count)
         for j in range(width, self.problem.size):

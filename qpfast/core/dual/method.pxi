@@ -27,12 +27,14 @@ cdef class DualMethod:
     cdef Triangle factor
     cdef Pricer pricer
     cdef BlockChanges blocks
+    cdef Equalities equalities
     cdef Check check
     cdef Certificate certificate
     cdef Monitor monitor
     cdef long long most_iterations  # in one solve
     cdef double pricing_work
     cdef Proof _proof           # of the last conflict met
+    cdef double _conflict       # of the redundant equality last priced
 
     cdef double* _step          # per active constraint: the change of its multiplier
     cdef double* _residual
@@ -47,7 +49,7 @@ cdef class DualMethod:
         self.problem, self.point, self.working, self.gram = working.problem, working.point, working, working.gram
         self.inverse, self.factor, self.pricer = working.inverse, working.factor, working.pricer
         self.check, self.certificate, self.monitor = check, certificate, monitor
-        self.blocks = BlockChanges.__new__(BlockChanges, working)
+        self.blocks, self.equalities = BlockChanges.__new__(BlockChanges, working), working.equalities
         self._step = working.arena.doubles(padded(self.factor.capacity))
         self._residual = working.arena.doubles(self.problem.width)
 
@@ -254,10 +256,42 @@ cdef class DualMethod:
         best = self.pricer.most_violated()
         while best >= 0 and (
             self.point.violation(best) <= self.problem.negligible_violation(best, self.point.violated_side(best))
+            or self.equalities.is_listed[best] and self._may_stay_out(best)
         ):
             self._tolerate(best)
             best = self.pricer.next_violated()
         return self._price_pinned(best) if self.working.pinned_count else best
+
+    cdef bint _may_stay_out(self, int j) noexcept nogil:
+        """Whether a redundant equality conflicts with the others by no more than is tolerated, or can be forgiven."""
+        self._conflict = NAN
+        if self.equalities.is_one(j):
+            self._conflict = self.equalities.conflict(j, self.point.value)
+        cdef bint is_tolerated = fabs(self._conflict) <= TOLERATED_SHARE * self.check.total_tol(j, 1)
+        self._has_tolerated |= is_tolerated
+        if is_tolerated or self.certificate.forgiveness is None:
+            return is_tolerated
+        return self.certificate.forgiveness.shift(j, self._conflict)
+
+    cdef Outcome _admit_equality(self, int j) noexcept nogil:
+        """One that the start has left out, or has not known. NOT_APPLICABLE has it enter like any other."""
+        cdef Outcome outcome
+        if not self.equalities.is_listed[j]:
+            if self.monitor.tracing() or not self.equalities.are_outdated():
+                return NOT_APPLICABLE
+            self.working.invalidate()
+            outcome = self._load_afresh()
+            self.working.measure()
+            return outcome
+        if isnan(self._conflict):
+            return NOT_APPLICABLE
+        copy(self.certificate.farkas, self.equalities.dependence, self.problem.size)
+        scale_by(self.certificate.farkas, copysign(1, self._conflict), self.problem.size)
+        self._proof = self.certificate.judge_rough_farkas()
+        if self._proof == NO_PROOF:
+            return NOT_APPLICABLE
+        self._has_tolerated = True
+        return INFEASIBLE if self._proof == PROVEN else self._tolerate(j)
 
     cdef int _price_pinned(self, int best) noexcept nogil:
         cdef int i, j
@@ -274,6 +308,9 @@ cdef class DualMethod:
     cdef Outcome _admit(self, int j) noexcept nogil:
         """Bring the priced constraint into the working set."""
         cdef int sign = self.point.violated_side(j)
+        cdef Outcome outcome = self._admit_equality(j) if self.equalities.is_one(j) else NOT_APPLICABLE
+        if outcome != NOT_APPLICABLE:
+            return outcome
         if self.point.state[j] != INACTIVE:
             self.working.unpin(j)
             self.working.set_state(j, self.point.state[j] // BEYOND_SIDE)

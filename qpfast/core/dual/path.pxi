@@ -53,6 +53,7 @@ cdef class DualPath(Path):
                 BlockPivoting, self._working.pricer, self.check, self.monitor, self._working.arena
             )
         self._preparation.prepare(ahead)
+        self._working.equalities.expect(self._preparation.equality_count > 0 and not self.monitor.tracing())
         if ahead and self._preparation.applies:
             self._working.minimizer.build_ahead()
         return 0
@@ -66,7 +67,22 @@ cdef class DualPath(Path):
     cdef Outcome run(self, bint first) noexcept nogil:
         cdef bint pivots = not (first or self._dual.is_paused()) and self._pivoting_pays()
         cdef Outcome outcome = self._pivot() if pivots else NOT_APPLICABLE
-        return self._dual.solve(first) if is_failure(outcome) else outcome
+        if not is_failure(outcome):
+            return outcome
+        outcome = self._dual.solve(first)
+        if is_failure(outcome) and outcome != MARGINAL_CONFLICT and self.inverse.augmentation is not None:
+            return self._run_without_augmentation(outcome, first)
+        return outcome
+
+    cdef Outcome _run_without_augmentation(self, Outcome failure, bint first) noexcept with gil:
+        self._preparation.give_up_augmentation()
+        try:
+            self.prepare(False)
+        except BaseException as error:
+            self.monitor.exception = error
+            return INTERRUPTED
+        set_zero(self.point.multiplier, self.problem.size)
+        return self._dual.solve(first) if self.applies() else failure
 
     cdef bint substitute(self, double* vector) except -1:
         if self.point.is_owned_by(<void*>self._dual):
@@ -96,7 +112,8 @@ cdef class DualPath(Path):
         if self._pivoting_rest:
             self._pivoting_rest -= 1
             return False
-        return self.problem.is_definite() and self.inverse.least_pivot > SUSPECT_PIVOT
+        cdef bint is_plain = self.problem.is_definite() and self.inverse.augmentation is None
+        return is_plain and self.inverse.least_pivot > SUSPECT_PIVOT
 
     cdef int _working_rows(self) noexcept nogil:
         cdef int i, count = 0

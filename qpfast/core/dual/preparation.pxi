@@ -1,4 +1,8 @@
-"""Set the dual method up for new matrices: factor H, and eliminate equalities where that helps."""
+"""Set the dual method up for new matrices: factor H, and use the equalities where that helps.
+
+An augmentation is quick to set up. An elimination takes three times as long, but keeps more digits and leaves the
+later solves less to do. So it is for matrices that are expected to stay, and for those on which the other fails.
+"""
 
 cdef enum:
     LAPACK_FROM = 512           # variables; below this the kernels are as fast, and wake no threads
@@ -16,11 +20,14 @@ cdef class Preparation:
     cdef long long _offered_as  # the count of the Hessian whose factor the inverse holds, with nothing eliminated
     cdef object _large_inverse  # waiting to be installed
     cdef double _large_pivot
-    cdef Elimination _elimination   # once it has been needed
-    cdef int _equality_count    # when elimination was last tried
+    cdef Elimination _elimination   # these two once they have been needed
+    cdef Augmentation _augmentation
+    cdef long long _failed_on   # the version of the matrices on which the augmentation has failed
+    cdef int equality_count     # the hard ones, when it was last prepared
+    cdef int _soft_count        # the soft ones
 
     def __cinit__(self, Problem problem not None):
-        self.problem, self._version = problem, -1
+        self.problem, self._version, self._failed_on = problem, -1, -1
         self.inverse = Inverse.__new__(Inverse, problem)
 
     cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1:
@@ -36,26 +43,31 @@ cdef class Preparation:
         return self._large_pivot
 
     cdef bint is_current(self) noexcept nogil:
-        cdef int i
+        cdef int i, hard, soft
         if self._version != self.problem.matrix_version:
             return False
         if not self.applies:
-            return self._count_equalities() <= self._equality_count
+            hard, soft = self._count_equalities()
+            return hard <= self.equality_count and soft <= self._soft_count
+        if self.inverse.augmentation is not None:
+            return self.inverse.augmentation.is_current()
         for i in range(self.inverse.eliminated_count):
             if not self.problem.is_hard_equality(self.inverse.eliminated[i]):
                 return False
         return True
 
     cdef int prepare(self, bint fill_ahead) except -1:
-        cdef int count = self._count_equalities()
         cdef bint definite = self.problem.is_definite()
-        self._version, self._equality_count = -1, count
-        cdef bint has_many = count >= max(ELIMINATE_FROM, self.problem.n // 4)
-        cdef bint is_eliminated = count and (not definite or fill_ahead and has_many) and self._eliminate()
-        self.applies = definite or is_eliminated
+        self._version, self.inverse.augmentation = -1, None
+        self.equality_count, self._soft_count = self._count_equalities()
+        cdef bint has_many = self.equality_count >= max(ELIMINATE_FROM, self.problem.n // 4)
+        cdef bint eliminates = self.equality_count and (not definite or fill_ahead and has_many)
+        cdef bint augments = self._soft_count or eliminates and not fill_ahead
+        cdef bint is_installed = augments and self._augment() or eliminates and self._eliminate()
+        self.applies = definite or is_installed
         if not self.applies:
             self.problem.estimate_stiffness()
-        elif not is_eliminated:
+        elif not is_installed:
             self._install_hessian()
         self._large_inverse = None
         if self.applies and fill_ahead:
@@ -74,18 +86,37 @@ cdef class Preparation:
             self.inverse.install(data_of(self._large_inverse), self._large_pivot)
         return 0
 
-    cdef int _count_equalities(self) noexcept nogil:
-        cdef int j, count = 0
+    cdef (int, int) _count_equalities(self) noexcept nogil:
+        """The hard ones and the soft ones."""
+        cdef int j, hard = 0, count = 0
         for j in range(self.problem.width, self.problem.size):
-            count += self.problem.is_hard_equality(j)
-        return count
+            count += self.problem.is_equality(j)
+        if count == 0 or self.problem.soft_count == 0:
+            return count, 0
+        count = 0
+        for j in range(self.problem.width, self.problem.size):
+            hard, count = hard + self.problem.is_hard_equality(j), count + is_soft_equality(self.problem, j)
+        return hard, count
+
+    cdef bint _augment(self) except -1:
+        """Small pivots are taken only where there is no other way."""
+        if self._failed_on == self.problem.matrix_version:
+            return False
+        if self._augmentation is None:
+            self._augmentation = Augmentation.__new__(Augmentation, self.problem)
+        self._offered_as = -1
+        cdef bint has_other_way = self.problem.is_definite() or self._soft_count == 0
+        return self.inverse.factor_augmented(self._augmentation, SUSPECT_PIVOT if has_other_way else DEFINITE_PIVOT)
+
+    cdef void give_up_augmentation(self) noexcept:
+        self._version, self._failed_on = -1, self.problem.matrix_version
 
     cdef bint _eliminate(self) except -1:
         cdef Problem problem = self.problem
         cdef int j, curved = 0
         for j in range(problem.n):
             curved += problem.diagonal[j] > 0
-        if curved + self._equality_count < problem.n:  # the rank of H is too low, whatever the rows are
+        if curved + self.equality_count < problem.n:  # the rank of H is too low, whatever the rows are
             return False
         if self._elimination is None:
             self._elimination = Elimination.__new__(Elimination, self.inverse)

@@ -2,7 +2,7 @@
 
 # With a smaller squared pivot H is too near singular for its inverse to be of use.
 DEFINITE_PIVOT = 1e-11
-# Equality rows nearer than this to the span of the others are not eliminated.
+# Equality rows nearer than this to the span of the others are redundant.
 EQUALITY_RANK = 1e-9
 # Violations below this share of x, in the metric of H, are not worth an iteration unless the check fails.
 PRICE_FLOOR = 1e-12

@@ -20,6 +20,7 @@ cdef class DualSet:
     cdef Triangle factor        # the gram's
     cdef Pricer pricer
     cdef FreeMinimizer minimizer
+    cdef Equalities equalities
 
     cdef double* floor          # per working constraint: the multiplier's range on its piece
     cdef double* ceiling
@@ -50,11 +51,13 @@ cdef class DualSet:
         self._origin = arena.doubles(problem.width)
         self._coefficients, self._index = arena.doubles(padded(capacity)), arena.ints(problem.width)
         self.minimizer = FreeMinimizer.__new__(FreeMinimizer, inverse, arena)
+        self.equalities = Equalities.__new__(Equalities, self.gram, arena)
         self.invalidate()
 
     cdef void invalidate(self) noexcept nogil:
         """Have the factor rebuilt from the point's working set."""
         self.gram.clear()
+        self.equalities.clear()
         set_zero(self.gram.forward, padded(self.factor.capacity))
         set_zero(self.pending, self.problem.size)
         self.pricer.forget_rows()
@@ -63,16 +66,21 @@ cdef class DualSet:
 
     cdef bint load_next(self, bint at_once) noexcept nogil:
         """Put one more of the point's working constraints into the factor. Return whether any may be left."""
-        cdef int i, j = self._loaded
+        cdef int count, j = self._loaded
         if j == 0:
-            for i in range(self.inverse.eliminated_count):
-                self.point.state[self.inverse.eliminated[i]] = INACTIVE
-                self.point.multiplier[self.inverse.eliminated[i]] = 0
-            self.inverse.expect_columns(self.point.support_count)
+            self._set_implicit_rows_aside()
+            if self.equalities.are_expected:
+                self.equalities.list_rows()
+            count = self.point.support_count - self.inverse.absorbed_count()
+            self.inverse.expect_columns(max(count, self.equalities.count))
             if at_once and self._load_at_once():
                 self.is_loaded = True
                 return False
+            if self.equalities.count:
+                self._load_equalities()
         j = self.point.next_active(j)
+        while j < self.problem.size and self.equalities.is_listed[j]:
+            j = self.point.next_active(j + 1)
         self._loaded, self.is_loaded = j + 1, j == self.problem.size
         if self.is_loaded:
             return False
@@ -83,11 +91,25 @@ cdef class DualSet:
             self.set_state(j, INACTIVE)
         return True
 
+    cdef inline void _set_implicit_rows_aside(self) noexcept nogil:
+        """K itself sees to the rows that are eliminated or absorbed."""
+        cdef int i, j, eliminated = self.inverse.eliminated_count
+        for i in range(eliminated or self.inverse.absorbed_count()):
+            j = self.inverse.eliminated[i] if eliminated else self.inverse.augmentation.constraint(i)
+            self.point.state[j], self.point.multiplier[j], self.pricer.weight[j] = INACTIVE, 0, 0
+
     cdef bint _load_at_once(self) noexcept nogil:
-        cdef int j = -1, count = 0, most = self.problem.n - self.inverse.eliminated_count
-        if self.problem.soft_count or not AT_ONCE_FROM <= self.point.support_count:
+        cdef int i, j = -1, count = self.equalities.count, most = self.problem.n - self.inverse.eliminated_count
+        if self.problem.soft_count > self.inverse.absorbed_count() or count and self.equalities.has_redundant:
             return False
+        if max(self.point.support_count, count) < AT_ONCE_FROM or count > most:
+            return False
+        for i in range(count):
+            self.gram.active[i] = self.equalities.constraint(i)
+            self.set_state(self.gram.active[i], AT_SIDE)
         while (j := self.point.next_active(j + 1)) < self.problem.size:
+            if self.equalities.is_listed[j]:
+                continue
             self.set_state(j, self._admissible_state(j))
             if self.point.state[j] != INACTIVE:
                 if count == most:
@@ -95,6 +117,14 @@ cdef class DualSet:
                 self.gram.active[count] = j
                 count += 1
         return self.gram.load(count)
+
+    cdef void _load_equalities(self) noexcept nogil:
+        cdef int i
+        self.equalities.factor()
+        for i in range(self.equalities.count):
+            self.set_state(self.equalities.constraint(i), INACTIVE)
+        for i in range(self.factor.size):
+            self.set_state(self.gram.active[i], AT_SIDE)
 
     cdef inline void follow_vectors(self) noexcept nogil:
         """Begin a solve: fit the working set and x to the present g and sides."""
@@ -128,9 +158,7 @@ cdef class DualSet:
         cdef const signed char* state = self.point.state
         self.pricer.take_weights(self.inverse.weight)
         self._weights_taken, self._reconciled = self.inverse.weight_version, self.problem.vector_version
-        for i in range(self.inverse.eliminated_count):
-            self.set_state(self.inverse.eliminated[i], INACTIVE)
-            self.pricer.weight[self.inverse.eliminated[i]] = 0
+        self._set_implicit_rows_aside()
         for i in reversed(range(self.pinned_count)):
             j = self.pinned[i]
             self.set_state(j, self._admissible_state(j))
@@ -270,6 +298,7 @@ cdef class DualSet:
 
     cdef void recompute_x(self) noexcept nogil:
         """Make x stationary for the present multipliers, with nothing carried over from an earlier x."""
+        self._set_implicit_rows_aside()
         self.list_support()
         if self.point.support_count + self.inverse.eliminated_count == 0:
             self.correct_x(self.problem.g, True)
@@ -284,6 +313,9 @@ cdef class DualSet:
         """Remove a stationarity residual and the errors in the eliminated rows, both of x or both of the origin."""
         cdef int i, j, count = 0, width = self.problem.width
         cdef double* x = self.point.value
+        if self.inverse.augmentation is not None:
+            self.inverse.augmentation.add_gradient(self._gradient, residual, NULL if from_origin else x)
+            residual = self._gradient
         self.inverse.apply(self._work, residual)
         kernel.add_scaled(x, self._origin if from_origin else x, -1, self._work, width)
         for i in range(self.inverse.eliminated_count):
@@ -300,6 +332,8 @@ cdef class DualSet:
         cdef double* gradient = self._gradient
         cdef double* multipliers = self._coefficients
         copy(gradient, vector, width)
+        if self.inverse.augmentation is not None:
+            self.inverse.augmentation.add_changes(gradient, vector)
         self.inverse.apply(vector, gradient)
         for i in range(self.inverse.eliminated_count):
             j = self.inverse.eliminated[i]
@@ -318,6 +352,10 @@ cdef class DualSet:
                 vector[j] = -multipliers[i]
             else:
                 gradient[j] += multipliers[i]
+        if self.inverse.absorbed_count():
+            pulls = self.inverse.augmentation.pulls(vector, vector)
+            for i in range(self.inverse.absorbed_count()):
+                vector[self.inverse.augmentation.constraint(i)] = pulls[i]
         if self.inverse.eliminated_count:
             self.problem.hessian_product(self._work, vector)
             kernel.add_scaled(gradient, self._work, -1, gradient, width)
@@ -333,15 +371,17 @@ cdef class DualSet:
         self.point.support_count = k + self.pinned_count
 
     cdef inline void publish(self, bint refine) noexcept nogil:
-        """Complete the point for the check: its support, the equalities' sides and the eliminated multipliers.
+        """Complete the point for the check: its support, the equalities' sides and the implicit rows' multipliers.
 
-        Each of those carries the rounding of the whole gradient, unless `refine` asks for a second pass.
+        An eliminated one carries the rounding of the whole gradient, unless `refine` asks for a second pass.
         """
         self.list_support()
         if self._has_equalities:
             self._turn_equalities()
         if self.inverse.eliminated_count:
             self._publish_eliminated(refine)
+        elif self.inverse.absorbed_count():
+            self._publish_absorbed()
 
     cdef void _turn_equalities(self) noexcept nogil:
         cdef int i, j
@@ -364,11 +404,34 @@ cdef class DualSet:
             j = self.inverse.eliminated[i]
             self.point.state[j] = AT_SIDE if multiplier[j] >= 0 else -AT_SIDE
 
+    cdef void _publish_absorbed(self) noexcept nogil:
+        """A stiff penalty magnifies the rounding of x, so a Newton step that x itself could not hold corrects them."""
+        cdef int i, j, count = self.inverse.absorbed_count()
+        cdef double* multiplier = self.point.multiplier
+        cdef const double* pulls = self.inverse.augmentation.pulls(self.point.value, self.problem.upper)
+        for i in range(count):
+            j = self.inverse.augmentation.constraint(i)
+            multiplier[j] = pulls[i]
+            self.point.extend_support(j)
+        self._form_gradient()
+        self.inverse.apply(self._work, self._gradient)
+        pulls = self.inverse.augmentation.pulls(self._work, NULL)
+        for i in range(count):
+            j = self.inverse.augmentation.constraint(i)
+            multiplier[j] -= pulls[i]
+            if fabs(multiplier[j]) <= SUSPECT_PIVOT * fabs(pulls[i]):  # it was all rounding
+                multiplier[j] = 0
+            self.inverse.augmentation.multipliers[i] = multiplier[j]
+            self.point.state[j] = BEYOND_SIDE if multiplier[j] >= 0 else -BEYOND_SIDE
+
     cdef void _balance_gradient(self) noexcept nogil:
+        self._form_gradient()
+        self.balance_eliminated(self.point.multiplier, self._gradient)
+
+    cdef void _form_gradient(self) noexcept nogil:
         self.problem.hessian_product(self._gradient, self.point.value)
         kernel.add_scaled(self._gradient, self._gradient, 1, self.problem.g, self.problem.width)
         self.problem.add_normals(self._gradient, self.point.multiplier, self.point.support, self.point.support_count)
-        self.balance_eliminated(self.point.multiplier, self._gradient)
 
     cdef void balance_eliminated(self, double* multiplier, const double* residual) noexcept nogil:
         """Add to the eliminated rows' multipliers what cancels the residual."""

@@ -145,6 +145,9 @@ cdef class PrimalPath(Path):
             self._expanded.scales = None if self.scales is None else np.r_[self.scales, np.ones(n - self.problem.n)]
         if self._scales == NULL:
             self._scales = self.problem.arena.doubles(self.problem.capacity)
+        if self._expanded.problem.m != m:
+            self._expanded.point.keep_rows(m)
+            self._expanded.problem.renew_rows(m)
         expand_matrices(self._expanded.problem, self.problem)
         self._expanded.problem.curves_down = self.problem.curves_down
         return 0

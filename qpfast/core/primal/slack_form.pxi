@@ -7,8 +7,6 @@ Each soft row gets two, after the problem's own variables:  lbA <= a x - above +
 cdef void expand_matrices(Problem expanded, Problem problem) noexcept nogil:
     cdef int i, j, slack = problem.n
     cdef double* row
-    if expanded.m < problem.m:
-        expanded.renew_rows(problem.m)
     for i in range(problem.n):
         copy(expanded.H + i * expanded.stride, problem.H + i * problem.stride, problem.n)
     for j in range(problem.width, problem.width + problem.m):

@@ -62,7 +62,9 @@ cdef class PrimalSet:
     cdef void rescale(self, const double* scale) noexcept nogil:
         """Follow a change of H or A, with the given scales for the variables or else, for NULL, the usual ones."""
         cdef int j
-        if self.problem.m < self.original.m:
+        if self.problem.m != self.original.m:
+            self._undo_widening()
+            self.point.keep_rows(self.original.m)
             self.problem.renew_rows(self.original.m)
         if scale == NULL:
             choose_scales(self.original, self.scale, self._work)

@@ -12,6 +12,7 @@ cdef enum Proof:
 cdef class Certificate:
     cdef Problem problem
     cdef Check check
+    cdef Forgiveness forgiveness    # None unless there is a feasibility_tol
     cdef double* farkas     # per constraint
     cdef double* ray
     cdef bint has_ray       # it has passed
@@ -21,6 +22,8 @@ cdef class Certificate:
     cdef double* _terms
 
     cdef Proof judge_farkas(self) noexcept nogil
+    cdef Proof judge_rough_farkas(self) noexcept nogil
+    cdef double conflict(self) noexcept nogil
     cdef void _cancel_defined_variables(self) noexcept nogil
     cdef bint judge_ray(self) noexcept nogil
     cdef void form_row_sum(self, const double* multiplier) noexcept nogil

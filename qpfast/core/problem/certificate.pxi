@@ -5,6 +5,15 @@
 """
 
 
+cdef double side_margin(Problem problem, const double* multiplier) noexcept nogil:
+    cdef int j
+    cdef double margin = 0
+    for j in range(problem.size):
+        if multiplier[j] != 0:
+            margin -= multiplier[j] * problem.side(j, multiplier[j])
+    return margin
+
+
 cdef bint normalize(double* vector, int length) noexcept nogil:
     cdef double largest = kernel.largest(vector, length)
     cdef int j
@@ -53,6 +62,23 @@ cdef class Certificate:
         if not margin > ROUNDING * terms:
             return NO_PROOF
         return PROVEN if margin > total_tol + self.check.rounding * terms else WITHIN_TOLERANCE
+
+    cdef Proof judge_rough_farkas(self) noexcept nogil:
+        """The same for rows of a dense problem with one dependence, whose sum cancels only beside its largest term."""
+        cdef int _
+        for _ in range(SHARPENING_PASSES):
+            self.form_row_sum(self.farkas)
+            if not sharpen(self.farkas, self.problem, self.residual, self._terms):
+                break
+        return self.judge_farkas()
+
+    cdef double conflict(self) noexcept nogil:
+        """Return how far some row must move, at least, to make the Farkas vector void."""
+        cdef int j
+        cdef double rows = 0
+        for j in range(self.problem.width, self.problem.size):
+            rows += fabs(self.farkas[j])
+        return side_margin(self.problem, self.farkas) / rows
 
     cdef void _cancel_defined_variables(self) noexcept nogil:
         """The multipliers of the rows that define them follow from the others, from the last back."""

@@ -26,6 +26,7 @@ cdef enum Outcome:
     CURVING_DOWN        # H has a negative eigenvalue, and neither a minimum nor a ray has been found
     UNPROVEN_CONFLICT
     CANCELLED_INPUT     # a controller's own check has rejected the answer
+    NOT_THE_BEST        # the ranked rows have their least violations, but the objective has not been minimized
     MARGINAL_CONFLICT   # a proven one that the tolerance should have absorbed; it is reported if nothing else succeeds
 
 cdef enum:

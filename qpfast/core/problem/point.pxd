@@ -27,6 +27,7 @@ cdef class Point:
     cdef long long _paused_at   # the version of the vectors on which a limit stopped the owner, or -1
 
     cdef void clear(self) noexcept nogil
+    cdef void keep_rows(self, int m) noexcept nogil
     cdef void copy_from(self, Point other) noexcept nogil
     cdef void list_support(self) noexcept nogil
     cdef void take_guess(self, const double* x, const double* states) noexcept nogil

@@ -16,6 +16,14 @@ cdef class Point:
         self.support_count = 0
         self.release()
 
+    cdef void keep_rows(self, int m) noexcept nogil:
+        """Before the problem's rows become so many."""
+        cdef int j
+        for j in range(self.problem.width + m, self.problem.size):
+            self.value[j], self.multiplier[j], self.state[j] = 0, 0, INACTIVE
+        self.list_support()
+        self.release()
+
     cdef void copy_from(self, Point other) noexcept nogil:
         copy(self.value, other.value, self.problem.size)
         copy(self.multiplier, other.multiplier, self.problem.size)

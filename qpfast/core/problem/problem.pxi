@@ -47,7 +47,13 @@ cdef class Problem:
         return rows
 
     cdef void renew_rows(self, int m) noexcept nogil:
-        """Start over with so many rows of zeros: no fewer than it has, and up to `most_rows`."""
+        """Start over with so many rows of zeros, up to `most_rows`. Those that stay keep sides and penalties."""
+        cdef int j
+        for j in range(self.width + m, self.width + self.m):
+            self.lower[j], self.upper[j] = -INFINITY, INFINITY
+            if self.linear != NULL:
+                self.soft_count -= self.is_soft(j)
+                self.linear[j] = self.quadratic[j] = 0
         self._count_rows(m)
         set_zero(self.A, (self.size - self.width) * self.stride)
         memset(self._panel_ends, 0, self.panel_count * sizeof(int))

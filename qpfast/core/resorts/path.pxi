@@ -14,7 +14,6 @@ cdef class LastResorts(Path):
     cdef object _steps      # None once they are exhausted
     cdef object _task       # that is being solved
     cdef Engine _engine     # for it
-    cdef double _workspace  # without that engine's
     cdef object _scales     # per constraint
 
     cdef bint applies(self) noexcept nogil:
@@ -27,8 +26,7 @@ cdef class LastResorts(Path):
                 while outcome == PROCEED:
                     outcome = self._advance()
             except BaseException as error:
-                self.monitor.exception, outcome, self.data = error, INTERRUPTED, None
-                self._drop_engine()
+                self.monitor.exception, outcome, self.data, self._engine = error, INTERRUPTED, None, None
         self.point.release()
         return outcome
 
@@ -64,7 +62,7 @@ cdef class LastResorts(Path):
         return 0
 
     cdef int _pose(self, object task) except -1:
-        self._task, self._workspace = task, self.monitor.workspace
+        self._task = task
         try:
             self._engine = engine_for(task, self.monitor)
         except QPFastError:  # there is no room, or rounding has decided the test of convexity the other way
@@ -74,10 +72,6 @@ cdef class LastResorts(Path):
             take_vectors(self._engine, self)
         return 0
 
-    cdef void _drop_engine(self) noexcept:
-        if self._engine is not None:
-            self._engine, self.monitor.workspace = None, self._workspace
-
     cdef Outcome _solve_task(self) except? Outcome.INTERRUPTED:
         cdef Engine engine = self._engine
         cdef Outcome outcome = run_for(self, engine)
@@ -85,7 +79,7 @@ cdef class LastResorts(Path):
             self.monitor.exception, outcome = None, NOT_APPLICABLE
         if is_pause(outcome):
             return outcome
-        self._drop_engine()
+        self._engine = None
         if self._task.is_auxiliary:
             self._task.x = new_vector(engine.point.value, engine.problem.n)
             self._task.y = new_vector(engine.point.multiplier + engine.problem.width, engine.problem.m)
@@ -176,7 +170,7 @@ cdef Engine engine_for(object task, Monitor monitor):
         task.added_curvature is not None,
     )
     if matrix is None:
-        apply_change(engine, data["H"], None, data["A"], None, None, None, None, None, None)
+        apply_change(engine, data["H"], None, data["A"], None, None, None, None, None, None, None, m)
     else:
         engine.leading.offer_pattern(matrix, None)
         engine.problem.curves_down = curves_down

@@ -44,6 +44,10 @@ cdef class SparsePath(Path):
     def __cinit__(self):
         self._version = -1
 
+    def __dealloc__(self):
+        if self.monitor is not None:  # which may outlive it
+            self.monitor.workspace -= self.memory
+
     cdef int offer_pattern(self, SparseMatrix matrix, object order) except -1:
         cdef int j
         cdef Structure structure

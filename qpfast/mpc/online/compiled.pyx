@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, ceil, fabs, floor, isfinite, isnan, ldexp, log2, sqrt
+from libc.math cimport INFINITY, ceil, fabs, floor, floor, isfinite, isnan, ldexp, log2, sqrt
 from libc.string cimport memcmp
 
 from qpfast.base.arrays cimport data_of, is_clean, is_clean_vector, new_matrix, new_vector, plain_vector

@@ -199,9 +199,17 @@ cdef class Filler:
 
     cdef void _place_penalties(self, int first, int kind, int steps) noexcept:
         cdef Option linear = self.formulation.linear[kind], quadratic = self.formulation.quadratic[kind]
+        cdef Option priority = self.formulation.priority[kind]
+        cdef int i, places = self.stages.places
         cdef double* penalties = self.stages.penalties + first
         copy_block(penalties, linear.size, linear.data, 0, steps, linear.size, 1)
-        copy_block(penalties + self.stages.places, linear.size, quadratic.data, 0, steps, linear.size, 2)
+        copy_block(penalties + places, linear.size, quadratic.data, 0, steps, linear.size, 2)
+        if priority is None:
+            return
+        copy_block(penalties + 2 * places, linear.size, priority.data, 0, steps, linear.size, 1)
+        for i in range(steps * linear.size):
+            if penalties[2 * places + i] and not penalties[places + i]:  # a weight of one, with the factor of the others
+                penalties[places + i] = 2
 
 
 cdef int steps_of_kind(Formulation formulation, int kind) noexcept:

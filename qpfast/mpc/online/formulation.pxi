@@ -16,7 +16,8 @@ cdef enum Terminal:
 
 cdef tuple LAYOUTS = tuple((name, tuple(row.layout)) for name, row in option_table.OPTIONS.items() if row.layout)
 cdef tuple LIMIT_NAMES = tuple(
-    [f"{kind}_{part}" for kind in option_table.KINDS] for part in ("min", "max", "soft_linear", "soft_quadratic")
+    [f"{kind}_{part}" for kind in option_table.KINDS]
+    for part in ("min", "max", "soft_linear", "soft_quadratic", "priority")
 )
 
 
@@ -37,6 +38,7 @@ cdef class Formulation:
     cdef Option Q, R, R_du, P, P_x, stage_x, stage_u, terminal_x
     cdef list lower, upper          # an Option for each kind
     cdef list linear, quadratic     # the same, or None for a kind that is always hard
+    cdef list priority              # the same, or None for a kind that has no ranks
     cdef Terminal terminal
 
     cdef Arena _arena
@@ -66,7 +68,8 @@ cdef class Formulation:
         self.nx, self.plant.is_blank = self.plant.nx, options.get("is_blank", False)
         self.Q, self.R, self.R_du, self.P, self.P_x = [arrays[name] for name in ("Q", "R", "R_du", "P", "P_x")]
         self.stage_x, self.stage_u, self.terminal_x = arrays["stage_x"], arrays["stage_u"], arrays["terminal_x"]
-        self.lower, self.upper, self.linear, self.quadratic = [list(map(arrays.get, names)) for names in LIMIT_NAMES]
+        limits = [list(map(arrays.get, names)) for names in LIMIT_NAMES]
+        self.lower, self.upper, self.linear, self.quadratic, self.priority = limits
         self.counts = [counts[kind.size] for kind in option_table.KINDS.values()]
         self._take({name: options.get(name) for name in ("continuous", "sample_time", *arrays)})
 
@@ -108,6 +111,8 @@ cdef class Formulation:
             raise QPFastError('give P="riccati" or P_x, not both: each is a whole terminal cost')
         if outdated & NEW_LIMITS:
             self._check_limits()
+        if outdated & NEW_PENALTIES:
+            self._check_priorities()
         self.plant.form(outdated)
         return outdated
 
@@ -166,6 +171,16 @@ cdef class Formulation:
                         raise QPFastError("du_min and du_max must allow a change of zero where an input is held")
         return 0
 
+    cdef int _check_priorities(self) except -1:
+        cdef int kind, i
+        cdef Option priority, linear
+        for kind in range(KINDS):
+            priority, linear = self.priority[kind], self.linear[kind]
+            for i in range(0 if priority is None else priority.size):
+                if priority.data[i] and linear.data[i]:
+                    raise mistakes.ranked_and_linear(priority.name, linear.name, i)
+        return 0
+
     cdef int tightest_step(self, int move, int i, int sign) noexcept:
         """Return the first step, of those for which the move is held, at which an input's limit is tightest."""
         cdef Option limit = <Option>(self.upper if sign > 0 else self.lower)[INPUTS]
@@ -177,6 +192,12 @@ cdef class Formulation:
 
     cdef double _input_limit(self, int move, int i, int sign) noexcept:
         return (<Option>(self.upper if sign > 0 else self.lower)[INPUTS]).at(self.tightest_step(move, i, sign))[i]
+
+    def require_no_priorities(self, str use):
+        cdef Option priority
+        for priority in self.priority:
+            if priority is not None and not is_zero(priority.data, priority.size):
+                raise QPFastError(f"{use} does not work with {priority.name}")
 
     def first_responses(self):
         """Return the first step from 1 on at which each output answers to a step of an input; infinity if none does."""

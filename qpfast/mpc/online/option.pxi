@@ -7,6 +7,7 @@ cdef enum Shape:
     LIMIT
     WEIGHT
     PENALTY
+    PRIORITY
 
 cdef enum:
     NEW_MODEL = 1
@@ -176,6 +177,10 @@ cdef class Option:
             for i in range(entries):
                 if not self._spare[i] >= 0:
                     validation.check_penalties(new_vector(self._spare, entries), self.name)
+        elif self.shape == PRIORITY:
+            for i in range(entries):
+                if not 0 <= self._spare[i] == floor(self._spare[i]) < INFINITY:
+                    validation.check_priorities(new_vector(self._spare, entries), self.name)
         elif not kernel.all_finite(self._spare, entries):
             conversion.require_finite(self.read(value), self.name)
         elif self.shape == WEIGHT:

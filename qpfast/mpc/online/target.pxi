@@ -45,19 +45,15 @@ cdef class RestingPoint:
     cdef int design(self, object designer) except -1:
         cdef Stages stages = self.stages
         cdef int i, row, rows = stages.row_count, count = rows + stages.nx, columns = stages.ns + 1 + stages.nd
-        cdef double* penalties = self._prices
         for i in range(stages.places - stages.ny):
             self._last_place[stages.row_of[i]] = i
-        for row in range(rows):
-            penalties[row] = stages.penalties[self._last_place[row]]
-            penalties[rows + row] = stages.penalties[stages.places + self._last_place[row]]
+        penalties = new_matrix(stages.penalties, stages.places, 3, stages.places)[:, [i for i in self._last_place[:rows]]]
         transition = np.zeros((stages.nx, columns))
         stages.lines.write_transition(
             data_of(transition), columns, stages.transition(0), stages.transition_stride, columns
         )
         effects, moves, self._nearest, self._cheapest = designer.design_target(
-            transition, new_matrix(stages.row(stages.horizon, 0), stages.stride, rows, stages.nw),
-            new_matrix(penalties, rows, 2, rows),
+            transition, new_matrix(stages.row(stages.horizon, 0), stages.stride, rows, stages.nw), penalties
         )
         # Rows that depend on each other do so only to the design's rounding. Far out they meet, but not at a rest.
         for solver in filter(None, (self._nearest, self._cheapest)):

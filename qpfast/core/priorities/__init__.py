@@ -1,0 +1,1 @@
+"""Rows with strict priorities: lexicographic least squares above the objective."""
