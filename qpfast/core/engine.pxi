@@ -277,6 +277,8 @@ cdef class Engine:
             return OPTIMAL if self.check.passes() else CHECK_FAILED
         if claim == UNBOUNDED:
             return UNBOUNDED if self.certificate.has_point and self.certificate.judge_ray() else CHECK_FAILED
+        if claim == CONFIRMED_CONFLICT:
+            return UNPROVEN_CONFLICT if self.certificate.judge_dependent_rows() == NO_PROOF else INFEASIBLE
         if claim == INFEASIBLE or claim == MARGINAL_CONFLICT:
             proof = self.certificate.judge_farkas()
             return INFEASIBLE if proof == PROVEN else UNPROVEN_CONFLICT if proof == NO_PROOF else MARGINAL_CONFLICT

@@ -152,9 +152,11 @@ def _solution_type() -> Any:
 
 def _solve_problem(problem: Any, initvals: Numbers = None, verbose: bool = False, **options: Any) -> Any:
     started = perf_counter()
-    result = _solve(problem.unpack(), initvals, verbose, options)
+    data = problem.unpack()
+    built = perf_counter()
+    result = _solve(data, initvals, verbose, options)
     solution = _solution_type()(problem, {"result": result}, False)
-    solution.build_time, solution.solve_time = 0.0, perf_counter() - started
+    solution.build_time, solution.solve_time = built - started, perf_counter() - built
     if result is not None and result.status == "optimal":
         y = result.y
         inequalities = 0 if problem.G is None else problem.G.shape[0] if problem.A is not None else len(y)

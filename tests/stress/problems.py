@@ -27,6 +27,15 @@ def eliminated(rng):
     return support.complete(np.diag(weights), rng.normal(size=n), A, x - 1, x + 1, A @ x - slack, A @ x + slack)
 
 
+def tasks(rng):
+    """Soft equalities are most of the cost."""
+    qp = eliminated(rng)
+    is_task = (qp["lbA"] == qp["ubA"]) & (rng.random(len(qp["A"])) < pick(rng, [0.5, 1]))
+    misses, weights = is_task * rng.normal(size=len(is_task)), 10.0 ** rng.uniform(-2, pick(rng, [1, 6]), len(is_task))
+    sides = {"lbA": qp["lbA"] + misses, "ubA": qp["ubA"] + misses}
+    return qp | sides | {"soft_linear": 0 * weights, "soft_quadratic": is_task * weights}
+
+
 def linear(rng):
     qp, x = support.planted(rng, False, pick(rng, [4, 10, 25]))
     return qp | {"H": 0 * qp["H"], "g": qp["g"] + qp["H"] @ x}

@@ -2,18 +2,22 @@
 
 from functools import partial
 
-from tests.stress import batch, export, mpc, nonlinear_mpc, offset_free, problems, sensitivities, solver, sqp, upsets
+from tests.stress import batch, export, mpc, nonlinear_mpc, offset_free, problems, robots, sensitivities, solver, sqp, upsets
 
 SCENARIOS = {
     "solver-definite": partial(solver.run, problems.definite),
     "solver-semidefinite": partial(solver.run, problems.semidefinite),
     "solver-eliminated": partial(solver.run, problems.eliminated),
+    "solver-tasks": partial(solver.run, problems.tasks),
     "solver-linear": partial(solver.run, problems.linear),
     "solver-rounded": partial(solver.run, problems.rounded),
     "solver-soft": partial(solver.run, problems.soft),
     "solver-unsolvable": partial(solver.run, problems.unsolvable),
     "solver-banded": partial(solver.run, problems.banded),
     "solver-in-pieces": solver.run_in_pieces,
+    "robots-rows": robots.run_rows,
+    "robots-priorities": robots.run_priorities,
+    "robots-contacts": robots.run_contacts,
     "batch": batch.run,
     "sensitivities": sensitivities.run,
     "mpc-plain": partial(mpc.run, mpc.tracking, ["plain"]),

@@ -4,6 +4,7 @@
 cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from qpfast.base.arrays cimport copy_rows, data_of, new_matrix, new_vector
@@ -12,13 +13,13 @@ from qpfast.core.dual.thresholds cimport (
     DEFINITE_PIVOT, EQUALITY_RANK, PRICE_FLOOR, RAY_NOISE, RAY_UNCERTAINTY, UNCANCELLED,
 )
 from qpfast.core.problem.compiled cimport (
-    ACCEPT, ADD, AT_SIDE, AUTO, BEYOND_SIDE, CHECK_FAILED, CLIPPING, CYCLING, DOUBTFUL, DROP, DUAL, DUAL_ONLY,
+    ACCEPT, ADD, AT_SIDE, AUTO, BEYOND_SIDE, CHECK_FAILED, CLIPPING, CONFIRMED_CONFLICT, CYCLING, DOUBTFUL, DROP, DUAL, DUAL_ONLY,
     FACTOR_FULL, FACTOR_SINGULAR, GATHERED_ROUNDING, HIDDEN_SIDE, INACTIVE, INEXACTNESS, INFEASIBLE, INTERRUPTED,
     LOW_RESOLUTION, MARGINAL_CONFLICT, NO_PROOF, NOT_APPLICABLE, OPTIMAL, OVERFLOWED, PROCEED, PROVEN, ROW_ROUNDING,
     SCALING_VECTORS, UNPROVEN_CONFLICT, VECTOR_SPEED, Action, Certificate, Check, Combination, Monitor, Outcome, Path,
     Point, Problem, Proof, Scrutiny, choose_scales, is_failure, is_pause, padded_number,
 )
-from qpfast.core.problem.thresholds cimport TOLERATED_SHARE
+from qpfast.core.problem.thresholds cimport SPARE_SHARE, TOLERATED_SHARE
 from qpfast.linalg.compiled cimport BLOCK, Arena, Triangle, Violations, kernel, padded
 from qpfast.linalg.vectors cimport (
     clamp, copy, delete_at, fill, find, multiply_entries, negate, scale_by, set_zero, sum_of_squares,
@@ -35,6 +36,7 @@ include "preparation.pxi"
 include "free_minimizer.pxi"
 include "gram.pxi"
 include "equalities.pxi"
+include "sharing.pxi"
 include "pricing.pxi"
 include "working_set.pxi"
 include "block_changes.pxi"

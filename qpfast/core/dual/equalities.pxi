@@ -21,12 +21,15 @@ cdef class Equalities:
     cdef bint are_expected      # so that it is worth looking for them
     cdef bint has_redundant     # the last pivoted factorization left some out
     cdef double* dependence     # per constraint: the y of the last conflict()
+    cdef double* moves          # per row: of its sides, by which the conflicts are shared within tol
+    cdef bint has_moves
 
     cdef double* _root          # the factor's rows, with a column for every equality; once there has been one
     cdef double* _share         # per equality: its squared distance from the span of those taken, beside its length
     cdef double* _reciprocal    # of that squared length
     cdef double* _column
     cdef double* _residual
+    cdef double* _sides         # per row: both, while it has moved
 
     def __cinit__(self, Gram gram not None, Arena arena not None):
         self.problem, self.inverse, self.gram, self.arena = gram.problem, gram.inverse, gram, arena
@@ -43,6 +46,7 @@ cdef class Equalities:
             self.rows, self._share = self.arena.ints(height), self.arena.doubles(height)
             self._reciprocal, self._column = self.arena.doubles(height), self.arena.doubles(width)
             self._residual, self.dependence = self.arena.doubles(width), self.arena.doubles(width + height)
+            self.moves, self._sides = self.arena.doubles(height), self.arena.doubles(2 * height)
             self._root = self.arena.scratch(min(height, width) * height)
         except MemoryError:  # they can still enter one by one
             pass
@@ -121,17 +125,30 @@ cdef class Equalities:
             row[a], row[b] = row[b], row[a]
             row += length
 
+    cdef void move_sides(self) noexcept nogil:
+        """Only while the method iterates. The check sees the caller's."""
+        cdef int i, j
+        for i in range(self.problem.m):
+            j = self.problem.width + i
+            self._sides[2 * i], self._sides[2 * i + 1] = self.problem.lower[j], self.problem.upper[j]
+            self.problem.lower[j] = self._sides[2 * i] + self.moves[i]
+            self.problem.upper[j] = self._sides[2 * i + 1] + self.moves[i]
+
+    cdef void restore_sides(self) noexcept nogil:
+        cdef int i, j
+        for i in range(self.problem.m):
+            j = self.problem.width + i
+            self.problem.lower[j], self.problem.upper[j] = self._sides[2 * i], self._sides[2 * i + 1]
+
     cdef double conflict(self, int j, const double* x) noexcept nogil:
         """Find y with y[j] = 1 and A'y = 0 on the equalities, and return y'(A x - b). NaN if there is no such y.
 
         The errors of y then multiply only the rows' residuals.
         """
-        cdef int i, _, count = 0
+        cdef int i, _, count = self._leading()
         cdef double total
         cdef double* y = self.dependence
         cdef const int* active = self.gram.active
-        while count < self.gram.factor.size and self.is_listed[active[count]] and self.is_one(active[count]):
-            count += 1
         set_zero(y, self.problem.size)
         y[j] = 1
         copy(self._residual, self.problem.row(j), self.problem.width)
@@ -146,6 +163,17 @@ cdef class Equalities:
                     total += y[self.inverse.eliminated[i]] * self._miss(self.inverse.eliminated[i], x)
                 return total
         return NAN
+
+    cdef void refine_dependence(self) noexcept nogil:
+        self._cancel_residual(self.dependence, self._leading())
+
+    cdef int _leading(self) noexcept nogil:
+        """Return how many of them the factor still starts with."""
+        cdef int count = 0
+        cdef const int* active = self.gram.active
+        while count < self.gram.factor.size and self.is_listed[active[count]] and self.is_one(active[count]):
+            count += 1
+        return count
 
     cdef inline double _miss(self, int j, const double* x) noexcept nogil:
         return self.problem.normal_dot(j, x) - self.problem.upper[j]

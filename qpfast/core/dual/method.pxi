@@ -79,7 +79,7 @@ cdef class DualMethod:
             self.point.take_ownership(<void*>self)
         outcome = PROCEED if self.working.is_loaded else self._load()
         self._proof, self.pricer.floor_share, self._has_tolerated, self._attempt = NO_PROOF, PRICE_FLOOR, False, 0
-        self._give_up_at = self.monitor.iterations + self.most_iterations
+        self._give_up_at, self.equalities.has_moves = self.monitor.iterations + self.most_iterations, False
         self.blocks.start(not self.monitor.tracing())
         if outcome == PROCEED:
             self.working.follow_vectors()
@@ -97,7 +97,12 @@ cdef class DualMethod:
         cdef int attempt
         cdef Outcome outcome
         for attempt in range(self._attempt, REFINEMENTS + 1):
+            if self.equalities.has_moves:
+                self.equalities.move_sides()
+                self.working.correct_x(self.working.zeros, False)
             outcome = self._iterate()
+            if self.equalities.has_moves:
+                self.equalities.restore_sides()
             self.working.publish(attempt > 0)
             if outcome != OPTIMAL:
                 self.pricer.forget_rows()
@@ -271,7 +276,10 @@ cdef class DualMethod:
         self._has_tolerated |= is_tolerated
         if is_tolerated or self.certificate.forgiveness is None:
             return is_tolerated
-        return self.certificate.forgiveness.shift(j, self._conflict)
+        if self.equalities.has_moves or not fabs(self._conflict) <= self.certificate.forgiveness.room(j, self._conflict):
+            return False
+        self.certificate.forgiveness.shift(j, self._conflict)
+        return True
 
     cdef Outcome _admit_equality(self, int j) noexcept nogil:
         """One that the start has left out, or has not known. NOT_APPLICABLE has it enter like any other."""
@@ -285,13 +293,35 @@ cdef class DualMethod:
             return outcome
         if isnan(self._conflict):
             return NOT_APPLICABLE
-        copy(self.certificate.farkas, self.equalities.dependence, self.problem.size)
-        scale_by(self.certificate.farkas, copysign(1, self._conflict), self.problem.size)
-        self._proof = self.certificate.judge_rough_farkas()
+        self.equalities.refine_dependence()
+        self._proof = self.certificate.take_dependence(self.equalities.dependence, copysign(1, self._conflict))
         if self._proof == NO_PROOF:
             return NOT_APPLICABLE
         self._has_tolerated = True
-        return INFEASIBLE if self._proof == PROVEN else self._tolerate(j)
+        if self.equalities.has_moves:
+            return self._tolerate(j)
+        if (self._proof == PROVEN and self.certificate.forgiveness is None) or not self._share_conflicts():
+            return CONFIRMED_CONFLICT
+        self.working.recompute_x()
+        self.working.measure()
+        return self._tolerate(j)
+
+    cdef bint _share_conflicts(self) noexcept nogil:
+        """Within feasibility_tol the sides move for good, and within tol for this solve."""
+        cdef int i, j, width = self.problem.width
+        cdef double* moves = self.equalities.moves
+        cdef bint forgives = self.certificate.forgiveness is not None
+        for j in range(width, self.problem.size):
+            moves[j - width] = TOLERATED_SHARE * self.check.total_tol(j, 1) if self.equalities.is_one(j) else 0
+            if forgives and self.equalities.is_one(j):
+                moves[j - width] += min(self.certificate.forgiveness.room(j, -1), self.certificate.forgiveness.room(j, 1))
+        if not share_conflicts(self.equalities, self.point.value, self.point.state, moves):
+            return False
+        for i in range(self.problem.m if forgives else 0):
+            moves[i] -= self.certificate.forgiveness.shift(width + i, moves[i])
+        self.equalities.has_moves = True
+        self.equalities.move_sides()
+        return True
 
     cdef int _price_pinned(self, int best) noexcept nogil:
         cdef int i, j

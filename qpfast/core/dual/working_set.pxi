@@ -25,6 +25,7 @@ cdef class DualSet:
     cdef double* floor          # per working constraint: the multiplier's range on its piece
     cdef double* ceiling
     cdef double* pending        # per constraint: multiplier change that x does not reflect yet
+    cdef double* zeros          # per variable
     cdef int* pinned
     cdef int pinned_count
     cdef long long _weights_taken
@@ -35,7 +36,6 @@ cdef class DualSet:
 
     cdef double* _gradient
     cdef double* _work
-    cdef double* _origin
     cdef double* _coefficients
     cdef int* _index
 
@@ -48,7 +48,7 @@ cdef class DualSet:
         self.floor, self.ceiling = arena.doubles(problem.capacity), arena.doubles(problem.capacity)
         self.pending, self.pinned = arena.doubles(problem.capacity), arena.ints(problem.most_rows)
         self._gradient, self._work = arena.doubles(problem.width), arena.doubles(problem.width)
-        self._origin = arena.doubles(problem.width)
+        self.zeros = arena.doubles(problem.width)
         self._coefficients, self._index = arena.doubles(padded(capacity)), arena.ints(problem.width)
         self.minimizer = FreeMinimizer.__new__(FreeMinimizer, inverse, arena)
         self.equalities = Equalities.__new__(Equalities, self.gram, arena)
@@ -317,7 +317,7 @@ cdef class DualSet:
             self.inverse.augmentation.add_gradient(self._gradient, residual, NULL if from_origin else x)
             residual = self._gradient
         self.inverse.apply(self._work, residual)
-        kernel.add_scaled(x, self._origin if from_origin else x, -1, self._work, width)
+        kernel.add_scaled(x, self.zeros if from_origin else x, -1, self._work, width)
         for i in range(self.inverse.eliminated_count):
             j = self.inverse.eliminated[i]
             self._index[count], self._work[count] = i, self.problem.upper[j] - (0 if from_origin else x[j])

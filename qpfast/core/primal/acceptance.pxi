@@ -35,6 +35,15 @@ cdef class AcceptanceTests:
             costs += fabs(self.original.g[j] * self.published.value[j])
         return 0 < CANCELLING * costs < check.diagonal_curvature
 
+    cdef bint hides_gradient(self, Check check) noexcept nogil:
+        """Whether the multipliers of rows that are dependent but for rounding are so vast that any x would pass."""
+        cdef int j
+        cdef double error = 0, terms = 0
+        for j in range(self.problem.n):
+            error = max(error, fabs(check.residual[j]) * self.working.scale[j])
+            terms = max(terms, (check.hessian_terms(j) + fabs(self.original.g[j])) * self.working.scale[j])
+        return error > BLURRED * terms > 0
+
     cdef bint has_wild_scales(self) noexcept nogil:
         cdef int j
         cdef double least = INFINITY, most = 0

@@ -20,7 +20,7 @@ from qpfast.core.problem.compiled cimport (
     Problem, Proof, Scrutiny, choose_scales, is_failure, is_pause, padded_number, scale_matrices, scale_rows,
     scale_vectors,
 )
-from qpfast.core.problem.thresholds cimport ALLOWANCE_SHARE, CANCELLING, SPARE_SHARE, TOLERATED_SHARE
+from qpfast.core.problem.thresholds cimport ALLOWANCE_SHARE, BLURRED, CANCELLING, SPARE_SHARE, TOLERATED_SHARE
 from qpfast.linalg.compiled cimport BLOCK, Triangle, kernel, padded
 from qpfast.linalg.vectors cimport clamp, copy, delete_at, find, negate, set_zero
 

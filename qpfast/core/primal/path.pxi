@@ -103,7 +103,9 @@ cdef class PrimalPath(Path):
                 outcome = self._primal.solve(polish)
         else:
             outcome = self._primal.solve(polish)
-        if outcome == OPTIMAL and not self.trusts and self._is_doubtful():
+        if outcome == OPTIMAL and (
+            self._primal.acceptance.hides_gradient(self.check) or not self.trusts and self._is_doubtful()
+        ):
             return DOUBTFUL
         return MARGINAL_CONFLICT if is_failure(outcome) and self._primal.proof == WITHIN_TOLERANCE else outcome
 

@@ -49,6 +49,11 @@ cdef class LevelCheck:
             return allowed
         return allowed + self.certificate.forgiveness.room(j, sign)
 
+    cdef inline bint is_given_up(self, int j) noexcept nogil:
+        """Whether a ranked row is clearly violated."""
+        cdef double violation = self._violation(j) if self.priorities.level[j] else 0
+        return violation != 0 and fabs(violation) > self._allowed(j, violation)
+
     cdef bint is_feasible(self) noexcept nogil:
         """This begins the test."""
         cdef int i, j
@@ -56,7 +61,7 @@ cdef class LevelCheck:
         cdef bint holds = kernel.all_finite(self.value, self.problem.size)
         self.check.primal = 0
         for j in range(self.problem.size):
-            self._is_held[j] = self.problem.is_equality(j)
+            self._is_held[j] = self.problem.is_equality(j) or self.is_given_up(j)
         for i in range(self.priorities.first[1], self.priorities.first[2]):
             j = self.priorities.order[i]
             violation = self._violation(j)
@@ -112,6 +117,7 @@ cdef class LevelCheck:
     cdef bint _balances(self, const double* y, int earlier, int end, double terms) noexcept nogil:
         """Add A'y + z to the residual, and judge it. The constraints before `earlier` in the order are limits to it."""
         cdef int i, j, count = 0
+        cdef double error, largest = max(terms, kernel.largest_product(y, self.scale, self.problem.size))
         for i in range(self.priorities.first[self.priorities.tiers()]):
             j = self.priorities.order[i]
             if y[j] == 0:
@@ -119,9 +125,10 @@ cdef class LevelCheck:
             if i >= end or i < earlier and not (self._is_held[j] or self.problem.is_soft(j) or self._is_at(j, y[j])):
                 return False
             self._is_held[j], self._support[count], count = True, j, count + 1
-            terms = max(terms, fabs(y[j]) * self.scale[j])
+            terms = max(terms, fabs(y[j]) * self.scale[j]) if i >= earlier else terms
         self.problem.add_normals(self._residual, y, self._support, count)
-        return kernel.largest_product(self._residual, self.scale, self.problem.width) <= LEVEL_ERROR * terms + NEGLIGIBLE
+        error = kernel.largest_product(self._residual, self.scale, self.problem.width)
+        return error <= min(LEVEL_ERROR * largest, OWN_ERROR * (terms or largest)) + NEGLIGIBLE
 
     cdef inline bint _is_at(self, int j, double sign) noexcept nogil:
         return fabs(self.value[j] - self.problem.side(j, sign)) <= self._allowed(j, sign) < INFINITY

@@ -12,7 +12,7 @@ cimport numpy as cnp
 from qpfast.base.arrays cimport new_vector
 from qpfast.base.thresholds cimport CANCELLED, FLAT_LEAKAGE, NEGLIGIBLE, ROUNDING
 from qpfast.core.priorities.thresholds cimport (
-    LARGEST_ENTRY, LEVEL_ERROR, MULTIPLIER_ZERO, PIVOT_SHARE, TABLEAU_ZERO, WORN, WORN_OUT,
+    LARGEST_ENTRY, LEVEL_ERROR, MULTIPLIER_ZERO, OWN_ERROR, PIVOT_SHARE, TABLEAU_ZERO, WORN, WORN_OUT,
 )
 from qpfast.core.problem.compiled cimport (
     AT_SIDE, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, INACTIVE, INFEASIBLE, MARGINAL_CONFLICT, NO_PROOF,

@@ -173,6 +173,8 @@ cdef class LexicographicPath(Path):
     cdef int _first_to_block(self) noexcept nogil:
         cdef int i, j, best = -1
         cdef double share, size, shortest = INFINITY, largest = 0
+        if self._dropped >= 0 and self._excess(self._dropped) > 0 and self._is_back(self._dropped):
+            return self._dropped
         for i in range(self._priorities.first[self._priorities.tiers()]):
             j = self._priorities.order[i]
             size = self._excess(j) * self._tableau.reciprocal[j]
@@ -181,6 +183,10 @@ cdef class LexicographicPath(Path):
                 if share < shortest or share == shortest and size > largest:
                     best, shortest, largest = j, share, size
         return best
+
+    cdef inline bint _is_back(self, int j) noexcept nogil:
+        """Whether a violated constraint has just left that side. Then it was held, or its multiplier was rounding."""
+        return j == self._dropped and self.point.violated_side(j) * self._dropped_side > 0
 
     cdef inline double _share_to_side(self, int j) noexcept nogil:
         cdef double side = self.problem.side(j, self.point.violated_side(j))
@@ -192,7 +198,7 @@ cdef class LexicographicPath(Path):
         for j in range(self.problem.size if share > 0 else 0):
             inside = self._inside[j] + share * (self.point.value[j] - self._inside[j])
             self._inside[j] = clamp(inside, self.problem.lower[j], self.problem.upper[j])
-        if entering == self._dropped and sign * self._dropped_side > 0:  # so its multiplier was rounding
+        if self._is_back(entering):
             self._excused[entering] = self._dropped_tier
         self._dropped = -1
         self._set_state(entering, sign)
@@ -200,22 +206,33 @@ cdef class LexicographicPath(Path):
     cdef int _most_wrong(self) noexcept nogil:
         """Return the constraint that should leave, or else -1 with the objective's multipliers."""
         cdef int j, tier, best = -1, last = self._priorities.tiers()
-        cdef double least = 0, y
-        for j in range(self.problem.size):
-            self._is_held[j] = self.problem.is_equality(j)
+        cdef double least = 0, y, firm
+        self._start_holding()
         for tier in range(1, last + 1):
             if not self._write_multipliers(tier):
                 continue
-            j = -1
+            j, firm = -1, TABLEAU_ZERO * kernel.largest(self._y, self.problem.size)
             while (j := self.point.next_active(j + 1)) < self.problem.size:
                 y = 0 if self._is_held[j] else self._y[j] * self.point.state[j]
-                self._is_held[j] |= y > 0
+                self._is_held[j] |= self._holds(j, y, firm)
                 if y < least and self._excused[j] < tier:
                     best, least = j, y
             if best >= 0:
                 self._dropped_tier = tier
                 break
         return best
+
+    cdef inline bint _holds(self, int j, double y, double firm) noexcept nogil:
+        """A weak multiplier may be rounding. It counts once its constraint has been let go, and has come back."""
+        return y > (0 if self._excused[j] else firm)
+
+    cdef void _start_holding(self) noexcept nogil:
+        cdef int j
+        cdef const signed char* state = self.point.state
+        for j in range(self.problem.size):
+            self._is_held[j] = state[j] != INACTIVE and (
+                self._was_equality[j] or state[j] == self.point.violated_side(j) and self._judge.is_given_up(j)
+            )
 
     cdef inline bint _write_multipliers(self, int tier) noexcept nogil:
         if tier < self._priorities.tiers():
@@ -259,8 +276,7 @@ cdef class LexicographicPath(Path):
         """Leave the objective's multipliers in the point, and in the working set only what some level presses."""
         cdef int j, tier
         cdef double* y = self.point.multiplier
-        for j in range(self.problem.size):
-            self._is_held[j] = self.problem.is_equality(j)
+        self._start_holding()
         copy(self._change, self._y, self.problem.size)
         for tier in range(1, self._priorities.tiers()):
             if not self._judge.is_least(tier, self._publish(self._y) if self._write_multipliers(tier) else NULL):
@@ -271,7 +287,7 @@ cdef class LexicographicPath(Path):
         if not self._judge.is_best(y):
             return False
         for j in range(self.problem.size):
-            if not self._is_held[j]:
+            if not self._is_held[j] and y[j] == 0:
                 self.point.state[j] = INACTIVE
             elif self.problem.is_equality(j) and y[j] * self.point.state[j] < 0:
                 self.point.state[j] = -self.point.state[j]
@@ -280,9 +296,11 @@ cdef class LexicographicPath(Path):
     cdef const double* _publish(self, const double* scaled) noexcept nogil:
         """Give the point a tier's multipliers, in the caller's units and without the wrong signs that were excused."""
         cdef int j
+        cdef double y, firm = TABLEAU_ZERO * kernel.largest(scaled, self.problem.size)
         for j in range(self.problem.size):
-            self._is_held[j] |= scaled[j] * self.point.state[j] > 0
-            self.point.multiplier[j] = scaled[j] * self._tableau.reciprocal[j] if self._is_held[j] else 0
+            y = scaled[j] * self.point.state[j]
+            self._is_held[j] |= self._holds(j, y, firm)
+            self.point.multiplier[j] = scaled[j] * self._tableau.reciprocal[j] if self._is_held[j] or y > 0 else 0
         return self.point.multiplier
 
     cdef Proof _refute(self) noexcept nogil:
@@ -299,9 +317,9 @@ cdef class LexicographicPath(Path):
         for i in range(self._tableau.first_dependent[1], self._tableau.first_dependent[2]):
             j = self._tableau.dependent[i]
             worst = j if worst < 0 or fabs(pull[j]) > fabs(pull[worst]) else worst
-        set_zero(farkas, self.problem.size)
-        farkas[worst] = pull[worst] * self._tableau.reciprocal[worst]
+        set_zero(self._y, self.problem.size)
+        self._y[worst] = self._tableau.reciprocal[worst]
         for c in range(self.problem.n):
             j = self._tableau.basic[c]
-            farkas[j] = -pull[worst] * self._tableau.row(worst)[c] * self._tableau.reciprocal[j]
-        return self.certificate.judge_rough_farkas()
+            self._y[j] = -self._tableau.row(worst)[c] * self._tableau.reciprocal[j]
+        return self.certificate.take_dependence(self._y, copysign(1, pull[worst]))

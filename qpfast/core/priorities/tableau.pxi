@@ -174,7 +174,7 @@ cdef class Tableau:
         for i in range(self.first_dependent[tier], self.first_dependent[tier + 1]):
             j = self.dependent[i]
             row = self.row(j)
-            zero = self._zero(kernel.largest(row, width))
+            zero = CANCELLED / TABLEAU_ZERO * self._zero(kernel.largest(row, width))
             for c in range(width):
                 row[c] = row[c] if fabs(row[c]) * (1 - later[c]) > zero else 0
             if LARGEST_ENTRY < kernel.largest_product(row, self._own, width) * self.root[j] < INFINITY:

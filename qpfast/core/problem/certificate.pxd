@@ -22,7 +22,10 @@ cdef class Certificate:
     cdef double* _terms
 
     cdef Proof judge_farkas(self) noexcept nogil
-    cdef Proof judge_rough_farkas(self) noexcept nogil
+    cdef Proof judge_dependent_rows(self) noexcept nogil
+    cdef Proof _judge(self, bint allows_noise) noexcept nogil
+    cdef bint _is_noise(self) noexcept nogil
+    cdef Proof take_dependence(self, const double* y, double sign) noexcept nogil
     cdef double conflict(self) noexcept nogil
     cdef void _cancel_defined_variables(self) noexcept nogil
     cdef bint judge_ray(self) noexcept nogil

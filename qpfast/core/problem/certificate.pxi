@@ -35,6 +35,13 @@ cdef class Certificate:
 
     cdef Proof judge_farkas(self) noexcept nogil:
         """Complete the row multipliers in `farkas` with the best bound multipliers, and judge the pair."""
+        return self._judge(False)
+
+    cdef Proof judge_dependent_rows(self) noexcept nogil:
+        """The same, where a small conflict of equalities may leave noise in the place of zeros."""
+        return self._judge(True)
+
+    cdef Proof _judge(self, bint allows_noise) noexcept nogil:
         cdef int j, width = self.problem.width
         cdef double term, margin = 0, terms = 0, total_tol = 0
         cdef double* farkas = self.farkas
@@ -47,7 +54,8 @@ cdef class Certificate:
         if not normalize(farkas, self.problem.size):
             return NO_PROOF
         self.form_row_sum(farkas)
-        for j in range(self.problem.n):
+        cdef int unexcused = 0 if allows_noise and self._is_noise() else self.problem.n
+        for j in range(unexcused):
             if not fabs(self.residual[j]) <= ROUNDING * self._terms[j]:
                 if not isfinite(self.problem.side(j, -self.residual[j])):
                     return NO_PROOF
@@ -63,14 +71,42 @@ cdef class Certificate:
             return NO_PROOF
         return PROVEN if margin > total_tol + self.check.rounding * terms else WITHIN_TOLERANCE
 
-    cdef Proof judge_rough_farkas(self) noexcept nogil:
-        """The same for rows of a dense problem with one dependence, whose sum cancels only beside its largest term."""
+    cdef bint _is_noise(self) noexcept nogil:
+        """Whether A'y is the rounding of its largest term, in the caller's units and in those that H gives.
+
+        A point that used it to end the conflict would be absurdly far, and its own rounding as large as the conflict.
+        """
+        cdef int j, width = self.problem.width
+        cdef double error = 0, terms = 0, sides = 0
+        for j in range(self.problem.n):
+            if self.problem.stiffness[j] > 0:
+                error = max(error, fabs(self.residual[j]) / self.problem.stiffness[j])
+                terms = max(terms, self._terms[j] / self.problem.stiffness[j])
+        for j in range(width, self.problem.size):
+            if self.farkas[j] != 0:
+                if not self.problem.is_equality(j):
+                    return False
+                sides += fabs(self.farkas[j]) * max(fabs(self.problem.upper[j]), self.problem.row_norm[j - width])
+        return (
+            error <= ROUNDING * terms and side_margin(self.problem, self.farkas) <= BLURRED * sides
+            and kernel.largest(self.residual, width) <= ROUNDING * kernel.largest(self._terms, width)
+        )
+
+    cdef Proof take_dependence(self, const double* y, double sign) noexcept nogil:
+        """Judge rows of a dense problem with one dependence, whose sum may cancel only beside its largest term."""
         cdef int _
+        copy(self.farkas, y, self.problem.size)
+        scale_by(self.farkas, sign, self.problem.size)
         for _ in range(SHARPENING_PASSES):
             self.form_row_sum(self.farkas)
             if not sharpen(self.farkas, self.problem, self.residual, self._terms):
                 break
-        return self.judge_farkas()
+        cdef Proof proof = self.judge_farkas()
+        if proof != NO_PROOF:
+            return proof
+        copy(self.farkas, y, self.problem.size)  # noise has misled the sharpening
+        scale_by(self.farkas, sign, self.problem.size)
+        return self.judge_dependent_rows()
 
     cdef double conflict(self) noexcept nogil:
         """Return how far some row must move, at least, to make the Farkas vector void."""

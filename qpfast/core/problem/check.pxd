@@ -120,6 +120,10 @@ cdef class Check:
     cdef inline double all_terms(self, int j) noexcept nogil:
         return self._terms[j] + self.gradient_terms[j]
 
+    cdef inline double hessian_terms(self, int j) noexcept nogil:
+        """Those of an examined entry; otherwise about all of its terms."""
+        return self._terms[j]
+
     cdef inline double slope_terms(self, int j) noexcept nogil:
         """Return the terms of an examined entry. Those of H x count only until they would hide tol of g."""
         return self.gradient_terms[j] + min(self._terms[j], fabs(self.problem.g[j]) * self.tol / self.rounding)

@@ -20,7 +20,7 @@ from qpfast.linalg.compiled cimport (
 )
 from qpfast.linalg.matrices cimport absorb_rows
 from qpfast.linalg.platform cimport seconds
-from qpfast.linalg.vectors cimport clamp, copy, fill, set_zero
+from qpfast.linalg.vectors cimport clamp, copy, fill, scale_by, set_zero
 
 import numpy as np
 from scipy.sparse import csr_array

@@ -17,8 +17,9 @@ cdef class Forgiveness:
     cdef void _keep_sides(self) noexcept nogil
     cdef void restore(self) noexcept nogil
     cdef double room(self, int j, double sign) noexcept nogil
+    cdef double _distance_out(self, int j, double sign) noexcept nogil
     cdef bint _move_out(self, int j, double sign, double distance) noexcept nogil
-    cdef bint shift(self, int j, double distance) noexcept nogil
+    cdef double shift(self, int j, double distance) noexcept nogil
     cdef bint widen(self, const double* farkas) noexcept nogil
     cdef bint widen_all(self, double distance) noexcept nogil
     cdef double largest_miss(self, const double* x) noexcept nogil

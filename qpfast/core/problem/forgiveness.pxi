@@ -29,10 +29,14 @@ cdef class Forgiveness:
 
     cdef double room(self, int j, double sign) noexcept nogil:
         """Return how much further out a finite side may go."""
-        cdef double side = self.problem.side(j, sign)
         if not self.has_moved:
             return self.tol
-        return sign * (self.given[j + self.problem.capacity * (sign > 0)] + sign * self.tol - side)
+        return max(self.tol - self._distance_out(j, sign), 0.0)
+
+    cdef inline double _distance_out(self, int j, double sign) noexcept nogil:
+        if sign > 0:
+            return self.problem.upper[j] - self.given[self.problem.capacity + j]
+        return self.given[j] - self.problem.lower[j]
 
     cdef bint _move_out(self, int j, double sign, double distance) noexcept nogil:
         cdef double* sides = self.problem.upper if sign > 0 else self.problem.lower
@@ -40,13 +44,13 @@ cdef class Forgiveness:
         sides[j] = sign * min(sign * before + distance, sign * last)
         return sides[j] != before
 
-    cdef bint shift(self, int j, double distance) noexcept nogil:
-        """Move an equality, which stays one, if it may go that far. The method that asks has it out of its factor."""
-        if not fabs(distance) <= self.room(j, copysign(1, distance)):
-            return False
-        self._keep_sides()
-        self.problem.lower[j] = self.problem.upper[j] = self.problem.upper[j] + distance
-        return True
+    cdef double shift(self, int j, double distance) noexcept nogil:
+        """Move an equality, which stays one, as much of this way as it may go, and return that. No method is told."""
+        if distance != 0:
+            distance = copysign(min(fabs(distance), self.room(j, distance)), distance)
+            self._keep_sides()
+            self.problem.lower[j] = self.problem.upper[j] = self.problem.upper[j] + distance
+        return distance
 
     cdef bint widen(self, const double* farkas) noexcept nogil:
         """Make a certificate void, if its rows have the room. Each goes twice as far as it had, so this ends."""
@@ -55,7 +59,7 @@ cdef class Forgiveness:
         cdef bint has_widened = False
         for j in range(self.problem.width, self.problem.size):
             if farkas[j] != 0:
-                room += fabs(farkas[j]) * self.room(j, copysign(1, farkas[j]))
+                room += fabs(farkas[j]) * self.room(j, farkas[j])
                 rows += fabs(farkas[j])
         if not 0 < margin <= room:
             return False

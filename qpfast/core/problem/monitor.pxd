@@ -15,6 +15,7 @@ cdef enum Outcome:
     OVER_BUDGET     # the method has spent its share of the work. No caller sees this
     OUT_OF_RANGE    # the vectors that a controller would pose count as infinite
     PROCEED
+    CONFIRMED_CONFLICT  # a claim of INFEASIBLE for which a method has found that the tolerances do not suffice
     # The ways in which a method can fail, in the order of status.FAILURES. The caller sees INACCURATE.
     NOT_APPLICABLE
     FACTOR_FULL         # more soft rows are violated than the factor has room for

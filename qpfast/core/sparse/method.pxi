@@ -218,7 +218,7 @@ cdef class ActiveSet:
             return INFEASIBLE
         if not in_y and self.null.judge_ray():
             return UNBOUNDED
-        self._outer_count = 1
+        self._outer_count, self._must_count = 1, True  # so that max_iter ends a run of these steps
         if in_y and self.null.absorb_conflict(self.outer.residual, start.terms, stop < 0):
             if passes:
                 return OPTIMAL
@@ -228,7 +228,7 @@ cdef class ActiveSet:
         elif stop < 0:
             return OPTIMAL if passes else CHECK_FAILED if proof == NO_PROOF else MARGINAL_CONFLICT
         else:
-            length, self._must_count, self._stalls = self.null.length, True, 0
+            length, self._stalls = self.null.length, 0
             self.pivoting.move_on(stop, self.null.way, length)
         self.outer.begin_further(length, direction)
         self.pivoting.begin_outer()

@@ -1,4 +1,4 @@
-"""Problems whose H is definite only on the null space of the equality rows."""
+"""Problems whose H is definite only with their equality rows, hard or soft."""
 
 import numpy as np
 import pytest
@@ -56,3 +56,37 @@ def test_rows_of_zeros_and_rounding_excuse_no_negative_curvature(H):
     with pytest.raises(qpfast.QPFastError, match="not convex"):
         solver.solve(H=H)
     assert solver.solve().x == pytest.approx([-1, 2])
+
+
+@pytest.mark.parametrize("damping", [0, 1e-12, 1e-6, 1])
+@given(seed=seeds)
+def test_tasks_as_soft_equalities_take_no_iteration_and_match_least_squares(damping, seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 40)
+    m, solver = rng.choice([n, n + 5, 3 * n]), None
+    for _ in range(3):
+        J, v, weights = np.eye(m, n) + 0.1 * rng.normal(size=(m, n)), rng.normal(size=m), 10.0 ** rng.uniform(-2, 2, m)
+        qp = {"H": damping * np.eye(n), "A": J, "lbA": v, "ubA": v, "soft_quadratic": weights}
+        solver = solver or qpfast.Solver(**qp)
+        result, root = solver.solve(**qp), np.sqrt(weights)
+        expected = linalg.lstsq(np.r_[root[:, None] * J, np.sqrt(damping) * np.eye(n)], np.r_[root * v, np.zeros(n)])[0]
+        assert result.x == pytest.approx(expected, abs=1e-8 * abs(expected).max())
+        assert result.violations == pytest.approx(abs(J @ expected - v), abs=1e-7)
+        gives_up((result.method_used, result.iterations) != ("dual", 0), "it takes iterations", 0.02)
+
+
+@given(seed=seeds)
+def test_soft_and_hard_equalities_with_limits_and_their_derivatives(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(4, 20)
+    A, x, hard = rng.normal(size=(3 * n, n)), rng.normal(size=n), rng.integers(0, n // 2)
+    is_task, is_limit = np.arange(3 * n) // n == 1, (np.arange(3 * n) >= hard) & (np.arange(3 * n) // n != 1)
+    sides, slack = A @ x + is_task * rng.normal(size=3 * n), is_limit * rng.uniform(0.5, 3, 3 * n)
+    qp = complete(singular_cost(rng, n, 3), rng.normal(size=n), A, x - 1, x + 1, sides - slack, sides + slack)
+    solver, weights = qpfast.Solver(**qp, soft_quadratic=2.0 * is_task), rng.normal(size=n)
+    tasks = {"H": qp["H"] + 2 * A[is_task].T @ A[is_task], "g": qp["g"] - 2 * sides[is_task] @ A[is_task]}
+    plain = qpfast.Solver(**qp | tasks | {name: qp[name][~is_task] for name in ("A", "lbA", "ubA")}, method="primal")
+    assert solver.solve().method_used == "dual" and solver.solve().x == pytest.approx(plain.solve().x, abs=1e-8)
+    shift = rng.normal(size=3 * n) * ~is_limit
+    moved = plain.derivative(g=weights - 2 * shift[is_task] @ A[is_task], lbA=shift[~is_task], ubA=shift[~is_task])
+    assert solver.derivative(g=weights, lbA=shift, ubA=shift).x == pytest.approx(moved.x, abs=1e-7)
