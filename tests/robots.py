@@ -66,7 +66,9 @@ def assert_lexicographic(qp, result, tol=1e-7):
     """At each level, no direction that keeps the earlier ones lowers it. An LP looks for one."""
     assert result.status == "optimal", result.reason
     A, x, n = qp["A"], result.x, len(qp["g"])
-    priority, linear, quadratic = (qp.get(name, np.zeros(len(A))) for name in ("priority", "soft_linear", "soft_quadratic"))
+    priority, linear, quadratic = (
+        qp.get(name, np.zeros(len(A))) for name in ("priority", "soft_linear", "soft_quadratic")
+    )
     C, lower, upper = np.r_[np.eye(n), A], np.r_[qp["lb"], qp["lbA"]], np.r_[qp["ub"], qp["ubA"]]
     value, near = C @ x, tol * (1 + abs(C) @ abs(x))
     excess, is_soft = value - value.clip(lower, upper), (priority == 0) & (linear + quadratic > 0)
@@ -79,7 +81,9 @@ def assert_lexicographic(qp, result, tol=1e-7):
         outward = np.r_[C, -C] * np.r_[value >= upper - near, value <= lower + near][:, None]
         limits, prices = np.tile(level < now, 2) | (np.tile(kinks, 2) > 0), np.tile(kinks, 2)
         rows = np.c_[outward, -np.diag(1.0 * (prices > 0))][limits]
-        found = optimize.linprog(np.r_[gradient, prices], rows, 0 * rows[:, 0], bounds=[(-1, 1)] * n + [(0, None)] * len(prices))
+        found = optimize.linprog(
+            np.r_[gradient, prices], rows, 0 * rows[:, 0], bounds=[(-1, 1)] * n + [(0, None)] * len(prices)
+        )
         assert found.fun >= -100 * tol * (1 + terms.sum()), f"level {now} falls at the rate {found.fun:.1e}"
 
     for now in np.unique(priority[priority > 0]):

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from tests import example_peers
+from tests.robots import assert_lexicographic
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 ROOT = Path(__file__).parent.parent
@@ -32,6 +33,13 @@ OUTCOMES = {
         abs(v["states"][-20:, 9:11].mean(axis=0) - [0.6, 0]).max() < 0.05
         and (abs(v["forces"][..., :2]) <= 0.5 * v["forces"][..., 2:] + 1e-8).all()
         and not v["forces"][~v["standing"](np.arange(200))].any()
+    ),
+    "whole_body": lambda v: (
+        assert_lexicographic(v["problem"] | {"g": np.zeros(len(v["result"].x))}, v["result"]) is None
+        and not v["misses"][:, :3].any()
+        and (abs(v["forces"][..., 0]) <= 0.7 * v["forces"][..., 1] + 1e-8).all()
+        and not v["forces"][v["LIFT_AT"] :, 2:].any()
+        and v["forces"][-1, :, 1].sum() == pytest.approx(9.81 * v["MASSES"].sum(), rel=0.01)
     ),
     "cart_pole": lambda v: (
         abs(v["run"].x[-1]).max() < 0.05 and abs(v["run"].x[:, 0]).max() <= 0.801 and abs(v["run"].u).max() <= 12

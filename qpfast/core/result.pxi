@@ -128,7 +128,7 @@ cdef class Result:
 
     @property
     def violations(self):
-        """How far each soft row is outside its sides; zero for the others."""
+        """How far each soft or ranked row is outside its sides; zero for the others."""
         self.require_point("violation")
         return np.zeros(self.m) if self.excess == NULL else new_vector(self.excess, self.m)
 

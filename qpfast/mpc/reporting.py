@@ -27,7 +27,11 @@ class Reporting:
     def reason(self) -> str | None:
         """Why that status is "inaccurate", or why a relaxed plan is not the best one, in a sentence; or None."""
         result = self._result
-        return None if result is None else self._regulator.shortfall or (result.reason if result.status == "inaccurate" else None)
+        return (
+            None
+            if result is None
+            else self._regulator.shortfall or (result.reason if result.status == "inaccurate" else None)
+        )
 
     @property
     def iterations(self) -> int:

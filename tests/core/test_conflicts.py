@@ -9,7 +9,15 @@ from hypothesis import given
 import qpfast
 from tests.robots import least_move, standing
 from tests.support import (
-    METHODS, assert_infeasible, assert_optimal, assert_proven, gives_up, planted, planted_infeasible, public_files, seeds,
+    METHODS,
+    assert_infeasible,
+    assert_optimal,
+    assert_proven,
+    gives_up,
+    planted,
+    planted_infeasible,
+    public_files,
+    seeds,
 )
 
 
@@ -111,7 +119,9 @@ def test_only_the_rows_of_the_conflict_move():
 
 def test_a_solve_in_pieces_keeps_what_it_has_forgiven():
     A = np.repeat(np.eye(6), 2, axis=0)
-    solver = qpfast.Solver(np.eye(6), np.ones(6), A, lbA=[1e-3, -9] * 6, ubA=[9, 0] * 6, feasibility_tol=0.01, max_iter=1)
+    solver = qpfast.Solver(
+        np.eye(6), np.ones(6), A, lbA=[1e-3, -9] * 6, ubA=[9, 0] * 6, feasibility_tol=0.01, max_iter=1
+    )
     assert "optimal" in [solver.solve().status for _ in range(60)]
 
 

@@ -12,7 +12,13 @@ from tests.robots import assert_lexicographic, hierarchy
 from tests.support import assert_infeasible, complete, gives_up, planted_infeasible, public_files, seeds
 
 inf = np.inf
-TWO_LEVELS = {"H": np.eye(2), "A": [[1, 1], [1, 1], [1, 0]], "lbA": [4, -inf, 3], "ubA": [inf, 0, 3], "priority": [1, 1, 2]}
+TWO_LEVELS = {
+    "H": np.eye(2),
+    "A": [[1, 1], [1, 1], [1, 0]],
+    "lbA": [4, -inf, 3],
+    "ubA": [inf, 0, 3],
+    "priority": [1, 1, 2],
+}
 
 
 def test_a_level_shares_its_conflict_by_its_weights_and_the_next_gets_the_rest():
@@ -89,7 +95,9 @@ def test_without_an_objective_x_is_the_shortest():
 @given(seed=seeds)
 def test_hard_rows_that_conflict_are_proved_to(method, seed):
     qp = planted_infeasible(np.random.default_rng(seed))
-    task = complete(qp["H"], qp["g"], np.r_[qp["A"], [qp["g"]]], qp["lb"], qp["ub"], np.r_[qp["lbA"], 1], np.r_[qp["ubA"], 1])
+    task = complete(
+        qp["H"], qp["g"], np.r_[qp["A"], [qp["g"]]], qp["lb"], qp["ub"], np.r_[qp["lbA"], 1], np.r_[qp["ubA"], 1]
+    )
     result = qpfast.solve(**task, priority=np.arange(len(task["A"])) == len(qp["A"]), method=method)
     assert_infeasible(task, result)
     assert result.farkas[0][-1] == 0

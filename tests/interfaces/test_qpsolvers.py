@@ -78,9 +78,17 @@ def test_a_solution_is_found_where_an_lp_finds_a_point(seed):
 
 def inverse_kinematics(rng, n):
     """Limits as rows with one entry, some of them twice, beside bounds, a few other rows and equalities."""
-    J, single = rng.normal(size=(n, n)), np.eye(n)[rng.integers(n, size=3 * n)] * rng.choice([-2, -1, 1, 0.5], (3 * n, 1))
+    J, single = (
+        rng.normal(size=(n, n)),
+        np.eye(n)[rng.integers(n, size=3 * n)] * rng.choice([-2, -1, 1, 0.5], (3 * n, 1)),
+    )
     G = rng.permutation(np.r_[single, rng.normal(size=(rng.integers(4), n)), np.zeros((1, n))])
-    data = {"P": J.T @ J + 0.1 * np.eye(n), "q": 3 * rng.normal(size=n), "G": G, "h": rng.choice([0.2, 0.4, np.inf], len(G))}
+    data = {
+        "P": J.T @ J + 0.1 * np.eye(n),
+        "q": 3 * rng.normal(size=n),
+        "G": G,
+        "h": rng.choice([0.2, 0.4, np.inf], len(G)),
+    }
     if count := rng.integers(min(n, 3)):
         data |= {"A": rng.normal(size=(count, n)), "b": np.zeros(count)}
     return data | ({"lb": np.full(n, -0.2), "ub": np.full(n, 0.3)} if rng.random() < 0.5 else {})

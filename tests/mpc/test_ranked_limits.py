@@ -42,7 +42,12 @@ def test_each_tick_is_the_lexicographic_optimum_of_the_condensed_problem(form, s
     A, B, x = rng.normal(size=(nx, nx)), rng.normal(size=(nx, nu)), 3 * rng.normal(size=nx)
     options = {"A": A * rng.uniform(0.5, 1.2) / abs(np.linalg.eigvals(A)).max(), "B": B, "horizon": N}
     options |= {"y_min": -rng.random(nx), "y_max": rng.random(nx), "y_soft_quadratic": rng.choice([0, 0.1, 5], nx)}
-    options |= {"stage_u": rng.normal(size=(1, nu)), "stage_min": [0.1], "stage_max": [0.5], "stage_soft_quadratic": [0]}
+    options |= {
+        "stage_u": rng.normal(size=(1, nu)),
+        "stage_min": [0.1],
+        "stage_max": [0.5],
+        "stage_soft_quadratic": [0],
+    }
     options |= {"y_priority": rng.integers(1, 4, nx), "stage_priority": rng.integers(1, 4, 1)}
     with method_for(form) as method:
         mpc = qpfast.MPC(**options, u_min=-1, u_max=1, method=method)

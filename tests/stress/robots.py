@@ -34,7 +34,10 @@ def disturbed(rng, solver, rows):
 
 def run_rows(rng):
     qp = pick(rng, [problems.definite, problems.eliminated, problems.soft, problems.tasks, problems.unsolvable])(rng)
-    solver, m = qpfast.Solver(**qp | some_rows(qp, slice(3)), method=(method := pick(rng, support.METHODS))), len(qp["A"])
+    solver, m = (
+        qpfast.Solver(**qp | some_rows(qp, slice(3)), method=(method := pick(rng, support.METHODS))),
+        len(qp["A"]),
+    )
     for _ in range(8):
         rows = some_rows(qp, pick(rng, [np.arange, rng.permutation])(m)[: rng.integers(m + 1)])
         solver = disturbed(rng, solver, rows)

@@ -2,7 +2,19 @@
 
 from functools import partial
 
-from tests.stress import batch, export, mpc, nonlinear_mpc, offset_free, problems, robots, sensitivities, solver, sqp, upsets
+from tests.stress import (
+    batch,
+    export,
+    mpc,
+    nonlinear_mpc,
+    offset_free,
+    problems,
+    robots,
+    sensitivities,
+    solver,
+    sqp,
+    upsets,
+)
 
 SCENARIOS = {
     "solver-definite": partial(solver.run, problems.definite),
