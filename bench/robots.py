@@ -24,7 +24,8 @@ PEERS = {"DAQP": "daqp", "ProxQP": "proxqp", "quadprog": "quadprog"}
 
 def snake(joints: int = 20, count: int = 60) -> Ticks:
     """A planar arm with limited joint speeds follows a circle, and its links stay under a ceiling."""
-    q, ticks, sums = np.full(joints, 2.0 / joints), [], np.tri(joints)
+    q, sums = np.full(joints, 2.0 / joints), np.tri(joints)
+    ticks: Ticks = []
     for k in range(count):
         links = np.array([np.cos(sums @ q), np.sin(sums @ q)]) / joints
         along, up = -sums @ (links[1][:, None] * sums), sums @ (links[0][:, None] * sums)
@@ -126,6 +127,7 @@ def robots() -> Tables:
     with warnings.catch_warnings(action="ignore"):
         sequences = with_progress([("snake", snake()), *_sequences("whole_body")], "robots")
         tables = _tables("robots", {name: _race(ticks, starts) for name, ticks in sequences})
-    ranked = {"qpfast Solver": _kept_solver} | ({"DAQP": _daqp_hierarchy} if lanes.is_installed("daqp") else {})
+    ranked: dict[str, Any] = {"qpfast Solver": _kept_solver}
+    ranked |= {"DAQP": _daqp_hierarchy} if lanes.is_installed("daqp") else {}
     races = {name: _race(ticks, ranked) for name, ticks in _sequences("priorities")}
     return tables | (_tables("priorities", races) if races else {})

@@ -5,6 +5,7 @@ limits are hard. Below them come four strict priorities: balance, the free foot,
 """
 
 from time import perf_counter
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,7 +16,7 @@ DT, TICKS, PUSH_AT, LIFT_AT = 0.004, 1000, 300, 650
 FRICTION, MOST_TORQUE, STIFFNESS, DAMPING = 0.7, 150.0, 36.0, 12.0
 # q is the hip's x and z, and then the joints of these links: the parent, the joint in its frame, the centre, the mass.
 LEG = [((0, 0), (0, -0.2), 7.0), ((0, -0.4), (0, -0.2), 4.0), ((0, -0.4), (0.04, -0.03), 1.0)]
-LINKS = [(-1, (0, 0), (0, 0.3), 30.0)]
+LINKS: list[Any] = [(-1, (0, 0), (0, 0.3), 30.0)]
 LINKS += [(parent, *link) for parents in ((0, 1, 2), (0, 4, 5)) for parent, link in zip(parents, LEG)]
 LINKS += [(0, (0, 0.5), (0, -0.15), 2.0), (7, (0, -0.3), (0, -0.15), 1.5)]
 MASSES, NV = np.array([link[3] for link in LINKS]), 2 + len(LINKS)
@@ -31,7 +32,9 @@ def chain(link: int) -> list[int]:
 TURNS = np.array([[k - 2 in chain(link) for k in range(NV)] for link in range(len(LINKS))], float)  # angles = TURNS q
 
 
-def point(q: np.ndarray, v: np.ndarray, link: int, offset: tuple[float, float]) -> tuple[np.ndarray, ...]:
+def point(
+    q: np.ndarray, v: np.ndarray, link: int, offset: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return a point's position, its Jacobian, and its acceleration when no joint accelerates."""
     place, J, drift, links = q[:2].copy(), np.eye(2, NV), np.zeros(2), chain(link)
     for each, (x, z) in zip(links, [*(LINKS[child][1] for child in links[1:]), offset]):
@@ -45,7 +48,7 @@ def point(q: np.ndarray, v: np.ndarray, link: int, offset: tuple[float, float]) 
     return place, J, drift
 
 
-def tick_problem(q: np.ndarray, v: np.ndarray, feet: tuple[int, ...], hand_goal: np.ndarray) -> dict[str, np.ndarray]:
+def tick_problem(q: np.ndarray, v: np.ndarray, feet: tuple[int, ...], hand_goal: np.ndarray) -> dict[str, Any]:
     places, Js, drifts = map(np.array, zip(*(point(q, v, i, link[2]) for i, link in enumerate(LINKS))))
     inertia = np.einsum("l,lia,lib->ab", MASSES, Js, Js) + TURNS.T * (0.02 * MASSES) @ TURNS
     bias = np.einsum("l,lia,li->a", MASSES, Js, drifts + np.array([0, 9.81]))
@@ -62,8 +65,8 @@ def tick_problem(q: np.ndarray, v: np.ndarray, feet: tuple[int, ...], hand_goal:
 
     add(np.c_[inertia, -np.vstack([J for _, J, _ in contacts]).T, -np.eye(NV)[:, 3:]], -bias, -bias)
     add(np.c_[np.zeros((8, NV)), np.kron(np.eye(4), [[1, -FRICTION], [-1, -FRICTION]])], -np.inf, 0)
-    centre = [np.tensordot(MASSES / MASSES.sum(), part, 1) for part in (places, Js, drifts)]
-    track(*centre, np.array([0.04, 0.82]), priority=1)
+    centre, J, drift = (np.tensordot(MASSES / MASSES.sum(), part, 1) for part in (places, Js, drifts))
+    track(centre, J, drift, np.array([0.04, 0.82]), priority=1)
     track(*point(q, v, HAND, (0, -0.3)), hand_goal, priority=3)
     track(q[2:], np.eye(NV)[2:], np.zeros(NV - 2), POSTURE[2:], priority=4)
     # The rows that come and go are last. Heel and toe give four rows of rank three, which conflict a little.

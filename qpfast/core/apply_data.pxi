@@ -15,7 +15,7 @@ cdef int apply_change(
     cdef double* hessian = NULL
     if engine.certificate.forgiveness is not None:
         if new_penalties or any([part is not None for part in (H, g, A, lb, ub, lbA, ubA)]):
-            engine.restore_sides()
+            restore_sides(engine)
     if problem.sparse is not None and (H is not None or A is not None):
         matrix = read_sparse_matrix(H, A, n, m, problem.sparse, engine.monitor.max_memory, &curves_down)
         H = A = None
@@ -46,11 +46,11 @@ cdef int apply_change(
 
     problem.curves_down = curves_down
     if m != problem.m:
-        engine.renew_rows(m)
+        renew_rows(engine, m)
     if matrix is not None:
         problem.set_sparse(matrix)
     if new_penalties:
-        engine.set_penalties(data_or(soft_linear, NULL), data_or(soft_quadratic, NULL), data_or(priority, NULL))
+        set_penalties(engine, data_or(soft_linear, NULL), data_or(soft_quadratic, NULL), data_or(priority, NULL))
     if H is not None:
         problem.set_hessian(hessian, least_pivot)
     if g is not None:
@@ -125,7 +125,7 @@ cdef int check_priorities(Engine engine, object priority, object soft_linear, in
         raise QPFastError(f"{option} does not work with priority")
     for i in range(m if linear else 0):
         if given[i] and linear[i]:
-            raise QPFastError(f"row {i} has a priority and a soft_linear; a level's squares are weighted by soft_quadratic")
+            raise QPFastError(f"row {i} has a priority and a soft_linear; a level is weighted by soft_quadratic")
     return 0
 
 

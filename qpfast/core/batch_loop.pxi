@@ -69,7 +69,7 @@ cdef Py_ssize_t solve_while_optimal(
     cdef int i
     cdef const double* row
     while k < count:
-        engine.restore_sides()
+        restore_sides(engine)
         for i in range(5):
             if fields[i].rows != NULL:
                 row = fields[i].rows + k * fields[i].length

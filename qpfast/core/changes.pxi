@@ -1,4 +1,4 @@
-"""The changes that storing the data does not settle: another number of rows, and those that method="dual" may refuse."""
+"""The changes that take more than storing: another number of rows, and those that method="dual" may refuse."""
 
 cdef tuple DATA = ("H", "g", "A", "lb", "ub", "lbA", "ubA", "soft_linear", "soft_quadratic", "priority")
 cdef int FIRST_ROW_VECTOR = 5
@@ -11,7 +11,7 @@ cdef inline object count_rows(object A, Problem problem):
 cdef Engine with_other_rows(Engine engine, tuple data, object m, Options options):
     """Return the engine that has taken the change: this one if it has the room, or else one with some to spare."""
     cdef Problem problem = engine.problem
-    engine.restore_sides()
+    restore_sides(engine)
     require_row_vectors(engine, data, m)
     if problem.sparse is None and m <= problem.most_rows and engine.method != DUAL_ONLY:
         H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority = data
@@ -23,7 +23,7 @@ cdef Engine with_other_rows(Engine engine, tuple data, object m, Options options
         raise QPFastError(f"H has shape {conversion.shape_of(data[0], 'H')}, but {(problem.n, problem.n)} is needed")
     cdef Engine larger = engine_with_data(data, options, True)
     require_dual_applies(larger)
-    larger.start_as(engine)
+    start_as(larger, engine)
     return larger
 
 
@@ -50,7 +50,7 @@ cdef int change_if_dual_applies(Engine engine, tuple data) except -1:
     cdef int m = engine.problem.m
     H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority = data
     cdef bint only_vectors = H is None and A is None and soft_linear is None and soft_quadratic is None
-    cdef dict old = engine.given_vectors() if only_vectors else engine.given_data()
+    cdef dict old = given_vectors(engine) if only_vectors else given_data(engine)
     apply_change(engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority, m)
     try:
         return require_dual_applies(engine)

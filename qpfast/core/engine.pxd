@@ -22,6 +22,7 @@ cdef class Engine:
     cdef Path leading           # the dual path, or the sparse one
     cdef Path primal            # these two are None for a sparse problem, and where the method rules them out
     cdef Path interior          # the sparse path, on a copy of the matrices or on a better form that the owner has
+    cdef bint has_own_interior  # from its owner
     cdef Path last_resorts      # once they have been needed
     cdef Priorities priorities  # these two once there have been any
     cdef Hierarchy hierarchy    # it takes the place of all paths after the leading one
@@ -32,7 +33,6 @@ cdef class Engine:
     cdef Outcome failure        # the latest in this solve
     cdef bint stops_at_conflict  # even an unproven one, where later paths might find a solution far out
 
-    cdef bint _has_own_interior  # from its owner
     cdef bint _has_backups      # the last two paths
     cdef Result _spare          # the optimal result before that one, or a later one that was not optimal
     cdef long long _version     # of the matrices that the rest is about
@@ -45,15 +45,6 @@ cdef class Engine:
     cdef int prepare_ahead(self, bint for_any_failure) except -1
     cdef void take_interior(self, Path path) noexcept
     cdef void forget(self) noexcept
-    cdef void start_as(self, Engine other) noexcept
-    cdef void renew_rows(self, int m) noexcept
-    cdef int set_penalties(self, const double* linear, const double* quadratic, const double* priority) except -1
-    cdef int _take_priorities(self, Priorities priorities) except -1
-    cdef Engine twin_for(self, Priorities priorities)
-    cdef int set_feasibility_tol(self, double tol) except -1
-    cdef void restore_sides(self) noexcept nogil
-    cdef dict given_vectors(self)
-    cdef dict given_data(self)
     cdef Result solve(self, bint may_hand_over)
     cdef Outcome run_released(self, bint may_hand_over) noexcept
     cdef Outcome run(self, bint may_hand_over) noexcept nogil

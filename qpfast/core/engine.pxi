@@ -53,7 +53,7 @@ cdef class Engine:
 
     cdef void take_interior(self, Path path) noexcept:
         """One that solves the problem in a better form, with any priorities."""
-        self.interior, self._version, self._has_own_interior = path, -1, True
+        self.interior, self._version, self.has_own_interior = path, -1, True
         if self.hierarchy is not None:
             self.hierarchy.backup = path
 
@@ -65,75 +65,6 @@ cdef class Engine:
         for path in (self.leading, self.interior, self.hierarchy):
             if path is not None:
                 path.forget()
-
-    cdef void start_as(self, Engine other) noexcept:
-        """From the point of one with the same variables, and more rows or fewer."""
-        cdef int count = self.problem.width + min(self.problem.m, other.problem.m)
-        copy(self.point.value, other.point.value, self.problem.width)
-        copy(self.point.multiplier, other.point.multiplier, count)
-        memcpy(self.point.state, other.point.state, count)
-        self.point.list_support()
-        self.point.is_start, self.last_optimal = other.point.is_start, other.last_optimal
-        if self.is_ranked() and other.is_ranked():
-            self.hierarchy.expects_violations = other.hierarchy.expects_violations
-
-    cdef void renew_rows(self, int m) noexcept:
-        """As Problem.renew_rows. The rows that stay keep their states."""
-        self.point.keep_rows(m)
-        if self.priorities is not None:
-            self.priorities.keep_rows(m)
-        self.problem.renew_rows(m)
-        if self.priorities is not None:
-            self.priorities.rank()
-
-    cdef int set_penalties(self, const double* linear, const double* quadratic, const double* priority) except -1:
-        """Per row. NULL keeps the present ones."""
-        if self.priorities is None:
-            if priority == NULL or is_zero(priority, self.problem.m):
-                return 0 if linear == quadratic == NULL else self.problem.set_penalties(linear, quadratic)
-            self._take_priorities(Priorities.__new__(Priorities, self.problem))
-        return self.priorities.store(priority, linear, quadratic)
-
-    cdef int _take_priorities(self, Priorities priorities) except -1:
-        cdef Hierarchy hierarchy = Hierarchy.__new__(Hierarchy, self.point, self.certificate, self.monitor, self.method)
-        hierarchy.take(priorities, self.order)
-        if self._has_own_interior:
-            hierarchy.backup = self.interior
-        self.priorities, self.hierarchy = priorities, hierarchy
-        return 0
-
-    cdef Engine twin_for(self, Priorities priorities):
-        """Return one for the same problem with other priorities, which has only a hierarchy and only the usual limits."""
-        cdef Monitor monitor = Monitor.__new__(Monitor)
-        monitor.max_memory, monitor.max_iter = self.monitor.max_memory, ITERATIONS_PER_CONSTRAINT * self.problem.capacity
-        cdef Engine twin = Engine.__new__(Engine, self.problem, monitor, self.method, False, False)
-        twin.order = self.order
-        twin.check.set_tol(self.check.tol)
-        twin._take_priorities(priorities)
-        twin.hierarchy.cascade.settles_for_least = True
-        return twin
-
-    cdef int set_feasibility_tol(self, double tol) except -1:
-        cdef Forgiveness forgiveness = self.certificate.forgiveness
-        if tol != (0 if forgiveness is None else forgiveness.tol):
-            self.restore_sides()
-            forgiveness = Forgiveness.__new__(Forgiveness, self.problem) if forgiveness is None else forgiveness
-            self.certificate.forgiveness, forgiveness.tol = forgiveness if tol else None, tol
-        return 0
-
-    cdef inline void restore_sides(self) noexcept nogil:
-        if self.certificate.forgiveness is not None:
-            self.certificate.forgiveness.restore()
-
-    cdef dict given_vectors(self):
-        """Return them as the caller gave them."""
-        cdef dict vectors = self.problem.vectors()
-        if self.certificate.forgiveness is not None:
-            vectors |= self.certificate.forgiveness.given_sides()
-        return vectors if self.priorities is None else vectors | self.priorities.as_dict()
-
-    cdef dict given_data(self):
-        return self.problem.as_dict() | self.given_vectors()
 
     cdef Result solve(self, bint may_hand_over):
         return self.conclude(self.run_released(may_hand_over))
@@ -163,7 +94,7 @@ cdef class Engine:
                 break
             self._start_over()
         if outcome != OPTIMAL and not is_pause(outcome):
-            self.restore_sides()
+            restore_sides(self)
         return outcome
 
     cdef void _start_over(self) noexcept nogil:
@@ -186,7 +117,8 @@ cdef class Engine:
     cdef Outcome _run_ranked(self, bint may_hand_over) noexcept nogil:
         """While no ranked row need be violated, the leading path is quickest. It would forgive them like hard ones."""
         cdef Outcome outcome = NOT_APPLICABLE
-        if not self.hierarchy.expects_violations and self.method != PRIMAL_ONLY and self.certificate.forgiveness is None:
+        cdef bint may_lead = self.method != PRIMAL_ONLY and self.certificate.forgiveness is None
+        if may_lead and not self.hierarchy.expects_violations:
             if not self.is_prepared() and not self._begin():
                 return INTERRUPTED
             outcome = self._run_as_hard() if self.leading.applies() else NOT_APPLICABLE
@@ -353,7 +285,7 @@ cdef class Engine:
         if outcome == INACCURATE:
             result.why = REASONS[self.failure - NOT_APPLICABLE]
         if self.monitor.tracing():
-            result.steps = make_trace(self.monitor.steps, self.given_data())
+            result.steps = make_trace(self.monitor.steps, given_data(self))
         self.remember(result)
         return result
 

@@ -33,7 +33,7 @@ cdef class Options:
         engine.monitor.max_iter = usual if self.max_iter is None else min(self.max_iter, 2 ** 62)
         engine.monitor.time_limit = INFINITY if self.time_limit is None else self.time_limit
         engine.check.set_tol(self.tol)
-        return engine.set_feasibility_tol(self.feasibility_tol)
+        return set_feasibility_tol(engine, self.feasibility_tol)
 
     cdef dict as_dict(self):
         return {

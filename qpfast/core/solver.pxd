@@ -82,6 +82,8 @@ cdef int apply_change(
     Engine engine, object H, object g, object A, object lb, object ub, object lbA, object ubA, object soft_linear,
     object soft_quadratic, object priority, int m,
 ) except -1
+cdef int set_penalties(Engine engine, const double* linear, const double* quadratic, const double* priority) except -1
+cdef Engine twin_for(Engine engine, Priorities priorities)
 cdef Solver started_solver(tuple data, dict options)
 cdef Engine blank_engine(
     object n, object m, Options options, SparseMatrix matrix, object order, object most_rows, MemoryPool pool

@@ -12,11 +12,12 @@ from qpfast.base.thresholds cimport ASYMMETRY, INFINITE_SIDE, ROUNDING
 from qpfast.core.priorities.compiled cimport Priorities
 from qpfast.core.priorities.thresholds cimport FIRM_MULTIPLIER, WIDENING_MARGIN
 from qpfast.core.problem.compiled cimport (
-    AT_SIDE, AUTO, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, CONFIRMED_CONFLICT, CURVING_DOWN, DUAL_ONLY, HIDDEN_SIDE, INACCURATE, INACTIVE,
-    INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, MARGINAL_CONFLICT, NO_PROOF, NOT_APPLICABLE, NOT_THE_BEST,
-    OPTIMAL, OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS, SPARSE_ONLY, TIME_LIMIT, UNBOUNDED,
-    UNPROVEN_CONFLICT, VECTOR_SPEED, Certificate, Check, Forgiveness, Method, Monitor, Outcome, Path, Point, Problem,
-    Proof, Scrutiny, SparseMatrix, choose_scales, is_failure, is_pause, new_sparse_matrix, padded_number,
+    AT_SIDE, AUTO, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, CONFIRMED_CONFLICT, CURVING_DOWN, DUAL_ONLY, HIDDEN_SIDE,
+    INACCURATE, INACTIVE, INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, MARGINAL_CONFLICT, NO_PROOF,
+    NOT_APPLICABLE, NOT_THE_BEST, OPTIMAL, OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS, SPARSE_ONLY,
+    TIME_LIMIT, UNBOUNDED, UNPROVEN_CONFLICT, VECTOR_SPEED, Certificate, Check, Forgiveness, Method, Monitor, Outcome,
+    Path, Point, Problem, Proof, Scrutiny, SparseMatrix, choose_scales, is_failure, is_pause, new_sparse_matrix,
+    padded_number,
 )
 from qpfast.core.problem.thresholds cimport BUDGET_SHARE, LEAST_TERMS
 from qpfast.core.sensitivity.thresholds cimport LEAST_HALF, SINGULAR_GROWTH, USABLE, WEAK
@@ -50,6 +51,7 @@ cdef object DEFAULT_MEMORY = thresholds.DEFAULT_MEMORY
 
 include "result.pxi"
 include "engine.pxi"
+include "engine_data.pxi"
 include "apply_data.pxi"
 include "set_up.pxi"
 include "changes.pxi"
@@ -136,7 +138,7 @@ cdef class Solver:
 
     cdef void renew_rows(self, int m) noexcept:
         """As Problem.renew_rows. The next solve starts cold."""
-        self.engine.renew_rows(m)
+        renew_rows(self.engine, m)
         self.engine.forget()
         self.adopt(self.engine, self.options)
 
@@ -208,7 +210,7 @@ cdef class Solver:
         The solver keeps its present data.
         """
         given = {"g": g, "lbA": lbA, "ubA": ubA, "lb": lb, "ub": ub}
-        return homotopy.follow(self, self._without_priorities().given_vectors(), given)
+        return homotopy.follow(self, given_vectors(self._without_priorities()), given)
 
     cdef Engine _without_priorities(self):
         if self.idle_engine().is_ranked():
@@ -272,7 +274,7 @@ cdef class Solver:
 
     def _data(self):
         """The same, with the matrices as they are stored."""
-        return self.idle_engine().given_data()
+        return given_data(self.idle_engine())
 
     cdef bint _shows_dense(self) except -1:
         cdef Problem problem = self._problem

@@ -119,7 +119,8 @@ cdef class BoundRows:
 
     def multipliers(self, y, z):
         """Return those of all rows, from `y` of the kept ones and `z` of the bounds."""
-        result, y, z = np.empty(self.count), np.array(y, float).reshape(self.kept_count), np.array(z, float).reshape(self.n)
+        y, z = np.array(y, float).reshape(self.kept_count), np.array(z, float).reshape(self.n)
+        result = np.empty(self.count)
         self.spread(data_of(result), data_of(z), data_of(y))
         return result
 

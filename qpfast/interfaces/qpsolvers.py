@@ -24,7 +24,7 @@ MOST_WORKSPACES = 8
 MOST_BYTES = 2**26
 SMALL_MATRIX = 10**4  # entries, up to which dense rows are quicker to stack than sparse ones
 KEPT_OPTIONS = frozenset({"method", "tol", "feasibility_tol", "max_iter", "time_limit", "max_memory"})
-Data = tuple[Any, ...]  # P, q, G, h, A, b, lb, ub
+Data = tuple[Any, Any, Any, Any, Any, Any, Any, Any]  # P, q, G, h, A, b, lb, ub
 
 
 class _Workspaces(threading.local):
@@ -75,7 +75,8 @@ def _solve_cold(data: Data, initvals: Numbers, options: dict[str, Any]) -> Resul
     """With the rows as they are given, to which errors, certificates and traces then refer."""
     P, q, G, h, A, b, lb, ub = _read(data)
     rows = sparse.vstack([G, A]) if sparse.issparse(G) else np.r_[G, A]
-    stacked = dict(H=P, g=q, A=rows, lb=lb, ub=ub, lbA=np.r_[np.full(len(h), -np.inf), b], ubA=np.r_[h, b])
+    sides = {"lb": lb, "ub": ub, "lbA": np.r_[np.full(len(h), -np.inf), b], "ubA": np.r_[h, b]}
+    stacked = {"H": P, "g": q, "A": rows} | sides
     try:
         if initvals is None:
             return solve(**stacked, **options)

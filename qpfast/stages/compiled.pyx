@@ -16,7 +16,9 @@ from qpfast.core.problem.compiled cimport (
     NOT_THE_BEST, OPTIMAL, OUT_OF_RANGE, UNBOUNDED, Combination, Monitor, Outcome, Path, Point, Problem, SparseMatrix,
     new_sparse_matrix,
 )
-from qpfast.core.solver cimport Engine, Options, Result, Solver, blank_engine, read_finite_vector, unsolved
+from qpfast.core.solver cimport (
+    Engine, Options, Result, Solver, blank_engine, read_finite_vector, set_penalties, twin_for, unsolved,
+)
 from qpfast.linalg.compiled cimport BLOCK, TILE_ROWS, Arena, MemoryPool, Tiles, kernel, padded
 from qpfast.linalg.matrices cimport absorb_rows, copy_block
 from qpfast.linalg.platform cimport flush_denormals, restore_denormals

@@ -49,9 +49,10 @@ cdef class Form:
         self.version = self._limit_version = self._penalty_version = self._followed = self._ticked_limits = -1
         self.largest = INFINITE_SIDE
 
-    cdef int _build_solver(self, int n, int m, SparseMatrix matrix, tuple order, int most_rows, MemoryPool pool) except -1:
-        method, tol, max_iter, time_limit, max_memory = self._options
-        options = Options.__new__(Options, "sparse" if method == "sparse" else "auto", tol, max_iter, time_limit, max_memory)
+    cdef int _build_solver(
+        self, int n, int m, SparseMatrix matrix, tuple order, int most_rows, MemoryPool pool
+    ) except -1:
+        options = Options("sparse" if self._options.method == "sparse" else "auto", *self._options[1:])
         cdef Solver solver = Solver.__new__(Solver)
         solver.adopt(blank_engine(n, m, options, matrix, order, most_rows, pool), options)
         self.solver, self.engine, self.problem = solver, solver.engine, solver.engine.problem
@@ -162,7 +163,9 @@ cdef class Form:
         for part in range(3):
             for i in range(self.rows.count):
                 values[i] = self.stages.penalties[part * places + self.rows.places[i]]
-            self.engine.set_penalties(values if part == 0 else NULL, values if part == 1 else NULL, values if part == 2 else NULL)
+            set_penalties(
+                self.engine, values if part == 0 else NULL, values if part == 1 else NULL, values if part == 2 else NULL
+            )
         set_zero(values, self.problem.m)
         return 0
 

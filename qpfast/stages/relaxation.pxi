@@ -1,4 +1,4 @@
-"""The fallback that widens the hard output limits as little as possible: they get a priority, above any that is given."""
+"""The fallback that widens the hard output limits as little as possible: they get a priority, above all others."""
 
 
 @cython.final
@@ -14,7 +14,7 @@ cdef class Relaxation:
     def __cinit__(self, Engine owner not None, RowList rows not None):
         self.tick, self._rows, self._owner, self._version = owner.problem, rows, owner, -1
         self._priorities = Priorities.__new__(Priorities, self.tick)
-        self._engine = owner.twin_for(self._priorities)
+        self._engine = twin_for(owner, self._priorities)
 
     cdef int prepare(self) except -1:
         if self._version != self.tick.matrix_version:

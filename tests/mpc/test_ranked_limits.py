@@ -18,7 +18,7 @@ TORN = {"A": 0, "B": 1, "horizon": 5, "C": [[1], [1]], "y_min": [2, -inf], "y_ma
 def condensed(options, x):
     """The tick's QP in the inputs, for a controller with limits on u, y and one stage row of the input."""
     A, B, N = options["A"], options["B"], options["horizon"]
-    nx, nu = B.shape
+    nu = B.shape[1]
     powers = [np.linalg.matrix_power(A, k) for k in range(N + 1)]
     response = np.block([[powers[k - i] @ B * (i <= k) for i in range(N)] for k in range(N)])
     free, stage = np.vstack(powers[1:]) @ x, np.kron(np.eye(N), options["stage_u"])

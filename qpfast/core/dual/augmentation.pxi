@@ -20,8 +20,8 @@ cdef class Augmentation:
     cdef int count, soft_count  # of the rows; the soft ones come first
     cdef int* rows
     cdef double* diagonal       # of the sum
-    cdef double* multipliers    # per soft row, as last published
 
+    cdef double* _multipliers   # per soft row, as last published
     cdef double* _weights
     cdef double* _per_row
     cdef double* _reciprocal    # of the diagonal, or zero
@@ -29,7 +29,7 @@ cdef class Augmentation:
     def __cinit__(self, Problem problem not None):
         arena, height = problem.arena, problem.capacity - problem.width
         self.problem, self.rows, self._weights = problem, arena.ints(height), arena.doubles(height)
-        self.multipliers, self._per_row = arena.doubles(height), arena.doubles(height)
+        self._multipliers, self._per_row = arena.doubles(height), arena.doubles(height)
         self.diagonal, self._reciprocal = arena.doubles(problem.width), arena.doubles(problem.width)
 
     cdef bint choose(self, double* roots) noexcept nogil:
@@ -52,7 +52,7 @@ cdef class Augmentation:
     cdef void _take_hard_rows(self, double* roots) noexcept nogil:
         """Each gets unit length in the metric of the diagonal, so that its weight follows the units."""
         cdef int i, j, width = self.problem.width
-        cdef double* squares = self.multipliers
+        cdef double* squares = self._multipliers
         for j in range(self.problem.n):
             self._reciprocal[j] = 1 / self.diagonal[j] if self.diagonal[j] > 0 else 0
         kernel.panel_squares(squares, &self.problem.panels, self._reciprocal, self.problem.panel_count)
@@ -91,7 +91,7 @@ cdef class Augmentation:
         return self.problem.width + self.rows[i]
 
     cdef void add_gradient(self, double* out, const double* base, const double* x) noexcept nogil:
-        """out = base + the gradient of the squares at x, less the part that the multipliers have. NULL is the origin."""
+        """out = base + the gradient of the squares at x, less what the multipliers have. NULL is the origin."""
         cdef int i
         if x == NULL:
             set_zero(self._per_row, self.count)
@@ -100,7 +100,7 @@ cdef class Augmentation:
         for i in range(self.count):
             self._per_row[i] = self._weights[i] * (self._per_row[i] - self.problem.upper[self.constraint(i)])
         for i in range(0 if x == NULL else self.soft_count):
-            self._per_row[i] -= self.multipliers[i]
+            self._per_row[i] -= self._multipliers[i]
         self._add_rows(out, base)
 
     cdef void add_changes(self, double* gradient, const double* changes) noexcept nogil:
@@ -117,6 +117,20 @@ cdef class Augmentation:
         for i in range(self.soft_count):
             self._per_row[i] = self._weights[i] * (self._per_row[i] - (sides[self.constraint(i)] if sides else 0))
         return self._per_row
+
+    cdef void correct_multipliers(self, double* multiplier, const double* error) noexcept nogil:
+        """For this error of x. What is left of those that were all rounding becomes zero."""
+        cdef int i, j
+        cdef double largest = 0
+        cdef const double* changes = self.pulls(error, NULL)
+        for i in range(self.soft_count):
+            largest = max(largest, changes[i] * changes[i] / self._weights[i])
+        for i in range(self.soft_count):
+            j = self.constraint(i)
+            multiplier[j] -= changes[i]
+            if multiplier[j] * multiplier[j] <= CANCELLED * largest * self._weights[i]:
+                multiplier[j] = 0
+            self._multipliers[i] = multiplier[j]
 
     cdef inline void _values(self, const double* x, int count) noexcept nogil:
         kernel.dots(self._per_row, self.problem.A, self.problem.stride, self.rows, x, count, self.problem.width)

@@ -22,7 +22,6 @@ cdef class Equalities:
     cdef bint has_redundant     # the last pivoted factorization left some out
     cdef double* dependence     # per constraint: the y of the last conflict()
     cdef double* moves          # per row: of its sides, by which the conflicts are shared within tol
-    cdef bint has_moves
 
     cdef double* _root          # the factor's rows, with a column for every equality; once there has been one
     cdef double* _share         # per equality: its squared distance from the span of those taken, beside its length

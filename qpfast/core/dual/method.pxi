@@ -28,13 +28,13 @@ cdef class DualMethod:
     cdef Pricer pricer
     cdef BlockChanges blocks
     cdef Equalities equalities
+    cdef Redundancy redundancy
     cdef Check check
     cdef Certificate certificate
     cdef Monitor monitor
     cdef long long most_iterations  # in one solve
     cdef double pricing_work
     cdef Proof _proof           # of the last conflict met
-    cdef double _conflict       # of the redundant equality last priced
 
     cdef double* _step          # per active constraint: the change of its multiplier
     cdef double* _residual
@@ -50,6 +50,7 @@ cdef class DualMethod:
         self.inverse, self.factor, self.pricer = working.inverse, working.factor, working.pricer
         self.check, self.certificate, self.monitor = check, certificate, monitor
         self.blocks, self.equalities = BlockChanges.__new__(BlockChanges, working), working.equalities
+        self.redundancy = Redundancy.__new__(Redundancy, working, certificate)
         self._step = working.arena.doubles(padded(self.factor.capacity))
         self._residual = working.arena.doubles(self.problem.width)
 
@@ -79,7 +80,7 @@ cdef class DualMethod:
             self.point.take_ownership(<void*>self)
         outcome = PROCEED if self.working.is_loaded else self._load()
         self._proof, self.pricer.floor_share, self._has_tolerated, self._attempt = NO_PROOF, PRICE_FLOOR, False, 0
-        self._give_up_at, self.equalities.has_moves = self.monitor.iterations + self.most_iterations, False
+        self._give_up_at, self.redundancy.has_moves = self.monitor.iterations + self.most_iterations, False
         self.blocks.start(not self.monitor.tracing())
         if outcome == PROCEED:
             self.working.follow_vectors()
@@ -97,11 +98,11 @@ cdef class DualMethod:
         cdef int attempt
         cdef Outcome outcome
         for attempt in range(self._attempt, REFINEMENTS + 1):
-            if self.equalities.has_moves:
+            if self.redundancy.has_moves:
                 self.equalities.move_sides()
                 self.working.correct_x(self.working.zeros, False)
             outcome = self._iterate()
-            if self.equalities.has_moves:
+            if self.redundancy.has_moves:
                 self.equalities.restore_sides()
             self.working.publish(attempt > 0)
             if outcome != OPTIMAL:
@@ -267,23 +268,15 @@ cdef class DualMethod:
             best = self.pricer.next_violated()
         return self._price_pinned(best) if self.working.pinned_count else best
 
-    cdef bint _may_stay_out(self, int j) noexcept nogil:
-        """Whether a redundant equality conflicts with the others by no more than is tolerated, or can be forgiven."""
-        self._conflict = NAN
-        if self.equalities.is_one(j):
-            self._conflict = self.equalities.conflict(j, self.point.value)
-        cdef bint is_tolerated = fabs(self._conflict) <= TOLERATED_SHARE * self.check.total_tol(j, 1)
-        self._has_tolerated |= is_tolerated
-        if is_tolerated or self.certificate.forgiveness is None:
-            return is_tolerated
-        if self.equalities.has_moves or not fabs(self._conflict) <= self.certificate.forgiveness.room(j, self._conflict):
-            return False
-        self.certificate.forgiveness.shift(j, self._conflict)
-        return True
+    cdef inline bint _may_stay_out(self, int j) noexcept nogil:
+        cdef bint may = self.redundancy.may_stay_out(j)
+        self._has_tolerated |= may
+        return may
 
     cdef Outcome _admit_equality(self, int j) noexcept nogil:
         """One that the start has left out, or has not known. NOT_APPLICABLE has it enter like any other."""
         cdef Outcome outcome
+        cdef Proof proof
         if not self.equalities.is_listed[j]:
             if self.monitor.tracing() or not self.equalities.are_outdated():
                 return NOT_APPLICABLE
@@ -291,37 +284,16 @@ cdef class DualMethod:
             outcome = self._load_afresh()
             self.working.measure()
             return outcome
-        if isnan(self._conflict):
+        proof = self.redundancy.prove()
+        if proof == NO_PROOF:
             return NOT_APPLICABLE
-        self.equalities.refine_dependence()
-        self._proof = self.certificate.take_dependence(self.equalities.dependence, copysign(1, self._conflict))
-        if self._proof == NO_PROOF:
-            return NOT_APPLICABLE
-        self._has_tolerated = True
-        if self.equalities.has_moves:
-            return self._tolerate(j)
-        if (self._proof == PROVEN and self.certificate.forgiveness is None) or not self._share_conflicts():
-            return CONFIRMED_CONFLICT
-        self.working.recompute_x()
-        self.working.measure()
+        self._proof, self._has_tolerated = proof, True
+        if not self.redundancy.has_moves:
+            if (proof == PROVEN and self.certificate.forgiveness is None) or not self.redundancy.share():
+                return CONFIRMED_CONFLICT
+            self.working.recompute_x()
+            self.working.measure()
         return self._tolerate(j)
-
-    cdef bint _share_conflicts(self) noexcept nogil:
-        """Within feasibility_tol the sides move for good, and within tol for this solve."""
-        cdef int i, j, width = self.problem.width
-        cdef double* moves = self.equalities.moves
-        cdef bint forgives = self.certificate.forgiveness is not None
-        for j in range(width, self.problem.size):
-            moves[j - width] = TOLERATED_SHARE * self.check.total_tol(j, 1) if self.equalities.is_one(j) else 0
-            if forgives and self.equalities.is_one(j):
-                moves[j - width] += min(self.certificate.forgiveness.room(j, -1), self.certificate.forgiveness.room(j, 1))
-        if not share_conflicts(self.equalities, self.point.value, self.point.state, moves):
-            return False
-        for i in range(self.problem.m if forgives else 0):
-            moves[i] -= self.certificate.forgiveness.shift(width + i, moves[i])
-        self.equalities.has_moves = True
-        self.equalities.move_sides()
-        return True
 
     cdef int _price_pinned(self, int best) noexcept nogil:
         cdef int i, j

@@ -415,13 +415,9 @@ cdef class DualSet:
             self.point.extend_support(j)
         self._form_gradient()
         self.inverse.apply(self._work, self._gradient)
-        pulls = self.inverse.augmentation.pulls(self._work, NULL)
+        self.inverse.augmentation.correct_multipliers(multiplier, self._work)
         for i in range(count):
             j = self.inverse.augmentation.constraint(i)
-            multiplier[j] -= pulls[i]
-            if fabs(multiplier[j]) <= SUSPECT_PIVOT * fabs(pulls[i]):  # it was all rounding
-                multiplier[j] = 0
-            self.inverse.augmentation.multipliers[i] = multiplier[j]
             self.point.state[j] = BEYOND_SIDE if multiplier[j] >= 0 else -BEYOND_SIDE
 
     cdef void _balance_gradient(self) noexcept nogil:

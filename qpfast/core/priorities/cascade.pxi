@@ -35,7 +35,8 @@ cdef class Cascade(Path):
         cdef SparseMatrix matrix = None if engine is None else engine.problem.sparse
         if engine is None or engine.problem.m != given.m:
             matrix, method = given.clone(), SPARSE_ONLY if self.method == SPARSE_ONLY else AUTO
-            engine = Engine.__new__(Engine, Problem.__new__(Problem, given.n, given.m, matrix), self.monitor, method, True)
+            problem = Problem.__new__(Problem, given.n, given.m, matrix)
+            engine = Engine.__new__(Engine, problem, self.monitor, method, True)
         elif not matrix.has_pattern_of(given):
             matrix = given.clone()
         engine.leading.offer_pattern(matrix, self.order)

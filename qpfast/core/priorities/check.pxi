@@ -71,7 +71,7 @@ cdef class LevelCheck:
         return holds
 
     cdef bint is_least(self, int tier, const double* y) noexcept nogil:
-        """For each tier in turn, from 1 on. NULL stands for no multipliers. The hard rows have some if they conflict."""
+        """For each tier in turn, from 1 on. NULL is no multipliers. The hard rows have some if they conflict."""
         cdef int i, j, first = self.priorities.first[tier], end = self.priorities.first[tier + 1]
         cdef double largest = 0, violation, miss
         for i in range(first, end if tier > 1 else 0):

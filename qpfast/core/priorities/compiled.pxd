@@ -15,7 +15,7 @@ cdef class Priorities:
     cdef int count              # of the levels
     cdef int* level             # per constraint: from 1 to that, or 0
     cdef int* order             # the bounds, and then the rows by level
-    cdef int* first             # per tier: where it starts in the order. Tier 0 is the bounds, and level k is tier k + 1
+    cdef int* first             # per tier: its start in the order. Tier 0 is the bounds, and level k is tier k + 1
     cdef double* _scratch
 
     cdef int store(self, const double* given, const double* linear, const double* quadratic) except -1

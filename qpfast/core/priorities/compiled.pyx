@@ -15,13 +15,13 @@ from qpfast.core.priorities.thresholds cimport (
     LARGEST_ENTRY, LEVEL_ERROR, MULTIPLIER_ZERO, OWN_ERROR, PIVOT_SHARE, TABLEAU_ZERO, WORN, WORN_OUT,
 )
 from qpfast.core.problem.compiled cimport (
-    AT_SIDE, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, INACTIVE, INFEASIBLE, MARGINAL_CONFLICT, NO_PROOF,
-    NOT_APPLICABLE, OPTIMAL, OVERFLOWED, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS, VECTOR_SPEED, Certificate,
-    Check, Outcome, Path, Point, Problem, Proof, choose_scales, is_pause,
+    AT_SIDE, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, INACTIVE, INFEASIBLE, NO_PROOF, NOT_APPLICABLE, OPTIMAL,
+    OVERFLOWED, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS, VECTOR_SPEED, Certificate, Check, Outcome, Path, Point,
+    Problem, Proof, choose_scales, is_pause,
 )
 from qpfast.core.problem.thresholds cimport ALLOWANCE_SHARE, CHECK_MARGIN, SPARE_SHARE
 from qpfast.linalg.compiled cimport BLOCK, Arena, kernel, padded
-from qpfast.linalg.vectors cimport clamp, copy, negate, scale_by, set_zero
+from qpfast.linalg.vectors cimport add_multiple, clamp, copy, scale_by, set_zero
 
 cnp.import_array()
 

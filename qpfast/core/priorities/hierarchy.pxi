@@ -47,13 +47,15 @@ cdef class Hierarchy(Path):
 
     cdef void _write_violations(self, bint of_soft_rows) noexcept nogil:
         cdef int j
+        cdef bint counts
         cdef double* value = self.point.value
         self.expects_violations = False
         if not of_soft_rows:
             self.problem.evaluate_rows(value)
         for j in range(self.problem.width, self.problem.size):
             if self.priorities.level[j]:
-                self.check.excess[j] = self.point.violation(j) if is_violated(self.check, j, value[j], fabs(value[j])) else 0
-                self.expects_violations |= self.check.excess[j] > 0
+                counts = is_violated(self.check, j, value[j], fabs(value[j]))
+                self.check.excess[j] = self.point.violation(j) if counts else 0
+                self.expects_violations |= counts
             elif of_soft_rows and self.problem.is_soft(j):
                 self.check.excess[j] = max(self.point.violation(j), 0.0)

@@ -74,7 +74,9 @@ cdef class LeastSquares:
         cdef double largest = 0
         copy(self._residuals, self._errors, rows)
         if count:
-            kernel.multiply_rows(self._normal, length, self._block, 1, length, self._block, length, length, rows, length, False)
+            kernel.multiply_rows(
+                self._normal, length, self._block, 1, length, self._block, length, length, rows, length, False
+            )
             for i in range(length):
                 self._normal[i * (length + 1)] += 1
             if not kernel.cholesky(self._normal, length, self._reciprocal, length) > 0:

@@ -4,7 +4,7 @@ Each inequality  lower ≤ a'x ≤ upper  is the task a'x = u with a u between t
 bounds on u, and the working set is the u at a side. For a given working set the tableau solves all levels. Then u moves
 towards the new values until one reaches a side and enters. If none does, the first level with a multiplier of the wrong
 sign lets that constraint go, unless an earlier level holds it. Each such round lowers the violations lexicographically.
-A solve starts with the last solution's values as u, so the constraints enter in the order in which the change meets them.
+A solve starts with the last solution's values as u, so constraints enter in the order in which the change meets them.
 
 References: Lawson and Hanson, Solving least squares problems (1974), for the bounds; Dimitrov, Sherikov and Wieber,
 Efficient resolution of potentially conflicting linear constraints in robotics (2015), for the levels.

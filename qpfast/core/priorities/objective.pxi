@@ -94,7 +94,9 @@ cdef class Objective:
                 return
             for i in range(self._rank):
                 self._coordinates[i] = -self._basis[i * length + best]
-            kernel.combine(row, self._reduced + best * length, self._basis, length, NULL, self._coordinates, self._rank, length)
+            kernel.combine(
+                row, self._reduced + best * length, self._basis, length, NULL, self._coordinates, self._rank, length
+            )
             scale_by(row, 1 / sqrt(self._left[best]), length)
             for a in range(self._count):
                 self._left[a] -= row[a] * row[a]
@@ -126,7 +128,7 @@ cdef class Objective:
                 self._write_rates(row, j, length)
                 for a in range(count):
                     self._noise[a] += curvature * row[a] * row[a]
-                    kernel.add_scaled(self._reduced + a * length, self._reduced + a * length, curvature * row[a], row, length)
+                    add_multiple(self._reduced + a * length, curvature * row[a], row, count)
         for a in range(count):
             self._left[a] = self._reduced[a * (length + 1)]
             self._noise[a] = CANCELLED * (self._noise[a] + FLAT_LEAKAGE * largest) + NEGLIGIBLE
@@ -160,7 +162,8 @@ cdef class Objective:
             self._sums[c] = (self._gradient[j] + self.problem.g[j]) * scale[j] if j < width else 0
         set_zero(self._terms, width)
         for j in range(self.problem.n):
-            terms = (fabs(self._gradient[j]) + fabs(self.problem.g[j]) + fabs(self.problem.diagonal[j] * x[j])) * scale[j]
+            terms = fabs(self._gradient[j]) + fabs(self.problem.g[j]) + fabs(self.problem.diagonal[j] * x[j])
+            terms *= scale[j]
             largest = max(largest, terms)
             if self.tableau.slot[j] >= 0 and terms != 0:
                 self._add_slope(j, (self._gradient[j] + self.problem.g[j]) * scale[j], terms * with_terms)

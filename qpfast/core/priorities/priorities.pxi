@@ -32,6 +32,7 @@ cdef class Priorities:
         """A row with an infinite weight stays hard."""
         cdef int i, j, ranked = 0, width = self.problem.width, end = width + self.problem.m
         cdef double* values = self._scratch
+        cdef double* found
         memset(self.level, 0, self.problem.size * sizeof(int))
         for j in range(width, end):
             self.level[j] = self.given[j] > 0 and self.quadratic[j] < INFINITY
@@ -47,7 +48,8 @@ cdef class Priorities:
         self.first[2] = self.problem.n
         for j in range(width, end):
             if self.level[j]:
-                self.level[j] = 1 + (<double*>bsearch(self.given + j, values, self.count, sizeof(double), compare) - values)
+                found = <double*>bsearch(self.given + j, values, self.count, sizeof(double), compare)
+                self.level[j] = 1 + (found - values)
             self.first[self.level[j] + 3] += 1
         for i in range(2, self.count + 3):  # a counting sort, which moves each start down by one place
             self.first[i + 1] += self.first[i]

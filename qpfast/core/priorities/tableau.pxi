@@ -43,8 +43,8 @@ cdef class Tableau:
         problem = point.problem
         cdef Py_ssize_t capacity = problem.capacity, height = capacity - problem.width
         self.problem, self.priorities, self.state = problem, priorities, point.state
-        self.scale, self.reciprocal, self.root = arena.doubles(capacity), arena.doubles(capacity), arena.doubles(capacity)
-        self.slot, self._in_row = arena.ints(capacity), arena.ints(height)
+        self.scale, self.reciprocal = arena.doubles(capacity), arena.doubles(capacity)
+        self.root, self.slot, self._in_row = arena.doubles(capacity), arena.ints(capacity), arena.ints(height)
         self.basic, self.column_tier = arena.ints(problem.width), arena.ints(problem.width)
         self.dependent, self.first_dependent = arena.ints(capacity), arena.ints(height + 3)
         self._rows, self._products = arena.scratch(height * problem.stride), arena.doubles(height)
@@ -78,7 +78,8 @@ cdef class Tableau:
         for i in range(self.problem.m):
             j = width + i
             self.slot[j], self._in_row[i] = i, j
-            row, normal, factor = self.row(j), self.problem.row(j), self.reciprocal[j] * (not self.problem.is_zero_row(j))
+            row, normal = self.row(j), self.problem.row(j)
+            factor = 0 if self.problem.is_zero_row(j) else self.reciprocal[j]
             for c in range(width):
                 row[c] = normal[c] * self.scale[c] * factor
         self.growth, self._is_new = 0, True
@@ -194,14 +195,14 @@ cdef class Tableau:
 
     cdef void _exchange(self, int j, int c) noexcept nogil:
         """A step of Gauss and Jordan: j takes the column, and that one's constraint takes the row."""
-        cdef int i, changed = 0, width = self.problem.width, slot = self.slot[j]
+        cdef int _, changed = 0, width = self.problem.width, slot = self.slot[j]
         cdef Py_ssize_t stride = self.problem.stride
         cdef double* pivot_row = self.row(j)
         cdef double* row = self._rows
         cdef double factor, largest = 1, reciprocal = 1 / pivot_row[c]
         scale_by(pivot_row, -reciprocal, width)
         pivot_row[c] = 0
-        for i in range(self.problem.m):
+        for _ in range(self.problem.m):
             factor = row[c]
             if factor != 0:
                 kernel.add_scaled(row, row, factor, pivot_row, width)

@@ -208,7 +208,7 @@ cdef class Filler:
             return
         copy_block(penalties + 2 * places, linear.size, priority.data, 0, steps, linear.size, 1)
         for i in range(steps * linear.size):
-            if penalties[2 * places + i] and not penalties[places + i]:  # a weight of one, with the factor of the others
+            if penalties[2 * places + i] and not penalties[places + i]:  # a weight of one, doubled like the others
                 penalties[places + i] = 2
 
 

@@ -47,7 +47,8 @@ cdef class RestingPoint:
         cdef int i, row, rows = stages.row_count, count = rows + stages.nx, columns = stages.ns + 1 + stages.nd
         for i in range(stages.places - stages.ny):
             self._last_place[stages.row_of[i]] = i
-        penalties = new_matrix(stages.penalties, stages.places, 3, stages.places)[:, [i for i in self._last_place[:rows]]]
+        places = [i for i in self._last_place[:rows]]
+        penalties = new_matrix(stages.penalties, stages.places, 3, stages.places)[:, places]
         transition = np.zeros((stages.nx, columns))
         stages.lines.write_transition(
             data_of(transition), columns, stages.transition(0), stages.transition_stride, columns
