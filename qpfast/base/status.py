@@ -39,7 +39,7 @@ REASONS = (
     "the constraints seem to conflict, but by too little for a proof",
     "the plan is a difference of terms so large that their rounding hides the input's limits; the state may be an "
     "outlier, or beyond recovery",
-    "the limits have their least violation, but the best of the points with that was not found",
+    "the first levels have their least violation, but the best of the points with that was not found",
     "the constraints conflict by no more than tol, but no point was found within that",
 )
 

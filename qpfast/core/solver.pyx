@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 from qpfast.base.arrays cimport copy_rows, data_of, has_shape, is_clean_matrix, new_matrix, new_vector, plain_vector
 from qpfast.base.thresholds cimport ASYMMETRY, INFINITE_SIDE, ROUNDING
 from qpfast.core.priorities.compiled cimport Priorities
-from qpfast.core.priorities.thresholds cimport FIRM_MULTIPLIER, WIDENING_MARGIN
+from qpfast.core.priorities.thresholds cimport FIRM_MULTIPLIER, ROOM, WIDENING_MARGIN
 from qpfast.core.problem.compiled cimport (
     AT_SIDE, AUTO, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, CONFIRMED_CONFLICT, CURVING_DOWN, DUAL_ONLY, HIDDEN_SIDE,
     INACCURATE, INACTIVE, INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, MARGINAL_CONFLICT, NO_PROOF,

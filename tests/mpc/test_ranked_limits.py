@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy import linalg
 
 import qpfast
 from tests.mpc.forms import FORMS, method_for
@@ -112,3 +113,24 @@ def test_what_does_not_work_with_them_is_refused_by_name(tmp_path):
         with pytest.raises(qpfast.QPFastError, match=message):
             mpc.update(**changes)
     assert mpc.step(0) == pytest.approx([2])
+
+
+@pytest.mark.parametrize("method", ["dense", "sparse"])
+@pytest.mark.parametrize("seed", [44, 80, 82])
+def test_levels_that_leave_the_next_almost_no_room(seed, method):
+    """Zeros outside the unit circle make the limits that the first level presses on nearly dependent."""
+    rng = np.random.default_rng(seed)
+    nx, nu, N, radius = (rng.choice(values) for values in ([2, 4, 6], [1, 2], [10, 30, 100], [0.9, 1, 1.05]))
+    A, B = linalg.expm(0.2 * rng.normal(size=(nx, nx))), 0.2 * rng.normal(size=(nx, nu))
+    A, C, limit = A * radius / abs(np.linalg.eigvals(A)).max(), rng.normal(size=(3, nx)), rng.uniform(0.3, 1, 3)
+    levels, x = rng.permutation([3, 1, 2]), rng.normal(size=nx)
+    options = {"C": C, "R": 0.1, "u_min": -1, "u_max": 1, "y_priority": levels, "method": method}
+    ranked, first = (
+        qpfast.MPC(A, B, N, y_min=-sides, y_max=sides, **options)
+        for sides in (limit, np.where(levels == 1, limit, inf))
+    )
+    for _ in range(3):
+        first.step(x)
+        x = A @ x + B @ ranked.step(x)
+        both = [(abs(each.prediction.outputs) - limit).clip(0)[:, levels == 1] for each in (ranked, first)]
+        np.testing.assert_allclose(*map(np.linalg.norm, both), rtol=1e-6, atol=1e-6)

@@ -3,6 +3,9 @@
     s* = argmin Σ w s²  over the rows of a level, with  lower - s ≤ a'x ≤ upper + s;    from then on, s = s*.
 
 All are solved in sparse storage, where soft rows need no slack variables though H is zero.
+
+The points with the least violations have no interior. Where the limits that they press on are nearly dependent, the
+next level's multipliers pass all bounds. Then s ≤ s* + room takes the place of s = s*, and bounds them by cost / room.
 """
 
 
@@ -81,21 +84,34 @@ cdef class Cascade(Path):
             self.prepare(False)
             self._least.check.set_tol(self.check.tol)
             self._best.check.set_tol(self.check.tol)
-            copy(self._best.problem.lower, self.problem.lower, self.problem.size)
-            copy(self._best.problem.upper, self.problem.upper, self.problem.size)
+            self._restore_sides()
+            self._has_room, self._last_good = False, None
             self._pose(1)
-        while self._level <= self.priorities.count:
-            result = self._solve_level()
-            if not (result.outcome == OPTIMAL or result.outcome == INACCURATE and self._is_nearly_least(result)):
-                return self._take(self._least, result, self._level == 1)
-            self._starts[self._level - 1] = result
-            self._widen(result)
-            self._pose(self._level + 1)
-        result = self._best.solve(not self.settles_for_least)
-        if result.outcome != INFEASIBLE and result.outcome != INACCURATE:
-            return self._take(self._best, result, False)
-        self._take(self._least, self._starts[self.priorities.count - 1], False)
-        return NOT_THE_BEST
+        while True:
+            result = self._solve_level() if self._level <= self.priorities.count else self._solve_objective()
+            if self._level <= self.priorities.count and self._is_least(result):
+                self._starts[self._level - 1] = self._last_good = result
+                if self._has_room:
+                    self._make_room(self._level)
+                else:
+                    self._widen(result)
+                self._pose(self._level + 1)
+            elif self._level == 1 or result.outcome != INFEASIBLE and result.outcome != INACCURATE:
+                return self._take(self._least if self._level <= self.priorities.count else self._best, result)
+            elif self._may_make_room():
+                self._has_room = True
+                self._make_room(self._level - 1)
+                self._pose(self._level)
+            else:
+                self._take(self._least, self._last_good)
+                return NOT_THE_BEST
+
+    cdef bint _may_make_room(self) noexcept:
+        return not self._has_room and not (self.settles_for_least and self.priorities.count == 1)
+
+    cdef void _restore_sides(self) noexcept:
+        copy(self._best.problem.lower, self.problem.lower, self.problem.size)
+        copy(self._best.problem.upper, self.problem.upper, self.problem.size)
 
     cdef int _pose(self, int level) except -1:
         cdef Problem least = self._least.problem, best = self._best.problem
@@ -120,18 +136,34 @@ cdef class Cascade(Path):
 
     cdef Result _solve_level(self):
         cdef Result result = self._least.solve(False)
-        if self.has_last_resorts and result.outcome == INACCURATE and not self._is_nearly_least(result):
+        cdef bint is_last_try = self.has_last_resorts and (self._level == 1 or self._has_room)
+        if is_last_try and result.outcome == INACCURATE and not self._is_least(result):
             return self._least.conclude(self._least.hand_over(NOT_APPLICABLE))
         return result
 
-    cdef bint _is_nearly_least(self, Result result) noexcept:
+    cdef Result _solve_objective(self):
+        return self._best.solve(self._has_room and not self.settles_for_least)
+
+    cdef bint _is_least(self, Result result) noexcept:
         """Violations can span more decades than the check's entries can be met in. The largest ones matter."""
         cdef int j
         cdef Check check = self._least.check
         cdef double largest = 0
+        if result.outcome != INACCURATE:
+            return result.outcome == OPTIMAL
         for j in range(result.width + result.m):
             largest = max(largest, fabs(result.multiplier[j]))
         return check.feasible and result.dual <= check.tol * largest and result.gap <= check.tol * result.cost
+
+    cdef bint _is_met(self, int level) noexcept:
+        cdef int j
+        cdef double value, terms
+        for j in range(self.problem.width, self.problem.size):
+            if self.priorities.level[j] == level:
+                value = self._best.problem.precise_value(&terms, j, self._last_good.point, 0)
+                if is_violated(self.check, j, value, terms):
+                    return False
+        return True
 
     cdef void _widen(self, Result result) noexcept:
         """Every least violation meets the limits that this one presses on, so they become equalities.
@@ -142,12 +174,9 @@ cdef class Cascade(Path):
         cdef int j, limits = min(best.first_definition, best.width + best.m)
         cdef const double* scale = self._scales
         cdef double value, terms, excess, margin, firm = 0
-        cdef bint is_own, is_met = True
+        cdef bint is_own, is_met = self._is_met(self._level)
         for j in range(limits):
             firm = max(firm, FIRM_MULTIPLIER * fabs(result.multiplier[j]) * scale[j])
-            if self.priorities.level[j] == self._level:
-                value = best.precise_value(&terms, j, result.point, 0)
-                is_met &= not is_violated(self.check, j, value, terms)
         for j in range(limits):
             value, is_own = best.precise_value(&terms, j, result.point, 0), self.priorities.level[j] == self._level
             excess = max(best.lower[j] - value, value - best.upper[j])
@@ -157,12 +186,26 @@ cdef class Cascade(Path):
                 margin = WIDENING_MARGIN * (terms + excess)
                 best.lower[j], best.upper[j] = min(best.lower[j], value - margin), max(best.upper[j], value + margin)
 
-    cdef Outcome _take(self, Engine engine, Result result, bint may_refute) noexcept:
-        """Only the first level can show that the hard rows conflict. The later ones have a point."""
+    cdef void _make_room(self, int last) noexcept:
+        """Around the last good point, in the levels up to `last` that it does not meet."""
+        cdef Problem best = self._best.problem
+        cdef int j, level
+        cdef double value, terms, room
+        cdef bint is_met
+        self._restore_sides()
+        for level in range(1, last + 1):
+            is_met = self._is_met(level)
+            for j in range(best.width, best.width + best.m):
+                if self.priorities.level[j] == level:
+                    value = best.precise_value(&terms, j, self._last_good.point, 0)
+                    room = 0 if is_met else ROOM * (terms + fabs(value - clamp(value, best.lower[j], best.upper[j])))
+                    best.lower[j], best.upper[j] = min(best.lower[j], value - room), max(best.upper[j], value + room)
+
+    cdef Outcome _take(self, Engine engine, Result result) noexcept:
         self.method_used = result.method
         if result.outcome == INFEASIBLE:
             copy(self.certificate.farkas, engine.certificate.farkas, self.problem.size)
-            return INFEASIBLE if may_refute else CHECK_FAILED
+            return INFEASIBLE
         if result.outcome == UNBOUNDED:
             copy(self.certificate.ray, result.point, self.problem.width)
             return UNBOUNDED

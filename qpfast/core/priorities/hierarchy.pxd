@@ -17,15 +17,22 @@ cdef class Cascade(Path):
     cdef list _starts               # per level: its last result, or None
     cdef int _level                 # that is being solved; one more than the last for the objective
     cdef int _weighted              # the level whose weights the first engine has
+    cdef bint _has_room             # in the levels that are done
+    cdef Result _last_good          # that of the last of them
 
     cdef Engine _with_matrices(self, Engine engine, SparseMatrix given, bint with_cost)
     cdef int _weigh(self, int level) except -1
     cdef Outcome _solve(self) except? Outcome.INTERRUPTED
+    cdef bint _may_make_room(self) noexcept
+    cdef void _restore_sides(self) noexcept
     cdef int _pose(self, int level) except -1
     cdef Result _solve_level(self)
-    cdef bint _is_nearly_least(self, Result result) noexcept
+    cdef Result _solve_objective(self)
+    cdef bint _is_least(self, Result result) noexcept
+    cdef bint _is_met(self, int level) noexcept
     cdef void _widen(self, Result result) noexcept
-    cdef Outcome _take(self, Engine engine, Result result, bint may_refute) noexcept
+    cdef void _make_room(self, int last) noexcept
+    cdef Outcome _take(self, Engine engine, Result result) noexcept
 
 
 @cython.final

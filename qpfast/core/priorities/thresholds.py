@@ -19,3 +19,5 @@ WORN = 1e3
 WORN_OUT = 1e8
 # The cascade widens the other limits by this much more than needed, so that those points are not closer than rounding.
 WIDENING_MARGIN = 1e-9
+# And by this much where a later level cannot be solved otherwise.
+ROOM = 1e-7
