@@ -15,7 +15,7 @@ from qpfast.mpc.online.compiled import Formulation
 from qpfast.mpc.option_table import ModelDetails, System
 
 Plant: TypeAlias = "Callable[..., Numbers] | Sequence[Numbers] | Mapping[str, Any] | System | None"
-MODEL = frozenset({"A", "B", "C", *ModelDetails.__optional_keys__})
+MODEL = frozenset({"A", "B", "C", "d_inputs", *ModelDetails.__optional_keys__})
 
 
 def _formulate(plant: Any, own: Formulation) -> Formulation:
@@ -32,6 +32,7 @@ def _formulate(plant: Any, own: Formulation) -> Formulation:
     if is_system(plant.get("A")):
         has_same_state = np.shape(getattr(plant["A"], "A", ())) == (own.own_states,) * 2
         kept = frozenset({"sample_time", "delay", "u_op", "y_op", *(["x_op"] if has_same_state else [])})
+        kept |= {"d_inputs", "d_op"} if own.sizes.d_inputs else set()
     other = Formulation({**{name: own.value(name) for name in kept}, **plant, "horizon": own.horizon})
     if (other.nu, other.ny) != (own.nu, own.ny):
         raise QPFastError(f"plant must have {own.nu} inputs and {own.ny} outputs, as the controller's model has")
@@ -43,7 +44,7 @@ def _formulate(plant: Any, own: Formulation) -> Formulation:
 class SimulatedPlant:
     """Its `state` has the model's own `size` entries, and then any past inputs."""
 
-    def __init__(self, plant: Any, own: Formulation, x0: Numbers, u_prev: Array, nonlinear: Any) -> None:
+    def __init__(self, plant: Any, own: Formulation, x0: Numbers, nonlinear: Any) -> None:
         """`nonlinear` is the controller's model if it has such a one."""
         plant = nonlinear.advance if plant is None and nonlinear is not None else plant
         self._outputs = None if nonlinear is None or nonlinear.ny is None else nonlinear.outputs
@@ -52,8 +53,11 @@ class SimulatedPlant:
         self._model, self.size = first_step(formulation.model), formulation.own_states
         x0 = formulation.value("x_op") if x0 is None else x0
         start = conversion.to_vector(0 if x0 is None else x0, "x0", self.size, scalar_fills=True)
-        past = np.repeat(u_prev, formulation.options.get("lines", 0))
-        self.state = np.r_[conversion.require_finite(start, "x0"), past]
+        self.state, self._formulation = conversion.require_finite(start, "x0"), formulation
+
+    def rest_under(self, u: Array, d: Array) -> None:
+        """They have always been applied."""
+        self.state = np.r_[self.state[: self.size], self._formulation.lines_at_rest(u, d)]
 
     def outputs(self, u: Array, d: Array) -> Array:
         model = self._model

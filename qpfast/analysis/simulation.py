@@ -183,7 +183,7 @@ def simulate(
     if d is not None and not own.nd:
         raise QPFastError(f"{mistakes.no_disturbance_model()}. An unmeasured one is passed as disturbance")
     first_input = own.first_input if u_prev is None else conversion.to_vector(u_prev, "u_prev", own.nu, True)
-    process = SimulatedPlant(plant, own, x0, first_input, getattr(controller, "_nonlinear_model", None))
+    process = SimulatedPlant(plant, own, x0, getattr(controller, "_nonlinear_model", None))
     per_tick = 8 * (6 * process.size + 8 * own.ny + 6 * own.nu + own.nd + 6)
     footprint.require_bytes(steps * per_tick, max(own.max_memory, DEFAULT_MEMORY), "a simulation this long")
     given = dict(zip(SIGNALS, (d, y_ref, u_ref, y_price, u_price), strict=True))
@@ -203,6 +203,7 @@ def simulate(
     seconds, iterations, fallbacks = np.empty(steps), np.empty(steps, np.int64), np.empty(steps, bool)
     preparations, measurements = np.zeros(steps), np.empty((steps, count))
     limits, ds, chosen = np.empty((steps, 2, own.nu + own.ny)), tables["d"], first_input
+    process.rest_under(first_input, ds[0])
     controller.reset(u_prev)
     display, prepare = _Progress(steps, progress), getattr(controller, "prepare", None)
     for k in range(steps):

@@ -75,7 +75,7 @@ class Plan:
     def _operating_point(self) -> dict[str, Array]:
         sizes, estimator = self.sizes, self.controller.estimator
         (d, y, u), x = sizes.resting, sizes.value("x_op")
-        state = np.r_[u, np.zeros(sizes.own_states) if x is None else x, np.repeat(u, sizes.options.get("lines", 0))]
+        state = np.r_[u, np.zeros(sizes.own_states) if x is None else x, sizes.lines_at_rest(u, d)]
         d = np.r_[d, np.zeros(0 if estimator is None else len(estimator.designer.measured))]
         return {
             "state": state,

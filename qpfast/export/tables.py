@@ -87,7 +87,7 @@ def design_of(plan: Plan, controller: Controller, precision: Precision) -> Struc
         "kind_starts": starts,
         "is_limited": np.isin(range(quantities), plan.quantities),
         "move_at": np.repeat(range(len(sizes.blocks)), sizes.blocks),
-        "line_starts": sizes.own_states + np.cumsum([0, *options.get("lines", [0] * sizes.nu)]),
+        "line_starts": sizes.own_states + np.cumsum([0, *sizes.sizes.lines[: sizes.nu]]),
         "first_rows": first_rows,
         "first_values": plan.controller.stages.first_rows()[plan.quantities[first_rows]],
         "estimator": None if estimator is None else [estimator],

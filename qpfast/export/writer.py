@@ -58,6 +58,9 @@ def _require_exportable(controller: object, precision: object) -> None:
     if "relax" in controller.fallback:
         raise QPFastError('fallback="relax" cannot be exported; make the output limits soft, or use "plan"')
     controller._formulation.require_no_priorities("export_c")
+    sizes = controller._formulation.sizes
+    if isinstance(controller, MPC) and any(sizes.lines[sizes.nu :]):
+        raise QPFastError("a delay on d_inputs can be exported only in an OffsetFreeMPC")
     if controller.time_limit is not None:
         raise QPFastError("time_limit cannot be exported, as C has no clock; set it to None, and use max_iter")
 

@@ -33,7 +33,7 @@ KINDS = {
 
 
 class Layout(NamedTuple):
-    """Of an array. The three sizes are fields of `reading.Sizes`, or "one"."""
+    """Of an array. The three sizes are fields of `reading.Sizes`, "one", or the model's "inputs"."""
 
     shape: int
     rows: str
@@ -129,7 +129,7 @@ class ModelDetails(TypedDict, total=False):
     offset: Annotated[Numbers, array("vector", "one nx horizon", ["model"], "A constant in the next state.")]
     D: Annotated[Numbers, array("matrix", "ny nu horizon", OUTPUTS, "The effect of u on the outputs of its step.")]
     F: Annotated[Numbers, array("matrix", "ny nd horizon", OUTPUTS, "The effect of d on the outputs.")]
-    delay: Annotated[Numbers, array("matrix", "ny nu one", MODEL_AND_OUTPUTS, "Dead times, in sample_time's unit.")]
+    delay: Annotated[Numbers, array("matrix", "ny inputs one", MODEL_AND_OUTPUTS, "Dead times, in sample_time's unit.")]
     x_op: Annotated[Numbers, operating_point("nx", "state")]
     u_op: Annotated[Numbers, operating_point("nu", "input")]
     y_op: Annotated[Numbers, operating_point("ny", "output")]
@@ -164,14 +164,14 @@ class NonlinearOptions(CostsAndLimits, Fixed, total=False):
 
 
 class LinearOptions(ModelDetails, NonlinearOptions, total=False):
-    pass
+    d_inputs: Annotated[Sequence[int | str] | None, Row("The inputs of a model object that are measured disturbances.")]
 
 
 def rows_of(*groups: Any) -> dict[str, Row]:
     return {name: hint.__metadata__[0] for group in groups for name, hint in group.__annotations__.items()}
 
 
-OPTIONS = rows_of(Changes, Fixed)
+OPTIONS = rows_of(Changes, LinearOptions)
 PENALTIES = [name for name in OPTIONS if "_soft_" in name]
 # Leaving these out differs from giving zeros.
 ABSENT_UNLESS_GIVEN = frozenset({"P", "P_x", "delay", "x_op", "u_op", "y_op", "d_op"})

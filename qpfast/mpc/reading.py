@@ -24,12 +24,22 @@ class Sizes(NamedTuple):
     nd: int
     stage: int
     terminal: int
-    lines: list[int]  # per input: how many of its past values the state holds
+    lines: list[int]  # per input, and then per entry of d_inputs: how many of its past values the state holds
     max_memory: float
+    d_inputs: list[int]
+
+    @property
+    def delay_columns(self) -> list[int]:
+        """Per line, its place among the inputs of the model."""
+        return inputs_then_disturbances(len(self.lines), self.d_inputs)
 
     def kind_starts(self) -> Indices:
         """Return where each kind of limit starts among a step's rows, and then their number."""
         return np.cumsum([0, *(getattr(self, kind.size) for kind in KINDS.values())])
+
+
+def inputs_then_disturbances(count: int, d_inputs: list[int]) -> list[int]:
+    return [j for j in range(count) if j not in d_inputs] + d_inputs
 
 
 def _count_rows(value: Numbers, name: str) -> int:
@@ -61,24 +71,29 @@ def read_sizes(options: dict[str, Any]) -> Sizes:
     stage = max(_count_rows(options.get("stage_x"), "stage_x"), _count_rows(options.get("stage_u"), "stage_u"))
     terminal = _count_rows(options.get("terminal_x"), "terminal_x")
     max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
-    lines = _count_past_inputs(options, ny, nu)
+    d_inputs = [] if options.get("d_inputs") is None else read_choice(options["d_inputs"], "d_inputs", nu + nd, None)
+    if d_inputs and len(d_inputs) != nd:
+        raise QPFastError(f"d_inputs lists {len(d_inputs)} inputs of a model object, but E and F have {nd} columns")
+    lines = _count_past_inputs(options, ny, inputs_then_disturbances(nu + len(d_inputs), d_inputs))
     states, what = nx + sum(lines), "the stages of this horizon" + (" and delay" if any(lines) else "")
     rows, columns = 4 * nx + 9 * ny + 13 * nu + 3 * stage + terminal, states + 3 * nu + 2 * ny + nd + 16
     footprint.require_bytes(8 * ((horizon + 10) * rows + 20 * sum(lines)) * columns, max_memory, f"storing {what}")
     footprint.require_bytes(horizon * rows, footprint.MOST_CONSTRAINTS, f"numbering {what}")
-    return Sizes(horizon, nx, nu, ny, nd, stage, terminal, lines, max_memory)
+    return Sizes(horizon, nx, nu, ny, nd, stage, terminal, lines, max_memory, d_inputs)
 
 
 def read_fixed(options: dict[str, Any], estimates: bool) -> tuple[dict[str, Any], Sizes, tuple[Any, ...]]:
     """Return the options with the model as matrices; the sizes; and the rest that no update can change."""
     from qpfast.mpc.models import dead_time, systems  # which read with this module
 
-    if systems.is_system(options.get("A")):
+    if is_system := systems.is_system(options.get("A")):
         names = systems.names_of(options["A"])
         options = options | {key: value for key, value in names.items() if options.get(key) is None}
     options = systems.with_system_unpacked(options, None, None)
-    if options.get("delay") is not None:
+    if options.get("delay") is not None and (is_system or options.get("d_inputs") is None):
         options = dead_time.with_paths_apart(options)
+    if is_system and options.get("d_inputs") is not None:
+        options = systems.with_disturbances_named(options, names.get("input_names"))
     sizes = read_sizes(options)
     blocks = read_blocks(options.get("blocks"), options.get("control_horizon"), sizes.horizon)
     inputs = read_names(options.get("input_names"), "input_names", sizes.nu)
@@ -138,14 +153,14 @@ def read_delay(value: Numbers, ny: int, nu: int) -> Array:
     return np.broadcast_to(array, (1, ny, nu))[0].copy()
 
 
-def _count_past_inputs(options: dict[str, Any], ny: int, nu: int) -> list[int]:
+def _count_past_inputs(options: dict[str, Any], ny: int, columns: list[int]) -> list[int]:
     if options.get("lines") is not None:  # a stored controller's, whose dead times may have shrunk since it was built
         return [validation.checked_count(length, "each of lines", 0) for length in options["lines"]]
     if options.get("delay") is None:
-        return [0] * nu
+        return [0] * len(columns)
     sample_time = options.get("sample_time")
     sample_time = 1 if sample_time is None else validation.checked_number(sample_time, "sample_time", 1e-300, 1e300)
-    longest = read_delay(options["delay"], ny, nu).max(axis=0).tolist()
+    longest = read_delay(options["delay"], ny, len(columns)).max(axis=0)[columns].tolist()
     return [ceil(min(delay / sample_time, 1e15) - WHOLE_SAMPLE) for delay in longest]
 
 

@@ -103,6 +103,7 @@ class Settings(Reporting):
 class LinearSettings(Settings):
     if TYPE_CHECKING:
         A = B = D = E = F = offset = delay = continuous = sample_time = x_op = u_op = y_op = d_op = Setting()
+    d_inputs = Fixed()
 
     @property
     def model(self) -> Model:

@@ -78,10 +78,13 @@ cdef class Assembler:
                 variables[stages.ns + i] = max(move, stages.move_at[k]) * nu + i
             for i in range(nx):
                 variables[nu + i] = stages.moves * nu + (k - 1) * nx + i if k else -1
-            for j in range(nu):
+            for j in range(stages.lines.count):
                 start = nu + stages.lines.starts[j]
                 for i in range(start, start + stages.lines.length(j)):
-                    variables[i] = -1 if k == 0 else variables[j] if i == start else variables[i - 1 - stages.nz]
+                    if k == 0 or j >= nu:
+                        variables[i] = -1
+                    else:
+                        variables[i] = variables[j] if i == start else variables[i - 1 - stages.nz]
             move = max(move, stages.move_at[k])
 
     cdef void forget_pattern(self) noexcept:
@@ -202,7 +205,7 @@ cdef class Assembler:
 
     cdef void _form_slow_part(self, Stages stages) noexcept nogil:
         cdef int k, N = stages.horizon
-        cdef bint varies = stages.cost_varies or self.signals.has_preview or stages.lines.estimated
+        cdef bint varies = stages.cost_varies or self.signals.has_preview or stages.lines.carries_signals()
         set_zero(self._slow_part, self.size)
         set_zero(self._w, stages.stride)
         for k in range(N + 1):

@@ -171,7 +171,7 @@ cdef class Condenser:
             if depth == self.stages.nw:
                 self.lines.advance(self._next + nu * stride, w + nu * stride, stride)
             elif self.lines.longest:
-                self.lines.shift(self._next + nu * stride, w + nu * stride, stride)
+                self.lines.shift(self._next + nu * stride, w + nu * stride, stride, False)
             if self._carries_input() or self._rows_read_input or k + 1 == self.stages.horizon:
                 copy_lanes(self._next, w + (nu + nx) * stride, stride, nu, width)
             if self.stages.move_at[k + 1] < 0:

@@ -26,7 +26,7 @@ cdef class Feedback:
     # the rows of all lags but the first triangular, and only a few rows have to be absorbed.
     cdef int _stride, _own_at, _mixing
     cdef int* _column           # per entry of (previous u, x, u)
-    cdef int* _source           # per column that is a past input: the one that held it a step before
+    cdef int* _source           # per column that is a past input: the one that held it a step before; -1 for a signal
     cdef double* _R             # below the rows of u: the root of the cost to go, whose square spans twice the digits
     cdef double* _rows          # to be absorbed
     cdef double* _model
@@ -56,10 +56,11 @@ cdef class Feedback:
             self._column[self.stages.ns + j] = self._source[nu + j] = j
         self._mixing = column
         for lag in range(lines.longest):
-            for j in range(nu):
+            for j in range(lines.count):
                 if lag < lines.length(j):
                     entry = nu + lines.starts[j] + lag
-                    self._column[entry], self._source[column] = column, self._column[entry - 1] if lag else j
+                    self._column[entry] = column
+                    self._source[column] = self._column[entry - 1] if lag else j if j < nu else -1
                     column, self._mixing = column + 1, self._mixing + (lag == 0)
 
     cdef inline const double* gain(self, int move) noexcept nogil:
@@ -185,7 +186,8 @@ cdef class Feedback:
         for j in range(i, self._own_at):
             out[self._source[j]] += row[j]
         for j in range(max(i, self._own_at + self.stages.own_states), self.stages.nz):
-            out[self._source[j]] += row[j]
+            if self._source[j] >= 0:
+                out[self._source[j]] += row[j]
         set_zero(row + i, self._stride - i)
 
     cdef void _solve_for_gain(self, double* gain) noexcept nogil:

@@ -41,20 +41,30 @@ cdef class Signals:
     cdef double* _prices        # per row of a step
 
     cdef inline void recall_inputs(self) noexcept:
-        """Before the first tick, the previous input has always been applied."""
-        cdef int j, start, length
-        cdef double* x = self.state + self.stages.nu
+        """Before the first tick, the previous input and the present disturbance have always been applied."""
+        cdef int j, start, length, nu = self.stages.nu
+        cdef double* x = self.state + nu
+        cdef const Signal* d = &self.each[DISTURBANCE]
         cdef DelayLines lines = self.stages.lines
-        for j in range(self.stages.nu):
+        for j in range(lines.count):
             start, length = lines.starts[j], lines.length(j)
-            fill(x + start, self.state[j], length)
+            fill(x + start, self.state[j] if j < nu else d.values[j - nu] if d.steps else 0, length)
             if self.has_past and length:
-                copy(x + start + 1, self.past + start, length - 1)
+                copy(x + start + (j < nu), self.past + start, length - (j < nu))
 
     cdef inline void keep_past(self) noexcept nogil:
-        if self.stages.own_states < self.stages.nx:
-            copy(self.past, self.state + self.stages.nu, self.stages.nx)
-            self.has_past = True
+        """The next tick may be told another previous input, but the disturbances' lines are shifted now."""
+        cdef int j, start, nu = self.stages.nu
+        cdef const Signal* d = &self.each[DISTURBANCE]
+        if self.stages.own_states == self.stages.nx:
+            return
+        copy(self.past, self.state + nu, self.stages.nx)
+        self.has_past = True
+        for j in range(nu, self.stages.lines.count):
+            if self.stages.lines.length(j):
+                start = self.stages.lines.starts[j]
+                copy(self.past + start + 1, self.state + nu + start, self.stages.lines.length(j) - 1)
+                self.past[start] = d.values[j - nu] if d.steps else 0
 
     cdef inline bint has_prices(self) noexcept nogil:
         return (

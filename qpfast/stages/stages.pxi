@@ -5,12 +5,12 @@
 cdef class DelayLines:
     def __cinit__(self, sizes, int estimated, Arena arena not None):
         cdef int j
-        self.own_states, self.nu, self.longest = sizes.nx, sizes.nu, max(sizes.lines)
-        self.starts = arena.ints(self.nu + 1)
+        self.own_states, self.nu, self.count, self.longest = sizes.nx, sizes.nu, len(sizes.lines), max(sizes.lines)
+        self.starts = arena.ints(self.count + 1)
         self.starts[0] = self.own_states
-        for j in range(self.nu):
+        for j in range(self.count):
             self.starts[j + 1] = self.starts[j] + sizes.lines[j]
-        self.nx = self.starts[self.nu]
+        self.nx = self.starts[self.count]
         self.estimated, self.estimated_at = estimated if self.longest else 0, self.nx + self.nu + 1 + sizes.nd
 
 

@@ -27,11 +27,13 @@ def _ranges(A: Array, B: Array, C: Array, delay: Array) -> tuple[Array, Array]:
     return np.where(asks, delay[:, None], np.inf).min(axis=0), np.where(asks, delay[:, None], -np.inf).max(axis=0)
 
 
-def entry_delays(A: Array, B: Array, C: Array, delay: Array) -> Array:
+def entry_delays(A: Array, B: Array, C: Array, delay: Array, columns: list[int]) -> Array:
+    """`columns` tells where in `delay` those of B are."""
+    delay = delay[:, columns]
     least, most = _ranges(A, B, C, delay)
     for state, column in np.argwhere(least < most):
         raise QPFastError(
-            f"input {column} reaches outputs with different dead times through the same state, x[{state}]; "
+            f"input {columns[column]} reaches outputs with different dead times through the same state, x[{state}]; "
             "give each its own states, or a transfer matrix"
         )
     return np.where(least == most, least, delay.max(axis=0))
@@ -45,7 +47,7 @@ def groups_of_outputs(delay: Array) -> list[NDArray[np.intp]]:
 
 def with_paths_apart(options: dict[str, Any]) -> dict[str, Any]:
     """Where outputs with different dead times share states, give each group of them a copy of those that it sees."""
-    _, nx, nu, ny, *_ = reading.read_sizes(options)
+    _, nx, nu, ny, *_ = reading.read_sizes(options | {"d_inputs": None})
     delay = reading.read_delay(options["delay"], ny, nu)
     if (delay == delay[0]).all():
         return options

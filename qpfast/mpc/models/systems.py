@@ -99,3 +99,26 @@ def with_system_unpacked(options: dict[str, Any], sample_time: float | None, del
         entries = _entries(system, time_unit or 1)
         delay = reading.read_delay(0 if delay is None else delay, len(entries), len(entries[0]))
         return options | timing | transfer.realize(entries, delay, time_unit)
+
+
+def with_disturbances_apart(options: dict[str, Any], d_inputs: list[int]) -> dict[str, Any]:
+    """Move those columns of an unpacked model from B and D to E and F."""
+    if options.get("E") is not None or options.get("F") is not None:
+        raise QPFastError("a model object with d_inputs brings its own E and F")
+    B, D = (conversion.to_real(options[name], name) for name in "BD")
+    if not max(d_inputs) < B.shape[-1] > len(d_inputs):
+        raise QPFastError(f"the model has {B.shape[-1]} inputs, too few for d_inputs = {d_inputs} and one to control")
+    split = {"B": np.delete(B, d_inputs, -1), "D": np.delete(D, d_inputs, -1)}
+    return options | split | {"E": B[..., d_inputs], "F": D[..., d_inputs]}
+
+
+def with_disturbances_named(options: dict[str, Any], labels: list[str] | None) -> dict[str, Any]:
+    """The same for a new controller. Its input_names may be those of all the model's inputs."""
+    count, names = np.shape(options["B"])[-1], options.get("input_names")
+    if names_all := np.size(names) == count and names is not None:
+        labels = list(reading.read_names(names, "input_names", count) or ())
+    if not (d_inputs := reading.read_choice(options["d_inputs"], "d_inputs", count, labels)):
+        return options
+    if names_all:
+        names = np.delete(np.array(labels), d_inputs).tolist()
+    return with_disturbances_apart(options, d_inputs) | {"d_inputs": d_inputs, "input_names": names}

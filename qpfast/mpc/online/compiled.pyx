@@ -27,8 +27,7 @@ from qpfast.base import conversion, validation
 from qpfast.base.errors import QPFastError, UnusableModelError
 from qpfast.mpc import mistakes, option_table, reading, riccati, signal_table
 from qpfast.mpc.model import Model
-from qpfast.mpc.models import dead_time
-from qpfast.mpc.models.systems import is_transfer_function, with_system_unpacked
+from qpfast.mpc.models import dead_time, systems
 from qpfast.stages.compiled import Regulator
 
 cnp.import_array()

@@ -60,8 +60,8 @@ cdef class Controller:
         self.knows_input |= u_prev is not None
         if self.estimator is not None:
             return self.estimator.read(x, y_ref, u_ref, d)
-        read_state(self.signals, x)
-        return read_references(self.signals, y_ref, u_ref, d)
+        read_references(self.signals, y_ref, u_ref, d)
+        return read_state(self.signals, x)
 
     @cython.final
     cdef inline object _conclude(self):

@@ -99,7 +99,7 @@ cdef class Estimator:
 
     cdef inline int begin_update(self, object model) except -1:
         self._before_design = None
-        self._takes_transfer_function = model is not None and is_transfer_function(model)
+        self._takes_transfer_function = model is not None and systems.is_transfer_function(model)
         return 0
 
     cdef int read(self, object y, object y_ref, object u_ref, object d) except -1:
@@ -143,6 +143,7 @@ cdef class Estimator:
         if self._has_started:
             kernel.dots(self._new_vector, self._prediction, stride, NULL, self._vector, self.n, stride)
         elif self._first_state is not None:
+            self._give_signals(&self.wanted.each[DISTURBANCE])  # for the lines of d
             read_state(self.signals, self._first_state)
             copy(self._new_vector, self.signals.state + self.stages.nu, nx)
             set_zero(self._new_vector + nx, self.measured)

@@ -59,7 +59,7 @@ cdef class Formulation:
         self.blocks, self.input_names, self.output_names, self._first_input, estimated = fixed
         self.horizon, self.own_states, self.nu, self.ny, self.nd = sizes[:5]
         self.sizes, self.max_memory, self.moves = sizes, sizes.max_memory, len(self.blocks)
-        self._arena, counts = Arena.__new__(Arena), sizes._asdict() | {"one": 1}
+        self._arena, counts = Arena.__new__(Arena), sizes._asdict() | {"one": 1, "inputs": len(sizes.lines)}
         self.move_steps = self._arena.ints(self.moves + 1)
         for k in range(self.moves):
             self.move_steps[k + 1] = self.move_steps[k] + self.blocks[k]
@@ -76,12 +76,18 @@ cdef class Formulation:
     cdef int apply(self, dict changes) except -1:
         """Take all of the changes or none. Return what they make out of date."""
         if "A" in changes and not cnp.PyArray_CheckExact(changes["A"]):
-            changes = with_system_unpacked(changes, self.sample_time, self.value("delay"))
+            changes = self._unpacked(changes)
         try:
             return self._take(changes)
         except BaseException:
             self.undo()
             raise
+
+    cdef dict _unpacked(self, dict changes):
+        unpacked = systems.with_system_unpacked(changes, self.sample_time, self.value("delay"))
+        if self.sizes.d_inputs and systems.is_system(changes["A"]):
+            return systems.with_disturbances_apart(unpacked, self.sizes.d_inputs)
+        return unpacked
 
     cdef int undo(self) except -1:
         """Take back the last changes."""
@@ -135,7 +141,7 @@ cdef class Formulation:
             if list(value.shape) in ([self.own_states], [self.own_states] * 2):
                 raise mistakes.state_sized(option.name, self.own_states, self.ny)
         elif option is self.plant.delay:
-            return reading.read_delay(value, self.ny, self.nu)
+            return reading.read_delay(value, self.ny, option.columns)
         elif option.size == 0 and option.shape != MATRIX:
             return mistakes.require_nothing(value, option.name)
         return value
@@ -236,7 +242,8 @@ cdef class Formulation:
         options.update({"is_blank": True} if self.plant.is_blank or self.plant.is_linearized else {})
         options.update(input_names=self.input_names, output_names=self.output_names)
         if self.plant.has_lines():
-            options["lines"] = [self.plant.lines.length(j) for j in range(self.nu)]
+            options["lines"] = self.sizes.lines[:]
+        options["d_inputs"] = self.sizes.d_inputs[:] or None
         return options | {"continuous": self.plant.continuous, "sample_time": self.sample_time}
 
     @property
@@ -251,6 +258,10 @@ cdef class Formulation:
     def first_input(self):
         """The previous input that a controller starts from."""
         return new_vector(self.plant.u_op.data if self._first_input is None else data_of(self._first_input), self.nu)
+
+    def lines_at_rest(self, u, d):
+        """Return the past values in the state, where these two have always been applied."""
+        return np.repeat(np.r_[u, d][:len(self.sizes.lines)], self.sizes.lines)
 
     @property
     def resting(self):

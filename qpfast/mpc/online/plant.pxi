@@ -24,6 +24,7 @@ cdef class Plant:
     cdef double* _spare_transition
     cdef double* _work
     cdef EntryDelays _entry_delays  # if there are lines
+    cdef int* _delay_columns        # per line: its column in `delay`
 
     def __cinit__(self, dict options, object sizes, int estimated, Arena arena not None):
         cdef int N = sizes.horizon, own = sizes.nx, nu = sizes.nu, ny = sizes.ny, nd = sizes.nd
@@ -34,7 +35,7 @@ cdef class Plant:
         self.x_op, self.u_op, self.y_op, self.d_op = [options[f"{name}_op"] for name in "xuyd"]
         self.offset, self.delay = options["offset"], options["delay"]
         if self.has_lines():  # where their zeros are decides the dead time of each entry
-            self.A.outdates = self.B.outdates = self.C.outdates = self.delay.outdates
+            self.A.outdates = self.B.outdates = self.C.outdates = self.E.outdates = self.delay.outdates
         self.stride = padded(self.nx + nu + 1 + nd + estimated)
         self.transition = arena.doubles(<Py_ssize_t>N * own * self.stride)
         self._spare_transition = arena.doubles(<Py_ssize_t>N * own * self.stride)
@@ -42,8 +43,11 @@ cdef class Plant:
         self.resting = arena.doubles(nd + estimated + ny + nu)
         self.lines.drift = self.directions = arena.doubles((self.nx + ny) * estimated)
         self._work = arena.scratch(3 * <Py_ssize_t>own * self.stride)
+        self._delay_columns = arena.ints(self.lines.count)
+        for line, column in enumerate(sizes.delay_columns):
+            self._delay_columns[line] = column
         if self.has_lines():
-            self._entry_delays = EntryDelays.__new__(EntryDelays, self.A, self.B, self.C, self.delay, arena)
+            self._entry_delays = EntryDelays.__new__(EntryDelays, options, sizes.delay_columns, arena)
 
     cdef inline bint has_lines(self) noexcept:
         return self.nx > self.own_states
@@ -154,30 +158,32 @@ cdef class Plant:
         copy(self.resting + disturbances + ny, self.u_op.data, nu)
         return 0
 
-    cdef int _split(self, double delay, int input, int* columns, double* fraction) except -1:
-        """Find the columns of the input's values just after and just before that time, and how near the second is."""
+    cdef int _split(self, double delay, int line, int* columns, double* fraction) except -1:
+        """Find the columns of the line's values just after and just before that time, and how near the second is."""
         cdef double samples = delay / <double>(self.sample_time or 1), whole = floor(samples + WHOLE_SAMPLE)
-        cdef int i, lag, length = self.lines.length(input)
+        cdef int i, lag, length = self.lines.length(line)
         fraction[0] = samples - whole if samples - whole > WHOLE_SAMPLE else 0
         if whole + (fraction[0] > 0) > length:
             raise QPFastError(
-                f"the delay of input {input} is {samples:g} samples, but the controller was built for at most {length}"
+                f"the delay of input {self._delay_columns[line]} is {samples:g} samples, but the controller was built "
+                f"for at most {length}"
             )
         for i in range(2):
             lag = <int>whole + i * (fraction[0] > 0)
-            columns[i] = self.lines.starts[input] + lag - 1 if lag else self.nx + input
+            columns[i] = self.lines.starts[line] + lag - 1 if lag else self.lines.source(line)
         return 0
 
     cdef int _delay_feedthrough(self, double* M) except -1:
-        cdef int i, j
+        cdef int i, j, source, count = self.lines.count
         cdef int[2] columns
         cdef double fraction, gain
         cdef double* row
         for i in range(self.ny):
             row = M + i * self.stride
-            for j in range(self.nu):
-                self._split(self.delay.data[i * self.nu + j], j, columns, &fraction)
-                gain, row[self.nx + j] = row[self.nx + j], 0
+            for j in range(count):
+                self._split(self.delay.data[i * count + self._delay_columns[j]], j, columns, &fraction)
+                source = self.lines.source(j)
+                gain, row[source] = row[source], 0
                 fraction = 1 if self.continuous else fraction  # a held input has only its older value yet
                 row[columns[0]] += gain * (1 - fraction)
                 row[columns[1]] += gain * fraction
@@ -185,18 +191,18 @@ cdef class Plant:
 
     cdef int _delay_inputs(self, double* M, int k, const double* delays) except -1:
         """Move the effect of each input to its past values."""
-        cdef int i, j, other, nu = self.nu, stride = self.stride
+        cdef int i, j, other, count = self.lines.count, stride = self.stride
         cdef int[2] columns
         cdef double fraction
-        for j in range(nu):
+        for j in range(count):
             for i in range(self.own_states):
-                M[i * stride + self.nx + j] = 0
+                M[i * stride + self.lines.source(j)] = 0
             for i in range(self.own_states):
                 other = 0
-                while delays[other * nu + j] != delays[i * nu + j]:
+                while delays[other * count + j] != delays[i * count + j]:
                     other += 1
                 if other == i:
-                    self._split(delays[i * nu + j], j, columns, &fraction)
+                    self._split(delays[i * count + j], j, columns, &fraction)
                     self._add_effect(M + columns[1], k, delays + j, i, j, 1, 1)
                     if fraction:
                         self._add_effect(M + columns[1], k, delays + j, i, j, 1 - fraction, -1)
@@ -204,16 +210,18 @@ cdef class Plant:
         return 0
 
     cdef int _add_effect(
-        self, double* column, int k, const double* delays, int like, int input, double share, double sign
+        self, double* column, int k, const double* delays, int like, int line, double share, double sign
     ) except -1:
         """Add what an input does in the last `share` of a sample, through its entries with the delay of row `like`."""
-        cdef int i, own = self.own_states, stride = padded(own + 1)
+        cdef int i, own = self.own_states, stride = padded(own + 1), count = self.lines.count
+        cdef Option given = self.B if line < self.nu else self.E
+        cdef const double* entries = given.at(k) + (line if line < self.nu else line - self.nu)
         cdef double* M = self._work + 2 * own * self.stride
         set_zero(M, own * stride)
         copy_block(M, stride, self.A.at(k), own, own, own, 1)
         for i in range(own):
-            if delays[i * self.nu] == delays[like * self.nu]:
-                M[i * stride + own] = self.B.at(k)[i * self.nu + input] * (1 if self.continuous else share)
+            if delays[i * count] == delays[like * count]:
+                M[i * stride + own] = entries[i * given.columns] * (1 if self.continuous else share)
         if self.continuous:
             self._sample(M, stride, share)
         for i in range(own):
