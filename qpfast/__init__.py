@@ -3,6 +3,7 @@
 from typing import Any
 
 from qpfast import moved as _moved  # noqa: F401
+from qpfast.analysis.review import Review, review
 from qpfast.analysis.simulation import Simulation, simulate
 from qpfast.base.errors import NoSolutionError, QPFastError
 from qpfast.base.status import Status
@@ -23,11 +24,13 @@ __all__ = [
     "OffsetFreeMPC",
     "QPFastError",
     "Result",
+    "Review",
     "Simulation",
     "Solver",
     "Status",
     "build_info",
     "export_c",
+    "review",
     "simulate",
     "solve",
     "solve_batch",

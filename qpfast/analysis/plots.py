@@ -1,4 +1,4 @@
-"""Pictures of closed-loop runs."""
+"""Pictures of closed-loop runs, and of the loops' frequency responses."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from qpfast.mpc import reading
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from qpfast.analysis.review import Review
     from qpfast.analysis.simulation import Simulation
 
 ROWS_PER_COLUMN = 6
@@ -66,4 +67,25 @@ def plot_simulation(run: "Simulation", channels: dict[str, tuple[Sequence[str] |
         axes.tick_params(labelbottom=True)
     entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels())}
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=len(entries) or 1, frameon=False)
+    return figure
+
+
+@np.errstate(all="ignore")
+def plot_review(review: "Review") -> "Figure":
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    figure, (gain, phase, sensitivity) = pyplot.subplots(3, sharex=True, figsize=(7, 7), layout="constrained")
+    for loop, response in zip(review.loops, review.responses):
+        degrees = np.degrees(np.unwrap(np.angle(-response))) - 180
+        degrees -= 360 * np.ceil((degrees[0] - 45) / 360)
+        (line,) = gain.loglog(review.frequencies, np.abs(response), label=loop.name)
+        phase.semilogx(review.frequencies, degrees)
+        sensitivity.loglog(review.frequencies, 1 / np.abs(1 + response))
+        gain.plot(loop.crossover, 1, "o", color=line.get_color())
+    for axes, level, name in ((gain, 1, "loop gain"), (phase, -180, "phase (°)"), (sensitivity, 1, "sensitivity")):
+        axes.axhline(level, color="gray", linestyle="--", linewidth=1)
+        axes.set_ylabel(name)
+        axes.grid(alpha=0.3)
+    phase.set_ylim(bottom=max(phase.get_ylim()[0], -540))  # a dead time's falls without end
+    sensitivity.set_xlabel("frequency (radians per unit of time)")
+    gain.legend(frameon=False)
     return figure

@@ -9,10 +9,12 @@ from qpfast.base import conversion
 from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array, Numbers
 from qpfast.mpc import mistakes
-from qpfast.mpc.model import first_step
+from qpfast.mpc.model import Model, first_step
 from qpfast.mpc.models.systems import is_system
 from qpfast.mpc.online.compiled import Formulation
 from qpfast.mpc.option_table import ModelDetails, System
+from qpfast.nonlinear.differences import CENTRAL_STEP
+
 
 Plant: TypeAlias = "Callable[..., Numbers] | Sequence[Numbers] | Mapping[str, Any] | System | None"
 MODEL = frozenset({"A", "B", "C", "d_inputs", *ModelDetails.__optional_keys__})
@@ -59,6 +61,25 @@ class SimulatedPlant:
         """They have always been applied."""
         self.state = np.r_[self.state[: self.size], self._formulation.lines_at_rest(u, d)]
 
+    def linearized(self) -> Model:
+        """A function is differenced at the operating point."""
+        model, (d, _, u) = self._model, self._formulation.resting
+        if self._function is None:
+            return model
+        if len(model.A) > self.size:
+            raise QPFastError("a function that applies a dead time cannot be linearized; give the plant as a model")
+        point, columns = np.r_[self.state, u], []
+        for step in np.diag(CENTRAL_STEP * np.maximum(np.abs(point), 1)):
+            ahead, behind = (self._call(*np.split(z, [self.size]), d) for z in (point + step, point - step))
+            columns.append((ahead - behind) / (2 * step.sum()))
+        both = conversion.require_finite(np.transpose(columns), "the plant's derivative at the operating point")
+        return model._replace(A=both[:, : self.size], B=both[:, self.size :])
+
+    def _call(self, x: Array, u: Array, d: Array) -> Array:
+        assert self._function is not None
+        following = self._function(x, u, d) if len(d) else self._function(x, u)
+        return conversion.to_vector(following, "the plant's next state", self.size)
+
     def outputs(self, u: Array, d: Array) -> Array:
         model = self._model
         if self._outputs:
@@ -69,6 +90,5 @@ class SimulatedPlant:
         model, x = self._model, self.state[: self.size].copy()
         self.state = model.A @ self.state + model.B @ u + model.E @ d + model.offset
         if self._function:
-            following = self._function(x, u, d) if len(d) else self._function(x, u)
-            self.state[: self.size] = conversion.to_vector(following, "the plant's next state", self.size)
+            self.state[: self.size] = self._call(x, u, d)
         self.state[: self.size] += push

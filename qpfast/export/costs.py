@@ -29,8 +29,8 @@ def _estimator(design: Structure) -> Structure:
 def _vector_lengths(design: Structure) -> tuple[int, int, int]:
     """Of `now`, of the filter's vector, and of the wishes."""
     measured, shared = _estimator(design).get("measured", 0), design["nu"] + 1 + design["nd"]
-    state = design["whole_state"] + measured
-    return state + shared + design["nu"], state + shared + measured, shared + design["ny"] + measured
+    state = design["whole_state"] + (disturbances := _estimator(design).get("disturbances", 0))
+    return state + shared + design["nu"], state + shared + measured, shared + design["ny"] + disturbances
 
 
 def memory(design: Structure, precision: Precision) -> tuple[int, int]:
@@ -91,10 +91,11 @@ def operations(design: Structure, precision: Precision) -> Operations:
     if estimator:
         values, moves = estimator["values"], estimator["nearest"]["n"]
         searches = [_solve(estimator[name], 0, term, twofold) for name in ("nearest", "cheapest")]
-        find_rest = max(2 * each + others for each, others in searches) + 10 * estimator["rows"]
+        find_rest = max(2 * each + others for each, others in searches) + 14 * estimator["rows"]
         add_rows = (term * (2 * moves + wishes) + 4 * twofold) * values
         per_iteration = find_rest + (term * moves + twofold) * values + 2 * moves + 10
         targets = min(estimator["reference_capacity"], design["horizon"])
-        fixed += targets * (estimator["most_iterations"] * per_iteration + 2 * add_rows + 4 * estimator["rows"])
+        fixed += targets * (estimator["most_iterations"] * per_iteration + 2 * add_rows + 8 * estimator["rows"])
+        fixed += targets * estimator["moving"] * (term + twofold) * values
         fixed += 2 * filtered * (term * filtered + twofold) + estimator["reference_capacity"] * design["ny"] * 3 * term
     return Operations(fixed, per_pass)

@@ -40,12 +40,14 @@ def _search(name: str, moves: Array, solver: Solver | None, rows: Indices, preci
 def estimator_design(plan: Plan, quantities: int, precision: Precision) -> tuple[Structure, Effects]:
     """Also return the effects of the target's prices."""
     sizes, observer = plan.sizes, plan.controller.estimator.designer
-    design, (effects, moves, nearest, cheapest) = observer.design_filter(), observer.target
+    of_filter, (effects, moves, nearest, cheapest) = plan.controller.estimator.tables()
     values, weighted = quantities + sizes.nx * (sizes.value("P_x") is not None), _costly_moves(nearest)
     moves = moves[:, :values] / np.sqrt(2)  # they cost their squares, and the runtime's half of theirs
     rows = np.intersect1d(plan.quantities, np.flatnonzero(moves[:, :quantities].any(axis=0)))
     structure = {
         "measured": len(observer.measured),
+        "disturbances": sizes.estimated,
+        "moving": sizes.estimated * observer.moves,
         "values": values,
         "rows": len(rows),
         "reference_capacity": 1 if plan.effects["u_ref"].previewed is None else plan.y_rows,
@@ -53,10 +55,7 @@ def estimator_design(plan: Plan, quantities: int, precision: Precision) -> tuple
         "spare_moves": len(moves) - weighted,
         "most_iterations": ITERATIONS_PER_CONSTRAINT * (len(rows) + len(moves))
         + PROXIMAL_PASSES * (len(moves) > weighted),
-        "prediction": design.prediction,
-        "innovation": design.innovation,
-        "first_estimate": design.start,
-        "gain": design.gain.T,
+        **dict(zip(("prediction", "innovation", "first_estimate", "gain"), of_filter)),
         "rest_effects": effects[:, :values],
         "rest_quantities": rows,
         **_search("nearest", moves, nearest, rows, precision),

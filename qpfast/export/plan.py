@@ -73,10 +73,10 @@ class Plan:
         self.constant = self._values({name: 0 * origin for name, origin in self._origins.items()}) / self.problem.units
 
     def _operating_point(self) -> dict[str, Array]:
-        sizes, estimator = self.sizes, self.controller.estimator
+        sizes = self.sizes
         (d, y, u), x = sizes.resting, sizes.value("x_op")
         state = np.r_[u, np.zeros(sizes.own_states) if x is None else x, sizes.lines_at_rest(u, d)]
-        d = np.r_[d, np.zeros(0 if estimator is None else len(estimator.designer.measured))]
+        d = np.r_[d, np.zeros(sizes.estimated)]
         return {
             "state": state,
             "y_ref": y,

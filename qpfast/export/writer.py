@@ -75,7 +75,7 @@ def _read_preview(preview: Collection[str] | str, estimates: bool) -> set[str]:
 def _header(plan: Plan, design: Structure, precision: Precision, bounds: str) -> tuple[str, int]:
     """Return its text, and the size of a state."""
     sizes, source, (reals, indices) = plan.sizes, Source(precision), costs.memory(design, precision)
-    estimated = sizes.nx + design["nx"] if design["estimator"] else 0
+    estimated = sizes.nx + sizes.estimated if design["estimator"] else 0
     index_bytes = 2 if design["plan"]["m"] < 2**15 else 4
     for kind, names in (("Inputs", sizes.input_names), ("Outputs", sizes.output_names)):
         if names:
@@ -99,7 +99,7 @@ def _code(design: Structure, precision: Precision) -> Source:
     source.define(IS_SINGLE=precision.is_single, HAS_ESTIMATOR=estimates)
     source.add("".join(f"\n{runtime(f'{part}.c')}" for part in DECLARATIONS))
     source.design(design)
-    parts = (*SOLVER, "workspace", *["estimator"] * estimates, "limits", "controller", "entry")
+    parts = (*SOLVER, "workspace", "limits", *["estimator"] * estimates, "controller", "entry")
     source.add("".join(f"\n{runtime(f'{part}.c')}" for part in parts))
     return source
 

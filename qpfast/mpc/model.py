@@ -28,3 +28,10 @@ class Model(NamedTuple):
 def first_step(steps: Model) -> Model:
     """For a model all of whose arrays have the leading axis."""
     return Model(*(part[0] for part in steps))
+
+
+class FilterMaps(NamedTuple):
+    """The next estimate, and y less its prediction, on (x, disturbances, previous u, 1, d, y)."""
+
+    prediction: Array
+    innovation: Array

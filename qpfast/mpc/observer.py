@@ -1,6 +1,7 @@
-"""Design the Kalman filter for the state and one constant disturbance per measured output."""
+"""What the compiled Kalman filter is told when a controller is built: sizes, disturbances and default covariances."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -8,62 +9,39 @@ from scipy import linalg
 from qpfast.base import conversion
 from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array, Numbers
-from qpfast.mpc import reading
-from qpfast.mpc.model import Model, first_step
-from qpfast.mpc.natural_sizes import NaturalSizes, natural_sizes, step_sizes
-from qpfast.mpc.online.compiled import Formulation
-from qpfast.mpc.riccati import solve_riccati
-from qpfast.mpc.target import TargetDesign, design_target
-from qpfast.mpc.thresholds import DETECTABLE, PROCESS_SHARE, STABILITY_MARGIN
-
-NOISES = ("process_noise", "disturbance_noise", "measurement_noise")
-
-
-class FilterDesign(NamedTuple):
-    """The first three are maps on (x, disturbances, previous u, 1, d, y)."""
-
-    prediction: Array
-    innovation: Array
-    start: Array
-    gain: Array
-    covariance: Array
-    process_noise: Array
-    measurement_noise: Array
-    sizes: Array
-    directions: Array  # in which the disturbances act on the states, and then on the outputs
-    conversion: Array | None  # of an estimate for the earlier directions
-
-
-def _no_observer(reason: object) -> QPFastError:
-    return QPFastError(
-        "no observer exists: the measured outputs must reveal every lasting mode, and disturbance_noise must be "
-        f"positive ({reason})"
-    )
+from qpfast.mpc import disturbances, reading
+from qpfast.mpc.disturbances import Disturbances
+from qpfast.mpc.model import FilterMaps, Model
+from qpfast.mpc.natural_sizes import NaturalSizes, natural_sizes
+from qpfast.mpc.online.compiled import Formulation, solve_in_turn
+from qpfast.mpc.thresholds import PROCESS_SHARE
 
 
 class Observer:
     def __init__(self, formulation: Formulation, options: dict[str, Any]) -> None:
         self._formulation = formulation
         self.measured = reading.read_measured(options.get("measured"), formulation.ny, formulation.output_names)
-        counts = formulation.own_states, len(self.measured), len(self.measured)
-        self.noises = {
-            name: None if options.get(name) is None else reading.read_weight(options[name], name, count)
-            for name, count in zip(NOISES, counts)
-        }
-        Q, R, R_du = (formulation.options[name].mean(axis=0) for name in ("Q", "R", "R_du"))
-        stored = options.get("natural_sizes")
-        self._sizes = (
-            natural_sizes(self._model(), formulation.horizon, Q, R + R_du) if stored is None else NaturalSizes(*stored)
-        )
-        self._disturbances: tuple[Array, Array] | None = options.get("disturbances")  # their directions and sizes
-        self._designed_for = None if self._disturbances is None else self._model()
-        self._is_of_old_format = bool(options.get("is_of_old_format"))  # which realized transfer functions otherwise
+        self.choice = disturbances.read(options.get("disturbances"), formulation.own_states, formulation.ny)
+        sizes, chosen = options.get("natural_sizes"), options.get("disturbance_model")
+        self.sizes: Any = None if sizes is None else NaturalSizes(*sizes)
+        self.disturbances: Any = None if chosen is None else Disturbances(*chosen)
+        self.is_of_old_format = bool(options.get("is_of_old_format"))  # which realized transfer functions otherwise
+        self._has_rates = bool(options.get("has_rates", formulation.is_continuous))
+        own = self.choice["A"] if isinstance(self.choice, Mapping) else None
+        is_constant = own is None or np.array_equal(own, np.eye(len(np.asarray(own))) * (not self._has_rates))
+        self.moves = self.choice == "ramp" or not is_constant
 
     @property
     def options(self) -> dict[str, Any]:
         """Those from which an equal observer can be made."""
-        chosen = {"natural_sizes": tuple(self._sizes), "disturbances": self._disturbances}
-        return {"measured": self.measured, **self.noises, **chosen, "is_of_old_format": self._is_of_old_format}
+        return {
+            "measured": self.measured,
+            "disturbances": self.choice,
+            "natural_sizes": self.sizes and tuple(self.sizes),
+            "disturbance_model": self.disturbances and tuple(self.disturbances),
+            "is_of_old_format": self.is_of_old_format,
+            "has_rates": self._has_rates,
+        }
 
     def read_measurement(self, y: Numbers) -> Array:
         """Return the measured outputs, with NaN for the missing ones."""
@@ -80,124 +58,110 @@ class Observer:
         conversion.reject_where(~np.isfinite(values), values, "y", "it must be finite, or None if it is missing")
         return np.where(missing.ravel(), np.nan, values)
 
-    def design_target(self, transition: Array, rows: Array, penalties: Array) -> TargetDesign:
-        self.target = design_target(self._formulation, self._sizes, transition, rows, penalties)
-        return self.target
+    def no_observer(self) -> QPFastError:
+        hint = "" if self.choice is None else " or disturbance; an integrator hides one at its output"
+        return QPFastError(
+            f"no observer exists: disturbance_noise must be positive, and the measured outputs must reveal every "
+            f"lasting mode{hint}"
+        )
+
+    def design(self, model: Model) -> None:
+        """Choose what has not been chosen yet."""
+        if self.sizes is None:
+            Q, R, R_du = (self._formulation.options[name].mean(axis=0) for name in ("Q", "R", "R_du"))
+            self.sizes = natural_sizes(model, self._formulation.horizon, Q, R + R_du)
+        if self.disturbances is None:
+            self.disturbances = self._choose(model)
+
+    def _count_inputs(self, chosen: Disturbances) -> int:
+        return int(np.linalg.matrix_rank(chosen.on_inputs * chosen.sizes / self.sizes.inputs[:, None]))
+
+    def lacks_inputs(self) -> bool:
+        """Whether another model might let more of the default disturbances enter with the inputs."""
+        is_default = self.choice in (None, "ramp") and not self.disturbances.directions[self._lines].any()
+        return is_default and self._count_inputs(self.disturbances) < min(self._formulation.nu, len(self.measured))
+
+    @property
+    def _lines(self) -> slice:
+        return slice(self._formulation.own_states, self._formulation.nx)
 
     @np.errstate(all="ignore")
-    def design_filter(self, is_transfer_function: bool = False) -> FilterDesign:
-        if not (is_transfer_function and self._is_of_old_format):
-            return self._follow_model()
-        change = self._change_coordinates()
-        design = self._follow_model()
-        return design._replace(conversion=change if design.conversion is None else design.conversion @ change)
+    def _choose(self, model: Model) -> Disturbances:
+        formulation = self._formulation
+        own, nu, nd = formulation.own_states, formulation.nu, formulation.nd
+        # At rest each past input is the input.
+        past = np.array([formulation.lines_at_rest(u, np.zeros(nd)) for u in np.eye(nu)]).T
+        B, D = model.B[:own] + model.A[:own, own:] @ past, model.D + model.C[:, own:] @ past
+        plain = model._replace(A=model.A[:own, :own], B=B, C=model.C[:, :own], D=D)
+        sizes, unit = self.sizes._replace(states=self.sizes.states[:own]), formulation.sample_time
+        try:
+            chosen = disturbances.choose(
+                self.choice, plain, sizes, self.measured, formulation.horizon, unit if self._has_rates else None
+            )
+        except (linalg.LinAlgError, ValueError):  # LAPACK's refusal of numbers that have overflowed
+            raise self.no_observer() from None
+        return chosen._replace(directions=np.insert(chosen.directions, [own] * len(past), 0, axis=0))
 
-    def _change_coordinates(self) -> Array:
+    def other_choice(self, model: Model, has_failed: bool) -> Disturbances | None:
+        """Return new default disturbances if the present ones have failed, or if more can now enter with the inputs."""
+        if self.choice not in (None, "ramp"):
+            return None
+        chosen = self._choose(model)
+        return chosen if has_failed or self._count_inputs(chosen) > self._count_inputs(self.disturbances) else None
+
+    def dynamics(self) -> Array:
+        """Those of the disturbances, per sample."""
+        A = self.disturbances.A
+        return linalg.expm(A * self._formulation.sample_time) if self.disturbances.is_continuous else A
+
+    def filter_sizes(self) -> Array:
+        """Of (x, disturbances, y)."""
+        return np.r_[self.sizes.states, self.disturbances.sizes, self.sizes.outputs[self.measured]]
+
+    @np.errstate(all="ignore")
+    def default_noise(self) -> Array:
+        """The covariance of (x, disturbances, y). A disturbance wanders by its natural size over one horizon."""
+        process, spread = PROCESS_SHARE * self.sizes.states**2, self.disturbances.spread
+        process[self._lines] = 0
+        wander = spread @ spread.T / self._formulation.horizon
+        return linalg.block_diag(np.diag(process), wander, np.diag(self.sizes.outputs[self.measured] ** 2))
+
+    def first_estimate(self, maps: FilterMaps) -> Array:
+        """Return the map to the rest that explains y."""
+        n = len(maps.prediction)
+        wanted = np.r_[maps.prediction, maps.innovation] * (np.arange(maps.prediction.shape[1]) >= n)
+        return self._rest(maps, wanted)
+
+    def conversion(self, before: FilterMaps, maps: FilterMaps) -> Array:
+        """Return the map to an estimate for the new disturbances that predicts the same outputs."""
+        nx, n, m = self._formulation.nx, len(maps.prediction), len(self.measured)
+        effects = np.r_[before.prediction[:nx], np.zeros((n - nx, before.prediction.shape[1])), before.innovation]
+        shift = self._rest(maps, -effects[:, nx : nx + m])
+        change = linalg.block_diag(np.eye(nx), np.kron(np.eye((n - nx) // m), shift[nx : nx + m]))
+        change[:nx, nx : nx + m] = shift[:nx]
+        return change
+
+    @np.errstate(all="ignore")
+    def _rest(self, maps: FilterMaps, wanted: Array) -> Array:
+        """Solve for an estimate whose change in a step is minus the first rows, and whose y is the last."""
+        n, own, sizes = len(maps.prediction), self._formulation.own_states, self.filter_sizes()
+        matrix = np.r_[np.eye(n) - maps.prediction[:, :n], -maps.innovation[:, :n]] * sizes[:n]
+        by_inputs = np.abs(maps.prediction[:, n : n + self._formulation.nu]) @ self.sizes.inputs
+        moved = np.abs(matrix[:n]).sum(axis=1) + by_inputs
+        rows = np.r_[np.where(moved > 0, moved, sizes[:n]), sizes[n:]][:, None]
+        turns = slice(own, n), slice(own), slice(n, None)
+        return sizes[:n, None] * solve_in_turn([((matrix / rows)[turn], (wanted / rows)[turn]) for turn in turns])
+
+    @np.errstate(all="ignore")
+    def change_coordinates(self, before: Model, model: Model) -> Array:
         """Return the map to an estimate with the same free response in the new realization."""
-        assert self._designed_for is not None and self._disturbances is not None
-        own, (directions, units) = self._formulation.own_states, self._disturbances
+        own = self._formulation.own_states
         old, new = (
             np.vstack([of.C[:, :own] @ np.linalg.matrix_power(of.A[:own, :own], k) for k in range(own)])
-            for of in (self._designed_for, self._model())
+            for of in (before, model)
         )
-        change, count = np.linalg.lstsq(new, old, rcond=None)[0], len(self._designed_for.A) - own
-        on_states = linalg.block_diag(change, np.eye(count))
-        self._sizes = self._sizes._replace(states=np.abs(on_states) @ self._sizes.states)
-        self._disturbances = linalg.block_diag(on_states, np.eye(self._formulation.ny)) @ directions, units
-        self._designed_for = self._designed_for._replace(B=on_states @ self._designed_for.B)
-        self._is_of_old_format = False
-        return linalg.block_diag(on_states, np.eye(len(units)))
-
-    def _follow_model(self) -> FilterDesign:
-        model, before = self._model(), self._disturbances
-        is_same = self._designed_for is not None and all(map(np.array_equal, model[:4], self._designed_for[:4]))
-        try:
-            directions, units = before if before is not None and is_same else self._choose_disturbances(model)
-            design = self._design(model, directions, units)
-            if before is not None and not self._means_the_same(model, before[0], directions):
-                design = design._replace(conversion=self._conversion(model, before[0], directions, units))
-        except (linalg.LinAlgError, ValueError) as error:
-            raise _no_observer(error) from None
-        self._disturbances, self._designed_for = (directions, units), model
-        return design
-
-    def _model(self) -> Model:
-        if max(map(len, self._formulation.model)) > 1:
-            raise QPFastError("offset-free tracking needs one model for all stages")
-        return first_step(self._formulation.model)
-
-    def _at_rest(self, model: Model, directions: Array) -> tuple[Array, Array]:
-        """Return what (x, disturbances) add to minus a step's change and to the measured outputs, and those sizes."""
-        nx, sizes = len(model.A), self._sizes
-        matrix = np.block([[np.eye(nx) - model.A, -directions[:nx]], [model.C, directions[nx:]]])
-        rows = np.r_[:nx, nx + np.array(self.measured)]
-        return matrix[rows], np.r_[step_sizes(model.A, model.B, sizes), sizes.outputs][rows]
-
-    def _solve_rest(self, model: Model, directions: Array, units: Array, right: Array) -> Array:
-        matrix, rows = self._at_rest(model, directions)
-        columns = np.r_[self._sizes.states, units]
-        return columns[:, None] * np.linalg.solve(matrix * columns / rows[:, None], right / rows[:, None])
-
-    def _choose_disturbances(self, model: Model) -> tuple[Array, Array]:
-        """One per output removes all offset (Pannocchia and Rawlings, 2003). Return their directions and sizes.
-
-        They enter with the inputs if they can, as that rejects real disturbances fastest, and else in whichever
-        directions no state at rest explains.
-        """
-        (nx, nu), with_inputs = model.B.shape, np.vstack([model.B, model.D])
-        matrix, rows = self._at_rest(model, with_inputs)
-        matrix = matrix * np.r_[self._sizes.states, self._sizes.inputs] / rows[:, None]
-        lengths = np.linalg.norm(matrix, axis=0)
-        matrix /= np.where(lengths > 0, lengths, 1)
-        if nu == len(self.measured) and linalg.svdvals(matrix)[-1] > DETECTABLE:
-            return with_inputs, self._sizes.inputs
-        unexplained, units = linalg.svd(matrix[:, :nx])[0][:, nx:], self._sizes.outputs[self.measured]
-        left, _, right = linalg.svd(unexplained[nx:] - matrix[nx:, :nx] @ unexplained[:nx])
-        effects = rows[:, None] * (unexplained @ right.T @ left.T) / units  # each most like its own output
-        directions = np.zeros((nx + len(model.C), len(units)))
-        directions[:nx], directions[nx + np.array(self.measured)] = -effects[:nx], effects[nx:]
-        return directions, units
-
-    def _means_the_same(self, model: Model, before: Array, now: Array) -> bool:
-        """A disturbance that enters with the inputs keeps its value when their effect changes."""
-        pairs = zip((before, now), (self._designed_for or model, model))
-        return before is now or all(np.array_equal(each, np.vstack([of.B, of.D])) for each, of in pairs)
-
-    def _conversion(self, model: Model, before: Array, directions: Array, units: Array) -> Array:
-        """Return the map to an estimate that predicts the same outputs."""
-        nx = len(model.A)
-        shift = self._solve_rest(model, directions, units, self._at_rest(model, before)[0][:, nx:])
-        return np.hstack([np.eye(len(shift), nx), shift])
-
-    def _design(self, model: Model, directions: Array, units: Array) -> FilterDesign:
-        nx, count, own = len(model.A), len(self.measured), self._formulation.own_states
-        n, sizes, y_sizes = nx + count, np.r_[self._sizes.states, units], self._sizes.outputs[self.measured]
-        drift = np.hstack([model.B, model.offset[:, None], model.E, np.zeros((nx, count))])
-        known = np.hstack([model.D, model.y_offset[:, None], model.F])[self.measured]
-        prediction = np.eye(n, n + drift.shape[1])
-        prediction[:nx] = np.hstack([model.A, directions[:nx], drift])
-        A, C = prediction[:, :n], np.hstack([model.C, directions[nx:]])[self.measured]
-        innovation = np.hstack([-C, -known, np.eye(count)])
-        # By default, a disturbance wanders by its natural size over one horizon.
-        defaults = PROCESS_SHARE * sizes[:own] ** 2, units**2 / self._formulation.horizon, y_sizes**2
-        process, disturbance, measurement = (
-            np.diag(variances) if given is None else given for given, variances in zip(self.noises.values(), defaults)
-        )
-        process = linalg.block_diag(process, np.zeros((nx - own, nx - own)), disturbance)
-        squares, y_squares = np.outer(sizes, sizes), np.outer(y_sizes, y_sizes)
-        gain, covariance = _steady_filter(
-            A * sizes / sizes[:, None], C * sizes / y_sizes[:, None], process / squares, measurement / y_squares
-        )
-        start = self._solve_rest(model, directions, units, np.vstack([drift, innovation[:, n:]]))
-        maps = prediction, innovation, np.hstack([np.zeros((n, n)), start]), sizes[:, None] * gain / y_sizes
-        return FilterDesign(*maps, covariance * squares, process, measurement, sizes, directions, None)
-
-
-def _steady_filter(A: Array, C: Array, process: Array, measurement: Array) -> tuple[Array, Array]:
-    """Return the gain, and the covariance before a measurement."""
-    size = process.diagonal().max() or 1
-    covariance = size * solve_riccati(A.T, C.T, process / size, measurement / size)
-    gain = np.linalg.solve(C @ covariance @ C.T + measurement, C @ covariance).T
-    if not np.abs(np.linalg.eigvals(A - gain @ C @ A)).max() < 1 - STABILITY_MARGIN:
-        raise linalg.LinAlgError("the estimate would not converge")
-    return gain, covariance
+        on_states = linalg.block_diag(np.linalg.lstsq(new, old, rcond=None)[0], np.eye(len(model.A) - own))
+        directions = linalg.block_diag(on_states, np.eye(self._formulation.ny)) @ self.disturbances.directions
+        self.sizes = self.sizes._replace(states=np.abs(on_states) @ self.sizes.states)
+        self.disturbances, self.is_of_old_format = self.disturbances._replace(directions=directions), False
+        return linalg.block_diag(on_states, np.eye(directions.shape[1]))

@@ -1,24 +1,26 @@
 """Tracking without offset from measured outputs."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
 from qpfast.base import conversion, storage
 from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array, Numbers
-from qpfast.mpc import mistakes
-from qpfast.mpc.lifecycle import from_version_1, from_version_2, new_controller, restored, stored
-from qpfast.mpc.observer import NOISES
+from qpfast.mpc import mistakes, old_filters
+from qpfast.mpc.disturbances import Choice
+from qpfast.mpc.lifecycle import new_controller, restored, stored
 from qpfast.mpc.online.compiled import OutputFront
-from qpfast.mpc.option_table import LinearOptions, System
-from qpfast.mpc.settings import Fixed, LinearSettings
+from qpfast.mpc.option_table import NOISES, FilterChanges, LinearOptions, System
+from qpfast.mpc.reporting import Reporting
+from qpfast.mpc.settings import Fixed, LinearSettings, Setting
 from qpfast.mpc.signatures import with_options
+from qpfast.mpc.target import Target
 
 
 class Estimate(NamedTuple):
-    """The state, and the unmeasured disturbances: one per measured output."""
+    """The state, and the unmeasured disturbances."""
 
     state: Array
     disturbance: Array
@@ -28,11 +30,49 @@ class Estimate(NamedTuple):
             return f"Estimate(state={self.state}, disturbance={self.disturbance})"
 
 
-@with_options(LinearOptions)
-class OffsetFreeMPC(OutputFront, LinearSettings):
-    """An `MPC` that is given outputs, not states, and settles on its reference despite constant disturbances.
+class Covariance(Setting):
+    def _read(self, controller: Any) -> Array | None:
+        return controller._compiled.estimator.noise(self.name)
 
-    A Kalman filter estimates the state and one disturbance for each measured output.
+
+class Estimating(Reporting):
+    """What the controllers with a filter have in common."""
+
+    measured, disturbances = Fixed(), Fixed()
+    process_noise, disturbance_noise, measurement_noise = Covariance(), Covariance(), Covariance()
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The estimate that the last step used; None before the first."""
+        both = self._compiled.estimator.memory()["estimate"]
+        return None if both is None else Estimate(*np.split(both, [self._formulation.nx]))
+
+    @property
+    def target(self) -> Target | None:
+        """The rest that the last step steered to; None before the first."""
+        return self._compiled.estimator.last_target()
+
+    def _read_start(self, x: Numbers, estimate: Any) -> tuple[Array | None, Array | None]:
+        sizes = self._formulation
+        if estimate is None:
+            return None if x is None else _finite_vector(x, "x", sizes.own_states), None
+        if x is not None:
+            raise QPFastError("give x or estimate, not both")
+        if not isinstance(estimate, tuple | list) or len(estimate) != 2:
+            raise QPFastError("estimate must be a pair of the state and the disturbances, as a controller's estimate is")
+        state = _finite_vector(estimate[0], "the estimate's state", sizes.nx)
+        return None, np.r_[state, _finite_vector(estimate[1], "the estimate's disturbance", sizes.estimated)]
+
+
+def _finite_vector(value: Numbers, name: str, size: int) -> Array:
+    return conversion.require_finite(conversion.to_vector(value, name, size), name).copy()
+
+
+@with_options(LinearOptions)
+class OffsetFreeMPC(OutputFront, LinearSettings, Estimating):
+    """An `MPC` that is given outputs, not states, and settles on its reference despite disturbances.
+
+    A Kalman filter estimates the state and the disturbances: by default, a constant for each measured output.
 
     Parameters
     ----------
@@ -40,6 +80,8 @@ class OffsetFreeMPC(OutputFront, LinearSettings):
         As for `MPC`.
     measured : sequence of int or str, optional
         The outputs that `step` is given; by default, all.
+    disturbances : "input", "output", "ramp" or dict, optional
+        Where they act and how they move. A dict has their own `A`, and `E` and `F` for their effects on x and y.
     process_noise, disturbance_noise, measurement_noise : array_like, optional
         The filter's covariances per sample, each a number, a diagonal or a matrix. Their defaults follow the model's
         units. More `disturbance_noise` rejects disturbances sooner; more `measurement_noise` gives calmer inputs.
@@ -59,7 +101,9 @@ class OffsetFreeMPC(OutputFront, LinearSettings):
 
     __module__ = "qpfast"
 
-    measured, process_noise, disturbance_noise, measurement_noise = Fixed(), Fixed(), Fixed(), Fixed()
+    if TYPE_CHECKING:
+
+        def update(self, **changes: Unpack[FilterChanges]) -> None: ...
 
     def __init__(
         self,
@@ -68,6 +112,7 @@ class OffsetFreeMPC(OutputFront, LinearSettings):
         horizon: int | None = None,
         *,
         measured: Sequence[int | str] | None = None,
+        disturbances: Choice = None,
         process_noise: Numbers = None,
         disturbance_noise: Numbers = None,
         measurement_noise: Numbers = None,
@@ -78,19 +123,13 @@ class OffsetFreeMPC(OutputFront, LinearSettings):
         mistakes.require_known(options, LinearOptions.__optional_keys__)
         noises = dict(zip(NOISES, (process_noise, disturbance_noise, measurement_noise)))
         given = {**options, **noises, "A": A, "B": B, "horizon": horizon, "measured": measured}
+        given["disturbances"] = disturbances
         self._compiled = new_controller(given, estimates=True, is_vetted=False)
 
-    def reset(self, u_prev: Numbers = None, x: Numbers = None) -> None:
-        """Start over, from a known state `x`, or else from the rest that explains the first measurement."""
-        if x is not None:
-            x = conversion.require_finite(conversion.to_vector(x, "x", self._formulation.own_states), "x").copy()
-        self._compiled.reset(u_prev, x)
-
-    @property
-    def estimate(self) -> Estimate | None:
-        """The estimate that the last step used; None before the first."""
-        both = self._compiled.estimator.memory()["estimate"]
-        return None if both is None else Estimate(*np.split(both, [self._formulation.nx]))
+    def reset(self, u_prev: Numbers = None, x: Numbers = None, *, estimate: tuple[Array, Array] | None = None) -> None:
+        """Start over: from a known state `x`, from another controller's last `estimate` and the `u_prev` that followed
+        it, or else from the rest that explains the first measurement."""
+        self._compiled.reset(u_prev, *self._read_start(x, estimate))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce(self, "OffsetFreeMPC", stored(self._compiled))
@@ -102,24 +141,4 @@ def _from_stored(kind: type[OffsetFreeMPC], data: storage.Stored) -> OffsetFreeM
     return controller
 
 
-def _from_version_1(data: storage.Stored) -> storage.Stored:
-    """It held an inner controller, whose model had the estimated disturbances after the measured ones."""
-    inner, nd = from_version_1(data["mpc"]), len(data["last_d"])
-    directions = np.vstack([inner["options"][name][0, :, nd:] for name in "EF"])
-    units = np.sqrt(data["options"]["disturbance_noise"].diagonal())
-    memory = {
-        "estimate": None if data["estimate"] is None else np.concatenate(data["estimate"]),
-        "covariance": None,
-        **{name: data[name] for name in ("last_d", "first_state")},
-    }
-    return inner | {
-        "options": inner["options"] | data["options"] | {"disturbances": (directions, units)},
-        "estimator": memory,
-    }
-
-
-def _from_version_2(data: storage.Stored) -> storage.Stored:
-    return from_version_2(data | {"options": data["options"] | {"is_of_old_format": True}})
-
-
-storage.register("OffsetFreeMPC", OffsetFreeMPC, _from_stored, _from_version_1, _from_version_2)
+storage.register("OffsetFreeMPC", OffsetFreeMPC, _from_stored, old_filters.from_version_1, old_filters.from_version_2)

@@ -12,7 +12,7 @@ from qpfast.base.types import ArrayLike, Numbers
 Fallback: TypeAlias = Literal["relax", "plan"]
 FormChoice: TypeAlias = Literal["auto", "dense", "sparse"]
 SHAPES = ("matrix", "vector", "limit", "weight", "penalty", "priority")
-PARTS = ("model", "cost", "rows", "penalties", "limits")  # of the stages
+PARTS = ("model", "cost", "rows", "penalties", "limits", "filter")  # of the stages, but for the last
 OUTPUTS, MODEL_AND_OUTPUTS = ("cost", "rows"), ("model", "cost", "rows")
 
 
@@ -33,7 +33,7 @@ KINDS = {
 
 
 class Layout(NamedTuple):
-    """Of an array. The three sizes are fields of `reading.Sizes`, "one", or the model's "inputs"."""
+    """Of an array. The three sizes are fields of `reading.Sizes`, or else are counted by `Formulation`."""
 
     shape: int
     rows: str
@@ -72,6 +72,10 @@ def penalty(kind: str, term: str) -> Row:
 def priority(kind: str) -> Row:
     text = f"Ranks {kind}_min and {kind}_max: level 1 is violated least, then level 2, and so on. 0 is no rank."
     return array("priority", f"one {KINDS[kind].size} one", ["penalties"], text)
+
+
+def covariance(size: str, text: str) -> Row:
+    return array("weight", f"{size} {size} one", ["filter"], f"The covariance per sample of {text}.")
 
 
 def operating_point(size: str, signal: str) -> Row:
@@ -155,8 +159,20 @@ class Fixed(TypedDict, total=False):
     max_memory: Annotated[float, Row("The most bytes of workspace.", DEFAULT_MEMORY)]
 
 
+class Noises(TypedDict, total=False):
+    """What `update` takes on a controller with a filter."""
+
+    process_noise: Annotated[Numbers, covariance("nx", "the noise on the state")]
+    disturbance_noise: Annotated[Numbers, covariance("disturbances", "their change. More rejects them sooner")]
+    measurement_noise: Annotated[Numbers, covariance("measured", "the noise on y. More gives calmer inputs")]
+
+
 class Changes(Dynamics, ModelDetails, CostsAndLimits, total=False):
     """What `update` takes on a controller with a linear model."""
+
+
+class FilterChanges(Changes, Noises, total=False):
+    pass
 
 
 class NonlinearOptions(CostsAndLimits, Fixed, total=False):
@@ -172,6 +188,8 @@ def rows_of(*groups: Any) -> dict[str, Row]:
 
 
 OPTIONS = rows_of(Changes, LinearOptions)
+FILTER_OPTIONS = rows_of(Noises)
+NOISES = tuple(FILTER_OPTIONS)
 PENALTIES = [name for name in OPTIONS if "_soft_" in name]
 # Leaving these out differs from giving zeros.
-ABSENT_UNLESS_GIVEN = frozenset({"P", "P_x", "delay", "x_op", "u_op", "y_op", "d_op"})
+ABSENT_UNLESS_GIVEN = frozenset({"P", "P_x", "delay", "x_op", "u_op", "y_op", "d_op", *NOISES})

@@ -84,7 +84,8 @@ def read_sizes(options: dict[str, Any]) -> Sizes:
 
 def read_fixed(options: dict[str, Any], estimates: bool) -> tuple[dict[str, Any], Sizes, tuple[Any, ...]]:
     """Return the options with the model as matrices; the sizes; and the rest that no update can change."""
-    from qpfast.mpc.models import dead_time, systems  # which read with this module
+    from qpfast.mpc import disturbances  # these read with this module
+    from qpfast.mpc.models import dead_time, systems
 
     if is_system := systems.is_system(options.get("A")):
         names = systems.names_of(options["A"])
@@ -100,8 +101,12 @@ def read_fixed(options: dict[str, Any], estimates: bool) -> tuple[dict[str, Any]
     outputs = read_names(options.get("output_names"), "output_names", sizes.ny)
     if (first := options.get("u_prev")) is not None:
         first = conversion.require_finite(conversion.to_vector(first, "u_prev", sizes.nu, True), "u_prev").copy()
-    measured = read_measured(options.get("measured"), sizes.ny, outputs) if estimates else ()
-    return options, sizes, (blocks, inputs, outputs, first, len(measured))
+    measured = estimated = 0
+    if estimates:
+        measured = len(read_measured(options.get("measured"), sizes.ny, outputs))
+        choice = disturbances.read(options.get("disturbances"), sizes.nx, sizes.ny)
+        estimated = disturbances.count(choice, sizes.nu, measured)
+    return options, sizes, (blocks, inputs, outputs, first, measured, estimated)
 
 
 def read_vectors(value: Numbers, name: str, length: int, stages: int) -> Array:

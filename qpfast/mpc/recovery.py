@@ -22,7 +22,7 @@ class Recovery:
     def recover(self, controller: Controller) -> None:
         regulator = controller.regulator
         for fallback in self.fallbacks:
-            if regulator.follow_relaxed() if fallback == "relax" else regulator.follow_plan():
+            if regulator.follow_relaxed(controller.knows_input) if fallback == "relax" else regulator.follow_plan():
                 controller.fallback_used = fallback
                 return
         assert regulator.result is not None

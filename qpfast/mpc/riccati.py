@@ -1,4 +1,4 @@
-"""The regulator for a terminal cost on which the compiled iteration does not converge."""
+"""The solution of a Riccati equation on which the compiled iteration does not converge."""
 
 import warnings
 from typing import Any
@@ -70,7 +70,7 @@ def _null_space(matrix: Array) -> Array:
     return right[(sizes > UNSEEN).sum() :].T
 
 
-def solve_riccati(A: Array, B: Array, Q: Array, R: Array, S: Array | None = None) -> Any:
+def _solve(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Any:
     """SciPy only warns when its QZ iteration fails."""
     with warnings.catch_warnings(action="error", category=linalg.LinAlgWarning):
         try:
@@ -84,7 +84,15 @@ def optimal_gain(transition: Array, weight: Array) -> Array:
     n, weight = len(transition), 0.5 * (weight + weight.T)
     A, B, across = transition[:, :n], transition[:, n:], weight[:n, n:]
     try:
-        P = solve_riccati(A, B, weight[:n, :n], weight[n:, n:], across)
+        P = _solve(A, B, weight[:n, :n], weight[n:, n:], across)
         return -np.linalg.solve(weight[n:, n:] + B.T @ P @ B, B.T @ P @ A + across.T)
     except (linalg.LinAlgError, ValueError) as error:
         raise no_solution(error) from None
+
+
+def filter_gain(transition: Array, weight: Array) -> Array | None:
+    """For the transposed model, with the covariances as its weight."""
+    try:
+        return optimal_gain(transition, weight / (weight.diagonal()[: len(transition)].max() or 1))
+    except UnusableModelError:
+        return None

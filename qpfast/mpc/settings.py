@@ -7,6 +7,7 @@ import numpy as np
 from qpfast.base.types import Numbers
 from qpfast.mpc import mistakes
 from qpfast.mpc.lifecycle import options_of
+from qpfast.mpc.linear_law import as_state_space
 from qpfast.mpc.model import Model
 from qpfast.mpc.option_table import Changes, CostsAndLimits, rows_of
 from qpfast.mpc.reporting import Reporting
@@ -109,6 +110,13 @@ class LinearSettings(Settings):
     def model(self) -> Model:
         """The discrete model that the controller plans with: sampled, in plant units, and with its dead times."""
         return Model(*(_frozen(part[0] if len(part) == 1 else part) for part in self._formulation.model))
+
+    def linear_controller(self) -> Any:
+        """Return the law without limits, from the measurements to the inputs, as a discrete `scipy.signal.StateSpace`.
+
+        Both are differences from a rest. Its sign is the controller's own, so the loop is closed by positive feedback.
+        """
+        return as_state_space(self._compiled)
 
 
 for option in rows_of(Changes):

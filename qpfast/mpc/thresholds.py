@@ -36,5 +36,7 @@ SETTLED_COVARIANCE = 1e-6
 WIDEST_COVARIANCE = 1e10
 # The default variance of the noise on a state, beside its natural size squared: the model is trusted.
 PROCESS_SHARE = 1e-3
+# How much wider the disturbances may wander in a direction that the plant hardly passes. More costs margins and noise.
+WEAK_DIRECTION = 10.0
 # An output whose terms cancel to less than this is given the size of that share of them.
 LEAST_RESPONSE = 1e-3

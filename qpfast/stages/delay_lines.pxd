@@ -8,7 +8,7 @@ cdef class DelayLines:
     cdef int own_states, nx, nu, count, longest
     cdef int* starts            # in x, per line; and then nx
     cdef const double* drift    # per entry of x: the effects of the estimated disturbances
-    cdef int estimated, estimated_at
+    cdef int estimated, estimated_at    # the first is zero without a drift
 
     cdef inline int length(self, int line) noexcept nogil:
         return self.starts[line + 1] - self.starts[line]

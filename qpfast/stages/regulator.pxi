@@ -20,6 +20,7 @@ cdef class Regulator:
     cdef Stages _stages
     cdef Signals _signals
     cdef FirstStep _first_step
+    cdef InputReach _reach
     cdef bint _relaxes
     cdef bint _is_saturated             # the last step needed the plain form, so the next one tries that first
     cdef int _ticks                     # since the matrices changed, up to SETTLED_TICKS
@@ -29,6 +30,7 @@ cdef class Regulator:
         self._stages, self._signals, self._relaxes, self._ticks = signals.stages, signals, relaxes, SETTLED_TICKS
         self.forms, self.plan = Forms.__new__(Forms, signals, options), Plan.__new__(Plan, signals.stages)
         self._first_step, self.clock = FirstStep.__new__(FirstStep, signals), Monitor.__new__(Monitor)
+        self._reach = InputReach.__new__(InputReach, signals) if relaxes else None
 
     cdef inline Outcome _tick(self) noexcept nogil:
         """If the outcome is OPTIMAL, the input is in the signals."""
@@ -124,10 +126,21 @@ cdef class Regulator:
         cdef Form best = self.form.for_relaxation()
         return best.relax(self.clock, self.form.is_plain) if best is self.form or best.pose(True) else None
 
-    def follow_relaxed(self):
+    def follow_relaxed(self, bint knows_input):
+        cdef InputReach reach = self._reach
+        if not (knows_input and self.result.outcome in (INFEASIBLE, INACCURATE) and reach.widen()):
+            return self._follow_relaxed(self.result)
+        try:
+            self.form.refresh()
+            return self._follow_relaxed(self.form.solve_aside(self.clock, False))
+        finally:
+            reach.restore()
+            self.form.refresh()
+
+    cdef bint _follow_relaxed(self, Result result) except -1:
         cdef Form form = self.form
-        cdef Result relaxed = self.relax(self.result)
-        if relaxed is None and is_relaxable(self.result, form) and self.forms.plain_form() is not None:
+        cdef Result relaxed = result if result.outcome == OPTIMAL else self.relax(result)
+        if relaxed is None and is_relaxable(result, form) and self.forms.plain_form() is not None:
             form = self.forms.other  # where the plant runs away, only this form's variables stay small
             relaxed = form.solve_aside(self.clock, False)
             if relaxed.outcome != OPTIMAL:

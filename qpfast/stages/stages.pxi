@@ -3,7 +3,7 @@
 
 @cython.final
 cdef class DelayLines:
-    def __cinit__(self, sizes, int estimated, Arena arena not None):
+    def __cinit__(self, sizes, Arena arena not None):
         cdef int j
         self.own_states, self.nu, self.count, self.longest = sizes.nx, sizes.nu, len(sizes.lines), max(sizes.lines)
         self.starts = arena.ints(self.count + 1)
@@ -11,7 +11,7 @@ cdef class DelayLines:
         for j in range(self.count):
             self.starts[j + 1] = self.starts[j] + sizes.lines[j]
         self.nx = self.starts[self.count]
-        self.estimated, self.estimated_at = estimated if self.longest else 0, self.nx + self.nu + 1 + sizes.nd
+        self.estimated_at = self.nx + self.nu + 1 + sizes.nd
 
 
 @cython.final

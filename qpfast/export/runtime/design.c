@@ -29,7 +29,8 @@ typedef struct {
 
 /* The steady Kalman filter, by maps on (estimate, previous u, 1, d, y), and the target. */
 typedef struct {
-    int32_t measured, values, rows, reference_capacity;
+    int32_t measured, disturbances, values, rows, reference_capacity;
+    int32_t moving; /* how many of the disturbances' effects on the target the plan holds already: all or none */
     int32_t weighted_moves, spare_moves, most_iterations; /* the last is for each target */
     table prediction, innovation, first_estimate, gain;
     table rest_effects;             /* of (1, d, disturbances, y_ref, u_ref) on the values at rest */

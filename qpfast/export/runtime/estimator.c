@@ -22,7 +22,7 @@ static void open_estimator(estimator *e, workspace *w) {
     const estimator_design *data = e->data = w->data->estimator;
     const int values = (int)data->values;
     memory *from = &w->state.rest;
-    e->size = (int)(w->data->whole_state + data->measured);
+    e->size = (int)(w->data->whole_state + data->disturbances);
     e->length = e->size + (int)(w->data->nu + 1 + w->data->nd + data->measured);
     e->nearest = attach(&data->nearest, &e->given, from), e->cheapest = attach(&data->cheapest, &e->given, from);
     e->given.data = 0, e->given.count = 0;
@@ -57,15 +57,26 @@ static void filter(const estimator *e, const workspace *w, table d, const real *
     add_rows(e->filtered, e->data->gain, view(e->innovation), measured, e->size);
 }
 
+/* A quantity's last limits. An input cannot rest where its hard rate limits never let it go. */
+static void rest_limits(const workspace *w, int quantity, real *lower, real *upper) {
+    const int nu = (int)w->data->nu, last = (int)w->data->quantities + quantity;
+    *lower = w->lower[last], *upper = w->upper[last];
+    if (quantity < nu && hard_rate_row(w, quantity) != NONE) {
+        const real previous = clamp(w->now.high[quantity], *lower, *upper);
+        if (w->lower[last + nu] >= 0) *lower = previous;
+        if (w->upper[last + nu] <= 0) *upper = previous;
+    }
+}
+
 /* Move from `from` within the limits of the first quantities. With `holds_values`, the values count as within them. */
 static mpc_status find_rest(estimator *e, const solver *s, const workspace *w, vector from, int quantities,
                             int holds_values) {
     e->given.size = 0;
     for (int j = 0; j < e->data->rows; j++) {
-        const int quantity = (int)e->data->rest_quantities[j], last = (int)w->data->quantities + quantity;
+        const int quantity = (int)e->data->rest_quantities[j];
         const real here = e->values.high[quantity], slack = ROUNDING * magnitude(here);
-        real lower = quantity < quantities ? w->lower[last] : -ENDLESS;
-        real upper = quantity < quantities ? w->upper[last] : ENDLESS;
+        real lower = -ENDLESS, upper = ENDLESS;
+        if (quantity < quantities) rest_limits(w, quantity, &lower, &upper);
         if (holds_values) lower = smaller(lower, here - slack), upper = larger(upper, here + slack);
         set_sides(s, j, lower, upper);
         store(s->centre, j, divided(entry(from, quantity), s->data->units[j]));
@@ -113,8 +124,9 @@ static mpc_status find_target(estimator *e, const workspace *w) {
     copy_twofold(e->values, 0, view(e->base), values), copy(e->unlimited, e->base.high, values), e->extent = 0;
     for (int j = 0; j < e->data->rows; j++) {
         const int quantity = (int)e->data->rest_quantities[j];
-        const real value = e->base.high[quantity];
-        is_within &= value >= w->lower[quantities + quantity] && value <= w->upper[quantities + quantity];
+        real lower, upper;
+        rest_limits(w, quantity, &lower, &upper);
+        is_within &= e->base.high[quantity] >= lower && e->base.high[quantity] <= upper;
     }
     e->search.iterations = 0, e->search.most = e->data->most_iterations;
     e->search.scale = 0; /* its prices must cancel the plan's penalties, which may be vast */
@@ -125,19 +137,28 @@ static mpc_status find_target(estimator *e, const workspace *w) {
     return MPC_OPTIMAL;
 }
 
+/* The plan's costs are on the differences from the target's motion. */
+static void take_out_motion(const estimator *e, int first, table disturbances) {
+    const int values = (int)e->data->values;
+    for (int i = 0; i < e->data->moving; i++) {
+        const table row = from_entry(e->data->rest_effects, (int32_t)(first + i) * values);
+        add_multiple(e->values, negated(at(disturbances, i)), row, values), normalize(e->values, values);
+    }
+}
+
 /* Estimate the state, and list the target in place of the references. */
 static mpc_status aim(estimator *e, workspace *w, const real *const *given, unsigned preview, const real *y) {
     const design *data = w->data;
-    const int nu = (int)data->nu, ny = (int)data->ny, nd = (int)data->nd, measured = (int)e->data->measured;
+    const int nu = (int)data->nu, ny = (int)data->ny, nd = (int)data->nd, count = estimated(data);
     const int steps = preview & (MPC_PREVIEW_D | MPC_PREVIEW_Y_REF | MPC_PREVIEW_U_REF) ? (int)data->horizon : 1;
-    const int y_rows = preview & MPC_PREVIEW_Y_REF ? (int)data->y_rows : 1, y_ref_at = 1 + nd + measured;
+    const int y_rows = preview & MPC_PREVIEW_Y_REF ? (int)data->y_rows : 1, y_ref_at = 1 + nd + count;
     const int first_y = (int)(data->y_rows - data->horizon), quantities = (int)data->quantities;
     const table disturbances = from_entry(view(e->filtered), data->whole_state);
     filter(e, w, row_of(data, DISTURBANCE, given[DISTURBANCE], 0, 0), y);
     if (!is_moderate(e->filtered.high, e->size)) return MPC_BAD_INPUT;
     copy_twofold(w->now, nu, view(e->filtered), (int)data->whole_state);
-    copy_twofold(w->now, now_length(data) - measured, disturbances, measured);
-    store(e->wishes, 0, plain(1)), copy_twofold(e->wishes, 1 + nd, disturbances, measured);
+    copy_twofold(w->now, now_length(data) - count, disturbances, count);
+    store(e->wishes, 0, plain(1)), copy_twofold(e->wishes, 1 + nd, disturbances, count);
     for (int k = 0; k < steps; k++) {
         const table y_ref = row_of(data, OUTPUT_REFERENCE, given[OUTPUT_REFERENCE], preview, first_y + k);
         mpc_status status;
@@ -145,6 +166,7 @@ static mpc_status aim(estimator *e, workspace *w, const real *const *given, unsi
         copy_twofold(e->wishes, y_ref_at, y_ref, ny);
         copy_twofold(e->wishes, y_ref_at + ny, row_of(data, INPUT_REFERENCE, given[INPUT_REFERENCE], preview, k), nu);
         if ((status = find_target(e, w)) != MPC_OPTIMAL) return status;
+        take_out_motion(e, 1 + nd, disturbances);
         copy_twofold(e->u_ref, k * nu, view(e->values), nu);
     }
     for (int k = 0; k < y_rows; k++) {

@@ -21,8 +21,8 @@ typedef int32_t mpc_index;
 #include "trade.c"
 #include "dual_method.c"
 #include "workspace.c"
-#include "estimator.c"
 #include "limits.c"
+#include "estimator.c"
 #include "controller.c"
 
 static void open_state(workspace *w, const qp_hosted *state) {

@@ -21,7 +21,7 @@ typedef struct {
     real *past;                 /* x of the last tick */
 } workspace;
 
-static int estimated(const design *data) { return data->estimator ? (int)data->estimator->measured : 0; }
+static int estimated(const design *data) { return data->estimator ? (int)data->estimator->disturbances : 0; }
 static int input_at(const design *data) { return (int)(data->nu + data->whole_state); }
 static int one_at(const design *data) { return input_at(data) + (int)data->nu; }
 static int now_length(const design *data) { return one_at(data) + 1 + (int)data->nd + estimated(data); }

@@ -1,6 +1,6 @@
 """Take a model from python-control or scipy.signal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -92,6 +92,8 @@ def with_system_unpacked(options: dict[str, Any], sample_time: float | None, del
     for name in ON_STATES:
         if options.get(name) is not None:
             raise QPFastError(f"{name} needs a state-space model: a transfer function has no state of its own")
+    if isinstance(own := options.get("disturbances"), Mapping) and own.get("E") is not None:
+        raise QPFastError("E of the disturbances needs a state-space model; let them act on the outputs, by F")
     if continuous and sample_time is None:
         raise QPFastError("the model is continuous, so it needs a sample_time")
     time_unit, delay = sample_time if continuous else None, options.get("delay", delay)
@@ -115,7 +117,7 @@ def with_disturbances_apart(options: dict[str, Any], d_inputs: list[int]) -> dic
 def with_disturbances_named(options: dict[str, Any], labels: list[str] | None) -> dict[str, Any]:
     """The same for a new controller. Its input_names may be those of all the model's inputs."""
     count, names = np.shape(options["B"])[-1], options.get("input_names")
-    if names_all := np.size(names) == count and names is not None:
+    if names_all := names is not None and np.size(names) == count:
         labels = list(reading.read_names(names, "input_names", count) or ())
     if not (d_inputs := reading.read_choice(options["d_inputs"], "d_inputs", count, labels)):
         return options

@@ -2,19 +2,19 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, ceil, fabs, floor, floor, isfinite, isnan, ldexp, log2, sqrt
+from libc.math cimport INFINITY, ceil, copysign, fabs, floor, isfinite, isnan, ldexp, log2, sqrt
 from libc.string cimport memcmp
 
 from qpfast.base.arrays cimport data_of, is_clean, is_clean_vector, new_matrix, new_vector, plain_vector
 from qpfast.base.thresholds cimport ASYMMETRY, INFINITE_SIDE, ROUNDING
 from qpfast.core.problem.compiled cimport INFEASIBLE, OPTIMAL, UNPROVEN_CONFLICT, Monitor, Problem
-from qpfast.core.solver cimport Result, Solver, read_finite_vector
+from qpfast.core.solver cimport Result, Solver, apply_change, read_finite_vector
 from qpfast.linalg.compiled cimport Arena, kernel, padded
 from qpfast.linalg.matrices cimport copy_block, multiply, multiply_transposed, semidefinite_root
 from qpfast.linalg.platform cimport flush_denormals, restore_denormals
-from qpfast.linalg.vectors cimport copy, copy_few, fill, is_zero, set_zero
+from qpfast.linalg.vectors cimport add_multiple, copy, copy_few, fill, is_zero, set_zero
 from qpfast.mpc.thresholds cimport (
-    MISLED_COST, RICCATI_CHANGE, SETTLED_COVARIANCE, STABILITY_MARGIN, WHOLE_SAMPLE, WIDEST_COVARIANCE,
+    MISLED_COST, RICCATI_CHANGE, SETTLED_COVARIANCE, STABILITY_MARGIN, TARGET_RANK, WHOLE_SAMPLE, WIDEST_COVARIANCE,
 )
 from qpfast.stages.compiled cimport (
     DISTURBANCE, INPUT_PRICE, INPUT_REFERENCE, OUTPUT_PRICE, OUTPUT_REFERENCE, SIGNALS, DelayLines, Signal, Signals,
@@ -25,8 +25,8 @@ import numpy as np
 
 from qpfast.base import conversion, validation
 from qpfast.base.errors import QPFastError, UnusableModelError
-from qpfast.mpc import mistakes, option_table, reading, riccati, signal_table
-from qpfast.mpc.model import Model
+from qpfast.mpc import mistakes, motion, option_table, reading, riccati, signal_table, target
+from qpfast.mpc.model import FilterMaps, Model, first_step
 from qpfast.mpc.models import dead_time, systems
 from qpfast.stages.compiled import Regulator
 
@@ -42,7 +42,11 @@ include "riccati.pxi"
 include "terminal.pxi"
 include "filling.pxi"
 include "arguments.pxi"
+include "in_turn.pxi"
+include "rests.pxi"
+include "motion.pxi"
 include "target.pxi"
+include "filter.pxi"
 include "estimator.pxi"
 include "controller.pxi"
 include "linearized.pxi"

@@ -47,8 +47,8 @@ cdef class Controller:
         try:
             self._clock.start()
             self._read(x, y_ref, u_ref, d, u_prev, u_price, y_price)
-            if self.estimator is not None and self.estimator.failure() is not None:
-                return self.give_up(QPFastError(self.estimator.failure()))
+            if self.estimator is not None and self.estimator.target.failure is not None:
+                return self.give_up(QPFastError(self.estimator.target.failure))
             return self._conclude()
         finally:
             self.is_busy = False
@@ -98,15 +98,15 @@ cdef class Controller:
         try:
             self.regulator.begin_update()
             self.formulation.plant.kept = self.stages.planned_transitions
+            if self.estimator is not None:
+                self.estimator.begin_update(changes.get("A"))
             outdated = self.formulation.apply(changes)
             try:
-                if self.estimator is not None:
-                    self.estimator.begin_update(changes.get("A"))
                 return self._follow_options(outdated)
             except BaseException:
                 self.formulation.undo()
                 if self.estimator is not None:
-                    self.estimator.undo_design()
+                    self.estimator.undo_update()
                 self.regulator.undo_update()
                 self._follow_options(outdated)
                 raise
@@ -114,19 +114,16 @@ cdef class Controller:
             self.is_busy = False
 
     cdef int _follow_options(self, int outdated) except -1:
-        cdef bint redesigns = self.estimator is not None and outdated & (NEW_MODEL | NEW_ROWS)
         cdef unsigned mode = flush_denormals()
-        if redesigns:  # the disturbances may take new directions
-            outdated |= NEW_MODEL | NEW_COST | NEW_ROWS
         try:
+            if self.estimator is not None:
+                outdated = self.estimator.follow_options(outdated)
             if outdated & NEW_ROWS:
                 self.plan.roll_out()
-            if redesigns:
-                self.estimator.design_filter()
             self._filler.refill(outdated)
-            if self.estimator is not None and outdated != NEW_LIMITS:
-                self.estimator.design_target()
-            self.regulator.follow_stages(outdated & (NEW_MODEL | NEW_COST | NEW_ROWS), outdated == NEW_LIMITS)
+            if self.estimator is not None and outdated & ~(NEW_LIMITS | NEW_FILTER):
+                self.estimator.follow_stages()
+            self.regulator.follow_stages(outdated & MODEL_AND_OUTPUTS, not outdated & ~(NEW_LIMITS | NEW_FILTER))
         finally:
             restore_denormals(mode)
         return 0
@@ -138,12 +135,12 @@ cdef class Controller:
         self.signals.has_past = False
         return 0
 
-    def reset(self, u_prev=None, first_state=None):
+    def reset(self, u_prev=None, first_state=None, estimate=None):
         self.claim()
         try:
             self._start_from(u_prev)
             if self.estimator is not None:
-                self.estimator.reset(first_state)
+                self.estimator.reset(first_state, estimate)
             self.regulator.reset()
             self.fallback_used = None
         finally:

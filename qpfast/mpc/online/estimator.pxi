@@ -1,240 +1,315 @@
-"""A Kalman filter for the state and the disturbances, which gives a tick its signals.
-
-    predict:  z = F z + G u        correct:  z += L (y - C z)        z = (x, disturbances),  L = P C'(C P C' + V)⁻¹
-
-It runs on its steady gain. A missing measurement unsettles its covariance, which is then carried along until it has
-settled again: the steady gain need not be stable with measurements that come seldom.
-"""
+"""The estimate and the target, which give a tick its signals. Their design follows the model."""
 
 
-# Its maps are on the vector (x, disturbances, previous u, 1, d, y). All its matrices have that vector's stride.
 @cython.final
 cdef class Estimator:
     cdef readonly object designer       # see qpfast/mpc/observer.py
+    cdef public object linearizer       # of a nonlinear model; see qpfast/nonlinear/estimation.py
     cdef Formulation formulation
+    cdef Plant plant
     cdef Stages stages
     cdef Signals signals, wanted
+    cdef KalmanFilter filter
     cdef RestingPoint target
-    cdef int n, measured, _input_at, _d_at, _y_at, _stride
 
-    cdef double* _prediction
-    cdef double* _innovation            # y less its prediction
-    cdef double* _start                 # the rest that explains y
-    cdef double* _gain                  # one row per measurement
-    cdef double* _steady                # covariance, before a measurement
-    cdef double* _noise                 # of the estimate's entries, then of y
-    cdef double* _inverse_sizes         # squared, per entry
-
-    # Each is a pair: what the last tick that was followed has left, and what the present one would leave.
-    cdef double* _vector
-    cdef double* _new_vector
-    cdef double* _covariance
-    cdef double* _new_covariance
-    cdef bint _is_settled, _newly_settled
-    cdef bint _has_started
+    cdef Motion _motion                 # None for constant disturbances
+    cdef bint _has_design, _lacks_inputs, _has_started, _knows_last_d
+    cdef double* _start                 # the map to the rest that explains y
+    cdef bint _knows_start
     cdef object _first_state
-    cdef bint _takes_transfer_function  # in the present update
+    cdef object _old_model              # while an update replaces a transfer function of an old format
     cdef tuple _before_design           # what an update has replaced, for as long as it may be refused
-
-    cdef double* _errors
-    cdef double* _joint                 # per measurement: its covariance with the estimate, then with the others
-    cdef double* _a
-    cdef double* _b
+    cdef double* _work
 
     def __cinit__(self, Formulation formulation not None, Signals signals not None, object designer):
+        cdef Plant plant = formulation.plant
         stages, arena = signals.stages, signals.stages.arena
-        self.formulation, self.stages, self.signals, self.designer = formulation, stages, signals, designer
-        self.wanted, self.target = Signals.__new__(Signals, stages, formulation.nd), RestingPoint(signals)
-        self.measured = formulation.plant.estimated
-        self.n = self._input_at = stages.nx + self.measured
-        self._d_at = self._input_at + stages.nu + 1
-        self._y_at = self._d_at + formulation.nd
-        self._stride = padded(self._y_at + self.measured)
-        cdef Py_ssize_t square = <Py_ssize_t>self.n * self._stride, strip = self.measured * self._stride
-        self._prediction, self._start = arena.doubles(square), arena.doubles(square)
-        self._steady = arena.doubles(square)
-        self._innovation, self._gain, self._joint = arena.doubles(strip), arena.doubles(strip), arena.doubles(strip)
-        self._noise, self._inverse_sizes = arena.doubles(square + strip), arena.doubles(self.n)
-        self._vector, self._new_vector = arena.doubles(self._stride), arena.doubles(self._stride)
-        self._covariance, self._new_covariance = arena.doubles(square), arena.doubles(square)
-        self._a, self._errors = arena.doubles(square), arena.doubles(self._stride)
-        self._b = arena.doubles(max(square, stages.horizon * stages.nd))
-        self._is_settled = True
+        self.formulation, self.plant, self.designer = formulation, plant, designer
+        self.stages, self.signals, self.wanted = stages, signals, Signals.__new__(Signals, stages, plant.nd)
+        self.filter = KalmanFilter.__new__(KalmanFilter, formulation, designer.measured, arena)
+        self.target = RestingPoint.__new__(RestingPoint, formulation, signals)
+        self._start = arena.doubles(<Py_ssize_t>self.filter.n * self.filter.stride)
+        self._work = arena.doubles(max(stages.horizon * stages.nd, max(plant.nx, plant.ny) * self.filter.stride))
+        if designer.moves:
+            self._motion, plant.is_moving = Motion.__new__(Motion, self.target.rests), True
+            self.target.is_moving = True
 
-    cdef int design_filter(self) except -1:
-        cdef Plant plant = self.formulation.plant
-        cdef int n = self.n, stride = self._stride, length = self._y_at + self.measured
+    # The design.
+
+    cdef int follow_options(self, int outdated) except -1:
+        """Before the stages are filled. Return all that is out of date then."""
+        if self.plant.is_moving and outdated & ~(NEW_LIMITS | NEW_FILTER):
+            outdated |= MODEL_AND_OUTPUTS
+        if not self.filter.is_extended:
+            return self._design_filter(outdated) if outdated & (NEW_MODEL | NEW_ROWS | NEW_FILTER) else outdated
+        if not self._has_design and self.designer.disturbances is not None:
+            self._take_design()
+        self.filter.take_noises()
+        return outdated
+
+    cdef int _design_filter(self, int outdated) except -1:
+        cdef bint is_new = not self._has_design
+        if max(self.plant.transition_count, self.plant.output_count) > 1:
+            raise QPFastError("offset-free tracking needs one model for all stages")
+        if is_new:
+            self.designer.design(first_step(self.formulation.model))
+            self._take_design()
+        elif self._old_model is not None:
+            self._keep_design()
+            self._convert(self.designer.change_coordinates(self._old_model, first_step(self.formulation.model)))
+            self._take_design()
+        elif self.plant.is_moving:
+            self.filter.take_dynamics(self.designer.dynamics())
+        if outdated & NEW_FILTER:
+            self.filter.take_noises()
+        self._take_model()
+        if not is_new and self._lacks_inputs:
+            self._choose_again(False)
+        if not (self.filter.settle() or not is_new and self._choose_again(True) and self.filter.settle()):
+            raise self.designer.no_observer()
+        self._knows_start = False
+        if not self._has_started:
+            self._find_start()
+        return outdated | (MODEL_AND_OUTPUTS if is_new or self._before_design is not None else 0)
+
+    cdef int _take_design(self) except -1:
+        designer = self.designer
+        self.plant.take_disturbances(designer.disturbances)
+        self.filter.take_design(designer.filter_sizes(), designer.default_noise())
+        self.filter.take_dynamics(designer.dynamics())
+        self.filter.take_noises()
+        sizes = np.r_[designer.sizes.states, designer.sizes.inputs]
+        take_matrix(self.target.rests.sizes, 1, sizes[:, None], self.stages.ns, 1)
+        self._has_design, self._lacks_inputs = True, designer.lacks_inputs()
+        return 0
+
+    cdef inline void _take_model(self) noexcept:
+        self.filter.take_transition(self.plant.transition)
+        self.filter.take_outputs(self.plant.outputs)
+
+    cdef bint _choose_again(self, bint has_failed) except -1:
+        """Return whether the disturbances have taken new directions."""
+        if (chosen := self.designer.other_choice(first_step(self.formulation.model), has_failed)) is None:
+            return False
+        self._keep_design()
+        before, self.designer.disturbances = self.filter.maps(), chosen
+        self._take_design()
+        self._take_model()
+        self._convert(self.designer.conversion(before, self.filter.maps()))
+        return True
+
+    cdef int _keep_design(self) except -1:
         if self._before_design is None:
-            self._before_design = vars(self.designer).copy(), new_vector(self._vector, n), self._as_square()
-        design = self.designer.design_filter(self._takes_transfer_function)
-        take_matrix(self._prediction, stride, design.prediction, n, length)
-        take_matrix(self._innovation, stride, design.innovation, self.measured, length)
-        take_matrix(self._start, stride, design.start, n, length)
-        take_matrix(self._gain, stride, design.gain.T, self.measured, n)
-        take_matrix(self._steady, stride, design.covariance, n, n)
-        take_matrix(self._noise, stride, design.process_noise, n, n)
-        take_matrix(self._noise + n * stride + n, stride, design.measurement_noise, self.measured, self.measured)
-        take_matrix(self._inverse_sizes, 1, design.sizes[:, None] ** -2, n, 1)
-        take_matrix(plant.directions, self.measured, design.directions, plant.nx + plant.ny, self.measured)
-        if design.conversion is not None:
-            take_matrix(self._vector, 1, design.conversion @ new_matrix(self._vector, 1, n, 1), n, 1)
-            take_matrix(self._covariance, stride, design.conversion @ self._as_square() @ design.conversion.T, n, n)
-        return plant.form(EVERYTHING)
+            self._before_design = vars(self.designer).copy(), self._estimate(), self._covariance()
+        return 0
 
-    cdef inline int design_target(self) except -1:
-        return self.target.design(self.designer)
+    cdef int _convert(self, object conversion) except -1:
+        return self._take_estimate(conversion @ self._estimate(), conversion @ self._covariance() @ conversion.T)
 
-    cdef inline str failure(self):
-        return self.target.failure
+    cdef int _find_start(self) except -1:
+        cdef KalmanFilter filter = self.filter
+        start = self.designer.first_estimate(filter.maps())
+        take_matrix(self._start, filter.stride, start, filter.n, filter.y_at + filter.measured)
+        self._knows_start = True
+        return 0
 
-    cdef int undo_design(self) except -1:
-        """After a refused update. Converting the estimate back would keep the rounding of the refused model."""
-        self._takes_transfer_function = False
-        if self._before_design is not None:
-            designer, estimate, covariance = self._before_design
-            vars(self.designer).update(designer)
-            copy(self._vector, data_of(estimate), self.n)
-            copy_block(self._covariance, self._stride, data_of(covariance), self.n, self.n, self.n, 1)
+    cdef int follow_stages(self) except -1:
+        if not self.plant.is_blank:
+            self.target.design()
+            if self._motion is not None:
+                self._motion.follow(self.designer.dynamics())
         return 0
 
     cdef inline int begin_update(self, object model) except -1:
-        self._before_design = None
-        self._takes_transfer_function = model is not None and systems.is_transfer_function(model)
+        self._before_design = self._old_model = None
+        if model is not None and self.designer.is_of_old_format and systems.is_transfer_function(model):
+            self._old_model = first_step(self.formulation.model)
         return 0
+
+    cdef int undo_update(self) except -1:
+        """Converting the estimate back would keep the rounding of the refused model."""
+        if self._before_design is not None:
+            designer, estimate, covariance = self._before_design
+            vars(self.designer).update(designer)
+            self._take_estimate(estimate, covariance)
+        self._has_design, self._before_design, self._old_model = False, None, None
+        return 0
+
+    def design_at(self, model, bint anew):
+        """For a nonlinear model's first estimate. Return the map to the rest of this linearization that explains y."""
+        if anew:
+            self.designer.sizes = self.designer.disturbances = None
+        self.designer.design(model)
+        self._take_design()
+        self._take_linearization(np.c_[model.A, model.B, model.offset, model.E], False)
+        self._take_linearization(np.c_[model.C, model.D, model.y_offset, model.F], True)
+        if not self.filter.settle():
+            self.filter.start_from_sizes()
+        return self.designer.first_estimate(self.filter.maps())
+
+    # The tick.
 
     cdef int read(self, object y, object y_ref, object u_ref, object d) except -1:
         """The previous input has been read."""
-        cdef Stages stages = self.stages
-        cdef int i, nd = self.formulation.nd, count = self.measured
-        cdef double* vector = self._new_vector
+        cdef KalmanFilter filter = self.filter
+        cdef int i, nu = self.stages.nu, nd = self.plant.nd, count = filter.measured
+        cdef double* vector = filter.new_vector
         cdef const Signal* known = &self.wanted.each[DISTURBANCE]
         cdef bint is_complete = is_clean_vector(y, count) and kernel.all_finite(data_of(y), count)
         if not is_complete:
-            y = self._convert(y)
+            y = self._read_measurement(y)
             is_complete = kernel.all_finite(data_of(y), count)
         read_references(self.wanted, y_ref, u_ref, d)
-        copy(self._vector + self._input_at, self.signals.state, stages.nu)
-        copy(vector + self._input_at, self.signals.state, stages.nu)
-        vector[self._d_at - 1] = self._vector[self._d_at - 1] = 1
+        copy(filter.vector + filter.input_at, self.signals.state, nu)
+        copy(vector + filter.input_at, self.signals.state, nu)
+        vector[filter.d_at - 1] = filter.vector[filter.d_at - 1] = 1
         if known.steps:
-            copy(vector + self._d_at, known.values, nd)
+            copy(vector + filter.d_at, known.values, nd)
         else:
-            set_zero(vector + self._d_at, nd)
+            set_zero(vector + filter.d_at, nd)
+        if not self._knows_last_d:
+            copy(filter.vector + filter.d_at, vector + filter.d_at, nd)
         for i in range(count):
-            vector[self._y_at + i] = 0 if isnan(data_of(y)[i]) else data_of(y)[i]
-        self._predict(is_complete)
-        kernel.dots(self._errors, self._innovation, self._stride, NULL, vector, count, self._stride)
-        self._newly_settled = is_complete and self._is_settled
-        if self._newly_settled:
-            kernel.combine(vector, vector, self._gain, self._stride, NULL, self._errors, count, padded(self.n))
+            vector[filter.y_at + i] = 0 if isnan(data_of(y)[i]) else data_of(y)[i]
+        if not self._has_started:
+            self._begin(is_complete)
+        elif filter.is_extended:
+            self._predict_nonlinearly()
         else:
-            self._correct_unsettled(data_of(y))
-        self._give_signals(known)
-        return self.target.aim(self.wanted)
+            filter.predict()
+        filter.correct(data_of(y), is_complete)
+        self._give_signals()
+        return self.aim()
 
-    cdef object _convert(self, object y):
-        vector = plain_vector(y, self.measured, False)
-        if vector is not None and kernel.all_finite(data_of(vector), self.measured):
+    cdef inline int aim(self) except -1:
+        return 0 if self.plant.is_blank else self.target.aim(self.wanted)
+
+    cdef object _read_measurement(self, object y):
+        cdef int count = self.filter.measured
+        vector = plain_vector(y, count, False)
+        if vector is not None and kernel.all_finite(data_of(vector), count):
             return vector
-        return as_real(self.designer.read_measurement(y), "y", self.measured).reshape(self.measured)
+        return as_real(self.designer.read_measurement(y), "y", count).reshape(count)
 
-    cdef int _predict(self, bint is_complete) except -1:
-        cdef int nx = self.stages.nx, stride = self._stride
-        if self._has_started:
-            kernel.dots(self._new_vector, self._prediction, stride, NULL, self._vector, self.n, stride)
-        elif self._first_state is not None:
-            self._give_signals(&self.wanted.each[DISTURBANCE])  # for the lines of d
-            read_state(self.signals, self._first_state)
-            copy(self._new_vector, self.signals.state + self.stages.nu, nx)
-            set_zero(self._new_vector + nx, self.measured)
-        elif is_complete:
-            set_zero(self._new_vector, self.n)
-            kernel.dots(self._a, self._start, stride, NULL, self._new_vector, self.n, stride)
-            copy(self._new_vector, self._a, self.n)
-        else:
+    cdef int _begin(self, bint is_complete) except -1:
+        cdef KalmanFilter filter = self.filter
+        cdef int nx = self.stages.nx, stride = filter.stride
+        cdef double* vector = filter.new_vector
+        if self._first_state is None and not is_complete:
             raise QPFastError("the first step needs every measurement, unless reset(x=...) has given the state")
+        set_zero(vector, filter.n)
+        if filter.is_extended:
+            known = new_vector(vector, filter.y_at + filter.measured)
+            take_matrix(vector, 1, self.linearizer.first_estimate(self._first_state, known)[:, None], filter.n, 1)
+        elif self._first_state is not None:
+            self._give_signals()  # for the lines of d
+            read_state(self.signals, self._first_state)
+            copy(vector, self.signals.state + self.stages.nu, nx)
+        else:
+            if not self._knows_start:
+                self._find_start()
+            kernel.dots(self._work, self._start, stride, NULL, vector, filter.n, stride)
+            copy(vector, self._work, filter.n)
         return 0
 
-    cdef void _correct_unsettled(self, const double* y) noexcept:
-        """Condition on one measurement after the other, and then predict the covariance."""
-        cdef int i, j, n = self.n, stride = self._stride, count = self.measured
-        cdef double* P = self._a
-        cdef double* row
-        cdef double share
-        copy(P, self._steady if self._is_settled else self._covariance, n * stride)
-        multiply(self._joint, self._innovation, P, stride, count, n, False)  # the innovation holds -C
-        copy_block(self._joint, stride, self._joint, stride, count, n, -1)
-        for i in range(count):
-            row = self._joint + i * stride
-            kernel.dots(self._b, self._innovation, stride, NULL, row, count, stride)
-            for j in range(count):
-                row[n + j] = self._noise[(n + i) * stride + n + j] - self._b[j]
-        for i in range(count):
-            row = self._joint + i * stride
-            if isnan(y[i]) or not row[n + i] > 0:
-                continue
-            for j in range(n):
-                share = row[j] / row[n + i]
-                self._new_vector[j] += share * self._errors[i]
-                kernel.add_scaled(P + j * stride, P + j * stride, -share, row, stride)
-            for j in range(i + 1, count):
-                share = row[n + j] / row[n + i]
-                self._errors[j] -= share * self._errors[i]
-                kernel.add_scaled(self._joint + j * stride, self._joint + j * stride, -share, row, stride)
-        self._predict_covariance(P)
+    cdef int _predict_nonlinearly(self) except -1:
+        """Where the model fails, the last linearization stays."""
+        if (rows := self.linearizer.transition(self._point(self.filter.vector))) is not None:
+            self._take_linearization(rows, False)
+        self.filter.predict()
+        if not self.linearizer.has_outputs:
+            self.filter.take_outputs(self.plant.outputs)
+        elif (rows := self.linearizer.outputs(self._point(self.filter.new_vector))) is not None:
+            self._take_linearization(rows, True)
+        return 0
 
-    cdef void _predict_covariance(self, double* P) noexcept:
-        cdef int i, j, n = self.n, stride = self._stride
-        cdef double* new = self._new_covariance
-        cdef double size = 0, steady = 0
-        multiply(self._b, self._prediction, P, stride, n, n, False)
-        for i in range(n):
-            set_zero(self._b + i * stride + n, stride - n)
-            kernel.dots(P + i * stride, self._prediction, stride, NULL, self._b + i * stride, n, stride)
-        for i in range(n):
-            for j in range(n):
-                new[i * stride + j] = 0.5 * (P[i * stride + j] + P[j * stride + i]) + self._noise[i * stride + j]
-            size += new[i * (stride + 1)] * self._inverse_sizes[i]
-            steady += self._steady[i * (stride + 1)] * self._inverse_sizes[i]
-        self._newly_settled = size <= (1 + SETTLED_COVARIANCE) * steady
-        if not size <= WIDEST_COVARIANCE * steady:
-            copy(new, self._steady if self._is_settled else self._covariance, n * stride)
+    cdef object _point(self, const double* vector):
+        """Return its (x, u, d)."""
+        cdef int nx = self.plant.nx, nu = self.plant.nu
+        point = new_vector(vector, nx + nu + self.plant.nd)
+        copy(data_of(point) + nx, vector + self.filter.input_at, nu)
+        copy(data_of(point) + nx + nu, vector + self.filter.d_at, self.plant.nd)
+        return point
 
-    cdef void _give_signals(self, const Signal* known) noexcept:
+    cdef int _take_linearization(self, object rows, bint are_outputs) except -1:
+        self.plant.write_linearization(self._work, rows, 1, are_outputs)
+        if are_outputs:
+            self.filter.take_outputs(self._work)
+        else:
+            self.filter.take_transition(self._work)
+        return 0
+
+    cdef void _give_signals(self) noexcept:
         cdef Stages stages = self.stages
+        cdef const Signal* known = &self.wanted.each[DISTURBANCE]
+        cdef const double* vector = self.filter.new_vector
         cdef int k, steps = max(known.steps, 1)
-        copy(self.signals.state + stages.nu, self._new_vector, stages.nx)
+        copy(self.signals.state + stages.nu, vector, stages.nx)
         for k in range(steps):
-            copy(self._b + k * stages.nd, signal_at(known, k) if k else self._new_vector + self._d_at, known.count)
-            copy(self._b + k * stages.nd + known.count, self._new_vector + stages.nx, self.measured)
-        self.signals.store(DISTURBANCE, self._b, steps)
+            copy(self._work + k * stages.nd, signal_at(known, k) if k else vector + self.filter.d_at, known.count)
+            copy(self._work + k * stages.nd + known.count, vector + stages.nx, self.plant.estimated)
+        self.signals.store(DISTURBANCE, self._work, steps)
 
     cdef inline void keep(self) noexcept:
         """The present tick is followed."""
-        self._vector, self._new_vector = self._new_vector, self._vector
-        self._covariance, self._new_covariance = self._new_covariance, self._covariance
-        self._is_settled, self._has_started = self._newly_settled, True
+        self.filter.keep()
+        self._has_started = self._knows_last_d = True
 
-    cdef void reset(self, object first_state) noexcept:
-        self._first_state, self._has_started, self._is_settled = first_state, False, True
+    cdef int reset(self, object first_state, object estimate) except -1:
+        self.recall(estimate, None, None, first_state)
+        self.target.has_aimed = False
+        return 0 if self._knows_start or self.filter.is_extended else self._find_start()
 
-    cdef object _as_square(self):
-        return new_matrix(self._covariance, self._stride, self.n, self.n)
+    # As plain data.
+
+    cdef object _estimate(self):
+        return new_vector(self.filter.vector, self.filter.n)
+
+    cdef object _covariance(self):
+        return new_matrix(self.filter.covariance, self.filter.stride, self.filter.n, self.filter.n)
+
+    cdef int _take_estimate(self, object estimate, object covariance) except -1:
+        cdef KalmanFilter filter = self.filter
+        if estimate is not None:
+            take_matrix(filter.vector, 1, estimate[:, None], filter.n, 1)
+        return 0 if covariance is None else take_matrix(filter.covariance, filter.stride, covariance, filter.n, filter.n)
 
     def memory(self):
-        """Return all that it remembers, as plain data."""
+        """Return all that it remembers."""
         return {
-            "estimate": new_vector(self._vector, self.n) if self._has_started else None,
-            "last_d": new_vector(self._vector + self._d_at, self.formulation.nd),
-            "covariance": None if self._is_settled else self._as_square(),
+            "estimate": self._estimate() if self._has_started else None,
+            "last_d": new_vector(self.filter.vector + self.filter.d_at, self.plant.nd) if self._knows_last_d else None,
+            "covariance": None if self.filter.is_settled else self._covariance(),
             "first_state": self._first_state,
         }
 
     def recall(self, estimate, last_d, covariance, first_state):
-        self.reset(first_state)
-        if estimate is not None:
-            take_matrix(self._vector, 1, estimate[:, None], self.n, 1)
-            take_matrix(self._vector + self._d_at, 1, last_d[:, None], self.formulation.nd, 1)
-        if covariance is not None:
-            take_matrix(self._covariance, self._stride, covariance, self.n, self.n)
-        self._has_started, self._is_settled = estimate is not None, covariance is None
+        """Without `last_d`, the next tick's stands for it."""
+        self._take_estimate(estimate, covariance)
+        if last_d is not None:
+            take_matrix(self.filter.vector + self.filter.d_at, 1, last_d[:, None], self.plant.nd, 1)
+        self._first_state, self._has_started = first_state, estimate is not None
+        self._knows_last_d, self.filter.is_settled = self._has_started and last_d is not None, covariance is None
+
+    def last_point(self):
+        """Return the last estimate of x, the input that has followed it and its d; or None."""
+        if not self._knows_last_d:
+            return None
+        copy(self.filter.vector + self.filter.input_at, self.signals.input, self.plant.nu)
+        return self._point(self.filter.vector)
+
+    def noise(self, str name):
+        """Return one of the covariances, or None while a default waits for the first linearization."""
+        cdef Option given = self.formulation._arrays[name]
+        if not (self._has_design or given.is_given):
+            return None
+        return new_matrix(self.filter.noise_of(option_table.NOISES.index(name)), self.filter.stride, given.rows, given.rows)
+
+    def last_target(self):
+        return self.target.last()
+
+    def tables(self):
+        """Return the steady filter's maps, the first estimate's and the gain; and the target's effects and QPs."""
+        cdef KalmanFilter filter = self.filter
+        maps, gain = filter.maps(), new_matrix(filter.gain, filter.stride, filter.measured, filter.n)
+        return (*maps, self.designer.first_estimate(maps), gain), self.target.tables()

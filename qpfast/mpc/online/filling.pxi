@@ -55,6 +55,7 @@ cdef class Filler:
         cdef int i, k, nu = stages.nu, nx = given.own_states, stride = stages.stride, count = given.counts[STAGE_ROWS]
         cdef int position, first = stages.outputs_at + stages.ny
         cdef bint varies = max(self._plant.output_count, given.stage_x.count, given.stage_u.count) > 1
+        varies |= self._plant.is_moving
         set_zero(stages.rows, stages.row_count * stride)
         for i in range(nu):
             stages.row(0, i)[stages.ns + i] = stages.row(0, nu + i)[stages.ns + i] = 1
@@ -107,6 +108,7 @@ cdef class Filler:
         cdef int k
         stages.cost_version += 1
         stages.cost_varies = max(self._plant.output_count, given.Q.count, given.R.count, given.R_du.count) > 1
+        stages.cost_varies |= self._plant.is_moving
         stages.weighs_rates, stages.has_linear = given.R_du.rank > 0, given.terminal == RICCATI
         for k in range(stages.horizon):
             if k <= 1 or stages.cost_varies:

@@ -15,6 +15,7 @@ cdef enum Terminal:
     RICCATI
 
 cdef tuple LAYOUTS = tuple((name, tuple(row.layout)) for name, row in option_table.OPTIONS.items() if row.layout)
+cdef tuple FILTER_LAYOUTS = tuple((name, tuple(row.layout)) for name, row in option_table.FILTER_OPTIONS.items())
 cdef tuple LIMIT_NAMES = tuple(
     [f"{kind}_{part}" for kind in option_table.KINDS]
     for part in ("min", "max", "soft_linear", "soft_quadratic", "priority")
@@ -51,19 +52,21 @@ cdef class Formulation:
     cdef object _old_sample_time
 
     def __init__(self, dict options not None, bint estimates=False):
-        """With `estimates`, the model gets one unknown disturbance for each output that `measured` lists."""
+        """With `estimates`, the model gets the unknown disturbances of `OffsetFreeMPC`."""
         cdef int k
         if self._arena is not None:
             raise QPFastError("this formulation is already set up")
         options, sizes, fixed = reading.read_fixed(options, estimates)
-        self.blocks, self.input_names, self.output_names, self._first_input, estimated = fixed
+        self.blocks, self.input_names, self.output_names, self._first_input, measured, estimated = fixed
         self.horizon, self.own_states, self.nu, self.ny, self.nd = sizes[:5]
         self.sizes, self.max_memory, self.moves = sizes, sizes.max_memory, len(self.blocks)
         self._arena, counts = Arena.__new__(Arena), sizes._asdict() | {"one": 1, "inputs": len(sizes.lines)}
         self.move_steps = self._arena.ints(self.moves + 1)
         for k in range(self.moves):
             self.move_steps[k + 1] = self.move_steps[k] + self.blocks[k]
-        arrays = {name: Option.__new__(Option, name, row, counts, self._arena) for name, row in LAYOUTS}
+        counts.update(measured=measured, disturbances=estimated)
+        layouts = LAYOUTS + FILTER_LAYOUTS if estimates else LAYOUTS
+        arrays = {name: Option.__new__(Option, name, row, counts, self._arena) for name, row in layouts}
         self._arrays, self.plant = arrays, Plant(arrays, sizes, estimated, self._arena)
         self.nx, self.plant.is_blank = self.plant.nx, options.get("is_blank", False)
         self.Q, self.R, self.R_du, self.P, self.P_x = [arrays[name] for name in ("Q", "R", "R_du", "P", "P_x")]
@@ -245,6 +248,10 @@ cdef class Formulation:
             options["lines"] = self.sizes.lines[:]
         options["d_inputs"] = self.sizes.d_inputs[:] or None
         return options | {"continuous": self.plant.continuous, "sample_time": self.sample_time}
+
+    @property
+    def estimated(self):
+        return self.plant.estimated
 
     @property
     def is_continuous(self):

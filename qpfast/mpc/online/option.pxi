@@ -15,7 +15,9 @@ cdef enum:
     NEW_ROWS = 4
     NEW_PENALTIES = 8
     NEW_LIMITS = 16
-    EVERYTHING = 31
+    NEW_FILTER = 32
+    MODEL_AND_OUTPUTS = NEW_MODEL | NEW_COST | NEW_ROWS
+    EVERYTHING = 63
 
 
 cdef object as_real(object value, str name, Py_ssize_t most):

@@ -15,12 +15,15 @@ cdef class Plant:
     cdef int transition_count, output_count
     cdef DelayLines lines
     cdef double* resting            # (d, estimated, y, u) at the operating point
-    cdef double* directions         # of the estimated disturbances: rows for the states, then for the outputs
+    cdef bint is_moving             # the estimated disturbances have dynamics of their own
 
     # A linearized model is written into the two matrices directly. Its outputs then start at step 0.
     cdef bint is_linearized, has_linearized_outputs
     cdef bint is_blank              # until the first linearization
 
+    cdef double* _on_inputs         # these three are as in `disturbances.Disturbances`
+    cdef double* _directions
+    cdef bint _are_rates
     cdef double* _spare_transition
     cdef double* _work
     cdef EntryDelays _entry_delays  # if there are lines
@@ -29,7 +32,7 @@ cdef class Plant:
     def __cinit__(self, dict options, object sizes, int estimated, Arena arena not None):
         cdef int N = sizes.horizon, own = sizes.nx, nu = sizes.nu, ny = sizes.ny, nd = sizes.nd
         self.own_states, self.nu, self.ny, self.nd, self.estimated = own, nu, ny, nd, estimated
-        self.lines = DelayLines(sizes, estimated, arena)
+        self.lines = DelayLines(sizes, arena)
         self.nx = self.lines.nx
         self.A, self.B, self.C, self.D, self.E, self.F = [options[name] for name in "ABCDEF"]
         self.x_op, self.u_op, self.y_op, self.d_op = [options[f"{name}_op"] for name in "xuyd"]
@@ -41,7 +44,8 @@ cdef class Plant:
         self._spare_transition = arena.doubles(<Py_ssize_t>N * own * self.stride)
         self.outputs = arena.scratch(<Py_ssize_t>(N + 1) * ny * self.stride)
         self.resting = arena.doubles(nd + estimated + ny + nu)
-        self.lines.drift = self.directions = arena.doubles((self.nx + ny) * estimated)
+        self.lines.drift = self._directions = arena.doubles((self.nx + ny) * estimated)
+        self._on_inputs = arena.doubles(nu * estimated)
         self._work = arena.scratch(3 * <Py_ssize_t>own * self.stride)
         self._delay_columns = arena.ints(self.lines.count)
         for line, column in enumerate(sizes.delay_columns):
@@ -73,21 +77,60 @@ cdef class Plant:
 
     cdef int take_linearization(self, object transitions, object outputs, int steps) except -1:
         """Each holds the steps' rows one below the other. `outputs` may be None; with both None, it is blank again."""
-        cdef int columns = self.nx + self.nu + 1 + self.nd
         self.is_linearized, self.has_linearized_outputs = transitions is not None, outputs is not None
         self.is_blank = transitions is None
         if self.is_blank:
             return self.form(EVERYTHING)
         self.transition_count = steps
-        take_matrix(self.transition, self.stride, transitions, steps * self.nx, columns)
+        self.write_linearization(self.transition, transitions, steps, False)
         if outputs is not None:
             self.output_count = steps + 1
-            take_matrix(self.outputs, self.stride, outputs, (steps + 1) * self.ny, columns)
+            self.write_linearization(self.outputs, outputs, steps + 1, True)
         return 0
+
+    cdef int write_linearization(self, double* M, object rows, int steps, bint are_outputs) except -1:
+        cdef int k, count = self.ny if are_outputs else self.nx
+        if self.estimated:
+            set_zero(M, steps * count * self.stride)
+        take_matrix(M, self.stride, rows, steps * count, self.nx + self.nu + 1 + self.nd)
+        for k in range(steps if self.estimated else 0):
+            self._write_directions(M + k * count * self.stride, are_outputs, False)
+            self._add_through_inputs(M + k * count * self.stride, count)
+        return 0
+
+    cdef int take_disturbances(self, object disturbances) except -1:
+        """Only those of old formats have directions along the delay lines."""
+        cdef int count = self.estimated, past = self.nx - self.own_states
+        take_matrix(self._on_inputs, count, disturbances.on_inputs, self.nu, count)
+        take_matrix(self._directions, count, disturbances.directions, self.nx + self.ny, count)
+        self._are_rates = disturbances.is_continuous
+        self.lines.estimated = 0 if is_zero(self._directions + self.own_states * count, past * count) else count
+        return self.form(EVERYTHING)
+
+    cdef int _write_directions(self, double* M, bint are_outputs, bint will_be_sampled) except -1:
+        cdef bint are_rates = self._are_rates and not (are_outputs or will_be_sampled)
+        copy_block(
+            M + self.nx + self.nu + 1 + self.nd, self.stride, self._directions + are_outputs * self.nx * self.estimated,
+            self.estimated, self.ny if are_outputs else self.own_states, self.estimated,
+            self.sample_time if are_rates else 1,
+        )
+        return 0
+
+    cdef void _add_through_inputs(self, double* M, int rows) noexcept:
+        """Add the effects of the disturbances that enter with the inputs, but without their dead times."""
+        cdef int i, j, _
+        cdef double gain
+        for _ in range(rows):
+            for j in range(self.nu):
+                gain = M[self.nx + j]
+                for i in range(self.lines.starts[j], self.lines.starts[j + 1]):
+                    gain += M[i]
+                add_multiple(M + self.nx + self.nu + 1 + self.nd, gain, self._on_inputs + j * self.estimated, self.estimated)
+            M += self.stride
 
     cdef int _form_transition(self) except -1:
         cdef int i, k, nx = self.nx, own = self.own_states, nu = self.nu, stride = self.stride
-        cdef bint shifted = self.has_operating_point()
+        cdef bint shifted = self.has_operating_point(), samples_directions = self._are_rates and self.continuous
         cdef double* M
         if self.has_lines():
             self._entry_delays.refresh()
@@ -107,12 +150,16 @@ cdef class Plant:
                     M[i * stride + nx + nu] -= self._at_operating_point(M + i * stride) - (
                         0 if self.continuous else self.x_op.data[i]
                     )
+            if samples_directions:
+                self._write_directions(M, False, True)
             if self.continuous:
                 self._sample(M, stride, 1)
             if self.has_lines():
                 self._delay_inputs(M, k, self._entry_delays.values)
             if self.estimated:
-                copy_block(M + nx + nu + 1 + self.nd, stride, self.directions, self.estimated, own, self.estimated, 1)
+                if not samples_directions:
+                    self._write_directions(M, False, False)
+                self._add_through_inputs(M, own)
         return 0
 
     cdef int _sample(self, double* M, int stride, double share) except -1:
@@ -143,10 +190,6 @@ cdef class Plant:
             copy_block(M, stride, self.C.at(k), own, ny, own, 1)
             copy_block(M + nx, stride, self.D.at(k), nu, ny, nu, 1)
             copy_block(M + nx + nu + 1, stride, self.F.at(k), self.nd, ny, self.nd, 1)
-            copy_block(
-                M + nx + nu + 1 + self.nd, stride, self.directions + nx * self.estimated, self.estimated, ny,
-                self.estimated, 1,
-            )
             for i in range(ny):
                 self.resting[disturbances + i] = self._at_operating_point(M + i * stride)
                 if self.y_op.is_given:
@@ -154,6 +197,9 @@ cdef class Plant:
                     self.resting[disturbances + i] = self.y_op.data[i]
             if self.delay.is_given:
                 self._delay_feedthrough(M)
+            if self.estimated:
+                self._write_directions(M, True, False)
+                self._add_through_inputs(M, ny)
         copy(self.resting, self.d_op.data, self.nd)
         copy(self.resting + disturbances + ny, self.u_op.data, nu)
         return 0

@@ -7,76 +7,103 @@ Reference: Zanon and Faulwasser, Economic MPC without terminal constraints: grad
 """
 
 
-# A state of rest has one value for each row of a step, and then the prices that centre P_x on it. `design` gives them
-# as the effects of the signals without limits, and of the moves from there. See qpfast/mpc/target.py.
 @cython.final
 cdef class RestingPoint:
     cdef Stages stages
     cdef Signals signals
-    cdef int _length            # of the values, padded
-    cdef double* _effects       # per signal
-    cdef double* _moves
-    cdef int _move_count, _spare_count  # the last of the moves leave the weighted outputs alone
-    cdef bint _prices_state
-    cdef Solver _nearest        # finds the moves
-    cdef Solver _cheapest       # then moves the spare inputs; None without any
-
+    cdef Rests rests
+    cdef bint is_moving         # the stages hold the disturbances' part of the target
+    cdef bint has_aimed
     cdef str failure            # why the last aim() found no target, or None
 
+    cdef Solver _nearest        # finds the moves
+    cdef Solver _cheapest       # then moves the spare inputs; None without any
+    cdef tuple _built_for       # the counts of the moves, and the version of the penalties
+    cdef bint _have_moves       # as their rows
+
+    cdef int _length            # of the values
     cdef int* _last_place       # per row
     cdef char* _can_move
     cdef double* _sides
     cdef long long _limit_version
+    cdef bint _has_one_way      # an input whose rate limits let it only rise or only fall
     cdef double* _w
     cdef double* _values
+    cdef double* _steady        # without the part that moves
     cdef double* _prices        # per row of the steps before the last, then of the last
     cdef double* _references
 
-    def __cinit__(self, Signals signals not None):
+    def __cinit__(self, Formulation formulation not None, Signals signals not None):
         stages, arena = signals.stages, signals.stages.arena
-        self.stages, self.signals, self._length = stages, signals, padded(stages.row_count + stages.nx)
-        self._effects = arena.doubles((stages.nw - stages.nz) * self._length)
-        self._moves = arena.doubles(stages.ns * self._length)
+        self.stages, self.signals, self.rests = stages, signals, Rests.__new__(Rests, formulation, stages)
+        self._length = self.rests.length
         self._last_place, self._can_move = arena.ints(stages.row_count), <char*>arena.take(stages.row_count)
         self._sides, self._values = arena.doubles(2 * self._length), arena.doubles(self._length)
         self._w, self._prices = arena.doubles(2 * stages.stride), arena.doubles(2 * stages.row_count)
         self._references = arena.doubles((stages.horizon + 1) * max(stages.nu, stages.ny))
+        self._steady = arena.doubles(self._length)
 
-    cdef int design(self, object designer) except -1:
+    cdef int design(self) except -1:
+        cdef Rests rests = self.rests
+        cdef int i, row
+        rests.design()
+        key = rests.move_count, rests.weighted, rests.spare, self.stages.penalty_version
+        if key != self._built_for:
+            self._build_solvers()
+            self._built_for = key
+        self._limit_version, self._have_moves = -1, False
+        for row in range(self.stages.row_count):
+            self._can_move[row] = False
+            for i in range(rests.move_count):
+                self._can_move[row] |= rests.moves[i * rests.stride + row] != 0
+        return 0
+
+    cdef int _build_solvers(self) except -1:
         cdef Stages stages = self.stages
-        cdef int i, row, rows = stages.row_count, count = rows + stages.nx, columns = stages.ns + 1 + stages.nd
+        cdef int i
         for i in range(stages.places - stages.ny):
             self._last_place[stages.row_of[i]] = i
-        places = [i for i in self._last_place[:rows]]
+        places = [i for i in self._last_place[:stages.row_count]]
         penalties = new_matrix(stages.penalties, stages.places, 3, stages.places)[:, places]
-        transition = np.zeros((stages.nx, columns))
-        stages.lines.write_transition(
-            data_of(transition), columns, stages.transition(0), stages.transition_stride, columns
-        )
-        effects, moves, self._nearest, self._cheapest = designer.design_target(
-            transition, new_matrix(stages.row(stages.horizon, 0), stages.stride, rows, stages.nw), penalties
+        self._built_for = None
+        self._nearest, self._cheapest = target.new_solvers(
+            self.rests.moved_rows(0), self.rests.weighted, self.rests.spare, penalties
         )
         # Rows that depend on each other do so only to the design's rounding. Far out they meet, but not at a rest.
         for solver in filter(None, (self._nearest, self._cheapest)):
             (<Solver>solver).engine.stops_at_conflict = True
-        self._move_count = self._nearest.own_problem().n
-        self._spare_count = 0 if self._cheapest is None else self._cheapest.own_problem().n
-        take_matrix(self._effects, self._length, effects, stages.nw - stages.nz, count)
-        take_matrix(self._moves, self._length, moves, min(self._move_count, stages.ns), count)
-        self._prices_state, self._limit_version = effects[:, rows:].any() or moves[:, rows:].any(), -1
-        for row in range(rows):
-            self._can_move[row] = moves[:, row].any()
+        return 0
+
+    cdef int _give_moves(self) except -1:
+        """Only when a limit binds, since a scheduled controller has new ones on each tick."""
+        take_rows(self._nearest, self.rests.moved_rows(0))
+        if self._cheapest is not None:
+            take_rows(self._cheapest, self.rests.moved_rows(self.rests.weighted))
+        self._have_moves = True
         return 0
 
     cdef void _take_limits(self) noexcept:
         cdef int row
-        self._limit_version = self.stages.limit_version
+        self._limit_version, self._has_one_way = self.stages.limit_version, False
         fill(self._sides, -INFINITY, self._length)
         fill(self._sides + self._length, INFINITY, self._length)
         for row in range(self.stages.row_count):
             if self._can_move[row]:
                 self._sides[row] = self.stages.sides[self._last_place[row]]
                 self._sides[self._length + row] = self.stages.sides[self.stages.places + self._last_place[row]]
+                if row < self.stages.nu:
+                    self._keep_in_reach(row)
+
+    cdef void _keep_in_reach(self, int i) noexcept:
+        """An input cannot rest where its last rate limits never let it go."""
+        cdef int rate = self._last_place[self.stages.nu + i]
+        cdef double previous = min(max(self.signals.state[i], self._sides[i]), self._sides[self._length + i])
+        if self.stages.is_soft(rate):
+            return
+        if self.stages.sides[rate] >= 0:
+            self._sides[i], self._has_one_way = previous, True
+        if self.stages.sides[self.stages.places + rate] <= 0:
+            self._sides[self._length + i], self._has_one_way = previous, True
 
     cdef int aim(self, Signals wanted) except -1:
         """Give the controller its references. Its disturbances are there already."""
@@ -86,9 +113,10 @@ cdef class RestingPoint:
         cdef const Signal* y_ref = &wanted.each[OUTPUT_REFERENCE]
         cdef double* w = self._w
         cdef double* before = w + stages.stride
-        if self._limit_version != stages.limit_version:
+        cdef const double* values = self._steady if self.is_moving else self._values
+        if self._limit_version != stages.limit_version or self._has_one_way:
             self._take_limits()
-        self.failure = None
+        self.failure, self.has_aimed = None, True
         set_zero(w, stages.stride)
         for k in range(steps):
             wanted.write(w, 1, k)
@@ -97,30 +125,40 @@ cdef class RestingPoint:
             copy(w + stages.nz + 1, signal_at(&self.signals.each[DISTURBANCE], k), stages.nd)
             if k == 0 or memcmp(w, before, stages.nw * sizeof(double)):
                 self._find(w + stages.nz, count)
+                if self.is_moving:
+                    self._take_out_motion(w + stages.nz)
                 copy(before, w, stages.nw)
-            copy(self._references + k * nu, self._values, nu)
+            copy(self._references + k * nu, values, nu)
         self.signals.store(INPUT_REFERENCE, self._references, steps)
         steps = max(y_ref.steps, 1)
         for k in range(steps):
             for i in range(ny):
-                self._references[k * ny + i] = self._values[stages.outputs_at + i]
+                self._references[k * ny + i] = values[stages.outputs_at + i]
                 if steps > 1:
                     self._references[k * ny + i] += signal_at(y_ref, k)[i] - w[y_ref.column + i]
         self.signals.store(OUTPUT_REFERENCE, self._references, steps)
-        self.signals.state_prices = self._values + stages.row_count if self._prices_state else NULL
+        self.signals.state_prices = self._values + self.rests.prices_at if self.rests.prices_state else NULL
         self.signals.version += 1
         return 0
+
+    cdef void _take_out_motion(self, const double* signals) noexcept:
+        cdef int count = self.rests.formulation.plant.estimated, first = 1 + self.stages.nd - count
+        cdef const double* effects = self.rests.effects + first * self.rests.stride
+        kernel.combine(self._steady, NULL, effects, self.rests.stride, NULL, signals + first, count, self._length)
+        kernel.add_scaled(self._steady, self._values, -1, self._steady, self._length)
 
     cdef int _find(self, const double* signals, int count) except -1:
         """Where no rest meets all limits, try those of the inputs alone, and then none."""
         cdef Result nearest
-        cdef int rows
+        cdef int rows, length = padded(self.stages.row_count)
         self.signals.row_prices = NULL
-        kernel.combine(self._values, NULL, self._effects, self._length, NULL, signals, count, self._length)
-        if not kernel.largest(self._values, self._length) < INFINITE_SIDE:
+        kernel.combine(self._values, NULL, self.rests.effects, self.rests.stride, NULL, signals, count, self._length)
+        if not kernel.largest(self._values, length) < INFINITE_SIDE:
             return 0
-        if not kernel.violation(self._values, self._sides, self._sides + self._length, self._length) > 0:
+        if not kernel.violation(self._values, self._sides, self._sides + self._length, length) > 0:
             return 0
+        if not self._have_moves:
+            self._give_moves()
         if self._cheapest is not None and self._move_spare_inputs(None, self.stages.row_count):
             return 0
         for rows in (self.stages.row_count, self.stages.nu):
@@ -145,10 +183,8 @@ cdef class RestingPoint:
                 problem.lower[j], problem.upper[j] = min(problem.lower[j], 0), max(problem.upper[j], 0)
 
     cdef void _move(self, Result moves, int first) noexcept:
-        kernel.combine(
-            self._values, self._values, self._moves + first * self._length, self._length, NULL, moves.point, moves.n,
-            self._length,
-        )
+        cdef const double* effects = self.rests.moves + first * self.rests.stride
+        kernel.combine(self._values, self._values, effects, self.rests.stride, NULL, moves.point, moves.n, self._length)
 
     cdef void _take_prices(self, Result nearest) noexcept:
         cdef int row, rows = self.stages.row_count
@@ -164,7 +200,7 @@ cdef class RestingPoint:
     cdef bint _move_spare_inputs(self, Result nearest, int rows) except -1:
         """Go on from the nearest rest. Without one, return whether the spare inputs alone can meet the limits."""
         cdef Problem problem = self._cheapest.own_problem()
-        cdef int j, first = self._move_count - self._spare_count
+        cdef int j, first = self.rests.weighted
         cdef Result cheapest
         for j in range(problem.n):
             problem.g[j] = 0 if nearest is None else problem.diagonal[j] * nearest.point[first + j]
@@ -173,6 +209,25 @@ cdef class RestingPoint:
         if cheapest.outcome == OPTIMAL:
             self._move(cheapest, first)
         return cheapest.outcome == OPTIMAL
+
+    cdef object last(self):
+        cdef Stages stages = self.stages
+        if not self.has_aimed:
+            return None
+        return target.Target(
+            new_vector(self._values + self.rests.state_at, stages.own_states), new_vector(self._values, stages.nu),
+            new_vector(self._values + stages.outputs_at, stages.ny),
+        )
+
+    cdef tuple tables(self):
+        cdef Rests rests = self.rests
+        effects = new_matrix(rests.effects, rests.stride, self.stages.nw - self.stages.nz, rests.state_at)
+        moves = new_matrix(rests.moves, rests.stride, rests.move_count, rests.state_at)
+        return effects, moves, self._nearest, self._cheapest
+
+
+cdef int take_rows(Solver solver, object A) except -1:
+    return apply_change(solver.engine, None, None, A, None, None, None, None, None, None, None, len(A))
 
 
 cdef Result solve_alone(Solver solver):
