@@ -14,6 +14,7 @@ from qpfast.linalg import compiled as _kernels
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
 from qpfast.nonlinear.controller import NonlinearMPC
+from qpfast.nonlinear.offset_free import OffsetFreeNonlinearMPC
 from qpfast.nonlinear.sqp import sqp
 
 __version__ = "0.2.0"
@@ -22,6 +23,7 @@ __all__ = [
     "NoSolutionError",
     "NonlinearMPC",
     "OffsetFreeMPC",
+    "OffsetFreeNonlinearMPC",
     "QPFastError",
     "Result",
     "Review",

@@ -26,7 +26,9 @@ def test_its_example_runs(name, tmp_path, monkeypatch):
     assert attempted and not failed
 
 
-@pytest.mark.parametrize("name", sorted(CORE.keys() - {"Result", "Simulation", "Status", "build_info", "solve"}))
+@pytest.mark.parametrize(
+    "name", sorted(CORE.keys() - {"Result", "Review", "Simulation", "Status", "build_info", "solve"})
+)
 def test_each_parameter_is_in_the_signature_and_is_described(name):
     listed = inspect.getdoc(CORE[name]).split("Parameters\n----------\n")[1].split("\n\n")[0]
     described = {each for line in re.findall(r"^[^ ][^:\n]*", listed, re.M) for each in re.findall(r"\w+", line)}

@@ -23,6 +23,11 @@ OUTCOMES = {
     "two_variables": lambda v: np.allclose(v["path"], [[0.5, 0.5], [1.1, 0.9], [1, 1]]),
     "markowitz": example_peers.frontier_matches_single_solves,
     "svm": lambda v: (v["labels"] * (v["points"] @ v["normal"] + v["bias"]))[~v["support"]].min() >= 1 - 1e-9,
+    "fractionator": lambda v: (
+        v["review"].gain_margin > 2
+        and abs(v["run"].y[-15:, :2].mean(axis=0)).max() < 0.03
+        and v["run"].y[-15:, 2].min() > -0.52
+    ),
     "quadcopter": lambda v: v["error"] < 0.1 and abs(v["run"].y[:, 3:5]).max() <= 0.35 + 1e-9,
     "process_plant": lambda v: (
         abs(v["run"].y[-50:].mean(axis=0) - [2, 1]).max() < 0.01

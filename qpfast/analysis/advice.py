@@ -42,7 +42,9 @@ class Advice:
         settles = growth < 1 - STABILITY_MARGIN
         steps = _step_responses(self._model, HORIZONS_SEEN * N, settles)[:, self.weighted]
         steps = steps * self._sizes.inputs / self._sizes.outputs[self.weighted, None]
-        courses = {self._outputs[i]: of[:, np.abs(of[-1]).argmax()] for i, of in zip(self.weighted, steps.swapaxes(0, 1))}
+        courses = {
+            self._outputs[i]: of[:, np.abs(of[-1]).argmax()] for i, of in zip(self.weighted, steps.swapaxes(0, 1))
+        }
         courses = {name: course / course[-1] for name, course in courses.items() if abs(course[-1]) > DETECTABLE}
         for name, course in courses.items():
             if settles and 0 <= course[N - 1] < LEAST_COVERED:

@@ -74,7 +74,10 @@ class Review:
 
 
 def _cells(loop: Loop) -> tuple[str, ...]:
-    gains, crossover = f"{loop.least_gain:.2g} to {loop.gain_margin:.3g}", f"{loop.crossover:.3g}".replace("nan", "none")
+    gains, crossover = (
+        f"{loop.least_gain:.2g} to {loop.gain_margin:.3g}",
+        f"{loop.crossover:.3g}".replace("nan", "none"),
+    )
     return loop.name, gains, f"{loop.phase_margin:.0f} deg", f"{loop.delay_margin:.3g}", crossover
 
 
@@ -122,7 +125,9 @@ def review(controller: MPC | OffsetFreeMPC, plant: Plant = None) -> Review:
         closed.margins(j, name, angles, T[j], sample_time) if stable else Loop(name, 0.0, 0.0, 0.0, 0.0, np.nan)
         for j, name in enumerate(advice.inputs)
     )
-    thin = [each.name for each in loops if each.gain_margin < LEAST_GAIN_MARGIN or each.phase_margin < LEAST_PHASE_MARGIN]
+    thin = [
+        each.name for each in loops if each.gain_margin < LEAST_GAIN_MARGIN or each.phase_margin < LEAST_PHASE_MARGIN
+    ]
     if not stable:
         warnings.insert(0, f"The closed loop is unstable, with a pole of size {np.abs(closed.poles).max():.4g}.")
     elif thin:

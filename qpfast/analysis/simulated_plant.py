@@ -15,7 +15,6 @@ from qpfast.mpc.online.compiled import Formulation
 from qpfast.mpc.option_table import ModelDetails, System
 from qpfast.nonlinear.differences import CENTRAL_STEP
 
-
 Plant: TypeAlias = "Callable[..., Numbers] | Sequence[Numbers] | Mapping[str, Any] | System | None"
 MODEL = frozenset({"A", "B", "C", "d_inputs", *ModelDetails.__optional_keys__})
 

@@ -18,9 +18,10 @@ from qpfast.base.errors import QPFastError
 from qpfast.base.thresholds import DEFAULT_MEMORY
 from qpfast.base.types import Array, Numbers
 from qpfast.mpc import mistakes, reading
-from qpfast.mpc.offset_free import OffsetFreeMPC
+from qpfast.mpc.offset_free import Estimating, OffsetFreeMPC
 from qpfast.mpc.online.compiled import Formulation
 from qpfast.mpc.signal_table import SIGNALS
+from qpfast.nonlinear.offset_free import OffsetFreeNonlinearMPC
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -116,7 +117,7 @@ def _read_series(value: Numbers, name: str, length: int, rows: int) -> Array:
 def _read_deviations(value: Numbers, name: str, length: int, rows: int, controller: Any) -> Array:
     table, given = _read_series(value, name, length, rows), conversion.to_real(0 if value is None else value, name)
     is_square = length > 1 and given.shape == (length, length) and np.array_equal(given, given.T) and given.any()
-    covariance = getattr(controller, name, None) if isinstance(controller, OffsetFreeMPC) else None
+    covariance = getattr(controller, name, None) if isinstance(controller, Estimating) else None
     is_the_filters = covariance is not None and np.array_equal(covariance.diagonal(), table[0])
     if is_square or (is_the_filters and not np.array_equal(table[0] ** 2, table[0])):
         warnings.warn(
@@ -127,7 +128,7 @@ def _read_deviations(value: Numbers, name: str, length: int, rows: int, controll
 
 
 def simulate(
-    controller: "MPC | OffsetFreeMPC | NonlinearMPC",
+    controller: "MPC | OffsetFreeMPC | NonlinearMPC | OffsetFreeNonlinearMPC",
     x0: Numbers,
     steps: int,
     *,
@@ -151,7 +152,7 @@ def simulate(
     Parameters
     ----------
     controller, x0, steps
-        An `MPC`, `OffsetFreeMPC` or `NonlinearMPC`, the plant's first state, and the number of ticks.
+        Any controller, the plant's first state, and the number of ticks. An extended filter starts from x0.
     y_ref, u_ref, d, u_price, y_price, disturbance : array_like, optional
         Constants, or tables with one row per tick. `disturbance` is unmeasured, and is added to each next state.
     preview : bool
@@ -192,7 +193,7 @@ def simulate(
         for (name, value), default in zip(given.items(), (*own.resting, np.zeros(own.ny), np.zeros(own.nu)))
     }
     passed = {name: tables[name] for name, value in given.items() if value is not None}
-    measured = controller.measured if isinstance(controller, OffsetFreeMPC) else None
+    measured = controller.measured if isinstance(controller, Estimating) else None
     rng, nx, count = np.random.default_rng(seed), process.size, process.size if measured is None else len(measured)
     pushes = _read_series(disturbance, "disturbance", nx, steps)
     pushes += _read_deviations(process_noise, "process_noise", nx, steps, controller) * rng.normal(size=(steps, nx))
@@ -204,7 +205,10 @@ def simulate(
     preparations, measurements = np.zeros(steps), np.empty((steps, count))
     limits, ds, chosen = np.empty((steps, 2, own.nu + own.ny)), tables["d"], first_input
     process.rest_under(first_input, ds[0])
-    controller.reset(u_prev)
+    if isinstance(controller, OffsetFreeNonlinearMPC) and nx == own.own_states:
+        controller.reset(u_prev, process.state[:nx])
+    else:
+        controller.reset(u_prev)
     display, prepare = _Progress(steps, progress), getattr(controller, "prepare", None)
     for k in range(steps):
         x[k] = process.state[:nx]

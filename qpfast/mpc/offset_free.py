@@ -59,7 +59,9 @@ class Estimating(Reporting):
         if x is not None:
             raise QPFastError("give x or estimate, not both")
         if not isinstance(estimate, tuple | list) or len(estimate) != 2:
-            raise QPFastError("estimate must be a pair of the state and the disturbances, as a controller's estimate is")
+            raise QPFastError(
+                "estimate must be a pair of the state and the disturbances, as a controller's estimate is"
+            )
         state = _finite_vector(estimate[0], "the estimate's state", sizes.nx)
         return None, np.r_[state, _finite_vector(estimate[1], "the estimate's disturbance", sizes.estimated)]
 

@@ -175,6 +175,10 @@ class FilterChanges(Changes, Noises, total=False):
     pass
 
 
+class NonlinearFilterChanges(CostsAndLimits, Noises, total=False):
+    pass
+
+
 class NonlinearOptions(CostsAndLimits, Fixed, total=False):
     pass
 

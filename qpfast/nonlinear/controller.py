@@ -35,13 +35,81 @@ class Linearized(Setting):
         return vars(controller)[self.name]
 
     def _write(self, controller: Any, value: Any) -> None:
-        if type(controller) is NonlinearMPC:
+        if NonlinearBase in type(controller).__bases__:
             controller.update(**{self.name: value})
         vars(controller)[self.name] = value
 
 
+class NonlinearBase(Settings):
+    """What the controllers with a nonlinear model have in common."""
+
+    _compiled: LinearizedController
+    _arguments: dict[str, Any]
+
+    dynamics, nx, nu, nd, outputs, jacobians, vectorized = (Argument() for _ in range(7))
+    continuous, sample_time, integrator, substeps, max_linearizations = (Argument() for _ in range(5))
+    A, B, D, E, F, offset, delay, x_op, u_op, y_op, d_op = (Linearized() for _ in range(11))
+
+    def _build(self, options: Mapping[str, Any], of_filter: dict[str, Any] | None = None) -> None:
+        self._reject_model_options(options)
+        mistakes.require_known(options, NonlinearOptions.__optional_keys__)
+        model = self._nonlinear_model = NonlinearModel(self._arguments)
+        max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
+        nx, rows, columns = model.nx, 3 * model.nx + (model.ny or 0), model.nx + model.nu + model.nd + 8
+        needed = 8 * 8 * (validation.checked_count(self._arguments["horizon"], "horizon", 1) + 1) * rows * columns
+        footprint.require_bytes(needed, max_memory, "linearizing this model over its horizon")
+        blank: dict[str, Any] = {"A": np.zeros((nx, nx)), "B": np.zeros((nx, model.nu)), "E": np.zeros((nx, model.nd))}
+        blank |= {"is_blank": True} | ({} if model.ny is None else {"C": np.zeros((model.ny, nx))})
+        blank |= {name: self._arguments[name] for name in ("horizon", "sample_time")}
+        given = {name: value for name, value in options.items() if value is not None}
+        self._start(new_controller(blank | given | (of_filter or {}), of_filter is not None))
+
+    def _start(self, controller: Any) -> None:
+        linearizations = validation.checked_count(self._arguments["max_linearizations"], "max_linearizations", 1)
+        self._compiled, self._planner = controller, Planner(self._nonlinear_model, controller, linearizations)
+
+    def _reject_model_options(self, options: Mapping[str, object]) -> None:
+        if names := options.keys() & LINEARIZED:
+            raise QPFastError(f"{', '.join(sorted(names))} cannot be set here: the dynamics define them")
+        if "C" in options and self._arguments["outputs"] is not None:
+            raise QPFastError("C cannot be set here: outputs defines y")
+
+    def _reset(self, u_prev: Numbers, inputs: Numbers, *start: Array | None) -> None:
+        sizes = self._formulation
+        if inputs is not None:
+            inputs = reading.read_vectors(inputs, "inputs", sizes.nu, sizes.horizon)
+            conversion.require_finite(inputs, "inputs")
+        self._compiled.exclusively(self._planner.reset, u_prev, inputs, *start)
+
+    def update(self, **changes: Unpack[CostsAndLimits]) -> None:
+        """Change limits, weights, C or the constraint matrices, as `MPC.update` does."""
+        self._reject_model_options(changes)
+        self._compiled.exclusively(self._planner.update, changes)
+
+    def prepare(self) -> None:
+        """Do the next tick's work that needs no measurement: shift the plan, linearize, condense and factor.
+
+        Call it once an input has been sent. `step` then costs one hot-started QP. Otherwise `step` does all of it.
+        """
+        self._compiled.exclusively(self._planner.prepare)
+
+    def _step(self, x: Numbers, y_ref: Numbers, u_ref: Numbers, d: Numbers, *others: Numbers) -> Array:
+        if d is not None and not self._nonlinear_model.nd:
+            raise QPFastError("d is given, but nd is 0; with nd, the model's functions take (x, u, d)")
+        return self._compiled.exclusively(self._planner.step, x, y_ref, u_ref, d, *others)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the last step's plan had stopped changing. Always False with one linearization a tick."""
+        return self._planner.converged
+
+    def _reduce(self, kind: str) -> tuple[Any, ...]:
+        data = {"arguments": self._arguments, "mpc": stored(self._compiled), "state": self._planner.memory()}
+        return storage.reduce(self, kind, data, ("_arguments", "_nonlinear_model", "_compiled", "_planner"))
+
+
 @with_options(NonlinearOptions)
-class NonlinearMPC(Settings):
+class NonlinearMPC(NonlinearBase):
     """The controller of `MPC` for x[k+1] = dynamics(x, u), or for dx/dt = dynamics(x, u) if `continuous`.
 
     Parameters
@@ -75,11 +143,6 @@ class NonlinearMPC(Settings):
     """
 
     __module__ = "qpfast"
-    _compiled: LinearizedController
-
-    dynamics, nx, nu, nd, outputs, jacobians, vectorized = (Argument() for _ in range(7))
-    continuous, sample_time, integrator, substeps, max_linearizations = (Argument() for _ in range(5))
-    A, B, D, E, F, offset, delay, x_op, u_op, y_op, d_op = (Linearized() for _ in range(11))
 
     def __init__(
         self,
@@ -100,47 +163,11 @@ class NonlinearMPC(Settings):
         **options: Unpack[NonlinearOptions],
     ) -> None:
         self._arguments = {name: value for name, value in locals().items() if name not in ("self", "options")}
-        self._reject_model_options(options)
-        mistakes.require_known(options, NonlinearOptions.__optional_keys__)
-        model = self._nonlinear_model = NonlinearModel(self._arguments)
-        max_memory = validation.checked_number(options.get("max_memory", DEFAULT_MEMORY), "max_memory", 0)
-        nx, rows, columns = model.nx, 3 * model.nx + (model.ny or 0), model.nx + model.nu + model.nd + 8
-        needed = 8 * 8 * (validation.checked_count(horizon, "horizon", 1) + 1) * rows * columns
-        footprint.require_bytes(needed, max_memory, "linearizing this model over its horizon")
-        blank: dict[str, Any] = {"A": np.zeros((nx, nx)), "B": np.zeros((nx, model.nu)), "E": np.zeros((nx, model.nd))}
-        blank |= {} if model.ny is None else {"C": np.zeros((model.ny, nx))}
-        given = {name: value for name, value in options.items() if value is not None}
-        self._start(new_controller(blank | given | {"horizon": horizon, "sample_time": sample_time, "is_blank": True}))
-
-    def _start(self, controller: Any) -> None:
-        linearizations = validation.checked_count(self._arguments["max_linearizations"], "max_linearizations", 1)
-        self._compiled, self._planner = controller, Planner(self._nonlinear_model, controller, linearizations)
-
-    def _reject_model_options(self, options: Mapping[str, object]) -> None:
-        if names := options.keys() & LINEARIZED:
-            raise QPFastError(f"{', '.join(sorted(names))} cannot be set here: the dynamics define them")
-        if "C" in options and self._arguments["outputs"] is not None:
-            raise QPFastError("C cannot be set here: outputs defines y")
+        self._build(options)
 
     def reset(self, u_prev: Numbers = None, inputs: Numbers = None) -> None:
         """Forget the plan. The next one starts from `inputs`, one row per step, or else from `u_prev` held."""
-        sizes = self._formulation
-        if inputs is not None:
-            inputs = reading.read_vectors(inputs, "inputs", sizes.nu, sizes.horizon)
-            conversion.require_finite(inputs, "inputs")
-        self._compiled.exclusively(self._planner.reset, u_prev, inputs)
-
-    def update(self, **changes: Unpack[CostsAndLimits]) -> None:
-        """Change limits, weights, C or the constraint matrices, as `MPC.update` does."""
-        self._reject_model_options(changes)
-        self._compiled.exclusively(self._planner.update, changes)
-
-    def prepare(self) -> None:
-        """Do the next tick's work that needs no measurement: shift the plan, linearize, condense and factor.
-
-        Call it once an input has been sent. `step` then costs one hot-started QP. Otherwise `step` does all of it.
-        """
-        self._compiled.exclusively(self._planner.prepare)
+        self._reset(u_prev, inputs)
 
     def step(
         self,
@@ -154,22 +181,14 @@ class NonlinearMPC(Settings):
         y_price: Numbers = None,
     ) -> Array:
         """Return the next input, as `MPC.step` does."""
-        if d is not None and not self._nonlinear_model.nd:
-            raise QPFastError("d is given, but nd is 0; with nd, the model's functions take (x, u, d)")
-        return self._compiled.exclusively(self._planner.step, x, y_ref, u_ref, d, u_prev, u_price, y_price)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the last step's plan had stopped changing. Always False with one linearization a tick."""
-        return self._planner.converged
+        return self._step(x, y_ref, u_ref, d, u_prev, u_price, y_price)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        data = {"arguments": self._arguments, "mpc": stored(self._compiled), "state": self._planner.memory()}
-        return storage.reduce(self, "NonlinearMPC", data, ("_arguments", "_nonlinear_model", "_compiled", "_planner"))
+        return self._reduce("NonlinearMPC")
 
 
-def _from_stored(kind: type[NonlinearMPC], data: storage.Stored) -> NonlinearMPC:
-    controller = NonlinearMPC.__new__(kind)
+def from_stored(kind: type[NonlinearBase], data: storage.Stored) -> NonlinearBase:
+    controller = NonlinearBase.__new__(kind)
     controller._arguments, controller._nonlinear_model = data["arguments"], NonlinearModel(data["arguments"])
     controller._start(restored(data["mpc"]))
     controller._planner.recall(**data["state"])
@@ -196,4 +215,4 @@ def _from_version_2(data: storage.Stored) -> storage.Stored:
     return data | {"mpc": from_version_2(data["mpc"])}
 
 
-storage.register("NonlinearMPC", NonlinearMPC, _from_stored, _from_version_1, _from_version_2)
+storage.register("NonlinearMPC", NonlinearMPC, from_stored, _from_version_1, _from_version_2)

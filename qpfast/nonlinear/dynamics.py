@@ -69,7 +69,8 @@ class NonlinearModel:
 
     def _function(self, name: str, count: int) -> Function:
         if name in self._symbolic:
-            return ExactFunction(self._symbolic[name].bind, count)
+            exact = self._symbolic[name]
+            return ExactFunction(exact.bind, DifferencedFunction(exact.at_columns, None, count, True, name))
         jacobians = self._given["jacobians"] if name == "dynamics" else None
         return DifferencedFunction(
             self._given[name], jacobians, count, self._given["vectorized"], name + self._signature

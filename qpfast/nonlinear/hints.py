@@ -26,7 +26,7 @@ def describe_variables(linearizer: Linearizer, formulation: Formulation) -> None
     u_min, u_max, y_min, y_max = (
         np.broadcast_to(options[name], (N, options[name].shape[1])) for name in ("u_min", "u_max", "y_min", "y_max")
     )
-    held, from_step_0 = [*range(N), -1], [0, *range(N)]
+    held, from_step_0 = [*range(N), -1][: len(lower)], [0, *range(N)][: len(lower)]
     lower[:, nx : nx + nu], upper[:, nx : nx + nu] = u_min[held], u_max[held]
     sizes[nx : nx + nu] = _sizes(u_min, u_max, _diagonal(options["R"]) + _diagonal(options["R_du"]))
     C, of_outputs = options["C"][0], _sizes(y_min, y_max, _diagonal(options["Q"]))

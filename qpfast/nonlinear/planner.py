@@ -14,12 +14,14 @@ from qpfast.base.types import Array, Numbers
 from qpfast.mpc.online.compiled import LinearizedController
 from qpfast.mpc.option_table import CostsAndLimits
 from qpfast.nonlinear.dynamics import NonlinearModel
+from qpfast.nonlinear.estimation import Estimation
 from qpfast.nonlinear.hints import describe_variables
 from qpfast.nonlinear.linearization.compiled import OutOfTime, OutsideDomain, clock
-from qpfast.nonlinear.thresholds import PLAN_CHANGE, ROUGH_PLAN_CHANGE, SHOCK, SURPRISE
+from qpfast.nonlinear.thresholds import NUDGE, PLAN_CHANGE, ROUGH_PLAN_CHANGE, SHOCK, SURPRISE
 
 LEAST_DAMPING = 0.05
 EXTRA_LINEARIZATIONS = 5  # for a tick that has no good plan to start from
+ELASTIC_LINEARIZATIONS = 15  # for one whose last linearization is infeasible
 
 
 class Planner:
@@ -30,16 +32,20 @@ class Planner:
         self._expected = self._linearizer.path[0, : model.nx]
         quietly = (lambda call: call) if model.is_symbolic else np.errstate(all="ignore")
         self._evaluate = quietly(self._linearizer.linearize)
-        self._knows_variables = False
+        self._knows_variables, self._estimation = False, None
+        if controller.estimator is not None:
+            self._estimation = controller.estimator.linearizer = Estimation(model, controller)
         self.recall(None, np.zeros((1, model.nd)), True, False)
 
-    def reset(self, u_prev: Numbers, first_inputs: Array | None) -> None:
-        self._controller.reset(u_prev)
+    def reset(self, u_prev: Numbers, first_inputs: Array | None, *start: Array | None) -> None:
+        self._controller.reset(u_prev, *start)
         self.recall(first_inputs, np.zeros((1, self._model.nd)), True, False)
 
     def update(self, changes: CostsAndLimits) -> None:
         self._controller.update({**changes})
         self._knows_variables = False
+        if self._estimation is not None:
+            self._estimation.knows_variables = False
 
     def recall(self, first_inputs: Array | None, d: Array, is_lost: bool, was_surprised: bool) -> None:
         self._first_inputs, self._d, self._is_lost, self._was_surprised = first_inputs, d, is_lost, was_surprised
@@ -49,6 +55,8 @@ class Planner:
         return {name: getattr(self, f"_{name}") for name in ("first_inputs", "d", "is_lost", "was_surprised")}
 
     def prepare(self) -> None:
+        if self._estimation is not None:
+            self._estimation.prepare()
         if self._is_prepared or not self._shift():
             return
         try:
@@ -122,39 +130,59 @@ class Planner:
         self._controller.take_linearization(self._linearizer.transitions, self._linearizer.outputs)
 
     def _solve(self, deadline: float, is_rough: bool) -> Array:
-        most = self._linearizations
-        if most > 1 or is_rough:
-            count = max(most, EXTRA_LINEARIZATIONS * is_rough)
-            self.converged = (
-                self._converge(count, PLAN_CHANGE if most > 1 else ROUGH_PLAN_CHANGE, deadline) and most > 1
-            )
-        u = self._controller.conclude(deadline)
+        controller, most = self._controller, self._linearizations
+        u = None if most > 1 or is_rough else controller.conclude(deadline, False)
+        if u is None:
+            count, tolerance = max(most, EXTRA_LINEARIZATIONS), PLAN_CHANGE if most > 1 else ROUGH_PLAN_CHANGE
+            self.converged = self._converge(count if is_rough else most, tolerance, deadline) and most > 1
+            u = controller.conclude(deadline, True)
         self._is_lost, self._first_inputs = False, None
         return u
 
     @np.errstate(all="ignore")
     def _converge(self, linearizations: int, tolerance: float, deadline: float) -> bool:
-        """Repeat Gauss-Newton steps, damped by Aitken's rule where they overshoot, until they vanish or time is up."""
-        controller, damping, previous = self._controller, 1.0, None
-        width = self._model.nx + self._model.nu
-        path, hints = self._linearizer.path[:, :width], self._linearizer.hints[:width]
-        for _ in range(linearizations - 1):
-            result = controller.rehearse(deadline)
-            # A poor linearization can be infeasible where the plant is not; a relaxed plan leads to a better one.
-            solution = result if result.status == "optimal" else self._regulator.relax(result)
-            if solution is None:
-                return False
-            plan, sizes = self._regulator.predict(solution), np.maximum(np.abs(path).max(axis=0), hints)
-            change = (np.hstack([plan.states, np.vstack([plan.inputs, plan.inputs[-1]])]) - path) / sizes
-            if np.abs(change).max() <= tolerance:
-                return solution is result
-            if previous is not None and (difference := change - previous).any():
-                secant = -damping * np.vdot(previous, difference) / np.vdot(difference, difference)
-                damping = min(secant, 1) if secant > LEAST_DAMPING else LEAST_DAMPING
-            path += damping * change * sizes
-            previous = change
-            try:
+        """Repeat Gauss-Newton steps, damped by Aitken's rule where they overshoot, until they vanish or time is up.
+
+        A linearization can be infeasible where the plant is not. Until one has been feasible, the steps are those of
+        elastic rows. After that, a step that leads to an infeasible one is halved.
+        """
+        controller, damping, previous, width = self._controller, 1.0, None, self._model.nx + self._model.nu
+        path, hints, feasible = self._linearizer.path[:, :width], self._linearizer.hints[:width], None
+        try:
+            for count in range(1, max(linearizations, ELASTIC_LINEARIZATIONS) + 1):
+                result = controller.rehearse(deadline)
+                if result.status == "optimal":
+                    feasible, solution = path.copy(), result
+                    if count >= linearizations:
+                        return False
+                elif feasible is not None and result.status in ("infeasible", "inaccurate"):
+                    path[:], damping, previous = (path + feasible) / 2, damping / 2, None
+                    self._linearize(deadline)
+                    continue
+                elif (solution := self._regulator.relax(result, True)) is None:
+                    return False
+                plan, sizes = self._regulator.predict(solution), np.maximum(np.abs(path).max(axis=0), hints)
+                change = (np.hstack([plan.states, np.vstack([plan.inputs, plan.inputs[-1]])]) - path) / sizes
+                if count == 1 and solution is not result:
+                    change += self._asymmetry(path + change * sizes, sizes)
+                elif np.abs(change).max() <= tolerance:
+                    return solution is result
+                if previous is not None and (difference := change - previous).any():
+                    secant = -damping * np.vdot(previous, difference) / np.vdot(difference, difference)
+                    damping = min(secant, 1) if secant > LEAST_DAMPING else LEAST_DAMPING
+                path += damping * change * sizes
+                previous = change
                 self._linearize(deadline)
-            except (OutOfTime, OutsideDomain):  # the last model stays, and its solution with it
-                return False
+            if feasible is not None and controller.rehearse(deadline).status != "optimal":
+                path[:] = feasible
+                self._linearize(deadline)
+        except (OutOfTime, OutsideDomain):  # the last model stays, and its solution with it
+            pass
         return False
+
+    def _asymmetry(self, path: Array, sizes: Array) -> Array:
+        """A nudge within the limits. Straight ahead of an obstacle, no slope would tell to which side to turn."""
+        width, linearizer = path.shape[1], self._linearizer
+        nudge = NUDGE * np.cos(np.arange(width))
+        is_inside = np.minimum(path - linearizer.lower[:, :width], linearizer.upper[:, :width] - path) > NUDGE * sizes
+        return nudge * is_inside

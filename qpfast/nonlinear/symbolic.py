@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from qpfast.base.types import Array
 # A short function is written out for all points, since calling it for each would cost as much as running it.
 SHORT_FUNCTION = 300  # instructions
 MANY_POINTS = 1000
+KEPT_BUFFERS = 16
 
 
 def is_symbolic(function: Any) -> bool:
@@ -51,7 +53,7 @@ class Symbolic:
             _reraise_interrupt(error)
             reason = str(error).strip().splitlines()[-1]
             raise QPFastError(f"CasADi cannot differentiate {name}: {reason}") from error
-        self._buffers: list[Any] = []  # which their calls do not keep alive
+        self._columns: dict[int, tuple[Array, Array, Callable[[], None]]] = {}  # by their number
 
     def _differentiate(self, function: Any, sizes: tuple[int, ...]) -> None:
         casadi = import_extra("casadi", "casadi")
@@ -73,7 +75,7 @@ class Symbolic:
         if is_scalar and self._linearized.n_instructions() < SHORT_FUNCTION and len(points) < MANY_POINTS:
             mapped = mapped.expand()
         if is_scalar and not self._linearized.find_functions():  # plain arithmetic cannot fail, and asking is slow
-            return self._buffer(mapped, points, results)[1]
+            return partial(_run, *self._buffer(mapped, points, results))
         point, result = points[0].copy(), results[0].copy()
         at_all, at_one = self._buffer(mapped, points, results), self._buffer(self._linearized, point, result)
 
@@ -85,12 +87,29 @@ class Symbolic:
 
         return call
 
+    def at_columns(self, *arguments: Array) -> Array:
+        """As a vectorized function, for differences."""
+        points = np.ascontiguousarray(np.vstack(arguments).T)
+        if len(points) not in self._columns:
+            if len(self._columns) == KEPT_BUFFERS:
+                self._columns.clear()
+            arrays = points.copy(), np.zeros((len(points), self.count, 1 + points.shape[1]))
+            self._columns[len(points)] = *arrays, self.bind(*arrays)
+        given, results, call = self._columns[len(points)]
+        given[:] = points
+        call()
+        return results[:, :, 0].T.copy()
+
     def _buffer(self, function: Any, points: Array, results: Array) -> tuple[Any, Callable[[], None]]:
         buffer, evaluate = function.buffer()
         buffer.set_arg(0, points.data)
         buffer.set_res(0, results.data)
-        self._buffers.append(buffer)
         return buffer, evaluate
+
+
+def _run(buffer: Any, evaluate: Callable[[], None]) -> None:
+    """The call does not keep its buffer alive."""
+    evaluate()
 
 
 def _succeeds(buffer: Any, evaluate: Callable[[], None]) -> bool:

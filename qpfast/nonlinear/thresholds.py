@@ -32,6 +32,9 @@ LEAST_SIZE = 1e-3
 # A point this near a limit is on it. If the model has no slope there, as a root has none at zero, it moves in so far.
 ON_LIMIT = 1e-6
 OFF_LIMIT = 1e-2
+# An input whose size moves nothing by more than the first share gets its slopes from that second share away.
+FLAT = 1e-6
+NUDGE = 1e-3
 # A slope that falls below this share when its difference is doubled is that of a root at zero, which gives 0.71.
 ROOT_LIKE = 0.85
 # For the step times the fastest eigenvalue: where the Runge-Kutta method's error passes 0.2, and where it is unstable.

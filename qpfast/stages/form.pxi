@@ -281,20 +281,20 @@ cdef class Form:
         return self
 
     cdef int prepare_relaxation(self) except -1:
-        cdef Relaxation relaxation = self.for_relaxation()._find_relaxation()
+        cdef Relaxation relaxation = self.for_relaxation()._find_relaxation(False)
         return 0 if relaxation is None else relaxation.prepare()
 
-    cdef Relaxation _find_relaxation(self):
-        """Return None if no output is limited."""
-        if self._relaxation is None and self.rows.has_output():
+    cdef Relaxation _find_relaxation(self, bint is_elastic):
+        """Return None if no row can give way."""
+        if self._relaxation is None and self.rows.can_give_way(is_elastic):
             self._relaxation = Relaxation.__new__(Relaxation, self.engine, self.rows)
         return self._relaxation
 
-    cdef Result relax(self, Monitor step, bint may_hand_over):
+    cdef Result relax(self, Monitor step, bint may_hand_over, bint is_elastic):
         """Return the posed problem's best plan within output limits that are widened just enough, or None."""
-        if self._find_relaxation() is None:
+        if self._find_relaxation(is_elastic) is None:
             return None
-        return self._relaxation.solve(step, may_hand_over)
+        return self._relaxation.solve(step, may_hand_over, is_elastic)
 
     cdef tuple state_effects(self, Signals signals):
         """Return the effects of x on g, the rows' offsets and the first input; and the first move's on that."""

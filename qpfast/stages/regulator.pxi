@@ -119,12 +119,12 @@ cdef class Regulator:
 
     # For a tick without a solution. Each that follows something returns whether it has left an input.
 
-    cpdef Result relax(self, Result result):
-        """Return the best plan within widened output limits, for a tick or a rehearsal with this result; or None."""
-        if not is_relaxable(result, self.form):
+    cpdef Result relax(self, Result result, bint is_elastic):
+        """Return the best plan within widened limits, for a tick or a rehearsal with this result; or None."""
+        if not is_relaxable(result, self.form, is_elastic):
             return None
         cdef Form best = self.form.for_relaxation()
-        return best.relax(self.clock, self.form.is_plain) if best is self.form or best.pose(True) else None
+        return best.relax(self.clock, self.form.is_plain, is_elastic) if best is self.form or best.pose(True) else None
 
     def follow_relaxed(self, bint knows_input):
         cdef InputReach reach = self._reach
@@ -139,12 +139,12 @@ cdef class Regulator:
 
     cdef bint _follow_relaxed(self, Result result) except -1:
         cdef Form form = self.form
-        cdef Result relaxed = result if result.outcome == OPTIMAL else self.relax(result)
-        if relaxed is None and is_relaxable(result, form) and self.forms.plain_form() is not None:
+        cdef Result relaxed = result if result.outcome == OPTIMAL else self.relax(result, False)
+        if relaxed is None and is_relaxable(result, form, False) and self.forms.plain_form() is not None:
             form = self.forms.other  # where the plant runs away, only this form's variables stay small
             relaxed = form.solve_aside(self.clock, False)
             if relaxed.outcome != OPTIMAL:
-                relaxed = form.relax(self.clock, True) if is_relaxable(relaxed, form) else None
+                relaxed = form.relax(self.clock, True, False) if is_relaxable(relaxed, form, False) else None
         self.relaxation_iterations = self.clock.iterations - self.result.count
         self.shortfall = None if relaxed is None else relaxed.reason
         return self._follow(relaxed, form)
@@ -245,5 +245,5 @@ cdef bint take_step(object regulator) except -1:
     return (<Regulator>regulator).step()
 
 
-cdef bint is_relaxable(Result result, Form form) noexcept:
-    return result is not None and result.outcome in (INFEASIBLE, INACCURATE) and form.rows.has_output()
+cdef bint is_relaxable(Result result, Form form, bint is_elastic) noexcept:
+    return result is not None and result.outcome in (INFEASIBLE, INACCURATE) and form.rows.can_give_way(is_elastic)

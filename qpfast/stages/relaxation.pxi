@@ -1,4 +1,7 @@
-"""The fallback that widens the hard output limits as little as possible: they get a priority, above all others."""
+"""The fallback that widens the hard output limits as little as possible: they get a priority, above all others.
+
+With *elastic* rows, so do the stage and terminal limits. That only leads a nonlinear plan to a better linearization.
+"""
 
 
 @cython.final
@@ -10,6 +13,7 @@ cdef class Relaxation:
     cdef Engine _owner, _engine
     cdef Priorities _priorities
     cdef long long _version         # of the tick's matrices that it has ranked
+    cdef bint _is_elastic
 
     def __cinit__(self, Engine owner not None, RowList rows not None):
         self.tick, self._rows, self._owner, self._version = owner.problem, rows, owner, -1
@@ -25,17 +29,18 @@ cdef class Relaxation:
         cdef Priorities given = self._owner.priorities, own = self._priorities
         cdef int j, width = self.tick.width
         for j in range(width, self.tick.size):
-            own.given[j], own.quadratic[j] = self._rows.is_output(j - width) and not self.tick.is_soft(j), 0
+            own.given[j], own.quadratic[j] = self._rows.gives_way(j - width, self._is_elastic) and not self.tick.is_soft(j), 0
             if given is not None and given.level[j]:
                 own.given[j], own.quadratic[j] = given.level[j] + 1, given.quadratic[j]
         own.rank()
         self._version = self.tick.matrix_version
 
-    cdef Result solve(self, Monitor step, bint may_hand_over):
+    cdef Result solve(self, Monitor step, bint may_hand_over, bint is_elastic):
         """Return None if the other limits conflict by themselves, or if the deadline passes."""
         cdef Engine engine = self._engine
         cdef Result result
-        if self._version != self.tick.matrix_version:
+        if self._version != self.tick.matrix_version or self._is_elastic != is_elastic:
+            self._is_elastic = is_elastic
             self._rank()
         if self._priorities.count == 0:
             return None

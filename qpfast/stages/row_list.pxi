@@ -46,13 +46,16 @@ cdef class RowList:
         """Return which of a step's rows it is."""
         return self.stages.row_of[self.places[row]]
 
-    cdef inline bint is_output(self, int row) noexcept:
-        return row < self.count and self.stages.is_output(self.places[row])
+    cdef inline bint gives_way(self, int row, bint is_elastic) noexcept:
+        """In a relaxation."""
+        if row >= self.count:
+            return False
+        return self.quantity(row) >= self.stages.outputs_at if is_elastic else self.stages.is_output(self.places[row])
 
-    cdef bint has_output(self) noexcept:
+    cdef bint can_give_way(self, bint is_elastic) noexcept:
         cdef int row
         for row in range(self.count):
-            if self.is_output(row):
+            if self.gives_way(row, is_elastic):
                 return True
         return False
 

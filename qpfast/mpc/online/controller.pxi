@@ -47,9 +47,7 @@ cdef class Controller:
         try:
             self._clock.start()
             self._read(x, y_ref, u_ref, d, u_prev, u_price, y_price)
-            if self.estimator is not None and self.estimator.target.failure is not None:
-                return self.give_up(QPFastError(self.estimator.target.failure))
-            return self._conclude()
+            return self._conclude(True)
         finally:
             self.is_busy = False
 
@@ -64,11 +62,15 @@ cdef class Controller:
         return read_state(self.signals, x)
 
     @cython.final
-    cdef inline object _conclude(self):
+    cdef inline object _conclude(self, bint is_final):
+        if self.estimator is not None and self.estimator.target.failure is not None:
+            return self.give_up(QPFastError(self.estimator.target.failure))
         cdef bint has_input = take_step(self.regulator)
         if self.fallback_used is not None:
             self.fallback_used = None
         if not has_input:
+            if not is_final:
+                return None
             self.recovery.recover(self)
         return self._apply()
 

@@ -16,6 +16,7 @@ cdef class Estimator:
     cdef bint _has_design, _lacks_inputs, _has_started, _knows_last_d
     cdef double* _start                 # the map to the rest that explains y
     cdef bint _knows_start
+    cdef bint _is_linearized            # an extended filter has its maps
     cdef object _first_state
     cdef object _old_model              # while an update replaces a transfer function of an old format
     cdef tuple _before_design           # what an update has replaced, for as long as it may be refused
@@ -145,6 +146,7 @@ cdef class Estimator:
         self._take_linearization(np.c_[model.C, model.D, model.y_offset, model.F], True)
         if not self.filter.settle():
             self.filter.start_from_sizes()
+        self._is_linearized = True
         return self.designer.first_estimate(self.filter.maps())
 
     # The tick.
@@ -214,6 +216,8 @@ cdef class Estimator:
 
     cdef int _predict_nonlinearly(self) except -1:
         """Where the model fails, the last linearization stays."""
+        if not self._is_linearized:  # it has been given its estimate
+            self.linearizer.design_at(self._point(self.filter.vector))
         if (rows := self.linearizer.transition(self._point(self.filter.vector))) is not None:
             self._take_linearization(rows, False)
         self.filter.predict()
@@ -257,7 +261,7 @@ cdef class Estimator:
 
     cdef int reset(self, object first_state, object estimate) except -1:
         self.recall(estimate, None, None, first_state)
-        self.target.has_aimed = False
+        self.target.has_aimed = self._is_linearized = False
         return 0 if self._knows_start or self.filter.is_extended else self._find_start()
 
     # As plain data.

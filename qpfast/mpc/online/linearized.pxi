@@ -3,12 +3,14 @@
 
 @cython.final
 cdef class LinearizedController(Controller):
+    cdef Signals _given     # by the caller
     cdef const Signal* _reference
     cdef Signal _before     # that of the tick before
     cdef bint _is_reserved  # for a call of several parts
 
     def __cinit__(self):
-        self._reference = &self.signals.each[OUTPUT_REFERENCE]
+        self._given = self.signals if self.estimator is None else self.estimator.wanted
+        self._reference = &self._given.each[OUTPUT_REFERENCE]
         self._before = self._reference[0]
         self._before.values = self.stages.arena.doubles(self._before.longest * self._before.count)
 
@@ -24,7 +26,7 @@ cdef class LinearizedController(Controller):
 
     def read(self, x, y_ref, u_ref, d, u_prev, u_price, y_price):
         """Take a tick's signals. Return x, d with one row or one per step, and whether the last plan misleads."""
-        cdef const Signal* known = &self.signals.each[DISTURBANCE]
+        cdef const Signal* known = &self._given.each[DISTURBANCE]
         self.claim()
         try:
             self._before.steps = self._reference.steps
@@ -47,7 +49,6 @@ cdef class LinearizedController(Controller):
 
     def take_linearization(self, transitions, outputs):
         """After a failure, the model is blank."""
-        cdef int everything = NEW_MODEL | NEW_COST | NEW_ROWS
         cdef Plant plant = self.formulation.plant
         cdef bint only_model = outputs is None and not plant.is_blank
         self.claim()
@@ -55,10 +56,12 @@ cdef class LinearizedController(Controller):
             self.plan.roll_out()
             try:
                 plant.take_linearization(transitions, outputs, self.stages.horizon)
-                self._follow_options(NEW_MODEL if only_model else everything)
+                self._follow_options(NEW_MODEL if only_model else MODEL_AND_OUTPUTS)
+                if self.estimator is not None:
+                    self.estimator.aim()
             except BaseException:
                 plant.take_linearization(None, None, 0)
-                self._follow_options(everything)
+                self._follow_options(MODEL_AND_OUTPUTS)
                 raise
         finally:
             self.is_busy = False
@@ -71,10 +74,11 @@ cdef class LinearizedController(Controller):
         finally:
             self.is_busy = False
 
-    def conclude(self, double deadline):
+    def conclude(self, double deadline, bint is_final):
+        """Unless it `is_final`, a tick without a solution returns None, and no fallback is tried."""
         self._start_by(deadline)
         try:
-            return self._conclude()
+            return self._conclude(is_final)
         finally:
             self.is_busy = False
 

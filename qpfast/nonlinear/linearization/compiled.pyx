@@ -7,9 +7,10 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, pow, sqrt
 from qpfast.base.arrays cimport data_of, is_clean, is_clean_matrix, is_clean_vector, new_vector
 from qpfast.linalg.compiled cimport BLOCK, Arena, kernel, padded
 from qpfast.linalg.platform cimport seconds
-from qpfast.linalg.vectors cimport copy, fill, set_zero
+from qpfast.linalg.vectors cimport add_multiple, copy, fill, set_zero
 from qpfast.nonlinear.thresholds cimport (
-    EXPLICIT_ACCURATE, EXPLICIT_STABLE, LEAST_SIZE, LEAST_SPREAD, NEWTON_CHANGE, OFF_LIMIT, ON_LIMIT, ROOT_LIKE,
+    EXPLICIT_ACCURATE, EXPLICIT_STABLE, FLAT, LEAST_SIZE, LEAST_SPREAD, NEWTON_CHANGE, NUDGE, OFF_LIMIT, ON_LIMIT,
+    ROOT_LIKE,
 )
 
 import numpy as np

@@ -51,19 +51,46 @@ cdef class Function:
 
 @cython.final
 cdef class ExactFunction(Function):
-    """`bind(points, results)` returns a call without arguments that fills the second array from the first."""
+    """`bind(points, results)` returns a call without arguments that fills the second array from the first.
+
+    A formula's derivative can be NaN where the function has one, as that of |v| v is at rest. `differenced` gives those.
+    """
 
     cdef object _bind
     cdef dict _calls            # per number of points
+    cdef Function _differenced
 
-    def __init__(self, bind, int count):
-        self._bind, self.count, self._calls = bind, count, {}
+    def __init__(self, bind, Function differenced not None):
+        self._bind, self.count, self._calls, self._differenced = bind, differenced.count, {}, differenced
 
     cdef int evaluate(self, int points, int period) except -1:
         self.domain.look_at_clock()
         if points not in self._calls:
             self._calls[points] = self._bind(self._point_array[:points], self._result_array[:points])
         self._calls[points]()
+        if not kernel.all_finite(self.results, self.result(points) - self.results) and self._lacks_derivatives(points):
+            self._difference(points, period)
+        return 0
+
+    cdef bint _lacks_derivatives(self, int points) noexcept:
+        cdef int _, width = 1 + self.domain.nz
+        cdef const double* row = self.results
+        for _ in range(points * self.count):
+            if isfinite(row[0]) and not kernel.all_finite(row, width):
+                return True
+            row += width
+        return False
+
+    cdef int _difference(self, int points, int period) except -1:
+        cdef Py_ssize_t i
+        cdef Function other = self._differenced
+        if other.domain is None:
+            other.reserve(self.domain, len(self._point_array))
+        copy(other.points, self.points, points * self.domain.nz)
+        other.evaluate(points, period)
+        for i in range(self.result(points) - self.results):
+            if not isfinite(self.results[i]):
+                self.results[i] = other.results[i]
         return 0
 
 
@@ -260,7 +287,7 @@ cdef class DifferencedFunction(Function):
         cdef double* result = self.result(p)
         returned = self._call(self._jacobians, self.points + p * self.domain.nz)
         if returned is None:
-            result[0] = NAN
+            result[1] = NAN
             return 0
         both = returns.read_jacobians(returned[0], self.domain.nx, self.domain.nu)
         for i in range(self.count):

@@ -32,6 +32,7 @@ cdef class Linearizer:
     cdef int _substeps, _steps
     cdef double* _path
     cdef double* _spreads               # of the states, when a measurement was last compared
+    cdef double* _nudges                # like the path; then scratch for that
     cdef object _sizes
 
     def __cinit__(
@@ -53,7 +54,7 @@ cdef class Linearizer:
         dynamics.reserve(domain, N * (STAGES if may_be_implicit else 1))
         self._flows = Flows.__new__(Flows)
         self._flows.set_up(dynamics, self._path, N)
-        self._spreads = self._flows.arena.doubles(domain.nx)
+        self._spreads, self._nudges = self._flows.arena.doubles(domain.nx), self._flows.arena.doubles(2 * N * nz)
         self._radau = Radau(self._flows) if may_be_implicit else None
         if outputs is not None:
             outputs.reserve(domain, N + 1)
@@ -122,6 +123,64 @@ cdef class Linearizer:
         if good == 0:
             raise OutsideDomain(self._explain()) from self._domain.error
         self._write(good)
+        if self._find_flat_inputs():
+            self._take_slopes_nearby()
+
+    cdef bint _find_flat_inputs(self) noexcept:
+        """Choose a nudge for each input of each step that has no effect there."""
+        cdef int j, k, nx = self._domain.nx, nz = self._domain.nz
+        cdef double size, above, below
+        cdef bint found = False
+        for k in range(self._steps):
+            for j in range(nx, nx + self._domain.nu):
+                size, self._nudges[k * nz + j] = max(self._domain.sizes[j], data_of(self.hints)[j]), 0
+                if self._is_flat(k, j, FLAT / size):
+                    above = self._domain.upper[k * nz + j] - self._path[k * nz + j]
+                    below = self._path[k * nz + j] - self._domain.lower[k * nz + j]
+                    size = min(NUDGE * size, max(above, below))
+                    self._nudges[k * nz + j], found = size if above >= size else -size, found or size > 0
+        return found
+
+    cdef inline bint _is_flat(self, int k, int j, double slope) noexcept:
+        cdef int i, nx = self._domain.nx, width = self._domain.nz + 1
+        cdef const double* column = data_of(self.transitions) + k * nx * width + j
+        for i in reversed(range(nx)):
+            if fabs(column[i * width]) > slope * self._domain.sizes[i]:
+                return False
+        for i in range(0 if self._outputs is None else self._outputs.count):
+            if fabs(self._outputs.result(k)[i * width + 1 + j]) > slope * fabs(self._outputs.result(k)[i * width]):
+                return False
+        return True
+
+    cdef int _take_slopes_nearby(self) except -1:
+        """An input that acts by its square has no slope at zero, and no step of Gauss and Newton would ever leave it."""
+        cdef int j, k, good, nx = self._domain.nx, nz = self._domain.nz, count = self._steps * nz
+        cdef double* kept = self._nudges + count
+        cdef Function outputs = self._outputs
+        copy(kept, self._path, count)
+        add_multiple(self._path, 1, self._nudges, count)
+        try:
+            good = self._evaluate()
+        finally:
+            copy(self._path, kept, count)
+        for k in range(min(good, self._steps)):
+            for j in range(nx, nx + self._domain.nu):
+                if self._nudges[k * nz + j]:
+                    self._take_slopes(self.transitions, self._flows.at(k), self._flows.stride, nx, k, j)
+                    if outputs is not None:
+                        self._take_slopes(self.outputs, outputs.result(k), nz + 1, outputs.count, k, j)
+        return 0
+
+    cdef void _take_slopes(self, object rows, const double* results, int stride, int count, int k, int j) noexcept:
+        """Those of an input that have more than doubled. The values at the path stay."""
+        cdef int i, nz = self._domain.nz, constant = self._domain.nx + self._domain.nu
+        cdef double slope
+        cdef double* row
+        for i in range(count):
+            row, slope = data_of(rows) + (k * count + i) * (nz + 1), results[i * stride + 1 + j]
+            if fabs(slope) > 2 * fabs(row[j]):
+                row[constant] -= (slope - row[j]) * self._path[k * nz + j]
+                row[j] = slope
 
     cdef void _take_sizes(self) noexcept:
         cdef int j, k, nz = self._domain.nz
@@ -217,6 +276,16 @@ cdef class Linearizer:
             rows[constant] = offset
             rows, results = rows + nz + 1, results + stride
 
+    cdef bint _lacks_derivative(self, Function function) except -1:
+        """Whether it has values at the path's first point, but no derivatives."""
+        cdef int i, width = 1 + self._domain.nz
+        copy(function.points, self._path, self._domain.nz)
+        function.evaluate(1, 1)
+        for i in range(function.count):
+            if not isfinite(function.results[i * width]):
+                return False
+        return not kernel.all_finite(function.results, function.count * width)
+
     cdef str _explain(self):
         x, u, _ = np.split(self.path[0], np.cumsum([self._domain.nx, self._domain.nu]))
         if self._is_unstable(0):
@@ -226,6 +295,8 @@ cdef class Linearizer:
                 f'integrator at "auto", or take {needed:.0f} substeps'
             )
         culprit = "outputs" if kernel.all_finite(self._flows.at(0), self._flows.size) else "dynamics"
+        if self._lacks_derivative(self._flows.rate if culprit == "dynamics" else self._outputs):
+            return f"the derivative of the {culprit} is NaN or infinite at x = {x}, u = {u}, though their values are not"
         failure = "returned NaN or an infinity" if self._domain.error is None else f"raised {self._domain.error!r}"
         if culprit == "dynamics" and self._is_stiff and self._domain.error is None:
             failure += ", or need more substeps,"
