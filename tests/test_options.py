@@ -17,6 +17,10 @@ BUILDERS = {
     "MPC": (lambda: qpfast.MPC(0.9, 1, 5), set()),
     "OffsetFreeMPC": (lambda: qpfast.OffsetFreeMPC(0.9, 1, 5), LinearOptions.__optional_keys__),
     "NonlinearMPC": (lambda: qpfast.NonlinearMPC(np.add, 1, 1, 5), NonlinearOptions.__optional_keys__),
+    "OffsetFreeNonlinearMPC": (
+        lambda: qpfast.OffsetFreeNonlinearMPC(np.add, 1, 1, 5),
+        NonlinearOptions.__optional_keys__,
+    ),
 }
 
 

@@ -56,7 +56,7 @@ class Advice:
             courses[f"{self._named(self.weighted)} together"] = np.linalg.det(steps @ np.linalg.inv(steps[-1]))
         for name, course in courses.items():
             wrong_way = np.flatnonzero(course < -INVERSE * np.abs(course[:N]).max())
-            if len(wrong_way) and 2 * (wrong_way[-1] + 1) > N:
+            if len(wrong_way) and 3 * (wrong_way[-1] + 1) > N:
                 yield (
                     f"The horizon is short against the inverse response of {name}, which lasts {wrong_way[-1] + 1} "
                     'steps. Make it several times that long, or set P="riccati".'
@@ -67,8 +67,8 @@ class Advice:
             return
         if len(hard := np.flatnonzero(self._is_hard("y"))):
             yield (
-                f"The output limits on {self._named(hard)} are hard, and there is no fallback, so a disturbance can leave "
-                'a tick without an input. Give y_soft_quadratic, or fallback="relax".'
+                f"The output limits on {self._named(hard)} are hard, and there is no fallback, so a disturbance can "
+                'leave a tick without an input. Give y_soft_quadratic, or fallback="relax".'
             )
         for kind in ("stage", "terminal"):
             if (self._is_hard(kind) & self._options[f"{kind}_x"].any(axis=(0, 2))).any():
@@ -102,11 +102,11 @@ class Advice:
         constants = (linalg.svdvals(dynamics - np.eye(len(dynamics))) < STABILITY_MARGIN).sum()
         if constants < len(observer.measured):
             yield (
-                f"{self._named(observer.measured)} cannot be freed of offset: the disturbances have {constants} constant "
-                f"modes for {len(observer.measured)} measurements. Give them one for each, as the default has."
+                f"{self._named(observer.measured)} cannot be freed of offset: the disturbances have {constants} "
+                f"constant modes for {len(observer.measured)} measurements. Give them one for each, as the default has."
             )
         if observer.moves and len(self._options["blocks"]) < self._horizon:
-            yield "Held inputs cannot follow a moving target, which leaves an offset. Leave out blocks and control_horizon."
+            yield "Held inputs cannot follow a moving target, so an error stays. Leave out blocks and control_horizon."
 
     def _tied_at_rest(self) -> Array:
         """Return the weighted outputs that take part in a combination which no rest can change."""
@@ -120,8 +120,8 @@ class Advice:
         weights = (self._options["R"] + self._options["R_du"]).diagonal(axis1=1, axis2=2).max(axis=0)
         if len(free := np.flatnonzero(weights == 0)):
             yield (
-                f"{', '.join(self.inputs[j] for j in free)} has no weight in R or R_du, so it can jump and ring for any "
-                "gain in the outputs. Give it one in R_du."
+                f"{', '.join(self.inputs[j] for j in free)} has no weight in R or R_du, so it can jump and ring for "
+                "any gain in the outputs. Give it one in R_du."
             )
 
 

@@ -69,7 +69,7 @@ class SimulatedPlant:
             raise QPFastError("a function that applies a dead time cannot be linearized; give the plant as a model")
         point, columns = np.r_[self.state, u], []
         for step in np.diag(CENTRAL_STEP * np.maximum(np.abs(point), 1)):
-            ahead, behind = (self._call(*np.split(z, [self.size]), d) for z in (point + step, point - step))
+            ahead, behind = (self._call(z[: self.size], z[self.size :], d) for z in (point + step, point - step))
             columns.append((ahead - behind) / (2 * step.sum()))
         both = conversion.require_finite(np.transpose(columns), "the plant's derivative at the operating point")
         return model._replace(A=both[:, : self.size], B=both[:, self.size :])

@@ -78,7 +78,7 @@ def iosystem(mpc: MPC | OffsetFreeMPC, name: str = "mpc", **names: Any) -> Any:
 
     Its inputs are x[i], y_ref[i], u_ref[i] and d[i]; those left unconnected stand at the operating point. Its outputs
     are u[i], and its state is the previous input. `names` may hold other labels for ``inputs``, ``outputs`` and
-    ``states``. An `OffsetFreeMPC` has its measured y[i] in place of x[i], and starts each simulation with a new estimate.
+    ``states``. An `OffsetFreeMPC` has its measured y[i] in place of x[i], and each simulation starts its estimate.
 
     Examples
     --------

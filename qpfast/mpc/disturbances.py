@@ -31,7 +31,7 @@ class Disturbances(NamedTuple):
         return np.linalg.norm(self.spread, axis=1)
 
 
-def read(choice: Any, nx: int, ny: int) -> Choice:
+def read(choice: Any, nx: int, ny: int) -> Any:
     """Return a name, None, or a dict of three matrices."""
     if choice is None or (isinstance(choice, str) and choice in ("input", "output", "ramp")):
         return choice
@@ -63,7 +63,7 @@ def choose(
     """The model has no delay lines. `time_unit` is the sample time if the user's own matrices are continuous."""
     (nx, nu), ny, m = model.B.shape, len(model.C), len(measured)
     if isinstance(choice, Mapping):
-        return _of_the_user(*(np.asarray(choice[name]) for name in "AEF"), model, sizes, horizon, time_unit)
+        return _of_the_user(choice, model, sizes, horizon, time_unit)
     if choice == "output":
         on_outputs = np.eye(nx + ny)[:, nx + np.array(measured)]
         return Disturbances(np.eye(m), np.zeros((nu, m)), on_outputs, np.diag(sizes.outputs[measured]))
@@ -122,9 +122,10 @@ def _with_unit_columns(matrix: Array) -> Array:
 
 
 def _of_the_user(
-    A: Array, E: Array, F: Array, model: Model, sizes: NaturalSizes, horizon: int, time_unit: float | None
+    matrices: Mapping[str, Any], model: Model, sizes: NaturalSizes, horizon: int, time_unit: float | None
 ) -> Disturbances:
     """Each is sized by its effect, or else by what it does to the others over the horizon."""
+    A, E, F = (matrices[name] for name in "AEF")
     per_step = np.abs(E) * (time_unit or 1) / step_sizes(model.A, model.B, sizes)[:, None]
     felt = np.r_[per_step, np.abs(F) / sizes.outputs[:, None]].max(axis=0)
     step = A if time_unit is None else linalg.expm(A * time_unit)

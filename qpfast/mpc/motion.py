@@ -33,7 +33,7 @@ def _solve_modes(equations: Equations, dynamics: Array) -> Array:
     transition, per_step, outputs, input_root, sizes = equations
     nx, n, count = len(transition), len(sizes), len(dynamics)
     balanced, (units, _) = linalg.matrix_balance(dynamics, permute=False, separate=True)
-    triangle, basis = (dynamics, np.eye(count))
+    triangle, basis = dynamics, np.eye(count)
     if np.tril(dynamics, -1).any():
         triangle, basis = linalg.schur(balanced, "complex")
         basis = units[:, None] * basis
@@ -51,7 +51,7 @@ def _solve_modes(equations: Equations, dynamics: Array) -> Array:
         )
         z = solve_in_turn([(_as_real(matrix * sizes), np.r_[side.real, side.imag]) for matrix, side in problems])
         solved[:, first:end], first = sizes[:, None] * (z[:n] + 1j * z[n:]), end
-    return np.linalg.solve(basis.T, solved.T).T.real
+    return np.asarray(np.linalg.solve(basis.T, solved.T).T.real, float)
 
 
 @np.errstate(all="ignore")

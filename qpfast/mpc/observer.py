@@ -28,7 +28,7 @@ class Observer:
         self.is_of_old_format = bool(options.get("is_of_old_format"))  # which realized transfer functions otherwise
         self._has_rates = bool(options.get("has_rates", formulation.is_continuous))
         own = self.choice["A"] if isinstance(self.choice, Mapping) else None
-        is_constant = own is None or np.array_equal(own, np.eye(len(np.asarray(own))) * (not self._has_rates))
+        is_constant = own is None or np.array_equal(own, np.eye(len(own)) * (not self._has_rates))
         self.moves = self.choice == "ramp" or not is_constant
 
     @property

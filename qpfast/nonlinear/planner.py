@@ -11,6 +11,7 @@ import numpy as np
 
 from qpfast.base.errors import UnusableModelError
 from qpfast.base.types import Array, Numbers
+from qpfast.core.solver import Result
 from qpfast.mpc.online.compiled import LinearizedController
 from qpfast.mpc.option_table import CostsAndLimits
 from qpfast.nonlinear.dynamics import NonlinearModel
@@ -20,6 +21,7 @@ from qpfast.nonlinear.linearization.compiled import OutOfTime, OutsideDomain, cl
 from qpfast.nonlinear.thresholds import NUDGE, PLAN_CHANGE, ROUGH_PLAN_CHANGE, SHOCK, SURPRISE
 
 LEAST_DAMPING = 0.05
+LONGEST_ELASTIC_STEP = 1.0  # in sizes of the variables
 EXTRA_LINEARIZATIONS = 5  # for a tick that has no good plan to start from
 ELASTIC_LINEARIZATIONS = 15  # for one whose last linearization is infeasible
 
@@ -114,9 +116,13 @@ class Planner:
         path = linearizer.path
         path[:, nx:] = path[:, nx:].clip(linearizer.lower[:, nx:], linearizer.upper[:, nx:])
         if given is not None:
-            with suppress(OutsideDomain):
-                for k in range(len(path) - 1):
-                    path[k + 1 :, :nx] = self._model.advance(*np.split(path[k], [nx, nx + self._model.nu]))
+            self._roll_out()
+
+    def _roll_out(self) -> None:
+        path, nx = self._linearizer.path, self._model.nx
+        with suppress(OutsideDomain):
+            for k in range(len(path) - 1):
+                path[k + 1 :, :nx] = self._model.advance(*np.split(path[k], [nx, nx + self._model.nu]))
 
     def _describe_variables(self) -> None:
         if not self._knows_variables:
@@ -146,43 +152,60 @@ class Planner:
         A linearization can be infeasible where the plant is not. Until one has been feasible, the steps are those of
         elastic rows. After that, a step that leads to an infeasible one is halved.
         """
-        controller, damping, previous, width = self._controller, 1.0, None, self._model.nx + self._model.nu
-        path, hints, feasible = self._linearizer.path[:, :width], self._linearizer.hints[:width], None
-        try:
+        damping, previous, feasible = 1.0, None, None
+        path = self._linearizer.path[:, : self._model.nx + self._model.nu]
+        with suppress(OutOfTime, OutsideDomain):  # the last model stays, and its solution with it
             for count in range(1, max(linearizations, ELASTIC_LINEARIZATIONS) + 1):
-                result = controller.rehearse(deadline)
+                result = self._controller.rehearse(deadline)
                 if result.status == "optimal":
-                    feasible, solution = path.copy(), result
-                    if count >= linearizations:
-                        return False
-                elif feasible is not None and result.status in ("infeasible", "inaccurate"):
-                    path[:], damping, previous = (path + feasible) / 2, damping / 2, None
-                    self._linearize(deadline)
-                    continue
-                elif (solution := self._regulator.relax(result, True)) is None:
+                    feasible, (change, sizes) = path.copy(), self._change_to(result, path)
+                    if count >= linearizations or np.abs(change).max() <= tolerance:
+                        return bool(np.abs(change).max() <= tolerance)
+                    damping, previous = _aitken(damping, previous, change), change
+                    path += damping * change * sizes
+                elif result.status not in ("infeasible", "inaccurate"):
                     return False
-                plan, sizes = self._regulator.predict(solution), np.maximum(np.abs(path).max(axis=0), hints)
-                change = (np.hstack([plan.states, np.vstack([plan.inputs, plan.inputs[-1]])]) - path) / sizes
-                if count == 1 and solution is not result:
-                    change += self._asymmetry(path + change * sizes, sizes)
-                elif np.abs(change).max() <= tolerance:
-                    return solution is result
-                if previous is not None and (difference := change - previous).any():
-                    secant = -damping * np.vdot(previous, difference) / np.vdot(difference, difference)
-                    damping = min(secant, 1) if secant > LEAST_DAMPING else LEAST_DAMPING
-                path += damping * change * sizes
-                previous = change
+                elif feasible is not None:
+                    path[:], damping, previous = (path + feasible) / 2, damping / 2, None
+                elif count == 1:
+                    self._unsettle(path)
+                elif not self._take_elastic_step(result, path):
+                    return False
                 self._linearize(deadline)
-            if feasible is not None and controller.rehearse(deadline).status != "optimal":
+            if feasible is not None and self._controller.rehearse(deadline).status != "optimal":
                 path[:] = feasible
                 self._linearize(deadline)
-        except (OutOfTime, OutsideDomain):  # the last model stays, and its solution with it
-            pass
         return False
 
-    def _asymmetry(self, path: Array, sizes: Array) -> Array:
-        """A nudge within the limits. Straight ahead of an obstacle, no slope would tell to which side to turn."""
+    def _change_to(self, solution: Result, path: Array) -> tuple[Array, Array]:
+        """Return the step from the path to that plan, in sizes of the variables; and those."""
+        plan = self._regulator.predict(solution)
+        sizes = np.maximum(np.abs(path).max(axis=0), self._linearizer.hints[: path.shape[1]])
+        return (np.hstack([plan.states, np.vstack([plan.inputs, plan.inputs[-1]])]) - path) / sizes, sizes
+
+    def _unsettle(self, path: Array) -> None:
+        """A path that stands still knows nothing of where the plant is going, so it is rolled out. Then any is nudged:
+        straight ahead of an obstacle, no slope would tell to which side to turn."""
         width, linearizer = path.shape[1], self._linearizer
-        nudge = NUDGE * np.cos(np.arange(width))
-        is_inside = np.minimum(path - linearizer.lower[:, :width], linearizer.upper[:, :width] - path) > NUDGE * sizes
-        return nudge * is_inside
+        if (path == path[0]).all():
+            self._roll_out()
+        nudge = NUDGE * linearizer.hints[:width] * np.cos(np.arange(width))
+        path += nudge * (
+            np.minimum(path - linearizer.lower[:, :width], linearizer.upper[:, :width] - path) > abs(nudge)
+        )
+
+    def _take_elastic_step(self, result: Result, path: Array) -> bool:
+        """Return whether there is one. It would use the least slope to the full, so its length is limited."""
+        if (solution := self._regulator.relax(result, True)) is None:
+            return False
+        change, sizes = self._change_to(solution, path)
+        length = np.abs(change).max()
+        path += change * sizes / max(length / LONGEST_ELASTIC_STEP, 1)
+        return bool(length > ROUGH_PLAN_CHANGE)
+
+
+def _aitken(damping: float, previous: Array | None, change: Array) -> float:
+    if previous is None or not (difference := change - previous).any():
+        return damping
+    secant = -damping * np.vdot(previous, difference) / np.vdot(difference, difference)
+    return float(min(secant, 1)) if secant > LEAST_DAMPING else LEAST_DAMPING

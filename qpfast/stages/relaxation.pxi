@@ -29,7 +29,8 @@ cdef class Relaxation:
         cdef Priorities given = self._owner.priorities, own = self._priorities
         cdef int j, width = self.tick.width
         for j in range(width, self.tick.size):
-            own.given[j], own.quadratic[j] = self._rows.gives_way(j - width, self._is_elastic) and not self.tick.is_soft(j), 0
+            own.given[j] = self._rows.gives_way(j - width, self._is_elastic) and not self.tick.is_soft(j)
+            own.quadratic[j] = 0
             if given is not None and given.level[j]:
                 own.given[j], own.quadratic[j] = given.level[j] + 1, given.quadratic[j]
         own.rank()

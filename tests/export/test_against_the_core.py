@@ -86,6 +86,8 @@ def test_with_the_estimator(tmp_path, precision, seed):
         {"R_du": 0.2, "control_horizon": 4},
         {"delay": rng.choice([0, 1.5], nu)},
         {"measured": [ny - 1]},
+        {"disturbances": ["input", "output", "ramp"][rng.integers(3)]},
+        {"du_min": [0, -1, -1][:nu], "du_max": [0, 1, 1][:nu], "u_prev": 0},
         [{"P": "riccati"}, {"P_x": 2.0}][rng.integers(2)],
     ]
     for group in optional:

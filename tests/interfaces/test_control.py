@@ -111,3 +111,15 @@ def test_unconnected_inputs_stand_at_the_operating_point_and_connected_zeros_do_
 def test_a_block_by_itself_takes_zero_as_zero():
     mpc = qpfast.MPC(0.9, 0.5, 10, R=1, x_op=5, u_op=1)
     assert iosystem(mpc).output(0, [1], [5, 0, 0]) == pytest.approx(mpc.step([5], 0, 0))
+
+
+@pytest.mark.parametrize("disturbances", [None, "ramp"])
+def test_an_offset_free_controller_in_an_interconnection_equals_simulate(disturbances):
+    options = {"C": [[0, 1], [1, 0]], "Q": [0, 1], "measured": [1], "R_du": 1, "u_max": 1, "sample_time": 0.1}
+    controller = qpfast.OffsetFreeMPC(A, B, 15, **options, disturbances=disturbances)
+    run = qpfast.simulate(controller, [3, 0], 40, y_ref=[0, 4], plant={"B": 0.8 * np.array(B)})
+    plant = control.ss(A, 0.8 * np.array(B), [[1, 0]], 0, 0.1, inputs=["u[0]"], outputs=["y[1]"])
+    loop = control.interconnect([plant, iosystem(controller)], inplist="y_ref[1]", outlist="u[0]", check_unused=False)
+    for _ in range(2):
+        inputs = control.input_output_response(loop, 0.1 * np.arange(40), 4, [3, 0, 0]).outputs
+        np.testing.assert_allclose(np.ravel(inputs), run.u.ravel(), atol=1e-6)

@@ -24,7 +24,10 @@ def random_system(rng, is_transfer_matrix):
 @pytest.mark.parametrize("form", FORMS)
 @given(seed=seeds)
 def test_a_measured_disturbance_acts_as_an_input_that_is_held_to_it(form, seed):
-    rng, N = np.random.default_rng(seed), 8
+    run_beside_held_inputs(np.random.default_rng(seed), form)
+
+
+def run_beside_held_inputs(rng, form, N=8):
     system, d_inputs = random_system(rng, rng.random() < 0.5), rng.permutation(4)[: rng.integers(1, 3)].tolist()
     free = np.delete(range(4), d_inputs)
     delay = rng.choice([0, 0.4, 1, 2.5, 3], (2, 4) if rng.random() < 0.5 else 4)

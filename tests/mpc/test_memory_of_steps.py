@@ -133,7 +133,9 @@ def test_a_stored_realization_in_other_coordinates_takes_a_transfer_function():
     A, B, C = mixing @ today.A @ np.linalg.inv(mixing), mixing @ today.B, today.C @ np.linalg.inv(mixing)
     old = qpfast.OffsetFreeMPC(A, B, 10, C=C, R_du=1)
     run = qpfast.simulate(old, None, 4, y_ref=1)
-    old, kept = (storage.restore("OffsetFreeMPC", 2, old.__reduce__()[1][2]) for _ in range(2))
+    data = old.__reduce__()[1][2]
+    data["options"]["disturbances"] = np.r_[B, [[0]]], data["options"].pop("disturbance_model")[3][0]
+    old, kept = (storage.restore("OffsetFreeMPC", 2, data) for _ in range(2))
     old.update(A=plant)
     assert (old.A == today.A).all() and old.step(run.y[-1], 1) == pytest.approx(kept.step(run.y[-1], 1))
 

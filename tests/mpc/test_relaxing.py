@@ -6,6 +6,7 @@ from hypothesis import example, given
 from scipy import optimize
 
 import qpfast
+from tests.mpc.forms import FORMS, method_for
 from tests.support import seeds
 
 
@@ -41,3 +42,25 @@ def test_a_conflict_leaves_an_axis_alone_that_it_does_not_touch(seed):
     u = both.step(x)
     assert both.fallback_used == "relax"
     assert u[2] == pytest.approx(alone.step(x[across])[0], abs=1e-5) or "best of those plans" in both.reason
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("kind", [qpfast.MPC, qpfast.OffsetFreeMPC])
+@pytest.mark.parametrize("more", [{}, {"y_max": 2}, {"blocks": [1, 2]}])
+def test_a_limit_beyond_the_reach_of_the_rate_limits_is_approached_at_the_full_rate(more, kind, form):
+    with method_for(form) as method:
+        options = {"R_du": 0.1, "du_min": -1, "du_max": 0.5, "u_prev": 5, "fallback": "relax", "method": method}
+        controller = kind(0.5, 0.5, 10, **options, **more)
+        controller.update(u_max=1.5)
+        run = qpfast.simulate(controller, 5, 4, y_ref=5)
+        assert run.u[:3, 0] == pytest.approx([4, 3, 2]) and run.u[3] <= 1.5 and run.fallback_used[:3].all()
+        controller.update(u_min=3, u_max=3)
+        assert controller.step(1, 5) == pytest.approx([2]) and controller.conflict and controller.u_min == [3]
+
+
+@pytest.mark.parametrize("u_prev", [None, 1e6])
+def test_a_previous_input_that_is_unknown_or_an_outlier_is_not_followed(u_prev):
+    controller = qpfast.MPC(0.5, 0.5, 10, u_min=250, u_max=300, du_min=-1, du_max=1, fallback="relax")
+    with pytest.raises(qpfast.NoSolutionError):
+        controller.step(0, u_prev=u_prev)
+    assert controller.step(0, u_prev=260) == pytest.approx([259])

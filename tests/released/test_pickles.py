@@ -37,6 +37,8 @@ BEHAVIOUR = {
     "gradient": lambda gradient: gradient["g"],
     "path": lambda path: path.t,
 }
+# What the release itself answered, where a new object now gets other defaults.
+RECORDED = {"heaters": [1.09533193, 0.54766597]}
 
 
 @pytest.mark.parametrize("path", sorted(Path(__file__).parent.glob("*.pickle")), ids=lambda path: path.stem)
@@ -44,4 +46,5 @@ def test_a_release(path):
     stored, fresh = pickle.loads(path.read_bytes()), make()
     assert stored.keys() == BEHAVIOUR.keys() - (make_since_format_2() if path.stem == "373bd2a" else ())
     for name in stored:
-        np.testing.assert_allclose(BEHAVIOUR[name](stored[name]), BEHAVIOUR[name](fresh[name]), atol=1e-6, err_msg=name)
+        expected = RECORDED[name] if name in RECORDED else BEHAVIOUR[name](fresh[name])
+        np.testing.assert_allclose(BEHAVIOUR[name](stored[name]), expected, atol=1e-6, err_msg=name)

@@ -9,6 +9,7 @@ from tests.stress.solver import dense
 from tests.support import gives_up
 
 WEIGHTS = ("Q", "R", "R_du", "P", "P_x")
+RATE_LIMITS = (("du_min", -np.inf), ("du_max", np.inf))
 FALLBACKS = [None, "relax", "plan", ("relax", "plan")]
 
 
@@ -35,12 +36,12 @@ def last_step(controller):
     """What a controller tells of its last step. The prediction is left out, since reading it changes how it is kept."""
     told = {name: getattr(controller, name) for name in ("status", "fallback_used", "binding", "conflict", "u_prev")}
     # A nonlinear tick that fails without an iteration may have had no model, and so no QP.
-    is_blank = isinstance(controller, qpfast.NonlinearMPC) and told["status"] != "optimal" and not controller.iterations
+    is_blank = hasattr(controller, "prepare") and told["status"] != "optimal" and not controller.iterations
     return told if told["status"] is None or is_blank else told | dense(controller.problem)
 
 
-def clipped(options, u, u_prev):
-    """The input limits go before the rate limits. An input that is held has those of all its steps."""
+def clipped(options, u, u_prev, is_relaxed=False):
+    """The input limits go before the rate limits, unless it is relaxed. A held input has those of all its steps."""
     N = options["horizon"]
     blocks = options.get("blocks", [1] * options.get("control_horizon", N))
     held = blocks[0] if len(blocks) > 1 else N
@@ -49,17 +50,22 @@ def clipped(options, u, u_prev):
         return reference.per_step(options.get(name, default), N, len(u))
 
     is_soft = limit("du_soft_linear", 0)[0] + limit("du_soft_quadratic", 0)[0] > 0
-    u = np.where(is_soft, u, u.clip(u_prev + limit("du_min", -np.inf)[0], u_prev + limit("du_max", np.inf)[0]))
-    return u.clip(limit("u_min", -np.inf)[:held].max(axis=0), limit("u_max", np.inf)[:held].min(axis=0))
+    least, most = (np.where(is_soft, end, u_prev + limit(name, end)[0]) for name, end in RATE_LIMITS)
+    u = u.clip(least, most).clip(limit("u_min", -np.inf)[:held].max(axis=0), limit("u_max", np.inf)[:held].min(axis=0))
+    return u.clip(least, most) if is_relaxed else u
 
 
 def assert_applicable(options, u, u_prev):
-    assert np.isfinite(u).all() and (u == clipped(options, u, u_prev)).all(), f"the input {u} is outside its limits"
+    allowed = [
+        clipped(options, u, u_prev, is_relaxed) for is_relaxed in {False, "relax" in (options.get("fallback") or ())}
+    ]
+    assert np.isfinite(u).all() and (u == allowed).any(axis=0).all(), f"the input {u} is outside its limits"
 
 
 def numeric(options):
     """The names of the options that `update` takes as arrays."""
     fixed = ("horizon", "blocks", "control_horizon", "sample_time", "continuous", "fallback", "delay", "measured")
+    fixed += ("disturbances",)
     return [
         name
         for name, value in options.items()

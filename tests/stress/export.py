@@ -42,6 +42,7 @@ def run(precision, rng):
         return
     model, options, (dtype, tolerance) = random_model(rng), random_options(rng), PRECISIONS[precision]
     estimates, cap = rng.random() < 0.3, pick(rng, [None, None, None, 4])
+    options |= {"disturbances": pick(rng, [None, None, "ramp"])} if estimates else {}
     controller = (qpfast.OffsetFreeMPC if estimates else qpfast.MPC)(**model, **options)
     # What the rounding of the model alone does to the input is no fault of the runtime.
     nearby, rounding = copy.deepcopy(controller), 3 * np.finfo(dtype).eps

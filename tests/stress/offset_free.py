@@ -16,6 +16,11 @@ from tests.stress.uncondensed import Tick
 from tests.support import gives_up
 
 
+def own_disturbances(rng, ny):
+    cosine, sine = np.cos(angle := rng.uniform(0.1, 2)), np.sin(angle)
+    return {"A": [[cosine, sine], [-sine, cosine]], "E": rng.normal(size=(3, 2)), "F": rng.normal(size=(ny, 2))}
+
+
 def random_options(rng, is_square):
     nu, ny = [rng.integers(1, 4)] * 2 if is_square else rng.integers(1, 4, 2)
     options = random_plant(rng, 3, nu, ny) | {"horizon": rng.integers(4, 11), "E": 0.1 * rng.normal(size=(3, 1))}
@@ -31,6 +36,8 @@ def random_options(rng, is_square):
             {"D": 0.1 * rng.normal(size=(ny, nu)), "u_op": 0.1 * rng.normal(size=nu), "y_op": 0.1},
             {"delay": rng.choice([0, 1.5], nu)},
             {"measured": [ny - 1]},
+            {"disturbances": pick(rng, ["input", "output", "ramp", own_disturbances(rng, ny)])},
+            {"du_min": [0, -1, -1][:nu], "du_max": [pick(rng, [0, 1]), 1, 1][:nu]},
             pick(rng, [{"P": "riccati"}, {"P_x": 2.0}]),
         ]
     for group in optional:
@@ -39,7 +46,9 @@ def random_options(rng, is_square):
 
 
 def random_changes(rng, options):
-    name = pick(rng, ["u_min", "u_max", "Q", "R", "A", "B"])
+    name = pick(rng, ["u_min", "u_max", "Q", "R", "A", "B", "measurement_noise"])
+    if name == "measurement_noise":
+        return {name: rng.uniform(0.5, 2)}
     return {name: options[name] * rng.uniform(0.9, 1.02 if name == "A" else 1.1)}
 
 
@@ -94,7 +103,9 @@ class Loop:
         rng, method = self.rng, "dense" if self.method == "sparse" else "sparse"
         self.fresh = qpfast.OffsetFreeMPC(**(self.options if self.is_square else self.first), method=method)
         if not self.is_square:
-            self.fresh.update(**{name: value for name, value in self.options.items() if value is not self.first[name]})
+            self.fresh.update(
+                **{name: value for name, value in self.options.items() if value is not self.first.get(name)}
+            )
         self.u_prev, self.x = 0.1 * rng.normal(size=len(self.options["u_min"])), 0.3 * rng.normal(size=3)
         known = self.x if self.is_square or rng.random() < 0.5 else None
         for each in (self.controller, self.fresh):
@@ -105,7 +116,7 @@ class Loop:
         controllers.update(self.controller, changes)
         self.fresh.update(**changes)
         self.options = self.options | changes
-        if self.textbook and changes.keys() & {"A", "B"}:
+        if self.textbook and changes.keys() & {"A", "B", "measurement_noise"}:
             self.textbook.design(self.options)
             if self.has_gaps:  # what becomes of a covariance that has not settled is not specified
                 self.restart()
@@ -137,6 +148,12 @@ class Loop:
         if self.textbook:
             self.textbook.check(controller, options, **signals, u_prev=self.u_prev)
         self.u_prev, self.x = u, options["A"] @ self.x + options["B"] @ (u + 0.1) + options["E"] @ signals["d"]
+
+    def check_law(self):
+        before = controllers.last_step(self.controller)
+        reviews = [qpfast.review(each) for each in (self.controller, self.fresh)]
+        np.testing.assert_allclose(*([loop[1:] for loop in each.loops] for each in reviews), rtol=1e-3, atol=1e-4)
+        np.testing.assert_equal(controllers.last_step(self.controller), before)
 
     def unjudged_step(self, signals):
         if (u := try_step(self.controller, **signals)) is not None:
@@ -174,6 +191,8 @@ def run(is_square, rng):
                 controllers.refuse_step(rng, loop.controller, loop.new_signals() | {"u_prev": 2 * loop.u_prev})
             elif kind == 3:
                 loop.meet_outlier()
-            elif kind < 7:
+            elif kind == 4:
+                loop.check_law()
+            elif kind < 8:
                 loop.update(random_changes(rng, loop.options))
             loop.step(loop.new_signals())

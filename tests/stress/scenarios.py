@@ -2,10 +2,13 @@
 
 from functools import partial
 
+from tests.mpc.forms import FORMS
+from tests.mpc.test_measured_disturbances import run_beside_held_inputs
 from tests.stress import (
     batch,
     export,
     mpc,
+    nonlinear_filter,
     nonlinear_mpc,
     offset_free,
     problems,
@@ -15,6 +18,7 @@ from tests.stress import (
     sqp,
     upsets,
 )
+from tests.stress.hazards import pick
 
 SCENARIOS = {
     "solver-definite": partial(solver.run, problems.definite),
@@ -40,7 +44,9 @@ SCENARIOS = {
     "upsets": upsets.run,
     "offset-free-square": partial(offset_free.run, True),
     "offset-free-any": partial(offset_free.run, False),
+    "measured-disturbances": lambda rng: run_beside_held_inputs(rng, pick(rng, FORMS)),
     "nonlinear-mpc": nonlinear_mpc.run,
+    "nonlinear-filter": nonlinear_filter.run,
     "sqp": sqp.run,
     "export-single": partial(export.run, "single"),
     "export-double": partial(export.run, "double"),

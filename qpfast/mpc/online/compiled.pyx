@@ -7,7 +7,7 @@ from libc.string cimport memcmp
 
 from qpfast.base.arrays cimport data_of, is_clean, is_clean_vector, new_matrix, new_vector, plain_vector
 from qpfast.base.thresholds cimport ASYMMETRY, INFINITE_SIDE, ROUNDING
-from qpfast.core.problem.compiled cimport INFEASIBLE, OPTIMAL, UNPROVEN_CONFLICT, Monitor, Problem
+from qpfast.core.problem.compiled cimport INACCURATE, INFEASIBLE, OPTIMAL, UNPROVEN_CONFLICT, Monitor, Problem
 from qpfast.core.solver cimport Result, Solver, apply_change, read_finite_vector
 from qpfast.linalg.compiled cimport Arena, kernel, padded
 from qpfast.linalg.matrices cimport copy_block, multiply, multiply_transposed, semidefinite_root
@@ -25,9 +25,10 @@ import numpy as np
 
 from qpfast.base import conversion, validation
 from qpfast.base.errors import QPFastError, UnusableModelError
-from qpfast.mpc import mistakes, motion, option_table, reading, riccati, signal_table, target
+from qpfast.mpc import mistakes, motion, option_table, reading, riccati, signal_table
 from qpfast.mpc.model import FilterMaps, Model, first_step
 from qpfast.mpc.models import dead_time, systems
+from qpfast.mpc.target import Target, new_solvers
 from qpfast.stages.compiled import Regulator
 
 cnp.import_array()

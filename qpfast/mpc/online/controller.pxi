@@ -69,7 +69,7 @@ cdef class Controller:
         if self.fallback_used is not None:
             self.fallback_used = None
         if not has_input:
-            if not is_final:
+            if not is_final and (<Result>self.regulator.result).outcome in (INFEASIBLE, INACCURATE):
                 return None
             self.recovery.recover(self)
         return self._apply()

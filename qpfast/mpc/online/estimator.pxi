@@ -104,8 +104,8 @@ cdef class Estimator:
             self._before_design = vars(self.designer).copy(), self._estimate(), self._covariance()
         return 0
 
-    cdef int _convert(self, object conversion) except -1:
-        return self._take_estimate(conversion @ self._estimate(), conversion @ self._covariance() @ conversion.T)
+    cdef int _convert(self, object change) except -1:
+        return self._take_estimate(change @ self._estimate(), change @ self._covariance() @ change.T)
 
     cdef int _find_start(self) except -1:
         cdef KalmanFilter filter = self.filter
@@ -276,7 +276,9 @@ cdef class Estimator:
         cdef KalmanFilter filter = self.filter
         if estimate is not None:
             take_matrix(filter.vector, 1, estimate[:, None], filter.n, 1)
-        return 0 if covariance is None else take_matrix(filter.covariance, filter.stride, covariance, filter.n, filter.n)
+        if covariance is not None:
+            take_matrix(filter.covariance, filter.stride, covariance, filter.n, filter.n)
+        return 0
 
     def memory(self):
         """Return all that it remembers."""
@@ -307,7 +309,8 @@ cdef class Estimator:
         cdef Option given = self.formulation._arrays[name]
         if not (self._has_design or given.is_given):
             return None
-        return new_matrix(self.filter.noise_of(option_table.NOISES.index(name)), self.filter.stride, given.rows, given.rows)
+        cdef const double* noise = self.filter.noise_of(option_table.NOISES.index(name))
+        return new_matrix(noise, self.filter.stride, given.rows, given.rows)
 
     def last_target(self):
         return self.target.last()

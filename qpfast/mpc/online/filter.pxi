@@ -59,7 +59,7 @@ cdef class KalmanFilter:
 
     cdef int take_design(self, object sizes, object default_noise) except -1:
         cdef int size = self.n + self.measured
-        cdef int uncertain = self.plant.estimated + (self.plant.nx if self.plant.lines.estimated else self.plant.own_states)
+        cdef int uncertain = self.n if self.plant.lines.estimated else self.plant.own_states + self.plant.estimated
         take_matrix(self._sizes, 1, sizes[:, None], size, 1)
         take_matrix(self._default_noise, self.stride, default_noise, size, size)
         if self._equation is None or self._equation.ns != uncertain:
@@ -109,18 +109,20 @@ cdef class KalmanFilter:
         cdef Riccati equation = self._equation
         cdef int i, j, row, column, stride = equation.stride
         cdef double entry
+        cdef const double* model
         for i in range(equation.nz):
             row = self._entry(i)
+            if row < self.n:
+                model = self.prediction + row * self.stride
+            else:
+                model = self.innovation + (row - self.n) * self.stride
             for j in range(equation.nz):
                 column = self._entry(j)
                 entry = self.noise[row * self.stride + column]
                 equation.weight[i * stride + j] = entry / (self._sizes[row] * self._sizes[column])
             for j in range(equation.ns):
                 column = self._entry(j)
-                entry = (self.prediction if row < self.n else self.innovation - self.n * self.stride)[
-                    row * self.stride + column
-                ]
-                equation.next[j * stride + i] = entry * self._sizes[column] / self._sizes[row]
+                equation.next[j * stride + i] = model[column] * self._sizes[column] / self._sizes[row]
         if not equation.solve():
             transition, weight = equation.problem()
             gain = riccati.filter_gain(transition, weight)
@@ -139,7 +141,7 @@ cdef class KalmanFilter:
         return kernel.all_finite(self.gain, self.measured * self.stride)
 
     cdef inline int _entry(self, int i) noexcept:
-        """Return where an entry of the equation is in (x, disturbances, y). It leaves out past inputs that are known."""
+        """Return where an entry of the equation is in (x, disturbances, y). It has no past inputs that are known."""
         return i if i < self._equation.ns - self.plant.estimated else i + self.n - self._equation.ns
 
     cdef void start_from_sizes(self) noexcept:

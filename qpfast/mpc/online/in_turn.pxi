@@ -111,6 +111,7 @@ def solve_in_turn(list problems not None):
     tableau.clear()
     for turn in range(TURNS):
         matrix, wanted = problems[turn]
-        take_matrix(tableau.rows + tableau.starts[turn], tableau.stride, np.c_[matrix, -wanted].T, n + count, len(matrix))
+        errors = np.c_[matrix, -wanted].T
+        take_matrix(tableau.rows + tableau.starts[turn], tableau.stride, errors, n + count, len(matrix))
     tableau.solve()
     return new_matrix(tableau.row(n) + tableau.z_at, tableau.stride, count, n).T

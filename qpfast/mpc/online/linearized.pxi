@@ -75,7 +75,7 @@ cdef class LinearizedController(Controller):
             self.is_busy = False
 
     def conclude(self, double deadline, bint is_final):
-        """Unless it `is_final`, a tick without a solution returns None, and no fallback is tried."""
+        """Unless it `is_final`, a tick that is infeasible or inaccurate returns None, without a fallback."""
         self._start_by(deadline)
         try:
             return self._conclude(is_final)

@@ -1,6 +1,6 @@
 """Make the stages follow a moving target. See qpfast/mpc/motion.py.
 
-The estimated disturbances stay one held signal, their present values, and each step's matrices carry them on from there.
+The estimated disturbances stay one held signal, their present values, and each step's matrices carry them on.
 The costs are on the differences from the target's motion, so that only the limits feel it.
 """
 

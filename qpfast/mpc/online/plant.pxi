@@ -110,7 +110,7 @@ cdef class Plant:
     cdef int _write_directions(self, double* M, bint are_outputs, bint will_be_sampled) except -1:
         cdef bint are_rates = self._are_rates and not (are_outputs or will_be_sampled)
         copy_block(
-            M + self.nx + self.nu + 1 + self.nd, self.stride, self._directions + are_outputs * self.nx * self.estimated,
+            M + self.lines.estimated_at, self.stride, self._directions + are_outputs * self.nx * self.estimated,
             self.estimated, self.ny if are_outputs else self.own_states, self.estimated,
             self.sample_time if are_rates else 1,
         )
@@ -125,7 +125,7 @@ cdef class Plant:
                 gain = M[self.nx + j]
                 for i in range(self.lines.starts[j], self.lines.starts[j + 1]):
                     gain += M[i]
-                add_multiple(M + self.nx + self.nu + 1 + self.nd, gain, self._on_inputs + j * self.estimated, self.estimated)
+                add_multiple(M + self.lines.estimated_at, gain, self._on_inputs + j * self.estimated, self.estimated)
             M += self.stride
 
     cdef int _form_transition(self) except -1:

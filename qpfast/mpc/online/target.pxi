@@ -66,7 +66,7 @@ cdef class RestingPoint:
         places = [i for i in self._last_place[:stages.row_count]]
         penalties = new_matrix(stages.penalties, stages.places, 3, stages.places)[:, places]
         self._built_for = None
-        self._nearest, self._cheapest = target.new_solvers(
+        self._nearest, self._cheapest = new_solvers(
             self.rests.moved_rows(0), self.rests.weighted, self.rests.spare, penalties
         )
         # Rows that depend on each other do so only to the design's rounding. Far out they meet, but not at a rest.
@@ -214,7 +214,7 @@ cdef class RestingPoint:
         cdef Stages stages = self.stages
         if not self.has_aimed:
             return None
-        return target.Target(
+        return Target(
             new_vector(self._values + self.rests.state_at, stages.own_states), new_vector(self._values, stages.nu),
             new_vector(self._values + stages.outputs_at, stages.ny),
         )

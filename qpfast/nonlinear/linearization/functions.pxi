@@ -53,7 +53,7 @@ cdef class Function:
 cdef class ExactFunction(Function):
     """`bind(points, results)` returns a call without arguments that fills the second array from the first.
 
-    A formula's derivative can be NaN where the function has one, as that of |v| v is at rest. `differenced` gives those.
+    A formula's derivative can be NaN where the function has one, as for |v| v at rest. `differenced` gives those.
     """
 
     cdef object _bind

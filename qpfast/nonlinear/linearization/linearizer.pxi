@@ -153,7 +153,7 @@ cdef class Linearizer:
         return True
 
     cdef int _take_slopes_nearby(self) except -1:
-        """An input that acts by its square has no slope at zero, and no step of Gauss and Newton would ever leave it."""
+        """An input that acts by its square has no slope at zero, and no Gauss-Newton step would ever leave it."""
         cdef int j, k, good, nx = self._domain.nx, nz = self._domain.nz, count = self._steps * nz
         cdef double* kept = self._nudges + count
         cdef Function outputs = self._outputs
@@ -296,7 +296,7 @@ cdef class Linearizer:
             )
         culprit = "outputs" if kernel.all_finite(self._flows.at(0), self._flows.size) else "dynamics"
         if self._lacks_derivative(self._flows.rate if culprit == "dynamics" else self._outputs):
-            return f"the derivative of the {culprit} is NaN or infinite at x = {x}, u = {u}, though their values are not"
+            return f"the derivative of the {culprit} is NaN or infinite at x = {x}, u = {u}, but not their values"
         failure = "returned NaN or an infinity" if self._domain.error is None else f"raised {self._domain.error!r}"
         if culprit == "dynamics" and self._is_stiff and self._domain.error is None:
             failure += ", or need more substeps,"
