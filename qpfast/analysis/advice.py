@@ -8,7 +8,7 @@ from scipy import linalg
 
 from qpfast.base.types import Array
 from qpfast.mpc.model import Model, first_step
-from qpfast.mpc.natural_sizes import NaturalSizes, natural_sizes, step_sizes
+from qpfast.mpc.natural_sizes import natural_sizes, step_sizes
 from qpfast.mpc.online.compiled import Controller
 from qpfast.mpc.thresholds import DETECTABLE, MARGINAL_POLE, STABILITY_MARGIN
 
@@ -18,12 +18,12 @@ HORIZONS_SEEN = 20  # of a step response
 
 
 class Advice:
-    def __init__(self, controller: Controller) -> None:
-        self._controller, sizes = controller, controller.formulation
+    def __init__(self, controller: Controller, plant: Model) -> None:
+        self._controller, self._plant, sizes = controller, plant, controller.formulation
         self._options: dict[str, Any] = sizes.options
         self._model, self._horizon = first_step(sizes.model), sizes.horizon
         Q, R, R_du = (self._options[name].mean(axis=0) for name in ("Q", "R", "R_du"))
-        self._sizes: NaturalSizes = natural_sizes(self._model, sizes.horizon, Q, R + R_du)
+        self._sizes, self._plant_sizes = (natural_sizes(of, sizes.horizon, Q, R + R_du) for of in (self._model, plant))
         self.weighted = np.flatnonzero(Q.diagonal())
         self.inputs = sizes.input_names or [f"u[{j}]" for j in range(sizes.nu)]
         self._outputs = sizes.output_names or [f"y[{i}]" for i in range(sizes.ny)]
@@ -109,8 +109,8 @@ class Advice:
             yield "Held inputs cannot follow a moving target, so an error stays. Leave out blocks and control_horizon."
 
     def _tied_at_rest(self) -> Array:
-        """Return the weighted outputs that take part in a combination which no rest can change."""
-        (A, B, C, D), sizes, nx = self._model[:4], self._sizes, len(self._model.A)
+        """Return the weighted outputs that take part in a combination which no rest of the plant can change."""
+        (A, B, C, D), sizes, nx = self._plant[:4], self._plant_sizes, len(self._plant.A)
         rows = np.r_[step_sizes(A, B, sizes), sizes.outputs[self.weighted]][:, None]
         matrix = np.block([[np.eye(nx) - A, -B], [C[self.weighted], D[self.weighted]]])
         combinations = linalg.null_space((matrix * np.r_[sizes.states, sizes.inputs] / rows).T, DETECTABLE)

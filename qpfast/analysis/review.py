@@ -14,6 +14,7 @@ from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.linear_law import linear_law
+from qpfast.mpc.model import Model
 from qpfast.mpc.offset_free import OffsetFreeMPC
 from qpfast.mpc.online.compiled import Controller
 
@@ -81,17 +82,16 @@ def _cells(loop: Loop) -> tuple[str, ...]:
     return loop.name, gains, f"{loop.phase_margin:.0f} deg", f"{loop.delay_margin:.3g}", crossover
 
 
-def _close_loop(controller: Controller, plant: Plant) -> tuple[ClosedLoop, Array]:
+def _close_loop(controller: Controller, plant: Model, own_states: int) -> tuple[ClosedLoop, Array]:
     """The state is the plant's, its previous input and the controller's. Also return the outputs, on that state."""
-    process = SimulatedPlant(plant, controller.formulation, None, None)
-    (A, B, C, D), (own_A, own_B, own_C, own_D) = process.linearized()[:4], linear_law(controller)
+    (A, B, C, D), (own_A, own_B, own_C, own_D) = plant[:4], linear_law(controller)
     (nx, nu), outputs = B.shape, np.c_[C, D]
     if controller.estimator is not None:
         sensed = outputs[controller.estimator.designer.measured]
-    elif process.size == controller.formulation.own_states:
-        sensed = np.eye(process.size, nx + nu)
+    elif own_states == controller.formulation.own_states:
+        sensed = np.eye(own_states, nx + nu)
     else:
-        raise QPFastError(f"plant has {process.size} states, but an MPC is given those of its own model")
+        raise QPFastError(f"plant has {own_states} states, but an MPC is given those of its own model")
     inputs, entry = np.c_[own_D @ sensed, own_C], np.r_[B, np.eye(nu), np.zeros((len(own_A), nu))]
     closed = entry @ inputs
     closed[:nx, :nx] += A
@@ -118,7 +118,9 @@ def review(controller: MPC | OffsetFreeMPC, plant: Plant = None) -> Review:
     if not isinstance(controller, MPC | OffsetFreeMPC):
         raise QPFastError(f"review takes an MPC or an OffsetFreeMPC, not a {type(controller).__name__}")
     compiled, sample_time = controller._compiled, controller._formulation.sample_time or 1
-    (closed, outputs), advice = _close_loop(compiled, plant), Advice(compiled)
+    process = SimulatedPlant(plant, compiled.formulation, None, None)
+    model = process.linearized()
+    (closed, outputs), advice = _close_loop(compiled, model, process.size), Advice(compiled, model)
     stable, angles, warnings = closed.is_stable(outputs[advice.weighted]), closed.angles(), advice.warnings()
     T = np.array([closed.response(j, angles) for j in range(len(advice.inputs))])
     loops = tuple(

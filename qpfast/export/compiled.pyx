@@ -37,7 +37,8 @@ cdef class Hosted:
     def __cinit__(self, design, Py_ssize_t reals, Py_ssize_t indices):
         cdef int64_t[2] counts
         integers = [np.zeros(count, np.int32) for count in (5, indices)]
-        floats = [np.zeros(count, np.float32) for count in (design.nu, design.whole_state + design.ny, reals)]
+        estimated = design.whole_state + (design.estimator[0].disturbances if design.estimator else 0)
+        floats = [np.zeros(count, np.float32) for count in (design.nu, estimated, reals)]
         self._design, self._arrays = design, integers + floats
         self._state = qp_hosted(
             <const void*><size_t>ctypes.addressof(design), <int32_t*>address(integers[0]),

@@ -25,6 +25,7 @@ class Disturbances(NamedTuple):
     directions: Array
     spread: Array  # its columns are steps of w of the natural size
     is_continuous: bool = False  # A and the directions on x are rates
+    least_effects: Array | None = None  # in the natural sizes, that each keeps through the inputs
 
     @property
     def sizes(self) -> Array:

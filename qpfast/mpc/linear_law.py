@@ -14,14 +14,17 @@ OPERATING_POINT = ("offset", "x_op", "u_op", "y_op", "d_op", "u_prev")
 
 
 def _without_limits(controller: Controller) -> Controller:
-    """It works on the differences from a rest. A terminal equality stays, since that always binds."""
+    """It works on the differences from a rest. A frozen input and a terminal equality stay, since they always bind."""
     options = options_of(controller)
+    rate_penalty = options["du_soft_linear"] + options["du_soft_quadratic"]
+    is_frozen = (options["du_min"] == 0) & (options["du_max"] == 0) & np.isin(rate_penalty, (0, np.inf))
+    is_frozen = is_frozen.all(axis=0) | (options["u_min"] == options["u_max"]).all(axis=0)
     is_equality = options["terminal_min"] == options["terminal_max"]
     options |= dict.fromkeys((*OPERATING_POINT, "fallback", "time_limit", "max_iter"))
     options |= {f"{kind}_{end}": None for kind in KINDS for end in ("min", "max")}
-    if is_equality.any():
-        options |= {"terminal_min": np.where(is_equality, 0, -np.inf), "terminal_max": np.where(is_equality, 0, np.inf)}
-        options["terminal_soft_linear"] = np.where(options["terminal_soft_linear"] > 0, np.inf, 0)
+    for kind, stays in (("u", is_frozen), ("terminal", is_equality)):
+        options |= {f"{kind}_min": np.where(stays, 0, -np.inf), f"{kind}_max": np.where(stays, 0, np.inf)}
+    options["terminal_soft_linear"] = np.where(options["terminal_soft_linear"] > 0, np.inf, 0)
     return new_controller(options, controller.estimator is not None)
 
 

@@ -14,7 +14,7 @@ from qpfast.mpc.disturbances import Disturbances
 from qpfast.mpc.model import FilterMaps, Model
 from qpfast.mpc.natural_sizes import NaturalSizes, natural_sizes
 from qpfast.mpc.online.compiled import Formulation, solve_in_turn
-from qpfast.mpc.thresholds import PROCESS_SHARE
+from qpfast.mpc.thresholds import LEAST_EFFECT, PROCESS_SHARE
 
 
 class Observer:
@@ -59,11 +59,14 @@ class Observer:
         return np.where(missing.ravel(), np.nan, values)
 
     def no_observer(self) -> QPFastError:
-        hint = "" if self.choice is None else " or disturbance; an integrator hides one at its output"
-        return QPFastError(
-            f"no observer exists: disturbance_noise must be positive, and the measured outputs must reveal every "
-            f"lasting mode{hint}"
-        )
+        causes = ["the measured outputs must reveal every lasting mode"]
+        if self.choice not in (None, "ramp"):
+            causes += [
+                "every disturbance, which an integrator hides at its output and an input without effect at itself"
+            ]
+        if self._formulation.value("disturbance_noise") is not None:
+            causes += ["disturbance_noise must be positive"]
+        return QPFastError(f"no observer exists: {', and '.join(causes)}")
 
     def design(self, model: Model) -> None:
         """Choose what has not been chosen yet."""
@@ -100,6 +103,12 @@ class Observer:
             )
         except (linalg.LinAlgError, ValueError):  # LAPACK's refusal of numbers that have overflowed
             raise self.no_observer() from None
+        through_inputs = np.r_[B, D] @ chosen.on_inputs
+        if self.choice in (None, "ramp") and formulation.options.get("is_blank"):  # a slope may vanish at any time
+            chosen = chosen._replace(on_inputs=0 * chosen.on_inputs, directions=chosen.directions + through_inputs)
+        elif self.choice in (None, "ramp"):
+            effects = np.abs(through_inputs) / np.r_[sizes.states, sizes.outputs][:, None]
+            chosen = chosen._replace(least_effects=LEAST_EFFECT * effects.max(axis=0))
         return chosen._replace(directions=np.insert(chosen.directions, [own] * len(past), 0, axis=0))
 
     def other_choice(self, model: Model, has_failed: bool) -> Disturbances | None:

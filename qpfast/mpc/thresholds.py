@@ -38,5 +38,7 @@ WIDEST_COVARIANCE = 1e10
 PROCESS_SHARE = 1e-3
 # How much wider the disturbances may wander in a direction that the plant hardly passes. More costs margins and noise.
 WEAK_DIRECTION = 10.0
+# The default disturbances keep this share of their first effect when an input fades. Their estimates would wind up.
+LEAST_EFFECT = 0.25
 # An output whose terms cancel to less than this is given the size of that share of them.
 LEAST_RESPONSE = 1e-3

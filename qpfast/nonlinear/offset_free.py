@@ -5,11 +5,17 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from qpfast.base import storage
 from qpfast.base.types import Array, Numbers
-from qpfast.mpc.disturbances import Choice
-from qpfast.mpc.offset_free import Estimating
+from qpfast.mpc.disturbances import Choice, Disturbances
+from qpfast.mpc.offset_free import Estimate, Estimating
 from qpfast.mpc.option_table import NOISES, NonlinearFilterChanges, NonlinearOptions
 from qpfast.mpc.signatures import with_options
 from qpfast.nonlinear.controller import NonlinearBase, from_stored
+
+
+class ExtendedEstimate(Estimate):
+    """The default disturbances get their directions where a filter starts, so those go with their values."""
+
+    disturbance_model: tuple[Any, ...]
 
 
 @with_options(NonlinearOptions)
@@ -83,6 +89,18 @@ class OffsetFreeNonlinearMPC(NonlinearBase, Estimating):
     ) -> None:
         """Start over, as `OffsetFreeMPC.reset` does. The next plan starts from `inputs`, as for `NonlinearMPC`."""
         self._reset(u_prev, inputs, *self._read_start(x, estimate))
+        if isinstance(estimate, ExtendedEstimate) and self.disturbances in (None, "ramp"):
+            self._compiled.estimator.designer.disturbances = Disturbances(*estimate.disturbance_model)
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The estimate that the last step used; None before the first."""
+        estimate, chosen = super().estimate, self._compiled.estimator.designer.disturbances
+        if estimate is None or chosen is None or self.disturbances not in (None, "ramp"):
+            return estimate
+        extended = ExtendedEstimate(*estimate)
+        extended.disturbance_model = tuple(chosen)
+        return extended
 
     def step(
         self,

@@ -23,7 +23,8 @@ from qpfast.nonlinear.thresholds import NUDGE, PLAN_CHANGE, ROUGH_PLAN_CHANGE, S
 LEAST_DAMPING = 0.05
 LONGEST_ELASTIC_STEP = 1.0  # in sizes of the variables
 EXTRA_LINEARIZATIONS = 5  # for a tick that has no good plan to start from
-ELASTIC_LINEARIZATIONS = 15  # for one whose last linearization is infeasible
+MOST_IF_INFEASIBLE = 30  # for one that has met an infeasible linearization
+RECOVERED_AFTER = 5  # feasible ones in a row
 
 
 class Planner:
@@ -49,12 +50,17 @@ class Planner:
         if self._estimation is not None:
             self._estimation.knows_variables = False
 
-    def recall(self, first_inputs: Array | None, d: Array, is_lost: bool, was_surprised: bool) -> None:
+    def recall(
+        self, first_inputs: Array | None, d: Array, is_lost: bool, was_surprised: bool, good_point: Array | None = None
+    ) -> None:
+        if self._estimation is not None:
+            self._estimation.good_point = good_point
         self._first_inputs, self._d, self._is_lost, self._was_surprised = first_inputs, d, is_lost, was_surprised
         self._is_prepared = self.converged = False
 
     def memory(self) -> dict[str, Any]:
-        return {name: getattr(self, f"_{name}") for name in ("first_inputs", "d", "is_lost", "was_surprised")}
+        own = {name: getattr(self, f"_{name}") for name in ("first_inputs", "d", "is_lost", "was_surprised")}
+        return own if self._estimation is None else own | {"good_point": self._estimation.good_point}
 
     def prepare(self) -> None:
         if self._estimation is not None:
@@ -86,8 +92,7 @@ class Planner:
                     return self._solve(deadline, of_state > SURPRISE or of_preview > SURPRISE)
                 except UnusableModelError:
                     restarts = True
-            self._restart(x, d)
-            self._linearize(deadline)
+            self._restart(x, d, deadline)
             return self._solve(deadline, True)
         except OutOfTime:
             self._is_lost = restarts
@@ -108,11 +113,22 @@ class Planner:
             path[:, -self._model.nd :] = d[-1]
             path[: len(d), -self._model.nd :] = d
 
-    def _restart(self, x: Array, d: Array) -> None:
+    def _restart(self, x: Array, d: Array, deadline: float) -> None:
+        """An estimate may have left the model's domain. Then the plan starts from where the filter last linearized."""
+        try:
+            self._start_path(x, self._controller.u_prev, d)
+            self._linearize(deadline)
+        except OutsideDomain:
+            if self._estimation is None or (point := self._estimation.good_point) is None:
+                raise
+            self._start_path(point[: len(x)], point[len(x) : len(x) + self._model.nu], d)
+            self._linearize(deadline)
+
+    def _start_path(self, x: Array, u: Array, d: Array) -> None:
         """Roll out given inputs. Without any, stay at x: an unstable plant would run away under a held input."""
         linearizer, nx, given = self._linearizer, self._model.nx, self._first_inputs
         self._describe_variables()
-        linearizer.follow(x[None], self._controller.u_prev[None] if given is None else given, d, 0)
+        linearizer.follow(x[None], u[None] if given is None else given, d, 0)
         path = linearizer.path
         path[:, nx:] = path[:, nx:].clip(linearizer.lower[:, nx:], linearizer.upper[:, nx:])
         if given is not None:
@@ -149,31 +165,38 @@ class Planner:
     def _converge(self, linearizations: int, tolerance: float, deadline: float) -> bool:
         """Repeat Gauss-Newton steps, damped by Aitken's rule where they overshoot, until they vanish or time is up.
 
-        A linearization can be infeasible where the plant is not. Until one has been feasible, the steps are those of
-        elastic rows. After that, a step that leads to an infeasible one is halved.
+        A linearization can be infeasible where the plant is not, and feasible where it is not. Until one has been
+        feasible, the steps are those of elastic rows; after that, a step to an infeasible one is halved. Where the
+        steps end by going to and fro between the two kinds, the tick is infeasible.
         """
-        damping, previous, feasible = 1.0, None, None
-        path = self._linearizer.path[:, : self._model.nx + self._model.nu]
+        damping, previous, feasible, infeasible, infeasible_at = 1.0, None, None, None, 0
+        path, most = (
+            self._linearizer.path[:, : self._model.nx + self._model.nu],
+            max(linearizations, MOST_IF_INFEASIBLE),
+        )
         with suppress(OutOfTime, OutsideDomain):  # the last model stays, and its solution with it
-            for count in range(1, max(linearizations, ELASTIC_LINEARIZATIONS) + 1):
+            for count in range(1, most + 1):
                 result = self._controller.rehearse(deadline)
                 if result.status == "optimal":
                     feasible, (change, sizes) = path.copy(), self._change_to(result, path)
-                    if count >= linearizations or np.abs(change).max() <= tolerance:
-                        return bool(np.abs(change).max() <= tolerance)
+                    length = np.abs(change).max()
+                    has_recovered = infeasible is None or count - infeasible_at >= RECOVERED_AFTER
+                    if length <= tolerance or (count >= linearizations and has_recovered):
+                        return bool(length <= tolerance)
                     damping, previous = _aitken(damping, previous, change), change
                     path += damping * change * sizes
                 elif result.status not in ("infeasible", "inaccurate"):
                     return False
-                elif feasible is not None:
-                    path[:], damping, previous = (path + feasible) / 2, damping / 2, None
-                elif count == 1:
-                    self._unsettle(path)
-                elif not self._take_elastic_step(result, path):
-                    return False
-                self._linearize(deadline)
-            if feasible is not None and self._controller.rehearse(deadline).status != "optimal":
-                path[:] = feasible
+                else:
+                    infeasible, infeasible_at = path.copy(), count
+                    if feasible is not None:
+                        path[:], damping, previous = (path + feasible) / 2, damping / 2, None
+                    elif count == 1:
+                        self._unsettle(path)
+                    elif not self._take_elastic_step(result, path):
+                        return False
+                if count == most:
+                    path[:] = infeasible
                 self._linearize(deadline)
         return False
 

@@ -68,11 +68,12 @@ class Symbolic:
         rows = casadi.densify(casadi.horzcat(y, casadi.jacobian(y, z)).T)
         self._linearized = casadi.Function("linearized", [z], [casadi.cse(rows)])
 
-    def bind(self, points: Array, results: Array) -> Callable[[], None]:
+    def bind(self, points: Array, results: Array, is_frequent: bool = True) -> Callable[[], None]:
         """Return a call that fills the results, with NaN for the points at which the function fails."""
         mapped = self._linearized.map(len(points))
         is_scalar = self._linearized.is_a("SXFunction")
-        if is_scalar and self._linearized.n_instructions() < SHORT_FUNCTION and len(points) < MANY_POINTS:
+        is_short = is_scalar and self._linearized.n_instructions() < SHORT_FUNCTION and len(points) < MANY_POINTS
+        if is_short and is_frequent:
             mapped = mapped.expand()
         if is_scalar and not self._linearized.find_functions():  # plain arithmetic cannot fail, and asking is slow
             return partial(_run, *self._buffer(mapped, points, results))
@@ -94,7 +95,7 @@ class Symbolic:
             if len(self._columns) == KEPT_BUFFERS:
                 self._columns.clear()
             arrays = points.copy(), np.zeros((len(points), self.count, 1 + points.shape[1]))
-            self._columns[len(points)] = *arrays, self.bind(*arrays)
+            self._columns[len(points)] = *arrays, self.bind(*arrays, is_frequent=False)
         given, results, call = self._columns[len(points)]
         given[:] = points
         call()

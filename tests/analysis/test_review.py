@@ -142,3 +142,10 @@ def test_mistakes():
         qpfast.review(qpfast.NonlinearMPC(np.add, 1, 1, 5))
     with pytest.raises(qpfast.QPFastError, match="dead time"):
         qpfast.review(qpfast.MPC(**LAG, delay=2), np.add)
+
+
+def test_an_input_that_is_dead_or_frozen_is_missed():
+    assert "cannot be freed" in qpfast.review(qpfast.OffsetFreeMPC(**LAG), {"B": 0}).warnings[0]
+    frozen = {"du_min": [0, -1], "du_max": [0, 1]}
+    assert qpfast.review(qpfast.MPC(np.diag([0.9, 0.5]), np.eye(2), 20, **frozen)).stable
+    assert not qpfast.review(qpfast.MPC(np.diag([1.02, 0.5]), np.eye(2), 20, **frozen)).stable

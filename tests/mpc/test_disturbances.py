@@ -188,3 +188,14 @@ def test_an_estimate_that_does_not_fit_is_refused():
     for arguments in ({"estimate": ([1], [0])}, {"estimate": 3}, {"x": 1, "estimate": ([1, 0, 0], [0])}):
         with pytest.raises(qpfast.QPFastError, match="estimate"):
             controller.reset(**arguments)
+
+
+@pytest.mark.parametrize("share", [0, 1e-12, 1e-6, 1e-2])
+def test_the_estimate_does_not_wind_up_while_an_actuator_is_weak(share):
+    controller = qpfast.OffsetFreeMPC(0.9, 0.1, 20, R_du=1, u_min=-10, u_max=10)
+    x = 0.0
+    for tick in range(600):
+        controller.update(B=(gain := 0.1 * (share if 100 <= tick < 400 else 1)))
+        x = 0.9 * x + gain * controller.step(x, 1)[0] + 0.02
+        assert x > 0
+    assert x == pytest.approx(1)

@@ -94,14 +94,44 @@ def test_an_estimate_is_handed_over():
     assert new.step(run.y[-1], 2) == pytest.approx(run.u[-1], abs=1e-5)
 
 
-def test_it_recovers_from_an_outlier_that_takes_the_estimate_out_of_the_models_domain():
-    controller = qpfast.OffsetFreeNonlinearMPC(tanks, **TANKS, C=[[0, 1]], fallback="plan")
-    errors = np.where(np.arange(300) == 100, -40.0, 0)
-    x = np.array([0.64, 1])
+@pytest.mark.parametrize(("outlier", "low"), [(-40, 2), (100, 2), (0, 0.1), (0, 0)])
+def test_it_recovers_when_the_estimate_has_left_the_models_domain(outlier, low):
+    controller, x = qpfast.OffsetFreeNonlinearMPC(tanks, **TANKS | {"u_min": 0}, C=[[0, 1]]), np.array([0.64, 1])
     controller.reset(0.4, x)
-    for error in errors:
-        x = x + tanks(x, controller.step(x[1] + error, 2))
+    for tick in range(300):
+        u = controller.step(x[1] + outlier * (tick == 50), low if 50 <= tick < 100 else 2)
+        for _ in range(10):
+            x = (x + 0.1 * np.array(tanks(x, u))).clip(0)
+        controller = pickle.loads(pickle.dumps(controller)) if tick == 70 else controller
     assert x[1] == pytest.approx(2, abs=1e-4)
+
+
+@pytest.mark.parametrize("noise", [None, 0.01])
+@pytest.mark.parametrize(("room", "y_ref"), [(303, 350), (283, 295)])
+def test_a_heater_that_acts_by_its_square_starts_off_in_another_room(room, y_ref, noise):
+    options = {
+        "continuous": True,
+        "sample_time": 10,
+        "R_du": 0.01,
+        "u_min": 0,
+        "u_max": 230,
+        "measurement_noise": noise,
+    }
+    controller, x = (
+        qpfast.OffsetFreeNonlinearMPC(lambda x, u: (u**2 / 50 - 2 * (x - 293)) / 500, 1, 1, 20, **options),
+        room,
+    )
+    for _ in range(400):
+        x += (room + controller.step(x, y_ref)[0] ** 2 / 100 - x) * -np.expm1(-0.04)
+    assert x == pytest.approx(y_ref, abs=1e-3)
+
+
+@pytest.mark.parametrize("unit", [100, 1, 1e-3])
+@pytest.mark.parametrize("sensor", [np.exp, np.arcsinh])
+def test_the_first_rest_is_found_in_any_units(sensor, unit):
+    options = {"outputs": lambda x, u: sensor(x / unit), "R_du": unit**-2, "u_prev": -2 * unit}
+    controller = qpfast.OffsetFreeNonlinearMPC(lambda x, u: 0.9 * x + 0.1 * u, 1, 1, 20, **options)
+    assert controller.step(sensor(-2), sensor(-2)) == pytest.approx([-2 * unit], rel=1e-5)
 
 
 def test_a_first_step_that_finds_no_state_says_what_to_do_and_loses_nothing():

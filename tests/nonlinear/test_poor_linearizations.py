@@ -1,5 +1,7 @@
 """Ticks whose first linearization is infeasible, flat or undefined."""
 
+from contextlib import suppress
+
 import casadi
 import numpy as np
 import pytest
@@ -97,3 +99,24 @@ def test_the_message_says_when_it_is_only_the_derivative():
     controller = qpfast.NonlinearMPC(np.add, 1, 1, 5, jacobians=lambda x, u: ([[np.nan]], [[1]]))
     with pytest.raises(qpfast.NoSolutionError, match="the derivative of the dynamics"):
         controller.step(0)
+
+
+@pytest.mark.parametrize("linearizations", [1, 20, 200])
+def test_a_limit_that_only_a_linearization_can_meet_is_infeasible(linearizations):
+    """The tangent at 200 V promises a negative power. Switched off, the oven still has 347.8 K after a step."""
+    options = {"continuous": True, "sample_time": 10, "R_du": 0.01, "u_min": 0, "u_max": 230, "u_prev": 200}
+    options |= {"y_max": 346, "fallback": "relax", "max_linearizations": linearizations}
+    controller = qpfast.NonlinearMPC(lambda x, u: (u**2 / 50 - 2 * (x - 293)) / 500, 1, 1, 20, **options)
+    assert controller.step(350, 350) < 1 and controller.status == "infeasible"
+
+
+@pytest.mark.parametrize("linearizations", [1, 50])
+@pytest.mark.parametrize(("distance", "status"), [(3, "optimal"), (4.5, "infeasible")])
+def test_a_goal_is_infeasible_only_if_it_is_too_far(distance, status, linearizations):
+    goal, timing = [distance, distance, 0], {"continuous": True, "sample_time": 0.2}
+    options = {"R": 0.1, "u_min": -1, "u_max": 1, "terminal_x": np.eye(3), "terminal_min": goal, "terminal_max": goal}
+    unicycle = symbolic(lambda x, u: [u[0] * np.cos(x[2]), u[0] * np.sin(x[2]), u[1]], 3, 2)
+    controller = qpfast.NonlinearMPC(unicycle, 3, 2, 30, max_linearizations=linearizations, **timing, **options)
+    with suppress(qpfast.NoSolutionError):
+        controller.step(np.zeros(3), goal)
+    assert controller.status == status

@@ -20,6 +20,7 @@ cdef class Estimator:
     cdef object _first_state
     cdef object _old_model              # while an update replaces a transfer function of an old format
     cdef tuple _before_design           # what an update has replaced, for as long as it may be refused
+    cdef double* _output_sizes
     cdef double* _work
 
     def __cinit__(self, Formulation formulation not None, Signals signals not None, object designer):
@@ -31,6 +32,7 @@ cdef class Estimator:
         self.target = RestingPoint.__new__(RestingPoint, formulation, signals)
         self._start = arena.doubles(<Py_ssize_t>self.filter.n * self.filter.stride)
         self._work = arena.doubles(max(stages.horizon * stages.nd, max(plant.nx, plant.ny) * self.filter.stride))
+        self._output_sizes = arena.doubles(plant.ny)
         if designer.moves:
             self._motion, plant.is_moving = Motion.__new__(Motion, self.target.rests), True
             self.target.is_moving = True
@@ -43,7 +45,7 @@ cdef class Estimator:
             outdated |= MODEL_AND_OUTPUTS
         if not self.filter.is_extended:
             return self._design_filter(outdated) if outdated & (NEW_MODEL | NEW_ROWS | NEW_FILTER) else outdated
-        if not self._has_design and self.designer.disturbances is not None:
+        if not self._has_design and self.designer.sizes is not None:
             self._take_design()
         self.filter.take_noises()
         return outdated
@@ -63,6 +65,8 @@ cdef class Estimator:
             self.filter.take_dynamics(self.designer.dynamics())
         if outdated & NEW_FILTER:
             self.filter.take_noises()
+        if self.plant.keep_least_effects(self.target.rests.sizes, self._output_sizes):
+            outdated |= MODEL_AND_OUTPUTS
         self._take_model()
         if not is_new and self._lacks_inputs:
             self._choose_again(False)
@@ -81,6 +85,7 @@ cdef class Estimator:
         self.filter.take_noises()
         sizes = np.r_[designer.sizes.states, designer.sizes.inputs]
         take_matrix(self.target.rests.sizes, 1, sizes[:, None], self.stages.ns, 1)
+        take_matrix(self._output_sizes, 1, designer.sizes.outputs[:, None], self.plant.ny, 1)
         self._has_design, self._lacks_inputs = True, designer.lacks_inputs()
         return 0
 
@@ -136,11 +141,8 @@ cdef class Estimator:
         self._has_design, self._before_design, self._old_model = False, None, None
         return 0
 
-    def design_at(self, model, bint anew):
-        """For a nonlinear model's first estimate. Return the map to the rest of this linearization that explains y."""
-        if anew:
-            self.designer.sizes = self.designer.disturbances = None
-        self.designer.design(model)
+    def design_at(self, model):
+        """Start on a nonlinear model's linearization. Return the map to its rest that explains y."""
         self._take_design()
         self._take_linearization(np.c_[model.A, model.B, model.offset, model.E], False)
         self._take_linearization(np.c_[model.C, model.D, model.y_offset, model.F], True)
@@ -217,7 +219,7 @@ cdef class Estimator:
     cdef int _predict_nonlinearly(self) except -1:
         """Where the model fails, the last linearization stays."""
         if not self._is_linearized:  # it has been given its estimate
-            self.linearizer.design_at(self._point(self.filter.vector))
+            self.linearizer.resume_at(self._point(self.filter.vector))
         if (rows := self.linearizer.transition(self._point(self.filter.vector))) is not None:
             self._take_linearization(rows, False)
         self.filter.predict()

@@ -21,9 +21,12 @@ cdef class Plant:
     cdef bint is_linearized, has_linearized_outputs
     cdef bint is_blank              # until the first linearization
 
-    cdef double* _on_inputs         # these three are as in `disturbances.Disturbances`
+    cdef double* _on_inputs         # these four are as in `disturbances.Disturbances`
+    cdef double* _least_effects
     cdef double* _directions
     cdef bint _are_rates
+    cdef double* _boosts            # per disturbance: the factor on its way through the inputs that keeps that effect
+    cdef double* _effects
     cdef double* _spare_transition
     cdef double* _work
     cdef EntryDelays _entry_delays  # if there are lines
@@ -45,7 +48,8 @@ cdef class Plant:
         self.outputs = arena.scratch(<Py_ssize_t>(N + 1) * ny * self.stride)
         self.resting = arena.doubles(nd + estimated + ny + nu)
         self.lines.drift = self._directions = arena.doubles((self.nx + ny) * estimated)
-        self._on_inputs = arena.doubles(nu * estimated)
+        self._on_inputs, self._least_effects = arena.doubles(nu * estimated), arena.doubles(estimated)
+        self._boosts, self._effects = arena.doubles(estimated), arena.doubles(2 * estimated)
         self._work = arena.scratch(3 * <Py_ssize_t>own * self.stride)
         self._delay_columns = arena.ints(self.lines.count)
         for line, column in enumerate(sizes.delay_columns):
@@ -103,6 +107,9 @@ cdef class Plant:
         cdef int count = self.estimated, past = self.nx - self.own_states
         take_matrix(self._on_inputs, count, disturbances.on_inputs, self.nu, count)
         take_matrix(self._directions, count, disturbances.directions, self.nx + self.ny, count)
+        least = np.zeros(count) if disturbances.least_effects is None else disturbances.least_effects
+        take_matrix(self._least_effects, 1, least[:, None], count, 1)
+        fill(self._boosts, 1, count)
         self._are_rates = disturbances.is_continuous
         self.lines.estimated = 0 if is_zero(self._directions + self.own_states * count, past * count) else count
         return self.form(EVERYTHING)
@@ -117,16 +124,42 @@ cdef class Plant:
         return 0
 
     cdef void _add_through_inputs(self, double* M, int rows) noexcept:
-        """Add the effects of the disturbances that enter with the inputs, but without their dead times."""
-        cdef int i, j, _
+        cdef int i, j
+        for i in range(rows):
+            self._find_effects(M + i * self.stride)
+            for j in range(self.estimated):
+                M[i * self.stride + self.lines.estimated_at + j] += self._boosts[j] * self._effects[j]
+
+    cdef void _find_effects(self, const double* row) noexcept:
+        """Those of the disturbances that enter with the inputs, but without their dead times."""
+        cdef int i, j
         cdef double gain
-        for _ in range(rows):
-            for j in range(self.nu):
-                gain = M[self.nx + j]
-                for i in range(self.lines.starts[j], self.lines.starts[j + 1]):
-                    gain += M[i]
-                add_multiple(M + self.lines.estimated_at, gain, self._on_inputs + j * self.estimated, self.estimated)
-            M += self.stride
+        set_zero(self._effects, self.estimated)
+        for j in range(self.nu):
+            gain = row[self.nx + j]
+            for i in range(self.lines.starts[j], self.lines.starts[j + 1]):
+                gain += row[i]
+            add_multiple(self._effects, gain, self._on_inputs + j * self.estimated, self.estimated)
+
+    cdef bint keep_least_effects(self, const double* state_sizes, const double* output_sizes) except -1:
+        """Return whether that has changed the model."""
+        cdef int i, j, own = self.own_states
+        cdef double* largest = self._effects + self.estimated
+        cdef double size, boost
+        cdef bint has_changed = False
+        set_zero(largest, self.estimated)
+        for i in range(own + self.ny):
+            self._find_effects(self.transition + i * self.stride if i < own else self.outputs + (i - own) * self.stride)
+            size = state_sizes[i] if i < own else output_sizes[i - own]
+            for j in range(self.estimated):
+                largest[j] = max(largest[j], fabs(self._effects[j]) / size)
+        for j in range(self.estimated):
+            boost = self._least_effects[j] / largest[j] if 0 < largest[j] < self._least_effects[j] else 1
+            has_changed |= boost != self._boosts[j]
+            self._boosts[j] = boost
+        if has_changed:
+            self.form(EVERYTHING)
+        return has_changed
 
     cdef int _form_transition(self) except -1:
         cdef int i, k, nx = self.nx, own = self.own_states, nu = self.nu, stride = self.stride
