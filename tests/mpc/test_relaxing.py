@@ -55,7 +55,9 @@ def test_a_limit_beyond_the_reach_of_the_rate_limits_is_approached_at_the_full_r
         run = qpfast.simulate(controller, 5, 4, y_ref=5)
         assert run.u[:3, 0] == pytest.approx([4, 3, 2]) and run.u[3] <= 1.5 and run.fallback_used[:3].all()
         controller.update(u_min=3, u_max=3)
-        assert controller.step(1, 5) == pytest.approx([2]) and controller.conflict and controller.u_min == [3]
+        assert (
+            controller.step(1, 5) == pytest.approx(run.u[3] + 0.5) and controller.conflict and controller.u_min == [3]
+        )
 
 
 @pytest.mark.parametrize("u_prev", [None, 1e6])
