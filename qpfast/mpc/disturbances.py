@@ -71,7 +71,7 @@ def choose(
     if choice == "input" and nu <= m:
         constant = Disturbances(np.eye(nu), np.eye(nu), np.zeros((nx + ny, nu)), np.diag(sizes.inputs))
     else:
-        constant = _one_per_measurement(model, sizes, measured)
+        constant = _one_per_measurement(model, sizes, measured, choice == "input")
         constant = constant._replace(directions=constant.directions * (choice != "input"))
     constant = constant._replace(spread=_even_spread(constant, model, sizes, measured, horizon))
     if choice != "ramp":
@@ -81,11 +81,12 @@ def choose(
     return Disturbances(np.eye(2 * m) + np.eye(2 * m, k=m), on_inputs, directions, spread)
 
 
-def _one_per_measurement(model: Model, sizes: NaturalSizes, measured: list[int]) -> Disturbances:
+def _one_per_measurement(model: Model, sizes: NaturalSizes, measured: list[int], insists: bool) -> Disturbances:
     """That many remove all offset (Pannocchia and Rawlings, 2003).
 
     They enter with the inputs as far as they can, as that rejects real disturbances fastest, and the others in
-    whichever directions no state at rest explains.
+    whichever directions no state at rest explains. Where the inputs act in more ways than are measured, any choice among
+    those would be arbitrary, and is made only if the user `insists`.
     """
     (nx, nu), ny, m, units = model.B.shape, len(model.C), len(measured), sizes.outputs[measured]
     rows = np.r_[step_sizes(model.A, model.B, sizes), units][:, None]
@@ -95,6 +96,8 @@ def _one_per_measurement(model: Model, sizes: NaturalSizes, measured: list[int])
     unexplained = unexplained @ right.T @ left.T  # each most like its own output
     by_inputs = np.r_[-model.B, model.D[measured]] * sizes.inputs / rows
     rank = int((linalg.svdvals(unexplained.T @ _with_unit_columns(by_inputs)) > DETECTABLE).sum())
+    if not insists and (linalg.svdvals(_with_unit_columns(by_inputs)) > DETECTABLE).sum() > m:
+        rank = 0
     directions = np.zeros((nx + ny, m))
     if rank == nu == m:
         return Disturbances(np.eye(m), np.eye(m), directions, np.diag(sizes.inputs))

@@ -82,7 +82,7 @@ class Observer:
     def lacks_inputs(self) -> bool:
         """Whether another model might let more of the default disturbances enter with the inputs."""
         is_default = self.choice in (None, "ramp") and not self.disturbances.directions[self._lines].any()
-        return is_default and self._count_inputs(self.disturbances) < min(self._formulation.nu, len(self.measured))
+        return is_default and self._count_inputs(self.disturbances) < self._formulation.nu <= len(self.measured)
 
     @property
     def _lines(self) -> slice:
