@@ -8,6 +8,7 @@ from qpfast.export.layout import Structure
 from qpfast.export.least_distance import least_distance
 from qpfast.export.plan import Effects, Plan
 from qpfast.export.thresholds import SPARE_REACH, Precision
+from qpfast.mpc.thresholds import TARGET_RANK
 
 # For one target: its proximal passes, and the iterations of all its QPs.
 PROXIMAL_PASSES = 100
@@ -28,6 +29,12 @@ def _with_cheap_spares(moves: Array, costly: int, rows: Indices, epsilon: float)
     return moves * np.r_[np.ones(costly), factors][:, None]
 
 
+def _triangular(moves: Array, rows: Indices) -> Array:
+    """Turn them, so that the first rows have few entries. Inputs that rest in a fixed ratio then do so exactly."""
+    turned = np.linalg.qr(moves[:, rows], "complete")[0].T @ moves
+    return np.where(np.abs(turned) > TARGET_RANK * np.linalg.norm(moves, axis=0), turned, 0)
+
+
 def _search(name: str, moves: Array, solver: Solver | None, rows: Indices, precision: Precision) -> Structure:
     moves = _with_cheap_spares(moves, _costly_moves(solver), rows, float(np.finfo(precision.dtype).eps))
     qp = {} if solver is None else solver.problem
@@ -44,6 +51,7 @@ def estimator_design(plan: Plan, quantities: int, precision: Precision) -> tuple
     values, weighted = quantities + sizes.nx * (sizes.value("P_x") is not None), _costly_moves(nearest)
     moves = moves[:, :values] / np.sqrt(2)  # they cost their squares, and the runtime's half of theirs
     rows = np.intersect1d(plan.quantities, np.flatnonzero(moves[:, :quantities].any(axis=0)))
+    moves[:weighted] = _triangular(moves[:weighted], rows)
     structure = {
         "measured": len(observer.measured),
         "disturbances": sizes.estimated,
