@@ -21,33 +21,60 @@ cdef extern from "runtime/hosted.h":
     void qp_hosted_measure(const qp_hosted* state, int64_t* counts)
     void qp_hosted_start(const qp_hosted* state)
     int qp_hosted_step(const qp_hosted* state, const float* x, const float* y_ref, const float* u_prev, float* u)
+    void qp_hosted_measure_qp(const qp_hosted* state, int64_t* counts)
+    void qp_hosted_start_qp(const qp_hosted* state)
+    int qp_hosted_solve(const qp_hosted* state, const float* const* data, float* x)
+
+ctypedef void (*Measure)(const qp_hosted* state, int64_t* counts) noexcept
 
 
 cdef inline void* address(object array) noexcept:
     return cnp.PyArray_DATA(<cnp.ndarray>array)
 
 
-cdef class Hosted:
+cdef class HostedState:
     """A state that has been reset. `design` is as `layout.as_ctypes` returns it."""
 
     cdef qp_hosted _state
     cdef object _design
     cdef list _arrays
 
-    def __cinit__(self, design, Py_ssize_t reals, Py_ssize_t indices):
+    cdef int _allocate(self, design, tuple sizes, tuple memory, Measure measure) except -1:
         cdef int64_t[2] counts
-        integers = [np.zeros(count, np.int32) for count in (5, indices)]
-        estimated = design.whole_state + (design.estimator[0].disturbances if design.estimator else 0)
-        floats = [np.zeros(count, np.float32) for count in (design.nu, estimated, reals)]
+        integers = [np.zeros(count, np.int32) for count in (5, memory[1])]
+        floats = [np.zeros(count, np.float32) for count in (*sizes, memory[0])]
         self._design, self._arrays = design, integers + floats
         self._state = qp_hosted(
             <const void*><size_t>ctypes.addressof(design), <int32_t*>address(integers[0]),
             <int32_t*>address(integers[1]), <float*>address(floats[0]), <float*>address(floats[1]),
             <float*>address(floats[2]),
         )
-        qp_hosted_measure(&self._state, counts)
-        if (counts[0], counts[1]) != (reals, indices):
+        measure(&self._state, counts)
+        if (counts[0], counts[1]) != memory:
             raise ValueError(f"the runtime takes {counts[0]} reals and {counts[1]} indices")
+        return 0
+
+
+cdef class HostedQP(HostedState):
+    def __cinit__(self, design, Py_ssize_t reals, Py_ssize_t indices):
+        self._allocate(design, (0, 2 * design.n + design.m), (reals, indices), qp_hosted_measure_qp)
+        qp_hosted_start_qp(&self._state)
+
+    def solve(self, list data):
+        """Return the status, by its number, and x. The data are H, g, A, lb, ub, lbA and ubA, or None."""
+        cdef (float*)[7] pointers
+        n, m = self._design.n, self._design.m
+        lengths, x = (n * n, n, m * n, n, n, m, m), np.empty(n, np.float32)
+        data = [each if each is None else np.array(each, np.float32).reshape(k) for each, k in zip(data, lengths)]
+        for i in range(7):
+            pointers[i] = NULL if data[i] is None else <float*>address(data[i])
+        return qp_hosted_solve(&self._state, <const float* const*>pointers, <float*>address(x)), x.astype(float)
+
+
+cdef class Hosted(HostedState):
+    def __cinit__(self, design, Py_ssize_t reals, Py_ssize_t indices):
+        estimated = design.whole_state + (design.estimator[0].disturbances if design.estimator else 0)
+        self._allocate(design, (design.nu, estimated), (reals, indices), qp_hosted_measure)
         qp_hosted_start(&self._state)
 
     def step(self, x, y_ref, u_prev):

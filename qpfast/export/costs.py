@@ -13,6 +13,7 @@ from qpfast.export.layout import Structure
 from qpfast.export.thresholds import Precision
 
 DISTANCE_PASSES = 3  # as in runtime/factor.c
+MOST_PASSES = 5  # as in runtime/qp.c
 
 
 class Operations(NamedTuple):
@@ -20,6 +21,13 @@ class Operations(NamedTuple):
 
     fixed: int
     per_iteration: int
+
+    def in_words(self, call: str, most_iterations: int, stack: int) -> str:
+        return (
+            f"A {call} takes at most {self.fixed} floating-point operations, and {self.per_iteration} more for each of "
+            f"max_iterations, which starts at {most_iterations}. On a Cortex-M4F or M7 it takes at most {stack} bytes "
+            "of stack."
+        )
 
 
 def _estimator(design: Structure) -> Structure:
@@ -33,16 +41,32 @@ def _vector_lengths(design: Structure) -> tuple[int, int, int]:
     return state + shared + design["nu"], state + shared + measured, shared + design["ny"] + disturbances
 
 
+def _attached(problem: Structure, precision: Precision) -> tuple[int, int]:
+    """Return the reals and the indices that `attach` takes."""
+    n, m, slots = problem["n"], problem["m"], problem["capacity"] + 1
+    twofolds = (2 * n + 2 * m + slots) * (1 + precision.is_single)
+    return twofolds + 4 * m + 4 * slots + slots * (slots + 1) // 2 + 1, slots + m + 2
+
+
+def qp_memory(design: Structure, precision: Precision) -> tuple[int, int]:
+    """Return the reals and the indices that `open_qp` takes."""
+    n, m, (reals, indices) = design["n"], design["m"], _attached(design["whitened"], precision)
+    reals += (
+        (design["varies_H"] * n + design["varies_A"] * m) * n + 5 * n + 2 * m + (2 * n + m) * (1 + precision.is_single)
+    )
+    if design["varies_H"] or design["varies_A"]:
+        reals += int(design["whitened"]["starts"][-1]) + m + 2 * (n + m) * (1 + (design["linear"] is not None))
+    return reals, indices
+
+
 def memory(design: Structure, precision: Precision) -> tuple[int, int]:
     """Return the reals and the indices that `open_workspace` and `open_estimator` take."""
     estimator, (now, filtered, wishes) = _estimator(design), _vector_lengths(design)
     twofolds = now + 2 * design["plan"]["n"] * design["follows_plan"]
     reals, indices = 4 * design["quantities"] + design["whole_state"], 0
     for problem in (design["plan"], *(estimator[name] for name in ("nearest", "cheapest") if estimator)):
-        n, m, slots = problem["n"], problem["m"], problem["capacity"] + 1
-        twofolds += 2 * n + 2 * m + slots
-        reals += 4 * m + 4 * slots + slots * (slots + 1) // 2 + 1
-        indices += slots + m + 2
+        own_reals, own_indices = _attached(problem, precision)
+        reals, indices = reals + own_reals, indices + own_indices
     if estimator:
         twofolds += 2 * filtered + estimator["measured"] + wishes + 3 * estimator["values"]
         reals += estimator["values"]
@@ -98,4 +122,17 @@ def operations(design: Structure, precision: Precision) -> Operations:
         fixed += targets * (estimator["most_iterations"] * per_iteration + 2 * add_rows + 8 * estimator["rows"])
         fixed += targets * estimator["moving"] * (term + twofold) * values
         fixed += 2 * filtered * (term * filtered + twofold) + estimator["reference_capacity"] * design["ny"] * 3 * term
+    return Operations(fixed, per_pass)
+
+
+def qp_operations(design: Structure, precision: Precision) -> Operations:
+    term, twofold = (23, 14) if precision.is_single else (2, 4)
+    n, m, problem = design["n"], design["m"], design["whitened"] | {"linear": design["linear"]}
+    per_pass, per_solve = _solve(problem, 0, term, twofold)
+    entries, rows = (n + m) * n, (2 * term + 4 * twofold + 20) * (n + m)
+    pose, correct, meets_rows = 3 * term * entries + n * n + rows, n * n + rows, 6 * m * n + 10 * m
+    fixed = (MOST_PASSES + 1) * (per_solve + 2 * per_pass + pose + correct + meets_rows) + (term + 8) * entries + rows
+    if design["varies_H"] or design["varies_A"]:  # a refused H is factored three times, and then the last one again
+        factor = m * n * (n + 8) + n**3 // 3 + 3 * n * n + 10 * n
+        fixed += 6 * factor + 2 * (n**3 // 3 + m * n * n + 8 * entries + rows) + (problem["capacity"] + 1) * per_pass
     return Operations(fixed, per_pass)

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
+from qpfast.base.thresholds import CANCELLED
 from qpfast.base.types import Array, Indices
 from qpfast.export.layout import Structure
 from qpfast.export.thresholds import NO_REACH
@@ -67,3 +69,13 @@ def least_distance(rows: Array, quantities: Indices, linear: Array, quadratic: A
         np.where(is_soft, linear * units, np.inf),
         np.where(is_soft, 1 / (quadratic * units**2), 0),
     )
+
+
+def causal_inverse_root(H: Array, least_pivot: float = CANCELLED) -> Array | None:
+    """Return the lower triangle L with L' H L = I, so that a step's rows end with that step's decisions; or None."""
+    try:
+        root = linalg.cholesky(H[::-1, ::-1])
+    except linalg.LinAlgError:
+        return None
+    is_definite = (root.diagonal() ** 2 > least_pivot * H.diagonal()[::-1]).all()
+    return linalg.solve_triangular(root, np.eye(len(H)))[::-1, ::-1] if is_definite else None

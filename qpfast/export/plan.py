@@ -8,12 +8,10 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from qpfast.base.errors import QPFastError
-from qpfast.base.thresholds import CANCELLED
 from qpfast.base.types import Array
-from qpfast.export.least_distance import least_distance
+from qpfast.export.least_distance import causal_inverse_root, least_distance
 from qpfast.mpc.lifecycle import new_controller, options_of
 from qpfast.mpc.online.compiled import Controller
 from qpfast.mpc.option_table import KINDS
@@ -39,24 +37,15 @@ def _with_rows_for_all_steps(controller: Controller) -> Controller:
     return new_controller(options | {"fallback": None, "method": "dense"}, controller.estimator is not None)
 
 
-def _causal_inverse_root(H: Array) -> Array:
-    """Return the lower triangle L with L' H L = I, so that a step's rows end with that step's decisions."""
-    try:
-        root = linalg.cholesky(H[::-1, ::-1])
-        if not (root.diagonal() ** 2 > CANCELLED * H.diagonal()[::-1]).all():
-            raise linalg.LinAlgError
-    except linalg.LinAlgError:
-        raise QPFastError("export_c needs a strictly convex cost; give each input a weight in R or R_du") from None
-    return linalg.solve_triangular(root, np.eye(len(H)))[::-1, ::-1]
-
-
 class Plan:
     def __init__(self, controller: Controller, previewed: Collection[str], has_prices: bool) -> None:
         self.controller = widened = _with_rows_for_all_steps(controller)
         form = widened.regulator.form
         self.sizes, qp = widened.formulation, form.last_problem()
         places = form.listed(len(qp["A"]))
-        self._root, self._kept = _causal_inverse_root(qp["H"]), places >= 0
+        if (root := causal_inverse_root(qp["H"])) is None:
+            raise QPFastError("export_c needs a strictly convex cost; give each input a weight in R or R_du")
+        self._root, self._kept = root, places >= 0
         self._rows = np.vstack([self._root, qp["A"] @ self._root])[self._kept]
         places, listed = places[self._kept], controller.stages.listed_limits()
         self.steps, self.quantities = form.locate(places)

@@ -2,15 +2,30 @@
 
 import re
 import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qpfast.export.layout import Structure, declarations
+from qpfast.export.layout import Structure, declarations, runtime
 from qpfast.export.thresholds import Precision
 
 ENTRIES_PER_LINE = 6
 FIELD_BYTES = 4  # of a count or a pointer, on a 32-bit processor
+# The runtime's files that every export has. The data goes between the two lists.
+DECLARATIONS = ("arithmetic", "twofold", "design")
+SOLVER = ("rows", "factor", "conflict", "steps", "pricing", "refinement", "trade", "dual_method")
+
+
+class Texts(NamedTuple):
+    """Those of an export, with the names that the runtime has; and what it takes, as `Export` tells it."""
+
+    header: str
+    code: str
+    example: str
+    flash: int
+    ram: int
+    operations: int
+    stack: int
 
 
 def comment(text: str) -> str:
@@ -49,8 +64,8 @@ class Source:
         self._declare(kind, name, [self._literal(value) for value in values], ENTRIES_PER_LINE)
         self.bytes += -(-max(values.nbytes, 1) // 8) * 8
 
-    def design(self, design: Structure) -> None:
-        self.add(f"static const design the_design = {self._initializer(design, 'design', 'the')};")
+    def design(self, design: Structure, kind: str) -> None:
+        self.add(f"static const {kind} the_design = {self._initializer(design, kind, 'the')};")
 
     def _initializer(self, structure: Structure, kind: str, path: str) -> str:
         """Define what its fields point to, and return its braces."""
@@ -67,3 +82,13 @@ class Source:
             entries.append(name if field.is_pointer and value is not None else str(value or 0))
             self.bytes += FIELD_BYTES
         return "{" + textwrap.fill(", ".join(entries), 110, subsequent_indent="    ") + "}"
+
+
+def program(design: Structure, kind: str, parts: tuple[str, ...], precision: Precision, **flags: bool) -> Source:
+    source = Source(precision)
+    source.add('#include "mpc.h"\n')
+    source.define(IS_SINGLE=precision.is_single, **flags)
+    source.add("".join(f"\n{runtime(f'{part}.c')}" for part in DECLARATIONS))
+    source.design(design, kind)
+    source.add("".join(f"\n{runtime(f'{part}.c')}" for part in (*SOLVER, *parts)))
+    return source

@@ -16,7 +16,11 @@ ITERATIONS_PER_CONSTRAINT = 10  # unless max_iter is given
 MOST_ITERATIONS = 10**9
 
 
-def _inward(limits: Array, dtype: type[np.floating]) -> Array:
+def most_iterations(max_iter: int | None, size: int) -> int:
+    return min(ITERATIONS_PER_CONSTRAINT * size if max_iter is None else max_iter, MOST_ITERATIONS)
+
+
+def inward(limits: Array, dtype: type[np.floating]) -> Array:
     """Round lower and upper limits so that all between them is within the exact ones, if anything is."""
     with np.errstate(over="ignore"):
         nearest = limits.astype(dtype)
@@ -66,8 +70,8 @@ def design_of(plan: Plan, controller: Controller, precision: Precision) -> Struc
     if controller.estimator is not None:
         estimator, prices = estimator_design(plan, quantities, precision)
     signals = [*plan.effects.values(), prices, Effects(np.zeros(1), plan.constant[None])]
-    sides = _inward(np.array([plan.lower, plan.upper]), precision.dtype) / problem.units
-    ends = _inward(_first_and_last_limits(plan, options, quantities), precision.dtype)
+    sides = inward(np.array([plan.lower, plan.upper]), precision.dtype) / problem.units
+    ends = inward(_first_and_last_limits(plan, options, quantities), precision.dtype)
     first_rows = np.flatnonzero((plan.steps == 0) & np.isinf(problem.linear) & (plan.quantities >= sizes.nu))
     design = {
         "nx": sizes.own_states if estimator is None else estimator["measured"],
@@ -75,9 +79,7 @@ def design_of(plan: Plan, controller: Controller, precision: Precision) -> Struc
         **{name: getattr(sizes, name) for name in ("nu", "ny", "nd", "horizon", "first_input")},
         "y_rows": plan.y_rows,
         "quantities": quantities,
-        "most_iterations": min(
-            ITERATIONS_PER_CONSTRAINT * sum(problem.normals.shape) if most is None else most, MOST_ITERATIONS
-        ),
+        "most_iterations": most_iterations(most, sum(problem.normals.shape)),
         "follows_plan": "plan" in controller.recovery.fallbacks,
         "first_count": len(first_rows),
         "plan": problem.structure(fixes_v=True),

@@ -8,6 +8,8 @@ import numpy as np
 NO_REACH = 1e-12
 # Spare moves of a target are made this much cheaper than the others; each pass then leaves the square of it to do.
 SPARE_REACH = 30.0
+# With a smaller pivot beside its diagonal, H gets its equalities added.
+WEAK_PIVOT = 1e-7
 # The trial. Of the largest input of a loop, the share by which the C's may be off; and of its ticks, those that the C
 # may leave without an optimum.
 TRIAL_ERROR = 5e-3

@@ -85,8 +85,8 @@ def _one_per_measurement(model: Model, sizes: NaturalSizes, measured: list[int],
     """That many remove all offset (Pannocchia and Rawlings, 2003).
 
     They enter with the inputs as far as they can, as that rejects real disturbances fastest, and the others in
-    whichever directions no state at rest explains. Where the inputs act in more ways than are measured, any choice among
-    those would be arbitrary, and is made only if the user `insists`.
+    whichever directions no state at rest explains. Where the inputs act in more ways than are measured, any choice
+    among them would be arbitrary, and is made only if the user `insists`.
     """
     (nx, nu), ny, m, units = model.B.shape, len(model.C), len(measured), sizes.outputs[measured]
     rows = np.r_[step_sizes(model.A, model.B, sizes), units][:, None]

@@ -1,4 +1,4 @@
-/* Drive a controller hard, and print the most floating-point operations, iterations and bytes of stack of a step.
+/* Drive a controller or a QP hard, and print the most floating-point operations, iterations and bytes of stack of a step.
    With software floating point, the linker sends each operation through a counter. */
 
 #include <stdio.h>
@@ -25,7 +25,6 @@ COUNT_ALL(double, d, sqrt)
 #endif
 
 static mpc_state state;
-static mpc_real x[MPC_NX], y_ref[MPC_Y_ROWS * MPC_NY], u[MPC_NU];
 
 static mpc_real drawn(int size) {
     static unsigned long seed = 1;
@@ -33,23 +32,42 @@ static mpc_real drawn(int size) {
     return (mpc_real)(size * ((int)(seed >> 16) % 2001 - 1000)) / 1000;
 }
 
+#ifdef MPC_N
+static mpc_real H[MPC_N * MPC_N], g[MPC_N], A[MPC_M * MPC_N], x[MPC_N];
+
+/* One H in five is not convex. */
+static void draw(int tick) {
+    for (int i = 0; i < MPC_N; i++) g[i] = drawn(tick % 3 ? 2 : 100), H[i * (MPC_N + 1)] = drawn(1) + (tick % 5 ? 2 : 0);
+    for (int i = 0; i < MPC_M * MPC_N; i++) A[i] = drawn(1);
+}
+#define RESET() mpc_reset(&state)
+#define STEP() mpc_solve(&state, H, g, A, 0, 0, 0, 0, x)
+#else
+static mpc_real x[MPC_NX], y_ref[MPC_Y_ROWS * MPC_NY], u[MPC_NU];
+static const mpc_signals signals = {x, y_ref, 0, 0, 0, 0, 0, PREVIEW};
+
+static void draw(int tick) {
+    for (int i = 0; i < MPC_NX; i++) x[i] = drawn(tick % 7 ? 1 : 20);
+    for (int i = 0; i < MPC_Y_ROWS * MPC_NY; i++) y_ref[i] = drawn(tick % 3 ? 2 : 100);
+}
+#define RESET() mpc_reset(&state, 0)
+#define STEP() (PREVIEW ? mpc_step_with(&state, &signals, u) : mpc_step(&state, x, y_ref, 0, 0, u))
+#endif
+
 int main(void) {
     unsigned long most = 0;
     long iterations = 0;
     unsigned char *top;
     int untouched = PAINTED;
-    mpc_signals signals = {x, y_ref, 0, 0, 0, 0, 0, PREVIEW};
     __asm__ volatile("mov %0, sp" : "=r"(top));
-    mpc_reset(&state, 0);
+    RESET();
     for (int tick = 0; tick < TICKS; tick++) {
         volatile unsigned char *painted = top - PAINTED;
         int clean = 0;
-        for (int i = 0; i < MPC_NX; i++) x[i] = drawn(tick % 7 ? 1 : 20);
-        for (int i = 0; i < MPC_Y_ROWS * MPC_NY; i++) y_ref[i] = drawn(tick % 3 ? 2 : 100);
+        draw(tick);
         for (int i = 0; i < PAINTED; i++) painted[i] = PAINT;
         operations = 0;
-        if (PREVIEW) mpc_step_with(&state, &signals, u);
-        else mpc_step(&state, x, y_ref, 0, 0, u);
+        STEP();
         while (clean < PAINTED && painted[clean] == PAINT) clean++;
         if (clean < untouched) untouched = clean;
         if (operations > most) most = operations;

@@ -16,6 +16,11 @@ every_processor = pytest.mark.parametrize("processor", programs.PROCESSORS)
 both_precisions = pytest.mark.parametrize("precision", ["double", "single"])
 
 
+def safety_filter(cap):
+    rows = {"A": np.cos(np.arange(24)).reshape(6, 4), "lbA": [0, -1, -1, -1, -1, -1], "ubA": [0, 1, 1, 0.2, 0.2, 0.2]}
+    return qpfast.Solver(np.eye(4), [3, 1, 0, -2], **rows, lb=-1, ub=1, soft_linear=[0, 0, 0, 0, 5, 5], max_iter=cap)
+
+
 @every_processor
 @both_precisions
 @pytest.mark.parametrize("plant", plants.own_plants(), ids=lambda plant: plant.name)
@@ -31,13 +36,18 @@ def test_a_closed_loop(tmp_path, plant, precision, processor):
 
 @every_processor
 @both_precisions
-@pytest.mark.parametrize("kind", [qpfast.MPC, qpfast.OffsetFreeMPC])
+@pytest.mark.parametrize("kind", [qpfast.MPC, qpfast.OffsetFreeMPC, qpfast.Solver])
 def test_the_example_runs_and_the_reported_flash_suffices(tmp_path, kind, precision, processor):
     def run(*command):
         return subprocess.check_output(command, cwd=tmp_path, text=True, timeout=60)
 
-    controller = kind(0.9, [[0.1, -0.1]], 12, u_min=0, u_max=5, y_max=9, y_soft_linear=50, delay=1.5, fallback="plan")
-    export = qpfast.export_c(controller, tmp_path, precision=precision, preview=["y_ref"], prices=True)
+    if kind is qpfast.Solver:
+        export = qpfast.export_c(safety_filter(None), tmp_path, "mpc", precision, varying=["H", "A"])
+    else:
+        controller = kind(
+            0.9, [[0.1, -0.1]], 12, u_min=0, u_max=5, y_max=9, y_soft_linear=50, delay=1.5, fallback="plan"
+        )
+        export = qpfast.export_c(controller, tmp_path, precision=precision, preview=["y_ref"], prices=True)
     (flags, board), (compiler, size, _) = programs.PROCESSORS[processor], programs.TOOLS
     run(compiler, "-O2", *flags, "-mthumb", "-c", "mpc.c")
     code, data, zeroed = map(int, run(size, "mpc.o").splitlines()[1].split()[:3])
@@ -53,7 +63,7 @@ def test_the_example_runs_and_the_reported_flash_suffices(tmp_path, kind, precis
         "-o",
         "example",
     )
-    assert run(*programs.emulation(board, "example")) == "25 ticks, 0 wrong\n"
+    assert run(*programs.emulation(board, "example")) == f"{8 if kind is qpfast.Solver else 25} ticks, 0 wrong\n"
 
 
 CART = {"A": [[1, 0.1], [0, 1]], "B": [0.005, 0.1], "R": 0.01, "u_min": -1, "u_max": 1, "y_min": -1, "y_max": 1}
@@ -62,6 +72,7 @@ HARD_DRIVEN = {
     "hard": lambda cap: qpfast.MPC(**CART, horizon=8, du_min=-0.2, du_max=0.2, fallback="plan", max_iter=cap),
     "stiff": lambda cap: qpfast.MPC(**CART, horizon=8, y_soft_quadratic=1e5, y_soft_linear=100, max_iter=cap),
     "estimating": lambda cap: qpfast.OffsetFreeMPC(**HEATERS, horizon=5, max_iter=cap),
+    "solver": safety_filter,
 }
 
 
@@ -79,7 +90,8 @@ def most_of_a_step(folder, flags, board, has_preview):
 @pytest.mark.parametrize("name", HARD_DRIVEN)
 def test_a_step_keeps_its_bounds(tmp_path, name, cap, precision):
     has_preview = cap == 3
-    export = qpfast.export_c(HARD_DRIVEN[name](cap), tmp_path, precision=precision, preview=["y_ref"] * has_preview)
+    options = {"varying": ["H", "A"]} if name == "solver" else {"preview": ["y_ref"] * has_preview}
+    export = qpfast.export_c(HARD_DRIVEN[name](cap), tmp_path, "mpc", precision, **options)
     counted = [f"__aeabi_{letter}{kind}" for letter in "fd" for kind in ("add", "sub", "mul", "div")] + [
         "sqrt",
         "sqrtf",

@@ -9,6 +9,7 @@ from scipy import linalg
 
 import qpfast
 from tests.export.compiled import Compiled, has_compiler
+from tests.export.test_solver import run_sequence
 from tests.stress.hazards import pick
 from tests.support import gives_up
 
@@ -82,3 +83,9 @@ def closed_loop(rng, model, compiled, estimates, dtype):
         u_prev, u = u, compiled.step(seen, y_ref=y_ref)
         yield seen, y_ref, u_prev, u
         x = (A @ x + B @ u).clip(-10, 10)
+
+
+def run_solver(rng):
+    if has_compiler:
+        with tempfile.TemporaryDirectory() as folder:
+            run_sequence(rng, Path(folder), pick(rng, PRECISIONS))

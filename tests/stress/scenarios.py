@@ -50,4 +50,5 @@ SCENARIOS = {
     "sqp": sqp.run,
     "export-single": partial(export.run, "single"),
     "export-double": partial(export.run, "double"),
+    "export-solver": export.run_solver,
 }

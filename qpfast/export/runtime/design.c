@@ -56,3 +56,12 @@ typedef struct {
     table first_values;        /* of those, as maps on (previous u, x, u, 1, d, estimated disturbances) */
     const estimator_design *estimator; /* null if the state is measured */
 } design;
+
+/* A bare QP. Its constraints are the n bounds and then the m rows. */
+typedef struct {
+    int32_t n, m, most_iterations, varies_H, varies_A;
+    const real *H, *A, *g, *lower, *upper; /* as they were exported */
+    const real *linear, *quadratic;        /* per constraint, the first endless for a hard one; null if all are hard */
+    const real *weights;                   /* per row, with which it is added to H; null if a matrix varies */
+    problem whitened; /* if a matrix varies, only its sizes, its starts, its scores and the normals' low parts */
+} qp_design;

@@ -13,3 +13,8 @@ typedef struct {
 void qp_hosted_measure(const qp_hosted *state, int64_t *counts);
 void qp_hosted_start(const qp_hosted *state);
 int qp_hosted_step(const qp_hosted *state, const float *x, const float *y_ref, const float *u_prev, float *u);
+
+/* The same for a bare QP. Its `estimate` holds x, z and y, and `data` are the seven arguments of a solve. */
+void qp_hosted_measure_qp(const qp_hosted *state, int64_t *counts);
+void qp_hosted_start_qp(const qp_hosted *state);
+int qp_hosted_solve(const qp_hosted *state, const float *const *data, float *x);

@@ -1,0 +1,123 @@
+/* Bring a QP with new matrices into least-distance form, in the working precision. That form only proposes corrections,
+   whose residuals are formed from the data themselves, so its rounding costs passes and not accuracy.
+
+   Adding weight (a'x - b)^2 / 2 for an equality changes neither x nor its multiplier, and makes H definite if it is so
+   on their null space. */
+
+static real *triangle_row(const qp_workspace *w, int i) { return w->normals + (int32_t)i * (i + 1) / 2; }
+
+/* One that makes the row about as stiff as H is along it. */
+static real equality_weight(const qp_workspace *w, const real *H, const real *row) {
+    real compliance = 0, stiffest = 0;
+    for (int32_t i = 0; i < w->n; i++) {
+        const real diagonal = H[i * w->n + i];
+        stiffest = larger(stiffest, diagonal), compliance += diagonal > TINY ? row[i] * row[i] / diagonal : 0;
+    }
+    if (compliance == 0) compliance = squares(row, w->n) / (stiffest > TINY ? stiffest : 1);
+    return compliance > TINY * TINY ? 1 / compliance : 0;
+}
+
+/* Write the lower triangle of H with the tasks, and if asked with the hard equalities. */
+static void gather(const qp_workspace *w, const qp_data *data, int with_equalities) {
+    for (int i = 0; i < w->n; i++) copy(triangle_row(w, i), row_of_A(w, data->H, i), i + 1);
+    for (int r = 0; r < w->m; r++) {
+        const real *row = row_of_A(w, data->A, r);
+        const int is_added = with_equalities && is_hard(w, w->n + r) && data->lbA[r] == data->ubA[r];
+        const real weight = is_task(w, data, r) ? w->data->quadratic[w->n + r]
+                                                : is_added ? equality_weight(w, data->H, row) : 0;
+        w->own_weights[r] = weight;
+        for (int i = 0; weight > 0 && i < w->n; i++)
+            if (row[i] != 0) add_scaled(triangle_row(w, i), weight * row[i], row, i + 1);
+    }
+}
+
+/* Turn the triangle into M with H = M'M. Return the least pivot beside its diagonal, or zero if it is not definite
+   with its diagonal made larger by that share. */
+static real factor_hessian(const qp_workspace *w, real share) {
+    real least = 1;
+    for (int i = 0; i < w->n; i++) w->step[i] = triangle_row(w, i)[i] *= 1 + share;
+    for (int k = w->n - 1; k >= 0; k--) {
+        real *row = triangle_row(w, k), scale;
+        if (!(row[k] > ROUNDING / 4 * w->step[k] + TINY * TINY && row[k] < VAST * VAST)) return 0;
+        least = smaller(least, row[k] / w->step[k]), scale = 1 / ROOT(row[k]);
+        for (int i = 0; i <= k; i++) row[i] *= scale;
+        for (int i = 0; i < k; i++)
+            if (row[i] != 0) add_scaled(triangle_row(w, i), -row[i], row, i + 1);
+    }
+    return least;
+}
+
+/* Scale a normal to unit length. `terms` bounds the magnitudes that were summed in it. */
+static void finish_normal(const qp_workspace *w, int j, real *row, int count, real terms) {
+    const real size = norm(row, count), unit = size > TINY ? size : 1, scale = size > TINY ? 1 / size : 0;
+    for (int i = 0; i < count; i++) row[i] *= scale;
+    w->units[j] = unit, w->weakness[j] = larger(terms * scale, 1);
+    if (!w->data->linear) return;
+    w->linear[j] = w->data->linear[j] * unit;
+    w->softness[j] = w->data->quadratic[j] * unit * unit;
+    w->softness[j] = is_hard(w, j) ? 0 : w->softness[j] > 0 ? 1 / w->softness[j] : ENDLESS;
+}
+
+/* L is the inverse of M. */
+static void invert_factor(const qp_workspace *w) {
+    for (int i = 0; i < w->n; i++) {
+        real *row = triangle_row(w, i);
+        const real reciprocal = 1 / row[i];
+        copy(w->step, row, i), fill(row, 0, i), row[i] = reciprocal;
+        for (int k = 0; k < i; k++)
+            if (w->step[k] != 0) add_scaled(row, -w->step[k] * reciprocal * w->units[k], triangle_row(w, k), k + 1);
+        finish_normal(w, i, row, i + 1, 0);
+    }
+}
+
+static void whiten_rows(const qp_workspace *w, const qp_data *data) {
+    for (int r = 0; r < w->m; r++) {
+        const real *given = row_of_A(w, data->A, r);
+        real *row = w->normals + w->whitened.starts[w->n + r], terms = 0;
+        fill(row, 0, w->n);
+        for (int i = 0; i < w->n; i++) {
+            const real factor = given[i] * w->units[i];
+            if (factor != 0) add_scaled(row, factor, triangle_row(w, i), i + 1), terms += magnitude(factor);
+        }
+        finish_normal(w, w->n + r, row, w->n, terms);
+    }
+}
+
+static int has_hard_equality(const qp_workspace *w, const qp_data *data) {
+    for (int r = 0; r < w->m; r++)
+        if (data->lbA[r] == data->ubA[r] && is_hard(w, w->n + r)) return 1;
+    return 0;
+}
+
+/* Return 0, and leave the form spoiled, if the cost is not convex. It need be definite only to its rounding. */
+static int whiten(const qp_workspace *w, const qp_data *data, int has_new_cost) {
+    if (has_new_cost) {
+        const int had_equalities = has_weights(w, 1);
+        real least;
+        gather(w, data, had_equalities), least = factor_hessian(w, 0);
+        if (!had_equalities && least < DOUBTFUL_PIVOT && has_hard_equality(w, data))
+            gather(w, data, 1), least = factor_hessian(w, 0);
+        if (least == 0) gather(w, data, 1), least = factor_hessian(w, 4 * ROUNDING);
+        if (least == 0) return 0;
+        invert_factor(w);
+    }
+    whiten_rows(w, data);
+    return 1;
+}
+
+/* Factor the last active set on the new normals, with the multipliers of the last optimum. v must then be formed. */
+static void resume(const qp_workspace *w) {
+    const solver *s = &w->dual;
+    const int count = *s->count;
+    if (*s->was_waiting) s->state[s->active[count]] = INACTIVE;
+    *s->count = *s->was_waiting = 0;
+    for (int j = 0; j < w->n + w->m; j++) {
+        const real y = (j < w->n ? w->state.z[j] : w->state.y[j - w->n]) * w->units[j];
+        store(s->multiplier, j, plain(is_pinned(s, j) ? sign_of(s, j) * w->linear[j] : s->state[j] ? y : 0));
+    }
+    for (int i = 0; i < count; i++) {
+        const int j = s->active[*s->count] = s->active[i];
+        if (!append(s)) s->state[j] = INACTIVE, store(s->multiplier, j, plain(0));
+    }
+    fill(s->drift, ENDLESS, w->n + w->m);
+}

@@ -1,0 +1,194 @@
+"""A bare QP as C."""
+
+import ctypes
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from scipy import sparse
+
+import qpfast
+from tests.export.compiled import SANITIZERS, STATUSES, STRICT, needs_compiler, run
+from tests.support import gives_up, seeds
+
+pytestmark = needs_compiler
+inf = np.inf
+ARGUMENTS = ("H", "g", "A", "lb", "ub", "lbA", "ubA")
+TOLERANCES = {"double": 1e-7, "single": 2e-3}
+SMALL = {"H": np.diag([1.0, 2]), "g": [-2, -3], "A": [[1, 1]], "lb": 0, "ubA": 2}
+both_precisions = pytest.mark.parametrize("precision", TOLERANCES)
+
+
+class Library:
+    """Its state lies between guards."""
+
+    def __init__(self, solver, folder, precision, **options):
+        self.export = qpfast.export_c(solver, folder, precision=precision, **options)
+        name = f"qp{len(list(folder.glob('*.so')))}.so"  # a path is loaded only once
+        run("cc", "-std=c99", "-O1", *STRICT, "-shared", "-fPIC", "qp.c", "-lm", "-o", name, cwd=folder)
+        self._code, self._real = ctypes.CDLL(str(folder / name)), np.float32 if precision == "single" else np.float64
+        self._memory = np.full(self.export.ram + 128, 0xAB, np.uint8)
+        self.state, self._n = self._memory[64:-64], len(solver.problem["g"])
+        self._code.qp_reset(ctypes.c_void_p(self.state.ctypes.data))
+
+    def solve(self, **data):
+        x = np.full(self._n, np.nan, self._real)
+        arrays = [np.array(data[name], self._real) if name in data else None for name in ARGUMENTS]
+        pointers = [None if each is None else ctypes.c_void_p(each.ctypes.data) for each in (self.state, *arrays, x)]
+        status = STATUSES[self._code.qp_solve(*pointers)]
+        assert (np.r_[self._memory[:64], self._memory[-64:]] == 0xAB).all() and np.isfinite(x).all()
+        return status, x.astype(float)
+
+    def multipliers(self, m):
+        z, y = np.split(self.state[8:].view(self._real)[self._n : 2 * self._n + m], [self._n])
+        return y, z
+
+    @property
+    def counters(self):
+        """max_iterations and iterations."""
+        return self.state[:8].view(np.int32)
+
+
+def random_qp(rng, n, m, equalities, rank):
+    """Its first rows are equalities. It is feasible, unless a row's sides are moved."""
+    root, A, point = rng.normal(size=(rank, n)), rng.normal(size=(m, n)), rng.normal(size=n)
+    H = root.T @ root + 0.1 * np.eye(n) * (rank == n)
+    gaps = np.where(rng.random((2, n + m)) < 0.3, inf, rng.random((2, n + m)))
+    gaps[:, n : n + equalities] = 0
+    (lb, lbA), (ub, ubA) = (np.split(np.r_[point, A @ point] + gap, [n]) for gap in (-gaps[0], gaps[1]))
+    return {"H": H, "g": 3 * rng.normal(size=n), "A": A, "lb": lb, "ub": ub, "lbA": lbA, "ubA": ubA}
+
+
+def run_sequence(rng, folder, precision):
+    n, m = rng.integers([1, 0], [9, 12]).tolist()
+    equalities = rng.integers(min(n, m + 1))
+    shape = n, m, equalities, n - equalities * (rng.random() < 0.5)
+    qp, varying = random_qp(rng, *shape), [name for name in "HA" if rng.random() < 0.6]
+    soft = {"soft_quadratic": rng.choice([0, 0, 50], m)} if rng.random() < 0.4 else {}
+    soft |= {"soft_linear": rng.choice([0, 2], m) * (np.arange(m) >= equalities)} if rng.random() < 0.3 else {}
+    try:
+        library = Library(qpfast.Solver(**qp, **soft), folder, precision, varying=varying)
+    except qpfast.QPFastError as error:
+        assert gives_up("more digits" in str(error), "single precision is declined", 0.1)
+        return
+    gives_up(False, "single precision is declined", 0.1)
+    for _ in range(25):
+        other, share = random_qp(rng, *shape), rng.choice([0.01, 0.1, 1])
+        shift = share * rng.normal(size=m)
+        changes = {name: (1 - share) * qp[name] + share * other[name] for name in ("g", *varying) if rng.random() < 0.7}
+        if rng.random() < 0.2:
+            changes |= {name: other[name] for name in ARGUMENTS[3:]}
+        elif rng.random() < 0.3:
+            changes |= {"lbA": qp["lbA"] + shift, "ubA": qp["ubA"] + shift}
+        if rng.random() < 0.1:
+            spoiled = {"g": other["g"] * np.nan} if rng.random() < 0.5 else {"H": -np.eye(n)}
+            assert library.solve(**changes | spoiled)[0] == "bad_input"
+            continue
+        qp |= changes
+        (status, x), expected = library.solve(**changes), qpfast.solve(**qp, **soft)
+        assert (qp["lb"] - 1e-6 <= x).all() and (x <= qp["ub"] + 1e-6).all()
+        if gives_up(status == "inaccurate", "the C is inaccurate", 0.002 if precision == "double" else 0.05):
+            continue
+        assert status == expected.status
+        if status == "optimal":
+            assert x == pytest.approx(expected.x, abs=TOLERANCES[precision] * abs(expected.x).max())
+            y, z = library.multipliers(m)
+            terms = abs(qp["H"]) @ abs(x) + abs(qp["g"]) + abs(y) @ abs(qp["A"])
+            assert abs(qp["H"] @ x + qp["g"] + y @ qp["A"] + z).max() <= TOLERANCES[precision] * terms.max()
+
+
+@both_precisions
+@settings(max_examples=max(settings().max_examples // 3, 5))
+@given(seed=seeds)
+def test_a_sequence_of_problems_has_pythons_solutions(tmp_path, precision, seed):
+    run_sequence(np.random.default_rng(seed), tmp_path, precision)
+
+
+@both_precisions
+@pytest.mark.parametrize("varying", [[], ["A"], ["H", "A"]])
+def test_the_example_passes_under_the_sanitizers_and_as_cpp(tmp_path, precision, varying):
+    qp = random_qp(np.random.default_rng(0), 6, 8, 2, 4)
+    solver = qpfast.Solver(**qp | {"A": sparse.csr_array(qp["A"])}, soft_quadratic=[9, 0, 0, 9, 0, 0, 0, 0])
+    export = qpfast.export_c(solver, tmp_path, "ik", precision, varying=varying)
+    (tmp_path / "size.c").write_text(
+        f'#include "ik.h"\ntypedef char fits[sizeof(ik_state) == {export.ram} ? 1 : -1];\n'
+    )
+    for compiler in (["cc", "-std=c99", *SANITIZERS], ["c++", "-x", "c++", "-std=c++11"]):
+        run(*compiler, *STRICT, "ik.c", "ik_example.c", "size.c", "-lm", "-o", "example", cwd=tmp_path)
+        assert run("env", "ASAN_OPTIONS=detect_leaks=0", tmp_path / "example") == "8 ticks, 0 wrong\n"
+
+
+@both_precisions
+def test_bad_data_are_refused_and_the_last_good_ones_stay(tmp_path, precision):
+    library = Library(qpfast.Solver(**SMALL), tmp_path, precision, varying="H")
+    assert library.solve(H=np.eye(2))[1] == pytest.approx([0.5, 1.5])
+    for bad in (
+        *({"H": H} for H in ([[1, 2], [2, 1]], [[1, 0.5], [0, 1]], [[np.nan, 0], [0, 1]], [[1e30, 0], [0, 1]])),
+        *({"A": [[1, 0]]}, {"lb": [3, 0], "ub": [2, 9]}, {"lbA": [np.nan]}, {"ubA": [-inf]}),
+    ):
+        status, x = library.solve(**bad, g=[0, 0])
+        assert status == "bad_input" and x == pytest.approx([0.5, 1.5])
+        assert library.solve()[0] == "optimal" and library.multipliers(1)[0] == pytest.approx([1.5])
+
+
+@both_precisions
+@pytest.mark.parametrize("varying", [[], ["H", "A"]])
+def test_a_conflict_a_zero_and_a_cap(tmp_path, precision, varying):
+    library = Library(qpfast.Solver(**SMALL), tmp_path, precision, varying=varying)
+    assert library.solve(ubA=[-1])[0] == "infeasible"
+    status, x = library.solve(g=[0.3, 0.3], lb=[-inf, -inf], lbA=[0], ubA=[0])
+    assert status == "optimal" and abs(x).max() < 1e-7
+    library.counters[0] = 1
+    statuses = [library.solve(g=[-9, -9], ub=[1, 1], lbA=[-inf], ubA=[inf])[0] for _ in range(9)]
+    assert statuses[0] == "iteration_limit" and library.counters[1] <= 1
+    library.counters[0] = 20
+    assert library.solve()[1] == pytest.approx([1, 1])
+
+
+@both_precisions
+def test_new_matrices_start_from_the_last_active_set(tmp_path, precision):
+    qp = random_qp(np.random.default_rng(1), 20, 30, 3, 20)
+    library = Library(qpfast.Solver(**qp), tmp_path, precision, varying=["H", "A"])
+    assert library.solve()[0] == "optimal" and library.counters[1] > 10
+    assert library.solve(H=1.001 * qp["H"], A=0.9999 * qp["A"])[0] == "optimal" and library.counters[1] <= 3
+
+
+def test_an_equality_that_a_fixed_H_needs_must_stay_one(tmp_path):
+    solver = qpfast.Solver(np.diag([1.0, 0]), [0, 1], [[1, -1]], lbA=0, ubA=0, lb=-5)
+    fixed, varying = (Library(solver, tmp_path, "double", varying=names) for names in ([], ["A"]))
+    assert fixed.solve(lbA=[1], ubA=[1])[1] == pytest.approx([-1, -2])
+    assert fixed.solve(lbA=[0])[0] == varying.solve(ubA=[1])[0] == "bad_input"
+
+
+def test_single_precision_is_tried_on_the_users_own_matrices(tmp_path):
+    solver, nearly_singular = qpfast.Solver(np.eye(2), [1, 0]), {"H": [[1, 1], [1, 1 + 1e-6]]}
+    qpfast.export_c(
+        solver, tmp_path, precision="single", varying=["H"], replay=[{"H": [[2, 1], [1, 2]]}, {"g": [0, 1]}]
+    )
+    with pytest.raises(qpfast.QPFastError, match="more digits"):
+        qpfast.export_c(solver, tmp_path, precision="single", varying=["H"], replay=[nearly_singular])
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "message"),
+    [
+        ({"H": np.diag([1, 0])}, {}, "definite"),
+        ({"priority": 1}, {}, "priority"),
+        ({"feasibility_tol": 1e-6}, {}, "feasibility_tol"),
+        ({"time_limit": 1}, {}, "time_limit"),
+        ({}, {"varying": ["model"]}, '"H" and "A"'),
+        ({}, {"prices": True}, "for a controller"),
+        ({}, {"replay": [{"H": np.eye(2)}]}, "replay changes H"),
+        ({}, {"replay": 3}, "list of dicts"),
+    ],
+)
+def test_what_cannot_be_exported_is_refused_by_name(tmp_path, changes, options, message):
+    with pytest.raises(qpfast.QPFastError, match=message):
+        qpfast.export_c(qpfast.Solver(**SMALL | changes), tmp_path, **options)
+    assert not list(Path(tmp_path).iterdir())
+
+
+def test_a_controller_takes_no_varying(tmp_path):
+    with pytest.raises(qpfast.QPFastError, match="an exported OffsetFreeMPC has a fixed model"):
+        qpfast.export_c(qpfast.OffsetFreeMPC(0.9, 1, 5), tmp_path, varying=["model"])
