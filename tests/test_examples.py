@@ -28,6 +28,11 @@ OUTCOMES = {
         and abs(v["run"].y[-15:, :2].mean(axis=0)).max() < 0.03
         and v["run"].y[-15:, 2].min() > -0.52
     ),
+    "motor": lambda v: (
+        v["currents"][-1] == pytest.approx([0, 3], abs=0.05)
+        and abs(v["volts"] @ v["limits"]["stage_u"].T).max() <= 48 + 1e-7
+        and "motor_set_model" in v["export"].files[0].read_text()
+    ),
     "quadcopter": lambda v: v["error"] < 0.1 and abs(v["run"].y[:, 3:5]).max() <= 0.35 + 1e-9,
     "process_plant": lambda v: (
         abs(v["run"].y[-50:].mean(axis=0) - [2, 1]).max() < 0.01

@@ -74,6 +74,21 @@ def memory(design: Structure, precision: Precision) -> tuple[int, int]:
     return reals + twofolds * (1 + precision.is_single), indices
 
 
+def scheduled_memory(schedule: Structure, precision: Precision) -> tuple[int, int]:
+    """Return the reals and the indices that `open_scheduled` takes."""
+    design, columns = schedule["controller"], schedule["columns"]
+    (nx, nu, ny, nd), (n, m) = (
+        (design[name] for name in ("nx", "nu", "ny", "nd")),
+        (design["plan"][name] for name in "nm"),
+    )
+    (reals, indices), ns, nz = memory(design, precision), nu + nx, 2 * nu + nx
+    reals += schedule["varies_model"] * nx * (ns + 1) + schedule["varies_weights"] * 2 * (nu * nu + ny * ny)
+    reals += m * (3 if schedule["linear"] is None else 5) + columns + design["quantities"]
+    twofolds = n * (nz + 1) + (design["horizon"] + 1) * (1 + nd) * ns + ns * (ns + nz) + nz * nz + ny * ny
+    twofolds += int(design["plan"]["starts"][-1]) + columns * m + 2 * nz + 1 + nd + ns
+    return reals + twofolds * (1 + precision.is_single), indices + 1
+
+
 def _solve(problem: Structure, signals: int, term: int, twofold: int) -> tuple[int, int]:
     """Return the most for one pass of `iterate`, and for what else one solve does.
 
@@ -136,3 +151,28 @@ def qp_operations(design: Structure, precision: Precision) -> Operations:
         factor = m * n * (n + 8) + n**3 // 3 + 3 * n * n + 10 * n
         fixed += 6 * factor + 2 * (n**3 // 3 + m * n * n + 8 * entries + rows) + (problem["capacity"] + 1) * per_pass
     return Operations(fixed, per_pass)
+
+
+def scheduled_operations(schedule: Structure, precision: Precision) -> Operations:
+    """For one change of the settings and one step. A change that overflows is followed by the last settings again."""
+    term, twofold = (23, 14) if precision.is_single else (2, 4)
+    design = schedule["controller"]
+    design = design | {"plan": design["plan"] | {"linear": schedule["linear"]}}
+    (nx, nu, ny, nd), plan, step = (
+        (design[name] for name in ("nx", "nu", "ny", "nd")),
+        design["plan"],
+        operations(design, precision),
+    )
+    ns, nz, columns = nu + nx, 2 * nu + nx, schedule["columns"]
+    feedback = (
+        2 * nx * ns * nz + ns * ns * (nu + nd + 2) + ny * ny * nz * (nz + 2) + 4 * nu * nu * (nz + 2) + 4 * nz * nz
+    )
+    respond = ns * ns + design["quantities"] * (nz + 2 + nd) + 2 * ns
+    feedforward = ns * ns + ny * (ny + nz + 1) + 4 * nu * nu + nx * nx + 6 * nz
+    terms = (design["horizon"] + 1) * (feedback + (plan["n"] + columns) * respond + columns * feedforward)
+    scale_rows = 4 * int(plan["starts"][-1]) + plan["m"] * (3 * columns + 300)
+    convert, is_weight = term * plan["n"] ** 2 + 20 * plan["m"], 2 * (ny**3 + nu**3) + 20 * nz * (nz + ny)
+    change = (
+        2 * ((term + twofold) * terms + scale_rows + convert) + is_weight + (plan["capacity"] + 1) * step.per_iteration
+    )
+    return step._replace(fixed=step.fixed + change)

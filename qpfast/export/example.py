@@ -8,7 +8,7 @@ from qpfast.analysis.simulation import Simulation
 from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array
 from qpfast.export.layout import rounded, runtime
-from qpfast.export.loops import TICKS, Drive, Tick, closed_loop, input_sizes, optimal_input, unhurried
+from qpfast.export.loops import TICKS, Case, Drive, Tick, closed_loop, input_sizes, optimal_input, unhurried
 from qpfast.export.plan import Plan
 from qpfast.export.source import Source
 from qpfast.export.thresholds import Precision
@@ -57,14 +57,33 @@ def _replayed(signals: dict[str, Array], controller: Controller, precision: Prec
     return ticks
 
 
+def _changes(cases: list[Case], loops: list[list[Tick]], source: Source) -> list[str]:
+    """Return the lines that give each loop its settings."""
+    lines = []
+    for number, (case, first) in enumerate(zip(cases, np.cumsum([0, *map(len, loops[:-1])]))):
+        arguments = []
+        for i, value in enumerate(case.settings or ()):
+            arguments.append("0" if value is None else f"setting_{number}_{i}")
+            if value is not None:
+                source.array("mpc_real", arguments[-1], rounded(value, "settings", source.precision))
+        for call, given in (("model", arguments[:3]), ("weights", arguments[3:])):
+            if set(given) - {"0"}:
+                lines.append(
+                    f"if (tick == {first}) wrong += mpc_set_{call}(&state, {', '.join(given)}) != MPC_OPTIMAL;"
+                )
+    return lines
+
+
 def example_program(
-    plan: Plan, controller: Controller, precision: Precision, replay: Simulation | None, previewed: Collection[str]
+    cases: list[Case], precision: Precision, replay: Simulation | None, previewed: Collection[str]
 ) -> str:
-    controller, source = unhurried(controller), Source(precision)
+    """A Simulation is replayed on the first case alone."""
+    plan, source = cases[0].plan, Source(precision)
     if replay is None:
-        ticks = _step_response(plan, controller, precision)
+        loops = [_step_response(case.plan, case.controller, precision) for case in cases]
     else:
-        ticks = _replayed(_require_replayable(replay, plan, previewed), controller, precision)
+        loops = [_replayed(_require_replayable(replay, plan, previewed), unhurried(cases[0].controller), precision)]
+    ticks = [tick for loop in loops for tick in loop]
     inputs = np.reshape([tick.u for tick in ticks], (-1, plan.sizes.nu))
     is_optimal, inputs = ~np.isnan(inputs[:, 0]), np.where(np.isnan(inputs), plan.effects["u_ref"].origin, inputs)
     moved = np.abs(inputs - plan.effects["u_ref"].origin).max(axis=0, initial=0)
@@ -74,7 +93,7 @@ def example_program(
     source.array("mpc_real", "expected", rounded(inputs, "inputs", precision))
     allowed = precision.accuracy * np.maximum(moved, 0.01 * input_sizes(plan)) + rounding
     source.array("mpc_real", "allowed", rounded(allowed, "inputs", precision))
-    lines = []
+    lines = _changes(cases, loops, source)
     for name, first in (ticks[0].signals if ticks else {}).items():
         source.array("mpc_real", f"recorded_{name}", rounded([tick.signals[name] for tick in ticks], name, precision))
         lines.append(f"signals.{name} = recorded_{name} + tick * {first.size};")

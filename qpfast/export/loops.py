@@ -36,6 +36,14 @@ class Tick(NamedTuple):
     u: Array
 
 
+class Case(NamedTuple):
+    """A controller with other settings, and those as the C is told them: all seven, or None where they stay."""
+
+    plan: Plan
+    controller: Controller
+    settings: list[Array | None] | None = None
+
+
 def unhurried(controller: Controller, **changes: Any) -> Controller:
     """Return a fresh one that neither stops early nor falls back."""
     options = options_of(controller) | {"max_iter": None, "fallback": None} | changes

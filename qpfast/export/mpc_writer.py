@@ -1,25 +1,28 @@
 """The C texts of a controller."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from qpfast.base.errors import QPFastError
-from qpfast.export import costs, trial
+from qpfast.export import costs, schedule, trial
 from qpfast.export.example import example_program
 from qpfast.export.layout import Structure, runtime
+from qpfast.export.loops import Case, unhurried
 from qpfast.export.plan import Plan
 from qpfast.export.source import Source, Texts, comment, program
 from qpfast.export.tables import design_of
 from qpfast.export.thresholds import Precision
 from qpfast.mpc.controller import MPC
 from qpfast.mpc.offset_free import OffsetFreeMPC
+from qpfast.mpc.online.compiled import Controller
 from qpfast.mpc.signal_table import SIGNALS
 
-# Without and with the estimator, on a Cortex-M4F or M7 with GCC at -O2. `make test-embedded` checks that they suffice.
-CODE_BYTES = {"float": (23000, 29400), "double": (31600, 39600)}
-STACK_BYTES = {"float": (1280, 2560), "double": (1536, 3072)}
+# Plain, with the estimator, and with varying; on a Cortex-M4F or M7 with GCC at -O2. `make test-embedded` checks them.
+CODE_BYTES = {"float": (23000, 29400, 40000), "double": (31600, 39600, 52000)}
+STACK_BYTES = {"float": (1280, 2560, 2048), "double": (1536, 3072, 2304)}
+SCHEDULING: tuple[str, ...] = ("controller", "matrices", "riccati", "condensing", "scheduling")
 
 
 def _require_exportable(controller: MPC | OffsetFreeMPC) -> None:
@@ -38,9 +41,11 @@ def _read_preview(preview: Collection[str] | str, estimates: bool) -> set[str]:
     return names | {"u_ref"} if estimates and names & {"d", "y_ref"} else names  # the target's inputs follow them
 
 
-def _header(plan: Plan, design: Structure, precision: Precision, bounds: str) -> tuple[str, int]:
+def _header(
+    plan: Plan, design: Structure, memory: tuple[int, int], precision: Precision, bounds: str, varies: bool
+) -> tuple[str, int]:
     """Return its text, and the size of a state."""
-    sizes, source, (reals, indices) = plan.sizes, Source(precision), costs.memory(design, precision)
+    sizes, source, (reals, indices) = plan.sizes, Source(precision), memory
     estimated = sizes.nx + sizes.estimated if design["estimator"] else 0
     index_bytes = 2 if design["plan"]["m"] < 2**15 else 4
     for kind, names in (("Inputs", sizes.input_names), ("Outputs", sizes.output_names)):
@@ -52,29 +57,63 @@ def _header(plan: Plan, design: Structure, precision: Precision, bounds: str) ->
     )
     source.define(MPC_NX=design["nx"], MPC_NU=sizes.nu, MPC_NY=sizes.ny, MPC_ND=sizes.nd)
     source.define(MPC_HORIZON=sizes.horizon, MPC_Y_ROWS=plan.y_rows, MPC_ESTIMATED=estimated)
-    source.define(MPC_REALS=reals, MPC_INDICES=indices)
+    source.define(MPC_REALS=reals, MPC_INDICES=indices, MPC_VARYING=varies)
     source.add(f"\ntypedef {precision.c_type} mpc_real;\ntypedef int{8 * index_bytes}_t mpc_index;")
     real = np.dtype(precision.dtype).itemsize
     size = -(-12 // real) * real + 8 + real * (sizes.nu + estimated + 1 + reals) + index_bytes * indices
     return runtime("interface.h").replace("/* SIZES */", str(source)), -(-size // real) * real
 
 
+def _cases(plan: Plan, controller: Controller, varying: Collection[str], replay: Any) -> list[Case]:
+    if not varying:
+        return [Case(plan, unhurried(controller))]
+    cases = []
+    for changes in schedule.tried_changes(controller.formulation, varying, replay):
+        changed = unhurried(controller, **changes)
+        values = schedule.settings_of(changed.formulation)
+        given = [
+            values[name] if kind in varying else None for kind, names in schedule.SETTINGS.items() for name in names
+        ]
+        cases.append(Case(Plan(changed, (), False) if changes else plan, changed, given))
+    return cases
+
+
 def mpc_texts(
-    controller: MPC | OffsetFreeMPC, precision: Precision, preview: Collection[str], prices: bool, replay: Any
+    controller: MPC | OffsetFreeMPC,
+    precision: Precision,
+    preview: Collection[str],
+    prices: bool,
+    varying: Collection[str],
+    replay: Any,
 ) -> Texts:
     _require_exportable(controller)
     compiled, estimates = controller._compiled, isinstance(controller, OffsetFreeMPC)
-    previewed = _read_preview(preview, estimates)
+    if varying and estimates:
+        raise QPFastError("varying does not work with an OffsetFreeMPC")
+    previewed, varying = _read_preview(preview, estimates), schedule.read_varying(varying, compiled.formulation)
     plan = Plan(compiled, previewed, prices)
-    design = design_of(plan, compiled, precision)
-    example = example_program(plan, compiled, precision, replay, previewed)
-    if precision.is_single:
-        trial.require_enough_digits(plan, compiled)
-    work, stack = costs.operations(design, precision), STACK_BYTES[precision.c_type][estimates]
-    header, ram = _header(plan, design, precision, work.in_words("step", design["most_iterations"], stack))
-    parts = ("workspace", "limits", *["estimator"] * estimates, "controller", "entry")
-    code = program(design, "design", parts, precision, HAS_ESTIMATOR=estimates)
-    flash = code.bytes + CODE_BYTES[precision.c_type][estimates]
-    return Texts(
-        header, str(code), example, flash, ram, work.fixed + work.per_iteration * design["most_iterations"], stack
-    )
+    cases = _cases(plan, compiled, varying, replay)
+    example = example_program(cases, precision, None if varying and isinstance(replay, Sequence) else replay, previewed)
+    if varying:
+        data = schedule.schedule_of(plan, compiled, varying, precision)
+        design, memory, extra = data["controller"], costs.scheduled_memory(data, precision), SCHEDULING
+        work = costs.scheduled_operations(data, precision)
+        if precision.is_single:
+            trial.require_enough_digits_for(data, cases)
+    else:
+        data = design = design_of(plan, compiled, precision)
+        memory, extra, work = (
+            costs.memory(design, precision),
+            (*["estimator"] * estimates, "controller"),
+            costs.operations(design, precision),
+        )
+        if precision.is_single:
+            trial.require_enough_digits(plan, compiled)
+    kind, most = 2 if varying else int(estimates), design["most_iterations"]
+    stack = STACK_BYTES[precision.c_type][kind]
+    bounds = work.in_words("step, with one change of the model or the weights," if varying else "step", most, stack)
+    header, ram = _header(plan, design, memory, precision, bounds, bool(varying))
+    parts, flags = ("workspace", "limits", *extra, "entry"), {"HAS_ESTIMATOR": estimates, "HAS_VARYING": bool(varying)}
+    code = program(data, "schedule" if varying else "design", parts, precision, **flags)
+    flash = code.bytes + CODE_BYTES[precision.c_type][kind]
+    return Texts(header, str(code), example, flash, ram, work.fixed + work.per_iteration * most, stack)

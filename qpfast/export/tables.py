@@ -63,6 +63,10 @@ def _first_and_last_limits(plan: Plan, options: dict[str, Any], quantities: int)
 
 def design_of(plan: Plan, controller: Controller, precision: Precision) -> Structure:
     """`controller` is the user's own, with its limits."""
+    return in_precision(exact_design(plan, controller, precision), precision)
+
+
+def exact_design(plan: Plan, controller: Controller, precision: Precision) -> Structure:
     sizes, options, problem = plan.sizes, controller.formulation.options, plan.problem
     starts = sizes.sizes.kind_starts()
     quantities, most = int(starts[-1]), controller.regulator.options.max_iter
@@ -73,7 +77,7 @@ def design_of(plan: Plan, controller: Controller, precision: Precision) -> Struc
     sides = inward(np.array([plan.lower, plan.upper]), precision.dtype) / problem.units
     ends = inward(_first_and_last_limits(plan, options, quantities), precision.dtype)
     first_rows = np.flatnonzero((plan.steps == 0) & np.isinf(problem.linear) & (plan.quantities >= sizes.nu))
-    design = {
+    return {
         "nx": sizes.own_states if estimator is None else estimator["measured"],
         "whole_state": sizes.nx,
         **{name: getattr(sizes, name) for name in ("nu", "ny", "nd", "horizon", "first_input")},
@@ -94,4 +98,3 @@ def design_of(plan: Plan, controller: Controller, precision: Precision) -> Struc
         "first_values": plan.controller.stages.first_rows()[plan.quantities[first_rows]],
         "estimator": None if estimator is None else [estimator],
     }
-    return in_precision(design, precision)

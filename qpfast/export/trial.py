@@ -1,6 +1,7 @@
 """Try a controller in single precision, on the runtime itself, and say what would help where it fails."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from qpfast.base.errors import QPFastError
 from qpfast.export import costs
 from qpfast.export.compiled import Hosted
-from qpfast.export.layout import as_ctypes
-from qpfast.export.loops import Drive, closed_loop, input_sizes, unhurried
+from qpfast.export.layout import Structure, as_ctypes
+from qpfast.export.loops import Case, Drive, closed_loop, input_sizes, unhurried
 from qpfast.export.plan import Plan
 from qpfast.export.tables import design_of
 from qpfast.export.thresholds import PRECISIONS, SIGNAL_ROUNDING, TRIAL_ERROR, TRIAL_UNANSWERED
@@ -25,16 +26,23 @@ DRIVES = (
     *(Drive(reference=1, outlier=size) for size in (10, WILD)),
     *(Drive(reference=1, load=size) for size in (0.5, 1.5)),
 )
+MOST_ITERATIONS = 20000  # as in the example: this tries the arithmetic, and not the user's cap
 REMEDY = 100.0  # the factor by which the advice changes a weight
 
 
 def _fault(plan: Plan, controller: Controller) -> str | None:
+    design = design_of(plan, controller, SINGLE)
+    return _fault_of(partial(Hosted, as_ctypes(design), *costs.memory(design, SINGLE)), Case(plan, controller))
+
+
+def _fault_of(new_firmware: Callable[[], Hosted], case: Case) -> str | None:
     """Return what went wrong in the loops, if anything."""
-    design, rng = design_of(plan, controller, SINGLE), np.random.default_rng(0)
-    structure, memory = as_ctypes(design), costs.memory(design, SINGLE)
+    (plan, controller, settings), rng = case, np.random.default_rng(0)
     statuses, worst, least = [], 0.0, SIGNAL_ROUNDING * input_sizes(plan)
     for drive in DRIVES:
-        ticks, firmware = list(closed_loop(plan, controller, drive, SINGLE, rng)), Hosted(structure, *memory)
+        ticks, firmware = list(closed_loop(plan, controller, drive, SINGLE, rng)), new_firmware()
+        if settings is not None and firmware.change(settings) != OPTIMAL:
+            return "the model or the weights are refused"
         size = np.abs([least, *(tick.u - plan.effects["u_ref"].origin for tick in ticks)]).max(axis=0)
         for tick in ticks:
             status, u = firmware.step(**tick.signals)
@@ -102,3 +110,15 @@ def require_enough_digits(plan: Plan, controller: Controller) -> None:
         raise QPFastError(
             f"this controller needs more digits than a float has: in a trial, {fault}. {_advice(controller)}"
         )
+
+
+def require_enough_digits_for(schedule: Structure, cases: list[Case]) -> None:
+    patient = schedule | {"controller": schedule["controller"] | {"most_iterations": MOST_ITERATIONS}}
+    new_firmware = partial(Hosted, as_ctypes(patient, "schedule"), *costs.scheduled_memory(schedule, SINGLE))
+    for number, case in enumerate(cases):
+        _require_resolution(case.plan)
+        if (fault := _fault_of(new_firmware, case)) is not None:
+            raise QPFastError(
+                f"this controller needs more digits than a float has: in the trial of setting {number}, {fault}. "
+                "Make its penalties smaller or its input weights larger, or export it in double precision"
+            )

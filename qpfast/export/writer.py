@@ -74,9 +74,9 @@ def export_c(
     preview, prices
         The signals that the C code can take over the horizon, and whether it takes prices. Each costs flash.
     varying
-        The matrices of a `Solver` that may change at run time: "H", "A" or both.
+        What may change at run time: "model" and "weights" of an `MPC`, or "H" and "A" of a `Solver`.
     replay : optional
-        What the example replays: a controller's `Simulation`, or a list of the arguments of a solver's solves.
+        What the example replays: a `Simulation`, or a list of dicts with the arguments of `update` or of `solve`.
 
     Returns
     -------
@@ -101,10 +101,8 @@ def export_c(
         if preview or prices:
             raise QPFastError("preview and prices are for a controller, not for a Solver")
         texts = qp_texts(controller, PRECISIONS[precision], varying, replay)
-    elif varying:
-        raise QPFastError(f"varying is for a Solver; an exported {type(controller).__name__} has a fixed model")
     else:
-        texts = mpc_texts(controller, PRECISIONS[precision], preview, prices, replay)
+        texts = mpc_texts(controller, PRECISIONS[precision], preview, prices, varying, replay)
     files = tuple(Path(folder, name + ending) for ending in (".h", ".c", "_example.c"))
     _write_together(files, naming.renamed([texts.header, texts.code, texts.example], name))
     export = Export(files, texts.flash, texts.ram)

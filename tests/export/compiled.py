@@ -55,5 +55,9 @@ class Compiled:
     def set_limits(self, kind, lower=(), upper=()):
         return STATUSES[int(self._ask("limits", ("u", "du", "y", "stage", "terminal").index(kind), lower, upper)[0])]
 
+    def change(self, kind, *arrays):
+        """Set the "model" or the "weights"."""
+        return STATUSES[int(self._ask(kind, 0, *arrays)[0])]
+
     def cap(self, iterations):
         self._ask("cap", iterations)

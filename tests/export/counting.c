@@ -1,4 +1,4 @@
-/* Drive a controller or a QP hard, and print the most floating-point operations, iterations and bytes of stack of a step.
+/* Drive a controller or a QP hard, and print a step's most floating-point operations, iterations and stack.
    With software floating point, the linker sends each operation through a counter. */
 
 #include <stdio.h>
@@ -37,7 +37,8 @@ static mpc_real H[MPC_N * MPC_N], g[MPC_N], A[MPC_M * MPC_N], x[MPC_N];
 
 /* One H in five is not convex. */
 static void draw(int tick) {
-    for (int i = 0; i < MPC_N; i++) g[i] = drawn(tick % 3 ? 2 : 100), H[i * (MPC_N + 1)] = drawn(1) + (tick % 5 ? 2 : 0);
+    for (int i = 0; i < MPC_N; i++)
+        g[i] = drawn(tick % 3 ? 2 : 100), H[i * (MPC_N + 1)] = drawn(1) + (tick % 5 ? 2 : 0);
     for (int i = 0; i < MPC_M * MPC_N; i++) A[i] = drawn(1);
 }
 #define RESET() mpc_reset(&state)
@@ -51,7 +52,13 @@ static void draw(int tick) {
     for (int i = 0; i < MPC_Y_ROWS * MPC_NY; i++) y_ref[i] = drawn(tick % 3 ? 2 : 100);
 }
 #define RESET() mpc_reset(&state, 0)
-#define STEP() (PREVIEW ? mpc_step_with(&state, &signals, u) : mpc_step(&state, x, y_ref, 0, 0, u))
+#if MPC_VARYING
+static mpc_real B[MPC_NX * MPC_NU];
+#define CHANGE() (B[0] = drawn(1) / 100, B[1] = drawn(1), mpc_set_model(&state, 0, B, 0))
+#else
+#define CHANGE() (void)0
+#endif
+#define STEP() (CHANGE(), PREVIEW ? mpc_step_with(&state, &signals, u) : mpc_step(&state, x, y_ref, 0, 0, u))
 #endif
 
 int main(void) {

@@ -21,6 +21,11 @@ int main(void) {
         if (!strcmp(command, "size")) printf("%d", (int)sizeof state);
         if (!strcmp(command, "cap")) state.max_iterations = number;
         if (!strcmp(command, "limits")) printf("%d", mpc_set_limits(&state, (mpc_limited)number, arrays[0], arrays[1]));
+#if MPC_VARYING
+        if (!strcmp(command, "model")) printf("%d", mpc_set_model(&state, arrays[0], arrays[1], arrays[2]));
+        if (!strcmp(command, "weights"))
+            printf("%d", mpc_set_weights(&state, arrays[0], arrays[1], arrays[2], arrays[3]));
+#endif
         if (!strcmp(command, "step")) {
             const mpc_signals signals = {arrays[0], arrays[1], arrays[2], arrays[3],
                                          arrays[4], arrays[5], arrays[6], (unsigned)number};

@@ -1,5 +1,6 @@
 """Closed loops replayed on the real instruction sets, under QEMU. `make test-embedded` insists on the tools."""
 
+import runpy
 import subprocess
 from pathlib import Path
 
@@ -36,13 +37,16 @@ def test_a_closed_loop(tmp_path, plant, precision, processor):
 
 @every_processor
 @both_precisions
-@pytest.mark.parametrize("kind", [qpfast.MPC, qpfast.OffsetFreeMPC, qpfast.Solver])
+@pytest.mark.parametrize("kind", [qpfast.MPC, qpfast.OffsetFreeMPC, qpfast.Solver, "scheduled"])
 def test_the_example_runs_and_the_reported_flash_suffices(tmp_path, kind, precision, processor):
     def run(*command):
         return subprocess.check_output(command, cwd=tmp_path, text=True, timeout=60)
 
     if kind is qpfast.Solver:
         export = qpfast.export_c(safety_filter(None), tmp_path, "mpc", precision, varying=["H", "A"])
+    elif kind == "scheduled":
+        controller = HARD_DRIVEN["stiff"](None)
+        export = qpfast.export_c(controller, tmp_path, precision=precision, varying=["model"], replay=[{"B": [0, 0.2]}])
     else:
         controller = kind(
             0.9, [[0.1, -0.1]], 12, u_min=0, u_max=5, y_max=9, y_soft_linear=50, delay=1.5, fallback="plan"
@@ -72,6 +76,7 @@ HARD_DRIVEN = {
     "hard": lambda cap: qpfast.MPC(**CART, horizon=8, du_min=-0.2, du_max=0.2, fallback="plan", max_iter=cap),
     "stiff": lambda cap: qpfast.MPC(**CART, horizon=8, y_soft_quadratic=1e5, y_soft_linear=100, max_iter=cap),
     "estimating": lambda cap: qpfast.OffsetFreeMPC(**HEATERS, horizon=5, max_iter=cap),
+    "scheduled": lambda cap: qpfast.MPC(**CART, horizon=8, y_soft_quadratic=1e3, max_iter=cap),
     "solver": safety_filter,
 }
 
@@ -91,6 +96,7 @@ def most_of_a_step(folder, flags, board, has_preview):
 def test_a_step_keeps_its_bounds(tmp_path, name, cap, precision):
     has_preview = cap == 3
     options = {"varying": ["H", "A"]} if name == "solver" else {"preview": ["y_ref"] * has_preview}
+    options |= {"varying": ["model"]} if name == "scheduled" else {}
     export = qpfast.export_c(HARD_DRIVEN[name](cap), tmp_path, "mpc", precision, **options)
     counted = [f"__aeabi_{letter}{kind}" for letter in "fd" for kind in ("add", "sub", "mul", "div")] + [
         "sqrt",
@@ -103,3 +109,19 @@ def test_a_step_keeps_its_bounds(tmp_path, name, cap, precision):
     for flags, board in programs.PROCESSORS.values():
         _, iterations, stack = most_of_a_step(tmp_path, flags, board, has_preview)
         assert iterations <= cap and 0.3 * export.stack < stack <= export.stack
+
+
+def test_the_motor_of_the_examples_is_replayed_over_its_speeds(monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("matplotlib.pyplot"), "show", lambda: None)
+    folder = runpy.run_path(str(Path(__file__).parents[2] / "examples/motor.py"))["export"].files[0].parent
+    for flags, board in programs.PROCESSORS.values():
+        sources = programs.HERE / "cortex_m.c", "motor.c", "motor_example.c"
+        subprocess.run(
+            [programs.TOOLS[0], "-O2", *flags, *programs.FOR_BOARDS, *sources, "-lm", "-o", "example"],
+            cwd=folder,
+            check=True,
+        )
+        assert (
+            subprocess.check_output(programs.emulation(board, "example"), cwd=folder, text=True, timeout=60)
+            == "100 ticks, 0 wrong\n"
+        )

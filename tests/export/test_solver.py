@@ -189,6 +189,6 @@ def test_what_cannot_be_exported_is_refused_by_name(tmp_path, changes, options, 
     assert not list(Path(tmp_path).iterdir())
 
 
-def test_a_controller_takes_no_varying(tmp_path):
-    with pytest.raises(qpfast.QPFastError, match="an exported OffsetFreeMPC has a fixed model"):
+def test_an_estimating_controller_takes_no_varying(tmp_path):
+    with pytest.raises(qpfast.QPFastError, match="varying does not work with an OffsetFreeMPC"):
         qpfast.export_c(qpfast.OffsetFreeMPC(0.9, 1, 5), tmp_path, varying=["model"])

@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 
-import casadi
 import numpy as np
 import pytest
 
 import qpfast
 
+casadi = pytest.importorskip("casadi")
 inf = np.inf
 
 

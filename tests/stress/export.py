@@ -9,7 +9,6 @@ from scipy import linalg
 
 import qpfast
 from tests.export.compiled import Compiled, has_compiler
-from tests.export.test_solver import run_sequence
 from tests.stress.hazards import pick
 from tests.support import gives_up
 
@@ -85,7 +84,7 @@ def closed_loop(rng, model, compiled, estimates, dtype):
         x = (A @ x + B @ u).clip(-10, 10)
 
 
-def run_solver(rng):
+def run_varying(scenario, rng):
     if has_compiler:
         with tempfile.TemporaryDirectory() as folder:
-            run_sequence(rng, Path(folder), pick(rng, PRECISIONS))
+            scenario(rng, Path(folder), pick(rng, PRECISIONS))

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from tests.export.test_scheduling import run_schedule
+from tests.export.test_solver import run_sequence
 from tests.mpc.forms import FORMS
 from tests.mpc.test_measured_disturbances import run_beside_held_inputs
 from tests.stress import (
@@ -50,5 +52,6 @@ SCENARIOS = {
     "sqp": sqp.run,
     "export-single": partial(export.run, "single"),
     "export-double": partial(export.run, "double"),
-    "export-solver": export.run_solver,
+    "export-solver": partial(export.run_varying, run_sequence),
+    "export-scheduled": partial(export.run_varying, run_schedule),
 }

@@ -65,3 +65,15 @@ typedef struct {
     const real *weights;                   /* per row, with which it is added to H; null if a matrix varies */
     problem whitened; /* if a matrix varies, only its sizes, its starts, its scores and the normals' low parts */
 } qp_design;
+
+/* A controller whose model or weights vary. Its plan has only its sizes and its starts. */
+typedef struct {
+    design controller;
+    int32_t varies_model, varies_weights, P_follows_Q, columns; /* the last counts the effects of the signals */
+    const real *A, *B, *offset, *Q, *R, *R_du, *P;              /* as they were exported */
+    const real *P_x;                                            /* or null */
+    table E, operating_point;                                   /* E by columns; (x, u, d) */
+    table quantities;                                           /* of a step, on (previous u, x, u, 1, d) */
+    const int32_t *rows_by_step, *step_starts;
+    const real *linear, *quadratic; /* per row of the plan, the first endless for a hard one; null if all are hard */
+} schedule;

@@ -58,6 +58,15 @@ mpc_status mpc_step_with(mpc_state *state, const mpc_signals *signals, mpc_real 
    for crossed sides, or for a quantity other than an input that had no limit when it was exported. */
 mpc_status mpc_set_limits(mpc_state *state, mpc_limited kind, const mpc_real *lower, const mpc_real *upper);
 
+#if MPC_VARYING
+/* Set the discrete model, or the weights, for all steps. Matrices are dense, by rows, and a null one stays as it is.
+   Return MPC_BAD_INPUT, and change nothing, for what was not exported as varying, a NaN, a weight that is not symmetric
+   and semidefinite, or a cost that is not strictly convex. */
+mpc_status mpc_set_model(mpc_state *state, const mpc_real *A, const mpc_real *B, const mpc_real *offset);
+mpc_status mpc_set_weights(mpc_state *state, const mpc_real *Q, const mpc_real *R, const mpc_real *R_du,
+                           const mpc_real *P);
+#endif
+
 #ifdef __cplusplus
 }
 #endif

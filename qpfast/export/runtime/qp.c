@@ -21,30 +21,17 @@ static twofold multiplier_of(const qp_workspace *w, int j) {
     return quotient(entry(w->dual.multiplier, j), w->whitened.units[j]);
 }
 
-static twofold plus_row(twofold sum, const real *row, const real *x, int count) {
-    if (!IS_SINGLE) return plus(sum, dot(row, x, count));
-    for (int i = 0; i < count; i++)
-        if (row[i] != 0) sum = plus_product(sum, plain(row[i]), plain(x[i]));
-    return normalized(sum);
-}
-
-static void add_row(vector sum, twofold factor, const real *row, int count) {
-    if (!IS_SINGLE) add_scaled(sum.high, factor.high, row, count);
-    for (int i = 0; IS_SINGLE && i < count; i++)
-        if (row[i] != 0) store(sum, i, plus_product(entry(sum, i), factor, plain(row[i])));
-}
-
-/* Form the values at x, and in `step` the residual of stationarity. The first pass is from zero, without multipliers. */
+/* Form the values at x, and in `step` the residual of stationarity. The first pass is from zero. */
 static void form_residual(const qp_workspace *w, int is_first) {
     const int n = w->n;
     for (int i = 0; i < n; i++) {
         const twofold rest = is_first ? plain(w->g[i]) : plus(multiplier_of(w, i), w->g[i]);
         store(w->values, i, plain(w->x[i]));
-        store(w->pull, i, is_first ? rest : plus_row(rest, row_of_A(w, w->now.H, i), w->x, n));
+        store(w->pull, i, is_first ? rest : plus_row(rest, row_of_A(w, w->now.H, i), table_of(w->x, 0), n));
     }
     for (int r = 0; r < w->m; r++) {
         const real *row = row_of_A(w, w->now.A, r);
-        const twofold value = is_first ? plain(0) : plus_row(plain(0), row, w->x, n);
+        const twofold value = is_first ? plain(0) : plus_row(plain(0), row, table_of(w->x, 0), n);
         twofold force = is_first ? plain(0) : multiplier_of(w, n + r);
         store(w->values, n + r, value);
         if (w->weights[r] > 0)
@@ -110,7 +97,7 @@ static mpc_status confirm_conflict(const qp_workspace *w, progress *p) {
 }
 
 /* An x is optimal if the last correction was small beside it, or if both are only the rounding of a zero. */
-static mpc_status solve_in_passes(qp_workspace *w, progress *p, int is_resumed) {
+static mpc_status solve_in_passes(qp_workspace *w, progress *p) {
     const solver *s = &w->dual;
     real reach_of_v = 0;
     for (int i = 0; i < w->n; i++) reach_of_v = larger(reach_of_v, s->data->units[i]);
@@ -119,7 +106,6 @@ static mpc_status solve_in_passes(qp_workspace *w, progress *p, int is_resumed) 
         real error, zero, size = 0;
         mpc_status status;
         if (!pose(w, pass == 0)) return MPC_INACCURATE;
-        if (is_resumed && pass == 0) p->is_waiting = p->has_rising = 0, p->distance = 0, refine(s, p);
         status = solve(s, p);
         if (status == MPC_INFEASIBLE) return confirm_conflict(w, p);
         if (status != MPC_OPTIMAL) return status;
@@ -138,9 +124,19 @@ static void keep_optimum(const qp_workspace *w) {
     for (int i = 0; i < w->n; i++) w->state.z[i] = multiplier_of(w, i).high;
     for (int r = 0; r < w->m; r++) {
         const int j = w->n + r;
+        const real *row = row_of_A(w, w->now.A, r);
         w->state.y[r] = multiplier_of(w, j).high;
         if (is_in_cost(w, j))
-            w->state.y[r] = w->weights[r] * plus_row(plain(-w->lower[j]), row_of_A(w, w->now.A, r), w->x, w->n).high;
+            w->state.y[r] = w->weights[r] * plus_row(plain(-w->lower[j]), row, table_of(w->x, 0), w->n).high;
+    }
+}
+
+/* Those of the last optimum, for new normals. */
+static void take_multipliers(const qp_workspace *w) {
+    const solver *s = &w->dual;
+    for (int j = 0; j < w->n + w->m; j++) {
+        const real y = (j < w->n ? w->state.z[j] : w->state.y[j - w->n]) * s->data->units[j];
+        store(s->multiplier, j, plain(is_pinned(s, j) ? sign_of(s, j) * yield_point(s, j) : s->state[j] ? y : 0));
     }
 }
 
@@ -172,7 +168,7 @@ static void start_qp(qp_workspace *w) {
 #if HAS_VARYING
     if (has_varying(data)) whiten(w, &w->now, 1);
 #endif
-    (void)form_centres; /* the centres are given */
+    (void)form_centres, (void)softness_for; /* the centres are given, and the penalties may be */
 }
 
 static mpc_status solve_qp(qp_workspace *w, qp_data given, real *x) {
@@ -184,10 +180,8 @@ static mpc_status solve_qp(qp_workspace *w, qp_data given, real *x) {
     if (take_data(w, given, &is_new)) {
         for (int j = 0; j < w->n + w->m; j++)
             set_sides(s, j, is_in_cost(w, j) ? -ENDLESS : w->lower[j], is_in_cost(w, j) ? ENDLESS : w->upper[j]);
-#if HAS_VARYING
-        if (is_new) resume(w);
-#endif
-        status = solve_in_passes(w, &p, is_new);
+        if (is_new) take_multipliers(w), resume(s);
+        status = solve_in_passes(w, &p);
     }
     if (status == MPC_OPTIMAL) keep_optimum(w);
     if (status == MPC_INACCURATE) forget(s);

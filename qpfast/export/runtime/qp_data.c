@@ -71,21 +71,6 @@ static int are_ordered(const real *lower, const real *upper, int count) {
     return 1;
 }
 
-static int is_symmetric(const real *H, int n) {
-    for (int32_t i = 0; H && i < n; i++)
-        for (int32_t j = 0; j < i; j++) {
-            const real difference = magnitude(H[i * n + j] - H[j * n + i]);
-            if (difference > 0 && difference > LIMIT_SHARE * ROOT(magnitude(H[i * n + i] * H[j * n + j]))) return 0;
-        }
-    return 1;
-}
-
-static int are_moderate(const real *matrix, int rows, int columns) {
-    for (int i = 0; matrix && i < rows; i++)
-        if (!(squares(matrix + (int32_t)i * columns, columns) < VAST * VAST)) return 0;
-    return 1;
-}
-
 /* Fill the gaps of the given data with the present ones. Return whether they pass all tests but that of convexity. */
 static int complete(const qp_workspace *w, qp_data *given) {
     const int is_allowed = (!given->H || w->data->varies_H) && (!given->A || w->data->varies_A);

@@ -54,8 +54,7 @@ static void finish_normal(const qp_workspace *w, int j, real *row, int count, re
     w->units[j] = unit, w->weakness[j] = larger(terms * scale, 1);
     if (!w->data->linear) return;
     w->linear[j] = w->data->linear[j] * unit;
-    w->softness[j] = w->data->quadratic[j] * unit * unit;
-    w->softness[j] = is_hard(w, j) ? 0 : w->softness[j] > 0 ? 1 / w->softness[j] : ENDLESS;
+    w->softness[j] = softness_for(w->data->linear[j], w->data->quadratic[j], unit);
 }
 
 /* L is the inverse of M. */
@@ -103,21 +102,4 @@ static int whiten(const qp_workspace *w, const qp_data *data, int has_new_cost) 
     }
     whiten_rows(w, data);
     return 1;
-}
-
-/* Factor the last active set on the new normals, with the multipliers of the last optimum. v must then be formed. */
-static void resume(const qp_workspace *w) {
-    const solver *s = &w->dual;
-    const int count = *s->count;
-    if (*s->was_waiting) s->state[s->active[count]] = INACTIVE;
-    *s->count = *s->was_waiting = 0;
-    for (int j = 0; j < w->n + w->m; j++) {
-        const real y = (j < w->n ? w->state.z[j] : w->state.y[j - w->n]) * w->units[j];
-        store(s->multiplier, j, plain(is_pinned(s, j) ? sign_of(s, j) * w->linear[j] : s->state[j] ? y : 0));
-    }
-    for (int i = 0; i < count; i++) {
-        const int j = s->active[*s->count] = s->active[i];
-        if (!append(s)) s->state[j] = INACTIVE, store(s->multiplier, j, plain(0));
-    }
-    fill(s->drift, ENDLESS, w->n + w->m);
 }
