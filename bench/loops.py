@@ -27,6 +27,7 @@ class Loop(NamedTuple):
     condensed: Sequence
     uncondensed: Sequence
     models: list[Model]  # per tick. If they drift, the sequences' matrices hold for the first tick alone
+    problems: list[dict[str, Any]]  # the condensed QP of each tick, if they drift
 
 
 def verified_solution(qp: dict[str, Array], working_set: np.ndarray) -> Array:
@@ -45,9 +46,9 @@ def verified_solution(qp: dict[str, Array], working_set: np.ndarray) -> Array:
     return x
 
 
-def _model_at(plant: Plant, tick: int, drift: float) -> Model:
+def _model_at(plant: Plant, tick: int, drift: float, per_step: bool) -> Model:
     """The actuators' gain swings slowly by the share `drift`, and the plant loses a little when it is high."""
-    swing = drift * np.sin((tick + np.arange(plant.options["horizon"])) / 4)[:, None, None]
+    swing = drift * np.sin((tick + per_step * np.arange(plant.options["horizon"])) / 4)[:, None, None]
     return plant.options["A"] * (1 - np.maximum(swing, 0) / 50), plant.options["B"] * (1 + swing)
 
 
@@ -87,12 +88,12 @@ def _uncondensed(plant: Plant, states: list[Array], model: Model) -> Sequence:
     return Sequence({"H": H, "A": uncondensed_rows(plant, model)} | dict(zip(("g", "lbA", "ubA"), ticks[0])), ticks)
 
 
-def record(plant: Plant, most_ticks: int | None = None, drift: float = 0) -> Loop:
+def record(plant: Plant, most_ticks: int | None = None, drift: float = 0, per_step: bool = True) -> Loop:
     mpc, x = qpfast.MPC(**plant.options, method="dense"), plant.x0
     states: list[Array] = []
-    inputs, ticks, models = [], [], []
+    inputs, ticks, models, problems = [], [], [], []
     for tick, y_ref in enumerate(plant.y_ref[:most_ticks]):
-        A, B = model = _model_at(plant, tick, drift)
+        A, B = model = _model_at(plant, tick, drift, per_step)
         models.append(model)
         if drift:
             mpc.update(A=A, B=B)
@@ -100,6 +101,7 @@ def record(plant: Plant, most_ticks: int | None = None, drift: float = 0) -> Loo
         if not states:
             first, solver = qp, qpfast.Solver(**qp)
         states.append(x)
+        problems += [qp] * bool(drift)
         ticks.append((qp["g"], qp["lbA"], qp["ubA"]))
         result = qpfast.solve(**qp) if drift else solver.solve(g=qp["g"], lbA=qp["lbA"], ubA=qp["ubA"])
         plan = verified_solution(qp, result.working_set)
@@ -107,4 +109,5 @@ def record(plant: Plant, most_ticks: int | None = None, drift: float = 0) -> Loo
         if not np.allclose(u, inputs[-1], rtol=1e-5, atol=1e-5):
             raise AssertionError(f"{plant.name} is condensed around a feedback, so peers' solutions are not its inputs")
         x = A[0] @ x + B[0] @ u + plant.options["offset"]
-    return Loop(plant, states, np.array(inputs), Sequence(first, ticks), _uncondensed(plant, states, models[0]), models)
+    sequences = Sequence(first, ticks), _uncondensed(plant, states, models[0])
+    return Loop(plant, states, np.array(inputs), *sequences, models, problems)

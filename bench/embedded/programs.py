@@ -4,13 +4,13 @@ import os
 import shutil
 import subprocess
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 import qpfast
-from bench.loops import Loop, Sequence
+from bench.loops import Loop, Sequence, uncondensed_rows
 from qpfast.base.types import Array
 
 HERE = Path(__file__).parent
@@ -53,18 +53,30 @@ def _vectors(sequence: Sequence, with_bounds: bool) -> Array:
     return np.array([np.r_[g, lb, lower, ub, upper] for g, lower, upper in sequence.ticks])
 
 
+def _with(given: Array, matrices: list[tuple[Array, ...]], loop: Loop) -> Array:
+    """Append each tick's matrices, if the model drifts."""
+    return np.c_[given, [np.concatenate(each, axis=None) for each in matrices]] if loop.problems else given
+
+
 def _prepare(lane: str, loop: Loop, single: bool, folder: Path) -> tuple[Array, list[str], list[str | Path]]:
     """Return what each tick is given, more definitions, and more arguments for the compiler."""
+    precision: Literal["single", "double"] = "single" if single else "double"
     if lane in ("qpfast", "nothing"):
-        qpfast.export_c(qpfast.MPC(**loop.plant.options), folder, precision="single" if single else "double")
-        return (
-            np.array([np.r_[x, y_ref, loop.plant.u_ref] for x, y_ref in zip(loop.states, loop.plant.y_ref)]),
-            [],
-            ["mpc.c"],
+        qpfast.export_c(
+            qpfast.MPC(**loop.plant.options), folder, None, precision, varying=["model"] * bool(loop.problems)
         )
-    sequence = loop.condensed if lane == "DAQP" else loop.uncondensed
-    given, qp = _vectors(sequence, lane == "DAQP"), sequence.first
+        given = np.array([np.r_[x, y_ref, loop.plant.u_ref] for x, y_ref in zip(loop.states, loop.plant.y_ref)])
+        return _with(given, [(A[0], B[0]) for A, B in loop.models], loop), [], ["mpc.c"]
+    sequence = loop.uncondensed if lane == "OSQP" else loop.condensed
+    given, qp = _vectors(sequence, lane != "OSQP"), sequence.first
     sizes = [f"#define VARIABLES {len(qp['g'])}", f"#define SIDES {(given.shape[1] - len(qp['g'])) // 2}"]
+    if lane == "OSQP":
+        given = _with(given, [(uncondensed_rows(loop.plant, model).data,) for model in loop.models], loop)
+    else:
+        given = _with(given, [(each["H"], each["A"]) for each in loop.problems], loop)
+    if lane == "Solver":
+        qpfast.export_c(qpfast.Solver(**qp), folder, None, precision, varying=["H", "A"])
+        return given, sizes, ["qp.c"]
     if lane == "DAQP":
         source = Path(os.environ["DAQP_SOURCE"]).resolve() / "csrc"
         arguments = [f"-I{source / 'include'}", *["-DDAQP_SINGLE_PRECISION"] * single]
@@ -80,7 +92,8 @@ def _prepare(lane: str, loop: Loop, single: bool, folder: Path) -> tuple[Array, 
         qp["ubA"],
         verbose=False,
     )
-    peer.codegen(str(folder), extension_name=None, force_rewrite=True, use_float=single)
+    parameters = "matrices" if loop.problems else "vectors"
+    peer.codegen(str(folder), parameters=parameters, extension_name=None, force_rewrite=True, use_float=single)
     return given, sizes, ["-Iinc/public", "-Iinc/private", "workspace.c", *folder.glob("src/*.c")]
 
 
@@ -90,6 +103,7 @@ def replay(lane: str, loop: Loop, processor: str, single: bool, folder: Path) ->
 
     given, definitions, arguments = _prepare(lane, loop, single, folder)
     sizes = {"TICKS": len(given), "GIVEN": given.shape[1], "INPUTS": loop.inputs.shape[1]}
+    sizes["NEW_MATRICES"] = int(bool(loop.problems))
     sizes["PASSES"] = HOST_PASSES if processor == "host" else 1
     lines = [f"typedef {'float' if single else 'double'} real;", *(f"#define {k} {v}" for k, v in sizes.items())]
     (folder / "loop.h").write_text("\n".join([*lines, *definitions, "extern const real ticks[];\n"]))

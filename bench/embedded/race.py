@@ -14,6 +14,7 @@ from bench.loops import Loop, record
 from bench.report import with_progress
 
 TICKS = 40
+DRIFT = 0.02
 # Each processor, and whether it computes in single precision.
 SETTINGS = {"host": False, "Cortex-M7": False, "Cortex-M4F": True}
 
@@ -26,7 +27,7 @@ def _replay(lane: str, loop: Loop, processor: str) -> Replay:
 def _rows(loop: Loop, processor: str, entered: list[str]) -> list[dict[str, Any]]:
     """The first tick is cold, and is left out of the costs."""
     runs, rest = {lane: _replay(lane, loop, processor) for lane in entered}, _replay("nothing", loop, processor).size
-    ours = runs["qpfast"].costs[1:]
+    ours = runs[entered[0]].costs[1:]
     return [
         {
             "processor": processor,
@@ -54,10 +55,15 @@ def embedded() -> Tables:
     if not has_tools():
         print(f"Cortex-M is skipped: {ADVICE}")
     processors = list(SETTINGS) if has_tools() else ["host"]
-    loops = (
-        record(plant, TICKS)
-        for plant in with_progress([plants.servo(), plants.aircraft(), plants.masses()], "embedded")
+    return _race("embedded", 0, processors, entered) | _race(
+        "embedded, new matrices", DRIFT, processors, ["Solver", *entered]
     )
+
+
+def _race(title: str, drift: float, processors: list[str], entered: list[str]) -> Tables:
+    """The figures are times those of the first that is entered."""
+    chosen = with_progress([plants.servo(), plants.aircraft(), plants.masses()], title)
+    loops = (record(plant, TICKS, drift, per_step=False) for plant in chosen)
     rows = [row for loop in loops for processor in processors for row in _rows(loop, processor, entered)]
     means = [
         {"processor": processor, "solver": lane}
@@ -74,4 +80,4 @@ def embedded() -> Tables:
         for processor in processors
         for lane in entered[1:]
     ]
-    return {"embedded": rows, "embedded, geometric means": means}
+    return {title: rows, f"{title}, geometric means": means}
