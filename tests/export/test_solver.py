@@ -192,3 +192,29 @@ def test_what_cannot_be_exported_is_refused_by_name(tmp_path, changes, options, 
 def test_an_estimating_controller_takes_no_varying(tmp_path):
     with pytest.raises(qpfast.QPFastError, match="varying does not work with an OffsetFreeMPC"):
         qpfast.export_c(qpfast.OffsetFreeMPC(0.9, 1, 5), tmp_path, varying=["model"])
+
+
+@both_precisions
+def test_the_size_of_a_row_does_not_matter(tmp_path, precision):
+    library = Library(qpfast.Solver(**SMALL), tmp_path, precision, varying=["A"])
+    for size in 10.0 ** np.arange(-36, 12, 4):
+        status, x = library.solve(A=[[size, size]], ubA=[2 * size])
+        assert x == pytest.approx([1, 1], abs=1e-4) if status == "optimal" else status == "inaccurate" and size < 1e-29
+
+
+@both_precisions
+def test_dependent_equalities_that_agree(tmp_path, precision):
+    rng = np.random.default_rng(0)
+    library = Library(qpfast.Solver(np.eye(4), None, np.eye(3, 4), lb=-1, ub=1), tmp_path, precision, varying=["A"])
+    for _ in range(200):
+        A = np.array([[1, 0], [0, 1], [1, 1]]) @ rng.integers(-9, 10, (2, 4))
+        sides, g = A @ rng.integers(-3, 4, 4) / 4, rng.integers(-9, 10, 4)
+        status, x = library.solve(g=g, A=A, lbA=sides, ubA=sides)
+        expected = qpfast.solve(np.eye(4), g, A, lb=-1, ub=1, lbA=sides, ubA=sides).x
+        assert status == "optimal" and x == pytest.approx(expected, abs=1e-4)
+
+
+def test_an_optimum_of_zero_passes_the_trial(tmp_path):
+    solver = qpfast.Solver(np.eye(2), [-1.3, -0.7], [[1, 0.3], [0.2, 1]], ubA=0)
+    status, x = Library(solver, tmp_path, "single", varying=["A"]).solve()
+    assert status == "optimal" and abs(x).max() < 1e-9

@@ -86,14 +86,19 @@ static int meets_rows(const qp_workspace *w, real blur) {
     return 1;
 }
 
-/* Normals that were formed here are rounded to the working precision, so a conflict must outlast that much room. */
-static mpc_status confirm_conflict(const qp_workspace *w, progress *p) {
+/* Normals that were formed here are rounded to the working precision. The first pass goes the whole way along them, so
+   its hard rows get that much room: dependent ones then agree, and a conflict is not that of the rounding. */
+static void pose_sides(const qp_workspace *w, int has_room) {
     const solver *s = &w->dual;
+    real way = 0;
     for (int j = 0; j < w->n + w->m; j++) {
-        const real room = 16 * ROUNDING * s->data->weakness[j] * (w->centres.size + p->size);
-        s->lower[j] -= room, s->upper[j] += room;
+        set_sides(s, j, is_in_cost(w, j) ? -ENDLESS : w->lower[j], is_in_cost(w, j) ? ENDLESS : w->upper[j]);
+        if (is_hard(w, j)) way = larger(way, larger(s->lower[j] - s->centre.high[j], s->centre.high[j] - s->upper[j]));
     }
-    return solve(s, p) == MPC_INFEASIBLE ? MPC_INFEASIBLE : MPC_INACCURATE;
+    for (int j = w->n; has_room && j < w->n + w->m; j++) {
+        const real room = is_hard(w, j) ? 4 * ROUNDING * s->data->weakness[j] * (w->centres.size + way) : 0;
+        if (room < VAST) s->lower[j] -= room, s->upper[j] += room;
+    }
 }
 
 /* An x is optimal if the last correction was small beside it, or if both are only the rounding of a zero. */
@@ -106,9 +111,9 @@ static mpc_status solve_in_passes(qp_workspace *w, progress *p) {
         real error, zero, size = 0;
         mpc_status status;
         if (!pose(w, pass == 0)) return MPC_INACCURATE;
+        if (pass < 2) pose_sides(w, pass == 0 && has_varying(w->data));
         status = solve(s, p);
-        if (status == MPC_INFEASIBLE) return confirm_conflict(w, p);
-        if (status != MPC_OPTIMAL) return status;
+        if (status != MPC_OPTIMAL) return status == MPC_INFEASIBLE && pass ? MPC_INACCURATE : status;
         error = correct(w) + reach_of_v * p->uncertainty;
         for (int i = 0; i < w->n; i++) size = larger(size, magnitude(w->x[i]));
         zero = 16 * FINE_ROUNDING * reach_of_v * (w->centres.size + p->multiplier_norm) + TINY;
@@ -178,8 +183,6 @@ static mpc_status solve_qp(qp_workspace *w, qp_data given, real *x) {
     progress p;
     p.iterations = 0, p.most = *w->state.max_iterations;
     if (take_data(w, given, &is_new)) {
-        for (int j = 0; j < w->n + w->m; j++)
-            set_sides(s, j, is_in_cost(w, j) ? -ENDLESS : w->lower[j], is_in_cost(w, j) ? ENDLESS : w->upper[j]);
         if (is_new) take_multipliers(w), resume(s);
         status = solve_in_passes(w, &p);
     }

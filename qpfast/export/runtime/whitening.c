@@ -49,9 +49,12 @@ static real factor_hessian(const qp_workspace *w, real share) {
 
 /* Scale a normal to unit length. `terms` bounds the magnitudes that were summed in it. */
 static void finish_normal(const qp_workspace *w, int j, real *row, int count, real terms) {
-    const real size = norm(row, count), unit = size > TINY ? size : 1, scale = size > TINY ? 1 / size : 0;
+    const real lift = terms < TINY ? VAST : 1; /* or its squares would underflow */
+    real size, unit, scale;
+    for (int i = 0; lift > 1 && i < count; i++) row[i] *= lift;
+    size = norm(row, count), unit = size > TINY ? size / lift : 1, scale = size > TINY ? 1 / size : 0;
     for (int i = 0; i < count; i++) row[i] *= scale;
-    w->units[j] = unit, w->weakness[j] = larger(terms * scale, 1);
+    w->units[j] = unit, w->weakness[j] = larger(terms * lift * scale, 1);
     if (!w->data->linear) return;
     w->linear[j] = w->data->linear[j] * unit;
     w->softness[j] = softness_for(w->data->linear[j], w->data->quadratic[j], unit);
@@ -65,7 +68,7 @@ static void invert_factor(const qp_workspace *w) {
         copy(w->step, row, i), fill(row, 0, i), row[i] = reciprocal;
         for (int k = 0; k < i; k++)
             if (w->step[k] != 0) add_scaled(row, -w->step[k] * reciprocal * w->units[k], triangle_row(w, k), k + 1);
-        finish_normal(w, i, row, i + 1, 0);
+        finish_normal(w, i, row, i + 1, reciprocal);
     }
 }
 
