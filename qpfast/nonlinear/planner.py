@@ -51,8 +51,19 @@ class Planner:
             self._estimation.knows_variables = False
 
     def recall(
-        self, first_inputs: Array | None, d: Array, is_lost: bool, was_surprised: bool, good_point: Array | None = None
+        self,
+        first_inputs: Array | None,
+        d: Array,
+        is_lost: bool,
+        was_surprised: bool,
+        good_point: Array | None = None,
+        reference: Array | None = None,
+        spreads: Array | None = None,
     ) -> None:
+        if reference is not None:
+            self._controller.reference = np.array(reference, float, order="C")
+        if spreads is not None:
+            self._linearizer.spreads[:] = spreads
         if self._estimation is not None:
             self._estimation.good_point = good_point
         self._first_inputs, self._d, self._is_lost, self._was_surprised = first_inputs, d, is_lost, was_surprised
@@ -60,6 +71,7 @@ class Planner:
 
     def memory(self) -> dict[str, Any]:
         own = {name: getattr(self, f"_{name}") for name in ("first_inputs", "d", "is_lost", "was_surprised")}
+        own |= {"reference": self._controller.reference, "spreads": self._linearizer.spreads.copy()}
         return own if self._estimation is None else own | {"good_point": self._estimation.good_point}
 
     def prepare(self) -> None:
@@ -78,6 +90,7 @@ class Planner:
         controller, limit = self._controller, self._regulator.options.time_limit
         deadline = np.inf if limit is None else clock() + limit
         x, d, is_misled = controller.read(*signals)
+        self._describe_variables()  # a surprise is measured in their sizes
         has_path = self._is_prepared or self._shift()
         of_state, of_preview = self._linearizer.surprise(x, d, self._was_surprised) if has_path else (np.inf, 0)
         restarts = is_misled or of_state > (SURPRISE if self._was_surprised else SHOCK)

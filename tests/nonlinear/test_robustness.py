@@ -1,5 +1,6 @@
 """Outliers, edges of a model's domain, stiffness, units and deadlines."""
 
+import copy
 import math
 import pickle
 import time
@@ -163,3 +164,18 @@ def test_no_call_comes_between_the_parts_of_a_step(call):
     waiting.append(call)
     assert mpc.step(1.0) == pytest.approx(qpfast.MPC(0.9, 1, 5).step(1.0), rel=1e-6) and len(errors) == 1
     assert mpc.step(-2.0) == pytest.approx(qpfast.MPC(0.9, 1, 5).step(-2.0), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_copy_judges_jumps_and_surprises_as_its_original_does(seed):
+    def dynamics(x, u):
+        return x + 0.1 * np.array([u[0] - np.sin(x[0]), x[0] - x[1] - x[1] ** 3])
+
+    rng = np.random.default_rng(seed)
+    options = {"C": [[0, 1]], "Q": 1.0, "R_du": 0.03, "u_min": -1, "u_max": 1, "y_max": 0.2, "y_soft_quadratic": 100}
+    controller, x, y_ref = qpfast.NonlinearMPC(dynamics, 2, 1, 8, **options), np.zeros(2), 0.1 * rng.normal(size=1)
+    for _ in range(60):
+        twin, measured = copy.deepcopy(controller), x + rng.choice([0, 0, 0, 0.3, 1]) * rng.normal(size=2)
+        u = controller.step(measured, y_ref)
+        np.testing.assert_allclose(twin.step(measured, y_ref), u, atol=1e-6)
+        x = dynamics(x, u)

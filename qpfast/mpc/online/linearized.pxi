@@ -40,6 +40,19 @@ cdef class LinearizedController(Controller):
         misleads = plan is not None and self._has_misled(plan)
         return state, new_matrix(known.values, known.count, max(known.steps, 1), known.count), misleads
 
+    @property
+    def reference(self):
+        """The last y_ref, in rows, from which the next one may jump."""
+        return new_matrix(self._reference.values, self._reference.count, self._reference.steps, self._reference.count)
+
+    @reference.setter
+    def reference(self, rows):
+        cdef Signal* kept = &self._given.each[OUTPUT_REFERENCE]
+        if not is_clean(rows, 2) or rows.shape[1] != kept.count or len(rows) not in (0, 1, kept.longest):
+            raise QPFastError("this reference does not fit the controller")
+        kept.steps = len(rows)
+        copy(kept.values, data_of(rows), kept.steps * kept.count)
+
     def anticipate(self, x):
         """Factor the working set for the state that the next tick is likely to have, with the last signals."""
         if self.regulator.form.has_active_limits():

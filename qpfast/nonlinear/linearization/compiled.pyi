@@ -29,6 +29,7 @@ class Linearizer:
     outputs: Array | None
     ends: Array
     hints: Array
+    spreads: Array
     lower: Array
     upper: Array
     def __init__(

@@ -20,6 +20,7 @@ cdef class Linearizer:
     cdef readonly object path, transitions, outputs
     cdef readonly object ends           # the state after each step
     cdef readonly object hints          # per variable: the size that the options suggest
+    cdef readonly object spreads        # of the states, when a measurement was last compared
     cdef readonly object lower, upper   # like the path
 
     cdef Domain _domain
@@ -31,7 +32,6 @@ cdef class Linearizer:
     cdef double _substep                # zero for a discrete model
     cdef int _substeps, _steps
     cdef double* _path
-    cdef double* _spreads               # of the states, when a measurement was last compared
     cdef double* _nudges                # like the path; then scratch for that
     cdef object _sizes
 
@@ -54,7 +54,7 @@ cdef class Linearizer:
         dynamics.reserve(domain, N * (STAGES if may_be_implicit else 1))
         self._flows = Flows.__new__(Flows)
         self._flows.set_up(dynamics, self._path, N)
-        self._spreads, self._nudges = self._flows.arena.doubles(domain.nx), self._flows.arena.doubles(2 * N * nz)
+        self.spreads, self._nudges = np.zeros(domain.nx), self._flows.arena.doubles(2 * N * nz)
         self._radau = Radau(self._flows) if may_be_implicit else None
         if outputs is not None:
             outputs.reserve(domain, N + 1)
@@ -87,12 +87,13 @@ cdef class Linearizer:
         cdef int j, k, nx = self._domain.nx, nz = self._domain.nz, nd = self._domain.nd
         cdef int last = self._count_rows(d, nd) - 1
         cdef double of_state = 0, of_preview = 0, spread
+        cdef double* spreads = data_of(self.spreads)
         if not is_clean_vector(x, nx):
             raise ValueError("this state does not fit the path")
         for j in range(nx):
-            spread = self._spreads[j] or max(data_of(self.hints)[j], LEAST_SPREAD * fabs(data_of(x)[j]))
-            self._spreads[j] = min(self._spread(j), spread) if is_suspect else self._spread(j)
-            of_state = max(of_state, fabs(data_of(x)[j] - self._path[j]) / self._spreads[j])
+            spread = spreads[j] or max(data_of(self.hints)[j], LEAST_SPREAD * fabs(data_of(x)[j]))
+            spreads[j] = min(self._spread(j), spread) if is_suspect else self._spread(j)
+            of_state = max(of_state, fabs(data_of(x)[j] - self._path[j]) / spreads[j])
         for j in range(nd):
             spread = self._spread(nz - nd + j)
             for k in range(max(self._steps - 1, 1)):  # the last row is news on every tick
