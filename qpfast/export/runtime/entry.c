@@ -1,13 +1,5 @@
 /* The public functions. */
 
-#if HAS_VARYING
-#define OPEN(w, state) \
-    scheduler s;       \
-    open_scheduled(&s, &w, &the_design, view_of(state))
-#else
-#define OPEN(w, state) open_workspace(&w, &the_design, view_of(state))
-#endif
-
 static state_view view_of(mpc_state *state) {
     state_view view_of_state;
     view_of_state.max_iterations = &state->max_iterations, view_of_state.iterations = &state->iterations;
@@ -17,6 +9,15 @@ static state_view view_of(mpc_state *state) {
     view_of_state.rest.reals = state->reals, view_of_state.rest.indices = state->indices;
     return view_of_state;
 }
+
+#if HAS_VARYING
+#define OPEN(w, state) \
+    scheduler s;       \
+    open_scheduled(&s, &w, &the_design, view_of(state))
+#else
+static void open_state(workspace *w, mpc_state *state) { open_workspace(w, &the_design, view_of(state)); }
+#define OPEN(w, state) open_state(&w, state)
+#endif
 
 void mpc_reset(mpc_state *state, const mpc_real *u_prev) {
     workspace w;
