@@ -6,6 +6,36 @@
 
 static real *triangle_row(const qp_workspace *w, int i) { return w->normals + (int32_t)i * (i + 1) / 2; }
 
+/* Add the first `count` entries of four rows of the triangle, of which the first has this length.
+   One pass for four saves most loads and stores. */
+static inline void add_four_rows(real *RESTRICT y, const real *factors, const real *row, int length, int count) {
+    const real *a = row, *b = a + length, *c = b + length + 1, *d = c + length + 2;
+    const real fa = factors[0], fb = factors[1], fc = factors[2], fd = factors[3];
+    int i = 0;
+    for (; i + 2 <= count; i += 2) {
+        const real y0 = y[i] + fa * a[i] + fb * b[i] + fc * c[i] + fd * d[i];
+        const real y1 = y[i + 1] + fa * a[i + 1] + fb * b[i + 1] + fc * c[i + 1] + fd * d[i + 1];
+        y[i] = y0, y[i + 1] = y1;
+    }
+    if (i < count) y[i] += fa * a[i] + fb * b[i] + fc * c[i] + fd * d[i];
+}
+
+/* Add a combination of the triangle's first rows. */
+static void add_triangle(real *RESTRICT y, const real *factors, const real *row, int count) {
+    int k = 0;
+    for (; k + 4 <= count; row += 4 * k + 10, k += 4) {
+        const real *f = factors + k, *a = row + k, *b = a + k + 1, *c = b + k + 2, *d = c + k + 3;
+        if (f[0] == 0 && f[1] == 0 && f[2] == 0 && f[3] == 0) continue;
+        add_four_rows(y, f, row, k + 1, k);
+        y[k] += f[0] * a[0] + f[1] * b[0] + f[2] * c[0] + f[3] * d[0];
+        y[k + 1] += f[1] * b[1] + f[2] * c[1] + f[3] * d[1];
+        y[k + 2] += f[2] * c[2] + f[3] * d[2];
+        y[k + 3] += f[3] * d[3];
+    }
+    for (; k < count; row += ++k)
+        if (factors[k] != 0) add_scaled(y, factors[k], row, k + 1);
+}
+
 /* One that makes the row about as stiff as H is along it. */
 static real equality_weight(const qp_workspace *w, const real *H, const real *row) {
     real compliance = 0, stiffest = 0;
@@ -38,11 +68,17 @@ static real factor_hessian(const qp_workspace *w, real share) {
     for (int i = 0; i < w->n; i++) w->step[i] = triangle_row(w, i)[i] *= 1 + share;
     for (int k = w->n - 1; k >= 0; k--) {
         real *row = triangle_row(w, k), scale;
+        int j = k + 1;
+        for (; j + 4 <= w->n; j += 4) {
+            const real *a = triangle_row(w, j), *b = a + j + 1, *c = b + j + 2, *d = c + j + 3;
+            real factors[4];
+            factors[0] = -a[k], factors[1] = -b[k], factors[2] = -c[k], factors[3] = -d[k];
+            add_four_rows(row, factors, a, j + 1, k + 1);
+        }
+        for (; j < w->n; j++) add_scaled(row, -triangle_row(w, j)[k], triangle_row(w, j), k + 1);
         if (!(row[k] > ROUNDING / 4 * w->step[k] + TINY * TINY && row[k] < VAST * VAST)) return 0;
         least = smaller(least, row[k] / w->step[k]), scale = 1 / ROOT(row[k]);
         for (int i = 0; i <= k; i++) row[i] *= scale;
-        for (int i = 0; i < k; i++)
-            if (row[i] != 0) add_scaled(triangle_row(w, i), -row[i], row, i + 1);
     }
     return least;
 }
@@ -65,9 +101,8 @@ static void invert_factor(const qp_workspace *w) {
     for (int i = 0; i < w->n; i++) {
         real *row = triangle_row(w, i);
         const real reciprocal = 1 / row[i];
-        copy(w->step, row, i), fill(row, 0, i), row[i] = reciprocal;
-        for (int k = 0; k < i; k++)
-            if (w->step[k] != 0) add_scaled(row, -w->step[k] * reciprocal * w->units[k], triangle_row(w, k), k + 1);
+        for (int k = 0; k < i; k++) w->step[k] = -row[k] * reciprocal * w->units[k], row[k] = 0;
+        row[i] = reciprocal, add_triangle(row, w->step, w->normals, i);
         finish_normal(w, i, row, i + 1, reciprocal);
     }
 }
@@ -76,11 +111,8 @@ static void whiten_rows(const qp_workspace *w, const qp_data *data) {
     for (int r = 0; r < w->m; r++) {
         const real *given = row_of_A(w, data->A, r);
         real *row = w->normals + w->whitened.starts[w->n + r], terms = 0;
-        fill(row, 0, w->n);
-        for (int i = 0; i < w->n; i++) {
-            const real factor = given[i] * w->units[i];
-            if (factor != 0) add_scaled(row, factor, triangle_row(w, i), i + 1), terms += magnitude(factor);
-        }
+        for (int i = 0; i < w->n; i++) w->step[i] = given[i] * w->units[i], terms += magnitude(w->step[i]), row[i] = 0;
+        add_triangle(row, w->step, w->normals, w->n);
         finish_normal(w, w->n + r, row, w->n, terms);
     }
 }
