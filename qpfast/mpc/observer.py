@@ -1,6 +1,6 @@
 """What the compiled Kalman filter is told when a controller is built: sizes, disturbances and default covariances."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class Observer:
         sizes, chosen = options.get("natural_sizes"), options.get("disturbance_model")
         self.sizes: Any = None if sizes is None else NaturalSizes(*sizes)
         self.disturbances: Any = None if chosen is None else Disturbances(*chosen)
+        aside = options.get("set_aside")  # the usual ones, while they have no observer and others stand in
+        self._set_aside = None if aside is None else Disturbances(*aside)
         self.is_of_old_format = bool(options.get("is_of_old_format"))  # which realized transfer functions otherwise
         self._has_rates = bool(options.get("has_rates", formulation.is_continuous))
         own = self.choice["A"] if isinstance(self.choice, Mapping) else None
@@ -39,6 +41,7 @@ class Observer:
             "disturbances": self.choice,
             "natural_sizes": self.sizes and tuple(self.sizes),
             "disturbance_model": self.disturbances and tuple(self.disturbances),
+            "set_aside": self._set_aside and tuple(self._set_aside),
             "is_of_old_format": self.is_of_old_format,
             "has_rates": self._has_rates,
         }
@@ -79,10 +82,14 @@ class Observer:
     def _count_inputs(self, chosen: Disturbances) -> int:
         return int(np.linalg.matrix_rank(chosen.on_inputs * chosen.sizes / self.sizes.inputs[:, None]))
 
-    def lacks_inputs(self) -> bool:
+    def _lacks_inputs(self, chosen: Disturbances) -> bool:
         """Whether another model might let more of the default disturbances enter with the inputs."""
-        is_default = self.choice in (None, "ramp") and not self.disturbances.directions[self._lines].any()
-        return is_default and self._count_inputs(self.disturbances) < self._formulation.nu <= len(self.measured)
+        is_default = self.choice in (None, "ramp") and not chosen.directions[self._lines].any()
+        return is_default and self._count_inputs(chosen) < self._formulation.nu <= len(self.measured)
+
+    def is_provisional(self) -> bool:
+        """Whether each new model calls for another choice."""
+        return self._set_aside is not None or self._lacks_inputs(self.disturbances)
 
     @property
     def _lines(self) -> slice:
@@ -111,12 +118,21 @@ class Observer:
             chosen = chosen._replace(least_effects=LEAST_EFFECT * effects.max(axis=0))
         return chosen._replace(directions=np.insert(chosen.directions, [own] * len(past), 0, axis=0))
 
-    def other_choice(self, model: Model, has_failed: bool) -> Disturbances | None:
-        """Return new default disturbances if the present ones have failed, or if more can now enter with the inputs."""
+    def take_choices(self, model: Model) -> Iterator[None]:
+        """Take the default disturbances that suit a new model, the best first.
+
+        Those that stand in are made for one model, which may be an outlier, so the usual ones return when they can.
+        """
         if self.choice not in (None, "ramp"):
-            return None
-        chosen = self._choose(model)
-        return chosen if has_failed or self._count_inputs(chosen) > self._count_inputs(self.disturbances) else None
+            return
+        usual, new = self._set_aside or self.disturbances, self._choose(model)
+        if self._lacks_inputs(usual) and self._count_inputs(new) > self._count_inputs(usual):
+            self.disturbances, self._set_aside = new, None
+            yield
+        self.disturbances, self._set_aside = usual, None
+        yield
+        self.disturbances, self._set_aside = new, usual
+        yield
 
     def dynamics(self) -> Array:
         """Those of the disturbances, per sample."""
@@ -172,5 +188,6 @@ class Observer:
         on_states = linalg.block_diag(np.linalg.lstsq(new, old, rcond=None)[0], np.eye(len(model.A) - own))
         directions = linalg.block_diag(on_states, np.eye(self._formulation.ny)) @ self.disturbances.directions
         self.sizes = self.sizes._replace(states=np.abs(on_states) @ self.sizes.states)
-        self.disturbances, self.is_of_old_format = self.disturbances._replace(directions=directions), False
+        self.disturbances, self._set_aside = self.disturbances._replace(directions=directions), None
+        self.is_of_old_format = False
         return linalg.block_diag(on_states, np.eye(directions.shape[1]))

@@ -126,6 +126,17 @@ def test_a_refused_model_leaves_no_trace_in_the_estimate(entry):
     assert first.step(-0.6) == pytest.approx(second.step(-0.6), rel=1e-9)
 
 
+@pytest.mark.parametrize("keep", [lambda each: each, copy.deepcopy])
+def test_disturbances_that_were_chosen_for_a_vast_model_leave_with_it(keep):
+    A, B = [[0.5, 0.2, 0], [0, 0.7, 0.1], [0.1, 0, 0.3]], np.array([[1], [0.1], [0.3]])
+    controller, fresh = (qpfast.OffsetFreeMPC(A, B, 5, u_min=-1, u_max=1) for _ in range(2))
+    controller.update(B=1e10 * B)
+    controller = keep(controller)
+    controller.update(B=B)
+    for y in np.random.default_rng(0).normal(size=(5, 3)):
+        np.testing.assert_allclose(controller.step(0.1 * y, 0), fresh.step(0.1 * y, 0), atol=1e-9)
+
+
 def test_a_stored_realization_in_other_coordinates_takes_a_transfer_function():
     """Format 2 may hold any realization, so one is made up by changing the coordinates of today's."""
     plant, mixing = signal.dlti([0.1, 0.05], np.poly([0.9, 0.7, 0.5])), np.array([[1, 2, 0], [0, 3, 1], [1, 0, 2.0]])

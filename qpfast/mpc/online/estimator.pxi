@@ -13,7 +13,7 @@ cdef class Estimator:
     cdef RestingPoint target
 
     cdef Motion _motion                 # None for constant disturbances
-    cdef bint _has_design, _lacks_inputs, _has_started, _knows_last_d
+    cdef bint _has_design, _is_provisional, _has_started, _knows_last_d
     cdef double* _start                 # the map to the rest that explains y
     cdef bint _knows_start
     cdef bint _is_linearized            # an extended filter has its maps
@@ -65,12 +65,9 @@ cdef class Estimator:
             self.filter.take_dynamics(self.designer.dynamics())
         if outdated & NEW_FILTER:
             self.filter.take_noises()
-        if self.plant.keep_least_effects(self.target.rests.sizes, self._output_sizes):
-            outdated |= MODEL_AND_OUTPUTS
-        self._take_model()
-        if not is_new and self._lacks_inputs:
-            self._choose_again(False)
-        if not (self.filter.settle() or not is_new and self._choose_again(True) and self.filter.settle()):
+        outdated |= MODEL_AND_OUTPUTS * self._take_model()
+        cdef bint has_settled = (is_new or not self._is_provisional) and self.filter.settle()
+        if not has_settled and (is_new or not self._choose_again()):
             raise self.designer.no_observer()
         self._knows_start = False
         if not self._has_started:
@@ -86,23 +83,28 @@ cdef class Estimator:
         sizes = np.r_[designer.sizes.states, designer.sizes.inputs]
         take_matrix(self.target.rests.sizes, 1, sizes[:, None], self.stages.ns, 1)
         take_matrix(self._output_sizes, 1, designer.sizes.outputs[:, None], self.plant.ny, 1)
-        self._has_design, self._lacks_inputs = True, designer.lacks_inputs()
+        self._has_design, self._is_provisional = True, designer.is_provisional()
         return 0
 
-    cdef inline void _take_model(self) noexcept:
+    cdef inline bint _take_model(self) except -1:
+        """Return whether the disturbances' effects have changed."""
+        cdef bint has_changed = self.plant.keep_least_effects(self.target.rests.sizes, self._output_sizes)
         self.filter.take_transition(self.plant.transition)
         self.filter.take_outputs(self.plant.outputs)
+        return has_changed
 
-    cdef bint _choose_again(self, bint has_failed) except -1:
-        """Return whether the disturbances have taken new directions."""
-        if (chosen := self.designer.other_choice(first_step(self.formulation.model), has_failed)) is None:
-            return False
+    cdef bint _choose_again(self) except -1:
+        """Return whether the filter settles with one of the designer's choices."""
         self._keep_design()
-        before, self.designer.disturbances = self.filter.maps(), chosen
-        self._take_design()
-        self._take_model()
-        self._convert(self.designer.conversion(before, self.filter.maps()))
-        return True
+        before, present = self.filter.maps(), self.designer.disturbances
+        for _ in self.designer.take_choices(first_step(self.formulation.model)):
+            self._take_design()
+            self._take_model()
+            if self.filter.settle():
+                if self.designer.disturbances is not present:
+                    self._convert(self.designer.conversion(before, self.filter.maps()))
+                return True
+        return False
 
     cdef int _keep_design(self) except -1:
         if self._before_design is None:
