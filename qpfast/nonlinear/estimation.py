@@ -20,10 +20,12 @@ STEEPER = 10  # by which an input's slope must grow within its range for the fir
 class Estimation:
     def __init__(self, model: NonlinearModel, controller: LinearizedController) -> None:
         self._model, self._controller, self._linearizer = model, controller, model.linearizer(1, False)
-        self.knows_variables = False
         self.good_point: Array | None = None  # the last at which the model has worked
         self.has_outputs = model.ny is not None
         self._prepared: tuple[bytes, Array | None] = b"", None
+
+    def describe_variables(self) -> None:
+        describe_variables(self._linearizer, self._controller.formulation)
 
     def prepare(self) -> None:
         if (point := self._controller.estimator.last_point()) is not None:
@@ -51,9 +53,6 @@ class Estimation:
 
     @np.errstate(all="ignore")
     def _linearized(self, point: Array) -> Linearizer:
-        if not self.knows_variables:
-            describe_variables(self._linearizer, self._controller.formulation)
-            self.knows_variables = True
         self._linearizer.path[:] = point
         self._linearizer.linearize(np.inf)
         return self._linearizer

@@ -47,8 +47,6 @@ class Planner:
     def update(self, changes: CostsAndLimits) -> None:
         self._controller.update({**changes})
         self._knows_variables = False
-        if self._estimation is not None:
-            self._estimation.knows_variables = False
 
     def recall(
         self,
@@ -75,6 +73,7 @@ class Planner:
         return own if self._estimation is None else own | {"good_point": self._estimation.good_point}
 
     def prepare(self) -> None:
+        self._describe_variables()
         if self._estimation is not None:
             self._estimation.prepare()
         if self._is_prepared or not self._shift():
@@ -89,8 +88,8 @@ class Planner:
     def step(self, *signals: Numbers) -> Array:
         controller, limit = self._controller, self._regulator.options.time_limit
         deadline = np.inf if limit is None else clock() + limit
+        self._describe_variables()
         x, d, is_misled = controller.read(*signals)
-        self._describe_variables()  # a surprise is measured in their sizes
         has_path = self._is_prepared or self._shift()
         of_state, of_preview = self._linearizer.surprise(x, d, self._was_surprised) if has_path else (np.inf, 0)
         restarts = is_misled or of_state > (SURPRISE if self._was_surprised else SHOCK)
@@ -140,7 +139,6 @@ class Planner:
     def _start_path(self, x: Array, u: Array, d: Array) -> None:
         """Roll out given inputs. Without any, stay at x: an unstable plant would run away under a held input."""
         linearizer, nx, given = self._linearizer, self._model.nx, self._first_inputs
-        self._describe_variables()
         linearizer.follow(x[None], u[None] if given is None else given, d, 0)
         path = linearizer.path
         path[:, nx:] = path[:, nx:].clip(linearizer.lower[:, nx:], linearizer.upper[:, nx:])
@@ -156,11 +154,12 @@ class Planner:
     def _describe_variables(self) -> None:
         if not self._knows_variables:
             describe_variables(self._linearizer, self._controller.formulation)
+            if self._estimation is not None:
+                self._estimation.describe_variables()
             self._knows_variables = True
 
     def _linearize(self, deadline: float) -> None:
         """If the functions fail or time is up, the controller keeps its model."""
-        self._describe_variables()
         self._evaluate(deadline)
         self._controller.take_linearization(self._linearizer.transitions, self._linearizer.outputs)
 
