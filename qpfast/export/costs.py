@@ -81,8 +81,9 @@ def scheduled_memory(schedule: Structure, precision: Precision) -> tuple[int, in
         (design[name] for name in ("nx", "nu", "ny", "nd")),
         (design["plan"][name] for name in "nm"),
     )
-    (reals, indices), ns, nz = memory(design, precision), nu + nx, 2 * nu + nx
-    reals += schedule["varies_model"] * nx * (ns + 1) + schedule["varies_weights"] * 2 * (nu * nu + ny * ny)
+    (reals, indices), ns = memory(design, precision), nu + design["whole_state"]
+    nz = ns + nu
+    reals += schedule["varies_model"] * nx * (nx + nu + 1) + schedule["varies_weights"] * 2 * (nu * nu + ny * ny)
     reals += m * (3 if schedule["linear"] is None else 5) + columns + design["quantities"]
     twofolds = n * (nz + 1) + (design["horizon"] + 1) * (1 + nd) * ns + ns * (ns + nz) + nz * nz + ny * ny
     twofolds += int(design["plan"]["starts"][-1]) + columns * m + 2 * nz + 1 + nd + ns
@@ -163,7 +164,7 @@ def scheduled_operations(schedule: Structure, precision: Precision) -> Operation
         design["plan"],
         operations(design, precision),
     )
-    ns, nz, columns = nu + nx, 2 * nu + nx, schedule["columns"]
+    ns, nz, columns = nu + design["whole_state"], 2 * nu + design["whole_state"], schedule["columns"]
     feedback = (
         2 * nx * ns * nz + ns * ns * (nu + nd + 2) + ny * ny * nz * (nz + 2) + 4 * nu * nu * (nz + 2) + 4 * nz * nz
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qpfast.base.errors import QPFastError
-from qpfast.base.types import Array
+from qpfast.base.types import Array, Indices
 from qpfast.export.layout import Structure, in_precision
 from qpfast.export.plan import Plan
 from qpfast.export.tables import exact_design
@@ -25,14 +25,32 @@ def read_varying(varying: Collection[str] | str, sizes: Formulation) -> set[str]
     for name in ONE_FOR_ALL_STEPS if names else ():
         if len(options[name]) > 1:
             raise QPFastError(f"varying needs one {name} for all steps")
-    if names and (sizes.nx > sizes.own_states or isinstance(options["P"], str)):
-        raise QPFastError('varying does not work with a delay or with P="riccati"')
+    if names and isinstance(options["P"], str):
+        raise QPFastError('varying does not work with P="riccati"; give P as a matrix, which set_weights can change')
     return names
+
+
+def _taps(sizes: Formulation) -> Indices:
+    """Return the entry of (x, u) at which each input reaches the model's own states."""
+    model, own, lines, delay = first_step(sizes.model), sizes.own_states, sizes.sizes.lines, sizes.value("delay")
+    samples = np.zeros((1, sizes.nu)) if delay is None else np.atleast_2d(delay) / (sizes.sample_time or 1)
+    whole = np.rint(samples.max(axis=0)).astype(np.intp)[: sizes.nu]
+    taps = np.where(whole, own + np.cumsum([0, *lines[: sizes.nu - 1]]) + whole - 1, sizes.nx + np.arange(sizes.nu))
+    if np.delete(np.c_[model.A, model.B][:own], np.r_[:own, taps], axis=1).any():
+        raise QPFastError("varying needs one delay for each input, of a whole number of samples")
+    return taps
+
+
+def _sources(sizes: Formulation) -> Indices:
+    """Return the entry of (previous u, x, u) that each of the next (previous u, x) is a copy of, or -1."""
+    model = first_step(sizes.model)
+    shifts = sizes.nu + np.c_[model.A, model.B][sizes.own_states :].argmax(axis=1)
+    return np.r_[sizes.nu + sizes.nx + np.arange(sizes.nu), np.full(sizes.own_states, -1), shifts]
 
 
 def _operating_point(sizes: Formulation) -> list[Array]:
     (d, _, u), x = sizes.resting, sizes.value("x_op")
-    return [np.zeros(sizes.nx) if x is None else x, u, d]
+    return [np.zeros(sizes.own_states) if x is None else x, u, d]
 
 
 def settings_of(sizes: Formulation) -> dict[str, Array]:
@@ -40,8 +58,9 @@ def settings_of(sizes: Formulation) -> dict[str, Array]:
     model, (x, u, d), P = first_step(sizes.model), _operating_point(sizes), sizes.value("P")
     weights = {name: sizes.value(name) for name in ("Q", "R", "R_du")}
     weights["P"] = weights["Q"] * (sizes.value("P_x") is None) if P is None else P
-    offset = model.offset + model.A @ x + model.B @ u + model.E @ d - x
-    return {"A": model.A, "B": model.B, "offset": offset, **weights}
+    own = sizes.own_states
+    A, B = model.A[:own, :own], np.c_[model.A, model.B][:own, _taps(sizes)]
+    return {"A": A, "B": B, "offset": model.offset[:own] + A @ x + B @ u + model.E[:own] @ d - x, **weights}
 
 
 def tried_changes(sizes: Formulation, varying: Collection[str], replay: Any) -> Sequence[Mapping[str, Any]]:
@@ -72,7 +91,9 @@ def schedule_of(plan: Plan, controller: Controller, varying: Collection[str], pr
         **{"controller": design, "columns": columns, "quantities": quantities, **settings_of(sizes)},
         **{"varies_model": "model" in varying, "varies_weights": "weights" in varying},
         **{"P_follows_Q": sizes.value("P") is None and sizes.value("P_x") is None, "P_x": sizes.value("P_x")},
-        **{"E": first_step(sizes.model).E.T, "operating_point": np.concatenate(_operating_point(sizes))},
+        "E": first_step(sizes.model).E[: sizes.own_states].T,
+        "operating_point": np.concatenate(_operating_point(sizes)),
+        **{"sources": _sources(sizes), "taps": sizes.nu + _taps(sizes)},
         "rows_by_step": np.argsort(plan.steps, kind="stable"),
         "step_starts": np.searchsorted(np.sort(plan.steps), np.arange(sizes.horizon + 2)),
         "linear": problem.linear / problem.units if is_soft.any() else None,

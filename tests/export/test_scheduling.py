@@ -20,7 +20,8 @@ CART = {"A": [[1, 0.1], [0, 1]], "B": [0.005, 0.1], "horizon": 20, "R": 0.01, "u
 def constant_options(rng, sizes):
     """All options but those that are refused."""
     options = random_options(rng, *sizes) | {"horizon": sizes[-1], "fallback": "plan"}
-    options = {name: value for name, value in options.items() if name != "delay" and not isinstance(value, str)}
+    options = {name: value for name, value in options.items() if not isinstance(value, str)}
+    options["delay"] = rng.integers(3, size=sizes[1]) * (rng.random() < 0.5)
     mpc = qpfast.MPC(**options)
     for name in {*"ABCDEFQR", "offset", "R_du", "stage_x", "stage_u"} & options.keys():
         options[name] = mpc._formulation.options[name][0]
@@ -53,7 +54,7 @@ def run_schedule(rng, folder, precision):
                 is None
             ):
                 return
-            x = (mpc.prediction.states[1] / units.x).clip(-3, 3) + 0.05 * rng.normal(size=nx)
+            x = (mpc.prediction.states[1, :nx] / units.x).clip(-3, 3) + 0.05 * rng.normal(size=nx)
 
 
 @both_precisions
@@ -98,7 +99,7 @@ def test_a_plant_that_becomes_very_unstable(tmp_path, precision):
 
 @both_precisions
 def test_the_example_goes_through_the_users_settings_under_the_sanitizers_and_as_cpp(tmp_path, precision):
-    mpc = qpfast.MPC(-1, 2, 10, continuous=True, sample_time=0.1, u_max=3, u_op=1, x_op=2, R_du=0.1)
+    mpc = qpfast.MPC(-1, 2, 10, continuous=True, sample_time=0.1, delay=0.3, u_max=3, u_op=1, x_op=2, R_du=0.1)
     qpfast.export_c(mpc, tmp_path, precision=precision, varying=BOTH, replay=[{"A": -3}, {"B": 1, "Q": 5}])
     for compiler in (["cc", "-std=c99", *SANITIZERS], ["c++", "-x", "c++", "-std=c++11"]):
         run(*compiler, *STRICT, "mpc.c", "mpc_example.c", "-lm", "-o", "example", cwd=tmp_path)
@@ -108,7 +109,7 @@ def test_the_example_goes_through_the_users_settings_under_the_sanitizers_and_as
 @pytest.mark.parametrize(
     ("changes", "options", "message"),
     [
-        ({"delay": 1}, {}, "delay"),
+        ({"delay": 1.5}, {}, "whole number of samples"),
         ({"P": "riccati"}, {}, "riccati"),
         ({"R": np.arange(1, 21)}, {}, "one R for all steps"),
         ({}, {"varying": ["H"]}, '"model" and "weights"'),

@@ -81,6 +81,19 @@ static void find_feedforward(const condenser *c, const settings *now, probe sign
     }
 }
 
+static void advance_state(const condenser *c, const settings *now, int forced) {
+    const recursion *r = &c->feedback;
+    for (int i = 0; i < r->ns; i++)
+        if (r->data->sources[i] != NONE) store(c->next, i, entry(c->z, (int)r->data->sources[i]));
+    for (int j = 0; j < r->nu; j++) store(c->gradient, j, entry(c->z, (int)r->data->taps[j]));
+    for (int i = 0; i < r->nx; i++) {
+        twofold value = forced == NONE ? plain(0) : entry(r->forcing, forced * r->ns + r->nu + i);
+        value = plus_row(value, now->A + i * r->nx, from_entry(view(c->z), r->nu), r->nx);
+        store(c->next, r->nu + i, plus_row(value, now->B + i * r->nu, view(c->gradient), r->nu));
+    }
+    copy_twofold(c->z, 0, view(c->next), r->ns);
+}
+
 /* Run the closed loop from z at a step, with the feedforward. Write each row's value as this column of the effects,
    or else as this entry of its normal. */
 static void respond(const condenser *c, const settings *now, probe signal, int first, int is_effect, int column) {
@@ -100,12 +113,7 @@ static void respond(const condenser *c, const settings *now, probe signal, int f
             if (is_effect) store(part(c->columns, column * c->own.plan.m), (int)j, value);
             else if (starts[j] + column < starts[j + 1]) store(part(c->normals, starts[j]), column, value);
         }
-        for (int i = 0; i < r->nx; i++) {
-            twofold value = forced == NONE ? plain(0) : entry(r->forcing, forced * r->ns + r->nu + i);
-            value = plus_row(value, now->A + i * r->nx, from_entry(view(c->z), r->nu), r->nx);
-            store(c->next, i, plus_row(value, now->B + i * r->nu, from_entry(view(c->z), r->ns), r->nu));
-        }
-        copy_twofold(c->z, 0, from_entry(view(c->z), r->ns), r->nu), copy_twofold(c->z, r->nu, view(c->next), r->nx);
+        advance_state(c, now, forced);
     }
 }
 

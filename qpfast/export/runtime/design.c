@@ -74,6 +74,8 @@ typedef struct {
     const real *P_x;                                            /* or null */
     table E, operating_point;                                   /* E by columns; (x, u, d) */
     table quantities;                                           /* of a step, on (previous u, x, u, 1, d) */
+    const int32_t *sources; /* per entry of (previous u, x): that of (previous u, x, u) which it will copy, or -1 */
+    const int32_t *taps;    /* per input: the entry of that vector which B acts on, behind any dead time */
     const int32_t *rows_by_step, *step_starts;
     const real *linear, *quadratic; /* per row of the plan, the first endless for a hard one; null if all are hard */
 } schedule;

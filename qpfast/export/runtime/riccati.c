@@ -1,8 +1,8 @@
 /* The feedback that minimizes a controller's cost without limits, by the Riccati recursion in twice the precision.
 
-   With u = K s + (a feedforward) + L v at each move, where s = (previous u, x), the cost is |v|^2 / 2 and a constant.
-   So this is the least-distance form, and its rows follow the closed loop, however unstable the plant is.
-   A step's vector z is (s, u, 1, d). Step N holds its input, and has P in the place of Q. */
+   With u = K s + (a feedforward) + L v at each move, the cost is |v|^2 / 2 and a constant. So this is the least-distance
+   form, and its rows follow the closed loop, however unstable the plant is. The state s is (previous u, x, the inputs
+   within a dead time), and a step's vector z is (s, u, 1, d). Step N holds its input, and has P in the place of Q. */
 
 typedef struct {
     const real *A, *B, *offset, *Q, *R, *R_du, *P;
@@ -39,7 +39,7 @@ static twofold reciprocal_root(twofold x) {
 static void open_recursion(recursion *r, const schedule *data, memory *from) {
     const design *sizes = &data->controller;
     r->data = data, r->nx = (int)sizes->nx, r->nu = (int)sizes->nu, r->ny = (int)sizes->ny, r->nd = (int)sizes->nd;
-    r->ns = r->nu + r->nx, r->nz = r->ns + r->nu, r->horizon = (int)sizes->horizon;
+    r->ns = r->nu + (int)sizes->whole_state, r->nz = r->ns + r->nu, r->horizon = (int)sizes->horizon;
     r->gains = take_vector(from, sizes->plan.n * r->ns), r->roots = take_vector(from, sizes->plan.n * r->nu);
     r->forcing = take_vector(from, (1 + r->nd) * r->ns);
     r->pushes = take_vector(from, r->horizon * (1 + r->nd) * r->ns);
@@ -59,10 +59,13 @@ static table output(const recursion *r, int i) { return quantity(r, 2 * r->nu + 
 
 /* Write a gradient by the next s as one by (s, u). */
 static void carry_back(const recursion *r, const settings *now, vector gradient, table by_next) {
-    clear(gradient, r->ns), copy_twofold(gradient, r->ns, by_next, r->nu);
+    clear(gradient, r->nz);
+    for (int i = 0; i < r->ns; i++)
+        if (r->data->sources[i] != NONE) add_twofold(gradient, (int)r->data->sources[i], at(by_next, i));
     for (int i = 0; i < r->nx; i++) {
-        add_row(part(gradient, r->nu), at(by_next, r->nu + i), now->A + i * r->nx, r->nx);
-        add_row(part(gradient, r->ns), at(by_next, r->nu + i), now->B + i * r->nu, r->nu);
+        const twofold factor = at(by_next, r->nu + i);
+        add_row(part(gradient, r->nu), factor, now->A + i * r->nx, r->nx);
+        for (int j = 0; j < r->nu; j++) add_row(part(gradient, r->data->taps[j]), factor, now->B + i * r->nu + j, 1);
     }
     normalize(gradient, r->nz);
 }
@@ -76,7 +79,7 @@ static void find_forcing(const recursion *r, const settings *now) {
         rest = plus_row(rest, now->B + i * r->nu, from_entry(point, r->nx), r->nu);
         for (int j = 0; j < r->nd; j++) {
             store(r->forcing, (1 + j) * r->ns + r->nu + i, at(r->data->E, j * r->nx + i));
-            rest = plus_product(rest, at(r->data->E, j * r->nx + i), at(point, r->ns + j));
+            rest = plus_product(rest, at(r->data->E, j * r->nx + i), at(point, r->nx + r->nu + j));
         }
         store(r->forcing, r->nu + i, at(point, i)), add_twofold(r->forcing, r->nu + i, negated(rest));
     }
@@ -90,11 +93,14 @@ static void form_later_cost(const recursion *r, const settings *now, int k) {
         for (int j = 0; j <= r->nd; j++)
             store(r->pushes, (k * (1 + r->nd) + j) * ns + i, plus_dot(plain(0), row_in(r->forcing, j, ns), row, ns));
     }
-    copy_twofold(r->form, ns * nz, view(r->later), nu * nz);
+    for (int i = 0; i < ns; i++)
+        if (r->data->sources[i] != NONE)
+            add_multiple(part(r->form, r->data->sources[i] * nz), plain(1), row_in(r->later, i, nz), nz);
     for (int i = 0; i < r->nx; i++)
-        for (int j = 0; j < ns; j++) {
+        for (int j = 0; j < r->nx + nu; j++) {
             const real factor = j < r->nx ? now->A[i * r->nx + j] : now->B[i * nu + j - r->nx];
-            if (factor != 0) add_multiple(part(r->form, (nu + j) * nz), plain(factor), row_in(r->later, nu + i, nz), nz);
+            const vector row = part(r->form, (j < r->nx ? nu + j : r->data->taps[j - r->nx]) * nz);
+            if (factor != 0) add_multiple(row, plain(factor), row_in(r->later, nu + i, nz), nz);
         }
 }
 
