@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.string cimport memcpy
 
 
-cdef inline double* data_of(object array) noexcept:
+cdef inline double* data_of(object array) noexcept nogil:
     return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
 
 

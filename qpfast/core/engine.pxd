@@ -41,10 +41,10 @@ cdef class Engine:
     cdef long long _paused_at   # the version of the vectors on which a limit stopped the last solve, or -1
     cdef int _rest, _backoff    # solves that are to start at the stage that last succeeded; and that number next time
 
-    cdef int prepare(self, bint ahead) except -1
+    cdef int prepare(self, bint ahead) except -1 nogil
     cdef int prepare_ahead(self, bint for_any_failure) except -1
     cdef void take_interior(self, Path path) noexcept
-    cdef void forget(self) noexcept
+    cdef void forget(self) noexcept nogil
     cdef Result solve(self, bint may_hand_over)
     cdef Outcome run_released(self, bint may_hand_over) noexcept
     cdef Outcome run(self, bint may_hand_over) noexcept nogil
@@ -66,7 +66,7 @@ cdef class Engine:
     cdef Outcome _run_last_resorts(self, bint is_resumed) noexcept with gil
     cdef Result conclude(self, Outcome outcome)
     cdef bint _has_spare_result(self) noexcept
-    cdef bint substitute(self, double* vector) except -1
+    cdef bint substitute(self, double* vector) except -1 nogil
     cdef void report(self, Outcome outcome, Result result) noexcept nogil
     cdef void remember(self, Result result) noexcept
 

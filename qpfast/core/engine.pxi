@@ -25,7 +25,7 @@ cdef class Engine:
         if self._has_backups and method != PRIMAL_ONLY:
             self.interior = SparseCopy.__new__(SparseCopy, self.point, self.certificate, monitor, method)
 
-    cdef inline int prepare(self, bint ahead) except -1:
+    cdef inline int prepare(self, bint ahead) except -1 nogil:
         """Do the leading path's set-up, if it is due."""
         if self._version != self.problem.matrix_version:
             if self.problem.soft_count:
@@ -57,14 +57,18 @@ cdef class Engine:
         if self.hierarchy is not None:
             self.hierarchy.backup = path
 
-    cdef void forget(self) noexcept:
-        cdef Path path
+    cdef void forget(self) noexcept nogil:
         self.point.clear()
-        self.point.is_start, self.last_optimal = False, None
+        self.point.is_start = False
+        if self.last_optimal is not None:
+            with gil:
+                self.last_optimal = None
         self.stage, self._paused_at, self._rest, self._backoff = LEADING, -1, 0, 0
-        for path in (self.leading, self.interior, self.hierarchy):
-            if path is not None:
-                path.forget()
+        self.leading.forget()
+        if self.interior is not None:
+            self.interior.forget()
+        if self.hierarchy is not None:
+            self.hierarchy.forget()
 
     cdef Result solve(self, bint may_hand_over):
         return self.conclude(self.run_released(may_hand_over))
@@ -296,13 +300,12 @@ cdef class Engine:
             and self._spare.m == self.problem.m and (self._spare.excess != NULL) == self.has_violations()
         )
 
-    cdef bint substitute(self, double* vector) except -1:
+    cdef bint substitute(self, double* vector) except -1 nogil:
         """As Path.substitute, by whichever path has found the point."""
-        cdef Path path
-        for path in (self.leading, self.primal, self.interior):
-            if path is not None and path.substitute(vector):
-                return True
-        return False
+        return (
+            self.leading.substitute(vector) or self.primal is not None and self.primal.substitute(vector)
+            or self.interior is not None and self.interior.substitute(vector)
+        )
 
     cdef inline void report(self, Outcome outcome, Result result) noexcept nogil:
         if outcome == INACCURATE or is_pause(outcome):

@@ -24,7 +24,7 @@ cdef class SparseCopy(Path):
             return INFINITY
         return interior_work(self.problem)
 
-    cdef int prepare(self, bint ahead) except -1:
+    cdef int prepare(self, bint ahead) except -1 with gil:
         if self._version == self.problem.matrix_version:
             return 0
         cdef SparseMatrix matrix = self.problem.sparse_copy()
@@ -62,7 +62,7 @@ cdef class SparseCopy(Path):
         self.point.set_paused(is_pause(outcome))
         return outcome
 
-    cdef bint substitute(self, double* vector) except -1:
+    cdef bint substitute(self, double* vector) except -1 nogil:
         return self.point.is_owned_by(<void*>self) and self._engine.substitute(vector)
 
 

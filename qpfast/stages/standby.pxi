@@ -56,11 +56,11 @@ cdef class StagedPath(Path):
         with gil:
             return self._standby.interior_work()
 
-    cdef int prepare(self, bint ahead) except -1:
+    cdef int prepare(self, bint ahead) except -1 with gil:
         self._standby.current()
         return 0
 
-    cdef void forget(self) noexcept:
+    cdef void forget(self) noexcept nogil:
         self._served = -2
 
     cdef Outcome run(self, bint first) noexcept nogil:

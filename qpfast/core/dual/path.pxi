@@ -25,7 +25,7 @@ cdef class DualPath(Path):
         self._preparation = Preparation.__new__(Preparation, self.problem)
         self.inverse, self.method_used = self._preparation.inverse, DUAL_ONLY
 
-    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1:
+    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1 nogil:
         return self._preparation.offer_hessian(H, stride)
 
     cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept:
@@ -34,7 +34,7 @@ cdef class DualPath(Path):
     cdef bint is_prepared(self) noexcept nogil:
         return self._preparation.is_current()
 
-    cdef int prepare(self, bint ahead) except -1:
+    cdef int prepare(self, bint ahead) except -1 nogil:
         cdef int n = self.problem.n
         cdef double affordable = sqrt(<double>n * n + self.monitor.spare_memory() / 8)
         cdef int most_soft_rows = MOST_SOFT_ROWS if self.method == DUAL_ONLY else max(FEW_SOFT_ROWS, 4 * n)
@@ -42,20 +42,28 @@ cdef class DualPath(Path):
         if self.point.is_owned_by(<void*>self._dual) or self.point.is_owned_by(<void*>self._pivoting):
             self.point.release()
         if self._capacity < capacity:
-            self._capacity, self._working, self._dual, self._pivoting = 0, None, None, None
-            self._working = DualSet.__new__(DualSet, self.inverse, self.point, capacity)
-            self._dual = DualMethod.__new__(DualMethod, self._working, self.check, self.certificate, self.monitor)
-            self._capacity = capacity
+            self._make_room(capacity)
         self._dual.most_iterations = ITERATIONS_PER_CONSTRAINT * (self.problem.width + self.problem.soft_count)
         self._dual.pricing_work = 100 + self.problem.size + 0.3 * BLOCK * self.problem.panel_entries() / VECTOR_SPEED
         if self._pivoting is None and self._may_ever_pivot() and (ahead or self.point.is_start):
-            self._pivoting = BlockPivoting.__new__(
-                BlockPivoting, self._working.pricer, self.check, self.monitor, self._working.arena
-            )
+            self._make_pivoting()
         self._preparation.prepare(ahead)
         self._working.equalities.expect(self._preparation.equality_count > 0 and not self.monitor.tracing())
         if ahead and self._preparation.applies:
             self._working.minimizer.build_ahead()
+        return 0
+
+    cdef int _make_room(self, int capacity) except -1 with gil:
+        self._capacity, self._working, self._dual, self._pivoting = 0, None, None, None
+        self._working = DualSet.__new__(DualSet, self.inverse, self.point, capacity)
+        self._dual = DualMethod.__new__(DualMethod, self._working, self.check, self.certificate, self.monitor)
+        self._capacity = capacity
+        return 0
+
+    cdef int _make_pivoting(self) except -1 with gil:
+        self._pivoting = BlockPivoting.__new__(
+            BlockPivoting, self._working.pricer, self.check, self.monitor, self._working.arena
+        )
         return 0
 
     cdef bint applies(self) noexcept nogil:
@@ -84,7 +92,7 @@ cdef class DualPath(Path):
         set_zero(self.point.multiplier, self.problem.size)
         return self._dual.solve(first) if self.applies() else failure
 
-    cdef bint substitute(self, double* vector) except -1:
+    cdef bint substitute(self, double* vector) except -1 nogil:
         if self.point.is_owned_by(<void*>self._dual):
             self._working.substitute(vector)
         elif self.point.is_owned_by(<void*>self._pivoting):
@@ -93,10 +101,10 @@ cdef class DualPath(Path):
             return False
         return True
 
-    cdef void forget(self) noexcept:
+    cdef void forget(self) noexcept nogil:
         self._pivoting_rest = self._pivoting_backoff = 0
 
-    cdef bint _may_ever_pivot(self) noexcept:
+    cdef bint _may_ever_pivot(self) noexcept nogil:
         return self.method == AUTO and not self.monitor.tracing()
 
     cdef inline bint _pivoting_pays(self) noexcept nogil:

@@ -30,16 +30,19 @@ cdef class Preparation:
         self.problem, self._version, self._failed_on = problem, -1, -1
         self.inverse = Inverse.__new__(Inverse, problem)
 
-    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1:
+    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1 nogil:
         self._version, self._offered_as = -1, self.problem.hessian_count + 1
         return self._factor(H, stride)
 
-    cdef double _factor(self, const double* H, Py_ssize_t stride) except -1:
-        cdef int n = self.problem.n
+    cdef double _factor(self, const double* H, Py_ssize_t stride) except -1 nogil:
+        if self.problem.n >= LAPACK_FROM:
+            return self._invert_large(H, stride)
+        return self.inverse.least_pivot if self.inverse.factor(H, stride) else 0
+
+    cdef double _invert_large(self, const double* H, Py_ssize_t stride) except -1 with gil:
         self._large_inverse = None
-        if n < LAPACK_FROM:
-            return self.inverse.least_pivot if self.inverse.factor(H, stride) else 0
-        self._large_inverse, self._large_pivot = large_inverse.invert(new_matrix(H, stride, n, n))
+        matrix = new_matrix(H, stride, self.problem.n, self.problem.n)
+        self._large_inverse, self._large_pivot = large_inverse.invert(matrix)
         return self._large_pivot
 
     cdef bint is_current(self) noexcept nogil:
@@ -56,9 +59,12 @@ cdef class Preparation:
                 return False
         return True
 
-    cdef int prepare(self, bint fill_ahead) except -1:
+    cdef int prepare(self, bint fill_ahead) except -1 nogil:
         cdef bint definite = self.problem.is_definite()
-        self._version, self.inverse.augmentation = -1, None
+        self._version = -1
+        if self.inverse.augmentation is not None:
+            with gil:
+                self.inverse.augmentation = None
         self.equality_count, self._soft_count = self._count_equalities()
         cdef bint has_many = self.equality_count >= max(ELIMINATE_FROM, self.problem.n // 4)
         cdef bint eliminates = self.equality_count and (not definite or fill_ahead and has_many)
@@ -69,13 +75,15 @@ cdef class Preparation:
             self.problem.estimate_stiffness()
         elif not is_installed:
             self._install_hessian()
-        self._large_inverse = None
+        if self._large_inverse is not None:
+            with gil:
+                self._large_inverse = None
         if self.applies and fill_ahead:
             self.inverse.fill_ahead()
         self._version = self.problem.matrix_version
         return 0
 
-    cdef int _install_hessian(self) except -1:
+    cdef int _install_hessian(self) except -1 nogil:
         if self._offered_as != self.problem.hessian_count:
             self._factor(self.problem.H, self.problem.stride)
             self._offered_as = self.problem.hessian_count
@@ -98,7 +106,7 @@ cdef class Preparation:
             hard, count = hard + self.problem.is_hard_equality(j), count + is_soft_equality(self.problem, j)
         return hard, count
 
-    cdef bint _augment(self) except -1:
+    cdef bint _augment(self) except -1 with gil:
         """Small pivots are taken only where there is no other way."""
         if self._failed_on == self.problem.matrix_version:
             return False
@@ -111,7 +119,7 @@ cdef class Preparation:
     cdef void give_up_augmentation(self) noexcept:
         self._version, self._failed_on = -1, self.problem.matrix_version
 
-    cdef bint _eliminate(self) except -1:
+    cdef bint _eliminate(self) except -1 with gil:
         cdef Problem problem = self.problem
         cdef int j, curved = 0
         for j in range(problem.n):

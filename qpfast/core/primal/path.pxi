@@ -20,7 +20,7 @@ cdef class PrimalPath(Path):
     cdef bint is_prepared(self) noexcept nogil:
         return self._version == self.problem.matrix_version
 
-    cdef int prepare(self, bint ahead) except -1:
+    cdef int prepare(self, bint ahead) except -1 with gil:
         if not self.is_prepared():
             if self.problem.soft_count:
                 self._expand()
@@ -119,14 +119,16 @@ cdef class PrimalPath(Path):
             return True
         return acceptance.is_adrift(self.check)
 
-    cdef bint substitute(self, double* vector) except -1:
-        cdef Problem expanded
+    cdef bint substitute(self, double* vector) except -1 nogil:
         if not self.point.is_owned_by(<void*>self):
             return False
-        if self._expanded is None:
-            self._primal.finish.substitute(vector)
-            return True
-        expanded = self._expanded.problem
+        if self._expanded is not None:
+            return self._substitute_with_slacks(vector)
+        self._primal.finish.substitute(vector)
+        return True
+
+    cdef bint _substitute_with_slacks(self, double* vector) except -1 with gil:
+        cdef Problem expanded = self._expanded.problem
         longer = np.zeros(expanded.size)
         copy(data_of(longer), vector, self.problem.n)
         copy(data_of(longer) + expanded.width, vector + self.problem.width, self.problem.m)

@@ -14,7 +14,7 @@ cdef class Cascade(Path):
     def __cinit__(self):
         self._version, self.is_judged, self.has_last_resorts = -1, True, True
 
-    cdef int prepare(self, bint ahead) except -1:
+    cdef int prepare(self, bint ahead) except -1 with gil:
         cdef Problem problem = self.problem
         if self._version == problem.matrix_version:
             return 0
@@ -60,7 +60,7 @@ cdef class Cascade(Path):
         self._weighted = level
         return self._least.problem.set_penalties(NULL, weights + self.problem.width)
 
-    cdef void forget(self) noexcept:
+    cdef void forget(self) noexcept with gil:
         if self._starts is not None:
             self._least.forget()
             self._starts = [None] * len(self._starts)

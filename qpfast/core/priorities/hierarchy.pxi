@@ -13,10 +13,10 @@ cdef class Hierarchy(Path):
             self._method.take(priorities)
         return 0
 
-    cdef int prepare(self, bint ahead) except -1:
+    cdef int prepare(self, bint ahead) except -1 with gil:
         return self.backup.prepare(ahead)
 
-    cdef void forget(self) noexcept:
+    cdef void forget(self) noexcept nogil:
         self.expects_violations = False
         self.backup.forget()
 

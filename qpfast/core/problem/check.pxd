@@ -70,7 +70,7 @@ cdef class Check:
     cdef double _plain_rounding  # of x in the caller's units; elimination spreads it over rows whose terms are zero
 
     cdef void set_tol(self, double tol) noexcept nogil
-    cdef int allow_soft_rows(self) except -1
+    cdef int allow_soft_rows(self) except -1 nogil
     cdef int expect_steady_bounds(self) except -1
     cdef bint evaluate(self, Point point, bint rows_current, Scrutiny scrutiny) noexcept nogil
     cdef bint evaluate_priced(self, Point point, Violations violations, Scrutiny scrutiny) noexcept nogil

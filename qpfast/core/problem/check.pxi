@@ -21,10 +21,11 @@ cdef class Check:
         self._allowance.rounding, self._allowance.tol = CHECK_MARGIN * self.rounding, CHECK_MARGIN * tol
         self._allowance.negligible = NEGLIGIBLE
 
-    cdef int allow_soft_rows(self) except -1:
+    cdef int allow_soft_rows(self) except -1 nogil:
         if self.excess == NULL:
-            self._moved_sides = self.problem.arena.doubles(2 * self.problem.capacity)
-            self.excess = self.problem.arena.doubles(self.problem.capacity)
+            with gil:
+                self._moved_sides = self.problem.arena.doubles(2 * self.problem.capacity)
+                self.excess = self.problem.arena.doubles(self.problem.capacity)
         return 0
 
     cdef int expect_steady_bounds(self) except -1:

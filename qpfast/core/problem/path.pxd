@@ -21,16 +21,16 @@ cdef class Path:
     cdef Method method_used     # in its last run
     cdef bint is_judged         # its claims are another engine's verdicts, on the same problem in another form
 
-    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1
+    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1 nogil
     cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept
     cdef int offer_pattern(self, SparseMatrix matrix, object order) except -1
     cdef bint is_prepared(self) noexcept nogil
-    cdef int prepare(self, bint ahead) except -1
+    cdef int prepare(self, bint ahead) except -1 nogil
     cdef bint applies(self) noexcept nogil
     cdef double start_work(self) noexcept nogil
     cdef Outcome run(self, bint first) noexcept nogil
-    cdef bint substitute(self, double* vector) except -1
-    cdef void forget(self) noexcept
+    cdef bint substitute(self, double* vector) except -1 nogil
+    cdef void forget(self) noexcept nogil
 
     @cython.final
     cdef inline bint is_paused(self) noexcept nogil:

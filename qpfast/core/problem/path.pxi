@@ -6,7 +6,7 @@ cdef class Path:
         self.problem, self.point, self.check, self.certificate = point.problem, point, certificate.check, certificate
         self.monitor, self.method = monitor, <Method>method
 
-    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1:
+    cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1 nogil:
         """Factor a matrix that is about to be stored. Return its least pivot, or zero if it is not safely definite."""
         return 0
 
@@ -21,7 +21,7 @@ cdef class Path:
     cdef bint is_prepared(self) noexcept nogil:
         return True
 
-    cdef int prepare(self, bint ahead) except -1:
+    cdef int prepare(self, bint ahead) except -1 nogil:
         """Set up for the present data. `ahead` asks also for what would otherwise be done on demand."""
         return 0
 
@@ -37,7 +37,7 @@ cdef class Path:
         """Return the status that it claims, a pause or a failure. `first`: no solution came before."""
         return NOT_APPLICABLE
 
-    cdef bint substitute(self, double* vector) except -1:
+    cdef bint substitute(self, double* vector) except -1 nogil:
         """Solve the equations of its optimal point's working set, roughly and in place. False if it has no factors.
 
         The vector has the gradient's terms for the free variables and the changes of the working rows, and is zero
@@ -46,5 +46,5 @@ cdef class Path:
         """
         return False
 
-    cdef void forget(self) noexcept:
+    cdef void forget(self) noexcept nogil:
         """Drop what earlier solves have taught it."""

@@ -87,14 +87,14 @@ cdef class Problem:
     cdef void renew_rows(self, int m) noexcept nogil
     cdef void set_sparse(self, SparseMatrix matrix) noexcept
     cdef void _take_longest_row(self, double norm) noexcept nogil
-    cdef double* next_hessian(self) except NULL
+    cdef double* next_hessian(self) except NULL nogil
     cdef void set_hessian(self, double* H, double least_pivot) noexcept nogil
     cdef void take_hessian(self, double least_pivot) noexcept nogil
     cdef void estimate_stiffness(self) noexcept nogil
     cdef void index_hessian(self) noexcept nogil
     cdef void set_rows(self, const double* A) noexcept nogil
     cdef void index_rows(self) noexcept nogil
-    cdef int set_penalties(self, const double* linear, const double* quadratic) except -1
+    cdef int set_penalties(self, const double* linear, const double* quadratic) except -1 nogil
     cdef void add_normals(self, double* out, const double* multiplier, const int* support, int count) noexcept nogil
     cdef void add_row_normals(
         self, double* out, const double* base, const double* multiplier, const int* support, int count

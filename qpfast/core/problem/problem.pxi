@@ -79,12 +79,13 @@ cdef class Problem:
         if self.row_abs_tol == NULL:
             self.least_abs_tol = SIDE_ROUNDING * (norm if 0 < norm < 1 else 1)
 
-    cdef double* next_hessian(self) except NULL:
+    cdef double* next_hessian(self) except NULL nogil:
         """Return memory in which another H may be written without losing this one, and after it a row of scratch."""
         if self.matrix_version == 0:
             return self.H
         if self._next_H == NULL:
-            self._next_H = self.arena.doubles((self.width + 1) * self.stride)
+            with gil:
+                self._next_H = self.arena.doubles((self.width + 1) * self.stride)
         return self._next_H
 
     cdef void set_hessian(self, double* H, double least_pivot) noexcept nogil:
@@ -141,11 +142,12 @@ cdef class Problem:
                 norms[r], largest = rounded_up(norm), max(largest, norm)
         self._take_longest_row(largest)
 
-    cdef int set_penalties(self, const double* linear, const double* quadratic) except -1:
+    cdef int set_penalties(self, const double* linear, const double* quadratic) except -1 nogil:
         """Store the penalties of the rows. NULL keeps the present ones."""
         cdef int j
         if self.linear == NULL:
-            self.linear, self.quadratic = self.arena.doubles(self.capacity), self.arena.doubles(self.capacity)
+            with gil:
+                self.linear, self.quadratic = self.arena.doubles(self.capacity), self.arena.doubles(self.capacity)
         if linear != NULL:
             copy(self.linear + self.width, linear, self.m)
         if quadratic != NULL:

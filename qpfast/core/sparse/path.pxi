@@ -74,7 +74,7 @@ cdef class SparsePath(Path):
     cdef bint is_prepared(self) noexcept nogil:
         return self._version == self.problem.matrix_version
 
-    cdef int prepare(self, bint ahead) except -1:
+    cdef int prepare(self, bint ahead) except -1 with gil:
         self.offer_pattern(self.problem.sparse, None)
         if self._interior is None or not self._interior.fits():
             self._interior = InteriorPoint.__new__(InteriorPoint, self.system, self.problem.soft_count > 0)
@@ -88,7 +88,7 @@ cdef class SparsePath(Path):
                 (<Arena>arena).touch()
         return 0
 
-    cdef bint substitute(self, double* vector) except -1:
+    cdef bint substitute(self, double* vector) except -1 nogil:
         if not (self.point.is_owned_by(<void*>self) and self.system.factor.is_complete()):
             return False
         self.system.solve(vector)
