@@ -1,7 +1,9 @@
-"""The paths by which released programs and pickles name modules that have moved."""
+"""The paths by which released programs and pickles name what has moved."""
 
 import sys
 from importlib import import_module
+
+from qpfast.core.sensitivity import derivatives, gradients
 
 MOVED = {
     **{f"core.{name}": f"base.{name}" for name in ("errors", "status", "storage", "types")},
@@ -14,3 +16,5 @@ for old, new in MOVED.items():
     package, _, name = f"qpfast.{old}".rpartition(".")
     module = sys.modules[f"qpfast.{old}"] = import_module(f"qpfast.{new}")
     setattr(import_module(package), name, module)
+
+derivatives.Gradient = gradients.Gradient  # type: ignore[attr-defined]

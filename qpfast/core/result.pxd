@@ -24,6 +24,7 @@ cdef class Result:
     cdef void store(self, Outcome outcome, Point point, Check check, Monitor monitor, Method method) noexcept nogil
     cdef void restore_into(self, Point point) noexcept nogil
     cdef object states(self)
+    cdef object multipliers(self)
     cdef int require_point(self, str field) except -1
 
 cdef Result new_result(int n, int m, bint soft)

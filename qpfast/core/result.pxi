@@ -82,6 +82,13 @@ cdef class Result:
             data_of(states)[j] = self.state[padded_number(j, self.n)]
         return states
 
+    cdef object multipliers(self):
+        """Likewise."""
+        multipliers = np.empty(self.n + self.m)
+        copy(data_of(multipliers), self.multiplier, self.n)
+        copy(data_of(multipliers) + self.n, self.multiplier + self.width, self.m)
+        return multipliers
+
     cdef int require_point(self, str field) except -1:
         if self.outcome == INFEASIBLE:
             raise NoSolutionError(

@@ -29,7 +29,7 @@ cdef class Solver:
     cdef Monitor _monitor
     cdef Equations _equations   # once a sensitivity has been asked for
     cdef tuple _last_tangent    # with the result and the versions of the data that it is for
-    cdef bint _busy
+    cdef bint _busy, _had_dense_H, _had_dense_A
     cdef unsigned _float_mode
     cdef object __weakref__
 
@@ -39,8 +39,14 @@ cdef class Solver:
     cdef dict shown(self, dict data)
     cdef int _change_options(self, dict changes) except -1
     cdef Engine _without_priorities(self)
+    cdef Result _solution(self)
+    cdef Equations _own_equations(self)
+    cdef tuple _given_densely(self)
     cdef Engine idle_engine(self)
     cdef Result solve_written(self, Monitor step, bint may_hand_over)
+
+    @cython.final
+    cdef void _note_storage(self, object H, object A) noexcept
 
     @cython.final
     cdef Result solve_changed(self, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority)

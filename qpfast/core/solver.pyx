@@ -20,14 +20,15 @@ from qpfast.core.problem.compiled cimport (
     padded_number,
 )
 from qpfast.core.problem.thresholds cimport BUDGET_SHARE, LEAST_TERMS
-from qpfast.core.sensitivity.thresholds cimport LEAST_HALF, SINGULAR_GROWTH, USABLE, WEAK
+from qpfast.core.sensitivity.thresholds cimport BLUR_SPREAD, LEAST_HALF, SINGULAR_GROWTH, USABLE, WEAK
 from qpfast.linalg.compiled cimport BLOCK, Arena, MemoryPool, kernel, padded
-from qpfast.linalg.vectors cimport clamp, copy, fill, is_zero, set_zero
+from qpfast.linalg.vectors cimport clamp, copy, fill, is_zero, multiply_entries, set_zero
 
 import weakref
 from functools import partial
 
 import numpy as np
+from scipy.sparse import issparse
 
 from qpfast.base import conversion, footprint, storage, thresholds, validation
 from qpfast.base.conversion import to_vector
@@ -38,7 +39,7 @@ from qpfast.core.dual.compiled import DualPath
 from qpfast.core.primal.compiled import PrimalPath
 from qpfast.core.priorities.compiled import LexicographicPath
 from qpfast.core.resorts import sequence
-from qpfast.core.sensitivity import derivatives, homotopy
+from qpfast.core.sensitivity import derivatives, gradients, homotopy
 from qpfast.core.sensitivity.pair import Pair
 from qpfast.core.sensitivity.tangent import Tangent
 from qpfast.core.sparse.compiled import SparsePath
@@ -61,6 +62,7 @@ include "priorities/cascade.pxi"
 include "priorities/hierarchy.pxi"
 include "resorts/path.pxi"
 include "sensitivity/equations.pxi"
+include "sensitivity/adjoint.pxi"
 
 
 class FixedOption:
@@ -131,6 +133,7 @@ cdef class Solver:
         engine.prepare_ahead(False)
         require_dual_applies(engine)
         self.adopt(engine, options)
+        self._note_storage(H, A)
 
     cdef void adopt(self, Engine engine, Options options) noexcept:
         self.engine, self._problem, self._monitor, self.options = engine, engine.problem, engine.monitor, options
@@ -186,6 +189,7 @@ cdef class Solver:
             change_if_dual_applies(self.engine, (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority))
         else:
             apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority, problem.m)
+        self._note_storage(H, A)
         return self.engine.solve(True)
 
     def derivative(
@@ -201,8 +205,39 @@ cdef class Solver:
         return derivatives.derivative(self._tangent(), given)
 
     def gradient(self, x=None, y=None, z=None):
-        """Return the gradient of the solution's sum with these weights, as a dict by the names of the data."""
-        return derivatives.gradient(self._tangent(), (x, y, z), self._shows_dense())
+        """Return the gradient of the solution's sum with these weights, as a dict by the names of the data.
+
+        Raises `NoSolutionError` if the present problem has no solution, or that sum is not unique.
+        """
+        adjoint, one_sided = Solver._adjoint(self, x, y, z)
+        forms = dict.fromkeys(DATA[:FIRST_ROW_VECTOR + (2 if self._problem.linear == NULL else 4)], ())
+        if self._problem.sparse is not None:
+            for name, is_dense in zip("HA", self._given_densely()):
+                forms[name] = () if is_dense and self._shows_dense() else (True, self._equations.matrices()[name])
+        return adjoint.gradient(forms, one_sided)
+
+    def _adjoint(self, x, y, z):
+        """Return it, and whether it is one-sided."""
+        self._without_priorities()
+        cdef Equations equations = self._own_equations()
+        cdef int n = equations.n, m = equations.m
+        of_multipliers = np.concatenate([equations.read(z, "z", False), equations.read(y, "y", True)])
+        rows = np.empty((1, 2 * (n + m)))
+        one_sided = find_adjoint(self, equations.read(x, "x", False), of_multipliers, data_of(rows))
+        cdef Result result = self.engine.last_optimal
+        solution = result.x[None], result.multipliers()[None], result.states()[None], result.violations[None]
+        return gradients.Adjoint(*solution, rows[:, :n], rows[:, n : 2 * n + m], rows[:, 2 * n + m :]), one_sided
+
+    @cython.final
+    cdef inline void _note_storage(self, object H, object A) noexcept:
+        """A gradient is like the matrix that was given, whichever way that is stored."""
+        if H is not None:
+            self._had_dense_H = is_matrix(H) or not issparse(H)
+        if A is not None:
+            self._had_dense_A = is_matrix(A) or not issparse(A)
+
+    cdef tuple _given_densely(self):
+        return self._had_dense_H, self._had_dense_A
 
     def path(self, *, g=None, lbA=None, ubA=None, lb=None, ub=None):
         """Return the piecewise-linear solution on the line from the present vectors, at t = 0, to the given ones.
@@ -217,20 +252,26 @@ cdef class Solver:
             raise QPFastError("derivative, gradient and path do not work with priority")
         return self.engine
 
+    cdef Result _solution(self):
+        cdef Result result = Solver.solve(self)
+        if result.outcome != OPTIMAL:
+            raise NoSolutionError(f"there is no derivative: the problem's status is {result.status}")
+        return result
+
+    cdef Equations _own_equations(self):
+        if self._equations is None:
+            self._equations = Equations.__new__(Equations, self)
+        return self._equations
+
     def _tangent(self, Result result=None):
-        """At the given result for the present data, or else at that of a solve."""
+        """At the given optimal result for the present data, or else at that of a solve."""
         cdef Engine engine = self._without_priorities()
         versions = engine.problem.matrix_version, engine.problem.vector_version
         if self._last_tangent is not None and self._last_tangent[1:] == (engine.last_optimal, versions):
             return self._last_tangent[0]
-        if result is None:
-            result = Solver.solve(self)
-        if result.outcome != OPTIMAL:
-            raise NoSolutionError(f"there is no derivative: the problem's status is {result.status}")
-        if self._equations is None:
-            self._equations = Equations.__new__(Equations, self)
-        self._equations.follow_matrices()
-        point = Pair(result.x, np.concatenate([result.z, result.y]))
+        result = self._solution() if result is None else result
+        self._own_equations().follow_matrices()
+        point = Pair(result.x, result.multipliers())
         other_solve = partial(solve, max_memory=engine.monitor.max_memory)
         tangent = Tangent(self._equations, engine.problem.vectors(), point, result.states(), other_solve)
         self._last_tangent = tangent, result, versions
@@ -352,6 +393,7 @@ cdef class Solver:
             guess = {"x": engine.last_optimal.x, "working_set": np.pad(working_set, (0, engine.problem.m))[:count]}
         return storage.reduce(self, "Solver", {
             "problem": storage.without_sparse_arrays(self._data()), "options": Solver._options(self), "guess": guess,
+            "given_densely": self._given_densely(),
         })
 
 
@@ -393,9 +435,10 @@ cdef Solver started_solver(tuple data, dict options):
 
 
 def _solver_from_stored(kind, dict data):
-    solver = Solver.__new__(kind)
+    cdef Solver solver = Solver.__new__(kind)
     Solver.__init__(solver, **storage.with_sparse_arrays(data["problem"]), **data["options"])
     Solver.warm_start(solver, **data["guess"])
+    solver._had_dense_H, solver._had_dense_A = data.get("given_densely", (True, True))
     return solver
 
 

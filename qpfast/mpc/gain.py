@@ -4,7 +4,9 @@ import numpy as np
 
 from qpfast.base.errors import NoSolutionError, QPFastError
 from qpfast.base.types import Array
-from qpfast.core.sensitivity.derivatives import Adjoint, derivative
+from qpfast.core.sensitivity.derivatives import derivative
+from qpfast.core.sensitivity.gradients import general_adjoint
+from qpfast.core.sensitivity.pair import Pair
 from qpfast.mpc.online.compiled import Controller
 
 
@@ -23,6 +25,6 @@ def local_gain(controller: Controller) -> Array:
         changes = (still | {"g": g, "lbA": -offsets, "ubA": -offsets} for g, offsets in zip(on_g, on_offsets))
         return gain + by_move @ np.array([derivative(tangent, change).x[: by_move.shape[1]] for change in changes]).T
     for row, weights in zip(gain, by_move):
-        adjoint = Adjoint(tangent, np.pad(weights, (0, n - len(weights))))
-        row += on_g @ adjoint.of_g - on_offsets @ adjoint.of_sides[n:]
+        of_g, of_sides = general_adjoint(tangent, Pair(np.pad(weights, (0, n - len(weights))), 0.0 * tangent.states))
+        row += on_g @ of_g - on_offsets @ of_sides[n:]
     return gain.copy()

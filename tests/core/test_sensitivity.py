@@ -1,5 +1,6 @@
 """Derivatives against differences of solutions, and gradients against derivatives."""
 
+import copy
 import pickle
 
 import numpy as np
@@ -168,3 +169,46 @@ def test_a_large_problem_gets_its_gradient_on_its_pattern():
     ahead, behind = (solver.solve(A=qp["A"] + step * rate).x for step in (1e-8, -1e-8))
     assert sparse.issparse(gradient["A"]) and gradient["A"].nnz == rate.nnz
     assert gradient["A"].multiply(rate).sum() == pytest.approx(weights @ (ahead - behind) / 2e-8, rel=1e-4)
+
+
+@pytest.mark.parametrize("is_given_sparse", [False, True])
+def test_a_gradient_is_like_its_matrix_however_that_is_stored(is_given_sparse):
+    n, weights = 600, np.random.default_rng(0).normal(size=600)
+    H, A = sparse.eye(n), sparse.diags([-1.0, 1], [0, 1], (n - 1, n))
+    solver = qpfast.Solver(H if is_given_sparse else H.toarray(), np.sin(np.arange(n)), A, lbA=-0.1)
+    dense = qpfast.Solver(**solver.problem, method="dual").gradient(weights)
+    for gradient in (solver.gradient(weights), pickle.loads(pickle.dumps(solver)).gradient(weights)):
+        assert sparse.issparse(gradient["H"]) == is_given_sparse and sparse.issparse(gradient["A"])
+        np.testing.assert_allclose(gradient["H"].diagonal(), dense["H"].diagonal(), atol=1e-9)
+        np.testing.assert_allclose(gradient["A"].toarray(), dense["A"] * (A.toarray() != 0), atol=1e-9)
+
+
+def test_a_gradient_is_formed_on_demand_and_is_a_dict_like_any_other():
+    solver = qpfast.Solver(np.eye(2), [-2, -3], [[1, 1]], ubA=2)
+    solver.solve(), solver.solve()  # the first rounds otherwise
+    expected = {name: solver.gradient([1, 0])[name] for name in ("H", "g", "A", "lb", "ub", "lbA", "ubA")}
+    ways = [dict, copy.copy, copy.deepcopy, lambda d: {**d}, lambda d: d | {}, lambda d: {} | d, lambda d: d.copy()]
+    ways += [lambda d: dict(zip(d, d.values())), lambda d: {k: d.pop(k) for k in list(d)}]
+    for way in (*ways, lambda d: {k: d.get(k) for k in d}, lambda d: pickle.loads(pickle.dumps(d))):
+        np.testing.assert_equal(dict(way(solver.gradient([1, 0]))), expected)
+    gradient = solver.gradient([1, 0])
+    gradient["g"] *= 0
+    solver.solve(g=[5, 5])
+    np.testing.assert_equal(gradient["H"], expected["H"])
+
+
+@pytest.mark.parametrize("method", METHODS)
+@given(seed=seeds)
+def test_unique_variables_have_their_gradient_beside_loose_auxiliary_ones(method, seed):
+    """|x| <= t and sum(t) <= a budget that does not bind. The start may leave t on any of its limits."""
+    rng, one = np.random.default_rng(seed), np.eye(3)
+    curvature, g, weights = rng.uniform(1, 2, 3), rng.normal(size=3) * (rng.random(3) < 0.7), rng.normal(size=3)
+    rows = np.block([[one, -one], [-one, -one], [np.zeros(3), np.ones(3)]])
+    solver = qpfast.Solver(np.diag([*curvature, 0, 0, 0]), [*g, 0, 0, 0], rows, ubA=[0] * 6 + [50], method=method)
+    solver.solve(g=rng.normal(size=6))
+    solver.solve(g=[*g, 0, 0, 0])
+    gradient = solver.gradient([*weights, 0, 0, 0])
+    np.testing.assert_allclose(gradient["g"][:3], -weights / curvature, atol=1e-8)
+    assert gradient.one_sided and abs(gradient["ubA"]).max() < 1e-8
+    with pytest.raises(qpfast.NoSolutionError, match="not unique"):
+        solver.gradient([*weights, 1, 0, 0])

@@ -1,4 +1,4 @@
-"""The change of a solution along a change of its data, and the gradient of a weighted sum of it."""
+"""The change of a solution along a change of its data."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,12 +20,6 @@ class Derivative(NamedTuple):
     y: Array
     z: Array
     one_sided: bool
-
-
-class Gradient(dict[str, Any]):
-    """By the name of the data. If it is `one_sided`, it holds only for changes that keep the working set."""
-
-    one_sided = False
 
 
 def _matrix(value: Numbers, name: str, rows: int, columns: int) -> Any:
@@ -105,43 +99,3 @@ def derivative(tangent: Tangent, given: dict[str, Numbers]) -> Derivative:
     if isinstance(answer, str):
         raise failure(answer)
     return change.completed(answer, multipliers_jump or _compare(tangent, change, answer)[1])
-
-
-class Adjoint:
-    """The tangent equations are symmetric, so one solve with the weights as its data gives the whole gradient."""
-
-    def __init__(self, tangent: Tangent, x: Numbers, y: Numbers = None, z: Numbers = None) -> None:
-        read = tangent.equations.read
-        gradient_term, self._weights = read(x, "x", False), np.concatenate([read(z, "z", False), read(y, "y", True)])
-        tangent.require_unique()
-        answer = tangent.follow_working_set(gradient_term, self._weights)
-        if isinstance(answer, str):
-            raise failure("shared" if answer == "infeasible" else answer)
-        self._tangent, self.of_g, self.of_sides = tangent, -answer.x, answer.multipliers
-
-    def vectors(self) -> dict[str, Array]:
-        tangent, n = self._tangent, self._tangent.equations.n
-        lower, upper = self.of_sides * tangent.is_own_side
-        vectors = {"g": self.of_g, "lb": lower[:n], "ub": upper[:n], "lbA": lower[n:], "ubA": upper[n:]}
-        if "soft_linear" in tangent.vectors:
-            of_prices = (self._weights + tangent.equations.values(self.of_g))[n:]
-            vectors |= {name: effect * of_prices for name, effect in _penalty_effects(tangent).items()}
-        return vectors
-
-    def matrix(self, name: str, pattern: Any) -> Any:
-        """Return that by H or A: dense if the pattern is None, and else at its entries."""
-        (x, multipliers), n = self._tangent.point, self._tangent.equations.n
-        left = np.array([0.5 * x, 0.5 * self.of_g] if name == "H" else [multipliers[n:], -self.of_sides[n:]])
-        right = np.array([self.of_g, x])
-        if pattern is None:
-            return left.T @ right
-        entries, gradient = pattern.tocoo(), pattern.copy()
-        gradient.data = (left[:, entries.row] * right[:, entries.col]).sum(axis=0)
-        return gradient
-
-
-def gradient(tangent: Tangent, weights: tuple[Numbers, Numbers, Numbers], is_dense: bool) -> Gradient:
-    adjoint, patterns = Adjoint(tangent, *weights), dict.fromkeys("HA") if is_dense else tangent.equations.matrices()
-    found = Gradient({name: adjoint.matrix(name, pattern) for name, pattern in patterns.items()} | adjoint.vectors())
-    found.one_sided = not tangent.is_regular or tangent.has_dependent_rows()
-    return found

@@ -7,7 +7,7 @@ cdef int BALANCING_PASSES = 6
 cdef int MOST_REFINEMENTS = 10
 
 
-cdef inline double reciprocal(double value) noexcept:
+cdef inline double reciprocal(double value) noexcept nogil:
     return 1 / value if value > 1e-300 else 0
 
 
@@ -21,16 +21,18 @@ cdef class Equations:
         self._scales, self._x, self._multipliers = arena.doubles(size), arena.doubles(size), arena.doubles(size)
         self._states, self._gradient_term, self._target = arena.doubles(size), arena.doubles(size), arena.doubles(size)
         self._residual, self._low, self._kkt_product = arena.doubles(size), arena.doubles(size), arena.doubles(size)
-        self._values, self._pull = arena.doubles(size), arena.doubles(size)
+        self._values, self._pull, self._probe = arena.doubles(size), arena.doubles(size), arena.doubles(size)
+        self._take(self._probe, np.exp(np.sin(np.arange(self.n + self.m) ** 2.0)), True)
 
-    cdef void follow_matrices(self) noexcept:
-        """Choose the scales. Curvature gives a variable its own, and the others follow."""
-        cdef Problem problem = self._problem
+    cdef void follow_matrices(self) noexcept nogil:
+        if self._version != self._problem.matrix_version:
+            self._version = self._problem.matrix_version
+            self._choose_scales(self._problem)
+
+    cdef void _choose_scales(self, Problem problem) noexcept nogil:
+        """Curvature gives a variable its own, and the others follow."""
         cdef int j, _
         cdef double stiffest = 0
-        if self._version == problem.matrix_version:
-            return
-        self._version, self._matrices = problem.matrix_version, None
         for j in range(self.n):
             self._x[j] = reciprocal(sqrt(fabs(problem.diagonal[j])))
         if problem.is_linear():
@@ -57,10 +59,13 @@ cdef class Equations:
 
     cdef int _take(self, double* out, object vector, bint has_rows) except -1:
         vector = read_sides(vector, "a vector", self.n + has_rows * self.m)
-        set_zero(out, self._problem.size)
-        copy(out, data_of(vector), self.n)
-        copy(out + self._problem.width, data_of(vector) + self.n, has_rows * self.m)
+        self._pad(out, data_of(vector), has_rows)
         return 0
+
+    cdef inline void _pad(self, double* out, const double* vector, bint has_rows) noexcept nogil:
+        set_zero(out, self._problem.size)
+        copy(out, vector, self.n)
+        copy(out + self._problem.width, vector + self.n, has_rows * self.m)
 
     cdef object _plain(self, const double* vector):
         plain = np.empty(self.n + self.m)
@@ -76,13 +81,13 @@ cdef class Equations:
     def is_definite(self):
         return self._problem.is_definite()
 
-    @property
-    def has_sparse_factor(self):
+    cdef inline bint _has_sparse_factor(self) noexcept nogil:
         return self._engine.method_used >= INTERIOR_FIRST
 
     def matrices(self):
         """Return copies of H and A by their names, which it keeps."""
-        if self._matrices is None:
+        if self._matrices is None or self._matrices_version != self._problem.matrix_version:
+            self._matrices_version = self._problem.matrix_version
             self._matrices = {name: value for name, value in self._problem.as_dict().items() if name in ("H", "A")}
         return self._matrices
 
@@ -103,7 +108,7 @@ cdef class Equations:
         self._form_product()
         return -new_vector(self._residual, self.n)
 
-    cdef void _form_product(self) noexcept:
+    cdef void _form_product(self) noexcept nogil:
         """Leave gradient_term - H x - A'y - z in the residual, and the magnitudes of its terms."""
         cdef int j, width = self._problem.width
         set_zero(self._low, width)
@@ -115,14 +120,14 @@ cdef class Equations:
         for j in range(width):
             self._residual[j] = -((self._residual[j] + self._multipliers[j]) + self._low[j])
 
-    cdef (double, double) _sizes(self) noexcept:
+    cdef (double, double) _sizes(self) noexcept nogil:
         cdef int j
         cdef double distance = 0
         for j in range(self.n):
             distance = max(distance, fabs(self._x[j]) / self._scales[j])
         return distance, kernel.largest_product(self._multipliers, self._scales, self._problem.size)
 
-    cdef void _add_floors(self, bint is_coupled) noexcept:
+    cdef void _add_floors(self, bint is_coupled) noexcept nogil:
         """Where the two parts of a pair are coupled in one solve, each has the other's noise."""
         cdef int j
         cdef double distance, push
@@ -138,14 +143,17 @@ cdef class Equations:
 
     def noise(self, pair, gradient_term, bint is_coupled, double share):
         """Return, per constraint, the value and the multiplier that are this share of the terms beside them."""
-        self._find_noise(pair, gradient_term, is_coupled, share)
+        self._take_pair(pair)
+        self._take(self._gradient_term, gradient_term, False)
+        self._find_noise(is_coupled, share)
         return self._plain(self._values), self._plain(self._pull)
 
-    cdef int _find_noise(self, object pair, object gradient_term, bint is_coupled, double share) except -1:
-        cdef int j
+    cdef int _take_pair(self, object pair) except -1:
         self._take(self._x, pair.x, False)
-        self._take(self._multipliers, pair.multipliers, True)
-        self._take(self._gradient_term, gradient_term, False)
+        return self._take(self._multipliers, pair.multipliers, True)
+
+    cdef void _find_noise(self, bint is_coupled, double share) noexcept nogil:
+        cdef int j
         self._form_product()
         self._problem.magnitudes(self._values, self._x)
         self._add_floors(is_coupled)
@@ -154,21 +162,37 @@ cdef class Equations:
         self._problem.magnitudes(self._pull, self._kkt_product)
         for j in range(self._problem.size):
             self._values[j], self._pull[j] = share * self._values[j], share * reciprocal(self._pull[j])
-        return 0
 
     def is_regular(self, point, states):
         """Whether the solution of the present data is clear of all corners, so that its working set holds nearby."""
-        cdef Problem problem = self._problem
-        cdef int j
-        cdef double push
-        cdef bint is_clear = True
-        self._find_noise(point, new_vector(problem.g, self.n), False, WEAK)
+        self._take_pair(point)
         self._take(self._states, states, True)
-        problem.evaluate_rows(self._x)
+        return self._is_regular()
+
+    cdef inline bint _is_regular(self) noexcept nogil:
+        copy(self._gradient_term, self._problem.g, self._problem.width)
+        self._find_noise(False, WEAK)
+        self._problem.evaluate_rows(self._x)
+        return self._is_clear(self._problem, BLUR_SPREAD * self._blur() if self._has_sparse_factor() else 0)
+
+    cdef double _blur(self) noexcept nogil:
+        """Return the most by which a working constraint misses its side, in the scales."""
+        cdef int j
+        cdef double blur = 0
+        for j in range(self._problem.size):
+            if fabs(self._states[j]) == AT_SIDE:
+                blur = max(blur, fabs(self._x[j] - self._problem.side(j, self._states[j])) / self._scales[j])
+        return blur
+
+    cdef bint _is_clear(self, Problem problem, double blur) noexcept nogil:
+        cdef int j
+        cdef double push, slack
+        cdef bint is_clear = True
         for j in range(problem.size):
             push = fabs(self._multipliers[j])
             if self._states[j] == INACTIVE:
-                is_clear &= min(self._x[j] - problem.lower[j], problem.upper[j] - self._x[j]) > self._values[j]
+                slack = min(self._x[j] - problem.lower[j], problem.upper[j] - self._x[j])
+                is_clear &= slack > self._values[j] + blur * self._scales[j]
             elif fabs(self._states[j]) == AT_SIDE:
                 is_clear &= push > self._pull[j] or problem.is_equality(j)
                 is_clear &= not problem.is_soft(j) or push < problem.linear[j] - self._pull[j]
@@ -176,7 +200,7 @@ cdef class Equations:
                 is_clear &= fabs(self._x[j] - problem.side(j, self._states[j])) > self._values[j]
         return is_clear
 
-    cdef inline double _compliance(self, int j) noexcept:
+    cdef inline double _compliance(self, int j) noexcept nogil:
         """Return how far a constraint's value gives way per unit of its multiplier."""
         if fabs(self._states[j]) != BEYOND_SIDE or not self._problem.is_soft(j):
             return INFINITY if self._states[j] == INACTIVE else 0
@@ -184,28 +208,62 @@ cdef class Equations:
 
     def is_coupled(self, states):
         """Whether there is any curvature, without which x follows the sides alone, and the multipliers g."""
-        cdef int j
         self._take(self._states, states, True)
-        for j in range(self._problem.width, self._problem.size):
+        return self._is_coupled()
+
+    cdef bint _is_coupled(self) noexcept nogil:
+        cdef int j
+        for j in range(self._problem.width, self._problem.size if self._problem.soft_count else 0):
             if 0 < self._compliance(j) < INFINITY:
                 return True
         return not self._problem.is_linear()
 
     def substitute(self, states, gradient_term, target):
         """Solve H x + A'y + z = gradient_term with the working constraints at their targets, or return None."""
-        cdef Solver solver = self._solver()
-        cdef bint is_coupled = self.is_coupled(states)
         self._take(self._gradient_term, gradient_term, False)
         self._take(self._target, target, True)
+        if self._ask(states, Equations._refine):
+            return Pair(new_vector(self._x, self.n), self._plain(self._multipliers))
+
+    def holds_every_direction(self, states):
+        """Whether curvature and the working set leave x no direction that costs nothing."""
+        return self._ask(states, Equations._holds_every_direction)
+
+    def has_dependent_rows(self, states):
+        return self._ask(states, Equations._has_dependent_rows)
+
+    def probe_weights(self):
+        """Return weights on x in no special direction."""
+        return 1 / (self._plain(self._probe) * self.scales)[: self.n]
+
+    cdef bint _ask(self, object states, Question question) except -1:
+        cdef Solver solver = self._solver()
+        self._take(self._states, states, True)
         solver.acquire()
         try:
-            if not self._refine(is_coupled):
-                return None
+            return question(self)
         finally:
             solver.release()
-        return Pair(new_vector(self._x, self.n), self._plain(self._multipliers))
 
-    cdef bint _refine(self, bint is_coupled) except -1:
+    cdef bint _holds_every_direction(self) except -1 nogil:
+        cdef int j
+        set_zero(self._gradient_term, self._problem.size)
+        set_zero(self._target, self._problem.size)
+        for j in range(self.n):
+            self._gradient_term[j] = 1 / (self._probe[j] * self._scales[j])
+        return self._refine()
+
+    cdef bint _has_dependent_rows(self) except -1 nogil:
+        """Only the sparse method keeps those in its working set."""
+        if not self._has_sparse_factor():
+            return False
+        set_zero(self._gradient_term, self._problem.size)
+        copy(self._target, self._probe, self._problem.size)
+        multiply_entries(self._target, self._scales, self._problem.size)
+        return not self._refine()
+
+    cdef bint _refine(self) except -1 nogil:
+        cdef bint is_coupled = self._is_coupled()
         cdef int j, count, width = self._problem.width, size = self._problem.size
         cdef double error = INFINITY, left, before = INFINITY, moves = 0
         cdef double pushes = kernel.largest_product(self._gradient_term, self._scales, width)
@@ -230,7 +288,7 @@ cdef class Equations:
         distance, push = self._sizes()
         return error <= USABLE and distance + push <= SINGULAR_GROWTH * (moves + pushes)
 
-    cdef (double, double) _measure(self, bint is_coupled) noexcept:
+    cdef (double, double) _measure(self, bint is_coupled) noexcept nogil:
         """Form the residual, less what the bounds' multipliers take. Return its size by its terms, and scaled."""
         cdef int j, width = self._problem.width
         cdef double give, error = 0, left = 0

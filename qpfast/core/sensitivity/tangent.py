@@ -80,8 +80,7 @@ class Tangent:
 
     @cached_property
     def is_regular(self) -> bool:
-        is_clear = not (self.equations.has_sparse_factor and (self.touches & ~self.is_working).any())
-        return is_clear and self.equations.is_regular(self.point, self.states)
+        return self.equations.is_regular(self.point, self.states)
 
     def noise_of(self, change: Pair, gradient_term: Array, share: float) -> tuple[Array, Array]:
         return self.equations.noise(change, gradient_term, self.equations.is_coupled(self.states), share)
@@ -109,32 +108,42 @@ class Tangent:
     def follow_working_set(self, gradient_term: Array, target: Array) -> Pair | str:
         if answer := self.substitute(gradient_term, target):
             return answer
-        kinds = self.is_working & ~self.is_beyond, self.is_beyond & (self.quadratic > 0)
+        return self._follow(self.is_working, gradient_term, target)
+
+    def follow_pressing(self, gradient_term: Array, target: Array) -> Pair | str:
+        """Let go of the constraints without a multiplier, which variables that are not unique may merely rest on."""
+        return self._follow(self.is_working & (self.presses | self.is_equality), gradient_term, target)
+
+    def _follow(self, kept: Mask, gradient_term: Array, target: Array) -> Pair | str:
+        kinds = kept & ~self.is_beyond, kept & self.is_beyond & (self.quadratic > 0)
         return self.solve_within(
             Walls(*(np.tile(kind, (2, 1)) for kind in kinds)), gradient_term, np.tile(target, (2, 1))
         )
 
-    @cached_property
-    def _probe(self) -> Array:
-        """A change in no special direction: per constraint, at its scale."""
-        return np.exp(np.sin(np.arange(len(self.states)) ** 2.0)) * self.equations.scales
+    def _flaw_along(self, weights: Array) -> str | None:
+        """A direction that costs nothing and changes the weighted sum makes the tangent problem unbounded."""
+        answers = (self.solve_within(self.walls, sign * weights, np.zeros(self.sides.shape)) for sign in (1, -1))
+        return next((answer for answer in answers if isinstance(answer, str)), None)
 
     @cached_property
     def _flaw(self) -> str | None:
-        """A direction that costs nothing makes the tangent problem unbounded for almost any g, or its opposite."""
-        gradient_term, still = 1 / self._probe[: self.equations.n], np.zeros(self.sides.shape)
-        if (self.is_regular or not (self.corners & self.is_working).any()) and self.substitute(gradient_term, still[0]):
+        if self.equations.is_definite:
             return None
-        answers = (self.solve_within(self.walls, sign * gradient_term, still) for sign in (1, -1))
-        return next((answer for answer in answers if isinstance(answer, str)), None)
+        is_firm = self.is_regular or not (self.corners & self.is_working).any()
+        if is_firm and self.equations.holds_every_direction(self.states):
+            return None
+        return self._flaw_along(self.equations.probe_weights())
 
-    def require_unique(self) -> None:
-        if not self.equations.is_definite and self._flaw is not None:
-            raise failure(self._flaw)
+    def is_unique(self) -> bool:
+        return self._flaw is None
+
+    def require_unique(self, weights: Array | None = None) -> None:
+        """All of x, or its sum with these weights."""
+        if (flaw := self._flaw if weights is None else self._flaw_along(weights)) is not None:
+            raise failure(flaw)
 
     def has_dependent_rows(self) -> bool:
-        """Only the sparse method keeps those in its working set."""
-        return self.equations.has_sparse_factor and self.substitute(np.zeros(self.equations.n), self._probe) is None
+        return self.equations.has_dependent_rows(self.states)
 
     def with_multipliers_for(self, targets: Array) -> "Tangent":
         """Dependent constraints share their multiplier at will. Give it to those that the change makes the tightest."""

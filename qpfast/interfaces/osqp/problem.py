@@ -11,7 +11,7 @@ from qpfast.base import conversion, footprint, validation
 from qpfast.base.errors import NoSolutionError, NotConvexError, QPFastError
 from qpfast.base.thresholds import DEFAULT_MEMORY
 from qpfast.base.types import Array, Numbers
-from qpfast.core.sensitivity.derivatives import Adjoint
+from qpfast.core.sensitivity.gradients import Adjoint
 from qpfast.core.solver import Result, Solver
 from qpfast.interfaces.osqp import old_results
 from qpfast.interfaces.osqp.constants import (
@@ -172,19 +172,19 @@ class OSQP:
             raise NoSolutionError("there is no derivative: the present data have not been solved; call solve() first")
         if self._last.status != "optimal":
             raise NoSolutionError("there is no derivative: the problem has not been solved to optimality")
-        self._adjoint = Adjoint(solver._tangent(), dx, dy)
+        self._adjoint = solver._adjoint(dx, dy, None)[0]
 
     def adjoint_derivative_get_mat(self, as_dense: bool = True, dP_as_triu: bool = True) -> tuple[Any, Any]:
         """Return the loss's gradients by P and A, at their stored entries."""
-        dP, dA = self._computed().matrix("H", self._P), self._computed().matrix("A", self._A)
+        dP, dA = self._computed().by("H", pattern=self._P), self._computed().by("A", pattern=self._A)
         matrices = dP if dP_as_triu else symmetric(dP), dA
         dP, dA = (matrix.toarray() if as_dense else sparse.csc_matrix(matrix) for matrix in matrices)
         return dP, dA
 
     def adjoint_derivative_get_vec(self) -> tuple[Array, Array, Array]:
         """Return those by q, l and u."""
-        vectors = self._computed().vectors()
-        return vectors["g"].copy(), vectors["lbA"], vectors["ubA"]
+        by = self._computed().by
+        return by("g"), by("lbA"), by("ubA")
 
     def _computed(self) -> Adjoint:
         if self._adjoint is None:
