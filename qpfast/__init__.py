@@ -7,7 +7,7 @@ from qpfast.analysis.review import Review, review
 from qpfast.analysis.simulation import Simulation, simulate
 from qpfast.base.errors import NoSolutionError, QPFastError
 from qpfast.base.status import Status
-from qpfast.core.batch import solve_batch
+from qpfast.core.batch.solver import BatchSolver, solve_batch
 from qpfast.core.solver import Result, Solver, solve
 from qpfast.export.writer import export_c
 from qpfast.linalg import compiled as _kernels
@@ -20,6 +20,7 @@ from qpfast.nonlinear.sqp import sqp
 __version__ = "0.2.0"
 __all__ = [
     "MPC",
+    "BatchSolver",
     "NoSolutionError",
     "NonlinearMPC",
     "OffsetFreeMPC",

@@ -163,7 +163,7 @@ def to_compressed_hessian(value: Any, n: int) -> sparse.csr_array:
     mirrored = H.tocsc()
     if all(np.array_equal(getattr(H, part), getattr(mirrored, part)) for part in ("indptr", "indices", "data")):
         return H
-    tolerance = ASYMMETRY_FLOAT32 if _is_float32(value) else ASYMMETRY
+    tolerance = ASYMMETRY_FLOAT32 if is_float32(value) else ASYMMETRY
     entries, root = H.tocoo(), np.sqrt(np.abs(H.diagonal()))
     (i, j), size = (entries.row, entries.col), np.abs(entries.data)
     allowed = tolerance * np.maximum(root[i] * root[j], size) + ROUNDING * size.max()
@@ -174,14 +174,14 @@ def to_compressed_hessian(value: Any, n: int) -> sparse.csr_array:
     return to_compressed(halves, "H", n, n)
 
 
-def _is_float32(value: Any) -> bool:
+def is_float32(value: Any) -> bool:
     """A tensor's dtype is not NumPy's, so ask the array that it converts to."""
     return bool((value if sparse.issparse(value) else _as_array(value, "H")).dtype == np.float32)
 
 
 def to_hessian(value: Any, n: int) -> Array:
     H = to_matrix(value, "H", n, n)
-    if _is_float32(value):
+    if is_float32(value):
         return symmetrized(require_finite(H, "H"), "H", ASYMMETRY_FLOAT32)
     return H
 

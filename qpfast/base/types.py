@@ -46,3 +46,22 @@ class BatchOptions(SolverOptions, total=False):
     soft_linear: Numbers
     soft_quadratic: Numbers
     priority: Numbers
+
+
+class Sides(TypedDict, total=False):
+    lb: Numbers
+    ub: Numbers
+    lbA: Numbers
+    ubA: Numbers
+
+
+class Rates(Sides, total=False):
+    H: Numbers
+    g: Numbers
+    A: Numbers
+    soft_linear: Numbers
+    soft_quadratic: Numbers
+
+
+class Changes(Rates, total=False):
+    priority: Numbers

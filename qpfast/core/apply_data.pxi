@@ -180,15 +180,20 @@ cdef SparseMatrix read_sparse_matrix(
 
 cdef double* read_hessian(object value, Problem problem) except NULL:
     """Return the problem's next Hessian, exactly symmetric."""
-    cdef int j, n = problem.n
     cdef double* H = problem.next_hessian()
-    cdef double* root = H + problem.width * problem.stride
-    matrix = read_matrix(value, "H", n, n)
-    copy_rows(H, problem.stride, data_of(matrix), n, n)
-    for j in range(problem.width):
-        root[j] = sqrt(ASYMMETRY * fabs(H[j * (problem.stride + 1)]))
-    if not kernel.symmetrize(H, problem.stride, root, problem.width):
+    matrix = read_matrix(value, "H", problem.n, problem.n)
+    if not copy_symmetric(H, data_of(matrix), problem):
         conversion.require_finite(matrix, "H")
         matrix = conversion.symmetrized(matrix, "H")
-        copy_rows(H, problem.stride, data_of(matrix), n, n)
+        copy_rows(H, problem.stride, data_of(matrix), problem.n, problem.n)
     return H
+
+
+cdef inline bint copy_symmetric(double* H, const double* given, Problem problem) noexcept nogil:
+    """Into the problem's next Hessian. Return whether it is plainly finite and symmetric."""
+    cdef int j
+    cdef double* root = H + problem.width * problem.stride
+    copy_rows(H, problem.stride, given, problem.n, problem.n)
+    for j in range(problem.width):
+        root[j] = sqrt(ASYMMETRY * fabs(H[j * (problem.stride + 1)]))
+    return kernel.symmetrize(H, problem.stride, root, problem.width)

@@ -1,6 +1,7 @@
 """The changes that take more than storing: another number of rows, and those that method="dual" may refuse."""
 
 cdef tuple DATA = ("H", "g", "A", "lb", "ub", "lbA", "ubA", "soft_linear", "soft_quadratic", "priority")
+cdef tuple VECTORS = ("g", "lb", "ub", "lbA", "ubA")
 cdef int FIRST_ROW_VECTOR = 5
 
 

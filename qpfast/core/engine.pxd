@@ -30,6 +30,7 @@ cdef class Engine:
     cdef Stage stage            # that ran last
     cdef Method method_used
     cdef Result last_optimal    # the next solve starts here if this one finds no solution
+    cdef bint follows_solve     # its start is a solution that somebody else has kept
     cdef Outcome failure        # the latest in this solve
     cdef bint stops_at_conflict  # even an unproven one, where later paths might find a solution far out
 

@@ -59,7 +59,7 @@ cdef class Engine:
 
     cdef void forget(self) noexcept nogil:
         self.point.clear()
-        self.point.is_start = False
+        self.point.is_start = self.follows_solve = False
         if self.last_optimal is not None:
             with gil:
                 self.last_optimal = None
@@ -198,7 +198,7 @@ cdef class Engine:
 
     cdef inline Outcome _run(self, Path path) noexcept nogil:
         self.check.withdraw()
-        cdef Outcome outcome = path.run(self.last_optimal is None)
+        cdef Outcome outcome = path.run(self.last_optimal is None and not self.follows_solve)
         if not path.is_judged:
             outcome = self._verdict(outcome)
         if is_failure(outcome) and outcome != NOT_APPLICABLE and self.failure != MARGINAL_CONFLICT:
@@ -280,8 +280,7 @@ cdef class Engine:
     cdef Result conclude(self, Outcome outcome):
         """Turn the outcome of run() into a result, or raise what has interrupted it."""
         self.monitor.raise_pending()
-        if is_failure(outcome):
-            outcome = INFEASIBLE if outcome == MARGINAL_CONFLICT else INACCURATE
+        outcome = as_status(outcome)
         if not self._has_spare_result():
             self._spare = new_result(self.problem.n, self.problem.m, self.has_violations())
         cdef Result result = self._spare
@@ -330,6 +329,10 @@ cdef class Engine:
             self.forget()
         else:
             self.last_optimal.restore_into(self.point)
+
+
+cdef inline Outcome as_status(Outcome outcome) noexcept nogil:
+    return outcome if not is_failure(outcome) else INFEASIBLE if outcome == MARGINAL_CONFLICT else INACCURATE
 
 
 cdef int prepare_if_it_fits(Path path) except -1:

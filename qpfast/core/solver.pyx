@@ -13,7 +13,8 @@ from qpfast.core.priorities.compiled cimport Priorities
 from qpfast.core.priorities.thresholds cimport FIRM_MULTIPLIER, ROOM, WIDENING_MARGIN
 from qpfast.core.problem.compiled cimport (
     AT_SIDE, AUTO, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, CONFIRMED_CONFLICT, CURVING_DOWN, DUAL_ONLY, HIDDEN_SIDE,
-    INACCURATE, INACTIVE, INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, MARGINAL_CONFLICT, NO_PROOF,
+    INACCURATE, INACTIVE, INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, ITERATION_LIMIT,
+    MARGINAL_CONFLICT, NO_PROOF,
     NOT_APPLICABLE, NOT_THE_BEST, OPTIMAL, OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS, SPARSE_ONLY,
     TIME_LIMIT, UNBOUNDED, UNPROVEN_CONFLICT, VECTOR_SPEED, Certificate, Check, Forgiveness, Method, Monitor, Outcome,
     Path, Point, Problem, Proof, Scrutiny, SparseMatrix, choose_scales, is_failure, is_pause, new_sparse_matrix,
@@ -28,11 +29,11 @@ import weakref
 from functools import partial
 
 import numpy as np
-from scipy.sparse import issparse
+from scipy.sparse import csr_array, issparse
 
 from qpfast.base import conversion, footprint, storage, thresholds, validation
 from qpfast.base.conversion import to_vector
-from qpfast.base.errors import NoSolutionError, QPFastError
+from qpfast.base.errors import NoSolutionError, NotConvexError, QPFastError, naming_problem
 from qpfast.base.status import REASONS, Residuals, Status
 from qpfast.core import choice, convexity
 from qpfast.core.dual.compiled import DualPath
@@ -57,12 +58,12 @@ include "apply_data.pxi"
 include "set_up.pxi"
 include "changes.pxi"
 include "sparse_copy.pxi"
-include "batch_loop.pxi"
 include "priorities/cascade.pxi"
 include "priorities/hierarchy.pxi"
 include "resorts/path.pxi"
 include "sensitivity/equations.pxi"
 include "sensitivity/adjoint.pxi"
+include "batch/worker.pxi"
 
 
 class FixedOption:
@@ -213,7 +214,7 @@ cdef class Solver:
         forms = dict.fromkeys(DATA[:FIRST_ROW_VECTOR + (2 if self._problem.linear == NULL else 4)], ())
         if self._problem.sparse is not None:
             for name, is_dense in zip("HA", self._given_densely()):
-                forms[name] = () if is_dense and self._shows_dense() else (True, self._equations.matrices()[name])
+                forms[name] = () if is_dense and self._shows_dense() else (None, self._equations.matrices()[name])
         return adjoint.gradient(forms, one_sided)
 
     def _adjoint(self, x, y, z):
@@ -284,10 +285,6 @@ cdef class Solver:
             apply_change(self.engine, H, g, A, None, None, lbA, ubA, None, None, None, self._problem.m)
         finally:
             self.release()
-
-    def _cancel(self):
-        """From another thread, end the running solve and all later ones with KeyboardInterrupt."""
-        self._monitor.cancelled = True
 
     def _parts(self):
         """For tests, which hand them to the probes."""
@@ -424,11 +421,18 @@ def solve(
         restore_denormals(mode)
 
 
+def checked_options(
+    *, method="auto", tol=DEFAULT_TOL, feasibility_tol=0, max_iter=None, time_limit=None, max_memory=DEFAULT_MEMORY,
+    trace=False,
+):
+    cdef Options options = Options(method, tol, max_iter, time_limit, max_memory, trace, feasibility_tol)
+    return options.as_dict()
+
+
 cdef Solver started_solver(tuple data, dict options):
     """Return one for data that will all change, so with nothing done ahead, and with room for more rows."""
     cdef Solver solver = Solver.__new__(Solver)
-    usual = {"method": "auto", "tol": DEFAULT_TOL, "max_iter": None, "time_limit": None, "max_memory": DEFAULT_MEMORY}
-    checked = Options(**usual | options)
+    checked = Options(**checked_options(**options))
     solver.adopt(engine_with_data(data, checked, True), checked)
     require_dual_applies(solver.engine)
     return solver

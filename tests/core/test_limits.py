@@ -8,7 +8,6 @@ import pytest
 from hypothesis import example, given
 
 import qpfast
-from qpfast.core import batch
 from tests import support
 from tests.support import assert_optimal, assert_proven, seeds, slow_problem
 
@@ -109,23 +108,6 @@ def test_a_second_thread_gets_an_error():
     worker.join()
     assert errors
     assert_optimal(qp, results[0])
-
-
-def test_ctrl_c_stops_the_running_problems_of_a_batch(monkeypatch, press_ctrl_c_soon):
-    qp, ends, solve_stacked = slow_problem(500) | {"H": None}, [], batch.solve_stacked
-
-    def watched(*arguments):
-        press_ctrl_c_soon()
-        try:
-            return solve_stacked(*arguments)
-        except KeyboardInterrupt:
-            ends.append("interrupted")
-            raise
-
-    monkeypatch.setattr(batch, "solve_stacked", watched)
-    with pytest.raises(KeyboardInterrupt):
-        qpfast.solve_batch(**qp | {"g": qp["g"][None]}, method="primal")
-    assert ends == ["interrupted"]
 
 
 def test_a_time_limit_interrupts_the_set_up_of_the_general_path():

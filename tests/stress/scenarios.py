@@ -37,6 +37,7 @@ SCENARIOS = {
     "robots-priorities": robots.run_priorities,
     "robots-contacts": robots.run_contacts,
     "batch": batch.run,
+    "batch-solver": batch.run_solver,
     "sensitivities": sensitivities.run,
     "mpc-plain": partial(mpc.run, mpc.tracking, ["plain"]),
     "mpc-feedback": partial(mpc.run, mpc.tracking, ["feedback"]),

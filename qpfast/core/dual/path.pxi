@@ -28,7 +28,7 @@ cdef class DualPath(Path):
     cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1 nogil:
         return self._preparation.offer_hessian(H, stride)
 
-    cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept:
+    cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept nogil:
         return self.inverse.is_plainly_convex(H, stride)
 
     cdef bint is_prepared(self) noexcept nogil:

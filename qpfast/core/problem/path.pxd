@@ -22,7 +22,7 @@ cdef class Path:
     cdef bint is_judged         # its claims are another engine's verdicts, on the same problem in another form
 
     cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1 nogil
-    cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept
+    cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept nogil
     cdef int offer_pattern(self, SparseMatrix matrix, object order) except -1
     cdef bint is_prepared(self) noexcept nogil
     cdef int prepare(self, bint ahead) except -1 nogil

@@ -10,7 +10,7 @@ cdef class Path:
         """Factor a matrix that is about to be stored. Return its least pivot, or zero if it is not safely definite."""
         return 0
 
-    cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept:
+    cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept nogil:
         """Of a Hessian that has just been offered and found singular. False leaves it in doubt."""
         return False
 

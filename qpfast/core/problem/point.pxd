@@ -32,6 +32,7 @@ cdef class Point:
     cdef void list_support(self) noexcept nogil
     cdef void take_guess(self, const double* x, const double* states) noexcept nogil
     cdef void take_multipliers(self, const double* multipliers) noexcept nogil
+    cdef void take_start(self, const double* x, const double* multipliers, const signed char* states) noexcept nogil
     cdef object listed_states(self)
     cdef bint make_finite(self) noexcept nogil
 

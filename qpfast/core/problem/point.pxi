@@ -52,6 +52,15 @@ cdef class Point:
         copy(self.multiplier, multipliers, self.problem.n)
         copy(self.multiplier + self.problem.width, multipliers + self.problem.n, self.problem.m)
 
+    cdef void take_start(self, const double* x, const double* multipliers, const signed char* states) noexcept nogil:
+        """Into a clear point, take one that a solve has left, in the caller's numbering."""
+        copy(self.value, x, self.problem.n)
+        self.take_multipliers(multipliers)
+        memcpy(self.state, states, self.problem.n)
+        memcpy(self.state + self.problem.width, states + self.problem.n, self.problem.m)
+        self.list_support()
+        self.is_start = True
+
     cdef object listed_states(self):
         cdef int n = self.problem.n
         return np.sign([float(self.state[padded_number(j, n)]) for j in range(n + self.problem.m)])

@@ -174,7 +174,7 @@ cdef Engine engine_for(object task, Monitor monitor):
     else:
         engine.leading.offer_pattern(matrix, None)
         engine.problem.curves_down = curves_down
-    for target, name in enumerate(FIELDS):  # they are copied, since no large side is to count as infinite
+    for target, name in enumerate(VECTORS):  # they are copied, since no large side is to count as infinite
         copy(vector_of(engine.problem, target), data_of(data[name]), len(data[name]))
     if "soft_linear" in data:
         engine.problem.set_penalties(data_of(data["soft_linear"]), data_or(data.get("soft_quadratic"), NULL))

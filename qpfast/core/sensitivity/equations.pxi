@@ -202,7 +202,7 @@ cdef class Equations:
 
     cdef inline double _compliance(self, int j) noexcept nogil:
         """Return how far a constraint's value gives way per unit of its multiplier."""
-        if fabs(self._states[j]) != BEYOND_SIDE or not self._problem.is_soft(j):
+        if self._problem.soft_count == 0 or fabs(self._states[j]) != BEYOND_SIDE or not self._problem.is_soft(j):
             return INFINITY if self._states[j] == INACTIVE else 0
         return 1 / self._problem.quadratic[j] if self._problem.quadratic[j] > 0 else INFINITY
 

@@ -25,7 +25,7 @@ class Gradient(dict[str, Any]):
     If it is `one_sided`, it holds only for changes that keep the working set.
     """
 
-    one_sided: Any = False
+    one_sided: Any = False  # of a batch, an array
 
     def __getitem__(self, name: str) -> Any:
         if isinstance(entry := super().__getitem__(name), partial):
@@ -61,8 +61,14 @@ class Adjoint(NamedTuple):
     of_sides: Array  # the working ones
     of_prices: Array  # by a term that is added to a row's multiplier
 
-    def by(self, name: str, is_summed: bool = True, pattern: Any = None) -> Any:
-        """Return the gradient by one of the data, summed over the problems or not. With a pattern, at its entries."""
+    def by(self, name: str, length: int | None = None, pattern: Any = None) -> Any:
+        """Return the gradient by one of the data, whose leading axis has this length. With a pattern, at its entries.
+
+        It is summed over the problems unless each has its own row.
+        """
+        is_summed = length != len(self.x)
+        if is_summed and length == 1:
+            return self.by(name)[None]
         if name not in ("H", "A"):
             vectors = self._by_vector(name)
             return vectors.sum(axis=0) if is_summed else vectors
@@ -90,7 +96,7 @@ class Adjoint(NamedTuple):
         part = slice(n, None) if name.endswith("A") else slice(n)
         return self.of_sides[:, part] * (self.states[:, part] < 0 if name[0] == "l" else self.states[:, part] > 0)
 
-    def gradient(self, forms: dict[str, tuple[bool, Any]], one_sided: Any) -> Gradient:
+    def gradient(self, forms: dict[str, tuple[int | None, Any]], one_sided: Any) -> Gradient:
         """`forms` has the last two arguments of `by`, for each name."""
         entries: dict[str, Callable[[], Any]] = {name: partial(self.by, name, *form) for name, form in forms.items()}
         gradient = Gradient(entries)

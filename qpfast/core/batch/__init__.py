@@ -1,0 +1,1 @@
+"""Many problems of one size, solved and differentiated on threads."""
