@@ -28,7 +28,7 @@ define copy-sources
 	tar -c --exclude='*.so' qpfast tests bench examples docs *.md *.toml setup.py LICENSE | tar -x -C $(SANITIZED)
 endef
 
-.PHONY: demo test test-embedded test-aarch64 floors bench bench-embedded lint sanitize stress sanitized-copy clean
+.PHONY: demo test test-embedded test-layers test-aarch64 floors bench bench-embedded lint sanitize stress sanitized-copy clean
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/built $(VENV)/has-demo
@@ -40,6 +40,9 @@ test: $(VENV)/built $(VENV)/has-test
 test-embedded: $(VENV)/built $(VENV)/has-test
 	@$(BIN)/python -c "from bench.embedded.programs import *; has_tools() or exit(ADVICE)"
 	$(BIN)/python -m pytest tests/export/test_cortex_m.py $(ARGS)
+
+test-layers: $(VENV)/built $(VENV)/has-test-layers
+	$(BIN)/python -m pytest tests/layers/test_*.py $(ARGS)
 
 test-aarch64: $(VENV)/has-build
 	PYTHON=$(BIN)/python .ci/aarch64 $(ARGS)

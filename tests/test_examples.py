@@ -58,7 +58,7 @@ OUTCOMES = {
 
 
 def examples():
-    for name in sorted({path.stem for path in (ROOT / "examples").glob("*.py")} - {"monte_carlo"}):
+    for name in sorted({path.stem for path in (ROOT / "examples").glob("*.py")} - {"monte_carlo", "imitation"}):
         has_ipopt_peer = name in ("obstacle", "stiff_reactor")
         yield pytest.param(name, marks=[pytest.mark.loads_casadi_plugins] if has_ipopt_peer else [])
 
@@ -82,15 +82,21 @@ def test_the_campaign_gives_one_answer_on_its_own_cluster_and_on_a_given_one():
     assert remote.startswith("6 runs") and campaign() == remote
 
 
+def run_page(page):
+    """A page's blocks run in order in one namespace, and state their results as assertions."""
+    namespace = {}
+    for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        exec(block, namespace)
+
+
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name
 )
 def test_code_and_links_in_the_docs(page, tmp_path, monkeypatch):
-    """A page's blocks run in order in one namespace, and state their results as assertions."""
     monkeypatch.chdir(tmp_path)
-    text, namespace = page.read_text(encoding="utf-8"), {}
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(block, namespace)
+    if page.name != "learning.md":  # which the layers' tests run
+        run_page(page)
+    text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
 
