@@ -152,3 +152,11 @@ def test_degenerate_integer_ticks_do_not_cycle(method, seed):
         lower, upper = value - below, value + above
         change = {"g": rng.integers(-9, 10, n), "lb": lower[:n], "ub": upper[:n], "lbA": lower[n:], "ubA": upper[n:]}
         assert_optimal(qp | change, solver.solve(**change))
+
+
+@pytest.mark.parametrize("size", [1e10, 1e25, 1e35, 1e108])
+def test_a_vast_slope_does_not_push_x_through_a_side_of_zero(size, method):
+    result = qpfast.solve(
+        [[1.5908]], [-size], [[-0.3557], [0.601], [-0.4596]], lb=0, lbA=[0, -0.5, 0], ubA=[np.inf, 0, 0], method=method
+    )
+    assert abs(result.x) < 1e-9 if result.status == "optimal" else result.status == "inaccurate" and method != "auto"

@@ -238,6 +238,7 @@ cdef class Check:
         if not miss <= unresolved * (ROUNDING / RESOLUTION if self.scrutiny.scale == NULL else 1):
             self._allowances |= GATHERED_ROUNDING
         self._leans_on_largest |= miss > spare
+        hides_side |= self._largest < 0 and miss > abs_tol / BLURRED  # the size of g excuses no visible miss
         return miss <= unresolved + spare and not hides_side
 
     cdef double _scale_of(self, int j) noexcept nogil:
