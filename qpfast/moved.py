@@ -3,6 +3,8 @@
 import sys
 from importlib import import_module
 
+from qpfast.core import batch
+from qpfast.core.batch.solver import solve_batch
 from qpfast.core.sensitivity import derivatives, gradients
 
 MOVED = {
@@ -17,4 +19,5 @@ for old, new in MOVED.items():
     module = sys.modules[f"qpfast.{old}"] = import_module(f"qpfast.{new}")
     setattr(import_module(package), name, module)
 
-derivatives.Gradient = gradients.Gradient  # type: ignore[attr-defined]
+vars(derivatives).update(Gradient=gradients.Gradient)
+vars(batch).update(solve_batch=solve_batch)
