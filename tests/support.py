@@ -92,11 +92,13 @@ class Tally(Counter):
         kinds = sorted({key[:2] for key in self})
         return [(*kind, self[*kind, True], self[*kind, True] + self[*kind, False]) for kind in kinds]
 
-    def excesses(self, least_chances=1):
+    def excesses(self, least_chances=1, worst_case=None):
+        """One hard case may give up on all of its ticks, which says nothing about a share."""
         return [
             f"gave up {count} times of {chances}, above the cap of {cap:.1%}: {reason}"
             for reason, cap, count, chances in self.shares()
-            if chances >= least_chances and count > math.ceil(cap * chances)
+            if chances >= least_chances
+            and count - (worst_case or Counter())[reason, cap, True] > math.ceil(cap * chances)
         ]
 
 

@@ -53,5 +53,5 @@ def test_each_set_of_kernels_takes_its_turn_and_a_finding_repeats():
 
 
 def test_giving_up_too_often_fails_the_run():
-    (failure,) = run(["gives-up"], 2).failures()
-    assert "of 200, above the cap of 20.0%: by chance" in failure
+    (failure,) = run(["gives-up"], 4).failures()
+    assert "of 400, above the cap of 20.0%: by chance" in failure

@@ -40,10 +40,18 @@ class Finding(NamedTuple):
 class Report:
     def __init__(self):
         self.counts, self.findings, self.tallies = Counter(), [], defaultdict(Tally)
+        self._largest = defaultdict(Tally)  # the counts of one case
+
+    def add(self, scenario, tally):
+        self.counts[scenario] += 1
+        self.tallies[scenario].update(tally)
+        self._largest[scenario] |= tally
 
     def failures(self):
         excesses = [
-            f"{name} {excess}" for name, tally in self.tallies.items() for excess in tally.excesses(LEAST_CHANCES)
+            f"{name} {excess}"
+            for name, tally in self.tallies.items()
+            for excess in tally.excesses(LEAST_CHANCES, self._largest[name])
         ]
         return [*map(str, self.findings), *excesses]
 
@@ -120,8 +128,7 @@ def run(cases, table=TABLE, hang_seconds=HANG_SECONDS):
     try:
         for case in cases:
             finding, tally = child.run(case)
-            report.counts[case.scenario] += 1
-            report.tallies[case.scenario].update(tally)
+            report.add(case.scenario, tally)
             note(finding)
     finally:
         note(child.stop(case))
