@@ -52,7 +52,7 @@ floors: $(VENV)/built
 	$(call test-with,oldest,core= control= qpsolvers= peers=,$(FLOOR_TESTS))
 	$(call test-with,oldest-cvxpy,cvxpy=,tests/interfaces/test_cvxpy.py)
 
-bench: $(VENV)/built $(VENV)/has-bench $(VENV)/tried-tinympc
+bench: $(VENV)/built $(VENV)/has-bench $(VENV)/has-test-layers $(VENV)/tried-peers
 	$(BIN)/python -m bench $(ARGS)
 
 bench-embedded: $(VENV)/built $(VENV)/has-bench
@@ -93,9 +93,10 @@ $(VENV)/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -r $@.txt
 	touch $@
 
-# It is no extra, because it pins an old SciPy that it does not need. It is built from source, and may fail to.
-$(VENV)/tried-tinympc: | $(BIN)/python
+# They are no extras, since tinympc and qpth pin an old SciPy and NumPy that they do not need. The first may fail to build.
+$(VENV)/tried-peers: | $(BIN)/python
 	-$(BIN)/python -m pip install -q --no-deps tinympc
+	-$(BIN)/python -m pip install -q --no-deps qpth qpax
 	touch $@
 
 $(VENV)/built: $(SOURCES) $(VENV)/has-build

@@ -1,4 +1,4 @@
-"""The benchmarks on problems that are solved once: cold starts, batches, sensitivities and nonlinear programs."""
+"""The benchmarks on problems that are solved once: cold starts, sensitivities and nonlinear programs."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +11,6 @@ import qpfast
 from bench import lanes, plants
 from bench.closed_loops import Tables
 from bench.hock_schittkowski import PROBLEMS
-from bench.loops import record
 from bench.report import with_progress
 from bench.timing import timed
 from qpfast.base.types import Array
@@ -61,23 +60,6 @@ def cold() -> Tables:
     return {"cold starts, dense": dense} | (
         {f"cold starts, {len(runs)} Maros-Meszaros problems": totals} if runs else {}
     )
-
-
-def batch() -> Tables:
-    """solve_batch on one thread and on two."""
-    rows = []
-    for plant in with_progress((plants.aircraft(), plants.quadcopter()), "batch"):
-        first, ticks = record(plant).condensed
-        order = np.random.default_rng(0).integers(len(ticks), size=20_000)
-        stacks: dict[str, Any] = {
-            name: np.array(vectors)[order] for name, vectors in zip(("g", "lbA", "ubA"), zip(*ticks))
-        }
-        solve = partial(qpfast.solve_batch, **(first | stacks))
-        one, two = np.min([[timed(partial(solve, threads=count))[0] for count in (1, 2)] for _ in range(10)], axis=0)
-        rows.append(
-            {"plant": plant.name, "problems": len(order), "one thread s": one, "two s": two, "ratio": one / two}
-        )
-    return {"batch": rows}
 
 
 def _sensitivity_times(n: int) -> dict[str, Any]:
