@@ -11,7 +11,19 @@ import qpfast
 from qpfast.mpc import settings
 from qpfast.mpc.option_table import OPTIONS, LinearOptions, NonlinearOptions
 
-DATA = {"H", "g", "A", "lb", "ub", "lbA", "ubA", "soft_linear", "soft_quadratic", "priority"}  # these are in `problem`
+DATA = {
+    "H",
+    "g",
+    "A",
+    "lb",
+    "ub",
+    "lbA",
+    "ubA",
+    "soft_linear",
+    "soft_quadratic",
+    "priority",
+    "integrality",
+}  # these are in `problem`
 BUILDERS = {
     "Solver": (lambda: qpfast.Solver([[1]]), set()),
     "MPC": (lambda: qpfast.MPC(0.9, 1, 5), set()),

@@ -39,6 +39,7 @@ class SolverLimits(TypedDict, total=False):
 class SolverOptions(SolverLimits, total=False):
     method: Method
     feasibility_tol: float
+    gap_tol: float
     trace: bool
 
 
@@ -46,6 +47,7 @@ class BatchOptions(SolverOptions, total=False):
     soft_linear: Numbers
     soft_quadratic: Numbers
     priority: Numbers
+    integrality: Numbers
 
 
 class Sides(TypedDict, total=False):
@@ -65,3 +67,4 @@ class Rates(Sides, total=False):
 
 class Changes(Rates, total=False):
     priority: Numbers
+    integrality: Numbers

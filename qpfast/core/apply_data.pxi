@@ -120,6 +120,8 @@ cdef int check_priorities(Engine engine, object priority, object soft_linear, in
     cdef const double* linear = data_or(soft_linear, engine.problem.linear + width if engine.problem.linear else NULL)
     if given == NULL or is_zero(given, m):
         return 0
+    if engine.search is not None:
+        raise QPFastError("priority does not work with integrality")
     if engine.method == DUAL_ONLY or engine.monitor.tracing():
         option = "trace=True" if engine.monitor.tracing() else 'method="dual"'
         raise QPFastError(f"{option} does not work with priority")

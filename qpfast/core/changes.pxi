@@ -23,6 +23,7 @@ cdef Engine with_other_rows(Engine engine, tuple data, object m, Options options
     if dimensions(data[0], None, None, None, None)[0] != problem.n:
         raise QPFastError(f"H has shape {conversion.shape_of(data[0], 'H')}, but {(problem.n, problem.n)} is needed")
     cdef Engine larger = engine_with_data(data, options, True)
+    take_integrality(larger, given_integrality(engine).get("integrality"), options)
     require_dual_applies(larger)
     start_as(larger, engine)
     return larger

@@ -26,6 +26,7 @@ cdef class Engine:
     cdef Path last_resorts      # once they have been needed
     cdef Priorities priorities  # these two once there have been any
     cdef Hierarchy hierarchy    # it takes the place of all paths after the leading one
+    cdef Search search          # None without integers
     cdef object order           # of elimination, if the owner of a sparse problem knows one
     cdef Stage stage            # that ran last
     cdef Method method_used
@@ -52,6 +53,7 @@ cdef class Engine:
     cdef bint is_prepared(self) noexcept nogil
     cdef bint _begin(self) noexcept with gil
     cdef Stage _first_stage(self) noexcept nogil
+    cdef Outcome _run_search(self) noexcept nogil
     cdef Outcome _run_forgiving(self, bint may_hand_over) noexcept nogil
     cdef void _start_over(self) noexcept nogil
     cdef Outcome _run_once(self, bint may_hand_over) noexcept nogil
@@ -73,6 +75,16 @@ cdef class Engine:
 
     cdef inline bint is_ranked(self) noexcept nogil:
         return self.priorities is not None and self.priorities.count > 0
+
+    cdef inline bint has_incumbent(self) noexcept nogil:
+        """Whether the last solve has left a whole point that passes the check, whatever its outcome."""
+        return self.search is not None and self.search.incumbent.exists
+
+    cdef inline void withdraw(self, Outcome failure) noexcept nogil:
+        """Its owner has rejected the answer."""
+        self.failure = failure
+        if self.search is not None:
+            self.search.incumbent.exists = False
 
     cdef inline bint has_violations(self) noexcept nogil:
         return self.problem.soft_count > 0 or self.is_ranked()

@@ -69,6 +69,8 @@ cdef class Engine:
             self.interior.forget()
         if self.hierarchy is not None:
             self.hierarchy.forget()
+        if self.search is not None:
+            self.search.forget()
 
     cdef Result solve(self, bint may_hand_over):
         return self.conclude(self.run_released(may_hand_over))
@@ -83,7 +85,15 @@ cdef class Engine:
         """Solve from the point, and leave the answer there. A failure of the leading path is final unless it may."""
         if self.certificate.forgiveness is not None:
             return self._run_forgiving(may_hand_over)
-        return self._run_once(may_hand_over)
+        return self._run_once(may_hand_over) if self.search is None else self._run_search()
+
+    cdef Outcome _run_search(self) noexcept nogil:
+        """The set-up comes first, so that it does not take fixed integers for equalities."""
+        if self.is_prepared() or self._begin():
+            return self.search.run()
+        self.search.forget_tree()
+        self.search.incumbent.exists = False
+        return INTERRUPTED
 
     cdef Outcome _run_forgiving(self, bint may_hand_over) noexcept nogil:
         """Solve again for as long as the rows of a conflict can move out."""
@@ -279,6 +289,10 @@ cdef class Engine:
 
     cdef Result conclude(self, Outcome outcome):
         """Turn the outcome of run() into a result, or raise what has interrupted it."""
+        if self.search is not None and isinstance(self.monitor.exception, KeyboardInterrupt):
+            interruption, self.monitor.exception = self.monitor.exception, None
+            interruption.result = self.conclude(TIME_LIMIT)
+            raise interruption
         self.monitor.raise_pending()
         outcome = as_status(outcome)
         if not self._has_spare_result():
@@ -307,13 +321,15 @@ cdef class Engine:
         )
 
     cdef inline void report(self, Outcome outcome, Result result) noexcept nogil:
-        if outcome == INACCURATE or is_pause(outcome):
+        if (outcome == INACCURATE or is_pause(outcome)) and not self.has_incumbent():
             self.point.make_finite()
             self.check.evaluate(self.point, False, Scrutiny(NULL, False))
         result.store(outcome, self.point, self.check, self.monitor, self.method_used)
+        if self.search is not None:
+            result.store_search(self.search.nodes, self.search.gap(), self.has_incumbent(), self.search.has_certificate)
         if self.certificate.forgiveness is not None:
             result.primal = max(result.primal, self.certificate.forgiveness.largest_miss(self.point.value))
-        if outcome == INFEASIBLE:
+        if outcome == INFEASIBLE and result.has_certificate:
             copy(result.multiplier, self.certificate.farkas, result.width + result.m)
             result.least_move = self.certificate.conflict()
         elif outcome == UNBOUNDED:
@@ -323,7 +339,7 @@ cdef class Engine:
         """Leave the point where the next solve should start."""
         if result.outcome == OPTIMAL:
             self._spare, self.last_optimal = self.last_optimal, result
-        elif is_pause(result.outcome):
+        elif is_pause(result.outcome) or self.has_incumbent():
             pass
         elif self.last_optimal is None:
             self.forget()

@@ -19,6 +19,8 @@ cdef void renew_rows(Engine engine, int m) noexcept:
     if engine.priorities is not None:
         engine.priorities.keep_rows(m)
     engine.problem.renew_rows(m)
+    if engine.search is not None:
+        engine.search.root.is_start = False
     if engine.priorities is not None:
         engine.priorities.rank()
 
@@ -77,4 +79,4 @@ cdef dict given_vectors(Engine engine):
 
 
 cdef dict given_data(Engine engine):
-    return engine.problem.as_dict() | given_vectors(engine)
+    return engine.problem.as_dict() | given_vectors(engine) | given_integrality(engine)

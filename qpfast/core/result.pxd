@@ -12,7 +12,11 @@ cdef class Result:
     cdef Method method          # that ran last; AUTO if none did
     cdef long long count
     cdef double work
-    cdef double cost, primal, dual, gap
+    cdef double cost, primal, dual, duality_gap
+    cdef long long node_count
+    cdef double search_gap
+    cdef bint is_whole          # the point is a search's incumbent
+    cdef bint has_point, has_certificate  # where the status has any; a search may end without
     cdef double least_move      # of a row, to end the conflict of an infeasible problem
     cdef double* point          # x, or the ray; owns the allocation
     cdef double* multiplier     # per constraint; or the Farkas vector
@@ -22,6 +26,7 @@ cdef class Result:
     cdef str why                # if it is inaccurate
 
     cdef void store(self, Outcome outcome, Point point, Check check, Monitor monitor, Method method) noexcept nogil
+    cdef void store_search(self, long long nodes, double gap, bint has_point, bint has_certificate) noexcept nogil
     cdef void restore_into(self, Point point) noexcept nogil
     cdef object states(self)
     cdef object multipliers(self)

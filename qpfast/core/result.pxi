@@ -19,6 +19,7 @@ cdef Result new_result(int n, int m, bint soft):
 
 cdef Result blank_result(int n, int m, bint soft):
     cdef Result result = new_result(n, m, soft)
+    result.search_gap, result.has_point, result.has_certificate = INFINITY, True, True
     memset(result.point, 0, result.state + result.width + m - <signed char*>result.point)
     return result
 
@@ -55,7 +56,9 @@ cdef class Result:
         self, Outcome outcome, Point point, Check check, Monitor monitor, Method method
     ) noexcept nogil:
         self.outcome, self.method, self.count, self.work = outcome, method, monitor.iterations, monitor.work
-        self.cost, self.primal, self.dual, self.gap = check.objective, check.primal, check.dual, check.gap
+        self.cost, self.primal, self.dual, self.duality_gap = check.objective, check.primal, check.dual, check.gap
+        self.node_count, self.search_gap = 0, 0 if outcome == OPTIMAL else INFINITY
+        self.has_point, self.has_certificate, self.is_whole = True, True, False
         copy(self.point, point.value, self.width)
         copy(self.multiplier, point.multiplier, self.width + self.m)
         memcpy(self.state, point.state, self.width + self.m)
@@ -63,7 +66,13 @@ cdef class Result:
             copy(self.excess, check.excess + self.width, self.m)
         if outcome == INFEASIBLE or outcome == UNBOUNDED:
             self.cost = INFINITY if outcome == INFEASIBLE else -INFINITY
-            self.primal = self.dual = self.gap = INFINITY
+            self.primal = self.dual = self.duality_gap = INFINITY
+
+    cdef void store_search(self, long long nodes, double gap, bint has_point, bint has_certificate) noexcept nogil:
+        self.node_count, self.search_gap, self.has_point, self.has_certificate = nodes, gap, has_point, has_certificate
+        self.is_whole = has_point
+        if not has_point and self.outcome != UNBOUNDED:
+            self.cost, self.least_move = INFINITY, 0
 
     cdef void restore_into(self, Point point) noexcept nogil:
         """The point's problem may have more rows, or fewer."""
@@ -91,11 +100,12 @@ cdef class Result:
 
     cdef int require_point(self, str field) except -1:
         if self.outcome == INFEASIBLE:
-            raise NoSolutionError(
-                f"there is no {field}: the problem is infeasible, as result.farkas proves; {self.reason}"
-            )
+            proof = ", as result.farkas proves" if self.has_certificate else ""
+            raise NoSolutionError(f"there is no {field}: the problem is infeasible{proof}; {self.reason}")
         if self.outcome == UNBOUNDED:
             raise NoSolutionError(f"there is no {field}: the problem is unbounded along result.ray")
+        if not self.has_point:
+            raise NoSolutionError(f"there is no {field}: the search ended with {self.status} before any whole point")
         return 0
 
     @property
@@ -106,6 +116,8 @@ cdef class Result:
     @property
     def reason(self):
         """Why the status is "inaccurate", or how small a conflict is, in a sentence; None for any other status."""
+        if self.outcome == INFEASIBLE and not self.has_certificate:
+            return "no choice of whole numbers meets the constraints"
         if self.outcome == INFEASIBLE:
             return f"the rows conflict by at least {self.least_move:.2g}, and feasibility_tol says how much to forgive"
         return self.why if self.outcome == INACCURATE else None
@@ -117,7 +129,7 @@ cdef class Result:
 
     @property
     def x(self):
-        """The solution, or the last iterate. Raises `NoSolutionError` if infeasible or unbounded."""
+        """The solution; else the last iterate, or the best whole point. Raises `NoSolutionError` if there is none."""
         self.require_point("x")
         return new_vector(self.point, self.n)
 
@@ -150,6 +162,16 @@ cdef class Result:
         return self.count
 
     @property
+    def gap(self):
+        """With integers, the share of the objective by which a whole point may still be better; infinite if unknown."""
+        return self.search_gap
+
+    @property
+    def nodes(self):
+        """The nodes of branch and bound that this call has solved. Zero without integers."""
+        return self.node_count
+
+    @property
     def method_used(self):
         """The method that ran last: "dual", "primal", "sparse" for the sparse active-set method, or "interior"."""
         return None if self.method == AUTO else METHODS[<int>self.method]
@@ -161,7 +183,7 @@ cdef class Result:
     @property
     def residuals(self):
         """The absolute primal residual, dual residual and duality gap."""
-        return Residuals(self.primal, self.dual, self.gap)
+        return Residuals(self.primal, self.dual, self.duality_gap)
 
     @property
     def working_set(self):
@@ -171,7 +193,7 @@ cdef class Result:
     @property
     def farkas(self):
         """If infeasible, ``(y, z)`` with ``A'y + z = 0`` whose products with their sides sum below zero."""
-        if self.outcome != INFEASIBLE:
+        if self.outcome != INFEASIBLE or not self.has_certificate:
             return None
         return new_vector(self.multiplier + self.width, self.m), new_vector(self.multiplier, self.n)
 
@@ -202,6 +224,7 @@ cdef class Result:
             "objective": self.cost,
             "infeasibility": self.infeasibility,
             "iterations": self.count,
+            "search": (self.node_count, self.search_gap, self.has_point, self.has_certificate),
             "residuals": tuple(self.residuals),
             "trace": None if self.steps is None else [tuple(step) for step in self.steps],
         })
@@ -226,8 +249,10 @@ def _result_from_stored(_, dict data):
     result.outcome = <Outcome><int>STATUSES.index(data["status"])
     result.cost, result.count, result.why = data["objective"], data["iterations"], data["reason"]
     result.method = <Method><int>METHODS.index(data["method_used"] or "auto")
-    result.primal, result.dual, result.gap = data["residuals"]
+    result.primal, result.dual, result.duality_gap = data["residuals"]
     result.least_move = data.get("infeasibility", 0)
+    search = data.get("search", (0, 0 if result.outcome == OPTIMAL else INFINITY, True, True))
+    result.node_count, result.search_gap, result.has_point, result.has_certificate = search
     result.steps = None if data["trace"] is None else Trace(Step(*step) for step in data["trace"])
     return result
 

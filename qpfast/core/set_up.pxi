@@ -10,7 +10,7 @@ cdef long long ITERATIONS_PER_CONSTRAINT = 1000     # the limit when the caller 
 cdef class Options:
     """Checked. The limits are as the caller gave them, or None."""
 
-    def __cinit__(self, method, tol, max_iter, time_limit, max_memory, bint trace=False, feasibility_tol=0):
+    def __cinit__(self, method, tol, max_iter, time_limit, max_memory, gap_tol=0, bint trace=False, feasibility_tol=0):
         if not isinstance(method, str) or method not in METHODS:
             raise QPFastError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
         if max_memory is not DEFAULT_MEMORY:
@@ -20,7 +20,9 @@ cdef class Options:
             tol = validation.checked_number(tol, "tol", 1e-16, 1)
         if type(feasibility_tol) is not int or feasibility_tol:
             feasibility_tol = validation.checked_number(feasibility_tol, "feasibility_tol", 0, INFINITE_SIDE)
-        self.tol, self.feasibility_tol = tol, feasibility_tol
+        if type(gap_tol) is not int or gap_tol:
+            gap_tol = validation.checked_number(gap_tol, "gap_tol", 0, 1)
+        self.tol, self.feasibility_tol, self.gap_tol = tol, feasibility_tol, gap_tol
         if max_iter is not None:
             max_iter = validation.checked_count(max_iter, "max_iter", 0)
         if time_limit is not None:
@@ -30,6 +32,11 @@ cdef class Options:
     cdef int impose(self, Engine engine) except -1:
         """Those that may change."""
         cdef long long usual = ITERATIONS_PER_CONSTRAINT * engine.problem.capacity
+        if engine.search is not None:
+            require_fit_for_integers(self, False)
+            if self.tol != engine.check.tol or self.gap_tol != engine.search.gap_tol:
+                engine.search.forget_tree()
+            engine.search.gap_tol, usual = self.gap_tol, max(usual, MOST_SEARCH_ITERATIONS)
         engine.monitor.max_iter = usual if self.max_iter is None else min(self.max_iter, 2 ** 62)
         engine.monitor.time_limit = INFINITY if self.time_limit is None else self.time_limit
         engine.check.set_tol(self.tol)
@@ -39,7 +46,7 @@ cdef class Options:
         return {
             "method": METHODS[<int>self.method], "tol": self.tol, "feasibility_tol": self.feasibility_tol,
             "max_iter": self.max_iter, "time_limit": self.time_limit, "max_memory": self.max_memory,
-            "trace": self.trace,
+            "gap_tol": self.gap_tol, "trace": self.trace,
         }
 
 

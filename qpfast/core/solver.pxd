@@ -6,6 +6,8 @@ from qpfast.core.problem.compiled cimport Method, Monitor, Problem, SparseMatrix
 
 include "result.pxd"
 include "priorities/hierarchy.pxd"
+include "integers/tree.pxd"
+include "integers/search.pxd"
 include "engine.pxd"
 include "sensitivity/equations.pxd"
 
@@ -14,7 +16,7 @@ include "sensitivity/equations.pxd"
 @cython.no_gc
 cdef class Options:
     cdef Method method
-    cdef double tol, feasibility_tol, max_memory
+    cdef double tol, feasibility_tol, gap_tol, max_memory
     cdef object max_iter, time_limit
     cdef bint trace
 
@@ -38,7 +40,7 @@ cdef class Solver:
     cdef bint _shows_dense(self) except -1
     cdef dict shown(self, dict data)
     cdef int _change_options(self, dict changes) except -1
-    cdef Engine _without_priorities(self)
+    cdef Engine _differentiable(self)
     cdef Result _solution(self)
     cdef Equations _own_equations(self)
     cdef tuple _given_densely(self)
@@ -49,7 +51,10 @@ cdef class Solver:
     cdef void _note_storage(self, object H, object A) noexcept
 
     @cython.final
-    cdef Result solve_changed(self, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority)
+    cdef int change_data(self, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority) except -1
+
+    @cython.final
+    cdef int _change_with_integers(self, tuple data, object integrality) except -1
 
     @cython.final
     cdef inline Problem own_problem(self):
@@ -89,6 +94,8 @@ cdef int apply_change(
     object soft_quadratic, object priority, int m,
 ) except -1
 cdef int set_penalties(Engine engine, const double* linear, const double* quadratic, const double* priority) except -1
+cdef int set_integers(Engine engine, object constraints, const double* offsets, Options options) except -1
+cdef dict given_integrality(Engine engine)
 cdef Engine twin_for(Engine engine, Priorities priorities)
 cdef Solver started_solver(tuple data, dict options)
 cdef Engine blank_engine(

@@ -37,6 +37,10 @@ class Result:
     @property
     def iterations(self) -> int: ...
     @property
+    def gap(self) -> float: ...
+    @property
+    def nodes(self) -> int: ...
+    @property
     def method_used(self) -> Method | None: ...
     @property
     def residuals(self) -> Residuals: ...
@@ -70,6 +74,7 @@ class Equations:
 class Solver:
     tol: float
     feasibility_tol: float
+    gap_tol: float
     max_iter: int | None
     time_limit: float | None
     @property

@@ -4,21 +4,21 @@ cimport cython
 cimport numpy as cnp
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.ref cimport PyObject, _Py_REFCNT as references
-from libc.math cimport INFINITY, fabs, floor, sqrt
+from libc.math cimport INFINITY, NAN, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
 from qpfast.base.arrays cimport copy_rows, data_of, has_shape, is_clean_matrix, new_matrix, new_vector, plain_vector
 from qpfast.base.thresholds cimport ASYMMETRY, INFINITE_SIDE, ROUNDING
+from qpfast.core.integers.thresholds cimport LEAST_GAIN, NEARLY_WHOLE, TIE
 from qpfast.core.priorities.compiled cimport Priorities
 from qpfast.core.priorities.thresholds cimport FIRM_MULTIPLIER, ROOM, WIDENING_MARGIN
 from qpfast.core.problem.compiled cimport (
     AT_SIDE, AUTO, BEYOND_SIDE, BLOCKED_SPEED, CHECK_FAILED, CONFIRMED_CONFLICT, CURVING_DOWN, DUAL_ONLY, HIDDEN_SIDE,
-    INACCURATE, INACTIVE, INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, ITERATION_LIMIT,
-    MARGINAL_CONFLICT, NO_PROOF,
-    NOT_APPLICABLE, NOT_THE_BEST, OPTIMAL, OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS, SPARSE_ONLY,
-    TIME_LIMIT, UNBOUNDED, UNPROVEN_CONFLICT, VECTOR_SPEED, Certificate, Check, Forgiveness, Method, Monitor, Outcome,
-    Path, Point, Problem, Proof, Scrutiny, SparseMatrix, choose_scales, is_failure, is_pause, new_sparse_matrix,
-    padded_number,
+    INACCURATE, INACTIVE, INFEASIBLE, INTERIOR_FIRST, INTERIOR_STEPS, INTERRUPTED, ITERATION_LIMIT, MARGINAL_CONFLICT,
+    NO_PROOF, NOT_APPLICABLE, NOT_THE_BEST, OPTIMAL, OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS,
+    SPARSE_ONLY, TIME_LIMIT, UNBOUNDED, UNPROVEN_CONFLICT, UNSOLVED_NODE, VECTOR_SPEED, Certificate, Check, Forgiveness,
+    Method, Monitor, Outcome, Path, Point, Problem, Proof, Scrutiny, SparseMatrix, choose_scales, is_failure, is_pause,
+    new_sparse_matrix, padded_number,
 )
 from qpfast.core.problem.thresholds cimport BUDGET_SHARE, LEAST_TERMS
 from qpfast.core.sensitivity.thresholds cimport BLUR_SPREAD, LEAST_HALF, SINGULAR_GROWTH, USABLE, WEAK
@@ -60,6 +60,11 @@ include "changes.pxi"
 include "sparse_copy.pxi"
 include "priorities/cascade.pxi"
 include "priorities/hierarchy.pxi"
+include "integers/tree.pxi"
+include "integers/branching.pxi"
+include "integers/incumbent.pxi"
+include "integers/search.pxi"
+include "integers/set_up.pxi"
 include "resorts/path.pxi"
 include "sensitivity/equations.pxi"
 include "sensitivity/adjoint.pxi"
@@ -78,8 +83,8 @@ class FixedOption:
 
 cdef class Solver:
     """Solver(H, g=None, A=None, *, lb=None, ub=None, lbA=None, ubA=None, soft_linear=None, soft_quadratic=None, \
-    priority=None, method="auto", tol=1e-9, feasibility_tol=0, max_iter=None, time_limit=None, \
-    max_memory=4294967296, trace=False)
+    priority=None, integrality=None, method="auto", tol=1e-9, feasibility_tol=0, gap_tol=0, max_iter=None, \
+    time_limit=None, max_memory=4294967296, trace=False)
 --
 
     A sequence of related QPs, each hot-started from the one before::
@@ -99,12 +104,16 @@ cdef class Solver:
     priority : array_like of (m)
         Whole numbers. The rows of level 1 get their least sum of squared violations, weighted by `soft_quadratic` or
         else by 1; then those of level 2, and so on. The objective comes last. 0 leaves a row as it is.
+    integrality : array_like of (n)
+        1 for a variable that must be a whole number, else 0.
     method : {"auto", "dual", "primal", "interior", "sparse"}
         The method that leads.
     tol : float
         The bound on the relative errors of an optimal result.
     feasibility_tol : float
         A conflict that moving each row by this much, in its own units, would remove is solved.
+    gap_tol : float
+        With integers, the share of the objective that need not be searched for.
     max_iter, time_limit, max_memory
         The most iterations and seconds for each `solve`, and the most bytes of workspace.
     trace : bool
@@ -124,13 +133,14 @@ cdef class Solver:
 
     def __init__(
         self, H, g=None, A=None, *, lb=None, ub=None, lbA=None, ubA=None, soft_linear=None, soft_quadratic=None,
-        priority=None, method="auto", tol=DEFAULT_TOL, feasibility_tol=0, max_iter=None, time_limit=None,
-        max_memory=DEFAULT_MEMORY, trace=False,
+        priority=None, integrality=None, method="auto", tol=DEFAULT_TOL, feasibility_tol=0, gap_tol=0, max_iter=None,
+        time_limit=None, max_memory=DEFAULT_MEMORY, trace=False,
     ):
         if self.engine is not None:
             raise QPFastError("this Solver is already set up; make a new one")
-        options = Options.__new__(Options, method, tol, max_iter, time_limit, max_memory, trace, feasibility_tol)
+        options = Options(method, tol, max_iter, time_limit, max_memory, gap_tol, trace, feasibility_tol)
         engine = engine_with_data((H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority), options, False)
+        take_integrality(engine, integrality, options)
         engine.prepare_ahead(False)
         require_dual_applies(engine)
         self.adopt(engine, options)
@@ -163,7 +173,7 @@ cdef class Solver:
 
     def solve(
         self, *, g=None, lbA=None, ubA=None, lb=None, ub=None, H=None, A=None, soft_linear=None, soft_quadratic=None,
-        priority=None,
+        priority=None, integrality=None,
     ):
         """Apply the given data as one change, keep the rest, and solve from the last working set.
 
@@ -176,12 +186,17 @@ cdef class Solver:
         """
         self.acquire()
         try:
-            return self.solve_changed(H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority)
+            if integrality is None:
+                self.change_data(H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority)
+            else:
+                data = (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority)
+                self._change_with_integers(data, integrality)
+            return self.engine.solve(True)
         finally:
             self.release()
 
     @cython.final
-    cdef inline Result solve_changed(self, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority):
+    cdef inline int change_data(self, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority) except -1:
         cdef Problem problem = self._problem
         if A is not None and (m := count_rows(A, problem)) != problem.m:
             data = (H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority)
@@ -191,7 +206,22 @@ cdef class Solver:
         else:
             apply_change(self.engine, H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority, problem.m)
         self._note_storage(H, A)
-        return self.engine.solve(True)
+        return 0
+
+    @cython.final
+    cdef int _change_with_integers(self, tuple data, object integrality) except -1:
+        H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority = data
+        cdef Engine engine = self.engine
+        cdef Search search = engine.search
+        cdef list integers = read_integrality(integrality, engine, priority, self.options), before = integers_of(engine)
+        engine.search = None  # which would refuse a priority
+        try:
+            self.change_data(H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority)
+        finally:
+            engine.search = search
+        if integers == before and self.engine is engine and A is None:
+            return 0
+        return set_integers(self.engine, integers, NULL, self.options)
 
     def derivative(
         self, *, g=None, lbA=None, ubA=None, lb=None, ub=None, H=None, A=None, soft_linear=None, soft_quadratic=None
@@ -219,7 +249,7 @@ cdef class Solver:
 
     def _adjoint(self, x, y, z):
         """Return it, and whether it is one-sided."""
-        self._without_priorities()
+        self._differentiable()
         cdef Equations equations = self._own_equations()
         cdef int n = equations.n, m = equations.m
         of_multipliers = np.concatenate([equations.read(z, "z", False), equations.read(y, "y", True)])
@@ -246,11 +276,13 @@ cdef class Solver:
         The solver keeps its present data.
         """
         given = {"g": g, "lbA": lbA, "ubA": ubA, "lb": lb, "ub": ub}
-        return homotopy.follow(self, given_vectors(self._without_priorities()), given)
+        return homotopy.follow(self, given_vectors(self._differentiable()), given)
 
-    cdef Engine _without_priorities(self):
+    cdef Engine _differentiable(self):
         if self.idle_engine().is_ranked():
             raise QPFastError("derivative, gradient and path do not work with priority")
+        if self.engine.search is not None:
+            raise QPFastError("derivative, gradient and path do not work with integrality")
         return self.engine
 
     cdef Result _solution(self):
@@ -266,7 +298,7 @@ cdef class Solver:
 
     def _tangent(self, Result result=None):
         """At the given optimal result for the present data, or else at that of a solve."""
-        cdef Engine engine = self._without_priorities()
+        cdef Engine engine = self._differentiable()
         versions = engine.problem.matrix_version, engine.problem.vector_version
         if self._last_tangent is not None and self._last_tangent[1:] == (engine.last_optimal, versions):
             return self._last_tangent[0]
@@ -336,8 +368,10 @@ cdef class Solver:
     max_memory, trace = FixedOption("max_memory"), FixedOption("trace")
 
     cdef int _change_options(self, dict changes) except -1:
-        self.options = Options(**Solver._options(self) | changes)
-        return self.options.impose(self.engine)
+        cdef Options options = Options(**Solver._options(self) | changes)
+        options.impose(self.engine)
+        self.options = options
+        return 0
 
     @property
     def tol(self):
@@ -354,6 +388,14 @@ cdef class Solver:
     @feasibility_tol.setter
     def feasibility_tol(self, value):
         self._change_options({"feasibility_tol": value})
+
+    @property
+    def gap_tol(self):
+        return Solver._options(self)["gap_tol"]
+
+    @gap_tol.setter
+    def gap_tol(self, value):
+        self._change_options({"gap_tol": value})
 
     @property
     def max_iter(self):
@@ -396,8 +438,8 @@ cdef class Solver:
 
 def solve(
     H, g=None, A=None, *, lb=None, ub=None, lbA=None, ubA=None, soft_linear=None, soft_quadratic=None,
-    priority=None, method="auto", tol=DEFAULT_TOL, feasibility_tol=0, max_iter=None, time_limit=None,
-    max_memory=DEFAULT_MEMORY, trace=False,
+    priority=None, integrality=None, method="auto", tol=DEFAULT_TOL, feasibility_tol=0, gap_tol=0, max_iter=None,
+    time_limit=None, max_memory=DEFAULT_MEMORY, trace=False,
 ):
     """Solve one QP. The parameters and the errors are those of `Solver`.
 
@@ -411,10 +453,11 @@ def solve(
     >>> qpfast.solve(np.eye(2), A=[[1, 1]], lbA=1).x
     array([0.5, 0.5])
     """
-    options = Options.__new__(Options, method, tol, max_iter, time_limit, max_memory, trace, feasibility_tol)
+    options = Options.__new__(Options, method, tol, max_iter, time_limit, max_memory, gap_tol, trace, feasibility_tol)
     cdef unsigned mode = flush_denormals()
     try:
         engine = engine_with_data((H, g, A, lb, ub, lbA, ubA, soft_linear, soft_quadratic, priority), options, False)
+        take_integrality(engine, integrality, options)
         require_dual_applies(engine)
         return engine.solve(True)
     finally:
@@ -422,10 +465,10 @@ def solve(
 
 
 def checked_options(
-    *, method="auto", tol=DEFAULT_TOL, feasibility_tol=0, max_iter=None, time_limit=None, max_memory=DEFAULT_MEMORY,
-    trace=False,
+    *, method="auto", tol=DEFAULT_TOL, feasibility_tol=0, gap_tol=0, max_iter=None, time_limit=None,
+    max_memory=DEFAULT_MEMORY, trace=False,
 ):
-    cdef Options options = Options(method, tol, max_iter, time_limit, max_memory, trace, feasibility_tol)
+    cdef Options options = Options(method, tol, max_iter, time_limit, max_memory, gap_tol, trace, feasibility_tol)
     return options.as_dict()
 
 

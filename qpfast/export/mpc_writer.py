@@ -29,6 +29,7 @@ def _require_exportable(controller: MPC | OffsetFreeMPC) -> None:
     if "relax" in controller.fallback:
         raise QPFastError('fallback="relax" cannot be exported; make the output limits soft, or use "plan"')
     controller._formulation.require_no_priorities("export_c")
+    controller._formulation.require_no_integers("export_c")
     sizes = controller._formulation.sizes
     if isinstance(controller, MPC) and any(sizes.lines[sizes.nu :]):
         raise QPFastError("a delay on d_inputs can be exported only in an OffsetFreeMPC")

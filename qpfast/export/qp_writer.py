@@ -30,6 +30,8 @@ def qp_texts(solver: Solver, precision: Precision, varying: Collection[str] | st
     data, varying = dense_data(solver), _read_varying(varying)
     if data.pop("priority").any():
         raise QPFastError("export_c does not work with priority")
+    if "integrality" in data:
+        raise QPFastError("export_c does not work with integrality")
     if solver.feasibility_tol:
         raise QPFastError("feasibility_tol cannot be exported; set it to 0, and make the rows that conflict soft")
     design, solves = qp_design(data, varying, solver.max_iter, precision), qp_trial.recorded(data, varying, replay)

@@ -66,6 +66,17 @@ def _read(data: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any], BoundRo
         "lb": bounds.lb,
         "ub": bounds.ub,
     }
+    booleans, integers = (np.isin(range(F.shape[1]), data.get(f"{kind}_vars_idx", ())) for kind in ("bool", "int"))
+    vectors["integrality"] = booleans | integers
+    if booleans.any():  # where other bounds conflict with [0, 1], a row says so
+        rows = sparse.identity(F.shape[1], format="csr")[booleans & ((bounds.lb > 1) | (bounds.ub < 0))]
+        matrices["A"] = sparse.vstack([matrices["A"], rows], format="csr")
+        vectors["lbA"], vectors["ubA"] = (
+            np.pad(vectors["lbA"], (0, rows.shape[0])),
+            np.r_[vectors["ubA"], [1] * rows.shape[0]],
+        )
+        vectors["lb"] = np.where(booleans, np.clip(0, bounds.lb, bounds.ub), bounds.lb)
+        vectors["ub"] = np.where(booleans, np.clip(1, bounds.lb, bounds.ub), bounds.ub)
     return matrices, vectors, bounds
 
 
@@ -87,6 +98,10 @@ def _solve(data: dict[str, Any], options: dict[str, Any], remembered: dict[str, 
     status = STATUSES.get(result.status, result.status.value)
     if status == "optimal" and rounding > ROUNDED:
         status = "optimal_inaccurate"
+    if vectors["integrality"].any():
+        return _Answer(
+            result, "solver_error" if status == "user_limit" and result.objective == np.inf else status, None
+        )
     return _Answer(result, status, _duals(result, bounds, len(data["b"])))
 
 
@@ -123,6 +138,7 @@ def _solver_class() -> type:
     class QPFastSolver(base):
         # A solver that takes bounds also gets those that CVXPY 1.9 derives for its variables, which can be wrong.
         BOUNDED_VARIABLES = False
+        MIP_CAPABLE = True
 
         def __init__(self, options: dict[str, Any]) -> None:
             super().__init__()
@@ -170,9 +186,11 @@ def _solver_class() -> type:
             )
             if status in settings.SOLUTION_PRESENT:
                 value = result.objective + inverse_data[settings.OFFSET]
-                return Solution(status, value, {self.VAR_ID: result.x}, per_constraint(duals), stats)
+                return Solution(
+                    status, value, {self.VAR_ID: result.x}, {} if duals is None else per_constraint(duals), stats
+                )
             failure = failure_solution(status, stats)
-            if result.farkas is not None:
+            if result.farkas is not None and duals is not None:
                 failure.dual_vars = per_constraint(duals)
             return failure
 

@@ -37,9 +37,10 @@ cdef class Workspace:
         else:
             self.solver.acquire()
             try:
-                result = self.solver.solve_changed(
+                self.solver.change_data(
                     P, q, self._rows, bounds.lb, bounds.ub, self._lower, self._upper, None, None, None
                 )
+                result = self.solver.engine.solve(True)
             finally:
                 self.solver.release()
         self.memory = self.solver.engine.monitor.workspace + 8.0 * len(self._lower) * bounds.n * is_clean(self._rows, 2)

@@ -1,4 +1,5 @@
 cimport cython
+from libc.string cimport memcpy, memset
 
 
 # An upper triangle U that gains and loses columns. Every entry outside it is zero, as the kernels require.
@@ -22,6 +23,18 @@ cdef class Triangle:
 
     cdef inline double* row(self, int i) noexcept nogil:
         return self.data + i * self.stride
+
+    cdef inline void save(self, double* copied) noexcept nogil:
+        """Write size (1 + stride) numbers."""
+        memcpy(copied, self.reciprocal, self.size * sizeof(double))
+        memcpy(copied + self.size, self.data, self.size * self.stride * sizeof(double))
+
+    cdef inline void restore(self, const double* copied, int size) noexcept nogil:
+        if size < self.size:
+            memset(self.row(size), 0, (self.size - size) * self.stride * sizeof(double))
+        memcpy(self.reciprocal, copied, size * sizeof(double))
+        memcpy(self.data, copied + size, size * self.stride * sizeof(double))
+        self.size = size
 
     cdef inline void solve(self, double* x) noexcept nogil:
         kernel.solve_upper(self.data, self.stride, self.reciprocal, x, self.size)

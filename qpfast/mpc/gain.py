@@ -12,6 +12,7 @@ from qpfast.mpc.online.compiled import Controller
 
 def local_gain(controller: Controller) -> Array:
     """x reaches the input directly through any feedback, and through the QP's g and sides."""
+    controller.formulation.require_no_integers("gain")
     result, form = controller.regulator.result, controller.regulator.last_form
     if result is None or form is None or result.status != "optimal":
         raise NoSolutionError("there is no gain: no step has been taken, or the last one was not optimal")

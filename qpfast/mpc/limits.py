@@ -53,6 +53,7 @@ def name_conflict(controller: Controller, most: int | None = None) -> tuple[tupl
 
 
 def binding_limits(controller: Controller) -> tuple[Limit, ...]:
+    controller.formulation.require_no_integers("binding")
     result = controller.regulator.result
     if result is None or result.status != "optimal":
         return ()

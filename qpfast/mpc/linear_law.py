@@ -43,6 +43,7 @@ def _advance(controller: Controller, state: Array, measurement: Array) -> Array:
 
 def linear_law(controller: Controller) -> tuple[Array, Array, Array, Array]:
     """Return A, B, C and D from the measurements to the inputs, by running the controller on each unit vector."""
+    controller.formulation.require_no_integers("a linear law, as for review,")
     sizes, free = controller.formulation, _without_limits(controller)
     if controller.estimator is None:
         n, count = sizes.nu + sizes.nx - sizes.own_states, sizes.own_states

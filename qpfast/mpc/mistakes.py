@@ -17,6 +17,7 @@ HINTS = {
     "x_ref": "references are for the outputs: pass y_ref to step()",
     "N": "the number of steps is called horizon",
     "dt": "it is called sample_time",
+    "u_integer": "whole inputs work only in an MPC or an OffsetFreeMPC, and are named when it is built",
     "Ts": "it is called sample_time",
 }
 

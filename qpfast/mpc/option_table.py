@@ -185,6 +185,9 @@ class NonlinearOptions(CostsAndLimits, Fixed, total=False):
 
 class LinearOptions(ModelDetails, NonlinearOptions, total=False):
     d_inputs: Annotated[Sequence[int | str] | None, Row("The inputs of a model object that are measured disturbances.")]
+    u_integer: Annotated[Numbers, Row("A flag for each input that must be a whole number.")]
+    integer_horizon: Annotated[int | None, Row("The steps after which the plan lets them be fractional.")]
+    gap_tol: Annotated[float, Row("With u_integer, the share of a plan's cost that need not be searched for.", 0)]
 
 
 def rows_of(*groups: Any) -> dict[str, Row]:

@@ -149,6 +149,18 @@ def read_blocks(blocks: Any, control_horizon: Any, horizon: int) -> list[int]:
     return [*lengths[:-1], horizon - sum(lengths[:-1])]
 
 
+def read_integers(options: dict[str, Any], nu: int) -> tuple[list[int], int | None]:
+    """Return the inputs that are whole, and integer_horizon."""
+    given, steps = options.get("u_integer"), options.get("integer_horizon")
+    flags = conversion.to_vector(0 if given is None else given, "u_integer", nu, True)
+    conversion.reject_where((flags != 0) & (flags != 1), flags, "u_integer", "it must be 0 or 1")
+    if steps is not None and not flags.any():
+        raise QPFastError("integer_horizon is given, but u_integer names no input")
+    return np.flatnonzero(flags).tolist(), None if steps is None else validation.checked_count(
+        steps, "integer_horizon", 1
+    )
+
+
 def read_delay(value: Numbers, ny: int, nu: int) -> Array:
     """Return one dead time per output and input."""
     array = conversion.require_finite(conversion.to_real(value, "delay", ny * nu), "delay")

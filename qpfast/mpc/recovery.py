@@ -43,7 +43,9 @@ class Recovery:
         message = f"the tick ended with status {result.status} after {result.iterations} iterations"
         if result.reason is not None:
             message += f": {result.reason}"
-        if result.status == "infeasible":
+        if result.status == "infeasible" and result.farkas is None:
+            message = "the tick is infeasible: the limits could hold, but with no whole inputs"
+        elif result.status == "infeasible":
             # Before the first input is known, the hint below needs all of them.
             conflict, count = name_conflict(controller, CONFLICTS_SHOWN if controller.knows_input else None)
             more = count - CONFLICTS_SHOWN

@@ -39,6 +39,16 @@ class Reporting:
         return 0 if self._result is None else self._result.iterations + self.relaxation_iterations
 
     @property
+    def gap(self) -> float:
+        """With `u_integer`, the share of its cost by which the last step's plan may miss the best one."""
+        return float("inf") if self._result is None else self._result.gap
+
+    @property
+    def nodes(self) -> int:
+        """With `u_integer`, the nodes of branch and bound that the last step's own search solved."""
+        return 0 if self._result is None else self._result.nodes
+
+    @property
     def relaxation_iterations(self) -> int:
         """The part of `iterations` that the "relax" fallback took."""
         return 0 if self._result is None else self._regulator.relaxation_iterations
@@ -77,7 +87,7 @@ class Reporting:
     def prediction(self) -> Prediction:
         """The plan behind the last step's input. Under the "plan" fallback, what is left of the old one."""
         plan = self._compiled.plan.remainder()
-        if plan is None or (self.status not in (None, "optimal") and self.fallback_used is None):
+        if plan is None or not (self.status is None or self._regulator.has_own_plan or self.fallback_used):
             raise NoSolutionError("there is no prediction: no step has been taken, or the last one found no plan")
         return plan
 

@@ -104,7 +104,7 @@ class Settings(Reporting):
 class LinearSettings(Settings):
     if TYPE_CHECKING:
         A = B = D = E = F = offset = delay = continuous = sample_time = x_op = u_op = y_op = d_op = Setting()
-    d_inputs = Fixed()
+    d_inputs, u_integer, integer_horizon, gap_tol = (Fixed() for _ in range(4))
 
     @property
     def model(self) -> Model:

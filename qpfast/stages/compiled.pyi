@@ -23,6 +23,7 @@ class Plan:
     def remainder(self) -> Prediction | None: ...
 
 class Regulator:
+    has_own_plan: bool
     options: Solving
     form: Form
     last_form: Form | None

@@ -23,18 +23,21 @@ cdef class DenseForm(Form):
         self.maps = TickMaps.__new__(TickMaps, signals, self.condenser, problem, monitor.spare_memory())
         self.vector, self._rows_judged = self.maps.vector, -1
         self._lay_out_rows()
+        self._take_integers()
 
     cdef bint fits(self) noexcept:
         return self.rows.wanted() <= self.problem.most_rows
 
-    cdef void _follow_rows(self) noexcept:
+    cdef int _follow_rows(self) except -1:
         self._list_states()
         self.rows.follow()
         self.solver.renew_rows(self.rows.count)
         self._lay_out_rows()
         self.shifter.take_rows(self.rows)
+        self._take_integers()
         self.take_working_set(self._states)
         self._has_other_zeros = True
+        return 0
 
     cdef void _lay_out_rows(self) noexcept:
         self.condenser.take_rows(self.rows.places, self.problem)
@@ -62,7 +65,7 @@ cdef class DenseForm(Form):
         self.maps.forget()
         problem.take_hessian(self.engine.leading.offer_hessian(problem.H, problem.stride))
         problem.index_rows()
-        if self._rows_judged != problem.m and not self.uses_stages():
+        if self._rows_judged != problem.m and not self.uses_stages() and self.integers is None:  # they know no nodes
             self._rows_judged = problem.m
             if self.standby.interior_work() < STAGES_PREFERRED * self.engine.interior.start_work():
                 self._take_stages()
@@ -79,7 +82,8 @@ cdef class DenseForm(Form):
         return isinstance(self.engine.interior, StagedPath)
 
     cdef Form for_relaxation(self):
-        return self.standby.current() if self.uses_stages() else self
+        cdef bint has_whole_rows = self.integers is not None and not self.is_plain
+        return self.standby.current() if self.uses_stages() or has_whole_rows else self
 
     cdef int _keep_matrices(self, bint will_change) except -1:
         cdef Problem problem = self.problem

@@ -18,6 +18,7 @@ cdef class Form:
     cdef Point point
     cdef Monitor monitor
     cdef Shifter shifter
+    cdef IntegerInputs integers         # None without any
     cdef bint is_equipped               # it has taken all the memory that a rare tick may need
     cdef RowList rows
     cdef double* vector                 # g, then the rows' offsets; it is free between ticks
@@ -48,6 +49,8 @@ cdef class Form:
         self.rows = RowList.__new__(RowList, stages, bounds, None if earlier is None else earlier.rows, self.arena)
         self.version = self._limit_version = self._penalty_version = self._followed = self._ticked_limits = -1
         self.largest = INFINITE_SIDE
+        if stages.integer_count:
+            self.integers = IntegerInputs.__new__(IntegerInputs, signals, self.arena)
 
     cdef int _build_solver(
         self, int n, int m, SparseMatrix matrix, tuple order, int most_rows, MemoryPool pool
@@ -68,6 +71,10 @@ cdef class Form:
         self.shifter = Shifter.__new__(Shifter, self.stages, self.point)
         self.shifter.take_rows(self.rows)
         return 0
+
+    cdef int _take_integers(self) except -1:
+        """Once it has its rows and its vector."""
+        return 0 if self.integers is None else self.integers.give_to(self.solver, self.rows, self.vector)
 
     # What each kind of form supplies.
 
@@ -100,8 +107,9 @@ cdef class Form:
         """Whether it has, or can make, a row for every limit at the right step."""
         return self.rows.is_current()
 
-    cdef void _follow_rows(self) noexcept:
+    cdef int _follow_rows(self) except -1:
         """Make those rows, and keep the working set."""
+        return 0
 
     cdef bint refresh(self) except -1:
         """Follow the stages, which it must fit. Return False if the matrices overflow."""
@@ -251,6 +259,8 @@ cdef class Form:
     @cython.final
     cdef inline Outcome run_next(self) noexcept nogil:
         """Solve the tick that follows the last solution by one step."""
+        if self.integers is not None:
+            return self._search_next()
         cdef int cost = self.shifter.cost()
         cdef bint shifts = self._followed == self.problem.vector_version and self.shifter.gain > cost
         cdef long long before = self.monitor.iterations
@@ -264,6 +274,29 @@ cdef class Form:
         return outcome
 
     @cython.final
+    cdef Outcome _search_next(self) noexcept nogil:
+        """The last plan is the first guess, and only a step later is it any good."""
+        if not self.pose(True):
+            return OUT_OF_RANGE
+        self.integers.shift(self.shifter, self.point)
+        self.integers.search.constant = 0
+        self._complete_cost(self.integers.search.gap_tol > 0)
+        cdef Outcome outcome = self.engine.run(True)
+        self._complete_cost(outcome != OPTIMAL)
+        return outcome
+
+    @cython.final
+    cdef inline void _complete_cost(self, bint matters) noexcept nogil:
+        """The gap is a share of the whole cost, and a gap of zero needs none."""
+        if matters:
+            self.integers.find_constant(self.feedback, self.problem.sparse is not None)
+
+    @cython.final
+    cdef inline bint has_plan(self, Outcome outcome) noexcept nogil:
+        """The best whole plan of a search meets all limits, wherever that has stopped."""
+        return outcome == OPTIMAL or outcome != OUT_OF_RANGE and outcome != INTERRUPTED and self.engine.has_incumbent()
+
+    @cython.final
     cdef inline Result conclude(self, Outcome outcome):
         if outcome == OUT_OF_RANGE:
             raise out_of_range()
@@ -275,12 +308,15 @@ cdef class Form:
             self._keep_last_tick(False)
         if not self.pose(is_tick):
             raise out_of_range()
+        self._complete_cost(self.integers is not None)
         return self.solver.solve_written(step, True)
 
     cdef Form for_relaxation(self):
         return self
 
     cdef int prepare_relaxation(self) except -1:
+        if self.integers is not None:
+            return 0
         cdef Relaxation relaxation = self.for_relaxation()._find_relaxation(False)
         return 0 if relaxation is None else relaxation.prepare()
 
@@ -292,6 +328,13 @@ cdef class Form:
 
     cdef Result relax(self, Monitor step, bint may_hand_over, bint is_elastic):
         """Return the posed problem's best plan within output limits that are widened just enough, or None."""
+        cdef int row
+        if self.integers is not None:
+            gives_way = np.array([self.rows.gives_way(row, is_elastic) for row in range(self.problem.m)], bool)
+            data, options = self.solver._data(), self.solver._options()
+            result, iterations = whole_relaxation.relax(data, gives_way, options, step.deadline - read_clock())
+            step.iterations += iterations
+            return result
         if self._find_relaxation(is_elastic) is None:
             return None
         return self._relaxation.solve(step, may_hand_over, is_elastic)
@@ -326,7 +369,7 @@ cdef class Form:
         for i in range(self._old_count):
             length = self.problem.n if i < 3 else self._old_m
             data[VECTORS[i]] = new_vector(self._old_vectors + i * self.problem.capacity, length)
-        return self.solver.shown(data)
+        return self.solver.shown(data | given_integrality(self.engine))
 
     def listed(self, int m):
         """Return the place of each bound and row of a tick that had m rows; -1 for those that stand for none."""

@@ -84,6 +84,8 @@ cdef class Plan:
                 copy(self._states + (k + 1) * nx, self._solution.point + inputs + k * own, own)
             for i in range(nu):
                 w[i] = self._inputs[k * nu + i] = w[stages.ns + i]
+                if stages.integer_count and stages.is_integer[stages.last_move(k) * nu + i]:
+                    self._inputs[k * nu + i] = floor(w[i] + 0.5) + 0.0  # a feedback leaves its rounding in them
             for i in range(nx):
                 w[nu + i] = self._states[(k + 1) * nx + i]
         self._solution = None

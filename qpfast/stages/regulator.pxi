@@ -33,21 +33,22 @@ cdef class Regulator:
         self._reach = InputReach.__new__(InputReach, signals) if relaxes else None
 
     cdef inline Outcome _tick(self) noexcept nogil:
-        """If the outcome is OPTIMAL, the input is in the signals."""
-        cdef Outcome outcome = self.form.run_next()
-        return self._take_input(self.form) if outcome == OPTIMAL else outcome
+        """If the form has a plan then, the input is in the signals."""
+        return self._take_input(self.form, self.form.run_next())
 
-    cdef inline Outcome _take_input(self, Form form) noexcept nogil:
+    cdef inline Outcome _take_input(self, Form form, Outcome outcome) noexcept nogil:
         cdef const double* decisions = form.point.value
+        if not form.has_plan(outcome):
+            return outcome
         if form.is_plain:
             copy_few(self._signals.input, decisions, self._stages.nu)
         elif self._first_step.holds(decisions, form.problem.width, form.feedback, form.engine.check.tol):
             form.feedback.write_input(self._signals.input, 0, self._signals.state, decisions)
         else:
-            form.engine.failure = CANCELLED_INPUT
+            form.engine.withdraw(CANCELLED_INPUT)
             return INACCURATE
         self._limit_input()
-        return OPTIMAL
+        return outcome
 
     cdef inline void _limit_input(self) noexcept nogil:
         """Hold it to its hard limits, which a solution meets only to tol and an old plan may not."""
@@ -59,7 +60,11 @@ cdef class Regulator:
         for i in range(self._stages.nu):
             if not self._stages.is_soft(rates + i):
                 u[i] = clamp(u[i], previous[i] + lower[rates + i], previous[i] + upper[rates + i])
+                if self._stages.is_integer[i]:
+                    u[i] = whole_within(u[i], previous[i] + lower[rates + i], previous[i] + upper[rates + i])
             u[i] = clamp(u[i], lower[i], upper[i])
+            if self._stages.is_integer[i]:
+                u[i] = whole_within(u[i], lower[i], upper[i])
 
     cdef inline bint step(self) except -1:
         """Keep the tick's result and its plan. Return whether there is an input."""
@@ -67,14 +72,15 @@ cdef class Regulator:
         if self._is_saturated and self._solves_plainly():
             return True
         cdef Result result = self._solve(False)
-        if result.outcome == INACCURATE and not self.form.is_plain:
+        if result.outcome == INACCURATE and not self.form.is_plain and not result.is_whole:
             if self._solves_plainly():
                 return True
-            result = self._solve(True)
+            if self.form.integers is None:  # a search has handed over at each node
+                result = self._solve(True)
         self._keep(result, self.form)
-        if result.outcome == OPTIMAL:
+        if is_plan(result):
             self.plan.take(result, self.form.feedback, self._signals)
-        return result.outcome == OPTIMAL
+        return is_plan(result)
 
     cdef inline Result _solve(self, bint has_failed):
         cdef Form form = self.form
@@ -82,8 +88,7 @@ cdef class Regulator:
         form.solver.join(self.clock)
         try:
             if has_failed:
-                outcome = form.engine.hand_over(NOT_APPLICABLE)
-                outcome = self._take_input(form) if outcome == OPTIMAL else outcome
+                outcome = self._take_input(form, form.engine.hand_over(NOT_APPLICABLE))
             elif form.problem.is_worth_releasing_gil():
                 with nogil:
                     outcome = self._tick()
@@ -139,11 +144,11 @@ cdef class Regulator:
 
     cdef bint _follow_relaxed(self, Result result) except -1:
         cdef Form form = self.form
-        cdef Result relaxed = result if result.outcome == OPTIMAL else self.relax(result, False)
+        cdef Result relaxed = result if is_plan(result) else self.relax(result, False)
         if relaxed is None and is_relaxable(result, form, False) and self.forms.plain_form() is not None:
             form = self.forms.other  # where the plant runs away, only this form's variables stay small
             relaxed = form.solve_aside(self.clock, False)
-            if relaxed.outcome != OPTIMAL:
+            if not is_plan(relaxed):
                 relaxed = form.relax(self.clock, True, False) if is_relaxable(relaxed, form, False) else None
         self.relaxation_iterations = self.clock.iterations - self.result.count
         self.shortfall = None if relaxed is None else relaxed.reason
@@ -228,6 +233,11 @@ cdef class Regulator:
         return self.last_form.state_effects(self._signals) if self.last_form.holds_tick(self.result) else None
 
     @property
+    def has_own_plan(self):
+        """Whether the last step's own QP has given one."""
+        return self.result is not None and is_plan(self.result)
+
+    @property
     def options(self):
         return self.forms.options
 
@@ -241,8 +251,16 @@ cdef class Regulator:
         return "sparse" if by_standby else "dense"
 
 
+cdef double whole_within(double value, double lower, double upper) noexcept nogil:
+    return clamp(floor(value + 0.5), ceil(lower - NEARLY_WHOLE), floor(upper + NEARLY_WHOLE)) + 0.0  # never -0
+
+
 cdef bint take_step(object regulator) except -1:
     return (<Regulator>regulator).step()
+
+
+cdef inline bint is_plan(Result result) noexcept:
+    return result.outcome == OPTIMAL or result.is_whole
 
 
 cdef bint is_relaxable(Result result, Form form, bint is_elastic) noexcept:

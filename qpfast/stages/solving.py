@@ -9,3 +9,4 @@ class Solving(NamedTuple):
     max_iter: int | None
     time_limit: float | None
     max_memory: float
+    gap_tol: float

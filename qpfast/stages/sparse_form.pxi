@@ -17,6 +17,7 @@ cdef class SparseForm(Form):
         self.problem.first_definition = first
         set_zero(self._sides + first, states)
         set_zero(self._sides + assembler.size + first, states)
+        self._take_integers()
 
     cdef bint prepare(self, bint ahead) except -1:
         self.engine.prepare(ahead)

@@ -53,6 +53,8 @@ cdef class Stages:
     cdef long long place_version  # of those two
     cdef double* sides          # per place: all lower limits, then all upper ones
     cdef int* tightest_steps    # per input of a move: the step of its block that gives the lower limit; then the upper
+    cdef char* is_integer       # per place; only inputs can be
+    cdef int integer_count
     cdef double* penalties      # likewise: linear, then quadratic with a factor of a half, then the priorities
 
     cdef inline const double* transition(self, int k) noexcept nogil:
@@ -78,7 +80,7 @@ cdef class Stages:
         return self.outputs_at <= self.row_of[place] < self.outputs_at + self.ny
 
     cdef inline bint is_limited(self, int place) noexcept nogil:
-        return isfinite(self.sides[place]) or isfinite(self.sides[self.places + place])
+        return isfinite(self.sides[place]) or isfinite(self.sides[self.places + place]) or self.is_integer[place]
 
     cdef inline bint is_hard(self, int place) noexcept nogil:
         return self.is_limited(place) and not self.is_soft(place)

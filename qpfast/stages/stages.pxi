@@ -38,6 +38,15 @@ cdef class Stages:
         self.step_of, self.row_of = arena.ints(self.places), arena.ints(self.places)
         self.tightest_steps = arena.ints(2 * self.moves * self.nu)
         self.sides, self.penalties = arena.doubles(2 * self.places), arena.doubles(3 * self.places)
+        self.is_integer = <char*>arena.take(self.places)
+
+    def take_integers(self, list inputs, int steps):
+        """These inputs are whole in the moves that begin within so many steps. Say so before there is a form."""
+        cdef int move
+        for move in range(self.moves):
+            for i in inputs if self.move_steps[move] < steps else ():
+                self.is_integer[move * self.nu + range(self.nu)[i]] = True
+                self.integer_count += 1
 
     def listed_limits(self):
         """Return for each place its lower and its upper limit, and its linear and its quadratic penalty."""

@@ -295,3 +295,30 @@ def test_the_standard_problems_that_ship_with_cvxpy():
                 getattr(getattr(helpers, group), name)(QPFAST())
                 ran += 1
     assert ran >= 8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_boolean_and_integer_variables_match_highs(seed):
+    rng, opened, amounts, rest = (
+        np.random.default_rng(seed),
+        cp.Variable(4, boolean=True),
+        cp.Variable(4, integer=True),
+        cp.Variable(),
+    )
+    demand = cp.Parameter()
+    constraints = [amounts >= 0, amounts <= 7 * opened, rest >= 0, rng.uniform(1, 2, 4) @ amounts + rest >= demand]
+    problem = cp.Problem(
+        cp.Minimize(rng.uniform(3, 9, 4) @ opened + rng.uniform(1, 2, 4) @ amounts + 9 * rest), constraints
+    )
+    for demand.value in (5.5, 17.2, 17.9):
+        best = problem.solve(solver=cp.SCIPY)
+        assert problem.solve(solver=QPFAST()) == pytest.approx(best, rel=1e-4) and problem.status == "optimal"
+        assert set(opened.value) <= {0, 1} and (amounts.value == amounts.value.round()).all()
+
+
+def test_a_quadratic_cost_with_booleans_and_their_conflicts():
+    x = cp.Variable(2, boolean=True)
+    cost = cp.Minimize(cp.sum_squares(x - [7, 0.4]))
+    assert cp.Problem(cost).solve(solver=QPFAST()) == pytest.approx(36.16) and x.value.tolist() == [1, 0]
+    for conflict in (x[0] >= 2, x[1] <= -1, cp.sum(x) == 1.5):
+        assert cp.Problem(cost, [conflict]).solve(solver=QPFAST()) == np.inf

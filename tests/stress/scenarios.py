@@ -5,10 +5,12 @@ from functools import partial
 from tests.export.test_scheduling import run_schedule
 from tests.export.test_solver import run_sequence
 from tests.mpc.forms import FORMS
+from tests.mpc.test_integer_inputs import run_whole_inputs
 from tests.mpc.test_measured_disturbances import run_beside_held_inputs
 from tests.stress import (
     batch,
     export,
+    integers,
     mpc,
     nonlinear_filter,
     nonlinear_mpc,
@@ -36,6 +38,7 @@ SCENARIOS = {
     "robots-rows": robots.run_rows,
     "robots-priorities": robots.run_priorities,
     "robots-contacts": robots.run_contacts,
+    "integers": integers.run,
     "batch": batch.run,
     "batch-solver": batch.run_solver,
     "sensitivities": sensitivities.run,
@@ -44,6 +47,7 @@ SCENARIOS = {
     "mpc-sparse": partial(mpc.run, mpc.tracking, ["sparse"]),
     "mpc-unstable": partial(mpc.run, mpc.unstable, ["plain", "sparse"]),
     "mpc-economic": partial(mpc.run, mpc.economic, ["plain", "sparse"]),
+    "mpc-integers": lambda rng: run_whole_inputs(rng, pick(rng, FORMS)),
     "upsets": upsets.run,
     "offset-free-square": partial(offset_free.run, True),
     "offset-free-any": partial(offset_free.run, False),

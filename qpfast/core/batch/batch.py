@@ -14,7 +14,7 @@ from qpfast.base.errors import NoSolutionError, QPFastError, naming_problem
 from qpfast.base.status import Status
 from qpfast.base.thresholds import DEFAULT_MEMORY
 from qpfast.base.types import Array
-from qpfast.core.batch.stacks import Stacks
+from qpfast.core.batch.stacks import DISCRETE, Stacks
 from qpfast.core.sensitivity.gradients import Adjoint
 from qpfast.core.solver import Result, Worker, checked_options
 
@@ -106,8 +106,9 @@ class Batch:
         Where the weighted sum is not unique, it raises or is zero too.
         """
         solutions, n, m = self.solutions, self.stacks.n, self.stacks.m
-        if np.any(self.stacks.data.get("priority")):
-            raise QPFastError("gradient does not work with priority")
+        for name in DISCRETE:
+            if np.any(self.stacks.data.get(name)):
+                raise QPFastError(f"gradient does not work with {name}")
         of_x, of_multipliers = np.ascontiguousarray(of_x), np.ascontiguousarray(of_multipliers)
         is_asked = (solutions.status == 0) & (of_x.any(axis=1) | of_multipliers.any(axis=1))
         rows, smoothness = np.zeros((len(is_asked), 2 * (n + m))), np.where(is_asked, UNSETTLED, SMOOTH).astype(np.int8)

@@ -14,7 +14,7 @@ from qpfast.base.errors import QPFastError
 from qpfast.base.thresholds import DEFAULT_MEMORY
 from qpfast.base.types import Array, BatchOptions, Changes, Numbers
 from qpfast.core.batch.batch import STATUSES, Batch
-from qpfast.core.batch.stacks import AXES, Stacks
+from qpfast.core.batch.stacks import AXES, DISCRETE, Stacks
 from qpfast.core.sensitivity.gradients import Gradient
 from qpfast.core.solver import Result
 
@@ -27,7 +27,7 @@ class BatchResult:
     """The answers to a batch, with one row for each problem. The fields are as those of `Result`.
 
     `status` is an array of strings, which may also be "not_convex". Where it is not "optimal", all numbers but
-    `iterations` are NaN.
+    `iterations` are NaN, unless a search for integers has found a whole point.
     """
 
     x: Array
@@ -142,7 +142,7 @@ class BatchSolver:
         kept, n = self._batch.solutions, self._batch.stacks.n
         parts = kept.x, kept.multipliers[:, n:], kept.multipliers[:, :n], kept.violations, kept.objective
         (x, y, z, violations, objective) = numbers = [part.copy() for part in parts]
-        if len(unsolved := np.flatnonzero(kept.status)):
+        if len(unsolved := np.flatnonzero(np.isnan(objective))):
             for part in numbers:
                 part[unsolved] = np.nan
         return BatchResult(x, y, z, violations, STATUSES[kept.status], objective, kept.iterations.copy())
@@ -165,7 +165,7 @@ class BatchSolver:
             stacks = self._batch.stacks
             of_x, of_z = self._read_weights(x, "x", stacks.n), self._read_weights(z, "z", stacks.n)
             adjoint, one_sided = self._batch.adjoint(of_x, np.hstack([of_z, self._read_weights(y, "y", stacks.m)]))
-        return adjoint.gradient({name: stacks.form(name) for name in stacks.data if name != "priority"}, one_sided)
+        return adjoint.gradient({name: stacks.form(name) for name in stacks.data if name not in DISCRETE}, one_sided)
 
     def _read_weights(self, value: Numbers, name: str, length: int) -> Array:
         shape = len(self._batch.solutions.x), length

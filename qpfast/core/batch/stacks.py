@@ -12,8 +12,9 @@ from qpfast.base.errors import QPFastError
 from qpfast.base.thresholds import ASYMMETRY, ASYMMETRY_FLOAT32
 from qpfast.base.types import Array, Numbers
 
-AXES = {"H": "nn", "g": "n", "A": "mn", "lb": "n", "ub": "n"}
+AXES = {"H": "nn", "g": "n", "A": "mn", "lb": "n", "ub": "n", "integrality": "n"}
 AXES |= dict.fromkeys(("lbA", "ubA", "soft_linear", "soft_quadratic", "priority"), "m")
+DISCRETE = ("priority", "integrality")
 DEFAULTS = {"g": 0.0, "lb": -np.inf, "ub": np.inf, "lbA": -np.inf, "ubA": np.inf}
 
 
@@ -38,6 +39,8 @@ class Stacks:
         self.data: dict[str, Any] = {} if before is None else dict(before.data)
         self.lengths: dict[str, int | None] = {} if before is None else dict(before.lengths)  # of the leading axes
         self.lengths |= {name: self._length(name, shape) for name, shape in shapes.items()}
+        if self.lengths.get("integrality") is not None:
+            raise QPFastError("integrality must be the same for all problems")
         self.count, self._tol, self._is_checked = self._count(), tol, False
         values = self.data | {name: given[name] for name in shapes}
         dense = [name for name, value in values.items() if not sparse.issparse(value)]

@@ -38,6 +38,7 @@ cdef class Worker:
     cdef Problem problem
     cdef object stacks, solutions   # which own what the pointers here lead to
     cdef dict _shared               # what the engine has of those that are held
+    cdef object _integrality
     cdef Stack H, g, A, lb, ub, lbA, ubA, linear, quadratic
     cdef Kept kept
     cdef bint _needs_python         # for the matrices or the penalties of each problem
@@ -67,7 +68,10 @@ cdef class Worker:
         new = {name: stacks.shared(name) for name in HELD if stacks.data.get(name) is not self._shared.get(name)}
         self.solver.idle_engine()
         self._change(new)
+        if stacks.data.get("integrality") is not self._integrality:
+            take_integrality(self.engine, stacks.data.get("integrality", 0), self.solver.options)
         self._shared = {name: stacks.data.get(name) for name in HELD}
+        self._integrality = stacks.data.get("integrality")
         vectors = [stacks.vector(name) for name in VECTORS]
         own = [stacks.data[name] if stacks.is_stacked(name) else None for name in HELD]
         self.stacks, self.solutions, self.engine.monitor.cancelled = stacks, (solutions, vectors), False
@@ -186,9 +190,11 @@ cdef class Worker:
 
     cdef inline int _solve(self, Py_ssize_t k) except -1 nogil:
         cdef int status = self._run_from_last(k)
-        (<char*>row_of(self.kept.status, k))[0], row_of(self.kept.objective, k)[0] = status, self.engine.check.objective
+        cdef bint has_answer = status == OPTIMAL or status != NOT_CONVEX and self.engine.has_incumbent()
+        (<char*>row_of(self.kept.status, k))[0] = status
+        row_of(self.kept.objective, k)[0] = self.engine.check.objective if has_answer else NAN
         (<long long*>row_of(self.kept.iterations, k))[0] = self.engine.monitor.iterations
-        if status == OPTIMAL or (status == ITERATION_LIMIT or status == TIME_LIMIT) and self.engine.point.make_finite():
+        if has_answer or (status == ITERATION_LIMIT or status == TIME_LIMIT) and self.engine.point.make_finite():
             self._keep_point(k)
         return 0
 

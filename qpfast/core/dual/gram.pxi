@@ -95,10 +95,14 @@ cdef class Gram:
 
     cdef inline void take(self, int j, const double* column, double pivot, double softness) noexcept nogil:
         """Add a constraint whose column of the factor is known."""
-        self.active[self.factor.size], self._softness[j] = j, softness
-        self.hard_count += softness == 0
-        self._list(self.factor.size)
+        self.enlist(self.factor.size, j, softness)
         self.factor.append(column, pivot)
+
+    cdef inline void enlist(self, int position, int j, double softness) noexcept nogil:
+        """After all others, and without the factor."""
+        self.active[position], self._softness[j] = j, softness
+        self.hard_count += softness == 0
+        self._list(position)
 
     cdef bint load(self, int count) noexcept nogil:
         """Factor the first `count` of `active`, all hard, at once. Stay empty unless they are clearly independent."""

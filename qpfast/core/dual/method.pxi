@@ -29,6 +29,7 @@ cdef class DualMethod:
     cdef BlockChanges blocks
     cdef Equalities equalities
     cdef Redundancy redundancy
+    cdef DualObjective objective  # once there have been nodes
     cdef Check check
     cdef Certificate certificate
     cdef Monitor monitor
@@ -40,6 +41,7 @@ cdef class DualMethod:
     cdef double* _residual
     cdef double _length         # of the last step
     cdef int _unrecorded        # the trace shows an entering constraint once x has reached its side; else -1
+    cdef bint _is_node          # of a search, which wants only a bound
     cdef bint _has_tolerated    # a conflict, in this solve
     cdef long long _give_up_at  # iteration
     cdef int _attempt           # answers that have been refined, in this solve
@@ -64,6 +66,23 @@ cdef class DualMethod:
             self._give_up_at -= self.monitor.iterations
         return outcome
 
+    cdef inline Outcome solve_node(self, int entering, int sign) noexcept nogil:
+        """As NodeSolver.solve, from the minimizer on the working set. If `entering` is -1, from any point."""
+        cdef Outcome outcome
+        self._is_node = True
+        if entering < 0 or self.point.state[entering] != INACTIVE:
+            outcome = self._start(False)
+            if outcome == PROCEED:
+                self.working.measure()
+        else:
+            self._begin(False)
+            self.working.set_state(entering, sign * AT_SIDE)
+            outcome = self._enter(entering)
+        if outcome == PROCEED:
+            outcome = self._iterate()
+        self._is_node = False
+        return outcome
+
     cdef inline double iteration_work(self, double active) noexcept nogil:
         """Return that of an iteration's solves and products with so many active constraints."""
         return active * (10 + (1.0 / VECTOR_SPEED) * (active + self.problem.width))
@@ -79,12 +98,15 @@ cdef class DualMethod:
             self.working.invalidate()
             self.point.take_ownership(<void*>self)
         outcome = PROCEED if self.working.is_loaded else self._load()
-        self._proof, self.pricer.floor_share, self._has_tolerated, self._attempt = NO_PROOF, PRICE_FLOOR, False, 0
-        self._give_up_at, self.redundancy.has_moves = self.monitor.iterations + self.most_iterations, False
-        self.blocks.start(not self.monitor.tracing())
+        self._begin(not self.monitor.tracing())
         if outcome == PROCEED:
             self.working.follow_vectors()
         return outcome
+
+    cdef inline void _begin(self, bint allows_blocks) noexcept nogil:
+        self._proof, self.pricer.floor_share, self._has_tolerated, self._attempt = NO_PROOF, PRICE_FLOOR, False, 0
+        self._give_up_at, self.redundancy.has_moves = self.monitor.iterations + self.most_iterations, False
+        self.blocks.start(allows_blocks)
 
     cdef Outcome _resume(self) noexcept nogil:
         """Keep what the paused solve has tolerated, tried and spent, or each call could repeat the same steps."""
@@ -101,6 +123,8 @@ cdef class DualMethod:
             if self.redundancy.has_moves:
                 self.equalities.move_sides()
                 self.working.correct_x(self.working.zeros, False)
+            if self.factor.size:
+                self.working.measure()
             outcome = self._iterate()
             if self.redundancy.has_moves:
                 self.equalities.restore_sides()
@@ -166,8 +190,6 @@ cdef class DualMethod:
         cdef int blocking, count, entering = -1
         cdef Outcome outcome = PROCEED
         self._unrecorded = -1
-        if self.factor.size:
-            self.working.measure()
         while outcome == PROCEED:
             if self.monitor.iterations > self._give_up_at:
                 outcome = CYCLING
@@ -183,7 +205,7 @@ cdef class DualMethod:
                 self.blocks.note_full_step()
                 if self._unrecorded >= 0:
                     self._record(ADD, self._unrecorded)
-                entering = self._price()
+                entering = -1 if self._is_node and self.objective.is_cut_off() else self._price()
                 if entering < 0:
                     return OPTIMAL
             outcome = self.monitor.begin_iteration(self.iteration_work(self.factor.size) + self.pricing_work)
@@ -277,6 +299,8 @@ cdef class DualMethod:
         """One that the start has left out, or has not known. NOT_APPLICABLE has it enter like any other."""
         cdef Outcome outcome
         cdef Proof proof
+        if self._is_node:
+            return NOT_APPLICABLE
         if not self.equalities.is_listed[j]:
             if self.monitor.tracing() or not self.equalities.are_outdated():
                 return NOT_APPLICABLE

@@ -17,6 +17,7 @@ cdef class DualPath(Path):
     cdef DualSet _working
     cdef DualMethod _dual
     cdef int _capacity          # of its factor
+    cdef int _depth             # of the trees that it expects
     cdef BlockPivoting _pivoting
     cdef int _pivoting_rest     # solves left before block pivoting is tried again
     cdef int _pivoting_backoff
@@ -30,6 +31,13 @@ cdef class DualPath(Path):
 
     cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept nogil:
         return self.inverse.is_plainly_convex(H, stride)
+
+    cdef int expect_nodes(self, int depth) except -1:
+        if depth != self._depth:
+            self.point.release()
+            self._depth, self._capacity, self.node_solver = depth, 0, None
+            self._preparation.outdate()
+        return 0
 
     cdef bint is_prepared(self) noexcept nogil:
         return self._preparation.is_current()
@@ -57,6 +65,8 @@ cdef class DualPath(Path):
         self._capacity, self._working, self._dual, self._pivoting = 0, None, None, None
         self._working = DualSet.__new__(DualSet, self.inverse, self.point, capacity)
         self._dual = DualMethod.__new__(DualMethod, self._working, self.check, self.certificate, self.monitor)
+        if self._depth:
+            self.node_solver = DualNodes.__new__(DualNodes, self._dual, self._depth)
         self._capacity = capacity
         return 0
 
@@ -105,7 +115,7 @@ cdef class DualPath(Path):
         self._pivoting_rest = self._pivoting_backoff = 0
 
     cdef bint _may_ever_pivot(self) noexcept nogil:
-        return self.method == AUTO and not self.monitor.tracing()
+        return self.method == AUTO and not self.monitor.tracing() and self._depth == 0
 
     cdef inline bint _pivoting_pays(self) noexcept nogil:
         cdef bint pivoting = self.point.is_owned_by(<void*>self._pivoting)

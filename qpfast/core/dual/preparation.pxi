@@ -116,6 +116,9 @@ cdef class Preparation:
         cdef bint has_other_way = self.problem.is_definite() or self._soft_count == 0
         return self.inverse.factor_augmented(self._augmentation, SUSPECT_PIVOT if has_other_way else DEFINITE_PIVOT)
 
+    cdef inline void outdate(self) noexcept:
+        self._version = -1
+
     cdef void give_up_augmentation(self) noexcept:
         self._version, self._failed_on = -1, self.problem.matrix_version
 

@@ -181,6 +181,17 @@ cdef class DualSet:
         self.set_state(j, INACTIVE)
         self.pricer.weight[j], self._reconciled = 0, -1
 
+    cdef inline void recall_overlooked(self) noexcept nogil:
+        """While no constraint is active."""
+        if self._reconciled < 0:
+            self.pricer.take_weights(self.inverse.weight)
+            self._weights_taken, self._reconciled = self.inverse.weight_version, 0
+            self._set_implicit_rows_aside()
+
+    cdef inline void deactivate(self, int j) noexcept nogil:
+        """As set_state, for a constraint whose range nobody will read."""
+        self.point.state[j], self.point.multiplier[j], self.pricer.weight[j] = INACTIVE, 0, self.inverse.weight[j]
+
     cdef inline void take_new_weights(self) noexcept nogil:
         cdef int j
         if self._weights_taken == self.inverse.weight_version:

@@ -28,6 +28,7 @@ cdef enum Outcome:
     UNPROVEN_CONFLICT
     CANCELLED_INPUT     # a controller's own check has rejected the answer
     NOT_THE_BEST        # the ranked rows have their least violations, but the objective has not been minimized
+    UNSOLVED_NODE       # of branch and bound, which may hold a better whole point
     MARGINAL_CONFLICT   # a proven one that the tolerance should have absorbed; it is reported if nothing else succeeds
 
 cdef enum:

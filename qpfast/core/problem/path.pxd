@@ -20,10 +20,12 @@ cdef class Path:
     cdef Method method
     cdef Method method_used     # in its last run
     cdef bint is_judged         # its claims are another engine's verdicts, on the same problem in another form
+    cdef NodeSolver node_solver  # or None
 
     cdef double offer_hessian(self, const double* H, Py_ssize_t stride) except -1 nogil
     cdef bint is_plainly_convex(self, const double* H, Py_ssize_t stride) noexcept nogil
     cdef int offer_pattern(self, SparseMatrix matrix, object order) except -1
+    cdef int expect_nodes(self, int depth) except -1
     cdef bint is_prepared(self) noexcept nogil
     cdef int prepare(self, bint ahead) except -1 nogil
     cdef bint applies(self) noexcept nogil

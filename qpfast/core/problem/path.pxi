@@ -18,6 +18,10 @@ cdef class Path:
         """Make room for matrices that are about to be stored, or raise. `order`: for elimination, or None."""
         return 0
 
+    cdef int expect_nodes(self, int depth) except -1:
+        """From the next set-up on, have a node solver for trees of about this depth, if it has any. Zero for none."""
+        return 0
+
     cdef bint is_prepared(self) noexcept nogil:
         return True
 

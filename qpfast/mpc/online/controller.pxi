@@ -22,6 +22,9 @@ cdef class Controller:
             raise QPFastError("the formulation was never set up")
         self.formulation, self.recovery = formulation, recovery
         self.stages = Stages(formulation.sizes, formulation.blocks, plant.lines, plant.estimated, plant.is_blank)
+        if formulation.integers:
+            steps = min(formulation.integer_horizon or formulation.horizon, formulation.horizon)
+            self.stages.take_integers(formulation.integers, steps)
         self._filler = Filler.__new__(Filler, formulation, self.stages)
         self.signals = Signals.__new__(Signals, self.stages, self.stages.nd)
         self.regulator = Regulator(self.signals, solving, "relax" in recovery.fallbacks)

@@ -31,6 +31,8 @@ cdef class Formulation:
     cdef readonly object sizes
     cdef readonly list blocks
     cdef readonly tuple input_names, output_names   # or None
+    cdef readonly list integers     # the inputs that are whole
+    cdef readonly object integer_horizon
     cdef int[KINDS] counts
     cdef int moves
     cdef int* move_steps            # and the horizon after them
@@ -59,6 +61,7 @@ cdef class Formulation:
         options, sizes, fixed = reading.read_fixed(options, estimates)
         self.blocks, self.input_names, self.output_names, self._first_input, measured, estimated = fixed
         self.horizon, self.own_states, self.nu, self.ny, self.nd = sizes[:5]
+        self.integers, self.integer_horizon = reading.read_integers(options, self.nu)
         self.sizes, self.max_memory, self.moves = sizes, sizes.max_memory, len(self.blocks)
         self._arena, counts = Arena.__new__(Arena), sizes._asdict() | {"one": 1, "inputs": len(sizes.lines)}
         self.move_steps = self._arena.ints(self.moves + 1)
@@ -168,6 +171,7 @@ cdef class Formulation:
             for k in range(max(lower.count, upper.count)):
                 if not kernel.sides_ordered(lower.at(k), upper.at(k), INFINITE_SIDE, count):
                     raise mistakes.crossed(lower.as_array(), upper.as_array(), lower.name, upper.name)
+        self._check_whole_limits()
         if self.moves == self.horizon:
             return 0
         lower, upper = self.lower[RATES], self.upper[RATES]
@@ -180,6 +184,17 @@ cdef class Formulation:
                         raise QPFastError("du_min and du_max must allow a change of zero where an input is held")
         return 0
 
+    cdef int _check_whole_limits(self) except -1:
+        """No fallback could give an input that is whole and within them."""
+        cdef int i, move
+        for i in self.integers:
+            for move in range(self.moves):
+                if self.move_steps[move] < (self.integer_horizon or self.horizon) and (
+                    ceil(self._input_limit(move, i, -1) - NEARLY_WHOLE) > self._input_limit(move, i, 1) + NEARLY_WHOLE
+                ):
+                    raise QPFastError(f"there is no whole number between u_min[{i}] and u_max[{i}]")
+        return 0
+
     cdef int _check_priorities(self) except -1:
         cdef int kind, i
         cdef Option priority, linear
@@ -188,6 +203,8 @@ cdef class Formulation:
             for i in range(0 if priority is None else priority.size):
                 if priority.data[i] and linear.data[i]:
                     raise mistakes.ranked_and_linear(priority.name, linear.name, i)
+        if self.integers:
+            self.require_no_priorities("u_integer")
         return 0
 
     cdef int tightest_step(self, int move, int i, int sign) noexcept:
@@ -207,6 +224,10 @@ cdef class Formulation:
         for priority in self.priority:
             if priority is not None and not is_zero(priority.data, priority.size):
                 raise QPFastError(f"{use} does not work with {priority.name}")
+
+    def require_no_integers(self, str use):
+        if self.integers:
+            raise QPFastError(f"{use} does not work with u_integer")
 
     def first_responses(self):
         """Return the first step from 1 on at which each output answers to a step of an input; infinity if none does."""
@@ -246,6 +267,8 @@ cdef class Formulation:
         options.update(input_names=self.input_names, output_names=self.output_names)
         if self.plant.has_lines():
             options["lines"] = self.sizes.lines[:]
+        options["u_integer"] = np.isin(range(self.nu), self.integers) if self.integers else None
+        options["integer_horizon"] = self.integer_horizon
         options["d_inputs"] = self.sizes.d_inputs[:] or None
         return options | {"continuous": self.plant.continuous, "sample_time": self.sample_time}
 

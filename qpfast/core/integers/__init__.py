@@ -1,0 +1,1 @@
+"""Branch and bound, for variables that must be whole numbers."""
