@@ -27,6 +27,7 @@ cdef class Result:
 
     cdef void store(self, Outcome outcome, Point point, Check check, Monitor monitor, Method method) noexcept nogil
     cdef void store_search(self, long long nodes, double gap, bint has_point, bint has_certificate) noexcept nogil
+    cdef void copy_scalars(self, Result other) noexcept
     cdef void restore_into(self, Point point) noexcept nogil
     cdef object states(self)
     cdef object multipliers(self)

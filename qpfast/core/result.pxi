@@ -68,6 +68,12 @@ cdef class Result:
             self.cost = INFINITY if outcome == INFEASIBLE else -INFINITY
             self.primal = self.dual = self.duality_gap = INFINITY
 
+    cdef void copy_scalars(self, Result other) noexcept:
+        self.outcome, self.method, self.count, self.work = other.outcome, other.method, other.count, other.work
+        self.cost, self.primal, self.dual, self.duality_gap = other.cost, other.primal, other.dual, other.duality_gap
+        self.is_whole, self.least_move, self.why = other.is_whole, other.least_move, other.why
+        self.store_search(other.node_count, other.search_gap, other.has_point, other.has_certificate)
+
     cdef void store_search(self, long long nodes, double gap, bint has_point, bint has_certificate) noexcept nogil:
         self.node_count, self.search_gap, self.has_point, self.has_certificate = nodes, gap, has_point, has_certificate
         self.is_whole = has_point

@@ -72,8 +72,7 @@ cdef class Workspace:
         cdef BoundRows bounds = self._bounds
         cdef int i, j, width = own.width, equalities = own.m - bounds.kept_count
         cdef Result result = new_result(own.n, bounds.count + equalities, False)
-        result.outcome, result.method, result.count, result.work = own.outcome, own.method, own.count, own.work
-        result.cost, result.primal, result.dual, result.gap = own.cost, own.primal, own.dual, own.gap
+        result.copy_scalars(own)
         copy(result.point, own.point, width)
         copy(result.multiplier, own.multiplier, width)
         bounds.spread(result.multiplier + width, result.multiplier, own.multiplier + width)

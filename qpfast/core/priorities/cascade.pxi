@@ -153,7 +153,7 @@ cdef class Cascade(Path):
             return result.outcome == OPTIMAL
         for j in range(result.width + result.m):
             largest = max(largest, fabs(result.multiplier[j]))
-        return check.feasible and result.dual <= check.tol * largest and result.gap <= check.tol * result.cost
+        return check.feasible and result.dual <= check.tol * largest and result.duality_gap <= check.tol * result.cost
 
     cdef bint _is_met(self, int level) noexcept:
         cdef int j
