@@ -69,7 +69,9 @@ cdef class Tree:
 
     cdef inline void push(self, const Child* child, Py_ssize_t saved) noexcept nogil:
         """Leave a child of the present node open."""
-        self.open[self.open_count] = OpenNode(child[0], self._change_count, saved)
+        cdef OpenNode* node = &self.open[self.open_count]
+        node.child = child[0]
+        node.changes, node.saved = self._change_count, saved
         self.open_count += 1
 
     cdef inline void go_back_to(self, const OpenNode* node) noexcept nogil:
