@@ -61,7 +61,9 @@ def _changes(cases: list[Case], loops: list[list[Tick]], source: Source) -> list
     """Return the lines that give each loop its settings."""
     lines = []
     for number, (case, first) in enumerate(zip(cases, np.cumsum([0, *map(len, loops[:-1])]))):
-        arguments = []
+        arguments, sizes = [], case.plan.sizes
+        if number and sizes.nx > sizes.own_states:  # each loop was recorded without the past inputs of the one before
+            lines.append(f"if (tick == {first}) start();")
         for i, value in enumerate(case.settings or ()):
             arguments.append("0" if value is None else f"setting_{number}_{i}")
             if value is not None:

@@ -106,6 +106,12 @@ def test_the_example_goes_through_the_users_settings_under_the_sanitizers_and_as
         assert run("env", "ASAN_OPTIONS=detect_leaks=0", tmp_path / "example") == "50 ticks, 0 wrong\n"
 
 
+def test_the_example_of_a_plant_with_a_dead_time_starts_each_setting_anew(tmp_path):
+    qpfast.export_c(qpfast.MPC(0.9, 0.5, 12, R=0.1, u_min=-1, u_max=1, delay=3), tmp_path, varying=["model"])
+    run("cc", "mpc.c", "mpc_example.c", "-lm", "-o", "example", cwd=tmp_path)
+    assert run(tmp_path / "example") == "75 ticks, 0 wrong\n"
+
+
 @pytest.mark.parametrize(
     ("changes", "options", "message"),
     [

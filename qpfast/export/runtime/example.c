@@ -8,10 +8,14 @@
 
 static mpc_state state;
 
-int main(void) {
-    long wrong = 0;
+static void start(void) {
     mpc_reset(&state, NULL);
     state.max_iterations = 20000; /* this tests the arithmetic, and not your cap */
+}
+
+int main(void) {
+    long wrong = 0;
+    start();
     for (long tick = 0; tick < TICKS; tick++) {
         mpc_signals signals = {0, 0, 0, 0, 0, 0, 0, 0};
         mpc_real u[MPC_NU];
