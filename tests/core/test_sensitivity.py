@@ -212,3 +212,18 @@ def test_unique_variables_have_their_gradient_beside_loose_auxiliary_ones(method
     assert gradient.one_sided and abs(gradient["ubA"]).max() < 1e-8
     with pytest.raises(qpfast.NoSolutionError, match="not unique"):
         solver.gradient([*weights, 1, 0, 0])
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("last", [1, 0])
+@pytest.mark.parametrize("penalty", [{}, {"soft_linear": 1}, {"soft_quadratic": 2}])
+def test_equalities_without_a_multiplier_bind_all_the_same(method, last, penalty):
+    """As for a plant at rest: x[0] is fixed and x[1] + x[2] is given, where they would be anyway."""
+    data = {"H": np.diag([1, 1, 1, last]), "g": [0, 0, 0, 1], "A": [[0, 1, 1, 0]], "lbA": 0, "ubA": 0, "method": method}
+    data |= {"lb": [0, -1, -1, -0.5], "ub": [0, 1, 1, 1]} | penalty
+    share = 0.4 if "soft_quadratic" in penalty else 0.5
+    for kind in (qpfast.Solver, qpfast.BatchSolver):
+        gradient = kind(**data).gradient(x=[1, 1, 0, 0])
+        assert gradient["g"] == pytest.approx([0, share - 1, share, 0])
+        assert gradient["lbA"] + gradient["ubA"] == pytest.approx([share])
+        assert gradient["lb"] + gradient["ub"] == pytest.approx([1, 0, 0, 0])

@@ -16,15 +16,30 @@ cdef Smoothness solve_adjoint(
     copy(equations._multipliers, point.multiplier, size)
     for j in range(size):
         equations._states[j] = point.state[j]
+        if fabs(point.state[j]) == AT_SIDE and equations._problem.is_soft(j) and equations._problem.linear[j] == 0:
+            return UNSETTLED  # it is held, though it would give way to any multiplier
     cdef bint is_smooth = equations._is_regular()
     if not (equations._problem.is_definite() or is_smooth and equations._holds_every_direction()):
         return UNSETTLED
     is_smooth = is_smooth and not equations._has_dependent_rows()
     equations._pad(equations._gradient_term, of_x, False)
     equations._pad(equations._target, of_multipliers, True)
-    if not equations._refine():
+    if not (equations._refine() and (is_smooth or meets_other_equalities(equations, of_multipliers))):
         return UNSETTLED
     return SMOOTH if is_smooth else ONE_SIDED
+
+
+cdef bint meets_other_equalities(Equations equations, const double* targets) noexcept nogil:
+    """One that holds without a multiplier need not be in the working set, yet it binds."""
+    cdef int j
+    cdef double target, miss, terms, distance = equations._sizes()[0]
+    for j in range(equations._problem.size):
+        if equations._states[j] == INACTIVE and equations._problem.is_equality(j):
+            target = targets[plain_number(j, equations.n)]
+            miss = equations._problem.precise_value(&terms, j, equations._x, target)
+            if fabs(miss) > USABLE * (terms + fabs(target) + LEAST_TERMS * distance * equations._scales[j]):
+                return False
+    return True
 
 
 cdef void write_adjoint(Equations equations, const double* of_multipliers, double* out) noexcept nogil:

@@ -94,7 +94,7 @@ class Adjoint(NamedTuple):
             paid = np.sign(self.multipliers[:, n:]) * (abs(self.states[:, n:]) == 2) * self.of_prices
             return paid if name == "soft_linear" else paid * self.violations
         part = slice(n, None) if name.endswith("A") else slice(n)
-        return self.of_sides[:, part] * (self.states[:, part] < 0 if name[0] == "l" else self.states[:, part] > 0)
+        return self.of_sides[:, part] * (self.states[:, part] < 0 if name[0] == "l" else self.states[:, part] >= 0)
 
     def gradient(self, forms: dict[str, tuple[int | None, Any]], one_sided: Any) -> Gradient:
         """`forms` has the last two arguments of `by`, for each name."""

@@ -106,7 +106,8 @@ class Tangent:
         return Pair(result.x, multipliers)
 
     def follow_working_set(self, gradient_term: Array, target: Array) -> Pair | str:
-        if answer := self.substitute(gradient_term, target):
+        is_misplaced = np.where(self.is_working, ~self.is_beyond & (self.linear == 0), self.is_equality)
+        if not is_misplaced.any() and (answer := self.substitute(gradient_term, target)):
             return answer
         return self._follow(self.is_working, gradient_term, target)
 
@@ -115,7 +116,10 @@ class Tangent:
         return self._follow(self.is_working & (self.presses | self.is_equality), gradient_term, target)
 
     def _follow(self, kept: Mask, gradient_term: Array, target: Array) -> Pair | str:
-        kinds = kept & ~self.is_beyond, kept & self.is_beyond & (self.quadratic > 0)
+        """An equality that holds without a multiplier need not be in the working set, yet it binds."""
+        hard, soft = (wall.all(axis=0) & ~self.is_working for wall in self.walls)
+        gives_way = self.is_beyond | (self.linear == 0)
+        kinds = hard | kept & ~gives_way, soft | kept & gives_way & (self.quadratic > 0)
         return self.solve_within(
             Walls(*(np.tile(kind, (2, 1)) for kind in kinds)), gradient_term, np.tile(target, (2, 1))
         )
