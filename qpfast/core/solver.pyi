@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qpfast.base.status import Residuals, Status
-from qpfast.base.types import Array, BatchOptions, Changes, Method, Numbers, ProblemData, Rates, Sides, SolverOptions
+from qpfast.base.types import Array, BatchOptions, Changes, Method, Numbers, ProblemData, Rates, Sides
 from qpfast.core.batch.stacks import Stacks
 from qpfast.core.problem.compiled import Certificate, Path
 from qpfast.core.sensitivity.derivatives import Derivative
@@ -100,7 +100,7 @@ class Solver:
     def _change(self, H: Numbers, g: Numbers, A: Numbers, lbA: Numbers, ubA: Numbers) -> None: ...
 
 def solve(H: Numbers, g: Numbers = None, A: Numbers = None, **rest: Unpack[_Options]) -> Result: ...
-def checked_options(**options: Unpack[SolverOptions]) -> dict[str, Any]: ...
+def checked_options(**options: Any) -> dict[str, Any]: ...
 
 @final
 class Worker:

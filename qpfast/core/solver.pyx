@@ -18,7 +18,7 @@ from qpfast.core.problem.compiled cimport (
     NO_PROOF, NOT_APPLICABLE, NOT_THE_BEST, OPTIMAL, OVER_BUDGET, PRIMAL_ONLY, PROCEED, PROVEN, SCALING_VECTORS,
     SPARSE_ONLY, TIME_LIMIT, UNBOUNDED, UNPROVEN_CONFLICT, UNSOLVED_NODE, VECTOR_SPEED, Certificate, Check, Forgiveness,
     Method, Monitor, Outcome, Path, Point, Problem, Proof, Scrutiny, SparseMatrix, choose_scales, is_failure, is_pause,
-    new_sparse_matrix, padded_number,
+    new_sparse_matrix, padded_number, plain_number,
 )
 from qpfast.core.problem.thresholds cimport BUDGET_SHARE, LEAST_TERMS
 from qpfast.core.sensitivity.thresholds cimport BLUR_SPREAD, LEAST_HALF, SINGULAR_GROWTH, USABLE, WEAK

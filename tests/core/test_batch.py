@@ -129,6 +129,8 @@ def test_limited_solves_go_on_where_they_stopped():
     assert "iteration_limit" in result.status and np.isnan(result.x[result.status != "optimal"]).all()
     for _ in range(30):
         result = solver.solve()
+    solver.max_iter = 0
+    assert solver.solve(g=-data["g"]).iterations.sum() == solver.max_iter == 0
     np.testing.assert_allclose(result.x, qpfast.BatchSolver(**data).solve().x, atol=1e-8)
 
 

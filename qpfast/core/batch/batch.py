@@ -67,12 +67,12 @@ class Batch:
 
     def read(self, given: Mapping[str, Any], copies: bool) -> Stacks:
         """Data that it only borrows are the caller's own memory."""
-        room = self.options["max_memory"] / 2 if copies else max(self.options["max_memory"], DEFAULT_MEMORY)
+        room = self.options["max_memory"] if copies else max(self.options["max_memory"], DEFAULT_MEMORY)
         return Stacks(given, self.options["tol"], room, copies, getattr(self, "stacks", None))
 
     def take(self, stacks: Stacks, room: float) -> None:
         """`room` is the memory for the workers. Shared data that they refuse change nothing."""
-        count, layout = stacks.count, (stacks.count, room, *(stacks.is_stacked(name) for name in "HA"))
+        count, layout = stacks.count, (stacks.count, room, self.options, *(stacks.is_stacked(name) for name in "HA"))
         workers = self._workers if layout == self._layout else self._new_workers(stacks, room)
         solutions = self.solutions.resized(count) if self._layout else Solutions.blank(count, stacks.n, stacks.m)
         for worker in workers:

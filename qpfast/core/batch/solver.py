@@ -16,7 +16,7 @@ from qpfast.base.types import Array, BatchOptions, Changes, Numbers
 from qpfast.core.batch.batch import STATUSES, Batch
 from qpfast.core.batch.stacks import AXES, DISCRETE, Stacks
 from qpfast.core.sensitivity.gradients import Gradient
-from qpfast.core.solver import Result
+from qpfast.core.solver import Result, checked_options
 
 RESULT_BYTES = 200  # besides its vectors
 SOLUTION_COPIES = 5  # of a problem's vectors: those kept, a result, and a gradient's weights, adjoint and solution
@@ -47,6 +47,13 @@ def _split(arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     return {name: arguments.pop(name, None) for name in AXES}, arguments
 
 
+def _option(name: str, is_fixed: bool = False) -> Any:
+    def change(solver: "BatchSolver", value: Any) -> None:
+        solver._change_option(name, value)
+
+    return property(lambda solver: solver._batch.options[name], None if is_fixed else change)
+
+
 class BatchSolver:
     """Many QPs of one size, solved in one call. Each starts from its own last working set.
 
@@ -73,6 +80,9 @@ class BatchSolver:
     """
 
     __module__ = "qpfast"
+    tol, feasibility_tol, gap_tol = _option("tol"), _option("feasibility_tol"), _option("gap_tol")
+    max_iter, time_limit = _option("max_iter"), _option("time_limit")
+    method, max_memory = _option("method", True), _option("max_memory", True)
 
     def __init__(
         self,
@@ -101,6 +111,15 @@ class BatchSolver:
         footprint.require_bytes(kept, self._batch.options["max_memory"], f"a batch of {stacks.count} problems")
         self._is_solved = False
         self._batch.take(stacks, self._batch.options["max_memory"] - kept)
+
+    def _change_option(self, name: str, value: Any) -> None:
+        with self._alone():
+            before, self._batch.options = self._batch.options, checked_options(**self._batch.options | {name: value})
+            try:
+                self._take(self._batch.stacks)
+            except QPFastError:
+                self._batch.options = before
+                raise
 
     @contextmanager
     def _alone(self) -> Iterator[None]:

@@ -33,7 +33,7 @@ class Stacks:
     def __init__(
         self, given: Mapping[str, Numbers], tol: float, room: float, copies: bool, before: "Stacks | None"
     ) -> None:
-        """What is None stays as it was `before`. `room` is the most bytes that the arrays may take."""
+        """What is None stays as it was `before`. `room` is the most bytes for the arrays, old copies included."""
         shapes = {name: conversion.shape_of(value, name) for name, value in given.items() if value is not None}
         self.n, self.m = dimensions(shapes) if before is None else (before.n, before.m)
         self.data: dict[str, Any] = {} if before is None else dict(before.data)
@@ -45,7 +45,7 @@ class Stacks:
         values = self.data | {name: given[name] for name in shapes}
         dense = [name for name, value in values.items() if not sparse.issparse(value)]
         self.bytes = 8 * sum((self.lengths[name] or 1) * math.prod(self.shape(name)) for name in dense)
-        footprint.require_bytes(self.bytes, room, f"the data of a batch of {self.count} problems")
+        footprint.require_bytes(self.bytes * (1 + copies), room, f"the data of a batch of {self.count} problems")
         for name in shapes:
             self.data[name] = self._read(name, given[name], copies)
         for name in shapes.keys() & {"soft_linear", "soft_quadratic", "priority"}:
