@@ -17,7 +17,7 @@ from qpfast.base.errors import NoSolutionError, QPFastError
 from qpfast.base.thresholds import DEFAULT_MEMORY
 from qpfast.base.types import Array, SolverOptions
 from qpfast.core.batch.batch import STATUSES, Batch
-from qpfast.core.batch.stacks import AXES, dimensions
+from qpfast.core.batch.stacks import AXES, DISCRETE, dimensions
 
 OnFailure: TypeAlias = Literal["raise", "nan"]
 Shape: TypeAlias = tuple[int, ...]
@@ -35,8 +35,9 @@ class Layer:
             raise QPFastError(f'on_failure must be "raise" or "nan", not {on_failure!r}')
         self._raises, self._threads = on_failure == "raise", options.get("threads")
         self._options = {name: value for name, value in options.items() if name != "threads"}
-        if Batch(self._threads, self._options).options["trace"]:
-            raise QPFastError("a layer keeps no trace")
+        for name in {*DISCRETE, "trace"} & options.keys():
+            raise QPFastError(f"a layer does not work with {name}")
+        Batch(self._threads, self._options)  # which checks them, before any trace of the framework's
         given = {name: value for name, value in data.items() if value is not None}
         self.tensors = {name: value for name, value in given.items() if is_tensor(value)}
         self._sparse = {name: given.pop(name).copy() for name in "HA" if sparse.issparse(given.get(name))}
@@ -82,7 +83,7 @@ class Layer:
                 H = np.atleast_2d(data["H"])
                 data["H"] = 0.5 * (H + H.swapaxes(-1, -2))
         for name, array in data.items():
-            own, is_shared = self._shape(name), name != "g" and math.prod(leading[name]) == 1
+            own, is_shared = self._shape(name), name != "g" and math.prod(leading[name]) == 1 != math.prod(shape)
             whole = np.broadcast_to(array, (leading[name] if is_shared else shape) + own)
             footprint.require_bytes(
                 whole.nbytes, max(batch.options["max_memory"], DEFAULT_MEMORY), f"a stack of {name}"

@@ -19,6 +19,20 @@ def _mapped(axes: Any, tensors: Any) -> list[Any]:
     return [tensor[None] if axis is None else tensor.movedim(axis, 0) for axis, tensor in zip(axes, tensors)]
 
 
+def _holds_tensor(value: Any) -> bool:
+    return any(map(_holds_tensor, value)) if isinstance(value, list | tuple) else torch.is_tensor(value)
+
+
+def _stacked(value: Any, name: str) -> Any:
+    """Of nested lists, which may mix tensors and numbers."""
+    if not isinstance(value, list | tuple):
+        return torch.as_tensor(value)
+    try:
+        return torch.stack([_stacked(entry, name) for entry in value])
+    except (RuntimeError, TypeError) as error:
+        raise QPFastError(f"{name} is not a rectangular array of numbers: {error}") from None
+
+
 class _Solve(Function):
     @staticmethod
     def forward(layer: Layer, *tensors: Any) -> Any:
@@ -34,10 +48,9 @@ class _Solve(Function):
     def backward(context: Any, weights: Any, _: Any) -> Any:
         needs = dict(zip(context.layer.shapes, context.needs_input_grad[1:]))
         wanted = frozenset(filter(needs.get, needs))
-        gradients = iter(_Adjoint.apply(context.layer, wanted, 0, weights, *context.saved_tensors))
-        return None, *(
-            next(gradients).to(t) if need else None for need, t in zip(needs.values(), context.saved_tensors[2:])
-        )
+        saved = context.saved_tensors  # a checkpoint gives them only once
+        gradients = iter(_Adjoint.apply(context.layer, wanted, 0, weights, *saved))
+        return None, *(next(gradients).to(tensor) if need else None for need, tensor in zip(needs.values(), saved[2:]))
 
     @staticmethod
     def vmap(_: Any, axes: Any, layer: Layer, *tensors: Any) -> Any:
@@ -106,6 +119,7 @@ def solve(
 
 @torch.compiler.disable
 def _solve(data: dict[str, Any], on_failure: OnFailure, options: LayerOptions) -> Any:
+    data = {name: _stacked(value, name) if _holds_tensor(value) else value for name, value in data.items()}
     layer = Layer(data, torch.is_tensor, on_failure, options)
     tensors = layer.take_tensors()
     for name, tensor in zip(layer.shapes, tensors):

@@ -8,6 +8,7 @@ import pytest
 import torch
 from matplotlib import pyplot
 from scipy import sparse
+from torch.utils.checkpoint import checkpoint
 
 import qpfast
 from qpfast.interfaces import torch as adapter
@@ -83,6 +84,7 @@ def test_constant_sparse_matrices_and_compiled_callers():
         ({"g": torch.ones(3, 2), "lb": torch.ones(4, 2)}, "do not broadcast"),
         ({"g": torch.tensor([[0, 0], [0, np.nan]])}, r"g\[1, 1\] is NaN"),
         ({"H": torch.eye(2).to_sparse()}, "dense real"),
+        ({"priority": 1}, "priority"),
         ({"on_failure": "zero"}, "on_failure"),
     ],
 )
@@ -113,3 +115,13 @@ def test_the_example_finds_the_demonstrators_weights(monkeypatch):
     monkeypatch.setattr(pyplot, "show", lambda: pyplot.gcf().canvas.draw())
     values = runpy.run_path(str(ROOT / "examples" / "imitation.py"))
     np.testing.assert_allclose(values["learned"], values["WEIGHTS"], rtol=0.1)
+
+
+def test_a_checkpoint_and_a_list_of_tensors():
+    side = torch.tensor(0.5, requires_grad=True)
+    checkpoint(lambda side: solve(torch.eye(2), [-1, -1], ub=[side, 9]).sum(), side, use_reentrant=False).backward()
+    assert side.grad == 1
+
+
+def test_a_batch_of_one_fails_as_a_longer_one_does():
+    assert solve(-torch.ones(1, 1, 1), on_failure="nan").isnan().all()
