@@ -1,7 +1,7 @@
 """Some examples' problems, stated again in other ways and given to other solvers."""
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 import qpfast
 from tests.mpc.reference import Program
@@ -41,6 +41,34 @@ def battery_matches_highs(example):
         mpc.step(x, d=load[:N], y_price=np.c_[0 * prices, prices], u_price=wear)
         np.testing.assert_allclose((prices @ grid + wear) @ mpc.prediction.inputs.ravel(), best.fun, atol=1e-8)
     return example["bill"] < 0.9 * example["prices"][:168] @ example["load"][:168]
+
+
+def heat_pump_matches_highs(example):
+    """The least running time is stated in another way: a start at k implies running at each of the next steps."""
+    mpc, N, least, house, run = (example[name] for name in ("mpc", "HORIZON", "LEAST_RUN", "house", "run"))
+    powers = [np.linalg.matrix_power(house[:, :2], k)[1] for k in range(N + 1)]
+    pump, weather = (linalg.toeplitz([row @ house[:, j] for row in powers[:-1]], np.zeros(N)) for j in (2, 3))
+    history = np.r_[np.zeros(least), run.u[:, 0]]
+    on, starts, misses = np.split(np.eye(least + 3 * N), [least + N, least + 2 * N])
+    rises = np.diff(on, axis=0)
+    for now in range(0, len(run.u), 4):
+        x, outside, prices = run.x[now], example["outside"][now : now + N], example["u_price"][now : now + N]
+        free, room = np.array(powers[1:]) @ x[:2] + weather @ outside, pump @ on[least:]
+        limits = [
+            optimize.LinearConstraint(on[:least], history[now : now + least], history[now : now + least]),
+            optimize.LinearConstraint(np.r_[on, starts], 0, 1),
+            optimize.LinearConstraint(np.r_[misses + room, misses - room], np.r_[20 - free, free - 23]),
+            optimize.LinearConstraint(starts - rises[least - 1 :], 0),
+            *(optimize.LinearConstraint(on[1 + k :] - rises[:-k], 0) for k in range(1, least)),
+        ]
+        cost = prices[:, 0] @ on[least:] + prices[:, 1] @ starts + example["DISCOMFORT"] * misses.sum(axis=0)
+        best = optimize.milp(cost, integrality=on.sum(axis=0), constraints=limits, options={"mip_rel_gap": 0})
+        mpc.step(x, d=outside, u_price=prices)
+        _, outputs, inputs = mpc.prediction
+        paid = (prices * inputs).sum() + example["DISCOMFORT"] * abs(outputs - outputs.clip(20, 23)).sum()
+        np.testing.assert_allclose(paid, best.fun, atol=1e-5)
+    runs = "".join(f"{u:.0f}" for u in run.u[:, 0]).split("0")[:-1]
+    return set(run.u[:, 0]) == {0, 1} and all(len(each) >= least for each in runs if each)
 
 
 def estimate_matches_piqp(example):

@@ -19,6 +19,7 @@ OUTCOMES = {
     "stiff_reactor": example_peers.reactor_matches_ipopt,
     "wood_berry": example_peers.column_matches_dynamic_matrix_control,
     "battery": example_peers.battery_matches_highs,
+    "heat_pump": example_peers.heat_pump_matches_highs,
     "moving_horizon": example_peers.estimate_matches_piqp,
     "two_variables": lambda v: np.allclose(v["path"], [[0.5, 0.5], [1.1, 0.9], [1, 1]]),
     "markowitz": example_peers.frontier_matches_single_solves,
