@@ -10,7 +10,19 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import qpfast
-from bench import closed_loops, filters, lanes, large, layers, nonlinear_ticks, one_off, robots, upsets, whole_ticks
+from bench import (
+    closed_loops,
+    filters,
+    integers,
+    lanes,
+    large,
+    layers,
+    nonlinear_ticks,
+    one_off,
+    robots,
+    upsets,
+    whole_ticks,
+)
 from bench.embedded.race import embedded
 from bench.report import table
 
@@ -18,7 +30,7 @@ USUAL = [closed_loops.peers, closed_loops.drop_in, closed_loops.restarts, closed
 USUAL += [upsets.upsets, whole_ticks.changing, whole_ticks.latency, robots.robots, closed_loops.endurance]
 USUAL += [large.sequences, large.public, large.horizons]
 USUAL += [one_off.cold, one_off.sensitivities, one_off.nonlinear, nonlinear_ticks.nonlinear_ticks]
-USUAL += [filters.filters, layers.batch, layers.layers]
+USUAL += [filters.filters, layers.batch, layers.layers, integers.integers]
 SECTIONS = {section.__name__: section for section in (*USUAL, large.storage, embedded)}
 
 
