@@ -42,6 +42,7 @@ cdef class DualMethod:
     cdef double _length         # of the last step
     cdef int _unrecorded        # the trace shows an entering constraint once x has reached its side; else -1
     cdef bint _is_node          # of a search, which wants only a bound
+    cdef bint _has_followed_ray
     cdef bint _has_tolerated    # a conflict, in this solve
     cdef long long _give_up_at  # iteration
     cdef int _attempt           # answers that have been refined, in this solve
@@ -194,6 +195,8 @@ cdef class DualMethod:
             if self.monitor.iterations > self._give_up_at:
                 outcome = CYCLING
                 break
+            if self._has_followed_ray and self._is_node:
+                self._measure_after_ray()
             blocking = -1
             if self.factor.size:
                 copy(self._step, self.gram.forward, self.factor.size)
@@ -219,6 +222,12 @@ cdef class DualMethod:
                 outcome = self._step_to(blocking, entering) if blocking >= 0 else self._admit(entering)
         self.working.move_x()
         return outcome
+
+    cdef void _measure_after_ray(self) noexcept nogil:
+        """A ray of nearly dependent rows moves x. No check follows a node, whose bound needs them at their sides."""
+        self._has_followed_ray = False
+        self.working.move_x()
+        self.working.measure()
 
     cdef inline Outcome _step_to(self, int blocking, int entering) noexcept nogil:
         cdef bint futile = self.gram.active[blocking] == entering and self._length == 0
@@ -368,6 +377,7 @@ cdef class DualMethod:
             if self._length == INFINITY:
                 return self._meet_conflict(j, direction, error)
             self._advance()
+            self._has_followed_ray = True
             self.working.push(j, direction * self._length)
             # The pending changes cancel in x, but the trace and a soft row at its breakpoint read x half-way.
             if self.problem.soft_count or self.monitor.tracing():

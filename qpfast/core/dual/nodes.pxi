@@ -47,6 +47,7 @@ cdef class DualNodes(NodeSolver):
         if self.working.equalities.count and self.working.equalities.has_redundant:
             return False
         self.objective.start()
+        self.objective.is_cut_off()  # for its size
         self._top, self._is_settled = 0, True
         return True
 
@@ -83,8 +84,11 @@ cdef class DualNodes(NodeSolver):
         self.factor.solve(rates)
         for i in range(k):
             terms += fabs(rates[i]) * self.gram.norm[self.gram.active[i]]
-        curvature += self.objective._rounding * GATHERED * terms * terms + NEGLIGIBLE
-        down, up = distances[0] / curvature, distances[1] / curvature
+        # A step t adds t times these terms to the multipliers', and the doubt of a bound is the square of their sum.
+        curvature += 2 * self.objective._rounding * terms * terms + NEGLIGIBLE
+        cdef double noise = 2 * self.objective._rounding * self.objective.size * terms
+        cdef double below = max(distances[0] - noise, 0.0), above = max(distances[1] - noise, 0.0)
+        down, up = below / curvature, above / curvature
         for i in range(k):
             other, rate = self.gram.active[i], rates[i]
             y = self.point.multiplier[other]
@@ -92,7 +96,7 @@ cdef class DualNodes(NodeSolver):
                 down = self.working.distance_to_end(other, -rate) / fabs(rate)
             if not self.working.floor[other] <= y + up * rate <= self.working.ceiling[other]:
                 up = self.working.distance_to_end(other, rate) / fabs(rate)
-        gains[0], gains[1] = down * (distances[0] - 0.5 * curvature * down), up * (distances[1] - 0.5 * curvature * up)
+        gains[0], gains[1] = down * (below - 0.5 * curvature * down), up * (above - 0.5 * curvature * up)
 
     cdef inline Py_ssize_t _length(self, int active, int pinned) noexcept nogil:
         """In doubles."""

@@ -16,6 +16,7 @@ cdef class DualObjective:
     cdef Point point
     cdef double cutoff
     cdef Bound bound            # at the last minimizer
+    cdef double size            # of the multipliers' terms there, which cancel in x
     cdef double _base           # f₀ - ½ d₀'x₀
     cdef double _base_rounding
     cdef double _rounding       # of a product with K, as a share of its terms
@@ -39,7 +40,7 @@ cdef class DualObjective:
         for j in range(width):
             terms += (fabs(self.problem.g[j]) + fabs(self._gradient[j])) * fabs(x[j])
         self._base, self._base_rounding = 0.5 * kernel.dot(self.problem.g, x, width), EXACT * terms
-        self._rounding = EXACT / self.working.inverse.least_pivot
+        self._rounding = GATHERED * EXACT / self.working.inverse.least_pivot
 
     cdef inline bint is_cut_off(self) noexcept nogil:
         """Form the bound."""
@@ -55,7 +56,7 @@ cdef class DualObjective:
             size += fabs(y) * norm[j]
         if self.problem.soft_count:
             twice += self._of_soft_rows()
-        self.bound.doubt = self._base_rounding + self._rounding * size * size
+        self.size, self.bound.doubt = size, self._base_rounding + self._rounding * size * size
         self.bound.value = self._base + 0.5 * twice - self.bound.doubt
         return self.bound.value >= self.cutoff
 

@@ -27,7 +27,7 @@ cdef class NodeSolver:
         return 0
 
     cdef void bound_children(self, int j, const double* distances, double* gains) noexcept nogil:
-        """Write what it costs at least to move an inactive constraint's value so far down, and so far up."""
+        """Write what it costs at least to move a constraint's value so far down, and so far up."""
 
     cdef Py_ssize_t save(self) noexcept nogil:
         """Put the node on a stack. Return its place, or -1 if there is no room."""
