@@ -40,7 +40,7 @@ REASONS = (
     "the plan is a difference of terms so large that their rounding hides the input's limits; the state may be an "
     "outlier, or beyond recovery",
     "the first levels have their least violation, but the best of the points with that was not found",
-    "a part of the search could not be solved, or went too deep, and may hold a better whole point; bound the integers",
+    "a part of the search could not be solved, or went too deep among unbounded integers, and may hold a better point",
     "the constraints conflict by no more than tol, but no point was found within that",
 )
 

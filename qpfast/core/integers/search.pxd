@@ -69,6 +69,7 @@ cdef class Search:
     cdef double* _values        # per integer, at that node
     cdef double _cutoff         # a node with such a bound is not worth a search
     cdef double _root_bound, _least_pruned, _least_unsolved
+    cdef bint _has_rounded_root
     cdef bint _has_ray          # the root is unbounded, so any whole point ends the search
     cdef double* _ray           # and after it the problem's own g
     cdef long long _paused_at, _paused_matrices     # the versions of the data on which a limit has stopped it
@@ -86,6 +87,7 @@ cdef class Search:
     cdef Outcome _try(self, const double* values) noexcept nogil
     cdef Outcome _try_guess(self) noexcept nogil
     cdef Outcome _solve_root(self) noexcept nogil
+    cdef bint _needs_first_point(self) noexcept nogil
     cdef void _take_ray(self) noexcept nogil
     cdef Outcome _solve_child(self) noexcept nogil
     cdef void _follow(self, Outcome outcome) noexcept nogil

@@ -50,7 +50,7 @@ cdef class Search:
         return self._conclude(outcome)
 
     cdef bint _start(self) noexcept nogil:
-        self.incumbent.exists = self._is_quick = self._has_ray = self.has_certificate = False
+        self.incumbent.exists = self._is_quick = self._has_ray = self._has_rounded_root = self.has_certificate = False
         self._cutoff = self._least_pruned = self._least_unsolved = INFINITY
         self._root_bound = self._child.bound = -INFINITY
         if not self.has_guess and self._point.is_start and not self.root.is_start:  # a caller's
@@ -103,7 +103,7 @@ cdef class Search:
         """By what share of the incumbent's objective another whole point may still be better."""
         if not self.incumbent.exists:
             return INFINITY
-        cdef double bound = min(self._least_pruned, self._least_unsolved, self._child.bound)
+        cdef double bound = min(self._least_pruned, self._least_unsolved, max(self._child.bound, self._root_bound))
         cdef double gap = self.incumbent.objective - self.incumbent.rounding - min(bound, self.tree.least_open_bound())
         return gap / fabs(self.incumbent.objective + self.constant) if gap > 0 else 0
 
@@ -167,7 +167,7 @@ cdef class Search:
         cdef Outcome outcome = self._solve_checked()
         if is_pause(outcome):
             return outcome
-        self.nodes += 1
+        self.nodes += not self._has_rounded_root
         if outcome == UNBOUNDED and not self._has_ray:
             self._take_ray()
             return PROCEED
@@ -178,10 +178,19 @@ cdef class Search:
             self.root.copy_from(self._point)
             self.root.is_start, self._root_bound = True, self._bound.value
             self._set_cutoff()
+            if self._needs_first_point():
+                self._read_values(self.guess)
+                self.has_guess = self._has_rounded_root = True
+                self._task = TRY_GUESS
+                return PROCEED
             if (<Engine>self._engine).leading.node_solver is not None:
                 self._is_quick = self._is_quick_node = (<Engine>self._engine).leading.node_solver.start()
         self._follow(outcome)
         return PROCEED
+
+    cdef inline bint _needs_first_point(self) noexcept nogil:
+        """A limit may end the first dive before its leaf. The rounded root is often feasible, and takes one solve."""
+        return not (self.incumbent.exists or self._has_rounded_root)
 
     cdef void _take_ray(self) noexcept nogil:
         """A multiple of it is whole, so the problem is unbounded if it has any whole point. Look for one without g."""
@@ -239,7 +248,8 @@ cdef class Search:
         """Where a large coefficient meets a small fraction, the rounded point is worse, and the node stays open."""
         cdef Bound bound = self._bound
         cdef Outcome outcome = self._try(self._values)
-        cdef bint is_as_good = self._bound.value <= bound.value + 2 * bound.doubt + self.incumbent.rounding
+        cdef double doubt = min(2 * bound.doubt, (<Engine>self._engine).check.tol * fabs(bound.value))
+        cdef bint is_as_good = self._bound.value <= bound.value + doubt + self.incumbent.rounding
         self._bound = bound
         if is_pause(outcome):
             return outcome
