@@ -76,7 +76,7 @@ cdef class Engine:
         return self.conclude(self.run_released(may_hand_over))
 
     cdef inline Outcome run_released(self, bint may_hand_over) noexcept:
-        if not self.problem.is_worth_releasing_gil():
+        if self.search is None and not self.problem.is_worth_releasing_gil():
             return self.run(may_hand_over)
         with nogil:
             return self.run(may_hand_over)
