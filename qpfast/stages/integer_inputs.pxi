@@ -42,6 +42,13 @@ cdef class IntegerInputs:
         if self.search.root.is_start:
             shifter.shift(self.search.root)
 
+    cdef bint tells_plans_apart(self, Problem problem, const double* decisions) noexcept nogil:
+        """Beside a feedback, a mode that runs away at no cost leaves of the objective only rounding."""
+        cdef int width = problem.width
+        cdef double largest = max(kernel.largest(decisions, width), kernel.largest(self.search.root.value, width))
+        cdef double per_step = 1 / problem.row_norm[self.search.tree.constraints[0] - width]
+        return EXACT * largest * largest <= FIRST_STEP_SHARE * (fabs(self.search.incumbent.objective) + per_step ** 2)
+
     cdef void find_constant(self, Feedback feedback, bint is_sparse) noexcept nogil:
         """The QP's objective lacks the cost of the plan whose variables are all zero."""
         cdef int i, k, nu = self.stages.nu, ns = self.stages.ns, stride = self.stages.stride

@@ -42,7 +42,9 @@ cdef class Regulator:
             return outcome
         if form.is_plain:
             copy_few(self._signals.input, decisions, self._stages.nu)
-        elif self._first_step.holds(decisions, form.problem.width, form.feedback, form.engine.check.tol):
+        elif self._first_step.holds(decisions, form.problem.width, form.feedback, form.engine.check.tol) and (
+            form.integers is None or form.integers.tells_plans_apart(form.problem, decisions)
+        ):
             form.feedback.write_input(self._signals.input, 0, self._signals.state, decisions)
         else:
             form.engine.withdraw(CANCELLED_INPUT)
@@ -89,7 +91,7 @@ cdef class Regulator:
         try:
             if has_failed:
                 outcome = self._take_input(form, form.engine.hand_over(NOT_APPLICABLE))
-            elif form.problem.is_worth_releasing_gil():
+            elif form.integers is not None or form.problem.is_worth_releasing_gil():
                 with nogil:
                     outcome = self._tick()
             else:
