@@ -45,6 +45,8 @@ cdef class InputReach:
         for move in range(self.stages.moves):
             j = move * self.stages.nu + i
             least, most = least + lower[count + j], most + upper[count + j]
+            if self.stages.is_integer[j]:
+                least, most = ceil(least - NEARLY_WHOLE), floor(most + NEARLY_WHOLE)
             has_moved |= upper[j] < least or lower[j] > most
             lower[j], upper[j] = min(lower[j], most), max(upper[j], least)
             least, most = max(least, lower[j]), min(most, upper[j])

@@ -1,8 +1,10 @@
 """Controllers with whole inputs, against enumeration."""
 
+import _thread
 import copy
 import itertools
 import pickle
+import threading
 
 import numpy as np
 import pytest
@@ -101,7 +103,7 @@ def test_a_limit_applies_the_best_plan_and_says_so():
 
 def test_without_any_whole_plan_a_limit_gives_no_input():
     with pytest.raises(qpfast.NoSolutionError, match="iteration_limit"):
-        qpfast.MPC(**HEATER, max_iter=1).step(2, 2.2)
+        qpfast.MPC(**HEATER, y_min=2.1, y_max=2.35, max_iter=1).step(2, 2.2)
 
 
 def test_the_shifted_plan_saves_nodes():
@@ -123,6 +125,51 @@ def test_a_very_unstable_plant(method):
         x = 2 * x + u @ [0.5, 1]
         assert u[0] == round(u[0]) and mpc.status == "optimal"
     assert abs(x) < 1e-6
+
+
+@given(seed=seeds)
+def test_unstable_plants_beyond_recovery_match_enumeration(seed):
+    """The multipliers reach 1e10, so the nodes' solutions are noisy."""
+    rng = np.random.default_rng(seed)
+    for _ in range(20):
+        pole, N, least = rng.choice([-5, -3, 3, 4]), rng.integers(6, 9), rng.integers(-1, 1)
+        x, y_ref, rate = *rng.uniform(-1.5, 1.5, 2), rng.choice([1, 1.5, 9])
+        inputs = np.indices([2 - least] * N).reshape(N, -1).T + least
+        inputs = inputs[abs(np.diff(inputs, prepend=0)).max(axis=1) <= rate]
+        mpc = qpfast.MPC(pole, 1, N, R=0.1, u_min=least, u_max=1, du_min=-rate, du_max=rate, u_integer=True)
+        mpc.step(x, y_ref)
+        inputs, costs = np.r_[mpc.prediction.inputs.T, inputs], 0
+        for u in inputs.T:
+            x = pole * x + u
+            costs += (x - y_ref) ** 2 + 0.1 * u**2
+        assert mpc.status != "optimal" or costs[0] <= costs.min() * (1 + 1e-8)
+        gives_up(mpc.status != "optimal", "the tick is inaccurate", 0.02)
+
+
+def test_a_mode_that_runs_away_at_no_cost():
+    options = {"Q": 0, "R": 0.1, "u_min": -1, "u_max": 1, "du_min": -1, "du_max": 1, "y_max": np.inf}
+    mpc = qpfast.MPC(-5, 846672.9, 12, **options, blocks=[3, 1, 1, 2, 1, 2, 1, 1], u_integer=True)
+    assert mpc.step(18676419.1, u_prev=-1) == [0] and not mpc.prediction.inputs.any()
+
+
+def test_the_rounded_root_is_a_first_plan():
+    mpc = qpfast.MPC(**HEATER | {"horizon": 100}, max_iter=60)
+    assert mpc.step(2, 2.2) in ([0], [1]) and mpc.status == "iteration_limit" and mpc.gap <= 1
+
+
+def test_relax_approaches_a_new_limit_in_whole_steps():
+    mpc = qpfast.MPC(**HEATER | {"u_max": 9}, du_min=-1.5, du_max=1.5, fallback="relax")
+    assert mpc.step(0, 4) == [1]
+    mpc.u_min = 4
+    assert [mpc.step(0, 4)[0] for _ in range(3)] == [2, 3, 4]
+
+
+def test_other_threads_run_during_a_search():
+    """Only the other thread can end it."""
+    mpc = qpfast.MPC(**HEATER | {"horizon": 70}, max_iter=10**12)
+    threading.Timer(0.05, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        mpc.step(2, 2.2)
 
 
 @pytest.mark.parametrize("form", FORMS)
