@@ -132,7 +132,7 @@ def test_a_limit_leaves_the_best_point_with_a_true_gap_and_the_search_goes_on(li
 
 
 def test_a_limit_before_any_whole_point_leaves_no_x():
-    result = qpfast.solve(**lattice(14), max_iter=3)
+    result = qpfast.solve(np.eye(14), None, np.full(14, 2), lbA=7, ubA=7, integrality=1, max_iter=9)
     for each in (result, pickle.loads(pickle.dumps(result))):
         assert (each.status, each.gap, each.objective, each.nodes) == ("iteration_limit", np.inf, np.inf, result.nodes)
         with pytest.raises(qpfast.NoSolutionError, match="before any whole point"):
@@ -174,7 +174,7 @@ def test_infeasible_and_unbounded():
 
 def test_a_search_without_an_end_says_that_it_has_none():
     result = qpfast.solve(np.eye(2), None, [[2, -2]], lbA=1, ubA=1, integrality=1)
-    assert result.status == "inaccurate" and "bound the integers" in result.reason
+    assert result.status == "inaccurate" and "unbounded integers" in result.reason
 
 
 @pytest.mark.parametrize("big", [1e4, 1e7, 1e10])
@@ -205,6 +205,9 @@ def test_a_batch():
     data = {"H": np.eye(2), "g": [[-0.4, -1.7], [0.6, 0.2]], "integrality": [1, 0]}
     assert qpfast.BatchSolver(**data).solve().x == pytest.approx(np.array([[0, 1.7], [-1, -0.2]]))
     assert [result.x[0] for result in qpfast.solve_batch(**data)] == [0, -1]
+    loose = qpfast.BatchSolver(**data, gap_tol=0.9).solve()
+    singles = [qpfast.solve(**data | {"g": g}, gap_tol=0.9) for g in data["g"]]
+    assert list(zip(loose.gap, loose.nodes)) == [(pytest.approx(each.gap), each.nodes) for each in singles]
 
 
 def test_what_does_not_work_with_integers_is_refused_by_name(tmp_path):

@@ -36,11 +36,13 @@ class Solutions(NamedTuple):
     status: NDArray[np.int8]  # in STATUSES
     objective: Array
     iterations: NDArray[np.int64]
+    gap: Array
+    nodes: NDArray[np.int64]
 
     @staticmethod
     def blank(count: int, n: int, m: int) -> "Solutions":
         x, multipliers, violations = (np.zeros((count, length)) for length in (n, n + m, m))
-        each: list[Any] = [np.zeros(count, kind) for kind in (bool, np.int8, float, np.int64)]
+        each: list[Any] = [np.zeros(count, kind) for kind in (bool, np.int8, float, np.int64, float, np.int64)]
         return Solutions(x, multipliers, violations, np.zeros((count, n + m), np.int8), *each)
 
     def resized(self, count: int) -> "Solutions":

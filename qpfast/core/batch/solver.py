@@ -27,7 +27,7 @@ class BatchResult:
     """The answers to a batch, with one row for each problem. The fields are as those of `Result`.
 
     `status` is an array of strings, which may also be "not_convex". Where it is not "optimal", all numbers but
-    `iterations` are NaN, unless a search for integers has found a whole point.
+    the counts are NaN, unless a search for integers has found a whole point.
     """
 
     x: Array
@@ -37,6 +37,8 @@ class BatchResult:
     status: NDArray[np.str_]
     objective: Array
     iterations: NDArray[np.int64]
+    gap: Array
+    nodes: NDArray[np.int64]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return storage.reduce(self, "BatchResult", dict(vars(self)), vars(self))
@@ -164,7 +166,8 @@ class BatchSolver:
         if len(unsolved := np.flatnonzero(np.isnan(objective))):
             for part in numbers:
                 part[unsolved] = np.nan
-        return BatchResult(x, y, z, violations, STATUSES[kept.status], objective, kept.iterations.copy())
+        progress: list[Any] = [part.copy() for part in (kept.iterations, kept.gap, kept.nodes)]
+        return BatchResult(x, y, z, violations, STATUSES[kept.status], objective, *progress)
 
     def gradient(self, x: Numbers = None, y: Numbers = None, z: Numbers = None) -> Gradient:
         """Return the gradient of the solutions' sum with these weights, as a dict by the names of the given data.

@@ -15,7 +15,7 @@ cdef struct Stack:
     Py_ssize_t step     # in bytes; zero if all problems share it
 
 cdef struct Kept:       # see Solutions in batch.py
-    Stack x, multipliers, violations, states, is_start, status, objective, iterations
+    Stack x, multipliers, violations, states, is_start, status, objective, iterations, gap, nodes
 
 
 cdef Stack stack_of(object array, int axes) except *:
@@ -194,6 +194,10 @@ cdef class Worker:
         (<char*>row_of(self.kept.status, k))[0] = status
         row_of(self.kept.objective, k)[0] = self.engine.check.objective if has_answer else NAN
         (<long long*>row_of(self.kept.iterations, k))[0] = self.engine.monitor.iterations
+        row_of(self.kept.gap, k)[0], (<long long*>row_of(self.kept.nodes, k))[0] = 0 if has_answer else NAN, 0
+        if self.engine.search is not None and status != NOT_CONVEX:
+            row_of(self.kept.gap, k)[0] = self.engine.search.gap() if has_answer else NAN
+            (<long long*>row_of(self.kept.nodes, k))[0] = self.engine.search.nodes
         if has_answer or (status == ITERATION_LIMIT or status == TIME_LIMIT) and self.engine.point.make_finite():
             self._keep_point(k)
         return 0
