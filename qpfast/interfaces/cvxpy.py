@@ -46,7 +46,7 @@ def _inequalities(data: dict[str, Any]) -> tuple[sparse.csr_array, Array]:
     """A pickled problem stays compiled, and version 0.2 had CVXPY keep the bounds apart. They become the last rows."""
     F, h = sparse.csr_array(data["F"]), data["G"]
     for name, sign in (("lower_bounds", -1), ("upper_bounds", 1)):
-        if data.get(name) is not None:
+        if data.get(name) is not None and not data.get("bool_vars_idx"):  # a boolean brings its own, and 0.2 took none
             warnings.warn(COMPILED_WITH_BOUNDS, stacklevel=1)
             F = sparse.csr_array(sparse.vstack([F, sign * sparse.identity(F.shape[1])]))
             h = np.r_[h, sign * data[name]]
@@ -99,9 +99,9 @@ def _solve(data: dict[str, Any], options: dict[str, Any], remembered: dict[str, 
     if status == "optimal" and rounding > ROUNDED:
         status = "optimal_inaccurate"
     if vectors["integrality"].any():
-        return _Answer(
-            result, "solver_error" if status == "user_limit" and result.objective == np.inf else status, None
-        )
+        if status == "user_limit" and result.objective == np.inf:
+            raise QPFastError(f"the search reached its {result.status} before it had found a whole point")
+        return _Answer(result, status, None)
     return _Answer(result, status, _duals(result, bounds, len(data["b"])))
 
 

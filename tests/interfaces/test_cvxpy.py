@@ -316,6 +316,7 @@ def test_boolean_and_integer_variables_match_highs(seed):
         assert set(opened.value) <= {0, 1} and (amounts.value == amounts.value.round()).all()
 
 
+@pytest.mark.filterwarnings("error:this problem was compiled")
 def test_a_quadratic_cost_with_booleans_and_their_conflicts():
     x = cp.Variable(2, boolean=True)
     cost = cp.Minimize(cp.sum_squares(x - [7, 0.4]))
