@@ -5,7 +5,7 @@ cimport cython
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memset
 
-from qpfast.linalg.platform cimport COMPILER, prefer_huge_pages
+from qpfast.linalg.platform cimport COMPILER, commit, prefer_huge_pages, release, reserve
 from qpfast.linalg.vectors cimport set_zero
 
 import os

@@ -11,14 +11,14 @@ cdef class MemoryPool:
     def __dealloc__(self):
         global reserved
         reserved -= self._size
-        free(self._start)
+        release(self._start)
 
     cdef void set_aside(self, size_t size) noexcept:
         """Call it once. It stays empty if there is no memory."""
         global reserved
         size = min(whole_lines(size), ALL_RESERVES - reserved)
-        self._start = <char*>malloc(size) if size and not SANITIZED else NULL
-        if self._start != NULL:
+        self._start = <char*>reserve(size) if size and not SANITIZED else NULL
+        if self._start != NULL and commit(self._start, sizeof(Gap)):
             self._size, reserved = size, reserved + size
             self._first = <Gap*>self._start
             self._first[0] = Gap(size, NULL)
@@ -30,7 +30,7 @@ cdef class MemoryPool:
         while link[0] != NULL and link[0].size < size:
             link = &link[0].next
         cdef Gap* gap = link[0]
-        if gap == NULL:
+        if gap == NULL or not commit(gap, min(size + sizeof(Gap), gap.size)):
             self.refused += size
             return NULL
         self._advise()
@@ -61,7 +61,7 @@ cdef class MemoryPool:
         """Have the system supply all of it now."""
         cdef Gap* gap = self._first
         self._advise()
-        while gap != NULL:
+        while gap != NULL and commit(gap, gap.size):
             memset(gap + 1, 0, gap.size - sizeof(Gap))
             gap = gap.next
 

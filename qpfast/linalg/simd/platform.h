@@ -1,8 +1,8 @@
-/* The clock, the compiler's name, huge pages and the denormal mode, on each platform. */
+/* The clock, the compiler's name, reserved memory and huge pages, on each platform. */
 #ifndef QPFAST_PLATFORM_H
 #define QPFAST_PLATFORM_H
 
-#include "kernels.h"
+#include <stddef.h>
 
 #ifdef _WIN32
 #define WIN32_LEAN_AND_MEAN
@@ -31,6 +31,22 @@ static inline double qp_seconds(void) {
 #define QP_COMPILER "msvc"
 #endif
 
+/* Memory that costs nothing until it is used. Windows counts all that malloc returns against its commit limit. */
+#ifdef _WIN32
+static inline void *qp_reserve(size_t size) { return VirtualAlloc(NULL, size, MEM_RESERVE, PAGE_READWRITE); }
+static inline int qp_commit(void *start, size_t size) {
+    return VirtualAlloc(start, size, MEM_COMMIT, PAGE_READWRITE) != NULL;
+}
+static inline void qp_release(void *start) {
+    if (start) VirtualFree(start, 0, MEM_RELEASE);
+}
+#else
+#include <stdlib.h>
+static inline void *qp_reserve(size_t size) { return malloc(size); }
+static inline int qp_commit(void *start, size_t size) { return (void)start, (void)size, 1; }
+static inline void qp_release(void *start) { free(start); }
+#endif
+
 /* The system supplies fresh memory several times as fast in huge pages. */
 #ifdef __linux__
 #include <sys/mman.h>
@@ -41,31 +57,5 @@ static inline void qp_prefer_huge_pages(void *start, size_t size) {
     if (size >= skipped + huge) madvise((char *)start + skipped, (size - skipped) / huge * huge, MADV_HUGEPAGE);
 #endif
 }
-
-/* A settled loop decays into denormal numbers, which x86 handles a hundred times more slowly than zeros. */
-#ifdef QP_X86
-#include <xmmintrin.h>
-static inline unsigned qp_flush_denormals(void) {
-    enum { FLUSH_RESULTS_AND_INPUTS = 0x8040 };
-    unsigned mode = _mm_getcsr();
-    _mm_setcsr(mode | FLUSH_RESULTS_AND_INPUTS);
-    return mode;
-}
-static inline void qp_restore_denormals(unsigned mode) { _mm_setcsr(mode); }
-#elif defined(__aarch64__) && defined(__GNUC__) /* so that such data means the same there */
-static inline void qp_restore_denormals(unsigned mode) {
-    __asm__ volatile("msr fpcr, %0" : : "r"((unsigned long long)mode) : "memory");
-}
-static inline unsigned qp_flush_denormals(void) {
-    enum { FLUSH_TO_ZERO = 1 << 24 };
-    unsigned long long mode;
-    __asm__ volatile("mrs %0, fpcr" : "=r"(mode));
-    qp_restore_denormals((unsigned)mode | FLUSH_TO_ZERO);
-    return (unsigned)mode;
-}
-#else
-static inline unsigned qp_flush_denormals(void) { return 0; }
-static inline void qp_restore_denormals(unsigned mode) { (void)mode; }
-#endif
 
 #endif
