@@ -9,6 +9,9 @@ extern const Kernels qp_avx2, qp_avx512;
 #if defined(_MSC_VER)
 #include <intrin.h>
 
+#if defined(__clang__)
+__attribute__((target("xsave")))
+#endif
 static int supported_count(void) {
     enum { FMA_OSXSAVE = 1 << 12 | 1 << 27, AVX2 = 1 << 5, AVX512F = 1 << 16, YMM_SAVED = 0x06, ZMM_SAVED = 0xe6 };
     int registers[4];

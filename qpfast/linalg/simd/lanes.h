@@ -175,7 +175,7 @@ INLINE void vtranspose(vec *a) {
 
 /* These stop the compiler from loading a vector once for each of its uses, and from spreading a number that it holds
  * as an integer, which takes a turn from the arithmetic. */
-#if defined(__GNUC__) && (defined(QP_AVX512) || defined(QP_AVX2))
+#if (defined(__GNUC__) || defined(__clang__)) && (defined(QP_AVX512) || defined(QP_AVX2))
 #define KEEP_IN_REGISTER(a) __asm__("" : "+v"(a))
 #define READ_AGAIN(pointer) __asm__("" : "+r"(pointer))
 #else
