@@ -22,6 +22,8 @@ typedef mpc_real real;
 #define ENDLESS REAL(INFINITY)
 #ifdef __cplusplus
 #define RESTRICT
+#elif defined(_MSC_VER) /* which has no C99 mode */
+#define RESTRICT __restrict
 #else
 #define RESTRICT restrict
 #endif
