@@ -10,7 +10,7 @@ from pathlib import Path
 
 def lines_of(source: Path) -> Iterator[tuple[str, str]]:
     """Yield each line with the file and the number that it has there."""
-    for number, line in enumerate(source.read_text().splitlines(), 1):
+    for number, line in enumerate(source.read_text("utf-8").splitlines(), 1):
         if included := re.fullmatch(r'include "(.*)"', line):
             yield from lines_of(source.parent / included[1])
         else:
@@ -20,7 +20,7 @@ def lines_of(source: Path) -> Iterator[tuple[str, str]]:
 def complaints(source: Path, folder: str) -> Iterator[str]:
     lines, origins = zip(*lines_of(source))
     whole = Path(folder, source.name)
-    whole.write_text("\n".join(lines) + "\n")
+    whole.write_text("\n".join(lines) + "\n", "utf-8")
     # Where two files meet, blank lines are missing.
     command = ["cython-lint", "--max-line-length=120", "--ignore=E302,E305", str(whole)]
     run = subprocess.run(command, capture_output=True, text=True)
@@ -34,7 +34,7 @@ def complaints(source: Path, folder: str) -> Iterator[str]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         sources = [*Path("qpfast").rglob("*.pyx"), *Path("qpfast").rglob("*.pxd")]
-        text = "".join(source.read_text() for source in sources)
+        text = "".join(source.read_text("utf-8") for source in sources)
         modules = [source for source in sources if not re.search(rf'include "(\w+/)?{source.name}"', text)]
         found = [complaint for source in modules for complaint in complaints(source, scratch)]
     print(*found, sep="\n", end="\n" * bool(found))

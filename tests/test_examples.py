@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from tests import example_peers
+from tests.export.compiled import has_compiler
 from tests.robots import assert_lexicographic
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
@@ -95,7 +96,7 @@ def run_page(page):
 )
 def test_code_and_links_in_the_docs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if page.name != "learning.md":  # which the layers' tests run
+    if page.name != "learning.md" and (has_compiler or page.name != "export.md"):  # the layers' tests run the first
         run_page(page)
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):

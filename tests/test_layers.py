@@ -10,7 +10,7 @@ import qpfast
 from qpfast.moved import MOVED
 from qpfast.mpc.option_table import OPTIONS
 
-PACKAGE = Path(__file__).parent.parent / "qpfast"
+PACKAGE = Path(qpfast.__file__).parent
 LAYERS = ["base", "linalg", "core/problem", "core/dual", "core/primal", "core/sparse", "core"]
 LAYERS += ["stages", "mpc", "nonlinear", "analysis", "export", "interfaces"]
 SOURCES = sorted(path for path in PACKAGE.glob("*/**/*") if path.suffix in (".py", ".pyi", ".pyx", ".pxd", ".pxi"))
@@ -21,7 +21,9 @@ def layer_of(path):
 
 
 def imported(source):
-    for module, names in re.findall(r"^ *from qpfast\.?([\w.]*) c?import \(?\s*([\w, ]+)", source.read_text(), re.M):
+    for module, names in re.findall(
+        r"^ *from qpfast\.?([\w.]*) c?import \(?\s*([\w, ]+)", source.read_text("utf-8"), re.M
+    ):
         yield from (f"{module}.{name}".strip(".").replace(".", "/") for name in re.findall(r"\w+", names))
 
 
@@ -32,8 +34,8 @@ def test_no_import_points_to_a_later_layer():
 
 def test_the_stages_know_no_options_name():
     names = "|".join(name for name in OPTIONS if re.search("_(min|max|soft_.*|du|op)$", name))
-    for source in (PACKAGE / "stages").glob("*.p*"):
-        assert not re.search(rf"\b({names})\b", re.sub(r'""".*?"""', "", source.read_text(), flags=re.S)), source
+    for source in (source for source in SOURCES if source.parent.name == "stages"):
+        assert not re.search(rf"\b({names})\b", re.sub(r'""".*?"""', "", source.read_text("utf-8"), flags=re.S)), source
 
 
 @pytest.mark.parametrize("old", MOVED)

@@ -61,7 +61,7 @@ def test_control_horizon_counts_the_moves(options, moves):
 
 def test_the_type_checker_and_the_manual_know_each_option_of_the_table():
     declared = re.findall(r"\w+", inspect.getsource(settings.Settings) + inspect.getsource(settings.LinearSettings))
-    manual = (Path(__file__).parent.parent / "docs/mpc.md").read_text()
+    manual = (Path(__file__).parent.parent / "docs/mpc.md").read_text("utf-8")
     assert OPTIONS.keys() - declared == {"u_prev"}  # which is a report
     assert [name for name in OPTIONS if name not in manual and f"`{name.split('_')[0]}_`" not in manual] == []
 

@@ -15,11 +15,9 @@ from qpfast.linalg import compiled
 from tests.exact import rational
 from tests.support import seeds
 
-HEADER = Path(compiled.__file__).with_name("simd") / "kernels.h"
-if not HEADER.exists():
-    pytest.skip("needs the source tree", allow_module_level=True)
+HEADER = Path(__file__).parents[2] / "qpfast/linalg/simd/kernels.h"
 C_TYPES = {"double": ctypes.c_double, "int": ctypes.c_int, "ptrdiff_t": ctypes.c_ssize_t, "void": None}
-DECLARED = re.findall(r"(\w+) \(\*(\w+)\)\(([^)]*)\);", HEADER.read_text())
+DECLARED = re.findall(r"(\w+) \(\*(\w+)\)\(([^)]*)\);", HEADER.read_text("utf-8"))
 CASES = {}
 
 

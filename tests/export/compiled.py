@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,8 @@ SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 STATUSES = ("optimal", "infeasible", "iteration_limit", "inaccurate", "bad_input")
 SIGNALS = ("x", "y_ref", "u_ref", "d", "u_price", "y_price", "u_prev")
 FLAGS = {"d": 1, "y_ref": 2, "u_ref": 4, "y_price": 8, "u_price": 16}
-has_compiler = shutil.which("cc") is not None
-needs_compiler = pytest.mark.skipif(not has_compiler, reason="there is no C compiler")
+has_compiler = sys.platform == "linux" and shutil.which("cc") is not None
+needs_compiler = pytest.mark.skipif(not has_compiler, reason="needs a C compiler with Linux's sanitizers and tools")
 
 
 def run(*command, **options):

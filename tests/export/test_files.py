@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import qpfast
-from tests.export.compiled import STRICT, needs_compiler, run
+from tests.export.compiled import STRICT, has_compiler, needs_compiler, run
 
 CART = {"A": [[1, 0.1], [0, 1]], "B": [0.005, 0.1], "horizon": 8, "R": 0.01, "u_min": -0.7, "u_max": 0.7}
 both_precisions = pytest.mark.parametrize("precision", ["double", "single"])
 
 
 def needs(program):
-    return pytest.mark.skipif(shutil.which(program) is None, reason=f"there is no {program}")
+    return pytest.mark.skipif(not (has_compiler and shutil.which(program)), reason=f"needs {program} on Linux")
 
 
 def refusal(folder, *command):
