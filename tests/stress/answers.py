@@ -9,7 +9,7 @@ from tests.stress.hazards import quietly
 from tests.stress.problems import PENALTIES, SIDES
 from tests.support import gives_up
 
-UNRESOLVED = 1e20  # beside terms of this size, those near one approach the 1e-26 of docs/solver.md
+UNRESOLVED = 1e20  # beside terms of this size, those near one approach the 1e-26 of docs/accuracy.md
 FAR = 1e6  # an x beyond this is held only by rounding, or by rows that are nearly parallel
 
 

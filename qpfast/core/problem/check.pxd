@@ -16,7 +16,7 @@ cdef enum Verdict:
     ACCEPT
 
 
-# The allowances that a point may rely on, as bits. docs/solver.md grants them all.
+# The allowances that a point may rely on, as bits. docs/accuracy.md grants them all.
 cdef enum:
     CLIPPING = 1            # x was moved onto its bounds, and A x formed anew
     GATHERED_ROUNDING = 2   # an entry has more than its own rounding, or a row needs its absolute tolerance

@@ -1,4 +1,4 @@
-"""The test of the KKT conditions behind the status "optimal". docs/solver.md states it as inequalities.
+"""The test of the KKT conditions behind the status "optimal". docs/accuracy.md states it as inequalities.
 
 Each entry is judged beside its own terms. A quick pass uses plain sums and lower bounds on those terms, which cost
 nothing. What it cannot settle is examined in twice the precision.
