@@ -133,8 +133,7 @@ def review(controller: MPC | OffsetFreeMPC, plant: Plant = None) -> Review:
     if not stable:
         warnings.insert(0, f"The closed loop is unstable, with a pole of size {np.abs(closed.poles).max():.4g}.")
     elif thin:
-        remedy = "R_du" if compiled.estimator is None else "R_du or measurement_noise"
-        warnings.insert(0, f"The margins at {', '.join(thin)} are thin. Raise {remedy}.")
+        warnings.insert(0, f"The margins at {', '.join(thin)} are thin. Raise {advice.for_margins()}.")
     gain, phase, delay = (min(getattr(each, f"{kind}_margin") for each in loops) for kind in ("gain", "phase", "delay"))
     with np.errstate(all="ignore"):
         return Review(stable, gain, phase, delay, loops, tuple(warnings), angles / sample_time, -T / (1 + T))

@@ -120,6 +120,15 @@ def test_each_warning_goes_with_its_remedy(bad, warning, remedy):
     assert qpfast.review(qpfast.OffsetFreeMPC(**LAG | bad | remedy)).warnings == ()
 
 
+def test_the_remedy_for_an_integrating_plants_thin_margins_widens_them():
+    rail = qpfast.OffsetFreeMPC(
+        [[0, 1], [0, -1.5]], [0, 0.5], 30, C=[1, 0], continuous=True, sample_time=0.01, Q=4e4, R_du=1
+    )
+    before = qpfast.review(rail)
+    rail.process_noise = 100 * rail.process_noise
+    assert "Raise process_noise" in before.warnings[0] and qpfast.review(rail).phase_margin > before.phase_margin + 5
+
+
 def test_an_inverse_response_that_no_single_entry_has():
     from bench.process_plants import PLANTS
 
