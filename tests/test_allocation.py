@@ -1,6 +1,8 @@
 """A hot tick takes no memory but that of what it returns, and an update takes none."""
 
+import ctypes
 import gc
+import sys
 import tracemalloc
 
 import numpy as np
@@ -155,3 +157,20 @@ def test_rows_that_turn_soft_while_the_model_keeps_changing_leave_the_rare_tick_
     mpc.update(A=0.9, y_soft_linear=1)
     blocks = allocation_count()
     assert mpc.step(9) == -1 and allocation_count() == blocks
+
+
+def committed_bytes():
+    """Of the process, by a walk through its address space. The fields are those of MEMORY_BASIC_INFORMATION."""
+    region, address, total = (ctypes.c_size_t * 6)(), 0, 0
+    while ctypes.windll.kernel32.VirtualQuery(ctypes.c_void_p(address), region, ctypes.sizeof(region)):
+        address, total = address + region[3], total + region[3] * (region[4] & 0xFFFFFFFF == 0x1000)
+    return total
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows counts memory that is not used yet")
+def test_a_fleet_of_small_controllers_commits_little():
+    before = committed_bytes()
+    fleet = [qpfast.MPC(0.9 * np.eye(3), np.ones(3), 30) for _ in range(20)]
+    assert 0 < committed_bytes() - before < 20 * 3e6
+    fleet[-1].update(y_max=1, y_soft_linear=9, u_min=-1)  # which takes from its pool
+    assert fleet[-1].step([9, 9, 9]) == pytest.approx([-1])
