@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 MINUTES ?= 10
+# The oldest and the newest, and the newest without the GIL.
+PYTHONS ?= 3.11 3.15 3.15t
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(shell find qpfast -name '*.px[di]' -o -name '*.pyx')
 COMPILED := setup.py $(CYTHON) $(shell find qpfast -name thresholds.py) $(wildcard qpfast/linalg/simd/* qpfast/export/runtime/*)
@@ -28,7 +30,8 @@ define copy-sources
 	tar -c --exclude='*.so' qpfast tests bench examples docs *.md *.toml setup.py LICENSE | tar -x -C $(SANITIZED)
 endef
 
-.PHONY: demo test test-embedded test-layers test-aarch64 floors bench bench-embedded lint sanitize stress sanitized-copy clean
+.PHONY: demo test test-embedded test-layers test-pythons test-windows test-aarch64 compile-macos floors docs
+.PHONY: bench bench-embedded lint sanitize stress sanitized-copy clean
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/built $(VENV)/has-demo
@@ -44,6 +47,15 @@ test-embedded: $(VENV)/built $(VENV)/has-test
 test-layers: $(VENV)/built $(VENV)/has-test-layers
 	$(BIN)/python -m pytest tests/layers/test_*.py $(ARGS)
 
+test-pythons: $(VENV)/has-platforms
+	PYTHON=$(BIN)/python PYTHONS="$(PYTHONS)" .ci/pythons $(ARGS)
+
+test-windows: $(VENV)/has-build
+	PYTHON=$(BIN)/python .ci/windows $(ARGS)
+
+compile-macos: $(VENV)/has-build $(VENV)/has-platforms
+	$(BIN)/python .ci/cross.py macos build/macos
+
 test-aarch64: $(VENV)/has-build
 	PYTHON=$(BIN)/python .ci/aarch64 $(ARGS)
 
@@ -51,6 +63,10 @@ test-aarch64: $(VENV)/has-build
 floors: $(VENV)/built
 	$(call test-with,oldest,core= control= qpsolvers= peers=,$(FLOOR_TESTS))
 	$(call test-with,oldest-cvxpy,cvxpy=,tests/interfaces/test_cvxpy.py)
+
+docs: $(VENV)/built $(VENV)/has-docs
+	$(BIN)/python -m sphinx -q --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo "open build/site/index.html"
 
 bench: $(VENV)/built $(VENV)/has-bench $(VENV)/has-test-layers $(VENV)/tried-peers
 	$(BIN)/python -m bench $(ARGS)
