@@ -52,5 +52,5 @@ print(f"{run.u[:, 1].sum():.0f} starts and {running.sum():.0f} hours of running"
 print(f"a kWh costs {prices[:HOURS] @ running / running.sum():.2f} euros, against a mean of {prices[:24].mean():.2f}")
 print(f"a tick takes {1e3 * run.tick_seconds.mean():.1f} ms, and {1e3 * run.tick_seconds.max():.1f} at most")
 
-run.plot(inputs=["running"])
+run.plot(inputs=["running"]).axes[0].set_ylim(19, 24)
 plt.show()

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests import example_peers
-from tests.export.compiled import has_compiler
+from tests.export.compiled import has_compiler, needs_compiler, run
 from tests.robots import assert_lexicographic
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
@@ -103,15 +103,27 @@ def test_code_and_links_in_the_docs(page, tmp_path, monkeypatch):
         assert (page.parent / target).exists(), target
 
 
+@needs_compiler
+@pytest.mark.parametrize("name", ["tutorial.md", "export.md"])
+def test_the_c_and_the_commands_in_the_docs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page(page := ROOT / "docs" / name)
+    for language, block in re.findall(r"```(c|sh)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        if language == "sh":
+            assert run("sh", "-ec", block).endswith(" 0 wrong\n")
+        else:
+            run("cc", "-Ifirmware", "-Werror=implicit-function-declaration", "-fsyntax-only", "-xc", "-", input=block)
+
+
 def test_the_demo_and_a_benchmark_section(tmp_path):
-    def run(*arguments):
+    def output_of(*arguments):
         return subprocess.run(
             [sys.executable, "-m", *arguments], cwd=ROOT, capture_output=True, text=True, check=True
         ).stdout
 
-    ours = next(line for line in run("bench.demo", tmp_path).splitlines() if "MPC.step" in line).split("|")
+    ours = next(line for line in output_of("bench.demo", tmp_path).splitlines() if "MPC.step" in line).split("|")
     assert float(ours[4]) < 1e-8 and int(ours[5]) == 0 and (tmp_path / "aircraft.png").exists()
-    assert "qpfast.sqp" in run("bench", "nonlinear", "--output", tmp_path) and (tmp_path / "bench.json").exists()
+    assert "qpfast.sqp" in output_of("bench", "nonlinear", "--output", tmp_path) and (tmp_path / "bench.json").exists()
 
 
 def test_the_peers_of_the_changing_model_benchmark_solve_the_same_problems():
