@@ -17,7 +17,7 @@ from qpfast.nonlinear.controller import NonlinearMPC
 from qpfast.nonlinear.offset_free import OffsetFreeNonlinearMPC
 from qpfast.nonlinear.sqp import sqp
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "MPC",
     "BatchSolver",
