@@ -1,9 +1,9 @@
 """Controllers with whole inputs, against enumeration."""
 
-import _thread
 import copy
 import itertools
 import pickle
+import sys
 import threading
 
 import numpy as np
@@ -165,11 +165,18 @@ def test_relax_approaches_a_new_limit_in_whole_steps():
 
 
 def test_other_threads_run_during_a_search():
-    """Only the other thread can end it."""
-    mpc = qpfast.MPC(**HEATER | {"horizon": 70}, max_iter=10**12)
-    threading.Timer(0.05, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        mpc.step(2, 2.2)
+    """Only then can one of them find the controller busy."""
+    mpc = qpfast.MPC(**HEATER | {"horizon": 70}, max_iter=10**6)
+    search = threading.Thread(target=mpc.step, args=(2, 2.2))
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(100)  # so this thread goes on only when the other lets go
+    try:
+        search.start()
+        with pytest.raises(qpfast.QPFastError, match="in use"):
+            mpc.reset()
+    finally:
+        sys.setswitchinterval(interval)
+        search.join()
 
 
 @pytest.mark.parametrize("form", FORMS)
