@@ -42,7 +42,7 @@ def stored(controller: Controller) -> Stored:
 
 def restored(data: Stored) -> Controller:
     controller = new_controller(data["options"], data["estimator"] is not None)
-    controller.recall(data["u_prev"], data["plan"], data["past"])
+    controller.recall(data["u_prev"], data["plan"], data["past"], data.get("failure"))
     controller.regulator.form.start_from(data["working_set"])
     if data["estimator"] is not None:
         controller.estimator.recall(**data["estimator"])

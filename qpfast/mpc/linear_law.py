@@ -34,7 +34,7 @@ def _advance(controller: Controller, state: Array, measurement: Array) -> Array:
     u_prev, rest = np.split(state, [sizes.nu])
     controller.reset(u_prev, None, None if estimator is None else rest)
     if estimator is None and len(rest):
-        controller.recall(u_prev, None, np.r_[np.zeros(sizes.own_states), rest])
+        controller.recall(u_prev, None, np.r_[np.zeros(sizes.own_states), rest], None)
     u = controller.step(x=measurement, y_ref=None, u_ref=None, d=None, u_prev=None)
     if estimator is not None:
         return np.r_[u, estimator.memory()["estimate"]]

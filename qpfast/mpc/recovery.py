@@ -26,13 +26,16 @@ class Recovery:
                 controller.fallback_used = fallback
                 return
         assert regulator.result is not None
-        raise NoSolutionError(self._explain(controller, regulator.result))
+        message = self._explain(controller, regulator.result)
+        controller.note_failure()
+        raise NoSolutionError(message)
 
     def give_up(self, controller: Controller, reason: QPFastError | None) -> None:
         """For a tick that has no QP. Only the old plan can help."""
         controller.regulator.abandon(None if reason is None else str(reason))
         if not ("plan" in self.fallbacks and controller.regulator.follow_plan()):
             message = str(reason or "the tick ended with status time_limit before its model was linearized")
+            controller.note_failure()
             raise NoSolutionError(message + self._excuse()) from (reason and reason.__cause__)
         controller.fallback_used = "plan"
 

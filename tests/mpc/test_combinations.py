@@ -106,7 +106,7 @@ def run_against_reference(rng, decades, method):
     blocks = np.diff(np.unique(np.r_[0, rng.integers(1, N + 1, 3)])).tolist()
     options |= [{}, {"control_horizon": rng.integers(1, N + 1)}, {"blocks": blocks}][rng.integers(3)]
     mpc, x = qpfast.MPC(**(units.convert(options) if decades else options), method=method), rng.normal(size=nx)
-    u_prev, earlier = reference.resting(options)[1], []
+    u_prev, earlier, has_failed = reference.resting(options)[1], [], False
     for _ in range(5):
         if rng.random() < 0.4:
             changes = random_changes(rng, options, sizes)
@@ -128,8 +128,11 @@ def run_against_reference(rng, decades, method):
             assert expected is None and mpc.conflict
             if not decades:
                 assert_infeasible(mpc.problem, qpfast.solve(**mpc.problem))
-            x = 0.3 * x
+            if has_failed and np.any(options.get("delay", 0)):  # from the second in a row, the past inputs move on
+                u_prev, earlier = mpc.u_prev / units.u, [*earlier, override.get("u_prev", u_prev)]
+            x, has_failed = 0.3 * x, True
             continue
+        has_failed = False
         states, outputs, inputs = mpc.prediction
         for found, wanted in zip(
             (states[:, :nx] / units.x, outputs / units.y, inputs / units.u), expected, strict=True

@@ -72,7 +72,7 @@ class Loop:
         self.options = options | {"horizon": N, "fallback": pick(rng, controllers.FALLBACKS)}
         self.max_iter = pick(rng, [None] * 5 + [3])
         self.mpc = qpfast.MPC(**self.options, method=method, max_iter=self.max_iter)
-        self.history, self.rest_of_plan = [self.mpc.u_prev], []
+        self.history, self.rest_of_plan, self.failed_at, self.may_retry = [self.mpc.u_prev], [], None, False
         np.testing.assert_array_equal(self.history[0], reference.resting(self.options)[1])
 
     def new_changes(self):
@@ -96,11 +96,12 @@ class Loop:
 
     def update(self, changes):
         controllers.update(self.mpc, changes)
+        self.may_retry = True
         given = {name: value for name, value in (self.options | changes).items() if value is not None}
         self.options = {"Q": 1.0, "R": 0.0 if "R_du" in given else 1.0} | given
 
     def reset(self):
-        self.history, self.rest_of_plan = [0.3 * self.rng.normal(size=self.sizes[1])], []
+        self.history, self.rest_of_plan, self.failed_at = [0.3 * self.rng.normal(size=self.sizes[1])], [], None
         self.mpc.reset(self.history[0])
 
     def disturb(self, x):
@@ -124,12 +125,15 @@ class Loop:
         """Take a step and judge it. `changes` are made in between, and must not touch what is told of the step."""
         mpc, options = self.mpc, self.options
         history = [*self.history[:-1], signals.get("u_prev", self.history[-1])]
-        u = try_step(mpc, x, **signals)
+        u, may_retry = try_step(mpc, x, **signals), self.may_retry
+        self.may_retry = mpc.status in PAUSED
         if changes:
             self.update(changes)
         if u is not None:
             controllers.assert_applicable(options, u, history[-1])
-            self.history = [*history, u]
+            self.history, self.failed_at = [*history, u], None
+        elif np.any(options.get("delay", 0)):
+            self.follow_failure(options, x, history, may_retry)
         self.check_fallback(options, u, history[-1])
         signals = {name: value for name, value in signals.items() if name != "u_prev"}
         is_limited = self.max_iter is not None or mpc.time_limit is not None
@@ -149,6 +153,12 @@ class Loop:
                 relaxed = plans.relaxed(options, self.sizes[2])
                 unpriced = {name: value for name, value in signals.items() if name == "d"}
                 plans.assert_least_violations(self.tick(relaxed, x, history, unpriced), mpc)
+
+    def follow_failure(self, options, x, history, may_retry):
+        """From the second failed tick in a row, the past inputs move on with the previous one held."""
+        if self.failed_at is not None and not (may_retry and np.array_equal(x, self.failed_at)):
+            self.history = [*history, controllers.clipped(options, history[-1], history[-1])]
+        self.failed_at = x
 
     def check_fallback(self, options, u, u_prev):
         if self.mpc.fallback_used == "plan":

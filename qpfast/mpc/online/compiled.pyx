@@ -8,7 +8,7 @@ from libc.string cimport memcmp
 from qpfast.base.arrays cimport data_of, is_clean, is_clean_vector, new_matrix, new_vector, plain_vector
 from qpfast.base.thresholds cimport ASYMMETRY, INFINITE_SIDE, ROUNDING
 from qpfast.core.integers.thresholds cimport NEARLY_WHOLE
-from qpfast.core.problem.compiled cimport INACCURATE, INFEASIBLE, OPTIMAL, UNPROVEN_CONFLICT, Monitor, Problem
+from qpfast.core.problem.compiled cimport INACCURATE, INFEASIBLE, OPTIMAL, UNPROVEN_CONFLICT, Monitor, Problem, is_pause
 from qpfast.core.solver cimport Result, Solver, apply_change, read_finite_vector
 from qpfast.linalg.compiled cimport Arena, kernel, padded
 from qpfast.linalg.matrices cimport copy_block, multiply, multiply_transposed, semidefinite_root

@@ -15,6 +15,8 @@ cdef class Controller:
     cdef bint is_busy
     cdef Filler _filler
     cdef Monitor _clock
+    cdef bytes _failed_at               # the measurement of the last step, if that has raised
+    cdef bint _may_retry                # an update or a limit makes the same tick worth another step
 
     def __cinit__(self, Formulation formulation not None, solving, object recovery, object observer):
         cdef Plant plant = formulation.plant
@@ -82,6 +84,8 @@ cdef class Controller:
         """The input that the regulator has left goes to the plant."""
         self.signals.keep_past()
         self.knows_input = True
+        if self._failed_at is not None:
+            self._failed_at = None
         if self.estimator is not None:
             self.estimator.keep()
         return new_vector(self.signals.input, self.stages.nu)
@@ -97,6 +101,20 @@ cdef class Controller:
         self.regulator.follow_previous_input()
         return self._apply()
 
+    def note_failure(self):
+        """One step that raises may be an outlier, or be tried again. If they go on, time passes all the same."""
+        cdef bint knows_input = self.knows_input
+        if self.estimator is not None:
+            measurement = self.estimator.measurement().tobytes()
+        elif self.stages.own_states < self.stages.nx:
+            measurement = new_vector(self.signals.state + self.stages.nu, self.stages.own_states).tobytes()
+        else:
+            return
+        if self._failed_at is not None and not (self._may_retry and measurement == self._failed_at):
+            self.hold_input()
+        self.knows_input, self._failed_at = knows_input, measurement
+        self._may_retry = is_pause((<Result>self.regulator.result).outcome)
+
     cpdef int update(self, dict changes) except -1:
         cdef int outdated
         self.claim()
@@ -107,7 +125,7 @@ cdef class Controller:
                 self.estimator.begin_update(changes.get("A"))
             outdated = self.formulation.apply(changes)
             try:
-                return self._follow_options(outdated)
+                self._follow_options(outdated)
             except BaseException:
                 self.formulation.undo()
                 if self.estimator is not None:
@@ -115,6 +133,8 @@ cdef class Controller:
                 self.regulator.undo_update()
                 self._follow_options(outdated)
                 raise
+            self._may_retry = True
+            return 0
         finally:
             self.is_busy = False
 
@@ -137,7 +157,7 @@ cdef class Controller:
         first = self.formulation.first_input if u_prev is None else read_input(u_prev, self.stages.nu)
         copy(self.signals.input, data_of(first), self.stages.nu)
         self.knows_input = u_prev is not None or not is_zero(self.signals.input, self.stages.nu)
-        self.signals.has_past = False
+        self.signals.has_past, self._failed_at = False, None
         return 0
 
     def reset(self, u_prev=None, first_state=None, estimate=None):
@@ -159,10 +179,12 @@ cdef class Controller:
         """Return what it keeps from step to step, as plain data. `past` is the last state, if past inputs matter."""
         plan = self.plan.remainder()
         past = new_vector(self.signals.past, self.stages.nx) if self.signals.has_past else None
-        return {"u_prev": self.u_prev, "plan": None if plan is None else tuple(plan), "past": past}
+        failure = None if self._failed_at is None else (self._failed_at, self._may_retry)
+        return {"u_prev": self.u_prev, "plan": None if plan is None else tuple(plan), "past": past, "failure": failure}
 
-    def recall(self, u_prev, plan, past):
+    def recall(self, u_prev, plan, past, failure):
         self._start_from(u_prev)
+        self._failed_at, self._may_retry = failure or (None, False)
         self.plan.restore(plan)
         if past is not None:
             read_into(self.signals.past, past, "past", self.stages.nx)

@@ -258,6 +258,9 @@ cdef class Estimator:
             copy(self._work + k * stages.nd + known.count, vector + stages.nx, self.plant.estimated)
         self.signals.store(DISTURBANCE, self._work, steps)
 
+    cdef object measurement(self):
+        return new_vector(self.filter.new_vector + self.filter.y_at, self.filter.measured)
+
     cdef inline void keep(self) noexcept:
         """The present tick is followed."""
         self.filter.keep()

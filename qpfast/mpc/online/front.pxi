@@ -44,6 +44,6 @@ cdef class OutputFront(Front):
         """Return the next input for the measured outputs `y`. None, for `y` or an entry, is a missing measurement.
 
         `u_ref` guides only the inputs that `y_ref` leaves free. The rest is as for `MPC.step`.
-        A step that raises leaves the estimate as it was.
+        A step that raises leaves the estimate as it was, unless the tick before it had no solution either.
         """
         return self._set_up().run_step(y, y_ref, u_ref, d, u_prev, u_price, y_price)
