@@ -127,11 +127,18 @@ cdef class Regulator:
     # For a tick without a solution. Each that follows something returns whether it has left an input.
 
     cpdef Result relax(self, Result result, bint is_elastic):
-        """Return the best plan within widened limits, for a tick or a rehearsal with this result; or None."""
+        """Return the best plan within widened limits, for a tick or a rehearsal with this result; or None.
+
+        As on an ordinary tick, what the sparse standby cannot solve goes back to the plain form.
+        """
         if not is_relaxable(result, self.form, is_elastic):
             return None
         cdef Form best = self.form.for_relaxation()
-        return best.relax(self.clock, self.form.is_plain, is_elastic) if best is self.form or best.pose(True) else None
+        if best is not self.form:
+            relaxed = best.relax(self.clock, self.form.is_plain, is_elastic) if best.pose(True) else None
+            if relaxed is not None or not self.form.is_plain:
+                return relaxed
+        return self.form.relax(self.clock, self.form.is_plain, is_elastic)
 
     def follow_relaxed(self, bint knows_input):
         cdef InputReach reach = self._reach

@@ -66,3 +66,17 @@ def test_a_previous_input_that_is_unknown_or_an_outlier_is_not_followed(u_prev):
     with pytest.raises(qpfast.NoSolutionError):
         controller.step(0, u_prev=u_prev)
     assert controller.step(0, u_prev=260) == pytest.approx([259])
+
+
+def test_violations_that_span_twenty_decades_still_give_an_input():
+    """The sparse standby cannot resolve them."""
+    control = pytest.importorskip("control")
+    plant = control.tf([[[0.8], [-0.3]], [[-0.3], [1.2]]], [[[26, 1], [22, 1]], [[19, 1], [20, 1]]])
+    limits = {"u_min": -1, "u_max": 1, "du_min": -0.2, "du_max": 0.2, "y_min": -0.5, "y_max": 0.5}
+    controller = qpfast.OffsetFreeMPC(
+        plant, horizon=30, sample_time=1, delay=[[3, 6], [1, 5]], Q=1 / 0.05**2, R_du=100, **limits, fallback="relax"
+    )
+    run = qpfast.simulate(
+        controller, None, 100, y_ref=[0.7, 0.6], plant={"A": 1.15 * plant}, measurement_noise=0.01, seed=0
+    )
+    assert run.fallback_used.any() and abs(run.y[-20:] - 0.5).max() < 0.05
