@@ -24,7 +24,6 @@ class Advice:
         self._model, self._horizon = first_step(sizes.model), sizes.horizon
         Q, R, R_du = (self._options[name].mean(axis=0) for name in ("Q", "R", "R_du"))
         self._sizes, self._plant_sizes = (natural_sizes(of, sizes.horizon, Q, R + R_du) for of in (self._model, plant))
-        self._growth = np.abs(linalg.eigvals(self._model.A)).max()
         self.weighted = np.flatnonzero(Q.diagonal())
         self.inputs = sizes.input_names or [f"u[{j}]" for j in range(sizes.nu)]
         self._outputs = sizes.output_names or [f"y[{i}]" for i in range(sizes.ny)]
@@ -32,17 +31,11 @@ class Advice:
     def warnings(self) -> list[str]:
         return [*self._of_horizon(), *self._of_hard_limits(), *self._of_offsets(), *self._of_weights()]
 
-    def for_margins(self) -> str:
-        """The options to raise. A plant that does not settle by itself loses margin when its inputs are slowed."""
-        if self._controller.estimator is None:
-            return "R_du"
-        return f"{'R_du' if self._growth < 1 - STABILITY_MARGIN else 'process_noise'} or measurement_noise"
-
     def _named(self, outputs: Any) -> str:
         return ", ".join(self._outputs[i] for i in outputs)
 
     def _of_horizon(self) -> Iterator[str]:
-        options, N, growth = self._options, self._horizon, self._growth
+        options, N, growth = self._options, self._horizon, np.abs(linalg.eigvals(self._model.A)).max()
         sees_beyond = isinstance(options["P"], str) or options["P_x"] is not None or options["terminal_x"].any()
         if sees_beyond or growth > 1 + MARGINAL_POLE or not len(self.weighted):
             return

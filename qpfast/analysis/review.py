@@ -1,8 +1,11 @@
 """Judge a controller's loop before it runs: its stability, its margins, and what commonly goes wrong."""
 
 import textwrap
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,10 +16,12 @@ from qpfast.analysis.simulated_plant import Plant, SimulatedPlant
 from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array
 from qpfast.mpc.controller import MPC
+from qpfast.mpc.lifecycle import restored, stored
 from qpfast.mpc.linear_law import linear_law
 from qpfast.mpc.model import Model
 from qpfast.mpc.offset_free import OffsetFreeMPC
 from qpfast.mpc.online.compiled import Controller
+from qpfast.mpc.option_table import NOISES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +29,7 @@ if TYPE_CHECKING:
 # Common practice asks for at least these.
 LEAST_GAIN_MARGIN = 1.5
 LEAST_PHASE_MARGIN = 30.0
+WORTHWHILE = 1.1  # the factor by which a change must widen the margins to be advised
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -117,23 +123,61 @@ def review(controller: MPC | OffsetFreeMPC, plant: Plant = None) -> Review:
     """
     if not isinstance(controller, MPC | OffsetFreeMPC):
         raise QPFastError(f"review takes an MPC or an OffsetFreeMPC, not a {type(controller).__name__}")
-    compiled, sample_time = controller._compiled, controller._formulation.sample_time or 1
+    compiled = controller._compiled
     process = SimulatedPlant(plant, compiled.formulation, None, None)
     model = process.linearized()
-    (closed, outputs), advice = _close_loop(compiled, model, process.size), Advice(compiled, model)
-    stable, angles, warnings = closed.is_stable(outputs[advice.weighted]), closed.angles(), advice.warnings()
+    advice = Advice(compiled, model)
+    judge = partial(_judge, model=model, own_states=process.size, advice=advice)
+    found, warnings = judge(compiled), advice.warnings()
+    if found.warnings:
+        warnings.insert(0, f"{found.warnings[0]} {_remedy(compiled, judge, _robustness(found))}")
+    return replace(found, warnings=tuple(warnings))
+
+
+def _judge(controller: Controller, model: Model, own_states: int, advice: Advice) -> Review:
+    """It warns only of instability and thin margins."""
+    closed, outputs = _close_loop(controller, model, own_states)
+    stable, angles = closed.is_stable(outputs[advice.weighted]), closed.angles()
+    sample_time = controller.formulation.sample_time or 1
     T = np.array([closed.response(j, angles) for j in range(len(advice.inputs))])
     loops = tuple(
         closed.margins(j, name, angles, T[j], sample_time) if stable else Loop(name, 0.0, 0.0, 0.0, 0.0, np.nan)
         for j, name in enumerate(advice.inputs)
     )
-    thin = [
-        each.name for each in loops if each.gain_margin < LEAST_GAIN_MARGIN or each.phase_margin < LEAST_PHASE_MARGIN
-    ]
+    warnings = []
     if not stable:
-        warnings.insert(0, f"The closed loop is unstable, with a pole of size {np.abs(closed.poles).max():.4g}.")
-    elif thin:
-        warnings.insert(0, f"The margins at {', '.join(thin)} are thin. Raise {advice.for_margins()}.")
+        warnings.append(f"The closed loop is unstable, with a pole of size {np.abs(closed.poles).max():.4g}.")
+    elif thin := [each.name for each in loops if _robustness(each) < 1]:
+        warnings.append(f"The margins at {', '.join(thin)} are thin.")
     gain, phase, delay = (min(getattr(each, f"{kind}_margin") for each in loops) for kind in ("gain", "phase", "delay"))
     with np.errstate(all="ignore"):
         return Review(stable, gain, phase, delay, loops, tuple(warnings), angles / sample_time, -T / (1 + T))
+
+
+def _robustness(margins: Review | Loop) -> float:
+    """Below one they are thin."""
+    return max(min((margins.gain_margin - 1) / (LEAST_GAIN_MARGIN - 1), margins.phase_margin / LEAST_PHASE_MARGIN), 0)
+
+
+def _changes(controller: Controller) -> Iterator[tuple[str, dict[str, Any]]]:
+    yield 'P="riccati"', {"P": "riccati"}
+    values = {"R_du": (10, controller.formulation.value("R_du"))}
+    if controller.estimator is not None:
+        values |= {name: (100, controller.estimator.noise(name)) for name in NOISES}
+    for name, (factor, value) in values.items():
+        if np.any(value):
+            yield f"{factor} times the {name}", {name: factor * value}
+            yield f"1/{factor} of the {name}", {name: value / factor}
+
+
+def _remedy(controller: Controller, judge: Callable[[Controller], Review], robustness: float) -> str:
+    """What widens one loop's margins narrows another's, so each change is tried."""
+    best = "No single change of a weight or a covariance helps much; try a longer horizon or a shorter sample time."
+    least = WORTHWHILE * robustness
+    for words, change in _changes(controller):
+        with suppress(QPFastError):
+            (changed := restored(stored(controller))).update(change)
+            if _robustness(found := judge(changed)) > least:
+                least = _robustness(found)
+                best = f"With {words}, the margins would be {found.gain_margin:.2f} and {found.phase_margin:.0f} deg."
+    return best

@@ -1,6 +1,8 @@
 """The linear law, its margins and the warnings."""
 
 import pickle
+import re
+from fractions import Fraction
 
 import control
 import numpy as np
@@ -120,13 +122,15 @@ def test_each_warning_goes_with_its_remedy(bad, warning, remedy):
     assert qpfast.review(qpfast.OffsetFreeMPC(**LAG | bad | remedy)).warnings == ()
 
 
-def test_the_remedy_for_an_integrating_plants_thin_margins_widens_them():
-    rail = qpfast.OffsetFreeMPC(
-        [[0, 1], [0, -1.5]], [0, 0.5], 30, C=[1, 0], continuous=True, sample_time=0.01, Q=4e4, R_du=1
-    )
+@pytest.mark.parametrize(("horizon", "name"), [(30, "noise"), (5, "riccati")])
+def test_the_remedy_for_thin_margins_gives_what_it_says(horizon, name):
+    model = {"A": [[0, 1], [0, -1.5]], "B": [0, 0.5], "C": [1, 0], "continuous": True, "sample_time": 0.01}
+    rail = qpfast.OffsetFreeMPC(**model, horizon=horizon, Q=4e4, R_du=1)
     before = qpfast.review(rail)
-    rail.process_noise = 100 * rail.process_noise
-    assert "Raise process_noise" in before.warnings[0] and qpfast.review(rail).phase_margin > before.phase_margin + 5
+    how, option, phase = re.search(r"With (\S+?)(?: \w+ the (\w+))?, .* (\d+) deg", before.warnings[0]).groups()
+    assert name in (option or how)
+    rail.update(**{option: float(Fraction(how)) * getattr(rail, option)} if option else {"P": "riccati"})
+    assert qpfast.review(rail).phase_margin == pytest.approx(int(phase), abs=0.5) and int(phase) > before.phase_margin
 
 
 def test_an_inverse_response_that_no_single_entry_has():
