@@ -1,5 +1,6 @@
 """Word what is wrong with a controller's options, and its likely cause."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
@@ -34,6 +35,12 @@ def _hint(name: str, known: Iterable[str]) -> str:
 def require_known(names: Iterable[str], known: Iterable[str]) -> None:
     for name in set(names).difference(known):
         raise UnknownOptionError(f"got an unexpected keyword argument {name!r}{_hint(name, known)}")
+
+
+def warn_if_misspelt(name: str, kind: type) -> None:
+    """A controller takes attributes of the user's own, so it cannot refuse one. A subclass knows what it does."""
+    if kind.__module__ == "qpfast" and (hint := _hint(name, (each for each in dir(kind) if each[0] != "_"))):
+        warnings.warn(f"{name} is no option, so setting it has no effect{hint}", stacklevel=3)
 
 
 def not_changeable(name: str, arrays: Iterable[str]) -> QPFastError:

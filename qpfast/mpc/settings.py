@@ -90,6 +90,13 @@ class Settings(Reporting):
     control_horizon = ControlHorizon()
     x_min, x_max = Mistaken(), Mistaken()
 
+    if not TYPE_CHECKING:  # which would then let any attribute pass
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if not (name.startswith("_") or hasattr(type(self), name) or name in vars(self)):
+                mistakes.warn_if_misspelt(name, type(self))
+            super().__setattr__(name, value)
+
     @property
     def time_limit(self) -> float | None:
         """The deadline of each step in seconds, or None."""

@@ -143,3 +143,12 @@ def test_every_public_object_has_a_short_repr():
     ]
     for shown in map(repr, objects):
         assert len(shown) <= 120 and "\n" not in shown and " at 0x" not in shown
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_misspelt_assignment_gets_a_warning():
+    controller = qpfast.OffsetFreeMPC(0.9, 1, 5)
+    controller.label, controller.u_max = "oven", 1
+    for name, meant in (("umax", "u_max"), ("measurment_noise", "measurement_noise")):
+        with pytest.warns(UserWarning, match=f"did you mean {meant}"):
+            setattr(controller, name, 1)
