@@ -14,7 +14,8 @@ from qpfast.mpc.thresholds import MARGINAL_POLE, UNSEEN
 def no_solution(reason: object) -> UnusableModelError:
     return UnusableModelError(
         'P="riccati" needs a model whose unstable modes, and weighted marginal ones, the inputs can steer, '
-        f"and a cost for each input; the Riccati equation has no stabilizing solution ({reason})"
+        f"and a cost for each input; the Riccati equation has no stabilizing solution ({reason}). "
+        "With more inputs than weighted outputs, give a small R beside R_du"
     )
 
 
