@@ -62,10 +62,15 @@ def _limits(plant: Plant) -> tuple[Array, Array, Any]:
     return lower[limited], upper[limited], limited
 
 
+def _diagonal(*blocks: Array) -> Any:
+    """As a sparse matrix, which OSQP needs, whatever SciPy would make of arrays."""
+    return sparse.block_diag([sparse.coo_matrix(block) for block in blocks], format="csc")
+
+
 def uncondensed_rows(plant: Plant, model: Model) -> Any:
     (N, nx, nu), C = model[1].shape, plant.options["C"]
     next_step = sparse.eye((N + 1) * nx, N * nx, k=-nx)
-    on_states, on_inputs = (next_step @ sparse.block_diag(list(stack)) for stack in model)
+    on_states, on_inputs = (next_step @ _diagonal(*stack) for stack in model)
     dynamics = sparse.hstack([-on_inputs, sparse.eye((N + 1) * nx) - on_states @ sparse.eye(N * nx, (N + 1) * nx)])
     limits = sparse.block_diag([sparse.eye(N * nu), sparse.kron(sparse.eye(N, N + 1, k=1), C)], format="csr")
     rows = sparse.vstack([dynamics, limits[_limits(plant)[2]]], format="csc")
@@ -78,7 +83,7 @@ def _uncondensed(plant: Plant, states: list[Array], model: Model) -> Sequence:
     """The form that OSQP's users write: inputs and states as variables, and every limit as a row."""
     C, Q, R, P, N = (plant.options[key] for key in ("C", "Q", "R", "P", "horizon"))
     weights, (lower, upper, _) = [0 * Q] + [Q] * (N - 1) + [P], _limits(plant)
-    H = 2 * sparse.block_diag([R] * N + [C.T @ W @ C for W in weights], format="csc")
+    H = 2 * _diagonal(*[R] * N, *(C.T @ W @ C for W in weights))
     H.eliminate_zeros()
     ticks = []
     for x, y_ref in zip(states, plant.y_ref):

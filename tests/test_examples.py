@@ -88,6 +88,8 @@ def run_page(page):
     """A page's blocks run in order in one namespace, and state their results as assertions."""
     namespace = {}
     for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        for partner in re.findall(r"^import (cvxpy|control|qpsolvers)", block, re.MULTILINE):
+            pytest.importorskip(partner)
         exec(block, namespace)
 
 
@@ -128,6 +130,7 @@ def test_the_demo_and_a_benchmark_section(tmp_path):
 
 def test_the_peers_of_the_changing_model_benchmark_solve_the_same_problems():
     pytest.importorskip("casadi")
+    pytest.importorskip("osqp")
     from bench import hpipm, loops, plants, whole_ticks
 
     loop = loops.record(plants.quadcopter(), 5, drift=0.2)

@@ -59,7 +59,7 @@ def test_outside_the_domain_the_old_plan_serves():
     plan = controller.prediction.inputs
     assert [controller.step(-9, 1)[0] for _ in range(2)] == pytest.approx(plan[1:, 0])
     assert (controller.status, controller.fallback_used) == ("inaccurate", "plan")
-    with pytest.raises(qpfast.NoSolutionError, match="math domain error"):
+    with pytest.raises(qpfast.NoSolutionError, match="the dynamics raised ValueError"):
         controller.step(-9, 1)
 
 
