@@ -136,7 +136,7 @@ cdef class Regulator:
         cdef Form best = self.form.for_relaxation()
         if best is not self.form:
             relaxed = best.relax(self.clock, self.form.is_plain, is_elastic) if best.pose(True) else None
-            if relaxed is not None or not self.form.is_plain:
+            if relaxed is not None or not (self.form.is_plain and self.clock.has_time_for(0)):
                 return relaxed
         return self.form.relax(self.clock, self.form.is_plain, is_elastic)
 
