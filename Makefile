@@ -2,8 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 MINUTES ?= 10
-# The oldest and the newest, and the newest without the GIL.
-PYTHONS ?= 3.11 3.15 3.15t
+# The oldest and the newest, and a free-threaded one.
+PYTHONS ?= 3.11 3.15 3.14t
 BIN := $(abspath $(VENV))/bin
 CYTHON := $(shell find qpfast -name '*.px[di]' -o -name '*.pyx')
 COMPILED := setup.py $(CYTHON) $(shell find qpfast -name thresholds.py) $(wildcard qpfast/linalg/simd/* qpfast/export/runtime/*)
@@ -54,7 +54,8 @@ test-windows: $(VENV)/has-build
 	PYTHON=$(BIN)/python .ci/windows $(ARGS)
 
 compile-macos: $(VENV)/has-build $(VENV)/has-platforms
-	$(BIN)/python .ci/cross.py macos build/macos
+	$(BIN)/python -m pip install -q --upgrade --target build/macos/packages --only-binary :all: --platform macosx_14_0_arm64 numpy
+	$(BIN)/python .ci/cross.py macos build/macos build/macos/packages
 
 test-aarch64: $(VENV)/has-build
 	PYTHON=$(BIN)/python .ci/aarch64 $(ARGS)

@@ -1,6 +1,9 @@
-"""Compile the extension modules for another system: cross.py windows FOLDER PYTHON PACKAGES, or cross.py macos FOLDER.
+"""Compile the extension modules for another system.
 
-FOLDER gets the modules. PYTHON is the folder of a Windows Python, and PACKAGES one with its NumPy.
+    cross.py windows FOLDER PYTHON PACKAGES
+    cross.py macos FOLDER PACKAGES
+
+FOLDER gets the modules. PYTHON is the folder of a Windows Python, and PACKAGES one with that system's NumPy.
 """
 
 import runpy
@@ -47,11 +50,11 @@ def for_windows(python: str, packages: str, module: Extension, target: Path) -> 
     run(MINGW, *headers, *flags(module, "win32"), cython_source, *objects, *libraries, *output)
 
 
-def for_macos(module: Extension, target: Path) -> None:
+def for_macos(packages: str, module: Extension, target: Path) -> None:
     """With this Python's headers, so the result shows only that it compiles and links."""
     zig = [sys.executable, "-m", "ziglang", "cc", "-target", "aarch64-macos", f"-I{sysconfig.get_path('include')}"]
     output = ["-shared", "-undefined", "dynamic_lookup", "-o", target.with_suffix(".so")]
-    run(*zig, *flags(module, "darwin"), *module.sources, *output)
+    run(*zig, f"-I{packages}/numpy/_core/include", *flags(module, "darwin"), *module.sources, *output)
 
 
 def build(compile_module: Callable[[Extension, Path], None], folder: str) -> None:
