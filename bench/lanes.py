@@ -82,7 +82,7 @@ def _with_bounds_as_rows(sequence: Sequence) -> Sequence:
 
 def osqp_like(loop: Loop, condensed: bool, ours: bool = False, **settings: Any) -> SetUp:
     first, ticks = _with_bounds_as_rows(loop.condensed) if condensed else loop.uncondensed
-    P, A = sparse.csc_matrix(sparse.triu(first["H"])), sparse.csc_matrix(first["A"])
+    P, A = sparse.triu(sparse.csc_matrix(first["H"]), format="csc"), sparse.csc_matrix(first["A"])
     module = stand_in if ours else importlib.import_module("osqp")
 
     def set_up() -> Tick:

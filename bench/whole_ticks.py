@@ -45,7 +45,7 @@ def updating_osqp(loop: Loop) -> SetUp:
 
     def set_up() -> Tick:
         instance = osqp.OSQP()
-        P, A = sparse.csc_matrix(sparse.triu(first["H"])), sparse.csc_matrix(first["A"], copy=True)
+        P, A = sparse.triu(sparse.csc_matrix(first["H"]), format="csc"), sparse.csc_matrix(first["A"], copy=True)
         instance.setup(P, first["g"], A, first["lbA"], first["ubA"], verbose=False)
 
         def tick(k: int) -> Array | None:

@@ -4,6 +4,8 @@ import itertools
 import os
 import threading
 
+import pytest
+
 import qpfast
 from tests.stress import runner, scenarios
 from tests.support import gives_up
@@ -30,6 +32,7 @@ def run(names, count, **options):
 
 
 def test_the_seeded_run_finds_nothing():
+    pytest.importorskip("piqp")
     report = runner.run(itertools.islice(runner.cases(scenarios.SCENARIOS, 0), ROUNDS * len(scenarios.SCENARIOS)))
     assert not report.failures(), report.summary()
     assert report.counts == dict.fromkeys(scenarios.SCENARIOS, ROUNDS)

@@ -85,7 +85,7 @@ def _prepare(lane: str, loop: Loop, single: bool, folder: Path) -> tuple[Array, 
 
     peer = osqp.OSQP()
     peer.setup(
-        sparse.csc_matrix(sparse.triu(qp["H"])),
+        sparse.triu(sparse.csc_matrix(qp["H"]), format="csc"),
         qp["g"],
         sparse.csc_matrix(qp["A"]),
         qp["lbA"],

@@ -141,7 +141,7 @@ def test_a_warm_start_from_the_result_of_an_infeasible_tick():
 
 
 @pytest.mark.parametrize(
-    "fault", [{"P": sparse.triu([[2.0, 5], [5, 1]], format="csc")}, {"l": SMALL["u"] + 1}, {"max_iter": -1}]
+    "fault", [{"P": sparse.csc_matrix([[2.0, 5], [0, 1]])}, {"l": SMALL["u"] + 1}, {"max_iter": -1}]
 )
 def test_setup_raises_the_same_codes(fault):
     codes = []

@@ -22,6 +22,7 @@ PARTS = {
 
 @pytest.mark.parametrize("left_out", [None, *PARTS])
 def test_the_registered_solver_matches_another(left_out):
+    pytest.importorskip("piqp")
     qpsolvers = pytest.importorskip("qpsolvers")
     register()
     register()

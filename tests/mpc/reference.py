@@ -1,7 +1,7 @@
 """The problem of docs/mpc.md, written plainly with states as variables and solved by PIQP."""
 
 import numpy as np
-import piqp
+import pytest
 from scipy import linalg, sparse
 
 
@@ -57,6 +57,7 @@ class Program:
         """Return the variables with a trailing one, or None."""
         self.penalize(np.array(self.unused).reshape(-1, len(self.one)), np.eye(len(self.unused)))
         cost, rows, lower, upper = self.cost + self.cost.T, *map(np.array, (self.rows, self.lower, self.upper))
+        piqp = pytest.importorskip("piqp")
         equal, solver = lower == upper, piqp.SparseSolver()
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-11
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-13
