@@ -187,7 +187,7 @@ def _solver_class() -> type:
             if status in settings.SOLUTION_PRESENT:
                 value = result.objective + inverse_data[settings.OFFSET]
                 return Solution(
-                    status, value, {self.VAR_ID: result.x}, {} if duals is None else per_constraint(duals), stats
+                    status, value, {self.VAR_ID: result.x}, None if duals is None else per_constraint(duals), stats
                 )
             failure = failure_solution(status, stats)
             if result.farkas is not None and duals is not None:
