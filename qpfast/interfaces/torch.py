@@ -19,16 +19,20 @@ def _mapped(axes: Any, tensors: Any) -> list[Any]:
     return [tensor[None] if axis is None else tensor.movedim(axis, 0) for axis, tensor in zip(axes, tensors)]
 
 
-def _holds_tensor(value: Any) -> bool:
-    return any(map(_holds_tensor, value)) if isinstance(value, list | tuple) else torch.is_tensor(value)
+def _first_tensor(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return next((found for found in map(_first_tensor, value) if found is not None), None)
+    return value if torch.is_tensor(value) else None
 
 
-def _stacked(value: Any, name: str) -> Any:
-    """Of nested lists, which may mix tensors and numbers."""
+def _stacked(value: Any, name: str, like: Any) -> Any:
+    """Of nested lists, which may mix tensors and numbers. The numbers get the precision and the device of `like`."""
+    if like is None or torch.is_tensor(value):
+        return value
     if not isinstance(value, list | tuple):
-        return torch.as_tensor(value)
+        return torch.as_tensor(value, dtype=torch.result_type(like, 1.0), device=like.device)
     try:
-        return torch.stack([_stacked(entry, name) for entry in value])
+        return torch.stack([_stacked(entry, name, like) for entry in value])
     except (RuntimeError, TypeError) as error:
         raise QPFastError(f"{name} is not a rectangular array of numbers: {error}") from None
 
@@ -119,7 +123,7 @@ def solve(
 
 @torch.compiler.disable
 def _solve(data: dict[str, Any], on_failure: OnFailure, options: LayerOptions) -> Any:
-    data = {name: _stacked(value, name) if _holds_tensor(value) else value for name, value in data.items()}
+    data = {name: _stacked(value, name, _first_tensor(value)) for name, value in data.items()}
     layer = Layer(data, torch.is_tensor, on_failure, options)
     tensors = layer.take_tensors()
     for name, tensor in zip(layer.shapes, tensors):

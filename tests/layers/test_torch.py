@@ -123,5 +123,9 @@ def test_a_checkpoint_and_a_list_of_tensors():
     assert side.grad == 1
 
 
+def test_a_number_beside_a_tensor_keeps_its_digits():
+    assert solve(np.eye(2), [-1, -1], ub=[torch.tensor(0.5, dtype=torch.float64), 0.1]).tolist() == [0.5, 0.1]
+
+
 def test_a_batch_of_one_fails_as_a_longer_one_does():
     assert solve(-torch.ones(1, 1, 1), on_failure="nan").isnan().all()
