@@ -71,6 +71,21 @@ def test_symmetric_rotors_whose_multipliers_vanish_together(tmp_path):
 
 
 @needs_compiler
+@pytest.mark.parametrize(
+    ("A", "B", "x"),
+    [([[0.8, -1.1], [1, 0.8]], [0.6, 2.4], [1, 2]), ([[-1.3, -1.2], [-0.4, -1]], [-0.1, 1.1], [0, 1])],
+)
+def test_a_conflict_is_proved_after_the_plan_has_run_off(tmp_path, A, B, x):
+    """Holding one state within its limits makes the other grow at each step, and the inputs have no limits."""
+    mpc = qpfast.MPC(A, B, 12, R=0.1, y_min=[-1, -np.inf], y_max=1)
+    with pytest.raises(qpfast.NoSolutionError):
+        mpc.step(x)
+    with Compiled(mpc, tmp_path, varying=["model"]) as compiled:
+        compiled.step(x)
+        assert compiled.status == mpc.status == "infeasible"
+
+
+@needs_compiler
 def test_limits_at_run_time(tmp_path):
     with Compiled(qpfast.MPC(**CART, y_max=[np.inf, 9]), tmp_path) as compiled:
         assert compiled.set_limits("y", upper=[np.inf, 0.03]) == "optimal"

@@ -19,8 +19,9 @@ static real reach(const solver *s) {
 }
 
 /* Where the weights have the signs of their rows' sides, and are zero on soft rows, any v within the limits has
-   remainder' v <= -margin. The margin is the weighted sum of centre less side. */
-static int proves_conflict(const solver *s, real size) {
+   remainder' v <= -margin. The margin is the weighted sum of centre less side, so it keeps its digits however far v
+   has run off. One that the rows' allowances can absorb is no conflict. */
+static int proves_conflict(const solver *s, real size, real absorbed) {
     const int k = *s->count, j = s->active[k];
     twofold margin = plus(exact_centre(s, j), -side(s, j));
     real remainder, clear_margin, error_bound = total_tol(s, j, side(s, j), size);
@@ -33,6 +34,7 @@ static int proves_conflict(const solver *s, real size) {
         margin = plus_product(margin, negated(entry(s->change, i)), excess);
         error_bound += magnitude(s->change.high[i]) * total_tol(s, other, side(s, other), size);
     }
+    if (!(2 * magnitude(rounded(margin)) > absorbed)) return 0;
     form_remainder(s, 1);
     remainder = norm(s->direction.high, (int)s->data->n), clear_margin = sign_of(s, j) * rounded(margin) - error_bound;
     if (remainder <= EXACT_SHARE * (1 + norm(s->change.high, k))) return clear_margin > 2 * remainder * size;

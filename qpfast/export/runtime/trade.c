@@ -66,7 +66,7 @@ static mpc_status trade(const solver *s, progress *p) {
         blocking = plan_trade(s, direction, EXACT_SHARE / 10 * largest, &share);
         if (share == ENDLESS) {
             const int forgiving = most_forgiving(s, p, &absorbed);
-            if (2 * magnitude(slope) > absorbed && proves_conflict(s, p->size)) return MPC_INFEASIBLE;
+            if (proves_conflict(s, p->size, absorbed)) return MPC_INFEASIBLE;
             return excuse(s, forgiving, p);
         }
     }
