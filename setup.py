@@ -43,7 +43,7 @@ def extension(source: Path) -> Extension:
     if source.parent == SIMD.parent:
         c_sources, headers = sorted(SIMD.glob("*.c")), sorted(SIMD.glob("*.h"))
     if source.parent == RUNTIME.parent:
-        c_sources, headers = [RUNTIME / "hosted.c"], sorted(RUNTIME.iterdir())
+        c_sources, headers = sorted(RUNTIME.glob("hosted*.c")), sorted(RUNTIME.iterdir())
     return Extension(
         ".".join(source.with_suffix("").parts),
         [path.as_posix() for path in (source, *c_sources)],

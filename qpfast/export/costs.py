@@ -51,11 +51,9 @@ def _attached(problem: Structure, precision: Precision) -> tuple[int, int]:
 def qp_memory(design: Structure, precision: Precision) -> tuple[int, int]:
     """Return the reals and the indices that `open_qp` takes."""
     n, m, (reals, indices) = design["n"], design["m"], _attached(design["whitened"], precision)
-    reals += (
-        (design["varies_H"] * n + design["varies_A"] * m) * n + 5 * n + 2 * m + (2 * n + m) * (1 + precision.is_single)
-    )
+    reals += (design["varies_H"] * n + design["varies_A"] * m) * n + (8 + precision.is_single) * n + 4 * m
     if design["varies_H"] or design["varies_A"]:
-        reals += int(design["whitened"]["starts"][-1]) + m + 2 * (n + m) * (1 + (design["linear"] is not None))
+        reals += int(design["whitened"]["starts"][-1]) + (n + m) * (3 + 2 * (design["linear"] is not None))
     return reals, indices
 
 
@@ -144,14 +142,16 @@ def operations(design: Structure, precision: Precision) -> Operations:
 def qp_operations(design: Structure, precision: Precision) -> Operations:
     term, twofold = (23, 14) if precision.is_single else (2, 4)
     n, m, problem = design["n"], design["m"], design["whitened"] | {"linear": design["linear"]}
-    per_pass, per_solve = _solve(problem, 0, term, twofold)
-    entries, rows = (n + m) * n, (2 * term + 4 * twofold + 20) * (n + m)
-    pose, correct, meets_rows = 3 * term * entries + n * n + rows, n * n + rows, 6 * m * n + 10 * m
-    fixed = (MOST_PASSES + 1) * (per_solve + 2 * per_pass + pose + correct + meets_rows) + (term + 8) * entries + rows
+    per_step, per_solve = _solve(problem, 0, term, twofold)
+    entries, rows = (n + m) * n, (3 * term + 4 * twofold + 30) * (n + m)
+    pose, adds_violated, verdict = (3 * term + 2) * entries + rows, 2 * entries + rows, 4 * m * n + rows
+    per_round = per_step + adds_violated  # its second pricing is within the room that a refinement leaves
+    per_pass = pose + per_solve // 2 + per_round + verdict
+    fixed = 2 * MOST_PASSES * per_pass + (term + 4) * entries + 3 * rows
     if design["varies_H"] or design["varies_A"]:  # a refused H is factored three times, and then the last one again
-        factor = m * n * (n + 8) + n**3 // 3 + 3 * n * n + 10 * n
-        fixed += 6 * factor + 2 * (n**3 // 3 + m * n * n + 8 * entries + rows) + (problem["capacity"] + 1) * per_pass
-    return Operations(fixed, per_pass)
+        factor, whiten_rows = m * n * (n + 8) + n**3 // 3 + 3 * n * n + 10 * n, m * n * (n + 8) + rows
+        fixed += 6 * factor + n**3 // 3 + 8 * entries + 3 * whiten_rows + (problem["capacity"] + 1) * per_step
+    return Operations(fixed, per_round + per_pass)
 
 
 def scheduled_operations(schedule: Structure, precision: Precision) -> Operations:

@@ -115,6 +115,6 @@ def mpc_texts(
     bounds = work.in_words("step, with one change of the model or the weights," if varying else "step", most, stack)
     header, ram = _header(plan, design, memory, precision, bounds, bool(varying))
     parts, flags = ("workspace", "limits", *extra, "entry"), {"HAS_ESTIMATOR": estimates, "HAS_VARYING": bool(varying)}
-    code = program(data, "schedule" if varying else "design", parts, precision, **flags)
+    code = program(data, "schedule" if varying else "design", parts, precision, IS_CORRECTION=False, **flags)
     flash = code.bytes + CODE_BYTES[precision.c_type][kind]
     return Texts(header, str(code), example, flash, ram, work.fixed + work.per_iteration * most, stack)

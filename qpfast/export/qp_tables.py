@@ -53,10 +53,13 @@ def qp_design(data: Data, varying: Collection[str], max_iter: int | None, precis
     (m, n), (root, weights), is_soft = data["A"].shape, _whitening(data), _is_soft(data)
     linear, quadratic = (np.r_[np.zeros(n), data[name] * 1.0] for name in ("soft_linear", "soft_quadratic"))
     rows = np.r_[np.tri(n), np.ones((m, n))] if varying else np.r_[root, data["A"] @ root]
-    whitened = least_distance(rows, np.arange(n + m), linear, quadratic).structure(fixes_v=not varying)
+    whitened = least_distance(rows, np.arange(n + m), linear, quadratic).structure()
     if varying:
         whitened |= {"capacity": n + int(is_soft.sum()), "normals": 0 * whitened["normals"], "scores": np.ones(n + m)}
         whitened |= dict.fromkeys(("units", "weakness", "linear", "softness"))
+    else:
+        terms = np.r_[np.zeros(n), abs(data["A"]) @ np.linalg.norm(root, axis=1)]
+        whitened["weakness"] = np.maximum(terms / whitened["units"], 1)
     sides = inward(np.block([[data["lb"], data["lbA"]], [data["ub"], data["ubA"]]]), precision.dtype)
     is_soft = np.r_[np.zeros(n, bool), is_soft]
     design = {
@@ -66,6 +69,7 @@ def qp_design(data: Data, varying: Collection[str], max_iter: int | None, precis
         "linear": np.where(is_soft, linear, np.inf) if is_soft.any() else None,
         "quadratic": np.where(is_soft, quadratic, 0) if is_soft.any() else None,
         "weights": None if varying else weights,
+        "leverage": None if varying else np.sqrt(data["H"].diagonal() + weights @ data["A"] ** 2),
         "whitened": whitened,
     }
     done = in_precision(design, precision, "qp_design")

@@ -218,3 +218,36 @@ def test_an_optimum_of_zero_passes_the_trial(tmp_path):
     solver = qpfast.Solver(np.eye(2), [-1.3, -0.7], [[1, 0.3], [0.2, 1]], ubA=0)
     status, x = Library(solver, tmp_path, "single", varying=["A"]).solve()
     assert status == "optimal" and abs(x).max() < 1e-9
+
+
+@both_precisions
+def test_a_gradient_that_points_far_beyond_the_limits(tmp_path, precision):
+    rng = np.random.default_rng(0)
+    library = Library(qpfast.Solver(**random_qp(rng, 6, 12, 2, 6)), tmp_path, precision, varying=["H", "A"])
+    for _ in range(30):
+        qp = random_qp(rng, 6, 12, 2, 6) | {"g": 1e8 * rng.normal(size=6), "lb": np.full(6, -9), "ub": np.full(6, 9)}
+        status, x = library.solve(**qp)
+        assert status == "optimal" and x == pytest.approx(qpfast.solve(**qp).x, abs=TOLERANCES[precision])
+
+
+@both_precisions
+def test_lost_digits_do_not_pass_for_an_optimum_of_zero(tmp_path, precision):
+    """H is singular to its rounding, or the gradient is vast, so x is tiny beside the optimum without limits."""
+    rng = np.random.default_rng(0)
+    library = Library(qpfast.Solver(**random_qp(rng, 4, 6, 0, 4)), tmp_path, precision, varying=["H", "A"])
+    for rank, slope in [(3, 1e3), (4, 1e13)] * 100:
+        qp = random_qp(rng, 4, 6, 0, rank) | {
+            "g": slope * rng.normal(size=4),
+            "lb": np.full(4, -9),
+            "ub": np.full(4, 9),
+        }
+        status, x = library.solve(**qp)
+        assert status != "optimal" or x == pytest.approx(qpfast.solve(**qp).x, abs=0.01)
+
+
+@both_precisions
+def test_a_row_that_the_last_optimum_was_far_from_is_met(tmp_path, precision):
+    solver = qpfast.Solver(np.eye(2), [0, 0], [[1, 0], [1, 1], [0, 1]], lb=-9, ubA=[1, 3, 99])
+    library = Library(solver, tmp_path, precision, varying=["A"])
+    assert library.solve()[1] == pytest.approx([0, 0])
+    assert library.solve(g=[-2, -0.9], A=[[1, -1], [0, 1], [1, 0]], ubA=[0.1, 1, 99])[1] == pytest.approx([1.1, 1])

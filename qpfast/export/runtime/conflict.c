@@ -9,6 +9,9 @@ static void sharpen_weights(const solver *s) {
 
 /* How far v can be from zero while the inputs are within their limits. */
 static real reach(const solver *s) {
+#if IS_CORRECTION
+    return s->signals->reach;
+#else
     real total = 0;
     if (!s->data->leverage) return ENDLESS;
     for (int j = 0; j < s->data->n; j++) {
@@ -16,6 +19,7 @@ static real reach(const solver *s) {
         total += s->data->leverage[j] * (farthest + ROUNDING * s->data->weakness[j] * s->signals->size);
     }
     return total;
+#endif
 }
 
 /* Where the weights have the signs of their rows' sides, and are zero on soft rows, any v within the limits has
@@ -38,5 +42,6 @@ static int proves_conflict(const solver *s, real size, real absorbed) {
     form_remainder(s, 1);
     remainder = norm(s->direction.high, (int)s->data->n), clear_margin = sign_of(s, j) * rounded(margin) - error_bound;
     if (remainder <= EXACT_SHARE * (1 + norm(s->change.high, k))) return clear_margin > 2 * remainder * size;
+    if (IS_CORRECTION) remainder += ROOT(squared_rounding(s));
     return clear_margin > 2 * remainder * reach(s);
 }

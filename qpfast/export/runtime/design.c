@@ -63,6 +63,7 @@ typedef struct {
     const real *H, *A, *g, *lower, *upper; /* as they were exported */
     const real *linear, *quadratic;        /* per constraint, the first endless for a hard one; null if all are hard */
     const real *weights;                   /* per row, with which it is added to H; null if a matrix varies */
+    const real *leverage;                  /* how far v moves for one of each variable; likewise */
     problem whitened; /* if a matrix varies, only its sizes, its starts, its scores and the normals' low parts */
 } qp_design;
 

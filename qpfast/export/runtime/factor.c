@@ -68,6 +68,17 @@ static real correct_weights(const solver *s) {
     return taken;
 }
 
+/* The squared length of the rounding in that remainder. A correction's normals were rounded as they were formed. */
+static real squared_rounding(const solver *s) {
+    const int k = *s->count;
+    real total = IS_CORRECTION ? 0 : 1 + squares(s->change.high, k);
+    for (int i = 0; IS_CORRECTION && i <= k; i++) {
+        const real term = s->data->weakness[s->active[i]] * (i < k ? s->change.high[i] : 1);
+        total += term * term;
+    }
+    return ROUNDING * ROUNDING * total;
+}
+
 /* The squared distance of the waiting normal from the active ones, where each gives way by its softness. Zero if it is
    only rounding. As in Gram-Schmidt, a correction that is not small beside it calls for another. */
 static real squared_distance(const solver *s) {
@@ -78,7 +89,7 @@ static real squared_distance(const solver *s) {
         subtract_active(s, s->direction.high, s->spare);
         total = squares(s->direction.high, (int)s->data->n);
         for (int i = 0; i < k; i++) total += softness(s, s->active[i]) * s->change.high[i] * s->change.high[i];
-        if (total <= ROUNDING * ROUNDING * (1 + squares(s->change.high, k))) return 0;
+        if (total <= squared_rounding(s)) return 0;
         if (pass + 1 == DISTANCE_PASSES || 16 * taken <= total + softness(s, s->active[k])) return total;
     }
 }

@@ -1,6 +1,7 @@
 #include "hosted.h"
 
 #define IS_SINGLE 1
+#define IS_CORRECTION 0
 #define HAS_ESTIMATOR 1
 #define HAS_VARYING 1
 /* The interface's own state is not used. */
@@ -30,9 +31,6 @@ typedef int32_t mpc_index;
 #include "riccati.c"
 #include "condensing.c"
 #include "scheduling.c"
-#include "qp_data.c"
-#include "whitening.c"
-#include "qp.c"
 
 static void open_state(scheduler *s, workspace *w, const qp_hosted *state) {
     int32_t *counters = state->counters;
@@ -77,31 +75,4 @@ int qp_hosted_change(const qp_hosted *state, const float *const *data) {
     workspace w;
     open_state(&s, &w, state);
     return state->is_scheduled ? (int)change_settings(&s, &w, given) : MPC_BAD_INPUT;
-}
-
-static void open_qp_state(qp_workspace *w, const qp_hosted *state) {
-    const qp_design *data = (const qp_design *)state->design;
-    float *x = state->estimate;
-    const qp_view view_of_state = {
-        state->counters, state->counters + 1, x, x + data->n, x + 2 * data->n, {state->reals, state->indices},
-    };
-    open_qp(w, data, view_of_state);
-}
-
-void qp_hosted_measure_qp(const qp_hosted *state, int64_t *counts) {
-    qp_workspace w;
-    open_qp_state(&w, state);
-    counts[0] = w.state.rest.reals - state->reals, counts[1] = w.state.rest.indices - state->indices;
-}
-
-void qp_hosted_start_qp(const qp_hosted *state) {
-    qp_workspace w;
-    open_qp_state(&w, state), start_qp(&w);
-}
-
-int qp_hosted_solve(const qp_hosted *state, const float *const *data, float *x) {
-    const qp_data given = {data[0], data[1], data[2], data[3], data[4], data[5], data[6]};
-    qp_workspace w;
-    open_qp_state(&w, state);
-    return (int)solve_qp(&w, given, x);
 }

@@ -1,17 +1,14 @@
 /* What all exports with new matrices need: tests of the data, products with them, and a hot start. */
 
-/* Factor the last active set again, and form v from the multipliers. Rows that now depend on the others leave. */
-static void resume(const solver *s) {
+/* Factor the last active set again. Rows that now depend on the others leave. */
+static void refactor(const solver *s) {
     const int count = *s->count;
-    progress p;
     if (*s->was_waiting) s->state[s->active[count]] = INACTIVE, store(s->multiplier, s->active[count], plain(0));
     *s->count = *s->was_waiting = 0;
     for (int i = 0; i < count; i++) {
         const int j = s->active[*s->count] = s->active[i];
         if (!append(s)) s->state[j] = INACTIVE, store(s->multiplier, j, plain(0));
     }
-    p.is_waiting = p.has_rising = 0, p.distance = 0;
-    fill(s->drift, ENDLESS, (int)s->data->m), refine(s, &p);
 }
 
 static int is_symmetric(const real *H, int n) {

@@ -9,8 +9,7 @@ static void keep_in_range(const solver *s, int j) {
         store(s->multiplier, j, plain(0));
 }
 
-/* Form v and the errors afresh from the multipliers, in twice the precision. */
-static void refine(const solver *s, progress *p) {
+static void form_v(const solver *s, progress *p) {
     const int n = (int)s->data->n, end = *s->count + p->is_waiting;
     real multiplier_norm = 0, shift = 0;
     clear(s->direction, n), fill(s->unsent, 0, end);
@@ -26,8 +25,17 @@ static void refine(const solver *s, progress *p) {
         const real change = (fresh.high - s->v.high[i]) + (fresh.low - entry(s->v, i).low);
         shift += change * change, store(s->v, i, fresh);
     }
-    p->distance += ROOT(shift), p->size = norm(s->v.high, n), p->multiplier_norm = ROOT(multiplier_norm);
-    p->uncertainty = p->residual = 0, p->is_refined = 1, end_rising(s, p);
+    p->distance += ROOT(shift), p->multiplier_norm = ROOT(multiplier_norm);
+}
+
+/* Form v and the errors afresh, in twice the precision. A correction's v is not that of the whole multipliers, so it
+   only catches up with their steps. */
+static void refine(const solver *s, progress *p) {
+    const int end = *s->count + p->is_waiting;
+    if (IS_CORRECTION) move(s, 0, end, p);
+    else form_v(s, p);
+    p->size = norm(s->v.high, (int)s->data->n);
+    p->uncertainty = p->residual = 0, p->is_refined = !IS_CORRECTION, end_rising(s, p);
     for (int i = 0; i < end; i++) {
         const int j = s->active[i];
         const twofold value = exact_value(s, j);
@@ -41,10 +49,11 @@ static real allowance(const solver *s, int j, real limit, const progress *p) {
     return LIMIT_SHARE / 2 * scale_of(s, j, limit, p->size) + noise(s, j, p->size);
 }
 
-/* Whether the rows that were left out miss their limits by no more than is allowed. */
+/* Whether the rows that were left out miss their limits by no more than is allowed. Without a refinement, any
+   inactive row may have been. */
 static int may_excuse(const solver *s, const progress *p) {
-    for (int j = 0; p->excused && j < s->data->m; j++)
-        if (s->state[j] == EXCUSED) {
+    for (int j = 0; (IS_CORRECTION || p->excused) && j < s->data->m; j++)
+        if (s->state[j] == EXCUSED || (IS_CORRECTION && s->state[j] == INACTIVE)) {
             const real value = rounded(exact_value(s, j)), limit = clamp(value, s->lower[j], s->upper[j]);
             if (!(magnitude(value - limit) <= allowance(s, j, limit, p))) return 0;
         }

@@ -4,8 +4,9 @@
    or the multipliers a million times the answer, so a float cannot hold what is left of their sum. */
 
 /* A row's state is one of these, times the sign of its side. A row beyond its side with endless softness is pinned:
-   its multiplier is fixed, and it is not in the factor. A rising row is one that has just gone beyond. */
-enum { INACTIVE, AT_SIDE, EXCUSED, BEYOND, RISING };
+   its multiplier is fixed, and it is not in the factor. A rising row is one that has just gone beyond. A lazy one has
+   no normal, centre or sides yet, and is not priced. */
+enum { INACTIVE, AT_SIDE, EXCUSED, LAZY, BEYOND, RISING };
 enum { MOST_SIGNALS = 10 };
 
 typedef struct {
@@ -19,6 +20,10 @@ typedef struct {
     signal_part parts[MOST_SIGNALS];
     int count;
     real size; /* bounds the terms of a centre, divided by its weakness */
+#if IS_CORRECTION
+    real rough_size; /* bounds those that have only the working precision */
+    real reach;      /* bounds v within the variables' bounds */
+#endif
 } signal_list;
 
 typedef struct {
@@ -134,7 +139,12 @@ static real error_at(const solver *s, int j, twofold value) {
 
 /* What an exact value may still be off by, where v has this length. A weak row magnifies its data's rounding. */
 static real noise(const solver *s, int j, real size) {
-    return FINE_ROUNDING * (s->data->weakness[j] * (s->signals->size + size) + TINY);
+    const real fine = FINE_ROUNDING * (s->data->weakness[j] * (s->signals->size + size) + TINY);
+#if IS_CORRECTION
+    return fine + 4 * ROUNDING * s->data->weakness[j] * (s->signals->rough_size + size);
+#else
+    return fine;
+#endif
 }
 
 static real scale_of(const solver *s, int j, real limit, real size) {

@@ -63,6 +63,13 @@ static void convert(const workspace *w, int to_user) {
     }
 }
 
+/* Start from the last active set and its multipliers. */
+static void resume(const solver *s) {
+    progress p;
+    p.is_waiting = p.has_rising = 0, p.distance = 0;
+    refactor(s), fill(s->drift, ENDLESS, (int)s->data->m), refine(s, &p);
+}
+
 /* The state is all zero, but for its previous input. The exported limits are in the user's units. */
 static void start_scheduled(const scheduler *s, workspace *w) {
     const schedule *data = s->tables.feedback.data;

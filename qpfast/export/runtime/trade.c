@@ -14,6 +14,7 @@ static int most_forgiving(const solver *s, const progress *p, real *absorbed) {
 /* Leave a row's violation to the check. */
 static mpc_status excuse(const solver *s, int position, progress *p) {
     const int j = s->active[position], had_multiplier = s->multiplier.high[j] != 0;
+    if (IS_CORRECTION) s->unsent[position] -= s->multiplier.high[j], move(s, position, position + 1, p);
     s->state[j] = EXCUSED, store(s->multiplier, j, plain(0)), s->drift[j] = ENDLESS, p->excused++;
     if (position < *s->count) remove_active(s, position);
     else p->is_waiting = 0;

@@ -6,36 +6,6 @@
 
 static real *triangle_row(const qp_workspace *w, int i) { return w->normals + (int32_t)i * (i + 1) / 2; }
 
-/* Add the first `count` entries of four rows of the triangle, of which the first has this length.
-   One pass for four saves most loads and stores. */
-static inline void add_four_rows(real *RESTRICT y, const real *factors, const real *row, int length, int count) {
-    const real *a = row, *b = a + length, *c = b + length + 1, *d = c + length + 2;
-    const real fa = factors[0], fb = factors[1], fc = factors[2], fd = factors[3];
-    int i = 0;
-    for (; i + 2 <= count; i += 2) {
-        const real y0 = y[i] + fa * a[i] + fb * b[i] + fc * c[i] + fd * d[i];
-        const real y1 = y[i + 1] + fa * a[i + 1] + fb * b[i + 1] + fc * c[i + 1] + fd * d[i + 1];
-        y[i] = y0, y[i + 1] = y1;
-    }
-    if (i < count) y[i] += fa * a[i] + fb * b[i] + fc * c[i] + fd * d[i];
-}
-
-/* Add a combination of the triangle's first rows. */
-static void add_triangle(real *RESTRICT y, const real *factors, const real *row, int count) {
-    int k = 0;
-    for (; k + 4 <= count; row += 4 * k + 10, k += 4) {
-        const real *f = factors + k, *a = row + k, *b = a + k + 1, *c = b + k + 2, *d = c + k + 3;
-        if (f[0] == 0 && f[1] == 0 && f[2] == 0 && f[3] == 0) continue;
-        add_four_rows(y, f, row, k + 1, k);
-        y[k] += f[0] * a[0] + f[1] * b[0] + f[2] * c[0] + f[3] * d[0];
-        y[k + 1] += f[1] * b[1] + f[2] * c[1] + f[3] * d[1];
-        y[k + 2] += f[2] * c[2] + f[3] * d[2];
-        y[k + 3] += f[3] * d[3];
-    }
-    for (; k < count; row += ++k)
-        if (factors[k] != 0) add_scaled(y, factors[k], row, k + 1);
-}
-
 /* One that makes the row about as stiff as H is along it. */
 static real equality_weight(const qp_workspace *w, const real *H, const real *row) {
     real compliance = 0, stiffest = 0;
@@ -65,7 +35,7 @@ static void gather(const qp_workspace *w, const qp_data *data, int with_equaliti
    with its diagonal made larger by that share. */
 static real factor_hessian(const qp_workspace *w, real share) {
     real least = 1;
-    for (int i = 0; i < w->n; i++) w->step[i] = triangle_row(w, i)[i] *= 1 + share;
+    for (int i = 0; i < w->n; i++) w->spare[i] = triangle_row(w, i)[i] *= 1 + share;
     for (int k = w->n - 1; k >= 0; k--) {
         real *row = triangle_row(w, k), scale;
         int j = k + 1;
@@ -76,8 +46,8 @@ static real factor_hessian(const qp_workspace *w, real share) {
             add_four_rows(row, factors, a, j + 1, k + 1);
         }
         for (; j < w->n; j++) add_scaled(row, -triangle_row(w, j)[k], triangle_row(w, j), k + 1);
-        if (!(row[k] > ROUNDING / 4 * w->step[k] + TINY * TINY && row[k] < VAST * VAST)) return 0;
-        least = smaller(least, row[k] / w->step[k]), scale = 1 / ROOT(row[k]);
+        if (!(row[k] > ROUNDING / 4 * w->spare[k] + TINY * TINY && row[k] < VAST * VAST)) return 0;
+        least = smaller(least, row[k] / w->spare[k]), scale = 1 / ROOT(row[k]), w->own_leverage[k] = ROOT(w->spare[k]);
         for (int i = 0; i <= k; i++) row[i] *= scale;
     }
     return least;
@@ -101,20 +71,18 @@ static void invert_factor(const qp_workspace *w) {
     for (int i = 0; i < w->n; i++) {
         real *row = triangle_row(w, i);
         const real reciprocal = 1 / row[i];
-        for (int k = 0; k < i; k++) w->step[k] = -row[k] * reciprocal * w->units[k], row[k] = 0;
-        row[i] = reciprocal, add_triangle(row, w->step, w->normals, i);
+        for (int k = 0; k < i; k++) w->spare[k] = -row[k] * reciprocal * w->units[k], row[k] = 0;
+        row[i] = reciprocal, add_triangle(row, w->spare, w->normals, i);
         finish_normal(w, i, row, i + 1, reciprocal);
     }
 }
 
-static void whiten_rows(const qp_workspace *w, const qp_data *data) {
-    for (int r = 0; r < w->m; r++) {
-        const real *given = row_of_A(w, data->A, r);
-        real *row = w->normals + w->whitened.starts[w->n + r], terms = 0;
-        for (int i = 0; i < w->n; i++) w->step[i] = given[i] * w->units[i], terms += magnitude(w->step[i]), row[i] = 0;
-        add_triangle(row, w->step, w->normals, w->n);
-        finish_normal(w, w->n + r, row, w->n, terms);
-    }
+static void whiten_row(const qp_workspace *w, int r) {
+    const real *given = row_of_A(w, w->now.A, r);
+    real *row = w->normals + w->whitened.starts[w->n + r], terms = 0;
+    for (int i = 0; i < w->n; i++) w->spare[i] = given[i] * w->units[i], terms += magnitude(w->spare[i]), row[i] = 0;
+    add_triangle(row, w->spare, w->normals, w->n);
+    finish_normal(w, w->n + r, row, w->n, terms);
 }
 
 static int has_hard_equality(const qp_workspace *w, const qp_data *data) {
@@ -124,17 +92,13 @@ static int has_hard_equality(const qp_workspace *w, const qp_data *data) {
 }
 
 /* Return 0, and leave the form spoiled, if the cost is not convex. It need be definite only to its rounding. */
-static int whiten(const qp_workspace *w, const qp_data *data, int has_new_cost) {
-    if (has_new_cost) {
-        const int had_equalities = has_weights(w, 1);
-        real least;
-        gather(w, data, had_equalities), least = factor_hessian(w, 0);
-        if (!had_equalities && least < DOUBTFUL_PIVOT && has_hard_equality(w, data))
-            gather(w, data, 1), least = factor_hessian(w, 0);
-        if (least == 0) gather(w, data, 1), least = factor_hessian(w, 4 * ROUNDING);
-        if (least == 0) return 0;
-        invert_factor(w);
-    }
-    whiten_rows(w, data);
-    return 1;
+static int whiten_cost(const qp_workspace *w, const qp_data *data) {
+    const int had_equalities = has_weights(w, 1);
+    real least;
+    gather(w, data, had_equalities), least = factor_hessian(w, 0);
+    if (!had_equalities && least < DOUBTFUL_PIVOT && has_hard_equality(w, data))
+        gather(w, data, 1), least = factor_hessian(w, 0);
+    if (least == 0) gather(w, data, 1), least = factor_hessian(w, 4 * ROUNDING);
+    if (least > 0) invert_factor(w);
+    return least > 0;
 }

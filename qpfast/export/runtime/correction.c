@@ -1,0 +1,142 @@
+/* One step of iterative refinement for a bare QP: the QP of the correction to a point x and its multipliers.
+
+   With the gradient r of the Lagrangian there, the correction is L (v - L'r), where v starts at zero and follows the
+   change of the multipliers. All of these shrink with the error, so only r and the constraints' values at x need
+   twice the precision.
+
+   Constraints are lazy: one is brought into that form only if it was active, or once a corrected point violates it. */
+
+static int is_lazy(const qp_workspace *w, int j) { return w->dual.state[j] == LAZY; }
+
+static twofold quotient(twofold x, real unit) {
+    const real rough = x.high / unit;
+    return IS_SINGLE ? pair(rough, rounded(plus_product(x, plain(-rough), plain(unit))) / unit) : plain(rough);
+}
+
+static twofold multiplier_of(const qp_workspace *w, int j) {
+    return quotient(entry(w->dual.multiplier, j), w->whitened.units[j]);
+}
+
+/* That constraint's value at x, added to a number. */
+static twofold plus_value(const qp_workspace *w, real sum, int j) {
+    if (w->is_at_zero) return plain(sum);
+    if (j < w->n) return plus(plain(sum), w->x[j]);
+    return plus_row(plain(sum), row_of_A(w, w->now.A, j - w->n), table_of(w->x, 0), w->n);
+}
+
+/* What a row that was added to H adds to its multiplier. */
+static twofold plus_penalty(const qp_workspace *w, twofold sum, int r) {
+    return plus_product(sum, plain(w->weights[r]), plus_value(w, -w->lower[w->n + r], w->n + r));
+}
+
+static void set_centre(const qp_workspace *w, int j) {
+    const solver *s = &w->dual;
+    const twofold value = quotient(plus_value(w, 0, j), s->data->units[j]);
+    store(s->centre, j, normalized(plus(value, -dot(normal(s, j).high, w->pull, length(s, j)))));
+}
+
+static void set_own_sides(const qp_workspace *w, int j) {
+    const solver *s = &w->dual;
+    s->lower[j] = w->lower[j] / s->data->units[j], s->upper[j] = w->upper[j] / s->data->units[j];
+}
+
+/* Let x be zero, and all constraints lazy that are not active. Return whether any is. */
+static int start_at_zero(qp_workspace *w) {
+    const solver *s = &w->dual;
+    int is_hot = 0;
+    w->is_at_zero = 1, fill(w->x, 0, w->n), fill(w->corrected, 0, w->n);
+    for (int j = 0; j < w->n + w->m; j++)
+        if (s->state[j] == INACTIVE || is_lazy(w, j)) s->state[j] = LAZY;
+        else set_own_sides(w, j), is_hot = 1;
+    for (int r = 0, j = w->n; r < w->m; r++, j++)
+        w->slack[r] = is_in_cost(w, j) ? ENDLESS : smaller(w->upper[j], -w->lower[j]);
+    return is_hot;
+}
+
+/* H x + g + A'y + z, and the length of the multipliers. */
+static void form_gradient(qp_workspace *w) {
+    const solver *s = &w->dual;
+    const int n = w->n;
+    real total = 0;
+    for (int i = 0; i < *s->count; i++) keep_in_range(s, s->active[i]);
+    for (int i = 0; i < n; i++) {
+        twofold sum = plain(w->g[i]);
+        if (!is_lazy(w, i)) sum = plus(multiplier_of(w, i), w->g[i]), total += s->multiplier.high[i] * s->multiplier.high[i];
+        store(w->gradient, i, w->is_at_zero ? sum : plus_row(sum, row_of_A(w, w->now.H, i), table_of(w->x, 0), n));
+    }
+    for (int r = 0, j = n; r < w->m; r++, j++) {
+        twofold force = plain(0);
+        if (!is_lazy(w, j)) force = multiplier_of(w, j), total += s->multiplier.high[j] * s->multiplier.high[j];
+        if (w->weights[r] > 0) force = plus_penalty(w, force, r);
+        if (force.high != 0) add_row(w->gradient, force, row_of_A(w, w->now.A, r), n);
+    }
+    w->multiplier_norm = ROOT(total);
+}
+
+/* Return 0 if the correction would be vast. */
+static int pose(qp_workspace *w) {
+    const solver *s = &w->dual;
+    real size_of_x = 0, reach = 0, total = 0;
+    form_gradient(w), clear(s->v, w->n);
+    for (int i = 0; i < w->n; i++) {
+        w->spare[i] = rounded(entry(w->gradient, i)) * s->data->units[i], w->pull[i] = 0;
+        size_of_x = larger(size_of_x, magnitude(w->x[i]) / s->data->units[i]);
+        reach += w->leverage[i] * larger(w->upper[i] - w->x[i], w->x[i] - w->lower[i]);
+    }
+    add_triangle(w->pull, w->spare, s->data->normals.high, w->n);
+    w->centres.rough_size = norm(w->pull, w->n);
+    w->centres.size = w->centres.rough_size + size_of_x, w->centres.reach = w->centres.rough_size + reach;
+    for (int j = 0; j < w->n + w->m; j++)
+        if (!is_lazy(w, j)) set_centre(w, j), s->moved[j] = s->drift[j] = 0, total += magnitude(s->centre.high[j]);
+    return w->centres.size + total < VAST;
+}
+
+static void add_constraint(const qp_workspace *w, int j) {
+#if HAS_VARYING
+    if (j >= w->n && has_varying(w->data)) whiten_row(w, j - w->n);
+#endif
+    set_own_sides(w, j), set_centre(w, j);
+    w->dual.state[j] = INACTIVE, w->dual.drift[j] = ENDLESS;
+}
+
+/* Form the corrected point within the bounds, and add the lazy ones that held it back. Return how far it has moved. */
+static real correct(const qp_workspace *w, int *added) {
+    const solver *s = &w->dual;
+    real distance = 0;
+    for (int i = 0; i < w->n; i++) w->spare[i] = s->v.high[i] - w->pull[i];
+    for (int i = 0; i < w->n; i++) {
+        const real x = w->x[i] + s->data->units[i] * dot(normal(s, i).high, w->spare, i + 1);
+        const real within = s->state[i] == AT_SIDE    ? w->upper[i]
+                            : s->state[i] == -AT_SIDE ? w->lower[i]
+                                                      : clamp(x, w->lower[i], w->upper[i]);
+        if (within != x && is_lazy(w, i)) add_constraint(w, i), *added = 1;
+        distance += (within - w->corrected[i]) * (within - w->corrected[i]), w->corrected[i] = within;
+    }
+    return ROOT(distance);
+}
+
+/* Return whether any lazy constraint may be violated. Rows that the point cannot have reached are skipped. */
+static int adds_violated(const qp_workspace *w) {
+    int added = 0;
+    const real distance = correct(w, &added), blur = 2 * ROUNDING * (norm(w->corrected, w->n) + distance) + TINY;
+    for (int r = 0, j = w->n; r < w->m; r++, j++) {
+        real value;
+        if (!is_lazy(w, j) || (w->slack[r] -= w->lengths[r] * (distance + blur)) > 0 || is_in_cost(w, j)) continue;
+        value = dot(row_of_A(w, w->now.A, r), w->corrected, w->n);
+        w->slack[r] = smaller(w->upper[j] - value, value - w->lower[j]) - w->lengths[r] * blur;
+        if (!(w->slack[r] > 0)) add_constraint(w, j), added = 1;
+    }
+    return added;
+}
+
+/* An optimum leaves the corrected point. */
+static mpc_status solve_correction(qp_workspace *w, progress *p) {
+    const solver *s = &w->dual;
+    mpc_status status;
+    int entering;
+    if (!pose(w)) return MPC_INACCURATE;
+    begin(s, p), status = iterate(s, p);
+    while (status == MPC_OPTIMAL && adds_violated(w) && (entering = price(s, p)) != NONE)
+        if ((status = change_active_set(s, NONE, entering, p)) == GO_ON) status = iterate(s, p);
+    return status;
+}
