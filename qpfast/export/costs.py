@@ -53,7 +53,11 @@ def qp_memory(design: Structure, precision: Precision) -> tuple[int, int]:
     n, m, (reals, indices) = design["n"], design["m"], _attached(design["whitened"], precision)
     reals += (design["varies_H"] * n + design["varies_A"] * m) * n + (8 + precision.is_single) * n + 4 * m
     if design["varies_H"] or design["varies_A"]:
-        reals += int(design["whitened"]["starts"][-1]) + (n + m) * (3 + 2 * (design["linear"] is not None))
+        reals += (
+            int(design["whitened"]["starts"][-1])
+            + (n + m) * (3 + 2 * (design["linear"] is not None))
+            + n * (n + 3) // 2
+        )
     return reals, indices
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+from scipy import linalg, sparse
 
 from qpfast.base.errors import QPFastError
 from qpfast.base.types import Array
@@ -49,6 +49,11 @@ def _whitening(data: Data) -> tuple[Array, Array]:
     return root, weights
 
 
+def _packed(triangle: Array) -> Array:
+    """As runtime/triangle.c reads it."""
+    return np.where(np.eye(len(triangle)), 1 / triangle.diagonal(), triangle)[np.tril_indices(len(triangle))]
+
+
 def qp_design(data: Data, varying: Collection[str], max_iter: int | None, precision: Precision) -> Structure:
     (m, n), (root, weights), is_soft = data["A"].shape, _whitening(data), _is_soft(data)
     linear, quadratic = (np.r_[np.zeros(n), data[name] * 1.0] for name in ("soft_linear", "soft_quadratic"))
@@ -70,6 +75,8 @@ def qp_design(data: Data, varying: Collection[str], max_iter: int | None, precis
         "quadratic": np.where(is_soft, quadratic, 0) if is_soft.any() else None,
         "weights": None if varying else weights,
         "leverage": None if varying else np.sqrt(data["H"].diagonal() + weights @ data["A"] ** 2),
+        "root": None if varying else _packed(linalg.solve_triangular(root, np.eye(n), lower=True)),
+        "gains": None if varying else np.linalg.norm(root, axis=1),
         "whitened": whitened,
     }
     done = in_precision(design, precision, "qp_design")

@@ -45,7 +45,16 @@ def qp_texts(solver: Solver, precision: Precision, varying: Collection[str] | st
     sizes.add(comment(f"Besides the vectors, these may change: {', '.join(sorted(varying)) or 'none'}."))
     sizes.define(MPC_N=n, MPC_M=m, MPC_REALS=reals, MPC_INDICES=indices)
     sizes.add(f"\ntypedef {precision.c_type} mpc_real;\ntypedef int{8 * index_bytes}_t mpc_index;")
-    parts = ("matrices", "triangle", "qp_data", *["whitening"] * bool(varying), "correction", "qp", "qp_entry")
+    parts = (
+        "matrices",
+        "triangle",
+        "qp_data",
+        *["whitening"] * bool(varying),
+        "correction",
+        "qp_check",
+        "qp",
+        "qp_entry",
+    )
     code = program(design, "qp_design", parts, precision, IS_CORRECTION=True, HAS_VARYING=bool(varying))
     return Texts(
         runtime("qp_interface.h").replace("/* SIZES */", str(sizes)),

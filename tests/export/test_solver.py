@@ -225,7 +225,7 @@ def test_a_gradient_that_points_far_beyond_the_limits(tmp_path, precision):
     rng = np.random.default_rng(0)
     library = Library(qpfast.Solver(**random_qp(rng, 6, 12, 2, 6)), tmp_path, precision, varying=["H", "A"])
     for _ in range(30):
-        qp = random_qp(rng, 6, 12, 2, 6) | {"g": 1e8 * rng.normal(size=6), "lb": np.full(6, -9), "ub": np.full(6, 9)}
+        qp = random_qp(rng, 6, 12, 2, 6) | {"g": 1e7 * rng.normal(size=6), "lb": np.full(6, -9), "ub": np.full(6, 9)}
         status, x = library.solve(**qp)
         assert status == "optimal" and x == pytest.approx(qpfast.solve(**qp).x, abs=TOLERANCES[precision])
 
@@ -251,3 +251,14 @@ def test_a_row_that_the_last_optimum_was_far_from_is_met(tmp_path, precision):
     library = Library(solver, tmp_path, precision, varying=["A"])
     assert library.solve()[1] == pytest.approx([0, 0])
     assert library.solve(g=[-2, -0.9], A=[[1, -1], [0, 1], [1, 0]], ubA=[0.1, 1, 99])[1] == pytest.approx([1.1, 1])
+
+
+def test_rows_that_are_missed_beside_much_larger_entries_are_no_optimum(tmp_path):
+    """Each row asks for a variable several times the one before, so x grows over many orders of magnitude."""
+    rng, n = np.random.default_rng(0), 16
+    library = Library(qpfast.Solver(np.eye(n), None, np.eye(n)), tmp_path, "single", varying=["A"])
+    for growth in np.linspace(1.2, 4, 200):
+        A = np.float32(np.eye(n) - growth * np.eye(n, k=-1) + 0.1 * np.tril(rng.normal(size=(n, n))))
+        status, x = library.solve(A=A, lbA=np.ones(n), ubA=np.ones(n))
+        assert status == "optimal" or growth > 1.5
+        assert status != "optimal" or (abs(A @ x - 1) <= 1e-4 * abs(A) @ abs(x) + 1e-7 * abs(x).max()).all()

@@ -1,8 +1,8 @@
 /* One step of iterative refinement for a bare QP: the QP of the correction to a point x and its multipliers.
 
-   With the gradient r of the Lagrangian there, the correction is L (v - L'r), where v starts at zero and follows the
-   change of the multipliers. All of these shrink with the error, so only r and the constraints' values at x need
-   twice the precision.
+   With the gradient r of the Lagrangian there, the correction solves M dx = v - pull, where M'pull = r, and v starts at
+   zero and follows the change of the multipliers. All of these shrink with the error, so only r and the constraints'
+   values at x need twice the precision.
 
    Constraints are lazy: one is brought into that form only if it was active, or once a corrected point violates it. */
 
@@ -13,8 +13,8 @@ static twofold quotient(twofold x, real unit) {
     return IS_SINGLE ? pair(rough, rounded(plus_product(x, plain(-rough), plain(unit))) / unit) : plain(rough);
 }
 
-static twofold multiplier_of(const qp_workspace *w, int j) {
-    return quotient(entry(w->dual.multiplier, j), w->whitened.units[j]);
+static inline twofold multiplier_of(const qp_workspace *w, int j) {
+    return is_lazy(w, j) ? plain(0) : quotient(entry(w->dual.multiplier, j), w->whitened.units[j]);
 }
 
 /* That constraint's value at x, added to a number. */
@@ -27,6 +27,14 @@ static twofold plus_value(const qp_workspace *w, real sum, int j) {
 /* What a row that was added to H adds to its multiplier. */
 static twofold plus_penalty(const qp_workspace *w, twofold sum, int r) {
     return plus_product(sum, plain(w->weights[r]), plus_value(w, -w->lower[w->n + r], w->n + r));
+}
+
+static void form_normal(const qp_workspace *w, int j) {
+#if HAS_VARYING
+    if (has_varying(w->data)) whiten_constraint(w, j);
+#else
+    (void)w, (void)j;
+#endif
 }
 
 static void set_centre(const qp_workspace *w, int j) {
@@ -57,20 +65,17 @@ static int start_at_zero(qp_workspace *w) {
 static void form_gradient(qp_workspace *w) {
     const solver *s = &w->dual;
     const int n = w->n;
-    real total = 0;
     for (int i = 0; i < *s->count; i++) keep_in_range(s, s->active[i]);
     for (int i = 0; i < n; i++) {
-        twofold sum = plain(w->g[i]);
-        if (!is_lazy(w, i)) sum = plus(multiplier_of(w, i), w->g[i]), total += s->multiplier.high[i] * s->multiplier.high[i];
+        const twofold sum = plus(multiplier_of(w, i), w->g[i]);
         store(w->gradient, i, w->is_at_zero ? sum : plus_row(sum, row_of_A(w, w->now.H, i), table_of(w->x, 0), n));
     }
     for (int r = 0, j = n; r < w->m; r++, j++) {
-        twofold force = plain(0);
-        if (!is_lazy(w, j)) force = multiplier_of(w, j), total += s->multiplier.high[j] * s->multiplier.high[j];
-        if (w->weights[r] > 0) force = plus_penalty(w, force, r);
-        if (force.high != 0) add_row(w->gradient, force, row_of_A(w, w->now.A, r), n);
+        twofold y = multiplier_of(w, j);
+        if (w->weights[r] > 0) y = plus_penalty(w, y, r);
+        if (y.high != 0) add_row(w->gradient, y, row_of_A(w, w->now.A, r), n);
     }
-    w->multiplier_norm = ROOT(total);
+    w->multiplier_norm = norm(s->multiplier.high, n + w->m);
 }
 
 /* Return 0 if the correction would be vast. */
@@ -79,11 +84,11 @@ static int pose(qp_workspace *w) {
     real size_of_x = 0, reach = 0, total = 0;
     form_gradient(w), clear(s->v, w->n);
     for (int i = 0; i < w->n; i++) {
-        w->spare[i] = rounded(entry(w->gradient, i)) * s->data->units[i], w->pull[i] = 0;
-        size_of_x = larger(size_of_x, magnitude(w->x[i]) / s->data->units[i]);
+        w->pull[i] = rounded(entry(w->gradient, i));
+        size_of_x = larger(size_of_x, magnitude(w->x[i]) / w->gains[i]);
         reach += w->leverage[i] * larger(w->upper[i] - w->x[i], w->x[i] - w->lower[i]);
     }
-    add_triangle(w->pull, w->spare, s->data->normals.high, w->n);
+    substitute_back(w->root, w->pull, w->n);
     w->centres.rough_size = norm(w->pull, w->n);
     w->centres.size = w->centres.rough_size + size_of_x, w->centres.reach = w->centres.rough_size + reach;
     for (int j = 0; j < w->n + w->m; j++)
@@ -92,10 +97,7 @@ static int pose(qp_workspace *w) {
 }
 
 static void add_constraint(const qp_workspace *w, int j) {
-#if HAS_VARYING
-    if (j >= w->n && has_varying(w->data)) whiten_row(w, j - w->n);
-#endif
-    set_own_sides(w, j), set_centre(w, j);
+    form_normal(w, j), set_own_sides(w, j), set_centre(w, j);
     w->dual.state[j] = INACTIVE, w->dual.drift[j] = ENDLESS;
 }
 
@@ -104,8 +106,9 @@ static real correct(const qp_workspace *w, int *added) {
     const solver *s = &w->dual;
     real distance = 0;
     for (int i = 0; i < w->n; i++) w->spare[i] = s->v.high[i] - w->pull[i];
+    substitute_forward(w->root, w->spare, w->n);
     for (int i = 0; i < w->n; i++) {
-        const real x = w->x[i] + s->data->units[i] * dot(normal(s, i).high, w->spare, i + 1);
+        const real x = w->x[i] + w->spare[i];
         const real within = s->state[i] == AT_SIDE    ? w->upper[i]
                             : s->state[i] == -AT_SIDE ? w->lower[i]
                                                       : clamp(x, w->lower[i], w->upper[i]);

@@ -62,9 +62,13 @@ typedef struct {
     int32_t n, m, most_iterations, varies_H, varies_A;
     const real *H, *A, *g, *lower, *upper; /* as they were exported */
     const real *linear, *quadratic;        /* per constraint, the first endless for a hard one; null if all are hard */
-    const real *weights;                   /* per row, with which it is added to H; null if a matrix varies */
-    const real *leverage;                  /* how far v moves for one of each variable; likewise */
-    problem whitened; /* if a matrix varies, only its sizes, its starts, its scores and the normals' low parts */
+
+    /* If a matrix varies, these four are null. */
+    const real *weights;  /* per row, with which it is added to H */
+    const real *root;     /* M, with that sum = M'M, as in triangle.c. Then v = M x */
+    const real *gains;    /* how far each variable can move for a unit of v */
+    const real *leverage; /* how far v moves for a unit of each variable */
+    problem whitened;     /* if a matrix varies, only its sizes, its starts, its scores and the normals' low parts */
 } qp_design;
 
 /* A controller whose model or weights vary. Its plan has only its sizes and its starts. */

@@ -85,7 +85,7 @@ static void end_excuses(const solver *s, const progress *p) {
         if (s->state[j] == EXCUSED) s->state[j] = INACTIVE;
 }
 
-/* A factor that has worn, or a start that is far off, must not decide a failure: a hot one is to be tried again cold. */
+/* A factor that has worn, or a start that is far off, must not decide a failure: a hot one gets a cold retry. */
 static mpc_status end_attempt(const solver *s, progress *p, mpc_status status, int is_hot) {
     end_excuses(s, p);
     if (status == MPC_OPTIMAL) *s->unfinished = 0;

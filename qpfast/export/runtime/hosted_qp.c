@@ -26,6 +26,7 @@ typedef int32_t mpc_index;
 #include "qp_data.c"
 #include "whitening.c"
 #include "correction.c"
+#include "qp_check.c"
 #include "qp.c"
 
 static void open_qp_state(qp_workspace *w, const qp_hosted *state) {

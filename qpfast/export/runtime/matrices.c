@@ -12,11 +12,14 @@ static void refactor(const solver *s) {
 }
 
 static int is_symmetric(const real *H, int n) {
-    for (int32_t i = 0; H && i < n; i++)
-        for (int32_t j = 0; j < i; j++) {
-            const real difference = magnitude(H[i * n + j] - H[j * n + i]);
-            if (difference > 0 && difference > LIMIT_SHARE * ROOT(magnitude(H[i * n + i] * H[j * n + j]))) return 0;
+    const real *row = H;
+    for (int i = 0; H && i < n; i++, row += n) {
+        const real *mirror = H + i;
+        for (int j = 0; j < i; j++, mirror += n) {
+            if (row[j] == *mirror) continue;
+            if (magnitude(row[j] - *mirror) > LIMIT_SHARE * ROOT(magnitude(row[i] * mirror[j - i]))) return 0;
         }
+    }
     return 1;
 }
 

@@ -24,7 +24,7 @@ static int price(const solver *s, progress *p) {
             if (value + span < upper[j] && value - span > lower[j]) continue;
             value = rough_value(s, j), outward = value - upper[j] > lower[j] - value ? 1 : -1;
             limit = outward > 0 ? upper[j] : lower[j];
-        } else if (is_pinned(s, j)) {
+        } else if (!(IS_CORRECTION && state[j] == LAZY) && is_pinned(s, j)) {
             drift[j] += distance, value = rough_value(s, j), outward = -sign_of(s, j), limit = side(s, j);
         } else {
             continue;

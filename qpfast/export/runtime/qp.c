@@ -1,71 +1,37 @@
-/* The solve of a bare QP: passes of the dual method, each for the correction of the last point. */
+/* The solve of a bare QP: take the data, and correct x in passes until it passes the check. */
 
 /* A pass that changes the active set counts among the iterations instead, unless it has had to excuse a row. */
 enum { MOST_PASSES = 5 };
-#define NEARLY_ZERO REAL(1e-6) /* as in qp_trial.py */
 
-/* Whether the rows that were added to H are still those that belong there. */
-static int fits_weights(const qp_workspace *w, const qp_data *data) {
-    for (int r = 0; r < w->m; r++)
-        if (w->weights[r] > 0 ? data->lbA[r] != data->ubA[r] : has_varying(w->data) && is_task(w, data, r)) return 0;
-    return 1;
+/* Let x be the corrected point. Return its largest change. */
+static real take_correction(qp_workspace *w) {
+    real change = 0;
+    for (int i = 0; i < w->n; i++) change = larger(change, magnitude(w->corrected[i] - w->x[i]));
+    copy(w->x, w->corrected, w->n), w->is_at_zero = 0;
+    return change;
 }
 
-/* Whether x meets the hard rows, where each entry may be off by `blur`. The lazy ones are met. */
-static int meets_rows(const qp_workspace *w, real blur) {
-    for (int r = 0, j = w->n; r < w->m; r++, j++) {
-        const real *row = row_of_A(w, w->now.A, r);
-        real value, miss, allowed = 0;
-        if (is_lazy(w, j) || !is_hard(w, j)) continue;
-        value = dot(row, w->x, w->n), miss = magnitude(value - clamp(value, w->lower[j], w->upper[j]));
-        if (miss <= (w->lengths[r] - TINY) * blur) continue;
-        for (int i = 0; i < w->n; i++) allowed += magnitude(row[i]) * blur;
-        if (!(miss <= allowed)) return 0;
-    }
-    return 1;
-}
-
-/* What passes for zero: a share of the shortest way that the gradient asks for, and of the narrowest range. */
-static real nearly_zero(const qp_workspace *w) {
-    real slope = 0, stiffest = TINY, way;
-    for (int i = 0; i < w->n; i++) slope = larger(slope, magnitude(w->g[i])), stiffest = larger(stiffest, w->leverage[i]);
-    way = slope / stiffest / stiffest;
-    for (int j = 0; j < w->n + w->m; j++)
-        if (w->upper[j] > w->lower[j]) way = smaller(way, (w->upper[j] - w->lower[j]) / (j < w->n ? 1 : w->lengths[j - w->n]));
-    return NEARLY_ZERO * way;
-}
-
-/* An x is optimal if the last correction was small beside it, or if both are only the rounding of a zero. */
 static mpc_status solve_in_passes(qp_workspace *w, progress *p) {
-    const solver *s = &w->dual;
-    real gain = 0; /* from v to an entry of x */
-    for (int i = 0; i < w->n; i++) gain = larger(gain, s->data->units[i]);
-    for (int idle = 0; idle < MOST_PASSES;) {
+    real change = 0;
+    for (int counted = 0; counted < MOST_PASSES;) {
         const int32_t iterations = p->iterations;
+        const int is_first = w->is_at_zero;
+        const real last_change = change;
         const mpc_status status = solve_correction(w, p);
-        real error = 0, size = 0, noise_of_x, zero;
         if (status != MPC_OPTIMAL) return status;
-        for (int i = 0; i < w->n; i++) {
-            error = larger(error, magnitude(w->corrected[i] - w->x[i]));
-            w->x[i] = w->corrected[i], size = larger(size, magnitude(w->x[i]));
-        }
-        noise_of_x = gain * FINE_ROUNDING * w->multiplier_norm, error += gain * p->uncertainty + noise_of_x;
-        zero = size <= 16 * noise_of_x + TINY ? smaller(16 * noise_of_x, nearly_zero(w)) + TINY : 0;
-        zero = larger(size, error) <= zero ? zero : 0;
-        if (!w->is_at_zero && (zero > 0 || error <= ACCURACY / 4 * size) && size < VAST && may_excuse(s, p)
-            && meets_rows(w, zero + LIMIT_SHARE / 2 * size))
-            return keeps_digits() ? MPC_OPTIMAL : MPC_INACCURATE;
-        idle += p->iterations == iterations || p->excused;
-        end_excuses(s, p), w->is_at_zero = 0;
+        change = take_correction(w);
+        if (!is_first && is_optimal(w, p, change, last_change)) return keeps_digits() ? MPC_OPTIMAL : MPC_INACCURATE;
+        counted += p->iterations == iterations || p->excused;
+        end_excuses(&w->dual, p);
     }
     return MPC_INACCURATE;
 }
 
 static void keep_optimum(const qp_workspace *w) {
     copy(w->state.x, w->x, w->n);
-    for (int i = 0; i < w->n; i++) w->state.z[i] = is_lazy(w, i) ? 0 : multiplier_of(w, i).high;
+    for (int i = 0; i < w->n; i++) w->state.z[i] = multiplier_of(w, i).high;
     for (int r = 0, j = w->n; r < w->m; r++, j++)
-        w->state.y[r] = !is_lazy(w, j) ? multiplier_of(w, j).high : is_in_cost(w, j) ? plus_penalty(w, plain(0), r).high : 0;
+        w->state.y[r] = (is_in_cost(w, j) ? plus_penalty(w, plain(0), r) : multiplier_of(w, j)).high;
 }
 
 /* Go on from the last active set, unless one of its sides is gone. New normals take the last optimum's multipliers. */
@@ -79,13 +45,17 @@ static void start_hot(const qp_workspace *w, int is_new) {
             return;
         }
         if (!is_new) continue;
-#if HAS_VARYING
-        if (j >= w->n) whiten_row(w, j - w->n);
-#endif
-        y = (j < w->n ? w->state.z[j] : w->state.y[j - w->n]) * s->data->units[j];
+        form_normal(w, j), y = (j < w->n ? w->state.z[j] : w->state.y[j - w->n]) * s->data->units[j];
         store(s->multiplier, j, plain(is_pinned(s, j) ? sign_of(s, j) * yield_point(s, j) : y));
     }
     if (is_new) refactor(s);
+}
+
+/* Whether the rows that were added to H are still those that belong there. */
+static int fits_weights(const qp_workspace *w, const qp_data *data) {
+    for (int r = 0; r < w->m; r++)
+        if (w->weights[r] > 0 ? data->lbA[r] != data->ubA[r] : has_varying(w->data) && is_task(w, data, r)) return 0;
+    return 1;
 }
 
 /* Return whether the data are taken. Otherwise the last ones stay. */
@@ -98,7 +68,7 @@ static int take_data(qp_workspace *w, qp_data given, int *is_new) {
     *is_new = has_new_cost || has_A;
 #if HAS_VARYING
     if (has_new_cost && !whiten_cost(w, &given)) {
-        fill(w->own_weights, 0, w->m), whiten_cost(w, &w->now), forget(&w->dual);
+        fill(w->own.weights, 0, w->m), whiten_cost(w, &w->now), forget(&w->dual);
         return 0;
     }
 #endif

@@ -11,51 +11,66 @@ typedef struct {
     memory rest;
 } qp_view;
 
+/* The arrays of the least-distance form that are in memory if a matrix varies. */
+typedef struct {
+    real *root, *weights, *gains, *leverage;
+    real *normals, *units, *weakness, *linear, *softness;
+} whitening;
+
 typedef struct {
     const qp_design *data;
     qp_view state;
     int n, m;
     qp_data now;
     real *H, *A, *g, *lower, *upper; /* what `now` points to, where that can change */
-    real *lengths;                     /* of the rows of A, rounded up */
+    real *lengths;                   /* of the rows of A, rounded up */
 
-    /* The problem in v, where x = L v and L'H L = I. The normal of a bound is its row of L. */
+    /* As in the design, or else in `own`. */
+    const real *root, *weights, *gains, *leverage;
     problem whitened;
-    real *normals, *units, *weakness, *linear, *softness, *own_weights, *own_leverage; /* if a matrix varies */
-    const real *weights, *leverage;
+    whitening own;
     solver dual;
     signal_list centres;
 
-    real *x, *corrected; /* the point that is being refined, and where the present v takes it */
-    int is_at_zero;
+    real *x, *corrected;  /* the point that is being refined, and where the present v takes it */
+    int is_at_zero;       /* x is, so that no product with it need be formed */
     vector gradient;      /* of the Lagrangian at x */
-    real *pull;           /* L' times that */
+    real multiplier_norm; /* in that */
+    real *pull;           /* the gradient in terms of v */
     real *slack;          /* per lazy row: no more than what is left to its sides at the corrected point */
-    real multiplier_norm; /* at x */
     real *spare;
 } qp_workspace;
 
 static int has_varying(const qp_design *data) { return data->varies_H || data->varies_A; }
 
+static void open_whitening(qp_workspace *w, memory *from) {
+    const int n = w->n, m = w->m;
+    whitening *own = &w->own;
+    problem *whitened = &w->whitened;
+    w->root = own->root = take_reals(from, row_start(n)), w->weights = own->weights = take_reals(from, m);
+    w->gains = own->gains = take_reals(from, n), w->leverage = own->leverage = take_reals(from, n);
+    whitened->normals.high = own->normals = take_reals(from, whitened->starts[n + m]);
+    whitened->units = own->units = take_reals(from, n + m);
+    whitened->weakness = own->weakness = take_reals(from, n + m);
+    whitened->linear = own->linear = w->data->linear ? take_reals(from, n + m) : 0;
+    whitened->softness = own->softness = w->data->linear ? take_reals(from, n + m) : 0;
+}
+
 static void open_qp(qp_workspace *w, const qp_design *data, qp_view state) {
-    const int n = (int)data->n, m = (int)data->m, varies = has_varying(data), softens = varies && data->linear;
+    const int n = (int)data->n, m = (int)data->m;
     memory *from = &w->state.rest;
     w->data = data, w->state = state, w->n = n, w->m = m, w->whitened = data->whitened;
     w->H = take_reals(from, data->varies_H * data->n * n), w->A = take_reals(from, data->varies_A * data->m * n);
     w->g = take_reals(from, n), w->lower = take_reals(from, n + m), w->upper = take_reals(from, n + m);
     w->now.H = data->varies_H ? w->H : data->H, w->now.A = data->varies_A ? w->A : data->A, w->now.g = w->g;
     w->now.lb = w->lower, w->now.ub = w->upper, w->now.lbA = w->lower + n, w->now.ubA = w->upper + n;
-    w->normals = take_reals(from, varies * data->whitened.starts[n + m]), w->own_weights = take_reals(from, varies * m);
-    w->units = take_reals(from, varies * (n + m)), w->weakness = take_reals(from, varies * (n + m));
-    w->linear = take_reals(from, softens * (n + m)), w->softness = take_reals(from, softens * (n + m));
-    w->own_leverage = take_reals(from, varies * n), w->lengths = take_reals(from, m);
-    w->weights = varies ? w->own_weights : data->weights, w->leverage = varies ? w->own_leverage : data->leverage;
-    if (varies) w->whitened.normals.high = w->normals, w->whitened.units = w->units, w->whitened.weakness = w->weakness;
-    if (softens) w->whitened.linear = w->linear, w->whitened.softness = w->softness;
-    w->centres.data = 0, w->centres.count = 0, w->centres.size = 0;
+    w->root = data->root, w->weights = data->weights, w->gains = data->gains, w->leverage = data->leverage;
+    if (has_varying(data)) open_whitening(w, from);
+    w->centres.data = 0, w->centres.count = 0;
     w->dual = attach(&w->whitened, &w->centres, from);
     w->x = take_reals(from, n), w->corrected = take_reals(from, n), w->gradient = take_vector(from, n);
-    w->pull = take_reals(from, n), w->slack = take_reals(from, m), w->spare = take_reals(from, n);
+    w->pull = take_reals(from, n), w->spare = take_reals(from, n);
+    w->lengths = take_reals(from, m), w->slack = take_reals(from, m);
 }
 
 static const real *row_of_A(const qp_workspace *w, const real *A, int i) { return A + (int32_t)i * w->n; }
@@ -66,7 +81,8 @@ static int is_task(const qp_workspace *w, const qp_data *data, int i) {
     return w->data->linear && w->data->linear[w->n + i] == 0 && data->lbA[i] == data->ubA[i];
 }
 
-static int is_in_cost(const qp_workspace *w, int j) { return j >= w->n && w->weights[j - w->n] > 0 && !is_hard(w, j); }
+/* Such a row, once it has been added to H. */
+static int is_in_cost(const qp_workspace *w, int j) { return !is_hard(w, j) && w->weights[j - w->n] > 0; }
 
 static int has_weights(const qp_workspace *w, int of_hard_rows) {
     for (int r = 0; r < w->m; r++)
