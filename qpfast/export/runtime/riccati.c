@@ -1,8 +1,8 @@
 /* The feedback that minimizes a controller's cost without limits, by the Riccati recursion in twice the precision.
 
-   With u = K s + (a feedforward) + L v at each move, the cost is |v|^2 / 2 and a constant. So this is the least-distance
-   form, and its rows follow the closed loop, however unstable the plant is. The state s is (previous u, x, the inputs
-   within a dead time), and a step's vector z is (s, u, 1, d). Step N holds its input, and has P in the place of Q. */
+   With u = K s + (a feedforward) + L v at each move, the cost is |v|^2 / 2 and a constant. So this is the
+   least-distance form, and its rows follow the closed loop, however unstable the plant is. The state s is (previous u,
+   x, the inputs within a dead time). A step's vector z is (s, u, 1, d). Step N holds its input, and has P for Q. */
 
 typedef struct {
     const real *A, *B, *offset, *Q, *R, *R_du, *P;
