@@ -13,6 +13,7 @@ from qpfast.export.layout import Structure
 from qpfast.export.thresholds import Precision
 
 DISTANCE_PASSES = 3  # as in runtime/factor.c
+BATCH = 4  # as in runtime/responses.c
 MOST_PASSES = 5  # as in runtime/qp.c
 
 
@@ -87,8 +88,8 @@ def scheduled_memory(schedule: Structure, precision: Precision) -> tuple[int, in
     nz = ns + nu
     reals += schedule["varies_model"] * nx * (nx + nu + 1) + schedule["varies_weights"] * 2 * (nu * nu + ny * ny)
     reals += m * (3 if schedule["linear"] is None else 5) + columns + design["quantities"]
-    twofolds = n * (nz + 1) + (design["horizon"] + 1) * (1 + nd) * ns + ns * (ns + nz) + nz * nz + ny * ny
-    twofolds += int(design["plan"]["starts"][-1]) + columns * m + 2 * nz + 1 + nd + ns
+    twofolds = n * (nz + BATCH) + (design["horizon"] + 1) * (1 + nd) * ns + ns * (ns + nz) + nz * nz + ny * ny
+    twofolds += int(design["plan"]["starts"][-1]) + columns * m + BATCH * (2 * nz + 1 + nd + ns)
     return reals + twofolds * (1 + precision.is_single), indices + 1
 
 
@@ -172,9 +173,9 @@ def scheduled_operations(schedule: Structure, precision: Precision) -> Operation
     feedback = (
         2 * nx * ns * nz + ns * ns * (nu + nd + 2) + ny * ny * nz * (nz + 2) + 4 * nu * nu * (nz + 2) + 4 * nz * nz
     )
-    respond = ns * ns + design["quantities"] * (nz + 2 + nd) + 2 * ns
+    respond = ns * ns + design["quantities"] * (nz + 2 + nd) + (3 + 2 * nd) * ns
     feedforward = ns * ns + ny * (ny + nz + 1) + 4 * nu * nu + nx * nx + 6 * nz
-    terms = (design["horizon"] + 1) * (feedback + (plan["n"] + columns) * respond + columns * feedforward)
+    terms = (design["horizon"] + 1) * (feedback + (plan["n"] + columns + BATCH) * respond + columns * feedforward)
     scale_rows = 4 * int(plan["starts"][-1]) + plan["m"] * (3 * columns + 300)
     convert, is_weight = term * plan["n"] ** 2 + 20 * plan["m"], 2 * (ny**3 + nu**3) + 20 * nz * (nz + ny)
     change = (

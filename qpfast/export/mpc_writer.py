@@ -22,7 +22,7 @@ from qpfast.mpc.signal_table import SIGNALS
 # Plain, with the estimator, and with varying; on a Cortex-M4F or M7 with GCC at -O2. `make test-embedded` checks them.
 CODE_BYTES = {"float": (23000, 29400, 40000), "double": (31600, 39600, 52000)}
 STACK_BYTES = {"float": (1280, 2560, 2048), "double": (1536, 3072, 2304)}
-SCHEDULING: tuple[str, ...] = ("controller", "matrices", "riccati", "condensing", "scheduling")
+SCHEDULING: tuple[str, ...] = ("controller", "matrices", "riccati", "responses", "condensing", "scheduling")
 
 
 def _require_exportable(controller: MPC | OffsetFreeMPC) -> None:

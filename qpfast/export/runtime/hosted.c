@@ -29,6 +29,7 @@ typedef int32_t mpc_index;
 #include "controller.c"
 #include "matrices.c"
 #include "riccati.c"
+#include "responses.c"
 #include "condensing.c"
 #include "scheduling.c"
 
