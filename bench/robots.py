@@ -36,7 +36,7 @@ def snake(joints: int = 20, count: int = 60) -> Ticks:
     return ticks
 
 
-def _sequences(folder: str) -> Iterator[tuple[str, Ticks]]:
+def public_sequences(folder: str) -> Iterator[tuple[str, Ticks]]:
     for name, stacks in plants.public_files(folder):
         yield name, [{key: stack[k] for key, stack in stacks.items()} for k in range(len(stacks["g"]))]
 
@@ -125,9 +125,9 @@ def robots() -> Tables:
             for title, name in ({"qpfast": "qpfast"} | peers).items()
         }
     with warnings.catch_warnings(action="ignore"):
-        sequences = with_progress([("snake", snake()), *_sequences("whole_body")], "robots")
+        sequences = with_progress([("snake", snake()), *public_sequences("whole_body")], "robots")
         tables = _tables("robots", {name: _race(ticks, starts) for name, ticks in sequences})
     ranked: dict[str, Any] = {"qpfast Solver": _kept_solver}
     ranked |= {"DAQP": _daqp_hierarchy} if lanes.is_installed("daqp") else {}
-    races = {name: _race(ticks, ranked) for name, ticks in _sequences("priorities")}
+    races = {name: _race(ticks, ranked) for name, ticks in public_sequences("priorities")}
     return tables | (_tables("priorities", races) if races else {})

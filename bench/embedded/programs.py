@@ -4,7 +4,7 @@ import os
 import shutil
 import subprocess
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +25,12 @@ PROCESSORS = {
 }
 HOST_PASSES = 30
 NO_SIDE = 1e30
+
+
+class Program(NamedTuple):
+    given: Array  # to each tick
+    definitions: list[str]
+    arguments: list[str | Path]  # for the compiler
 
 
 class Replay(NamedTuple):
@@ -58,29 +64,37 @@ def _with(given: Array, matrices: list[tuple[Array, ...]], loop: Loop) -> Array:
     return np.c_[given, [np.concatenate(each, axis=None) for each in matrices]] if loop.problems else given
 
 
-def _prepare(lane: str, loop: Loop, single: bool, folder: Path) -> tuple[Array, list[str], list[str | Path]]:
-    """Return what each tick is given, more definitions, and more arguments for the compiler."""
-    precision: Literal["single", "double"] = "single" if single else "double"
+def _precision(single: bool) -> Literal["single", "double"]:
+    return "single" if single else "double"
+
+
+def _prepare_loop(lane: str, loop: Loop, single: bool, folder: Path) -> Program:
     if lane in ("qpfast", "nothing"):
         qpfast.export_c(
-            qpfast.MPC(**loop.plant.options), folder, None, precision, varying=["model"] * bool(loop.problems)
+            qpfast.MPC(**loop.plant.options), folder, None, _precision(single), varying=["model"] * bool(loop.problems)
         )
         given = np.array([np.r_[x, y_ref, loop.plant.u_ref] for x, y_ref in zip(loop.states, loop.plant.y_ref)])
-        return _with(given, [(A[0], B[0]) for A, B in loop.models], loop), [], ["mpc.c"]
+        return Program(_with(given, [(A[0], B[0]) for A, B in loop.models], loop), [], ["mpc.c"])
     sequence = loop.uncondensed if lane == "OSQP" else loop.condensed
-    given, qp = _vectors(sequence, lane != "OSQP"), sequence.first
-    sizes = [f"#define VARIABLES {len(qp['g'])}", f"#define SIDES {(given.shape[1] - len(qp['g'])) // 2}"]
+    given = _vectors(sequence, lane != "OSQP")
     if lane == "OSQP":
         given = _with(given, [(uncondensed_rows(loop.plant, model).data,) for model in loop.models], loop)
     else:
         given = _with(given, [(each["H"], each["A"]) for each in loop.problems], loop)
+    return _prepare_qp(lane, sequence.first, given, single, folder)
+
+
+def _prepare_qp(lane: str, qp: dict[str, Any], given: Array, single: bool, folder: Path) -> Program:
+    m, n = qp["A"].shape
+    sizes = [f"#define VARIABLES {n}", f"#define SIDES {m if lane == 'OSQP' else n + m}"]
     if lane == "Solver":
-        qpfast.export_c(qpfast.Solver(**qp), folder, None, precision, varying=["H", "A"])
-        return given, sizes, ["qp.c"]
+        qpfast.export_c(qpfast.Solver(**qp), folder, None, _precision(single), varying=["H", "A"])
+        return Program(given, sizes, ["qp.c"])
     if lane == "DAQP":
         source = Path(os.environ["DAQP_SOURCE"]).resolve() / "csrc"
         arguments = [f"-I{source / 'include'}", *["-DDAQP_SINGLE_PRECISION"] * single]
-        return given, [*sizes, _array("H", qp["H"]), _array("A", qp["A"])], [*arguments, *source.glob("src/*.c")]
+        matrices = _array("H", qp["H"]), _array("A", qp["A"])
+        return Program(given, [*sizes, *matrices], [*arguments, *source.glob("src/*.c")])
     import osqp
 
     peer = osqp.OSQP()
@@ -92,18 +106,32 @@ def _prepare(lane: str, loop: Loop, single: bool, folder: Path) -> tuple[Array, 
         qp["ubA"],
         verbose=False,
     )
-    parameters = "matrices" if loop.problems else "vectors"
+    parameters = "matrices" if given.shape[1] > n + 2 * m else "vectors"
     peer.codegen(str(folder), parameters=parameters, extension_name=None, force_rewrite=True, use_float=single)
-    return given, sizes, ["-Iinc/public", "-Iinc/private", "workspace.c", *folder.glob("src/*.c")]
+    return Program(given, sizes, ["-Iinc/public", "-Iinc/private", "workspace.c", *folder.glob("src/*.c")])
 
 
 def replay(lane: str, loop: Loop, processor: str, single: bool, folder: Path) -> Replay:
+    program = _prepare_loop(lane, loop, single, folder)
+    return _run(lane, program, loop.inputs.shape[1], bool(loop.problems), processor, single, folder)
+
+
+def replay_problems(lane: str, problems: list[dict[str, Any]], folder: Path) -> Replay:
+    """On the host, in double precision. The inputs are the whole solutions."""
+    order = "g", "lb", "lbA", "ub", "ubA", "H", "A"
+    given = np.array([np.concatenate([qp[name] for name in order], axis=None) for qp in problems])
+    program = _prepare_qp(lane, problems[0], given, False, folder)
+    return _run(lane, program, len(problems[0]["g"]), True, "host", False, folder)
+
+
+def _run(
+    lane: str, program: Program, inputs: int, has_new_matrices: bool, processor: str, single: bool, folder: Path
+) -> Replay:
     def run(*command: str | Path) -> str:
         return subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True, timeout=600).stdout
 
-    given, definitions, arguments = _prepare(lane, loop, single, folder)
-    sizes = {"TICKS": len(given), "GIVEN": given.shape[1], "INPUTS": loop.inputs.shape[1]}
-    sizes["NEW_MATRICES"] = int(bool(loop.problems))
+    given, definitions, arguments = program
+    sizes = {"TICKS": len(given), "GIVEN": given.shape[1], "INPUTS": inputs, "NEW_MATRICES": int(has_new_matrices)}
     sizes["PASSES"] = HOST_PASSES if processor == "host" else 1
     lines = [f"typedef {'float' if single else 'double'} real;", *(f"#define {k} {v}" for k, v in sizes.items())]
     (folder / "loop.h").write_text("\n".join([*lines, *definitions, "extern const real ticks[];\n"]))

@@ -2,14 +2,16 @@
 
 import os
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bench import lanes, plants
+import qpfast
+from bench import lanes, plants, robots
 from bench.closed_loops import Tables
-from bench.embedded.programs import ADVICE, Replay, has_tools, replay
+from bench.embedded.programs import ADVICE, Replay, has_tools, replay, replay_problems
 from bench.loops import Loop, record
 from bench.report import with_progress
 
@@ -55,9 +57,25 @@ def embedded() -> Tables:
     if not has_tools():
         print(f"Cortex-M is skipped: {ADVICE}")
     processors = list(SETTINGS) if has_tools() else ["host"]
-    return _race("embedded", 0, processors, entered) | _race(
-        "embedded, new matrices", DRIFT, processors, ["Solver", *entered]
-    )
+    tables = _race("embedded", 0, processors, entered)
+    tables |= _race("embedded, new matrices", DRIFT, processors, ["Solver", *entered])
+    return tables | ({"embedded, robots": list(_robots())} if "DAQP" in entered else {})
+
+
+def _robots() -> Iterator[dict[str, Any]]:
+    """An exported `Solver` against DAQP on the host. Sequences that need `feasibility_tol` cannot be exported."""
+    for name, ticks in [("snake", robots.snake()), *robots.public_sequences("whole_body")]:
+        results = [qpfast.Solver(**qp).solve() for qp in ticks[:TICKS]]
+        if any(result.status != "optimal" for result in results):
+            continue
+        expected = np.array([result.x for result in results])
+        row: dict[str, Any] = {"sequence": name, "variables": expected.shape[1], "rows": len(ticks[0]["A"])}
+        for lane in ("Solver", "DAQP"):
+            with tempfile.TemporaryDirectory() as folder:
+                run = replay_problems(lane, ticks[:TICKS], Path(folder))
+            row |= {f"{lane}, mean": run.costs[1:].mean(), f"{lane}, worst": run.costs[1:].max()}
+            row[f"{lane}, error"] = float(np.abs(run.inputs - expected).max() / np.abs(expected).max())
+        yield row
 
 
 def _race(title: str, drift: float, processors: list[str], entered: list[str]) -> Tables:
