@@ -262,3 +262,8 @@ def test_rows_that_are_missed_beside_much_larger_entries_are_no_optimum(tmp_path
         status, x = library.solve(A=A, lbA=np.ones(n), ubA=np.ones(n))
         assert status == "optimal" or growth > 1.5
         assert status != "optimal" or (abs(A @ x - 1) <= 1e-4 * abs(A) @ abs(x) + 1e-7 * abs(x).max()).all()
+
+
+def test_a_vast_fixed_row_does_not_hide_the_next(tmp_path):
+    solver = qpfast.Solver(**SMALL | {"A": [[1e25, 0], [1, 1]], "ubA": [inf, 2]})
+    assert Library(solver, tmp_path, "double").solve()[1] == pytest.approx([1, 1])

@@ -105,10 +105,10 @@ static void add_constraint(const qp_workspace *w, int j) {
 static real correct(const qp_workspace *w, int *added) {
     const solver *s = &w->dual;
     real distance = 0;
-    for (int i = 0; i < w->n; i++) w->spare[i] = s->v.high[i] - w->pull[i];
-    substitute_forward(w->root, w->spare, w->n);
+    for (int i = 0; i < w->n; i++) w->step[i] = s->v.high[i] - w->pull[i];
+    substitute_forward(w->root, w->step, w->n);
     for (int i = 0; i < w->n; i++) {
-        const real x = w->x[i] + w->spare[i];
+        const real x = w->x[i] + w->step[i];
         const real within = s->state[i] == AT_SIDE    ? w->upper[i]
                             : s->state[i] == -AT_SIDE ? w->lower[i]
                                                       : clamp(x, w->lower[i], w->upper[i]);

@@ -3,14 +3,6 @@
 /* A pass that changes the active set counts among the iterations instead, unless it has had to excuse a row. */
 enum { MOST_PASSES = 5 };
 
-/* Let x be the corrected point. Return its largest change. */
-static real take_correction(qp_workspace *w) {
-    real change = 0;
-    for (int i = 0; i < w->n; i++) change = larger(change, magnitude(w->corrected[i] - w->x[i]));
-    copy(w->x, w->corrected, w->n), w->is_at_zero = 0;
-    return change;
-}
-
 static mpc_status solve_in_passes(qp_workspace *w, progress *p) {
     real change = 0;
     for (int counted = 0; counted < MOST_PASSES;) {
@@ -19,7 +11,8 @@ static mpc_status solve_in_passes(qp_workspace *w, progress *p) {
         const real last_change = change;
         const mpc_status status = solve_correction(w, p);
         if (status != MPC_OPTIMAL) return status;
-        change = take_correction(w);
+        if (!is_moderate(w->step, w->n)) return MPC_INACCURATE;
+        change = largest(w->step, w->n), copy(w->x, w->corrected, w->n), w->is_at_zero = 0;
         if (!is_first && is_optimal(w, p, change, last_change)) return keeps_digits() ? MPC_OPTIMAL : MPC_INACCURATE;
         counted += p->iterations == iterations || p->excused;
         end_excuses(&w->dual, p);

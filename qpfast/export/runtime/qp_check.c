@@ -47,6 +47,5 @@ static int is_optimal(const qp_workspace *w, const progress *p, real change, rea
     const real zero = size <= 16 * noise_of_x + TINY ? smaller(16 * noise_of_x, nearly_zero(w)) + TINY : 0;
     const int is_zero = size <= zero && error <= zero;
     const int has_converged = error <= ACCURACY / 4 * size && change <= last_change / 10 + SETTLED * size;
-    return (is_zero || has_converged) && size < VAST && may_excuse(&w->dual, p)
-        && meets_rows(w, size, is_zero ? zero : 0);
+    return (is_zero || has_converged) && may_excuse(&w->dual, p) && meets_rows(w, size, is_zero ? zero : 0);
 }

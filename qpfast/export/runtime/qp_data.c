@@ -32,13 +32,13 @@ typedef struct {
     solver dual;
     signal_list centres;
 
-    real *x, *corrected;  /* the point that is being refined, and where the present v takes it */
+    real *x, *step;       /* the point that is being refined, and its correction by the present v */
+    real *corrected;      /* their sum, held within the bounds */
     int is_at_zero;       /* x is, so that no product with it need be formed */
     vector gradient;      /* of the Lagrangian at x */
     real multiplier_norm; /* in that */
     real *pull;           /* the gradient in terms of v */
     real *slack;          /* per lazy row: no more than what is left to its sides at the corrected point */
-    real *spare;
 } qp_workspace;
 
 static int has_varying(const qp_design *data) { return data->varies_H || data->varies_A; }
@@ -69,7 +69,7 @@ static void open_qp(qp_workspace *w, const qp_design *data, qp_view state) {
     w->centres.data = 0, w->centres.count = 0;
     w->dual = attach(&w->whitened, &w->centres, from);
     w->x = take_reals(from, n), w->corrected = take_reals(from, n), w->gradient = take_vector(from, n);
-    w->pull = take_reals(from, n), w->spare = take_reals(from, n);
+    w->pull = take_reals(from, n), w->step = take_reals(from, n);
     w->lengths = take_reals(from, m), w->slack = take_reals(from, m);
 }
 
@@ -98,9 +98,8 @@ static int are_ordered(const real *lower, const real *upper, int count) {
 
 /* Leave the rows' lengths in `slack`, which is free between solves. Return whether they are moderate. */
 static int measure_rows(const qp_workspace *w, const real *A) {
-    for (int r = 0; A && r < w->m; r++)
-        if (!((w->slack[r] = norm(row_of_A(w, A, r), w->n) + TINY) < VAST)) return 0;
-    return 1;
+    for (int r = 0; A && r < w->m; r++) w->slack[r] = norm(row_of_A(w, A, r), w->n) + TINY;
+    return !A || is_moderate(w->slack, w->m);
 }
 
 /* Fill the gaps of the given data with the present ones. Return whether they pass all tests but that of convexity. */

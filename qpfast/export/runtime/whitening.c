@@ -61,7 +61,7 @@ static real factor_hessian(const qp_workspace *w, real share) {
    Moler, Stewart and Wilkinson, SIAM J. Numer. Anal. 16, 1979). */
 static void estimate_gains(const qp_workspace *w) {
     const real *row = w->root;
-    real *z = w->spare;
+    real *z = w->step;
     for (int i = 0; i < w->n; row += ++i) {
         const real sum = dot(row, z, i);
         z[i] = (sum > 0 ? -1 - sum : 1 - sum) * row[i], w->own.gains[i] = magnitude(z[i]);
