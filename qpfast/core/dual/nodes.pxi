@@ -47,7 +47,7 @@ cdef class DualNodes(NodeSolver):
         if self.working.equalities.count and self.working.equalities.has_redundant:
             return False
         self.objective.start()
-        self.objective.is_cut_off()  # for its size
+        self.objective.form_bound()
         self._top, self._is_settled = 0, True
         return True
 

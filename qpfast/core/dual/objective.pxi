@@ -43,7 +43,10 @@ cdef class DualObjective:
         self._rounding = GATHERED * EXACT / self.working.inverse.least_pivot
 
     cdef inline bint is_cut_off(self) noexcept nogil:
-        """Form the bound."""
+        self.form_bound()
+        return self.bound.value >= self.cutoff
+
+    cdef inline void form_bound(self) noexcept nogil:
         cdef int i, j, width = self.problem.width
         cdef double y, size = 0, twice = kernel.dot(self._gradient, self.point.value, width)
         cdef const double* multiplier = self.point.multiplier
@@ -58,7 +61,6 @@ cdef class DualObjective:
             twice += self._of_soft_rows()
         self.size, self.bound.doubt = size, self._base_rounding + self._rounding * size * size
         self.bound.value = self._base + 0.5 * twice - self.bound.doubt
-        return self.bound.value >= self.cutoff
 
     cdef double _of_soft_rows(self) noexcept nogil:
         """Return twice their terms."""
