@@ -29,6 +29,7 @@ cdef class DualMethod:
     cdef BlockChanges blocks
     cdef Equalities equalities
     cdef Redundancy redundancy
+    cdef Ray ray
     cdef DualObjective objective  # once there have been nodes
     cdef Check check
     cdef Certificate certificate
@@ -38,7 +39,6 @@ cdef class DualMethod:
     cdef Proof _proof           # of the last conflict met
 
     cdef double* _step          # per active constraint: the change of its multiplier
-    cdef double* _residual
     cdef double _length         # of the last step
     cdef int _unrecorded        # the trace shows an entering constraint once x has reached its side; else -1
     cdef bint _is_node          # of a search, which wants only a bound
@@ -54,8 +54,8 @@ cdef class DualMethod:
         self.check, self.certificate, self.monitor = check, certificate, monitor
         self.blocks, self.equalities = BlockChanges.__new__(BlockChanges, working), working.equalities
         self.redundancy = Redundancy.__new__(Redundancy, working, certificate)
+        self.ray = Ray.__new__(Ray, working)
         self._step = working.arena.doubles(padded(self.factor.capacity))
-        self._residual = working.arena.doubles(self.problem.width)
 
     cdef Outcome solve(self, bint polish) noexcept nogil:
         """Solve from the point's working set. With `polish`, refine even a passing answer if tol fails absolutely."""
@@ -366,7 +366,7 @@ cdef class DualMethod:
         while not self.gram.append(j, softness, error):
             if softness > 0:
                 return FACTOR_FULL
-            direction = self._ray_direction(j)
+            direction = self.ray.direction(j)
             if direction == 0 or self.working.distance_to_end(j, direction) == 0:
                 if self.point.multiplier[j] == 0:
                     return self._tolerate(j)
@@ -389,50 +389,6 @@ cdef class DualMethod:
             if outcome != PROCEED:
                 return outcome
         return PROCEED
-
-    cdef double _ray_direction(self, int j) noexcept nogil:
-        """Return the sign in which a dependent constraint's multiplier raises the dual objective, or 0 for noise.
-
-        The slope comes from the sides alone, as x carries rounding that would make duplicates swap for ever.
-        """
-        cdef int i, constraint
-        cdef double side, largest = self.gram.norm[j]
-        cdef double slope = -self.problem.side(j, self.point.state[j]), uncertainty = RAY_UNCERTAINTY * fabs(slope)
-        cdef double* dependence = self.gram.dependence
-        for i in range(self.factor.size):
-            largest = max(largest, fabs(dependence[i]) * self.gram.norm[self.gram.active[i]])
-        for i in range(self.factor.size):
-            constraint = self.gram.active[i]
-            if fabs(dependence[i]) * self.gram.norm[constraint] <= RAY_NOISE * largest or (
-                self.problem.soft_count and self.working.softness(constraint)
-            ):
-                dependence[i] = 0
-            else:
-                side = self.problem.side(constraint, self.point.state[constraint])
-                slope += dependence[i] * side
-                uncertainty += RAY_UNCERTAINTY * fabs(side) * largest / self.gram.norm[constraint]
-        if self.inverse.eliminated_count or not fabs(slope) > uncertainty:
-            slope = self._slope_from_errors(j)
-        return (slope > 0) - (slope < 0)
-
-    cdef double _slope_from_errors(self, int j) noexcept nogil:
-        """The same slope, with x as the origin. Errors in the dependence then multiply only the residuals."""
-        cdef int i, constraint
-        cdef double slope, error, magnitude, uncertainty
-        cdef const double* x = self.point.value
-        self.working.apply_pending(j)
-        self.working.move_x()
-        slope = self.problem.precise_value(&magnitude, j, x, self.problem.side(j, self.point.state[j]))
-        uncertainty = ROUNDING * magnitude
-        for i in range(self.factor.size):
-            constraint = self.gram.active[i]
-            if self.gram.dependence[i] != 0:
-                error = self.problem.precise_value(
-                    &magnitude, constraint, x, self.problem.side(constraint, self.point.state[constraint])
-                )
-                slope -= self.gram.dependence[i] * error
-                uncertainty += fabs(self.gram.dependence[i]) * (ROUNDING * magnitude + RAY_UNCERTAINTY * fabs(error))
-        return slope if fabs(slope) > uncertainty else 0
 
     cdef Outcome _tolerate(self, int j) noexcept nogil:
         """Leave a violation that is only rounding, or within tol, to the check."""
@@ -470,42 +426,12 @@ cdef class DualMethod:
         self._has_tolerated = True
         if unused and fabs(error) <= TOLERATED_SHARE * self.check.total_tol(j, self.point.state[j]):
             return self._tolerate(j)
-        self._refine_farkas(j, direction)
+        self.ray.form_farkas(self.certificate.farkas, j, direction, self._step)
         self._proof = self.certificate.judge_farkas()
         self._tolerate(j)
         if self._proof == PROVEN:
             return INFEASIBLE
         return PROCEED if unused else UNPROVEN_CONFLICT
-
-    cdef void _refine_farkas(self, int j, double direction) noexcept nogil:
-        """Turn the ray in `_step` into the certificate's vector."""
-        cdef int i, _, k = self.factor.size, width = self.problem.width
-        cdef double* farkas = self.certificate.farkas
-        cdef double* correction = self.gram.dependence
-        cdef double size = 0
-        set_zero(farkas, self.problem.size)
-        farkas[j] = direction
-        self.working.apply_pending(j)
-        self.working.move_x()
-        self.working.publish(False)
-        self.point.extend_support(j)
-        for i in range(k):
-            farkas[self.gram.active[i]] = self._step[i]
-        for _ in range(REFINEMENTS + 1):
-            set_zero(self._residual, width)
-            self.problem.add_normals(self._residual, farkas, self.point.support, self.point.support_count)
-            self.working.balance_eliminated(farkas, self._residual)
-            size = max(size, kernel.largest(self._residual, width))
-            kernel.dots(
-                correction, self.inverse.columns, self.problem.stride, self.gram.active, self._residual, k,
-                width,
-            )
-            self.factor.solve_transposed(correction)
-            self.factor.solve(correction)
-            for i in range(k):
-                if self._step[i] != 0:
-                    farkas[self.gram.active[i]] -= correction[i]
-        self.working.prune_eliminated(farkas, ROUNDING * size)
 
     cdef void _record(self, Action action, int j) noexcept nogil:
         if self.monitor.tracing():
