@@ -14,7 +14,7 @@ static int price(const solver *s, progress *p) {
     real *drift = s->drift, most = 0, rounding, blur;
     int best = NONE;
     p->size = norm(s->v.high, (int)s->data->n), p->distance = 0;
-    rounding = 2 * ROUNDING * (p->size + s->signals->size);
+    rounding = 2 * ROUNDING * (p->size + s->signals->size + TINY); /* a smaller size may have underflowed */
     p->clearance = 4 * SETTLED * smaller(p->size, p->scale), blur = rounding + p->clearance;
     for (int j = 0, m = (int)s->data->m; j < m; j++) {
         real value, wrong, limit, outward, margin;

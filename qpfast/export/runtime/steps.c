@@ -85,7 +85,8 @@ static real move(const solver *s, int first, int end, progress *p) {
 static int pass_breakpoint(const solver *s, int position, real direction, progress *p) {
     const int j = s->active[position];
     const real sign = sign_of(s, j);
-    const int leaves = direction * sign < 0 && (!is_beyond(s, j) || yield_point(s, j) == 0);
+    const int never_yields = yield_point(s, j) == ENDLESS; /* so it can only leave, even by a step that is NaN */
+    const int leaves = never_yields || (direction * sign < 0 && (!is_beyond(s, j) || yield_point(s, j) == 0));
     const real y = leaves ? 0 : sign * yield_point(s, j);
     s->unsent[position] -= rounded(plus(entry(s->multiplier, j), -y));
     store(s->multiplier, j, plain(y)), move(s, position, position + 1, p), s->drift[j] = ENDLESS;
