@@ -49,7 +49,7 @@ static mpc_status optimize(const workspace *w) {
     status = solve(&w->plan, &p), *w->state.iterations = p.iterations;
     for (int i = 0; status == MPC_OPTIMAL && i < nu; i++)
         if (!choose_input(w, i, &p)) status = MPC_INACCURATE;
-    return status != MPC_OPTIMAL || (meets_first_limits(w) && keeps_digits()) ? status : MPC_INACCURATE;
+    return status != MPC_OPTIMAL || (meets_first_limits(w, &p) && keeps_digits()) ? status : MPC_INACCURATE;
 }
 
 /* Its later inputs are worked out only when they are needed. */

@@ -68,6 +68,14 @@ static int holding_row(const workspace *w, int i) {
     return j != NONE && w->plan.state[j] != INACTIVE ? j : NONE;
 }
 
+/* Whether the inputs' own limits are the only hard ones. Otherwise a violation that the rounding hides may be that of a
+   dependent row, which would take over a multiplier however large. */
+static int has_only_a_box(const solver *s) {
+    for (int j = (int)s->data->n; j < s->data->m; j++)
+        if (yield_point(s, j) == ENDLESS) return 0;
+    return 1;
+}
+
 /* Leave an optimal input in `now`. Return whether it is known to a share of its range, or else is held on a limit by
    more than the uncertainty could undo. */
 static int choose_input(const workspace *w, int i, const progress *p) {
@@ -76,14 +84,16 @@ static int choose_input(const workspace *w, int i, const progress *p) {
     const real planned = j == NONE ? s->data->units[i] * rounded(exact_value(s, i))
                                    : s->data->units[j] * side(s, j) + (j == i ? 0 : w->now.high[i]);
     store(w->now, input_at(w->data) + i, plain(limited(w, i, planned)));
-    if (j == NONE) return p->uncertainty + noise(s, i, p->size) <= ACCURACY * half_range(w, i);
-    return p->uncertainty <= ACCURACY * larger(half_range(w, i), magnitude(s->multiplier.high[j]));
+    if (p->uncertainty + noise(s, i, p->size) <= ACCURACY * half_range(w, i)) return 1;
+    return j != NONE && p->uncertainty <= ACCURACY * magnitude(s->multiplier.high[j]) && has_only_a_box(s);
 }
 
-/* Whether the input in `now` meets the hard limits of step 0, which are formed here from the model itself. */
-static int meets_first_limits(const workspace *w) {
+/* Whether the input in `now` meets the hard limits of step 0, which are formed here from the model itself.
+   An input that is only the rounding of zero gives no scale, so each counts as large as the plan could make it. */
+static int meets_first_limits(const workspace *w, const progress *p) {
     const design *data = w->data;
     const int count = now_length(data);
+    const real size = p->size + w->signals.size + TINY;
     for (int r = 0; r < data->first_count; r++) {
         const int quantity = data->plan_quantities[data->first_rows[r]];
         const table row = from_entry(data->first_values, (int32_t)r * count);
@@ -91,9 +101,11 @@ static int meets_first_limits(const workspace *w) {
         const real value = rounded(plus_dot(plain(0), row, view(w->now), count)), limit = clamp(value, lower, upper);
         real terms = 0, of_input = 0;
         if (value == limit) continue;
-        for (int i = 0; i < count; i++) {
-            const real term = magnitude(row.high[i] * w->now.high[i]);
-            terms += term, of_input += i >= input_at(data) && i < one_at(data) ? term : 0;
+        for (int i = 0; i < count; i++) terms += magnitude(row.high[i] * w->now.high[i]);
+        for (int i = 0; i < data->nu; i++) {
+            const real factor = magnitude(row.high[input_at(data) + i]);
+            of_input += factor * magnitude(w->now.high[input_at(data) + i]);
+            terms += factor * data->plan.units[i] * smaller(half_range(w, i), size);
         }
         if (!(magnitude(value - limit) <= LIMIT_SHARE * limit_scale(limit, lower, upper, terms) + ROUNDING * of_input))
             return 0;
