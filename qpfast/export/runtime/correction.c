@@ -61,8 +61,8 @@ static int start_at_zero(qp_workspace *w) {
     return is_hot;
 }
 
-/* H x + g + A'y + z, and the length of the multipliers. */
-static void form_gradient(qp_workspace *w) {
+/* H x + g + A'y + z. */
+static void form_gradient(const qp_workspace *w) {
     const solver *s = &w->dual;
     const int n = w->n;
     for (int i = 0; i < *s->count; i++) keep_in_range(s, s->active[i]);
@@ -75,7 +75,6 @@ static void form_gradient(qp_workspace *w) {
         if (w->weights[r] > 0) y = plus_penalty(w, y, r);
         if (y.high != 0) add_row(w->gradient, y, row_of_A(w, w->now.A, r), n);
     }
-    w->multiplier_norm = norm(s->multiplier.high, n + w->m);
 }
 
 /* Return 0 if the correction would be vast. */

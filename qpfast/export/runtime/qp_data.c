@@ -36,7 +36,6 @@ typedef struct {
     real *corrected;      /* their sum, held within the bounds */
     int is_at_zero;       /* x is, so that no product with it need be formed */
     vector gradient;      /* of the Lagrangian at x */
-    real multiplier_norm; /* in that */
     real *pull;           /* the gradient in terms of v */
     real *slack;          /* per lazy row: no more than what is left to its sides at the corrected point */
 } qp_workspace;

@@ -58,13 +58,14 @@ static mpc_status trade(const solver *s, progress *p) {
     real slope = trade_slope(s, p), direction = slope > 0 ? 1 : -1, share = ENDLESS;
     int stopped, blocking = slope == 0 ? NONE : plan_trade(s, direction, 0, &share);
     if (blocking == NONE ? share == ENDLESS : magnitude(s->change.high[blocking]) < DOUBTFUL_PIVOT * largest) {
+        const real negligible = IS_CORRECTION ? larger(ROUNDING, EXACT_SHARE / 10) : EXACT_SHARE / 10; /* as a weight */
         real absorbed;
         sharpen_weights(s), refine(s, p);
         slope = trade_slope(s, p);
         if (slope == 0 && s->multiplier.high[j] == 0 && 2 * magnitude(s->error[k]) <= allowance(s, j, side(s, j), p))
             return excuse(s, k, p);
         direction = slope != 0 ? (slope > 0 ? 1 : -1) : s->multiplier.high[j] == 0 ? sign_of(s, j) : -sign_of(s, j);
-        blocking = plan_trade(s, direction, EXACT_SHARE / 10 * largest, &share);
+        blocking = plan_trade(s, direction, negligible * largest, &share);
         if (share == ENDLESS) {
             const int forgiving = most_forgiving(s, p, &absorbed);
             if (proves_conflict(s, p->size, absorbed)) return MPC_INFEASIBLE;
