@@ -149,7 +149,11 @@ def qp_operations(design: Structure, precision: Precision) -> Operations:
     n, m, problem = design["n"], design["m"], design["whitened"] | {"linear": design["linear"]}
     per_step, per_solve = _solve(problem, 0, term, twofold)
     entries, rows = (n + m) * n, (3 * term + 4 * twofold + 30) * (n + m)
-    pose, adds_violated, verdict = (3 * term + 2) * entries + rows, 2 * entries + rows, 4 * m * n + rows
+    pose, adds_violated, verdict = (
+        (3 * term + 2) * entries + rows,
+        2 * entries + rows,
+        9 * m * n + (2 * term + 4) * entries + 2 * rows,
+    )
     per_round = per_step + adds_violated  # its second pricing is within the room that a refinement leaves
     per_pass = pose + per_solve // 2 + per_round + verdict
     fixed = 2 * MOST_PASSES * per_pass + (term + 4) * entries + 3 * rows
@@ -176,7 +180,7 @@ def scheduled_operations(schedule: Structure, precision: Precision) -> Operation
     respond = ns * ns + design["quantities"] * (nz + 2 + nd) + (3 + 2 * nd) * ns
     feedforward = ns * ns + ny * (ny + nz + 1) + 4 * nu * nu + nx * nx + 6 * nz
     terms = (design["horizon"] + 1) * (feedback + (plan["n"] + columns + BATCH) * respond + columns * feedforward)
-    scale_rows = 4 * int(plan["starts"][-1]) + plan["m"] * (3 * columns + 300)
+    scale_rows = 4 * int(plan["starts"][-1]) + plan["m"] * (3 * columns + 40)
     convert, is_weight = term * plan["n"] ** 2 + 20 * plan["m"], 2 * (ny**3 + nu**3) + 20 * nz * (nz + ny)
     change = (
         2 * ((term + twofold) * terms + scale_rows + convert) + is_weight + (plan["capacity"] + 1) * step.per_iteration

@@ -42,8 +42,8 @@ def _whitening(data: Data) -> tuple[Array, Array]:
         return root, np.zeros(len(A))
     compliance = A**2 @ np.where(H.diagonal() > 0, 1 / H.diagonal(), 0)
     compliance = np.where(compliance > 0, compliance, (A**2).sum(axis=1) / (H.diagonal().max() or 1))
-    weights = np.where(is_soft, data["soft_quadratic"] * (data["soft_linear"] == 0), 1 / compliance)
-    weights = np.where((data["lbA"] == data["ubA"]) & np.isfinite(weights), weights, 0)
+    most = np.where(is_soft, data["soft_quadratic"] / 2 * (data["soft_linear"] == 0), np.inf)
+    weights = np.where((data["lbA"] == data["ubA"]) & (compliance > 0), np.minimum(1 / compliance, most), 0)
     if (root := causal_inverse_root(H + A.T * weights @ A)) is None:
         raise QPFastError("export_c needs an H that is definite, at least on the null space of the equality rows")
     return root, weights
@@ -58,7 +58,8 @@ def qp_design(data: Data, varying: Collection[str], max_iter: int | None, precis
     (m, n), (root, weights), is_soft = data["A"].shape, _whitening(data), _is_soft(data)
     linear, quadratic = (np.r_[np.zeros(n), data[name] * 1.0] for name in ("soft_linear", "soft_quadratic"))
     rows = np.r_[np.tri(n), np.ones((m, n))] if varying else np.r_[root, data["A"] @ root]
-    whitened = least_distance(rows, np.arange(n + m), linear, quadratic).structure()
+    left = quadratic - np.r_[np.zeros(n), weights * is_soft]
+    whitened = least_distance(rows, np.arange(n + m), linear, left).structure()
     if varying:
         whitened |= {"capacity": n + int(is_soft.sum()), "normals": 0 * whitened["normals"], "scores": np.ones(n + m)}
         whitened |= dict.fromkeys(("units", "weakness", "linear", "softness"))

@@ -82,3 +82,29 @@ def test_an_outlier_does_not_hide_a_limit_that_the_rates_must_reach(tmp_path):
             u = compiled.step(x, u_prev=before)
             if compiled.status == "optimal" or abs(x).max() < 1e6:
                 assert u == pytest.approx(mpc.step(x, u_prev=before), abs=1e-4)
+
+
+@pytest.mark.parametrize("varying", [[], ["H", "A"]])
+def test_stiff_soft_equalities_beside_a_small_damping(tmp_path, varying):
+    limits = {"lb": LEAST_FORCE, "ub": 1200, "lbA": np.r_[[-inf] * 16, np.zeros(6)], "ubA": 0}
+    solver = qpfast.Solver(1e-4 * np.eye(12), None, np.r_[CONES, WRENCH], **limits, soft_quadratic=[0] * 16 + [1e4] * 6)
+    library = Library(solver, tmp_path, "single", varying=varying)
+    for _, wrench in gait(100):
+        sides = {"lbA": np.r_[[-inf] * 16, wrench], "ubA": np.r_[np.zeros(16), wrench]}
+        status, x = library.solve(**sides)
+        assert status == "optimal" and x == pytest.approx(solver.solve(**sides).x, abs=0.01)
+
+
+@both_precisions
+def test_many_limits_that_meet_in_one_point(tmp_path, precision):
+    """The data are small whole numbers, so the limits agree exactly."""
+    rng, (m, n) = np.random.default_rng(0), (10, 4)
+    library = Library(qpfast.Solver(np.eye(n), None, np.ones((m, n))), tmp_path, precision, varying=["H", "A"])
+    for _ in range(1000):
+        root, A, point = (rng.integers(-2, 3, shape) for shape in ((n, n), (m, n), n))
+        values, gaps = np.r_[point, A @ point], rng.choice([0, 0, 1, inf], (2, n + m))
+        (lb, lbA), (ub, ubA) = (np.split(values + gap, [n]) for gap in (-gaps[0], gaps[1]))
+        qp = {"H": root @ root.T + np.eye(n), "g": rng.integers(-5, 6, n), "A": A}
+        qp |= {"lb": lb, "ub": ub, "lbA": lbA, "ubA": ubA}
+        status, x = library.solve(**qp)
+        assert status == "optimal" and x == pytest.approx(qpfast.solve(**qp).x, abs=TOLERANCES[precision])

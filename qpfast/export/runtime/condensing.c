@@ -2,14 +2,6 @@
 
 #define NO_REACH REAL(1e-12) /* as in thresholds.py */
 
-/* Of two, so that limits stay exact in it. */
-static real next_power(real x) {
-    real power = 1;
-    while (power < x) power *= 2;
-    while (power >= 2 * x) power /= 2;
-    return power;
-}
-
 /* As least_distance.py does. Return 0 if a row has overflowed. */
 static int scale_rows(const condenser *c) {
     const schedule *data = c->feedback.data;

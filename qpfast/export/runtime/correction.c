@@ -8,15 +8,6 @@
 
 static int is_lazy(const qp_workspace *w, int j) { return w->dual.state[j] == LAZY; }
 
-static twofold quotient(twofold x, real unit) {
-    const real rough = x.high / unit;
-    return IS_SINGLE ? pair(rough, rounded(plus_product(x, plain(-rough), plain(unit))) / unit) : plain(rough);
-}
-
-static inline twofold multiplier_of(const qp_workspace *w, int j) {
-    return is_lazy(w, j) ? plain(0) : quotient(entry(w->dual.multiplier, j), w->whitened.units[j]);
-}
-
 /* That constraint's value at x, added to a number. */
 static twofold plus_value(const qp_workspace *w, real sum, int j) {
     if (w->is_at_zero) return plain(sum);
@@ -24,9 +15,10 @@ static twofold plus_value(const qp_workspace *w, real sum, int j) {
     return plus_row(plain(sum), row_of_A(w, w->now.A, j - w->n), table_of(w->x, 0), w->n);
 }
 
-/* What a row that was added to H adds to its multiplier. */
-static twofold plus_penalty(const qp_workspace *w, twofold sum, int r) {
-    return plus_product(sum, plain(w->weights[r]), plus_value(w, -w->lower[w->n + r], w->n + r));
+/* In the user's units, and with what its share of H adds at x. */
+static inline twofold multiplier_of(const qp_workspace *w, int j) {
+    const twofold own = is_lazy(w, j) ? plain(0) : divided(entry(w->dual.multiplier, j), w->whitened.units[j]);
+    return weight_of(w, j) > 0 ? plus_product(own, plain(weight_of(w, j)), plus_value(w, -w->lower[j], j)) : own;
 }
 
 static void form_normal(const qp_workspace *w, int j) {
@@ -39,7 +31,7 @@ static void form_normal(const qp_workspace *w, int j) {
 
 static void set_centre(const qp_workspace *w, int j) {
     const solver *s = &w->dual;
-    const twofold value = quotient(plus_value(w, 0, j), s->data->units[j]);
+    const twofold value = divided(plus_value(w, 0, j), s->data->units[j]);
     store(s->centre, j, normalized(plus(value, -dot(normal(s, j).high, w->pull, length(s, j)))));
 }
 
@@ -56,8 +48,7 @@ static int start_at_zero(qp_workspace *w) {
     for (int j = 0; j < w->n + w->m; j++)
         if (s->state[j] == INACTIVE || is_lazy(w, j)) s->state[j] = LAZY;
         else set_own_sides(w, j), is_hot = 1;
-    for (int r = 0, j = w->n; r < w->m; r++, j++)
-        w->slack[r] = is_in_cost(w, j) ? ENDLESS : smaller(w->upper[j], -w->lower[j]);
+    for (int r = 0, j = w->n; r < w->m; r++, j++) w->slack[r] = smaller(w->upper[j], -w->lower[j]);
     return is_hot;
 }
 
@@ -71,8 +62,7 @@ static void form_gradient(const qp_workspace *w) {
         store(w->gradient, i, w->is_at_zero ? sum : plus_row(sum, row_of_A(w, w->now.H, i), table_of(w->x, 0), n));
     }
     for (int r = 0, j = n; r < w->m; r++, j++) {
-        twofold y = multiplier_of(w, j);
-        if (w->weights[r] > 0) y = plus_penalty(w, y, r);
+        const twofold y = multiplier_of(w, j);
         if (y.high != 0) add_row(w->gradient, y, row_of_A(w, w->now.A, r), n);
     }
 }
@@ -123,7 +113,7 @@ static int adds_violated(const qp_workspace *w) {
     const real distance = correct(w, &added), blur = 2 * ROUNDING * (norm(w->corrected, w->n) + distance) + TINY;
     for (int r = 0, j = w->n; r < w->m; r++, j++) {
         real value;
-        if (!is_lazy(w, j) || (w->slack[r] -= w->lengths[r] * (distance + blur)) > 0 || is_in_cost(w, j)) continue;
+        if (!is_lazy(w, j) || (w->slack[r] -= w->lengths[r] * (distance + blur)) > 0) continue;
         value = dot(row_of_A(w, w->now.A, r), w->corrected, w->n);
         w->slack[r] = smaller(w->upper[j] - value, value - w->lower[j]) - w->lengths[r] * blur;
         if (!(w->slack[r] > 0)) add_constraint(w, j), added = 1;

@@ -29,6 +29,17 @@ static int are_moderate(const real *matrix, int rows, int columns) {
     return 1;
 }
 
+/* Of two, so that limits stay exact in it. x is a normal number. */
+static real next_power(real x) {
+#if IS_SINGLE
+    uint32_t bits, exponent = 0x7F800000UL;
+#else
+    uint64_t bits, exponent = 0x7FF0000000000000ULL;
+#endif
+    memcpy(&bits, &x, sizeof bits), bits &= exponent, memcpy(&x, &bits, sizeof bits);
+    return 2 * x;
+}
+
 /* The penalties of a row that has a new unit. */
 static real softness_for(real linear, real quadratic, real unit) {
     return linear == ENDLESS ? 0 : quadratic * unit * unit > 0 ? 1 / (quadratic * unit * unit) : ENDLESS;

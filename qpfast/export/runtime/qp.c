@@ -23,8 +23,7 @@ static mpc_status solve_in_passes(qp_workspace *w, progress *p) {
 static void keep_optimum(const qp_workspace *w) {
     copy(w->state.x, w->x, w->n);
     for (int i = 0; i < w->n; i++) w->state.z[i] = multiplier_of(w, i).high;
-    for (int r = 0, j = w->n; r < w->m; r++, j++)
-        w->state.y[r] = (is_in_cost(w, j) ? plus_penalty(w, plain(0), r) : multiplier_of(w, j)).high;
+    for (int r = 0; r < w->m; r++) w->state.y[r] = rounded(multiplier_of(w, w->n + r));
 }
 
 /* Go on from the last active set, unless one of its sides is gone. New normals take the last optimum's multipliers. */
@@ -33,7 +32,7 @@ static void start_hot(const qp_workspace *w, int is_new) {
     for (int j = 0; j < w->n + w->m; j++) {
         real y;
         if (s->state[j] == INACTIVE || is_lazy(w, j)) continue;
-        if (is_in_cost(w, j) || magnitude(s->state[j] > 0 ? w->upper[j] : w->lower[j]) == ENDLESS) {
+        if (magnitude(s->state[j] > 0 ? w->upper[j] : w->lower[j]) == ENDLESS) {
             forget(s);
             return;
         }
@@ -44,10 +43,10 @@ static void start_hot(const qp_workspace *w, int is_new) {
     if (is_new) refactor(s);
 }
 
-/* Whether the rows that were added to H are still those that belong there. */
+/* Whether the rows that were added to H are still equalities. */
 static int fits_weights(const qp_workspace *w, const qp_data *data) {
     for (int r = 0; r < w->m; r++)
-        if (w->weights[r] > 0 ? data->lbA[r] != data->ubA[r] : has_varying(w->data) && is_task(w, data, r)) return 0;
+        if (w->weights[r] > 0 && data->lbA[r] != data->ubA[r]) return 0;
     return 1;
 }
 
@@ -56,7 +55,7 @@ static int take_data(qp_workspace *w, qp_data given, int *is_new) {
     const int has_H = given.H != 0, has_A = given.A != 0;
     int has_new_cost;
     if (!complete(w, &given)) return 0;
-    has_new_cost = has_H || !fits_weights(w, &given) || (has_A && has_weights(w, 0));
+    has_new_cost = has_H || !fits_weights(w, &given) || (has_A && has_weights(w));
     if (has_new_cost && !has_varying(w->data)) return 0;
     *is_new = has_new_cost || has_A;
 #if HAS_VARYING
@@ -80,7 +79,8 @@ static void start_qp(qp_workspace *w) {
 #if HAS_VARYING
     if (has_varying(data)) whiten_cost(w, &w->now);
 #endif
-    (void)form_centres, (void)set_sides, (void)solve, (void)softness_for; /* which controllers need */
+    (void)form_centres, (void)set_sides, (void)solve; /* these are for controllers */
+    (void)softness_for, (void)next_power;             /* and these for new matrices */
 }
 
 static mpc_status solve_qp(qp_workspace *w, qp_data given, real *x) {

@@ -21,14 +21,16 @@ static int meets_rows(const qp_workspace *w, real size, real zero) {
     for (int r = 0, j = w->n; r < w->m; r++, j++) {
         const int state = w->dual.state[j], is_active = state == AT_SIDE || state == -AT_SIDE;
         const real *row = row_of_A(w, w->now.A, r);
-        real value, limit, allowed = 0;
+        real value, limit, allowed = 0, of_zero = 0;
         if (state == LAZY || !(is_active || is_hard(w, j))) continue;
         value = dot(row, w->x, w->n);
         limit = !is_active ? clamp(value, w->lower[j], w->upper[j]) : state > 0 ? w->upper[j] : w->lower[j];
         if (magnitude(value - limit) <= LIMIT_SHARE / 2 * magnitude(value)) continue;
-        if (magnitude(limit) <= zero * w->lengths[r]) allowed = zero * w->lengths[r];
-        for (int i = 0; i < w->n; i++)
+        for (int i = 0; i < w->n; i++) {
             allowed += magnitude(row[i]) * (is_active ? own_error(w, i, size) : LIMIT_SHARE / 2 * size);
+            of_zero += magnitude(row[i]) * zero;
+        }
+        if (magnitude(limit) <= of_zero) allowed += of_zero;
         if (!(magnitude(value - limit) <= allowed)) return 0;
     }
     return 1;
@@ -37,9 +39,10 @@ static int meets_rows(const qp_workspace *w, real size, real zero) {
 /* The most that may pass for zero: a share of the way that g or a soft row asks for, and of the narrowest range. */
 static real nearly_zero(const qp_workspace *w) {
     const real stiffest = largest(w->leverage, w->n);
-    real way = largest(w->g, w->n) / stiffest / stiffest;
+    real slope = largest(w->g, w->n), way;
     for (int r = 0, j = w->n; r < w->m; r++, j++)
-        if (!is_hard(w, j)) way = larger(way, magnitude(clamp(0, w->lower[j], w->upper[j])) / w->lengths[r]);
+        if (!is_hard(w, j)) slope = larger(slope, magnitude(multiplier_of(w, j).high) * w->lengths[r]);
+    way = slope / stiffest / stiffest;
     for (int j = 0; j < w->n + w->m; j++) {
         const real range = w->upper[j] - w->lower[j];
         if (range > 0) way = smaller(way, j < w->n ? range : range / w->lengths[j - w->n]);

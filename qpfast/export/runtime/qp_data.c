@@ -75,17 +75,11 @@ static void open_qp(qp_workspace *w, const qp_design *data, qp_view state) {
 static const real *row_of_A(const qp_workspace *w, const real *A, int i) { return A + (int32_t)i * w->n; }
 static int is_hard(const qp_workspace *w, int j) { return !w->data->linear || w->data->linear[j] == ENDLESS; }
 
-/* A soft equality with a quadratic penalty alone is part of the cost. */
-static int is_task(const qp_workspace *w, const qp_data *data, int i) {
-    return w->data->linear && w->data->linear[w->n + i] == 0 && data->lbA[i] == data->ubA[i];
-}
+static real weight_of(const qp_workspace *w, int j) { return j < w->n ? 0 : w->weights[j - w->n]; }
 
-/* Such a row, once it has been added to H. */
-static int is_in_cost(const qp_workspace *w, int j) { return !is_hard(w, j) && w->weights[j - w->n] > 0; }
-
-static int has_weights(const qp_workspace *w, int of_hard_rows) {
+static int has_weights(const qp_workspace *w) {
     for (int r = 0; r < w->m; r++)
-        if (w->weights[r] > 0 && (!of_hard_rows || is_hard(w, w->n + r))) return 1;
+        if (w->weights[r] > 0) return 1;
     return 0;
 }
 

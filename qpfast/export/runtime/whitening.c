@@ -2,7 +2,7 @@
    whose residuals are formed from the data themselves, so its rounding costs passes and not accuracy.
 
    Adding weight (a'x - b)^2 / 2 for an equality changes neither x nor its multiplier, and makes H definite if it is so
-   on their null space. */
+   on their null space. A soft one with only a quadratic penalty can hand over a part of that in the same way. */
 
 static real *root_row(const qp_workspace *w, int i) { return w->own.root + row_start(i); }
 
@@ -22,14 +22,18 @@ static real equality_weight(const qp_workspace *w, const real *H, const real *ro
     return compliance > TINY * TINY ? 1 / compliance : 0;
 }
 
-/* Write the lower triangle of H with the tasks, and if asked with the hard equalities. */
+static int may_be_added(const qp_workspace *w, const qp_data *data, int r) {
+    return data->lbA[r] == data->ubA[r] && (is_hard(w, w->n + r) || w->data->linear[w->n + r] == 0);
+}
+
+/* Write the lower triangle of H, and if asked add the equalities. */
 static void gather(const qp_workspace *w, const qp_data *data, int with_equalities) {
     for (int i = 0; i < w->n; i++) copy(root_row(w, i), row_of_A(w, data->H, i), i + 1);
-    for (int r = 0; r < w->m; r++) {
+    fill(w->own.weights, 0, w->m);
+    for (int r = 0; with_equalities && r < w->m; r++) {
         const real *row = row_of_A(w, data->A, r);
-        const int is_added = with_equalities && is_hard(w, w->n + r) && data->lbA[r] == data->ubA[r];
-        const real weight = is_task(w, data, r) ? w->data->quadratic[w->n + r]
-                                                : is_added ? equality_weight(w, data->H, row) : 0;
+        const real most = is_hard(w, w->n + r) ? ENDLESS : w->data->quadratic[w->n + r] / 2;
+        const real weight = may_be_added(w, data, r) ? smaller(equality_weight(w, data->H, row), most) : 0;
         w->own.weights[r] = weight;
         for (int i = 0; weight > 0 && i < w->n; i++)
             if (row[i] != 0) add_scaled(root_row(w, i), weight * row[i], row, i + 1);
@@ -68,35 +72,35 @@ static void estimate_gains(const qp_workspace *w) {
     }
 }
 
-static int has_hard_equality(const qp_workspace *w, const qp_data *data) {
+static int has_equality(const qp_workspace *w, const qp_data *data) {
     for (int r = 0; r < w->m; r++)
-        if (data->lbA[r] == data->ubA[r] && is_hard(w, w->n + r)) return 1;
+        if (may_be_added(w, data, r)) return 1;
     return 0;
 }
 
 /* Return 0, and leave the factor spoiled, if the cost is not convex. It need be definite only to its rounding. */
 static int whiten_cost(const qp_workspace *w, const qp_data *data) {
-    const int had_equalities = has_weights(w, 1);
+    const int had_equalities = has_weights(w);
     real least;
     gather(w, data, had_equalities), least = factor_hessian(w, 0);
-    if (!had_equalities && least < DOUBTFUL_PIVOT && has_hard_equality(w, data))
+    if (!had_equalities && least < DOUBTFUL_PIVOT && has_equality(w, data))
         gather(w, data, 1), least = factor_hessian(w, 0);
     if (least == 0) gather(w, data, 1), least = factor_hessian(w, 4 * ROUNDING);
     if (least > 0) estimate_gains(w);
     return least > 0;
 }
 
-/* Scale a normal to unit length. `terms` stands for the magnitudes that were summed in it. */
+/* Scale a normal to about unit length. `terms` stands for the magnitudes that were summed in it. */
 static void finish_normal(const qp_workspace *w, int j, real *row, int count, real terms) {
-    real size = norm(row, count), unit, factor;
-    const real lift = size < TINY ? VAST : 1; /* its squares may have underflowed */
+    real size = norm(row, count), unit = 1, factor = 0;
+    const real lift = size < TINY ? next_power(VAST) : 1; /* its squares may have underflowed */
     if (lift > 1) scale(row, lift, count), size = norm(row, count);
-    unit = size > TINY ? size / lift : 1, factor = size > TINY ? 1 / size : 0;
+    if (size > TINY) unit = next_power(size) / lift, factor = 1 / next_power(size);
     scale(row, factor, count);
     w->own.units[j] = unit, w->own.weakness[j] = larger(terms * lift * factor, 1);
     if (!w->data->linear) return;
     w->own.linear[j] = w->data->linear[j] * unit;
-    w->own.softness[j] = softness_for(w->data->linear[j], w->data->quadratic[j], unit);
+    w->own.softness[j] = softness_for(w->data->linear[j], w->data->quadratic[j] - weight_of(w, j), unit);
 }
 
 /* The normal of a'x solves M'normal = a. */
