@@ -16,21 +16,18 @@ CONES = np.kron(np.eye(4), [[1, 0, -0.6], [-1, 0, -0.6], [0, 1, -0.6], [0, -1, -
 LEAST_FORCE = np.tile([-1200.0, -1200, 0], 4)
 
 
-def gait(phases):
+def gait(rng, phases):
     """Yield the most force, which is zero upwards for a lifted foot, and the wanted wrench, which is often zero."""
-    rng = np.random.default_rng(0)
     for _ in range(phases):
         wrench = np.round([0, 0, 800, 0, 0, 0] + rng.normal(size=6) * np.repeat([100, 10], 3)) * (rng.random() < 0.6)
         yield 1200 * np.c_[np.ones((4, 2)), rng.integers(2, size=4)].ravel(), wrench
 
 
-@both_precisions
-@pytest.mark.parametrize("varying", [[], ["model"]])
-def test_a_controller_with_forces_at_the_tips_of_their_cones(tmp_path, precision, varying):
+def run_gait(rng, folder, precision, varying=()):
     limits = {"u_min": LEAST_FORCE, "u_max": 1200, "stage_u": CONES, "stage_max": 0}
     mpc = qpfast.MPC(np.zeros((6, 6)), WRENCH, 2, R=0.01, **limits)
-    with Compiled(mpc, tmp_path, precision=precision, varying=varying) as compiled:
-        for most, wrench in gait(60):
+    with Compiled(mpc, folder, precision=precision, varying=varying) as compiled:
+        for most, wrench in gait(rng, 60):
             mpc.update(u_max=most)
             assert compiled.set_limits("u", LEAST_FORCE, most) == "optimal"
             expected = mpc.step(np.zeros(6), wrench)
@@ -40,11 +37,17 @@ def test_a_controller_with_forces_at_the_tips_of_their_cones(tmp_path, precision
 
 
 @both_precisions
+@pytest.mark.parametrize("varying", [[], ["model"]])
+def test_a_controller_with_forces_at_the_tips_of_their_cones(tmp_path, precision, varying):
+    run_gait(np.random.default_rng(0), tmp_path, precision, varying)
+
+
+@both_precisions
 @pytest.mark.parametrize("varying", [[], ["H", "A"]])
 def test_a_solver_with_forces_at_the_tips_of_their_cones(tmp_path, precision, varying):
     solver = qpfast.Solver(WRENCH.T @ WRENCH + 0.01 * np.eye(12), None, CONES, lb=LEAST_FORCE, ub=1200, ubA=0)
     library = Library(solver, tmp_path, precision, varying=varying)
-    for most, wrench in gait(300):
+    for most, wrench in gait(np.random.default_rng(0), 300):
         expected = solver.solve(g=-wrench @ WRENCH, ub=most).x
         for _ in range(10):
             status, x = library.solve(g=-wrench @ WRENCH, ub=most)
@@ -89,7 +92,7 @@ def test_stiff_soft_equalities_beside_a_small_damping(tmp_path, varying):
     limits = {"lb": LEAST_FORCE, "ub": 1200, "lbA": np.r_[[-inf] * 16, np.zeros(6)], "ubA": 0}
     solver = qpfast.Solver(1e-4 * np.eye(12), None, np.r_[CONES, WRENCH], **limits, soft_quadratic=[0] * 16 + [1e4] * 6)
     library = Library(solver, tmp_path, "single", varying=varying)
-    for _, wrench in gait(100):
+    for _, wrench in gait(np.random.default_rng(0), 100):
         sides = {"lbA": np.r_[[-inf] * 16, wrench], "ubA": np.r_[np.zeros(16), wrench]}
         status, x = library.solve(**sides)
         assert status == "optimal" and x == pytest.approx(solver.solve(**sides).x, abs=0.01)

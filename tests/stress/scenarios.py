@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from tests.export.test_degenerate import run_gait
 from tests.export.test_scheduling import run_schedule
 from tests.export.test_solver import run_sequence
 from tests.mpc.forms import FORMS
@@ -58,5 +59,6 @@ SCENARIOS = {
     "export-single": partial(export.run, "single"),
     "export-double": partial(export.run, "double"),
     "export-solver": partial(export.run_varying, run_sequence),
+    "export-cones": partial(export.run_varying, run_gait),
     "export-scheduled": partial(export.run_varying, run_schedule),
 }
