@@ -28,7 +28,7 @@ static real reach(const solver *s) {
 static int proves_conflict(const solver *s, real size, real absorbed) {
     const int k = *s->count, j = s->active[k];
     twofold margin = plus(exact_centre(s, j), -side(s, j));
-    real remainder, clear_margin, error_bound = total_tol(s, j, side(s, j), size);
+    real remainder, clear_margin, squared_weights = 0, error_bound = total_tol(s, j, side(s, j), size);
     if (yield_point(s, j) < ENDLESS) return 0;
     for (int i = 0; i < k; i++) {
         const int other = s->active[i];
@@ -36,12 +36,13 @@ static int proves_conflict(const solver *s, real size, real absorbed) {
         const real weight = -sign_of(s, j) * s->change.high[i];
         if (weight * sign_of(s, other) < 0 || (weight != 0 && yield_point(s, other) < ENDLESS)) return 0;
         margin = plus_product(margin, negated(entry(s->change, i)), excess);
-        error_bound += magnitude(s->change.high[i]) * total_tol(s, other, side(s, other), size);
+        error_bound += magnitude(weight) * total_tol(s, other, side(s, other), size);
+        squared_weights += weight * weight;
     }
     if (!(2 * magnitude(rounded(margin)) > absorbed)) return 0;
     form_remainder(s, 1);
     remainder = norm(s->direction.high, (int)s->data->n), clear_margin = sign_of(s, j) * rounded(margin) - error_bound;
-    if (remainder <= EXACT_SHARE * (1 + norm(s->change.high, k))) return clear_margin > 2 * remainder * size;
+    if (remainder <= EXACT_SHARE * (1 + ROOT(squared_weights))) return clear_margin > 2 * remainder * size;
     if (IS_CORRECTION) remainder += ROOT(squared_rounding(s));
     return clear_margin > 2 * remainder * reach(s);
 }

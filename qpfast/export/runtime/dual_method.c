@@ -77,7 +77,7 @@ static int suspend(const solver *s, progress *p) {
     end_rising(s, p), move(s, 0, *s->count + p->is_waiting, p), *s->was_waiting = (mpc_index)p->is_waiting;
     fill(s->drift, ENDLESS, (int)s->data->m);
     *s->unfinished += (real)p->iterations;
-    return norm(s->v.high, (int)s->data->n) < VAST && *s->unfinished < (real)(PATIENCE * (s->data->n + s->data->m));
+    return is_moderate(s->v.high, (int)s->data->n) && *s->unfinished < (real)(PATIENCE * (s->data->n + s->data->m));
 }
 
 static void end_excuses(const solver *s, const progress *p) {
