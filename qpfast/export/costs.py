@@ -152,7 +152,7 @@ def qp_operations(design: Structure, precision: Precision) -> Operations:
     pose, adds_violated, verdict = (
         (3 * term + 2) * entries + rows,
         2 * entries + rows,
-        9 * m * n + (2 * term + 4) * entries + 2 * rows,
+        14 * m * n + (2 * term + 4) * entries + 2 * rows,
     )
     per_round = per_step + adds_violated  # its second pricing is within the room that a refinement leaves
     per_pass = pose + per_solve // 2 + per_round + verdict

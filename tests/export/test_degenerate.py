@@ -5,7 +5,7 @@ import pytest
 
 import qpfast
 from tests.export.compiled import Compiled, needs_compiler
-from tests.export.test_solver import TOLERANCES, Library
+from tests.export.test_solver import TOLERANCES, Library, random_qp
 
 pytestmark = needs_compiler
 inf = np.inf
@@ -111,3 +111,20 @@ def test_many_limits_that_meet_in_one_point(tmp_path, precision):
         qp |= {"lb": lb, "ub": ub, "lbA": lbA, "ubA": ubA}
         status, x = library.solve(**qp)
         assert status == "optimal" and x == pytest.approx(qpfast.solve(**qp).x, abs=TOLERANCES[precision])
+
+
+@both_precisions
+def test_a_large_entry_does_not_drop_its_row(tmp_path, precision):
+    """Such a row is nearly parallel to its variable's bound, which then barely seems violated."""
+    rng, soft = np.random.default_rng(0), {"soft_quadratic": [0, 100, 0, 100, 0]}
+    library = Library(qpfast.Solver(np.eye(6), None, np.eye(5, 6), **soft), tmp_path, precision, varying=["H", "A"])
+    for _ in range(1000):
+        qp, i = random_qp(rng, 6, 5, 2, 6), rng.integers(6)
+        qp["A"][rng.integers(5), i] = rng.choice([-1, 1]) * 10 ** rng.uniform(2, 9)
+        qp["lb"][i], qp["ub"][i] = 0, rng.choice([0, 1])
+        qp = {name: np.float32(values).astype(float) for name, values in qp.items()}
+        (status, x), expected = library.solve(**qp), qpfast.Solver(**qp, **soft).solve()
+        if status == expected.status == "optimal":
+            assert x == pytest.approx(expected.x, abs=max(TOLERANCES[precision], 1e-5) * abs(expected.x).max())
+        assert (status, expected.status) != ("optimal", "infeasible")
+        assert status == expected.status or abs(qp["A"]).max() > 1e3

@@ -8,30 +8,48 @@ static real largest(const real *x, int count) {
     return most;
 }
 
-/* What an entry may be off by in an active row. One on a bound lacks the step that the row has counted on. */
-static real own_error(const qp_workspace *w, int i, real size) {
-    const real clipped = w->x[i] == w->lower[i] || w->x[i] == w->upper[i] ? magnitude(w->step[i]) : 0;
-    return LIMIT_SHARE / 2 * larger(magnitude(w->x[i]), LIMIT_SHARE * size) + clipped;
+/* The step has counted on variables that their bounds have then held back. Return what a row lacks by that. */
+static real clipped_from(const qp_workspace *w, const real *row) {
+    real total = 0;
+    for (int i = 0; i < w->n; i++)
+        if (w->x[i] == w->lower[i] || w->x[i] == w->upper[i]) total += magnitude(row[i] * w->step[i]);
+    return total;
 }
 
-/* Whether x meets the hard rows, where each entry may be off by a share of the largest. An active row must be at its
-   side to a share of its own terms: where rows are nearly dependent, a short step shows nothing. Only a side that
-   passes for zero may be missed by `zero` in each entry. */
+/* How far a row moves for a unit error in x. Variables by a bound cannot make up for a miss, however large their
+   entries, so only the least entry stands for them. */
+static real sensitivity(const qp_workspace *w, const real *row, real size) {
+    real total = 0, least = ENDLESS;
+    for (int i = 0; i < w->n; i++) {
+        if (smaller(w->x[i] - w->lower[i], w->upper[i] - w->x[i]) > LIMIT_SHARE * size) total += magnitude(row[i]);
+        if (row[i] != 0) least = smaller(least, magnitude(row[i]));
+    }
+    return least < ENDLESS ? larger(total, least) : 0;
+}
+
+/* What a row may miss a limit by: a share of its terms, or what an error in x amounts to. For an active row that error
+   is tiny, since a short step shows nothing where rows are nearly dependent. */
+static real allowed_miss(const qp_workspace *w, int r, real limit, real size, real zero) {
+    const real *row = row_of_A(w, w->now.A, r), per_error = sensitivity(w, row, size);
+    const int state = w->dual.state[w->n + r], is_active = state != INACTIVE && state != EXCUSED;
+    real terms = is_hard(w, w->n + r) ? 0 : magnitude(limit), allowed;
+    for (int i = 0; i < w->n; i++) terms += magnitude(row[i] * w->x[i]);
+    allowed = LIMIT_SHARE / 2 * larger(terms, per_error * size * (is_active ? LIMIT_SHARE : 1));
+    if (is_active) allowed += smaller(clipped_from(w, row), 4 * ROUNDING * per_error * size);
+    return magnitude(limit) <= per_error * zero ? allowed + per_error * zero : allowed;
+}
+
+/* Whether each row is where the dual method takes it to be. The lazy ones have been found so. */
 static int meets_rows(const qp_workspace *w, real size, real zero) {
     for (int r = 0, j = w->n; r < w->m; r++, j++) {
-        const int state = w->dual.state[j], is_active = state == AT_SIDE || state == -AT_SIDE;
+        const int state = w->dual.state[j];
         const real *row = row_of_A(w, w->now.A, r);
-        real value, limit, allowed = 0, of_zero = 0;
-        if (state == LAZY || !(is_active || is_hard(w, j))) continue;
-        value = dot(row, w->x, w->n);
-        limit = !is_active ? clamp(value, w->lower[j], w->upper[j]) : state > 0 ? w->upper[j] : w->lower[j];
-        if (magnitude(value - limit) <= LIMIT_SHARE / 2 * magnitude(value)) continue;
-        for (int i = 0; i < w->n; i++) {
-            allowed += magnitude(row[i]) * (is_active ? own_error(w, i, size) : LIMIT_SHARE / 2 * size);
-            of_zero += magnitude(row[i]) * zero;
-        }
-        if (magnitude(limit) <= of_zero) allowed += of_zero;
-        if (!(magnitude(value - limit) <= allowed)) return 0;
+        real value, limit, miss;
+        if (state == LAZY) continue;
+        value = dot(row, w->x, w->n), limit = clamp(value, w->lower[j], w->upper[j]);
+        if (state == AT_SIDE || state == -AT_SIDE) limit = state > 0 ? w->upper[j] : w->lower[j];
+        miss = is_beyond(&w->dual, j) ? clipped_from(w, row) : magnitude(value - limit);
+        if (!(miss <= LIMIT_SHARE / 2 * magnitude(value) || miss <= allowed_miss(w, r, limit, size, zero))) return 0;
     }
     return 1;
 }
