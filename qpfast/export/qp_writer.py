@@ -15,7 +15,7 @@ from qpfast.export.tables import most_iterations
 from qpfast.export.thresholds import Precision
 
 # On a Cortex-M4F or M7 with GCC at -O2. `make test-embedded` checks that they suffice.
-CODE_BYTES = {"float": 29200, "double": 41600}
+CODE_BYTES = {"float": 29600, "double": 43000}
 STACK_BYTES = {"float": 1536, "double": 2048}
 
 
