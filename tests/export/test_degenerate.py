@@ -6,6 +6,7 @@ import pytest
 import qpfast
 from tests.export.compiled import Compiled, needs_compiler
 from tests.export.test_solver import TOLERANCES, Library, random_qp
+from tests.stress import export
 
 pytestmark = needs_compiler
 inf = np.inf
@@ -128,3 +129,8 @@ def test_a_large_entry_does_not_drop_its_row(tmp_path, precision):
             assert x == pytest.approx(expected.x, abs=max(TOLERANCES[precision], 1e-5) * abs(expected.x).max())
         assert (status, expected.status) != ("optimal", "infeasible")
         assert status == expected.status or abs(qp["A"]).max() > 1e3
+
+
+def test_a_barely_violated_soft_limit_is_not_left_alone():
+    """In this loop, a violation of a few roundings on a row with a linear penalty is worth 0.5% of an input."""
+    export.run("single", np.random.default_rng(220659905651))

@@ -151,10 +151,10 @@ static real scale_of(const solver *s, int j, real limit, real size) {
     return limit_scale(limit, s->lower[j], s->upper[j], limit != 0 ? 0 : centre_terms(s, j) + size);
 }
 
-/* The violation to leave alone. A measurement's rounding causes as much, and removing it might drag v far.
-   A correction's bounds get none, since x is clipped to them afterwards, which moves the rows. */
+/* The violation to leave alone. A measurement's rounding causes as much, and removing it from a hard row might drag v
+   without limit. A correction's bounds get none, since x is clipped to them afterwards, which moves the rows. */
 static real total_tol(const solver *s, int j, real limit, real size) {
-    const int is_strict = yield_point(s, j) == 0 || (IS_CORRECTION && j < s->data->n);
+    const int is_strict = yield_point(s, j) < ENDLESS || (IS_CORRECTION && j < s->data->n);
     return noise(s, j, size) + (is_strict ? 0 : ROUNDING * scale_of(s, j, limit, size));
 }
 
